@@ -1,0 +1,1 @@
+"""From a calcium-imaging movie to a wiring diagram."""

@@ -1,0 +1,59 @@
+"""How numerical work is compiled and spread over cores.
+
+Kernels are serial and release the GIL, and a thread pool spreads them. numba's own
+``parallel=True`` is never used: its workqueue layer allows one caller, and napari is one.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+import numba
+from threadpoolctl import threadpool_limits
+
+from napari_gml.progress import Progress, silent
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Lets sums be vectorised, while NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile with numba, without the GIL, cached on disk wherever that is possible."""
+    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable cache folder
+        return cast(Function, numba.njit(**options)(function))
+
+
+def thread_count() -> int:
+    """The cores this process may use, or NAPARI_GML_THREADS where that is set."""
+    chosen = os.environ.get("NAPARI_GML_THREADS", "")
+    if chosen.isdecimal() and int(chosen) > 0:
+        return int(chosen)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def parallel_map(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    progress: Progress = silent,
+    label: str = "",
+) -> list[Result]:
+    """Apply ``function`` to each item on all cores, in order; cancelling drops the rest."""
+    results: list[Result] = []
+    with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(thread_count()) as pool:
+        try:
+            for result in pool.map(function, items):
+                results.append(result)
+                progress(label, len(results) / len(items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return results

@@ -1,0 +1,201 @@
+"""The steps in order: movie → ROIs → traces → events → raster → network.
+
+Each step takes an analysis and returns a new one, without the results that it outdates. It
+records the settings of its own group only, so an analysis always says what really made it.
+"""
+
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_gml.activity import activity_of, bin_curve_of, chosen_bin
+from napari_gml.analysis import Analysis
+from napari_gml.errors import InputError
+from napari_gml.inference import fit_network, judge
+from napari_gml.io.movies import is_movie, open_movie
+from napari_gml.io.positions import with_positions
+from napari_gml.io.roi_files import read_rois
+from napari_gml.io.tables import read_table
+from napari_gml.progress import Progress, portion, silent
+from napari_gml.recording import Cells, Movie, Table
+from napari_gml.rois import RoiSet, band_modules, detect_rois, grid_rois, parse_grid
+from napari_gml.settings import RoiSettings, Settings
+from napari_gml.traces.extraction import extract
+from napari_gml.traces.signals import condition
+from napari_gml.traces.trigger import find_events
+
+_STEPS = ("input", "traces", "events", "inference")
+_MADE_BY = {
+    "traces": ("signals",),
+    "events": ("events", "bin_curve"),
+    "inference": ("bin_s", "raster", "network", "verdict", "checks"),
+}
+
+
+def run(
+    path: str | Path, settings: Settings, progress: Progress = silent, *, infer: bool = True
+) -> Analysis:
+    """All steps, from a file to a network, or to events if ``infer`` is false."""
+    recording = open_recording(path, settings)
+    if isinstance(recording, Movie):
+        with closing(recording):
+            analysis = measure_movie(recording, settings, progress)
+    else:
+        analysis = from_table(recording, settings)
+    return finish(analysis, settings, progress, infer=infer)
+
+
+def finish(
+    analysis: Analysis, settings: Settings, progress: Progress = silent, *, infer: bool = True
+) -> Analysis:
+    """The steps that need no movie."""
+    if analysis.raw_traces is not None:
+        analysis = detect_events(condition_traces(analysis, settings, progress), settings)
+    return infer_network(analysis, settings, progress) if infer else analysis
+
+
+def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
+    path = Path(path)
+    if not path.exists():
+        raise InputError(f"There is no file or folder {path}. Check the path.")
+    if is_movie(path, settings.recording):
+        return open_movie(path, settings.recording)
+    return read_table(path, settings.recording)
+
+
+def measure_movie(movie: Movie, settings: Settings, progress: Progress = silent) -> Analysis:
+    """Make the ROIs that the settings ask for, and extract their traces."""
+    _calibrated(settings, movie)  # ask for a missing frame rate before any slow work
+    return extract_traces(movie, make_rois(movie, settings, progress), settings, progress)
+
+
+def make_rois(movie: Movie, settings: Settings, progress: Progress = silent) -> RoiSet:
+    wanted, shape = settings.rois, movie.frames.shape[1:]
+    if (wanted.rois is not None) + (wanted.grid is not None) + wanted.detect != 1:
+        raise InputError(
+            "A movie needs one source of ROIs: give --rois FILE, --grid 20x20 or --detect."
+        )
+    if wanted.rois is not None:
+        return read_rois(Path(wanted.rois), shape)
+    if wanted.grid is not None:
+        return grid_rois(shape, *parse_grid(wanted.grid), circle=wanted.grid_region == "circle")
+    return detect_rois(movie.frames, wanted.cell_diameter, progress)
+
+
+def extract_traces(
+    movie: Movie, rois: RoiSet, settings: Settings, progress: Progress = silent
+) -> Analysis:
+    """The one pass over the movie."""
+    settings = _calibrated(settings, movie)
+    extracted = extract(movie.frames, rois, settings.extraction, progress)
+    table = _placed(Table(rois.cells(), extracted.traces), settings)
+    if table.cells.ids != rois.ids:
+        raise InputError(
+            "The positions table lists ids that are not among the ROIs. "
+            "A movie's cells are its ROIs: remove those rows, or leave out --positions."
+        )
+    return Analysis(
+        settings,
+        table.cells,
+        movie.source,
+        rois=rois,
+        summary=extracted.summary,
+        raw_traces=extracted.traces,
+        notes={"input": movie.notes + rois.notes + extracted.notes + table.notes},
+    )
+
+
+def from_table(table: Table, settings: Settings) -> Analysis:
+    """Start from traces, events or spike times."""
+    settings = _calibrated(settings, table)
+    table = _placed(table, settings)
+    binary = table.values is not None and table.values.dtype == np.bool_
+    return Analysis(
+        settings,
+        table.cells,
+        table.source,
+        summary=table.summary,
+        raw_traces=None if binary else table.values,
+        events=table.values if binary else None,
+        spikes=table.spikes,
+        notes={"input": table.notes},
+    )
+
+
+def condition_traces(
+    analysis: Analysis, settings: Settings, progress: Progress = silent
+) -> Analysis:
+    """Baseline, dF/F and deconvolution."""
+    assert analysis.raw_traces is not None and analysis.fps is not None
+    signals = condition(analysis.raw_traces, analysis.fps, settings.traces, analysis.ids, progress)
+    return _after("traces", analysis, settings, signals.notes, signals=signals)
+
+
+def detect_events(analysis: Analysis, settings: Settings) -> Analysis:
+    """The Schmitt trigger; quick enough to follow a slider."""
+    assert analysis.signals is not None
+    events = find_events(analysis.signals, settings.events)
+    notes = () if events.any() else ("No trace crosses the on threshold. Lower it.",)
+    return _after("events", analysis, settings, notes, events=events)
+
+
+def infer_network(analysis: Analysis, settings: Settings, progress: Progress = silent) -> Analysis:
+    """Choose the time bin, fit the network and judge what it can tell."""
+    analysis = _after("inference", analysis, settings, ())
+    curve = bin_curve_of(analysis, portion(progress, 0.0, 0.1))
+    activity = activity_of(analysis, chosen_bin(analysis, curve))
+    network = fit_network(activity, settings.inference, portion(progress, 0.1, 1.0))
+    return _after(
+        "inference",
+        analysis,
+        settings,
+        network.notes,
+        bin_curve=curve,
+        bin_s=activity.bin_s,
+        raster=activity.raster,
+        network=network,
+        verdict=judge(activity, network),
+    )
+
+
+def _after(
+    step: str, analysis: Analysis, settings: Settings, notes: tuple[str, ...], **made: Any
+) -> Analysis:
+    """``analysis`` with the results of ``step``, and without those of later steps."""
+    outdated = _STEPS[_STEPS.index(step) :]
+    cleared: dict[str, Any] = {name: None for later in outdated for name in _MADE_BY[later]}
+    kept = {name: old for name, old in analysis.notes.items() if name not in outdated}
+    recorded = replace(analysis.settings, **{step: getattr(settings, step)})
+    return replace(analysis, settings=recorded, notes=kept | {step: notes}, **(cleared | made))
+
+
+def _calibrated(settings: Settings, recording: Movie | Table) -> Settings:
+    """Fill in the frame rate and pixel size from the recording, where none was typed."""
+    fps = settings.recording.fps or recording.fps
+    has_frames = isinstance(recording, Movie) or recording.spikes is None
+    if fps is None and has_frames:
+        raise InputError(
+            f"{Path(recording.source).name or 'The recording'} does not state its frame rate. "
+            "Give it with --fps, or type it under Frame rate."
+        )
+    return settings.updated(
+        fps=fps, pixel_size=settings.recording.pixel_size or recording.pixel_size
+    )
+
+
+def _placed(table: Table, settings: Settings) -> Table:
+    """Apply the positions table and the bands."""
+    if settings.rois.positions is not None:
+        table = with_positions(table, Path(settings.rois.positions), settings.recording)
+    return replace(table, cells=_banded(table.cells, settings.rois))
+
+
+def _banded(cells: Cells, wanted: RoiSettings) -> Cells:
+    if wanted.bands is None:
+        return cells
+    if cells.positions_px is None:
+        raise InputError("Bands need the cells' positions. Give them with --positions FILE.")
+    return replace(cells, modules=band_modules(cells.positions_px, wanted.bands, wanted.band_angle))

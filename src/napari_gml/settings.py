@@ -1,0 +1,424 @@
+"""Every setting, defined once. The dock, the command line and the saved file all use these.
+
+Names are unique across groups: ``bin_ms`` is ``--bin-ms`` and ``analyze(..., bin_ms=)``.
+"""
+
+import difflib
+import json
+import os
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+from napari_gml.errors import InputError
+from napari_gml.options import Group, Option, option, options_of
+
+METHODS = ("gml-laplace", "gml", "map", "mle", "nmf", "gte", "partial-correlation")
+
+
+@dataclass(frozen=True)
+class RecordingSettings(Group):
+    """How the input is read."""
+
+    fps: float | None = option(
+        None,
+        "Frame rate",
+        "Frames per second. Taken from the file where it says.",
+        unit="Hz",
+        low=0.01,
+        high=1e5,
+    )
+    pixel_size: float | None = option(
+        None,
+        "Pixel size",
+        "Width of one pixel. Taken from the file where it says.",
+        unit="µm",
+        low=1e-4,
+        high=1e5,
+    )
+    channel: int | None = option(
+        None, "Channel", "Which channel to read, counted from 1.", low=1, high=1e4, advanced=True
+    )
+    stage_position: int | None = option(
+        None,
+        "Stage position",
+        "Which field of view to read, counted from 1.",
+        low=1,
+        high=1e5,
+        advanced=True,
+    )
+    plane: int | None = option(
+        None, "Plane", "Which Z plane to read, counted from 1.", low=1, high=1e5, advanced=True
+    )
+    dataset: str | None = option(
+        None,
+        "Dataset",
+        "Which sheet, variable or dataset to read, where a file holds several.",
+        advanced=True,
+    )
+    cells_in: str = option(
+        "auto",
+        "Cells in",
+        "Whether a table has a row or a column for each cell.",
+        choices=("auto", "rows", "columns"),
+        advanced=True,
+    )
+    decimal: str = option(
+        "auto",
+        "Decimal mark",
+        "The decimal mark of a text table.",
+        choices=("auto", "point", "comma"),
+        advanced=True,
+    )
+    encoding: str | None = option(
+        None,
+        "Text encoding",
+        "The code page of a table that is not Unicode, such as cp1252.",
+        advanced=True,
+    )
+
+
+@dataclass(frozen=True)
+class RoiSettings(Group):
+    """Where the cells are."""
+
+    rois: str | None = option(
+        None, "ROI file", "A label image, an ImageJ .roi or RoiSet.zip, or an analysis.npz."
+    )
+    grid: str | None = option(None, "Grid", "Rows x columns of tiles, such as 20x20.")
+    grid_region: str = option(
+        "image",
+        "Grid covers",
+        "The whole image, or the largest circle centred in it.",
+        choices=("image", "circle"),
+    )
+    detect: bool = option(False, "Detect", "Find cell bodies in the summary images.")
+    cell_diameter: float | None = option(
+        None,
+        "Cell diameter",
+        "Width of a cell body, for detection. Estimated when not given.",
+        unit="px",
+        low=2,
+        high=500,
+    )
+    positions: str | None = option(
+        None, "Positions file", "A table with id, x and y in pixels, and optionally module."
+    )
+    bands: int | None = option(
+        None,
+        "Bands",
+        "Assign modules as this many parallel bands of equal width.",
+        low=1,
+        high=1000,
+    )
+    band_angle: float = option(
+        0.0,
+        "Band angle",
+        "0 gives upright bands, numbered from the left; 90 level ones, from the top.",
+        unit="°",
+        low=-180,
+        high=180,
+    )
+
+
+@dataclass(frozen=True)
+class ExtractionSettings(Group):
+    """How a movie becomes traces. Changing these reads the movie again."""
+
+    motion_correction: bool = option(
+        False, "Correct motion", "Shift each frame onto a reference image before measuring."
+    )
+    camera_offset: float = option(
+        0.0,
+        "Camera offset",
+        "What the camera reports in the dark; subtracted from every pixel.",
+        unit="counts",
+        low=-1e9,
+        high=1e9,
+    )
+    neuropil: float = option(
+        0.0,
+        "Neuropil factor",
+        "Share of the surrounding light to subtract; 0.7 is usual. Shared light looks like a link.",
+        low=0,
+        high=2,
+    )
+
+
+@dataclass(frozen=True)
+class TraceSettings(Group):
+    """How raw traces become dF/F and deconvolved activity."""
+
+    trace_kind: str = option(
+        "auto",
+        "Traces are",
+        "Raw fluorescence is divided by its baseline; dF/F never is.",
+        choices=("auto", "raw", "dff"),
+        advanced=True,
+    )
+    baseline: str = option(
+        "running",
+        "Baseline",
+        "A running estimate, or NETCAL's spline through each block's lowest 10%.",
+        choices=("running", "spline"),
+        advanced=True,
+    )
+    baseline_window_s: float = option(
+        25.0,
+        "Baseline window",
+        "Changes slower than this count as drift and are removed.",
+        unit="s",
+        low=0.1,
+        high=1e5,
+    )
+    smoothing_frames: int = option(
+        1,
+        "Smoothing",
+        "Mean over this frame and those before it, for a trigger on dF/F.",
+        unit="frames",
+        low=1,
+        high=1000,
+        advanced=True,
+    )
+    decay_s: float | None = option(
+        None,
+        "Indicator decay",
+        "Time constant of a transient. Estimated when not given.",
+        unit="s",
+        low=0.001,
+        high=1000,
+        advanced=True,
+    )
+
+
+@dataclass(frozen=True)
+class EventSettings(Group):
+    """The Schmitt trigger."""
+
+    trigger_on: str = option(
+        "deconvolved",
+        "Trigger on",
+        "The signal that the thresholds act on.",
+        choices=("deconvolved", "dff"),
+    )
+    high_threshold: float = option(
+        3.0,
+        "On threshold",
+        "An event starts when the signal rises above this.",
+        unit="SD",
+        low=0,
+        high=1000,
+    )
+    low_threshold: float = option(
+        1.5,
+        "Off threshold",
+        "An event ends when the signal falls below this.",
+        unit="SD",
+        low=0,
+        high=1000,
+    )
+    threshold_scale: str = option(
+        "noise",
+        "SD of",
+        "Count thresholds in SDs of the noise, or in SDs of the whole trace above its mean.",
+        choices=("noise", "trace"),
+        advanced=True,
+    )
+    event_mode: str = option(
+        "onsets",
+        "Events are",
+        "The first frame of each crossing, or all of its frames.",
+        choices=("onsets", "runs"),
+    )
+
+
+@dataclass(frozen=True)
+class InferenceSettings(Group):
+    """How events become a network."""
+
+    method: str = option("gml-laplace", "Method", "The inference method.", choices=METHODS)
+    bin_ms: float | None = option(
+        None,
+        "Time bin",
+        "Chosen from the data when not given; whole frames for a movie.",
+        unit="ms",
+        low=0.01,
+        high=1e6,
+    )
+    fdr: float | None = option(
+        None,
+        "False discovery rate",
+        "Keep links up to this expected share of false ones, in place of probability > 0.5.",
+        low=1e-6,
+        high=0.5,
+    )
+    exclude_cells: str = option(
+        "", "Exclude cells", "Ids to leave out, separated by commas. They stay listed."
+    )
+    exclude_times: str = option(
+        "", "Exclude time", "Stretches to leave out, such as 0-10, 95.5-120.", unit="s"
+    )
+    null_variance: float | None = option(
+        None,
+        "No-link variance",
+        "Spread (ε) of the couplings of unlinked pairs. Derived when not given.",
+        low=1e-8,
+        high=10,
+        advanced=True,
+    )
+    decay_length: float | None = option(
+        None,
+        "Decay length",
+        "Distance (1/a) over which links become e times rarer. Learnt when not given.",
+        unit="µm",
+        low=0.01,
+        high=1e9,
+        advanced=True,
+    )
+    link_rate: float | None = option(
+        None,
+        "Link rate",
+        "Prior chance of a link at no distance, within a module. Learnt when not given.",
+        low=1e-6,
+        high=1,
+        advanced=True,
+    )
+    module_factor: float = option(
+        0.5,
+        "Module factor",
+        "The prior chance of a link is multiplied by this (θ) per module crossed.",
+        low=1e-3,
+        high=1,
+        advanced=True,
+    )
+    excitatory_share: float | None = option(
+        None,
+        "Excitatory share",
+        "Prior share (γ) of excitatory cells. Learnt when not given.",
+        low=0.01,
+        high=0.99,
+        advanced=True,
+    )
+    excitatory_log_mean: float | None = option(
+        None,
+        "Excitatory ln J, mean",
+        "Mean (μ+) of ln J over excitatory links. Learnt when not given.",
+        low=-10,
+        high=5,
+        advanced=True,
+    )
+    excitatory_log_variance: float | None = option(
+        None,
+        "Excitatory ln J, variance",
+        "Variance (v+) of the same. Learnt when not given.",
+        low=1e-3,
+        high=10,
+        advanced=True,
+    )
+    inhibitory_log_mean: float | None = option(
+        None,
+        "Inhibitory ln |J|, mean",
+        "Mean (μ−) of ln |J| over inhibitory links. Learnt when not given.",
+        low=-10,
+        high=5,
+        advanced=True,
+    )
+    inhibitory_log_variance: float | None = option(
+        None,
+        "Inhibitory ln |J|, variance",
+        "Variance (v−) of the same. Learnt when not given.",
+        low=1e-3,
+        high=10,
+        advanced=True,
+    )
+    field_mean: float | None = option(
+        None,
+        "Field mean",
+        "Mean (μH) of the fields, for gml and map. Learnt when not given.",
+        low=-1000,
+        high=1000,
+        advanced=True,
+    )
+    field_variance: float | None = option(
+        None,
+        "Field variance",
+        "Variance (vH) of the fields, for gml and map. Learnt when not given.",
+        low=1e-4,
+        high=1e6,
+        advanced=True,
+    )
+    max_iterations: int = option(
+        100,
+        "Most iterations",
+        "Rounds of the outer EM before it gives up and says so.",
+        low=1,
+        high=1e5,
+        advanced=True,
+    )
+
+
+# NETCAL's settings, which the paper used for its recordings.
+PRESETS: dict[str, dict[str, Any]] = {
+    "netcal": {
+        "baseline": "spline",
+        "baseline_window_s": 25.0,
+        "smoothing_frames": 5,
+        "trigger_on": "dff",
+        "high_threshold": 3.0,
+        "low_threshold": 0.9,
+        "threshold_scale": "trace",
+        "event_mode": "onsets",
+    }
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All settings of one analysis, a group per step, in the order of the steps."""
+
+    recording: RecordingSettings = RecordingSettings()
+    rois: RoiSettings = RoiSettings()
+    extraction: ExtractionSettings = ExtractionSettings()
+    traces: TraceSettings = TraceSettings()
+    events: EventSettings = EventSettings()
+    inference: InferenceSettings = InferenceSettings()
+
+    def updated(self, **values: Any) -> "Settings":
+        """A copy with some settings changed, named without their group."""
+        changes: dict[str, dict[str, Any]] = {}
+        for name, value in values.items():
+            plain = os.fspath(value) if isinstance(value, os.PathLike) else value
+            changes.setdefault(_group_of(name), {})[name] = plain
+        groups = {name: replace(getattr(self, name), **new) for name, new in changes.items()}
+        return replace(self, **groups)
+
+    def values(self) -> dict[str, Any]:
+        """Every setting by name, without the groups."""
+        return {name: value for group in asdict(self).values() for name, value in group.items()}
+
+    def to_json(self) -> str:
+        return json.dumps(self.values(), indent=2)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Settings":
+        """Read `to_json`'s text. Settings that it leaves out keep their defaults."""
+        try:
+            values = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"The settings are not JSON ({error}). Save them again.") from error
+        if not isinstance(values, dict):
+            raise InputError('The settings must be a JSON object, such as {"fps": 10}.')
+        return cls().updated(**values)
+
+
+def all_options() -> dict[str, tuple[Option, ...]]:
+    """The settings of each group of `Settings`, by the group's name."""
+    return {group.name: options_of(type(group.default)) for group in fields(Settings)}
+
+
+def _group_of(name: str) -> str:
+    groups = {item.name: group for group, items in all_options().items() for item in items}
+    if name not in groups:
+        close = difflib.get_close_matches(name, groups, n=1)
+        hint = f"Did you mean '{close[0]}'?" if close else "See napari-gml run --help."
+        raise InputError(f"There is no setting '{name}'. {hint}")
+    return groups[name]
