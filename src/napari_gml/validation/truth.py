@@ -1,0 +1,215 @@
+"""Scores of an inferred network against known links or types (staining, a simulation)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_gml.arrays import Bools, Floats, Ints
+from napari_gml.errors import InputError
+from napari_gml.inference.network import EXCITATORY, INHIBITORY, Network
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PAPER_FALSE_POSITIVES = 0.026  # the rate at which the paper reports the share of links found
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What is known, in the order of the analysis's cells."""
+
+    links: Ints | None = None  # [target, source]: 1 link, 0 none, −1 unknown
+    cell_types: Ints | None = None  # +1 excitatory, −1 inhibitory, 0 unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """ROC and precision-recall curves, a point per distinct score, starting from no calls.
+
+    The curves are empty and the areas NaN unless the truth holds both classes.
+    """
+
+    false_positive_rate: Floats
+    true_positive_rate: Floats  # also the recall
+    precision: Floats
+    auroc: float
+    average_precision: float
+
+    def found_at(self, false_positive_rate: float) -> float:
+        """The largest share of positives that a threshold finds within this rate."""
+        found = self.true_positive_rate[self.false_positive_rate <= false_positive_rate]
+        return float(found.max()) if found.size else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class ClassScores:
+    """Calls against the truth. Positive means a link, or an excitatory cell.
+
+    An undetermined cell counts as not right in ``tpr``, ``tnr`` and ``accuracy``. A share of
+    nothing is NaN.
+    """
+
+    known: int
+    positives: int
+    undetermined: int
+    tpr: float
+    tnr: float
+    ppv: float
+    npv: float
+    accuracy: float
+    accuracy_of_calls: float  # leaving the undetermined out
+    curves: Curves
+
+    @property
+    def fpr(self) -> float:
+        return 1 - self.tnr
+
+    @property
+    def positive_share(self) -> float:
+        """Also the TPR, PPV and average precision of guessing at the true shares."""
+        return self.positives / self.known
+
+    @property
+    def chance_accuracy(self) -> float:
+        return self.positive_share**2 + (1 - self.positive_share) ** 2
+
+    @property
+    def found_at_paper_rate(self) -> float:
+        return self.curves.found_at(PAPER_FALSE_POSITIVES)
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """None where nothing of that kind is known."""
+
+    links: ClassScores | None
+    types: ClassScores | None
+
+    @property
+    def lines(self) -> tuple[str, ...]:
+        links = _link_lines(self.links) if self.links else ()
+        return links + (_type_lines(self.types) if self.types else ())
+
+    def table(self) -> pd.DataFrame:
+        """The paper's table: a row per class and overall, beside chance."""
+        import pandas as pd
+
+        rows = []
+        if self.types:
+            rows += _rows(self.types, "Excitatory", "Inhibitory", "Types overall")
+        if self.links:
+            rows += _rows(self.links, "Link", "No link", "Links overall")
+        return pd.DataFrame(rows, columns=["Measure", "TPR/TNR", "PPV/NPV", "Chance"])
+
+
+def score(network: Network, truth: Truth) -> Scores:
+    """Compare a network with the truth. Unknown entries and the diagonal are left out."""
+    count = len(network.cell_types)
+    links = types = None
+    if truth.links is not None:
+        _require_shape(truth.links, (count, count))
+        known = (truth.links >= 0) & ~np.eye(count, dtype=bool)
+        called = network.links[known]
+        links = _class_scores(truth.links[known] > 0, called, ~called, network.link_score[known])
+    if truth.cell_types is not None:
+        _require_shape(truth.cell_types, (count,))
+        known = truth.cell_types != 0
+        calls = network.cell_types[known]
+        types = _class_scores(
+            truth.cell_types[known] > 0,
+            calls == EXCITATORY,
+            calls == INHIBITORY,
+            network.p_excitatory[known],
+        )
+    return Scores(links, types)
+
+
+def ranking_curves(positive: Bools, scores: Floats) -> Curves:
+    """Sweep a threshold down the scores; tied scores enter together."""
+    if positive.all() or not positive.any():
+        return Curves(np.zeros(0), np.zeros(0), np.zeros(0), np.nan, np.nan)
+    order = np.argsort(scores, kind="stable")[::-1]
+    ranked = scores[order]
+    called = np.flatnonzero(np.append(ranked[1:] != ranked[:-1], True)) + 1
+    hits = np.cumsum(positive[order])[called - 1]
+    tpr = np.append(0.0, hits / hits[-1])
+    fpr = np.append(0.0, (called - hits) / (called[-1] - hits[-1]))
+    precision = np.append(1.0, hits / called)
+    auroc, average_precision = np.trapezoid(tpr, fpr), np.diff(tpr) @ precision[1:]
+    return Curves(fpr, tpr, precision, float(auroc), float(average_precision))
+
+
+def _require_shape(known: Ints, shape: tuple[int, ...]) -> None:
+    if known.shape != shape:
+        raise InputError(
+            f"The truth has shape {known.shape}, but the network has {shape[0]} cells. "
+            "Give the truth for this analysis's cells, in their order."
+        )
+
+
+def _class_scores(positive: Bools, yes: Bools, no: Bools, scores: Floats) -> ClassScores | None:
+    if not positive.size:
+        return None
+    right = np.where(positive, yes, no)
+    return ClassScores(
+        known=positive.size,
+        positives=int(positive.sum()),
+        undetermined=int((~yes & ~no).sum()),
+        tpr=_share(right[positive]),
+        tnr=_share(right[~positive]),
+        ppv=_share(right[yes]),
+        npv=_share(right[no]),
+        accuracy=_share(right),
+        accuracy_of_calls=_share(right[yes | no]),
+        curves=ranking_curves(positive, scores),
+    )
+
+
+def _share(flags: Bools) -> float:
+    return float(flags.mean()) if flags.size else np.nan
+
+
+def _rows(
+    scores: ClassScores, positive: str, negative: str, overall: str
+) -> list[tuple[str, float, float, float]]:
+    return [
+        (positive, scores.tpr, scores.ppv, scores.positive_share),
+        (negative, scores.tnr, scores.npv, 1 - scores.positive_share),
+        (overall, np.nan, scores.accuracy, scores.chance_accuracy),
+    ]
+
+
+def _percent(share: float) -> str:
+    return "n/a" if np.isnan(share) else f"{share:.1%}"
+
+
+def _link_lines(links: ClassScores) -> tuple[str, ...]:
+    calls = (
+        f"Links: {_percent(links.tpr)} of {links.positives} found, at {_percent(links.fpr)} false "
+        f"positives; {_percent(links.ppv)} of the calls are true "
+        f"(chance {links.positive_share:.1%})."
+    )
+    if np.isnan(links.curves.auroc):
+        return (calls,)
+    return calls, (
+        f"Ranking of pairs: AUROC {links.curves.auroc:.3f}, average precision "
+        f"{links.curves.average_precision:.3f}; {links.found_at_paper_rate:.1%} of links found at "
+        f"{PAPER_FALSE_POSITIVES:.1%} false positives."
+    )
+
+
+def _type_lines(types: ClassScores) -> tuple[str, ...]:
+    lines = [
+        f"Types: {types.accuracy:.1%} of {types.known} cells right "
+        f"(chance {types.chance_accuracy:.1%}); {_percent(types.tpr)} of excitatory and "
+        f"{_percent(types.tnr)} of inhibitory cells found."
+    ]
+    if types.undetermined:
+        lines.append(
+            f"Undetermined, and counted as not right: {types.undetermined} of {types.known} "
+            f"cells. Right among the others: {_percent(types.accuracy_of_calls)}."
+        )
+    return tuple(lines)
