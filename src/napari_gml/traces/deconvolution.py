@@ -1,0 +1,119 @@
+"""Non-negative AR(1) deconvolution, and the decay and noise that it needs.
+
+The model is ``calcium[t] = retention * calcium[t - 1] + rise[t]`` with ``rise >= 0``, seen in
+white noise. ``retention`` (γ) is ``exp(-1 / (decay_s * fps))``.
+"""
+
+import numpy as np
+
+from napari_gml.arrays import Floats
+from napari_gml.compute import kernel
+
+_MAD_TO_SD = 1.4826
+_LONGEST_BRIDGED_GAP = 2  # frames; after a longer gap nobody can say when a rise happened
+_DECAY_STEP_S = 0.15  # long enough to average noise, short enough to fit between spikes
+
+
+def estimate_noise(trace: Floats) -> float:
+    """The SD of a trace's noise, from steps between frames; transients barely move it."""
+    steps = np.diff(trace[np.isfinite(trace)])
+    if len(steps) == 0:
+        return 0.0
+    sizes = np.abs(steps - np.median(steps))
+    typical = np.median(sizes)
+    if typical == 0:  # whole counts that seldom change: the falls are noise, or slow decay
+        return float(np.sqrt(np.mean(np.minimum(steps, 0) ** 2)))
+    kept = sizes[sizes <= 3.5 * _MAD_TO_SD * typical]
+    return float(np.sqrt(np.mean(kept**2) / 2))
+
+
+def estimate_decay(dff: Floats, fps: float, noise: float) -> tuple[float, float]:
+    """The decay time in seconds and its relative error; NaN if the trace has no transients.
+
+    It is fitted to the falling stretches only. The autocovariance would also count bursts
+    and slow rises, and so give a decay that is too long.
+    """
+    size = max(1, round(_DECAY_STEP_S * fps))
+    means = dff[: len(dff) // size * size].reshape(-1, size).mean(axis=1, dtype=float)
+    noise = noise / np.sqrt(size)
+    # Choosing and weighting by the block before keeps a block's own noise out of the slope.
+    before, now, after = means[:-2], means[1:-1], means[2:]
+    high = max(4 * noise, 0.1 * np.max(means, initial=0, where=np.isfinite(means)))
+    chosen = (before > high) & (now > 0) & (now < before + 2 * noise) & np.isfinite(after)
+    before, now, after = before[chosen], now[chosen], after[chosen]
+    if len(now) < 3:
+        return np.nan, np.inf
+    ratio = float(np.quantile(after / now, 0.3))
+    for _ in range(6):
+        falling = after - ratio * now < 2.5 * noise + 0.02 * now
+        ratio = (before @ (after * falling)) / (before @ (now * falling))
+    if not 0.01 < ratio < 0.999:
+        return np.nan, np.inf
+    error = noise / np.linalg.norm(now[falling]) / (ratio * -np.log(ratio))
+    return size / fps / -np.log(ratio), float(np.hypot(error, 1 / np.sqrt(falling.sum())))
+
+
+def pool_decays(decays_s: Floats, errors: Floats) -> Floats:
+    """Draw each cell's decay towards that of all cells, the more the less sure it is."""
+    known = np.isfinite(decays_s)
+    if not known.any():
+        return np.ones(len(decays_s))  # 1 s suits the common indicators, and nothing fired
+    logs = np.log(np.where(known, decays_s, 1.0))
+    common = np.quantile(logs[known], 0.5, weights=errors[known] ** -2.0, method="inverted_cdf")
+    spread = 0.2  # cells with one indicator differ by about this share
+    return np.exp(common + (logs - common) * spread**2 / (spread**2 + errors**2))
+
+
+@kernel
+def deconvolve(dff: Floats, retention: float) -> Floats:
+    """The non-negative rises that fit ``dff`` best, with no penalty and no minimum size.
+
+    Exact, in linear time, by pooling adjacent violators (Friedrich, Zhou and Paninski 2017).
+    A pool is a stretch of pure decay. Frames that are NaN have no weight in the fit, and
+    the first rise is the calcium that the recording starts with.
+    """
+    count = len(dff)
+    start = np.empty(count, np.int64)
+    height = np.empty(count)  # calcium at the pool's start
+    weight = np.empty(count)
+    left = np.empty(count)  # share of the height that is left in the frame after the pool
+    top = -1
+    for frame in range(count):
+        if np.isnan(dff[frame]):
+            if top >= 0:
+                left[top] *= retention
+            continue
+        top += 1
+        start[top], height[top], weight[top], left[top] = frame, dff[frame], 1.0, retention
+        while top > 0 and height[top] < height[top - 1] * left[top - 1]:
+            top -= 1
+            added = left[top] * weight[top + 1]
+            total = weight[top] + left[top] * added
+            height[top] = (weight[top] * height[top] + added * height[top + 1]) / total
+            weight[top] = total
+            left[top] *= left[top + 1]
+    rises = np.zeros(count)
+    carried = 0.0
+    for pool in range(top + 1):
+        level = max(height[pool], 0.0)
+        rises[start[pool]] = max(level - carried, 0.0)
+        carried = level * left[pool]
+    return rises
+
+
+@kernel
+def discount_edges(rises: Floats, dff: Floats, retention: float) -> None:
+    """Keep the ends of a recording and of its gaps from looking like events, in place.
+
+    A rise is measured by the decay after it. Where that is cut off, the rise is scaled so
+    that its noise is as elsewhere. Calcium that is already there after a gap is no rise.
+    """
+    seen = 0.0
+    for frame in range(len(dff) - 1, -1, -1):
+        seen = retention**2 * seen + (0.0 if np.isnan(dff[frame]) else 1 - retention**2)
+        rises[frame] *= np.sqrt(seen)
+    missing = len(dff)
+    for frame in range(len(dff)):
+        if missing > _LONGEST_BRIDGED_GAP:
+            rises[frame] = 0.0
+        missing = missing + 1 if np.isnan(dff[frame]) else 0
