@@ -1,0 +1,119 @@
+"""Which links are drawn. The napari layer and the exported figure both ask here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gml.analysis import Analysis
+from napari_gml.arrays import Bools, Floats, Ints
+from napari_gml.errors import InputError
+from napari_gml.figures.style import has_signs
+from napari_gml.inference.network import Network
+
+DEFAULT_STRONGEST = 200  # about as many as leave the image visible between them
+
+
+@dataclass(frozen=True)
+class EdgeFilter:
+    """Which of a network's links to show. Lengths are in `length_unit`."""
+
+    min_probability: float = 0.0
+    min_strength: float = 0.0  # |coupling|
+    sign: int = 0  # 1 for positive only, −1 for negative only
+    min_length: float = 0.0
+    max_length: float = np.inf
+    module: str | None = None  # only links with an end in this module
+    within_modules: bool | None = None  # True: only within a module; False: only between two
+    cell: int | None = None  # only the inputs and outputs of the cell with this index
+    strongest: int | None = DEFAULT_STRONGEST  # of those that pass; None for all
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Links to draw, strongest first. A pair of unsettled direction appears once."""
+
+    sources: Ints
+    targets: Ints
+    couplings: Floats
+    probabilities: Floats
+    signs: Ints  # 0 where the method gives none
+    directed: Bools
+    lengths: Floats  # in `length_unit`; NaN where a position is unknown
+    total: int  # how many there are with no filter
+    top_strength: float  # the largest |coupling| with no filter
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+
+def select_edges(analysis: Analysis, wanted: EdgeFilter | None = None) -> Edges:
+    """The links that pass a filter; by default, the strongest."""
+    network, wanted = network_of(analysis), wanted or EdgeFilter()
+    sources, targets = _drawn_once(network)
+    couplings = network.couplings[targets, sources]
+    probabilities = network.link_probability[targets, sources]
+    signs = np.sign(couplings).astype(int) * has_signs(network)
+    lengths = edge_lengths(analysis, sources, targets)
+
+    keep = (probabilities >= wanted.min_probability) & (np.abs(couplings) >= wanted.min_strength)
+    keep &= ~((lengths < wanted.min_length) | (lengths > wanted.max_length))
+    keep &= _in_modules(analysis, sources, targets, wanted)
+    if wanted.sign:
+        keep &= signs == wanted.sign
+    if wanted.cell is not None:
+        keep &= (sources == wanted.cell) | (targets == wanted.cell)
+    shown = np.flatnonzero(keep)[: wanted.strongest]
+    return Edges(
+        sources[shown],
+        targets[shown],
+        couplings[shown],
+        probabilities[shown],
+        signs[shown],
+        network.directed[targets[shown], sources[shown]],
+        lengths[shown],
+        total=len(sources),
+        top_strength=float(np.abs(couplings).max(initial=0)),
+    )
+
+
+def network_of(analysis: Analysis) -> Network:
+    if analysis.network is None:
+        raise InputError(
+            "This analysis stops before inference, so it has no network. "
+            "Use napari-gml run in place of extract, or press Infer."
+        )
+    return analysis.network
+
+
+def edge_lengths(analysis: Analysis, sources: Ints, targets: Ints) -> Floats:
+    """Distances between cells in `length_unit`; NaN where a position is unknown."""
+    positions = analysis.cells.positions_px
+    if positions is None:
+        return np.full(len(sources), np.nan)
+    steps = positions[targets] - positions[sources]
+    return np.linalg.norm(steps, axis=1) * (analysis.pixel_size or 1.0)
+
+
+def length_unit(analysis: Analysis) -> str:
+    return "µm" if analysis.pixel_size else "px"
+
+
+def _drawn_once(network: Network) -> tuple[Ints, Ints]:
+    """All links, less the weaker half of each pair that is linked both ways with no direction."""
+    sources, targets = network.edges()
+    unsettled = np.flatnonzero(~network.directed[targets, sources])
+    ends = np.sort([sources[unsettled], targets[unsettled]], axis=0)
+    _, first = np.unique(ends[0] * len(network.links) + ends[1], return_index=True)
+    twins = np.delete(unsettled, first)
+    return np.delete(sources, twins), np.delete(targets, twins)
+
+
+def _in_modules(analysis: Analysis, sources: Ints, targets: Ints, wanted: EdgeFilter) -> Bools:
+    keep = np.ones(len(sources), bool)
+    modules = np.array(analysis.cells.modules or ("",) * len(analysis.cells))
+    start, end = modules[sources], modules[targets]
+    if wanted.module is not None:
+        keep &= (start == wanted.module) | (end == wanted.module)
+    if wanted.within_modules is not None:
+        keep &= (start != "") & (end != "") & ((start == end) == wanted.within_modules)
+    return keep

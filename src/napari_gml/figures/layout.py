@@ -1,0 +1,108 @@
+"""Where cells are drawn, how large, and in which order matrices and rasters list them."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from napari_gml.analysis import Analysis
+from napari_gml.arrays import Floats, Ints
+from napari_gml.figures.style import module_names
+from napari_gml.inference.network import Network
+from napari_gml.recording import Cells
+
+_LAYOUT_RADIUS = 250.0  # px; any size would do, as a graph layout has no scale
+_LAYOUT_LINKS_PER_CELL = 5  # the strongest links shape the layout; more would only blur it
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+_layouts: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
+
+
+def has_positions(cells: Cells) -> bool:
+    """False where cells are drawn in a graph layout, in which distances mean nothing."""
+    return cells.positions_px is not None and bool(np.isfinite(cells.positions_px).any())
+
+
+def cell_positions(analysis: Analysis) -> Floats:
+    """Cells × (y, x) in pixels: the given positions, or else a graph layout."""
+    cells, network = analysis.cells, analysis.network
+    if cells.positions_px is not None and has_positions(cells):
+        return _with_unplaced_below(np.asarray(cells.positions_px, float))
+    if network is None:
+        return _even_disc(len(cells))
+    if network not in _layouts:
+        _layouts[network] = _graph_layout(network)
+    return _layouts[network].copy()
+
+
+def image_shape(analysis: Analysis) -> tuple[int, int] | None:
+    """Rows and columns of the image that the cells lie on, if there is one."""
+    if analysis.summary is None or not has_positions(analysis.cells):
+        return None
+    rows, columns = analysis.summary.mean.shape
+    return rows, columns
+
+
+def cell_size(analysis: Analysis) -> float:
+    """Width of a cell's symbol in pixels: a third of the spacing, within what reads in print."""
+    spread = float(np.ptp(cell_positions(analysis), axis=0).max())
+    field = max(spread, *(image_shape(analysis) or (0,))) or _LAYOUT_RADIUS
+    return float(np.clip(spread / np.sqrt(len(analysis.cells)) / 3, field / 110, field / 32))
+
+
+def module_order(cells: Cells) -> Ints:
+    """Cell indices module by module, with the cells of no module last."""
+    rank = {name: i for i, name in enumerate([*module_names(cells.modules), ""])}
+    return np.argsort([rank[name] for name in cells.modules or ("",) * len(cells)], kind="stable")
+
+
+def module_spans(cells: Cells) -> list[tuple[str, int, int]]:
+    """Name, first row and one past the last row of each module, in `module_order`."""
+    spans, start = [], 0
+    for name in module_names(cells.modules):
+        stop = start + (cells.modules or ()).count(name)
+        spans.append((name, start, stop))
+        start = stop
+    return spans
+
+
+def _with_unplaced_below(positions: Floats) -> Floats:
+    """Line up cells of unknown position under the others, so that their links still show."""
+    unplaced = ~np.isfinite(positions).all(axis=1)
+    if not unplaced.any() or unplaced.all():
+        return np.nan_to_num(positions)
+    low, high = positions[~unplaced].min(axis=0), positions[~unplaced].max(axis=0)
+    spread = max(float((high - low).max()), 10.0)
+    positions = positions.copy()
+    positions[unplaced, 0] = high[0] + spread / 10
+    positions[unplaced, 1] = low[1] + spread * np.linspace(0, 1, unplaced.sum())
+    return positions
+
+
+def _even_disc(count: int) -> Floats:
+    """Evenly spread places in a disc, from the centre outwards."""
+    index = np.arange(count)
+    radius, angle = np.sqrt((index + 0.5) / count), index * _GOLDEN_ANGLE
+    return _LAYOUT_RADIUS * (1 + radius[:, None] * np.column_stack([np.sin(angle), np.cos(angle)]))
+
+
+def _graph_layout(network: Network) -> Floats:
+    """A spring layout, snapped to even places so that no cell hides another.
+
+    Cells with no links take the outermost places.
+    """
+    import networkx as nx
+    from scipy.optimize import linear_sum_assignment
+
+    places = _even_disc(len(network.links))
+    sources, targets = (ends[: _LAYOUT_LINKS_PER_CELL * len(places)] for ends in network.edges())
+    linked = np.flatnonzero(network.links.any(axis=0) | network.links.any(axis=1))
+    if not len(linked):
+        return places
+    graph = nx.Graph()
+    graph.add_nodes_from(linked.tolist())
+    graph.add_edges_from(zip(sources.tolist(), targets.tolist(), strict=True))
+    sprung = np.array(list(nx.spring_layout(graph, seed=0).values()))
+    _, nearest = linear_sum_assignment(sprung @ places[: len(linked)].T, maximize=True)
+    positions = np.empty_like(places)
+    positions[linked] = places[nearest]
+    positions[np.setdiff1d(np.arange(len(places)), linked)] = places[len(linked) :]
+    return positions
