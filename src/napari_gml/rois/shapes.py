@@ -1,0 +1,63 @@
+"""ROIs from drawn shapes and clicked points, in pixel coordinates."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_gml.arrays import Floats, Ints
+from napari_gml.errors import InputError
+from napari_gml.rois.geometry import Shape, ellipse, ellipse_pixels, flat_indices, rectangle
+from napari_gml.rois.roi_set import RoiCollector, RoiSet, check_coordinates
+
+OPEN_SHAPES = ("line", "path")
+_MOST_LINE_STEPS = 5_000_000
+
+
+def shape_rois(
+    shape: Sequence[int],
+    vertices: Sequence[Any],
+    shape_types: Sequence[str],
+    ids: Sequence[str] | None = None,
+) -> RoiSet:
+    """ROIs from the data of a napari Shapes layer. Lines and paths are one pixel wide."""
+    collector = RoiCollector(shape)
+    for name, drawn, kind in zip(_names(ids, len(vertices)), vertices, shape_types, strict=True):
+        points = np.asarray(drawn, float)[:, -2:]
+        check_coordinates(points, name)
+        pixels = None
+        if kind == "ellipse":
+            pixels = ellipse_pixels(points, collector.shape)
+        elif kind in OPEN_SHAPES:
+            pixels = line_pixels(points, collector.shape)
+        collector.add(name, pixels, as_polygon(points, kind))
+    return collector.finish()
+
+
+def point_rois(
+    shape: Sequence[int], centres: Any, radius: float, ids: Sequence[str] | None = None
+) -> RoiSet:
+    """A disc around each point: the pixels whose centre is at most ``radius`` away."""
+    if not radius > 0:
+        raise InputError("The radius around each point must be above 0. Set it to a cell's radius.")
+    square = rectangle(-radius, -radius, radius, radius)
+    boxes = [np.asarray(centre, float)[-2:] + square for centre in centres]
+    return shape_rois(shape, boxes, ["ellipse"] * len(boxes), ids)
+
+
+def as_polygon(vertices: Floats, shape_type: str) -> Floats:
+    """The outline of a napari shape, which gives an ellipse by the corners of its box."""
+    return ellipse(vertices) if shape_type == "ellipse" else vertices
+
+
+def line_pixels(points: Floats, shape: Shape) -> Ints:
+    """The pixels along a chain of straight lines, one for each step on the longer axis."""
+    steps = np.ceil(np.abs(np.diff(points, axis=0)).max(axis=1, initial=0)).astype(np.int64)
+    if steps.sum() > _MOST_LINE_STEPS:
+        raise InputError("A line ROI is far longer than the image. Delete it or draw it again.")
+    legs = [np.linspace(points[i], points[i + 1], count + 1) for i, count in enumerate(steps)]
+    return flat_indices(np.floor(np.concatenate([points, *legs]) + 0.5), shape)
+
+
+def _names(ids: Sequence[str] | None, count: int) -> list[str]:
+    return [str(name) for name in (range(1, count + 1) if ids is None else ids)]
