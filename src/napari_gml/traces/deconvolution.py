@@ -12,19 +12,44 @@ from napari_gml.compute import kernel
 _MAD_TO_SD = 1.4826
 _LONGEST_BRIDGED_GAP = 2  # frames; after a longer gap nobody can say when a rise happened
 _DECAY_STEP_S = 0.15  # long enough to average noise, short enough to fit between spikes
+# Noise and the indicator's own rise scatter a spike over a few of these. With a longer time,
+# the spikes of a fast train would merge into one event.
+_RISE_S = 0.025
+# No model is exact, so even a noise-free trace is allowed these errors.
+_LEAST_NOISE = 0.003  # as a share of the trace's range
+_DECAY_ERROR = 0.1  # as a share of the fall per frame
 
 
 def estimate_noise(trace: Floats) -> float:
     """The SD of a trace's noise, from steps between frames; transients barely move it."""
-    steps = np.diff(trace[np.isfinite(trace)])
-    if len(steps) == 0:
-        return 0.0
+    values = trace[np.isfinite(trace)]
+    steps = np.diff(values)
     sizes = np.abs(steps - np.median(steps))
     typical = np.median(sizes)
-    if typical == 0:  # whole counts that seldom change: the falls are noise, or slow decay
-        return float(np.sqrt(np.mean(np.minimum(steps, 0) ** 2)))
-    kept = sizes[sizes <= 3.5 * _MAD_TO_SD * typical]
-    return float(np.sqrt(np.mean(kept**2) / 2))
+    if typical > 0:
+        variance = np.mean(sizes[sizes <= 3.5 * _MAD_TO_SD * typical] ** 2) / 2
+    else:  # whole counts that seldom change, or no noise: the smallest falls are the grain
+        falls = -steps[steps < 0]
+        variance = np.median(falls) ** 2 * len(falls) / len(steps) if len(falls) else 0.0
+    return float(max(np.sqrt(variance), _LEAST_NOISE * _span(values)))
+
+
+def rise_overlap(fps: float) -> float:
+    """The share of a frame's rise that the trigger still counts in the next frame."""
+    return float(np.exp(-1 / (_RISE_S * fps)))
+
+
+def rise_error(dff: Floats, noise: float, retention: float, fps: float) -> float:
+    """The standard error of a rise: from noise, or from a decay that is not quite as modelled."""
+    from_noise = noise * np.sqrt(1 - retention**2)
+    steepest_fall = (1 - retention) * _span(dff[np.isfinite(dff)])
+    return float(max(from_noise, _DECAY_ERROR * steepest_fall / (1 - rise_overlap(fps))))
+
+
+def _span(values: Floats) -> float:
+    """The range of a trace, such that a few frames of artefact do not set it."""
+    least, low, high, most = np.quantile(values, [0, 0.001, 0.999, 1])
+    return float(max(high - low, 0.05 * (most - least)))
 
 
 def estimate_decay(dff: Floats, fps: float, noise: float) -> tuple[float, float]:
@@ -38,7 +63,7 @@ def estimate_decay(dff: Floats, fps: float, noise: float) -> tuple[float, float]
     noise = noise / np.sqrt(size)
     # Choosing and weighting by the block before keeps a block's own noise out of the slope.
     before, now, after = means[:-2], means[1:-1], means[2:]
-    high = max(4 * noise, 0.1 * np.max(means, initial=0, where=np.isfinite(means)))
+    high = max(4 * noise, 0.1 * _span(dff[np.isfinite(dff)]))
     chosen = (before > high) & (now > 0) & (now < before + 2 * noise) & np.isfinite(after)
     before, now, after = before[chosen], now[chosen], after[chosen]
     if len(now) < 3:

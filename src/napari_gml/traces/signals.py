@@ -17,11 +17,10 @@ from napari_gml.traces.deconvolution import (
     estimate_decay,
     estimate_noise,
     pool_decays,
+    rise_error,
 )
 
 MIN_FRAMES = 10  # fewer give no usable estimate of the noise
-# Models are never exact, so even a noise-free trace is given this share of its range as noise.
-_LEAST_NOISE = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +77,7 @@ def condition(
         discount_edges(rises, trace, retention[cell])
         deconvolved[:, cell] = rises
         dff[:, cell] = trailing_mean(trace, settings.smoothing_frames)
-        return _rise_noise(trace, noise[cell], retention[cell])
+        return rise_error(trace, noise[cell], retention[cell], fps)
 
     rise_noise = parallel_map(finish, cells, portion(progress, 0.7, 1.0), "Deconvolving")
     return Signals(
@@ -121,11 +120,10 @@ def _subtract_or_divide(raw: Floats, out: Floats, fps: float, settings: TraceSet
     if known.sum() < MIN_FRAMES:
         out[:] = np.nan
         return _Rest(empty=True)
-    span = np.ptp(trace[known])
-    if span <= 1e-9 * np.abs(trace[known]).max():
+    if np.ptp(trace[known]) <= 1e-9 * np.abs(trace[known]).max():
         out[:] = np.where(known, 0, np.nan)
         return _Rest()
-    noise = max(estimate_noise(trace), _LEAST_NOISE * span)
+    noise = estimate_noise(trace)
     window = settings.baseline_window_s * fps
     if settings.baseline == "spline":
         baseline = spline_baseline(trace, window)
@@ -150,13 +148,6 @@ def _can_divide(trace: Floats, baseline: Floats, noise: float, kind: str) -> boo
         return True
     # dF/F rests below 1, and far below its peaks; no indicator brightens a cell twentyfold.
     return bool(lowest > 0.8 and lowest > 0.1 * baseline.max() and trace.max() < 20 * lowest)
-
-
-def _rise_noise(dff: Floats, noise: float, retention: float) -> float:
-    """The standard error of a rise: from noise, or from a decay that is not quite as modelled."""
-    from_noise = noise * np.sqrt(1 - retention**2)
-    from_decay = 0.1 * (1 - retention) * np.nanmax(dff)
-    return float(max(from_noise, from_decay))
 
 
 def _notes(rests: list[_Rest], ids: Sequence[str], settings: TraceSettings) -> tuple[str, ...]:

@@ -6,10 +6,8 @@ from napari_gml.arrays import Bools, Floats
 from napari_gml.compute import kernel
 from napari_gml.errors import InputError
 from napari_gml.settings import EventSettings
+from napari_gml.traces.deconvolution import rise_overlap
 from napari_gml.traces.signals import Signals
-
-# Noise and the indicator's own rise time scatter one spike's rise over about this long.
-_RISE_S = 0.05
 
 
 def find_events(signals: Signals, settings: EventSettings) -> Bools:
@@ -35,7 +33,7 @@ def trigger_view(
     zero, unit = 0.0, float(signals.noise[cell])
     if settings.trigger_on == "deconvolved":
         rises = np.ascontiguousarray(signals.deconvolved[:, cell], np.float32)
-        signal = _gather_rises(rises, signal, np.exp(-1 / (_RISE_S * signals.fps)))
+        signal = _gather_rises(rises, signal, rise_overlap(signals.fps))
         unit = float(signals.deconvolved_noise[cell])
     if settings.threshold_scale == "trace" and unit > 0:
         known = signal[~np.isnan(signal)]
