@@ -1,0 +1,124 @@
+"""A fluorescence movie of a simulated culture, whose frames are drawn when asked for."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_gml.arrays import Array, Floats, Ints
+from napari_gml.compute import kernel
+from napari_gml.errors import InputError
+from napari_gml.recording import Movie, Spikes
+from napari_gml.rois import RoiSet, label_rois
+from napari_gml.simulation.calcium import true_dff
+from napari_gml.simulation.culture import Culture
+from napari_gml.simulation.scene import Scene, compose_scene
+
+_COUNTS_PER_PHOTON = np.float32(16)
+_DARK_COUNTS = np.float32(100)
+# Fresh random numbers would take ten times as long as the rest of a frame, so each row of each
+# frame reads its shot noise from a random place in one long table.
+_NOISE_TABLE_SIZE = 1 << 18
+_BLOCK_FRAMES = 64
+
+
+class RenderedFrames:
+    """Acts as a read-only uint16 array of time × y × x. A frame is the same at every reading."""
+
+    dtype = np.dtype(np.uint16)
+    ndim = 3
+
+    def __init__(self, scene: Scene, dff: Floats, rng: np.random.Generator) -> None:
+        self.dff = dff  # frames × cells: the noise-free activity that is drawn
+        self.shape = (len(dff), *scene.somata.shape)
+        self.size = len(dff) * scene.somata.size
+        self._scene = scene
+        self._noise = rng.standard_normal(_NOISE_TABLE_SIZE + self.shape[2], np.float32)
+        self._noise_starts = rng.integers(_NOISE_TABLE_SIZE, size=self.shape[:2], dtype=np.int32)
+
+    def __len__(self) -> int:
+        return len(self.dff)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+    def __getitem__(self, key: Any) -> Array:
+        when, *where = (key if isinstance(key, tuple) else (key,)) or (slice(None),)
+        if when is Ellipsis:
+            when, *where = [slice(None)] * (self.ndim - len(where)) + where
+        times = np.arange(len(self))[when]
+        if times.ndim == 0:
+            return self._draw(times[None])[(0, *where)]
+        if all(isinstance(part, slice) and part == slice(None) for part in where):
+            return self._draw(times)
+        blocks = np.array_split(times, len(times) // _BLOCK_FRAMES + 1)
+        return np.concatenate([self._draw(part)[(slice(None), *where)].copy() for part in blocks])
+
+    def _draw(self, times: Ints) -> Array:
+        scene, cells = self._scene, self._scene.cells
+        frames = np.empty((len(times), *self.shape[1:]), self.dtype)
+        light = np.empty(self.shape[1:], np.float32)
+        for frame, time in zip(frames, times, strict=True):
+            glow = (1 + self.dff[time]).astype(np.float32)
+            _shine(light, scene.haze, scene.neuropil, cells.indptr, cells.indices, cells.data, glow)
+            _expose(frame, light, self._noise, self._noise_starts[time])
+        return frames
+
+
+def render_movie(
+    culture: Culture,
+    spikes: Spikes,
+    fps: float,
+    *,
+    seed: int = 0,
+    pixel_size: float = 2.5,
+    slow_rise: bool = False,
+) -> tuple[Movie, RoiSet]:
+    """The movie, and the true cell bodies as ROIs "1", "2", ... with their stripes as modules.
+
+    ``movie.frames.dff`` holds the traces that it is drawn from. A cell at ``positions_um`` lies
+    at ``positions_um / pixel_size`` in the image.
+    """
+    if not 0.5 <= pixel_size <= 8:
+        raise InputError("Cell bodies can be drawn at a pixel_size from 0.5 to 8 µm. Choose one.")
+    rng = np.random.default_rng(seed)
+    scene = compose_scene(culture, pixel_size, rng)
+    frames = RenderedFrames(scene, true_dff(spikes, len(culture), fps, slow_rise=slow_rise), rng)
+    rois = label_rois(scene.somata)
+    if culture.modules is not None:
+        rois = replace(rois, modules=tuple(str(stripe + 1) for stripe in culture.modules))
+    return Movie(frames, "simulated culture", fps, pixel_size), rois
+
+
+@kernel
+def _shine(
+    light: Floats,
+    haze: Floats,
+    neuropil: Floats,
+    starts: Ints,
+    pixels: Ints,
+    photons: Floats,
+    glow: Floats,
+) -> None:
+    """The expected photons in each pixel, with each cell ``glow`` times as bright as at rest."""
+    mean_glow = np.float32(0)
+    for cell in range(len(glow)):
+        mean_glow += glow[cell] / np.float32(len(glow))
+    for y in range(light.shape[0]):
+        for x in range(light.shape[1]):
+            light[y, x] = haze[y, x] + mean_glow * neuropil[y, x]
+    flat = light.reshape(-1)
+    for cell in range(len(glow)):
+        for entry in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
+            flat[np.uint32(pixels[entry])] += glow[cell] * photons[entry]
+
+
+@kernel
+def _expose(frame: Array, light: Floats, noise: Floats, noise_starts: Ints) -> None:
+    """Camera counts, with shot noise in its Gaussian approximation."""
+    for y in range(light.shape[0]):
+        row_noise = noise[noise_starts[y] :]
+        for x in range(light.shape[1]):
+            photons = light[y, x] + np.sqrt(light[y, x]) * row_noise[x]
+            counts = _DARK_COUNTS + _COUNTS_PER_PHOTON * photons
+            frame[y, x] = np.int32(min(max(counts, np.float32(0)), np.float32(65_535)))
