@@ -1,0 +1,119 @@
+"""The look of a printed figure, and saving one. Nothing here or in any figure uses pyplot."""
+
+import io
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from napari_gml.errors import InputError
+from napari_gml.io.atomic import atomic_path
+from napari_gml.printable import printable
+
+FORMATS = ("svg", "pdf", "png")
+MM_PER_INCH = 25.4
+FONT_PT = 7.0
+COLUMN_MM, PAGE_MM = 88.0, 180.0  # the usual widths of one and two journal columns
+DEFAULT_DPI = 300.0
+INK, MUTED = "#1a1a1a", "#767676"
+_MOST_PIXELS = 150e6  # of a PNG, which is drawn in memory at four bytes each
+
+_STYLE: dict[str, Any] = {
+    "font.family": ["sans-serif", "DejaVu Sans"],  # the second supplies missing symbols
+    "font.sans-serif": ["Arial", "Liberation Sans", "DejaVu Sans"],
+    "font.size": FONT_PT,
+    "text.parse_math": False,  # a cell may be called $x$
+    "svg.fonttype": "none",  # text stays editable
+    "svg.hashsalt": "napari-gml",  # the same figure gives the same file
+    "pdf.fonttype": 42,
+    "axes.titlesize": FONT_PT + 0.5,
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 3.0,
+    "legend.frameon": False,
+    "legend.handlelength": 1.6,
+} | {
+    f"{axis}tick.{name}": value
+    for axis in "xy"
+    for name, value in (("major.width", 0.6), ("major.size", 2.5), ("minor.size", 1.5))
+}
+_NO_DATE: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_style_lock = threading.RLock()
+
+
+@contextmanager
+def journal_style() -> Iterator[None]:
+    """Our style in place of the user's; also a decorator.
+
+    matplotlib keeps its style and fonts in globals, so threads take turns.
+    """
+    with _style_lock, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # A name in a script that the fonts lack is drawn as boxes, and stays right in an SVG.
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|.*does not support .* nativ")
+        yield
+
+
+def new_figure(
+    width_mm: float, height_mm: float, dpi: float = DEFAULT_DPI, *, arranged: bool = True
+) -> Figure:
+    """An empty figure. Unless it is ``arranged``, the caller places its axes."""
+    size = width_mm / MM_PER_INCH, height_mm / MM_PER_INCH
+    figure = Figure(size, dpi, layout="constrained" if arranged else "none")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def short_label(text: str, most: int = 18) -> str:
+    """A user's name for something, cut to fit beside an axis."""
+    text = printable(text)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def say_empty(axes: Axes, reason: str) -> None:
+    """In place of a plot that has nothing to show."""
+    axes.set(xticks=[], yticks=[])
+    axes.text(0.5, 0.5, reason, ha="center", va="center", color=MUTED, transform=axes.transAxes)
+
+
+def save_figure(figure: Figure, path: str | Path, dpi: float | None = None) -> None:
+    """Write SVG, PDF or PNG, by the suffix, at exactly the figure's width."""
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise InputError(f"Cannot save a figure as {Path(path).name}. Use .svg, .pdf or .png.")
+    content = figure_bytes(figure, kind, dpi)
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(content)
+
+
+@journal_style()
+def figure_bytes(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
+    """The content of a file in one of `FORMATS`."""
+    dpi, size = dpi or figure.dpi, figure.get_size_inches()
+    buffer = io.BytesIO()
+    try:
+        if kind == "png":
+            _require_drawable(*(size * dpi))
+            figure.set_size_inches(((size * dpi).round() + 1e-6) / dpi)  # or it rounds down
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=_NO_DATE.get(kind))
+    finally:
+        figure.set_size_inches(size)
+    return buffer.getvalue()
+
+
+def _require_drawable(width: float, height: float) -> None:
+    if width * height > _MOST_PIXELS:
+        raise InputError(
+            f"A PNG of {width:,.0f} × {height:,.0f} pixels is over the limit of "
+            f"{_MOST_PIXELS / 1e6:.0f} million. Lower the width or the resolution, or use SVG."
+        )

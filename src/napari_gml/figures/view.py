@@ -1,0 +1,52 @@
+"""How a network is shown: what the layers look like on screen, and the size to print at."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from napari_gml.arrays import Array, Floats
+from napari_gml.errors import InputError
+from napari_gml.figures.edges import EdgeFilter
+
+WIDTH_LIMITS_MM = (40.0, 1000.0)  # narrower leaves no room for the legend
+DPI_LIMITS = (50.0, 2400.0)
+
+
+@dataclass(frozen=True, eq=False)
+class OverlayView:
+    """The defaults give the strongest links over the mean image."""
+
+    image: Array | None = None  # y × x, in place of the mean image
+    contrast_limits: tuple[float, float] | None = None  # None for `default_contrast`
+    colormap: str | Floats = "gray"  # matplotlib's name, or colours × RGBA at even steps
+    gamma: float = 1.0
+    edges: EdgeFilter = field(default_factory=EdgeFilter)
+    show_image: bool = True
+    show_rois: bool = False
+    show_cells: bool = True
+    show_edges: bool = True
+    show_ids: bool | None = None  # None: only for a few cells with no image
+    cell_size: float | None = None  # px; None for `layout.cell_size`
+    width_mm: float = 120.0
+    dpi: float = 300.0
+
+    def __post_init__(self) -> None:
+        _require_within("width", self.width_mm, WIDTH_LIMITS_MM, "mm")
+        _require_within("resolution", self.dpi, DPI_LIMITS, "dpi")
+        if self.image is not None and np.ndim(self.image) != 2:
+            raise InputError("The image under a figure must be a single grey frame. Choose one.")
+
+
+def default_contrast(image: Array) -> tuple[float, float]:
+    """Limits that a few hot or dead pixels do not decide."""
+    values = image[np.isfinite(image)]
+    low, high = np.percentile(values, [0.5, 99.8]) if values.size else (0.0, 1.0)
+    return float(low), float(high if high > low else low + 1)
+
+
+def _require_within(name: str, value: float, limits: tuple[float, float], unit: str) -> None:
+    if not limits[0] <= value <= limits[1]:
+        raise InputError(
+            f"The figure's {name} is {value:g} {unit}; "
+            f"it must be from {limits[0]:g} to {limits[1]:g} {unit}."
+        )

@@ -1,0 +1,165 @@
+"""analysis.npz: a whole analysis in one file. docs/analysis-file.md states the format.
+
+Entries are named after the fields of the data types, so renaming a field changes the format.
+"""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_gml.analysis import Analysis
+from napari_gml.arrays import Array, Bools, Floats
+from napari_gml.errors import InputError
+from napari_gml.inference.network import Network, Verdict
+from napari_gml.io.archive_rules import ENTRIES, check_headers, check_values
+from napari_gml.io.atomic import atomic_path
+from napari_gml.io.npz import DAMAGE, entry_names, read_array, read_header, write_npz
+from napari_gml.io.packing import pack, unpack
+from napari_gml.recording import Cells, Spikes, SummaryImages
+from napari_gml.rois import RoiSet
+from napari_gml.settings import Settings
+from napari_gml.traces.binning import BinCurve
+from napari_gml.traces.signals import Signals
+from napari_gml.validation.checks import Checks
+
+FORMAT_VERSION = 1
+MOST_BYTES = 16 * 2**30  # unpacked: nine times an analysis of 1,000 cells × 100,000 frames
+
+_ROIS = "rois."
+# The fields of Analysis that go into the entry "record"; settings, cells and ROIs have their own.
+_PARTS: dict[str, Any] = {
+    "source": str,
+    "summary": SummaryImages | None,
+    "raw_traces": Floats | None,
+    "signals": Signals | None,
+    "events": Bools | None,
+    "spikes": Spikes | None,
+    "bin_curve": BinCurve | None,
+    "bin_s": float | None,
+    "raster": Bools | None,
+    "network": Network | None,
+    "verdict": Verdict | None,
+    "checks": Checks | None,
+    "notes": dict[str, tuple[str, ...]],
+}
+_CELL_PARTS: dict[str, Any] = {"positions_px": Floats | None, "modules": tuple[str, ...] | None}
+
+
+def save_analysis(path: str | Path, analysis: Analysis) -> None:
+    """Write ``path``. If that fails or is interrupted, an older file there stays whole."""
+    arrays = _to_arrays(analysis)
+    size = sum(array.nbytes for array in arrays.values())
+    if size > MOST_BYTES:
+        raise InputError(
+            f"The analysis holds {size / 2**30:.1f} GiB, and a file may hold "
+            f"{MOST_BYTES // 2**30} GiB. Analyse fewer ROIs or a shorter recording."
+        )
+    with atomic_path(path) as temporary:
+        write_npz(temporary, arrays)
+
+
+def load_analysis(path: str | Path) -> Analysis:
+    """Read a saved analysis, given as the file or as the folder of results that holds it."""
+    path = Path(path) / "analysis.npz" if Path(path).is_dir() else Path(path)
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Check the path.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _read(archive, path)
+    except _Refusal:
+        raise
+    except PermissionError as error:
+        raise InputError(f"You may not read {path}. Change its permissions.") from error
+    except MemoryError as error:
+        raise InputError(f"{path.name} does not fit in memory. Close other programs.") from error
+    except DAMAGE as error:
+        raise InputError(
+            f"{path.name} is damaged or is not a napari-gml analysis: {str(error).rstrip('.')}. "
+            "Copy it again from where it was made, or rerun the analysis."
+        ) from error
+
+
+class _Refusal(InputError):
+    """A file that may be sound, but that this program does not open."""
+
+
+def _entry(path: str) -> str:
+    """The network's arrays are the ones that people look for, so they have no prefix."""
+    return path.removeprefix("network.")
+
+
+def _to_arrays(analysis: Analysis) -> dict[str, Array]:
+    arrays: dict[str, Array] = {
+        "format_version": np.array(FORMAT_VERSION),
+        "settings": np.array(analysis.settings.to_json()),
+        "ids": np.array(analysis.ids, dtype=str),
+    }
+
+    def store(path: str, array: Array) -> str:
+        arrays[_entry(path)] = array
+        return _entry(path)
+
+    parts = {name: getattr(analysis.cells, name) for name in _CELL_PARTS}
+    parts |= {name: getattr(analysis, name) for name in _PARTS}
+    record = {name: pack(part, name, store) for name, part in parts.items()}
+    if analysis.rois is not None:
+        arrays |= {_ROIS + name: array for name, array in analysis.rois.to_arrays().items()}
+    return arrays | {"record": np.array(json.dumps(record, allow_nan=False))}
+
+
+def _read(archive: zipfile.ZipFile, path: Path) -> Analysis:
+    names = _checked_names(archive, path)
+
+    def fetch(part: str) -> Array:
+        if _entry(part) not in names:
+            raise ValueError(f"'{_entry(part)}' is missing")
+        return read_array(archive, _entry(part))
+
+    record = json.loads(str(fetch("record")))
+    if not isinstance(record, dict):
+        raise ValueError("'record' is not a JSON object")
+
+    def parts(hints: dict[str, Any]) -> dict[str, Any]:
+        return {name: unpack(hint, record.get(name), name, fetch) for name, hint in hints.items()}
+
+    rois = {name.removeprefix(_ROIS): fetch(name) for name in names if name.startswith(_ROIS)}
+    analysis = Analysis(
+        Settings.from_json(str(fetch("settings"))),
+        Cells(tuple(fetch("ids").tolist()), **parts(_CELL_PARTS)),
+        rois=RoiSet.from_arrays(rois) if rois else None,
+        **parts(_PARTS),
+    )
+    check_values(analysis)
+    return analysis
+
+
+def _checked_names(archive: zipfile.ZipFile, path: Path) -> set[str]:
+    """The entries to read, after checking the version and what their headers claim."""
+    names, file_bytes = entry_names(archive), path.stat().st_size
+    if "format_version" not in names:
+        raise _Refusal(
+            f"{path.name} is not a napari-gml analysis: it has no 'format_version'. "
+            "Choose the analysis.npz in a folder of results."
+        )
+    check_headers({"format_version": read_header(archive, "format_version", file_bytes)})
+    version = int(read_array(archive, "format_version"))
+    if version > FORMAT_VERSION:
+        raise _Refusal(
+            f"{path.name} is from a newer napari-gml: it has format version {version}, and this "
+            f"one reads up to {FORMAT_VERSION}. Update napari-gml to open it."
+        )
+    if version < 1:
+        raise ValueError(f"there is no format version {version}")
+    known = [name for name in names if name in ENTRIES or name.startswith(_ROIS)]
+    headers = {name: read_header(archive, name, file_bytes) for name in known}
+    size = sum(header.nbytes for header in headers.values())
+    if size > MOST_BYTES:
+        raise _Refusal(
+            f"{path.name} claims {size / 2**30:,.1f} GiB, and an analysis holds at most "
+            f"{MOST_BYTES // 2**30} GiB. It was not saved by napari-gml: rerun the analysis."
+        )
+    check_headers(headers)
+    return set(known)
