@@ -135,7 +135,8 @@ class RoiCollector:
 
     def _check_bounds(self, name: str, pixels: Ints, outline: Floats) -> None:
         low, high, size = outline.min(axis=0), outline.max(axis=0), np.array(self.shape)
-        if (low > -1).all() and (high < size).all():
+        slack = 1 if len(pixels) else 0.5  # less than a whole pixel cuts nothing off
+        if (low > -slack).all() and (high < size - 1 + slack).all():
             return
         if not len(pixels):
             raise InputError(

@@ -16,7 +16,7 @@ _TURN_PER_ROOT_UM = 0.1  # radians; the heading is a random walk
 _DENDRITE_RADIUS_UM = (150.0, 20.0)  # mean and SD
 _LINK_CHANCE = 0.5  # for an axon that meets a dendritic tree
 _WEIGHTS = (6.0, -12.0)  # excitatory and inhibitory, each times N(1, 0.1)
-_CLIMB_CHANCE = 0.06  # per attempt at a stripe's border; keeps about 88% of links in a stripe
+_CLIMB_CHANCE = 0.1  # per attempt at a stripe's border; keeps about 88% of links in a stripe
 
 
 @dataclass(frozen=True, eq=False)
