@@ -1,0 +1,109 @@
+"""A table of where the cells are: id, x and y in pixels, and optionally module."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_gml.arrays import Floats
+from napari_gml.errors import InputError
+from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
+from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
+from napari_gml.io.tables.limits import check_cells
+from napari_gml.io.tables.sheet import listed
+from napari_gml.natural import natural_key
+from napari_gml.recording import Cells, Table
+from napari_gml.settings import RecordingSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PIXELS = {axis: (f"{axis}px", axis, f"{axis}pixels", f"{axis}pixel", f"{axis}m") for axis in "yx"}
+_MICRONS = {axis: (f"{axis}um",) for axis in "yx"}
+
+
+def with_positions(table: Table, path: str | Path, settings: RecordingSettings) -> Table:
+    """Place the cells. With spikes or events, a listed cell that never fires is added."""
+    records = read_records(path, settings, {*ID_COLUMNS, *_PIXELS["x"], *_PIXELS["y"], "module"})
+    source = records.attrs["name"]
+    check_cells(source, len(records))
+    positions = _positions(records, settings.pixel_size or table.pixel_size)
+    names, notes = _names(records, table.cells.ids)
+    found = match_ids(names, table.cells.ids)
+    row_of = {table.cells.ids[found[name]]: row for row, name in enumerate(names) if name in found}
+    unplaced = [name for name in table.cells.ids if name not in row_of]
+    if unplaced:
+        raise InputError(
+            f"{source} gives no position for {listed(unplaced)}; its ids are {listed(names)}. "
+            "List every cell of the recording, under the same id."
+        )
+    extra = {name: row for row, name in enumerate(names) if name not in found}
+    if extra and (table.values is None or table.values.dtype == np.bool_):
+        table, row_of = _with_silent_cells(table, list(extra)), row_of | extra
+    elif extra:
+        notes.append(f"{source} lists cells with no trace, which are left out: {listed([*extra])}.")
+    rows = [row_of[name] for name in table.cells.ids]
+    cells = Cells(
+        table.cells.ids,
+        table.cells.positions_px if positions is None else positions[rows],
+        _modules(records, rows) or table.cells.modules,
+    )
+    return replace(table, cells=cells, notes=(*table.notes, *records.attrs["notes"], *notes))
+
+
+def _positions(records: pd.DataFrame, pixel_size: float | None) -> Floats | None:
+    """Rows × (y, x) in pixels; None where both columns are empty, as in our own neurons.csv."""
+    source = records.attrs["name"]
+    for spellings, unit in ((_PIXELS, 1.0), (_MICRONS, pixel_size)):
+        y, x = (find_column(records, spellings[axis]) for axis in "yx")
+        if y is None or x is None:
+            continue
+        if unit is None:
+            raise InputError(f"{source} is in µm, not in pixels. Give --pixel-size as well.")
+        if np.isnan(parse_numbers(records, y, x)).all():
+            return None
+        return parse_numbers(records, y, x, required=True) / unit
+    raise InputError(
+        f"{source} has no columns x and y; its header is {listed(list(records.columns))}. "
+        "Give it the header id,x,y."
+    )
+
+
+def _names(records: pd.DataFrame, ids: tuple[str, ...]) -> tuple[list[str], list[str]]:
+    """The id of each row, and a note if rows had to be matched by their order."""
+    source = records.attrs["name"]
+    # ImageJ's Label names the image, so its row number, which has no header, comes first.
+    column = find_column(records, (*ID_COLUMNS[:-1], "", "label"))
+    names = [] if column is None else parse_names(records, column)
+    if not column and len(records) == len(ids) and len(match_ids(names, ids)) < len(ids):
+        return list(ids), [f"{source} has no id column, so its rows were matched by their order."]
+    if column is None:
+        raise InputError(
+            f"{source} has no id column, and {len(records)} rows for {len(ids)} cells. "
+            "Add a column named id."
+        )
+    twice = [name for name, count in Counter(names).items() if count > 1]
+    if twice:
+        raise InputError(f"{source} lists {listed(twice)} more than once. Keep one row per cell.")
+    return names, []
+
+
+def _modules(records: pd.DataFrame, rows: list[int]) -> tuple[str, ...] | None:
+    column = find_column(records, ("module", "stripe"))
+    modules = () if column is None else tuple(records[column].iloc[rows])
+    return modules if any(modules) else None
+
+
+def _with_silent_cells(table: Table, names: list[str]) -> Table:
+    ids = [*table.cells.ids, *names]
+    if table.spikes is None:
+        assert table.values is not None
+        values = np.pad(table.values, ((0, 0), (0, len(names))))
+        return replace(table, cells=Cells(tuple(ids)), values=values)
+    order = sorted(range(len(ids)), key=lambda index: (natural_key(ids[index]), ids[index]))
+    spikes = replace(table.spikes, cell_index=np.argsort(order)[table.spikes.cell_index])
+    return replace(table, cells=Cells(tuple(ids[index] for index in order)), spikes=spikes)

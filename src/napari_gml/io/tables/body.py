@@ -1,0 +1,192 @@
+"""Find the numbers in a sheet: below the title and the header, and above any footer."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median_high
+
+from napari_gml.errors import InputError
+from napari_gml.io.tables.numbers import is_number, is_text
+from napari_gml.io.tables.records import MOST_TITLE_ROWS, too_wide
+from napari_gml.io.tables.sheet import Sheet, filled, plain
+from napari_gml.io.tables.timing import is_counter, is_time, time_unit_s
+
+SAMPLED_COLUMNS = 200  # a row may have 100,000, and its first few show what it is
+_SUMMARY_ROWS = {"total", "totals", "sum", "mean", "average", "sd", "min", "max", "count"}
+_ID_HEADER = re.compile(r"(?:cell|neuron|roi|unit)s?(?:id|name)?|id|name")
+
+
+@dataclass(frozen=True)
+class Body:
+    header: list[str] | None  # a name for each column of the sheet
+    rows: list[int]
+    numeric: list[int]  # the columns of numbers, without empty ones on the left
+    wordy: list[int]  # the columns of text
+    sample: list[str]  # some cells of the numeric columns
+    notes: tuple[str, ...]
+
+
+def is_id_header(name: str) -> bool:
+    return bool(_ID_HEADER.fullmatch(plain(name)))
+
+
+def has_numbers(sheet: Sheet) -> bool:
+    """Whether a workbook's sheet looks like data, rather than like notes."""
+    return sum(sum(map(is_number, cells)) for cells in _head(sheet)) >= 10
+
+
+def find_body(sheet: Sheet) -> Body:
+    head = _head(sheet)
+    usual = median_high(map(filled, head))
+    first = _first_data_row(head, usual, sheet.name)
+    rows, notes = _data_rows(sheet, first, usual)
+    below = rows[1:] or rows  # the first may yet turn out to be a header
+    spread = below[:: len(below) // 100 + 1]
+    sample = _columns([sheet.cells(row, SAMPLED_COLUMNS) for row in spread])
+    wordy = [i for i, cells in enumerate(sample) if _is_wordy(cells)]
+    start = next((i for i, cells in enumerate(sample) if any(cells)), 0)
+    header = _header(sheet, head[:first], usual)
+    if len(rows) > 1 and _is_header(head[first], sample, wordy, start, header is None):
+        header, rows = sheet.cells(first), [r for r in rows if sheet.lines[r] != sheet.lines[first]]
+    start = min(start, next((i for i, name in enumerate(header or head[first]) if name), start))
+    width = _width(sheet, rows, header)
+    cells = [cell for i, column in enumerate(sample) if i not in wordy for cell in column if cell]
+    numeric = [i for i in range(start, width) if i not in wordy]
+    if not numeric or not rows:
+        raise _no_numbers(sheet.name)
+    return Body(header, rows, numeric, wordy, cells, notes)
+
+
+def _no_numbers(name: str) -> InputError:
+    return InputError(
+        f"{name} has no rows of numbers. Give traces or events with a row or a column "
+        "for each cell, or spikes with the columns time_s and neuron."
+    )
+
+
+def _head(sheet: Sheet) -> list[list[str]]:
+    rows = range(min(len(sheet), 2 * MOST_TITLE_ROWS))
+    return [sheet.cells(row, SAMPLED_COLUMNS) for row in rows]
+
+
+def _columns(rows: list[list[str]]) -> list[list[str]]:
+    width = max(map(len, rows))
+    return [[cells[i] if i < len(cells) else "" for cells in rows] for i in range(width)]
+
+
+def _is_wordy(cells: list[str]) -> bool:
+    """Text in most cells; or in several, with whole numbers in the rest, as in a list of ids."""
+    texts, numbers = sum(map(is_text, cells)), [cell for cell in cells if is_number(cell)]
+    return texts > len(numbers) or (texts > len(numbers) / 4 and all(map(str.isdecimal, numbers)))
+
+
+def _first_data_row(head: list[list[str]], usual: int, name: str) -> int:
+    def is_data(cells: list[str]) -> bool:
+        texts = sum(map(is_text, cells))
+        if not texts:  # perhaps a frame with no values
+            return len(cells) >= usual or filled(cells) > usual / 2
+        return filled(cells) > usual / 2 and filled(cells) >= 2 * texts
+
+    data = [is_data(cells) for cells in head]
+    if not any(data):
+        raise _no_numbers(name)
+    # A line such as 'fps,10' above the header is followed by no more numbers.
+    return next((row for row in range(len(head)) if all(data[row : row + 2])), data.index(True))
+
+
+def _data_rows(sheet: Sheet, first: int, usual: int) -> tuple[list[int], tuple[str, ...]]:
+    """The rows from ``first`` on, without comments, repeats of the header, and footers."""
+    above = set(sheet.lines[:first])
+    rows = [first] + [
+        row
+        for row, line in enumerate(sheet.lines)
+        if row > first and line not in above and not line.startswith("# ")
+    ]
+    notes: list[str] = []
+    while len(rows) > 1 and _is_footer(sheet.cells(rows[-1], SAMPLED_COLUMNS), usual):
+        notes.insert(0, f"{sheet.place(rows.pop())} is a footer, and was left out.")
+    return rows, tuple(notes)
+
+
+def _is_footer(cells: list[str], usual: int) -> bool:
+    words = [cell for cell in cells if cell]
+    if any(plain(word) in _SUMMARY_ROWS for word in words[:2]):
+        return True
+    is_short = len(words) <= usual / 2 or (len(words) < usual and not any(map(is_number, words)))
+    return is_short and any(map(is_text, words))
+
+
+def _header(sheet: Sheet, above: list[list[str]], usual: int) -> list[str] | None:
+    """The last wide row above the numbers that is not one of units, such as au, au, au."""
+    corners = [int(len(cells) > 1 and not cells[0]) for cells in above]
+    wide = [row for row, cells in enumerate(above) if filled(cells) + corners[row] > usual / 2]
+    wide = [row for row in wide if filled(above[row]) >= 0.8 * usual - 1]
+    distinct = [row for row in wide if len(set(above[row]) - {""}) == filled(above[row])]
+    if not wide:
+        return None
+    row = (distinct or wide)[-1]
+    header, data = sheet.cells(row), sheet.cells(len(above))
+    if header[0] == "#" and len(header) > len(data):  # numpy's savetxt
+        del header[0]
+    header[0] = header[0].removeprefix("# ")
+    for word, *_ in above[row + 1 :]:  # the time's name or unit may be on a second line
+        if is_time(word) and not header[0]:
+            header[0] = word
+        elif is_time(header[0]) and word and time_unit_s(f"{header[0]} {word}"):
+            header[0] += f" {word}"
+    # R writes no name above its row names, nor does a table that is laid out with spaces.
+    one_short = len(data) == len(header) + 1 and data[-1] and not is_counter(header[0])
+    if one_short and (data[0] in ("0", "1") or is_text(data[0])) and not is_time(header[0]):
+        header.insert(0, "")
+    return header
+
+
+def _is_header(
+    cells: list[str], below: list[list[str]], wordy: list[int], start: int, unheaded: bool
+) -> bool:
+    """Whether a first row that is mostly numbers holds ids or times, and not values."""
+    corner, names = ([*cells[start:], ""])[0], [cell for cell in cells[start + 1 :] if cell]
+    out_of_place = [i for i, cell in enumerate(cells) if is_text(cell) and i not in wordy]
+    if out_of_place:
+        whole = all(cell.isdecimal() or not is_number(cell) for cell in names)
+        return (whole and unheaded) or (out_of_place == [start] and (unheaded or is_time(corner)))
+    if not unheaded or not names:
+        return False
+    if start in wordy:
+        return not corner or is_id_header(corner) or is_counter(corner)
+    if not corner and all(below[start]):
+        return filled(cells) == len(below) - start - 1 and _rise(below[start])
+    whole_below = all(cell.isdecimal() for column in below for cell in column if cell)
+    ids = [corner, *names]
+    return all(map(str.isdecimal, ids)) and _rise(ids) and (not whole_below or _count(ids))
+
+
+def _rise(cells: list[str]) -> bool:
+    try:
+        return all(a < b for a, b in pairwise(float(cell.replace(",", ".")) for cell in cells))
+    except ValueError:
+        return False
+
+
+def _count(cells: list[str]) -> bool:
+    return len(cells) > 2 and cells in ([str(i + one) for i in range(len(cells))] for one in (0, 1))
+
+
+def _width(sheet: Sheet, rows: list[int], header: list[str] | None) -> int:
+    """The number of columns. A row with more is refused, as its values may have shifted."""
+
+    def used(row: int) -> int:
+        line = sheet.lines[row]
+        if sheet.delimiter is None or '"' in line:
+            return max((i + 1 for i, cell in enumerate(sheet.cells(row)) if cell), default=0)
+        return line.rstrip(sheet.delimiter + " ").count(sheet.delimiter) + 1
+
+    widths = [used(row) for row in rows]
+    stated = (
+        len(header) if header else median_high(len(sheet.cells(row)) for row in rows[:5] or [0])
+    )
+    for row, width in zip(rows, widths, strict=True):
+        if width > stated and any(sheet.cells(row)[stated:]):
+            raise too_wide(sheet, row, stated)
+    named = max((i + 1 for i, name in enumerate(header or []) if name), default=0)
+    return min(stated, max([named, *widths]))

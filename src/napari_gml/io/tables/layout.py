@@ -1,0 +1,107 @@
+"""Read a sheet of traces or events, with its cells in rows or in columns."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gml.arrays import Bools, Floats
+from napari_gml.io.tables.body import Body, find_body, is_id_header
+from napari_gml.io.tables.limits import check_values
+from napari_gml.io.tables.numbers import decimal_mark, is_number, read_numbers, to_number
+from napari_gml.io.tables.series import cells_in_rows, table_from_series
+from napari_gml.io.tables.sheet import Sheet, listed, plain
+from napari_gml.io.tables.timing import clock_seconds, counts_up, is_counter, is_time
+from napari_gml.recording import Table
+from napari_gml.settings import RecordingSettings
+
+_FRAME_LABEL = re.compile(r"(?:t|time|frame|timepoint|slice)[0-9]+(?:s|ms)?")
+
+_Series = tuple[Floats, list[str] | None, tuple[str, ...]]  # frames × series, names, notes
+
+
+def table_from_sheet(sheet: Sheet, settings: RecordingSettings) -> Table:
+    grid = _Grid(sheet, find_body(sheet), settings)
+    in_rows, doubts = grid.orientation(settings)
+    series, names, left_out = grid.by_rows() if in_rows else grid.by_columns()
+    table = table_from_series(series, names, sheet.name, settings)
+    return replace(table, notes=(*sheet.notes, *grid.body.notes, *doubts, *left_out, *table.notes))
+
+
+class _Grid:
+    """The numbers of a sheet, with the labels along their top and their side."""
+
+    def __init__(self, sheet: Sheet, body: Body, settings: RecordingSettings) -> None:
+        check_values(sheet.name, len(body.rows), len(body.numeric))
+        self.sheet, self.body = sheet, body
+        mark = decimal_mark(body.sample, settings.decimal, sheet.name, sheet.delimiter)
+        self.matrix = read_numbers(sheet, body.rows, body.numeric, mark)
+        self.side = min(body.numeric[:1] + body.wordy)
+        self.corner = body.header[self.side] if body.header else ""
+        self.top = [body.header[column] for column in body.numeric] if body.header else []
+        self.top_numbers = np.array([to_number(name, mark) for name in self.top], float)
+
+    def orientation(self, settings: RecordingSettings) -> tuple[bool, tuple[str, ...]]:
+        """Whether the cells are in rows, and a note if that is a guess."""
+        if settings.cells_in != "auto":
+            return settings.cells_in == "rows", ()
+        rows, columns = self.matrix.shape
+        if is_id_header(self.corner) and columns > 2 and self._side_names_cells():
+            return True, ()
+        if self._frame_labels().sum() > max(columns / 2, 2):
+            return True, ()
+        top_is_names = np.isnan(self.top_numbers).sum() > max(len(self.top) / 2, 1)
+        if self.side in self.body.wordy and clock_seconds(self._column(self.side)) is None:
+            return not top_is_names or (columns > rows and not is_time(self.corner)), ()
+        names_time = is_time(self.corner) or is_counter(self.corner)
+        if top_is_names or (names_time and not counts_up(self.matrix[:, 0])):
+            return False, ()
+        if names_time and counts_up(self.top_numbers[1:]):
+            return False, ()
+        edges = self.top_numbers[1:] if self.top else self.matrix[0], self.matrix[:, 0]
+        return cells_in_rows(*edges, self.sheet.name, settings)
+
+    def by_columns(self) -> _Series:
+        header, series = self.body.header, self.matrix
+        names, left_out = self.top or [""] * series.shape[1], []
+        for column in self.body.wordy:
+            name = header[column] if header and column < len(header) else ""
+            times = clock_seconds(self._column(column)) if is_time(name) or not name else None
+            if times is not None:
+                series, names = np.c_[times, series], ["time_s", *names]
+            elif plain(name) != "label":  # ImageJ's name of the frame
+                left_out.append(name or f"number {column + 1}")
+        spacers = np.array([not name for name in names]) & bool(header)
+        spacers[spacers] = np.isnan(series[:, spacers]).all(axis=0)
+        if spacers.any():
+            series, names = series[:, ~spacers], np.array(names)[~spacers].tolist()
+        notes = (f"Columns of text were left out: {listed(left_out)}.",) if left_out else ()
+        return series, names, notes
+
+    def by_rows(self) -> _Series:
+        frames = np.ones(self.matrix.shape[1], bool)
+        for labelled in (self._frame_labels(), ~np.isnan(self.top_numbers)):
+            if labelled.sum() > len(frames) / 2:  # the other columns describe the cell
+                frames = labelled
+        names = [""] * len(self.matrix)
+        if self._side_names_cells():
+            names = self._column(self.side)
+            frames[0] &= self.side in self.body.wordy
+        series = self.matrix[:, frames].T
+        if self.top and not np.isnan(self.top_numbers[frames]).any():
+            clock = self.corner if is_time(self.corner) or is_counter(self.corner) else "time"
+            series, names = np.c_[self.top_numbers[frames], series], [clock, *names]
+        return series, names, ()
+
+    def _side_names_cells(self) -> bool:
+        side = self.matrix[:, 0]
+        numbered = np.all(side == np.round(side)) and len(set(side)) == len(side)
+        headed = bool(self.top) and not is_number(self.corner) and not self._frame_labels()[0]
+        counted = len(side) > 2 and counts_up(side) and side[0] <= 1
+        return bool(self.side in self.body.wordy or (numbered and headed) or counted)
+
+    def _frame_labels(self) -> Bools:
+        return np.array([bool(_FRAME_LABEL.fullmatch(plain(name))) for name in self.top], bool)
+
+    def _column(self, column: int) -> list[str]:
+        return ["".join(self.sheet.cells(row, column + 1)[column:]) for row in self.body.rows]

@@ -1,0 +1,129 @@
+"""Tables with a header and a record in each row: spikes, positions, known links, batch sheets."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from statistics import median_high
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_gml.arrays import Floats
+from napari_gml.errors import InputError
+from napari_gml.io.tables.numbers import decimal_mark, not_a_number, to_number
+from napari_gml.io.tables.sheet import Sheet, as_typed, filled, listed, plain
+from napari_gml.io.tables.sources import read_sheets
+from napari_gml.settings import RecordingSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_TITLE_ROWS = 100
+
+
+def read_records(
+    path: str | Path, settings: RecordingSettings | None = None, expected: Collection[str] = ()
+) -> pd.DataFrame:
+    """A CSV file or workbook as trimmed text, with headers in lower case.
+
+    The header is the first row with the most of the ``expected`` names (in `plain` spelling),
+    or else the first that is as wide as the rows below. The index is the line number.
+    ``attrs`` has the table's ``name`` for messages, and ``notes``.
+    """
+    settings = settings or RecordingSettings()
+    sheets = read_sheets(Path(path), settings.encoding)
+    headers = [(sheet, *_header_row(sheet, expected)) for sheet in sheets]
+    sheet, row, _ = max(headers, key=lambda found: found[2])
+    return records_of(sheet, row, settings)
+
+
+def records_of(sheet: Sheet, header_row: int, settings: RecordingSettings) -> pd.DataFrame:
+    """The rows below ``header_row``, without comments and repeats of the header."""
+    import pandas as pd
+
+    header = sheet.cells(header_row)
+    names = [name.removeprefix("#").strip().lower() for name in header]
+    twice = sorted({name for name in names if name and names.count(name) > 1})
+    if twice:
+        raise InputError(f"{sheet.name} has the column {listed(twice)} twice. Rename one.")
+    rows = {}
+    for row in range(header_row + 1, len(sheet)):
+        cells = sheet.cells(row)
+        if cells == header or (cells[0].startswith("#") and filled(cells) == 1):
+            continue
+        if any(cells[len(names) :]):
+            raise too_wide(sheet, row, len(names))
+        rows[sheet.line_numbers[row]] = (cells + [""] * len(names))[: len(names)]
+    records = pd.DataFrame(list(rows.values()), index=list(rows), columns=names, dtype=object)
+    # Of the columns with no name, the first that holds anything is a row number.
+    used = np.array([bool(name) or any(records.iloc[:, i]) for i, name in enumerate(names)])
+    records = records.loc[:, used]
+    records = records.loc[:, ~records.columns.duplicated()].map(as_typed)
+    records.attrs = {
+        "name": sheet.name,
+        "notes": sheet.notes,
+        "delimiter": sheet.delimiter,
+        "decimal": settings.decimal,
+    }
+    return records
+
+
+def find_column(records: pd.DataFrame, names: Sequence[str]) -> str | None:
+    """The column with the first of these `plain` names that the table has."""
+    present = {plain(column): column for column in records.columns}
+    return next((present[name] for name in names if name in present), None)
+
+
+def parse_numbers(records: pd.DataFrame, *columns: str, required: bool = False) -> Floats:
+    """Rows × ``columns`` as numbers. An empty cell is NaN, unless a value is ``required``."""
+    name, cells = records.attrs["name"], records[list(columns)].to_numpy()
+    sample = cells[:: len(cells) // 20_000 + 1].ravel()
+    mark = decimal_mark(sample, records.attrs["decimal"], name, records.attrs["delimiter"])
+    values = np.empty(cells.shape)
+    for (row, column), cell in np.ndenumerate(cells):
+        value = to_number(cell, mark)
+        if value is None:
+            raise not_a_number(f"{name}, line {records.index[row]}", f"'{columns[column]}'", cell)
+        values[row, column] = value
+    values[np.isinf(values)] = np.nan
+    if required and np.isnan(values).any():
+        row, column = np.argwhere(np.isnan(values))[0]
+        raise _no_value(records, records.index[row], columns[column])
+    return values
+
+
+def parse_names(records: pd.DataFrame, column: str) -> list[str]:
+    """A column of ids, none of which may be empty."""
+    names = records[column].tolist()
+    if "" in names:
+        raise _no_value(records, records.index[names.index("")], column)
+    return names
+
+
+def too_wide(sheet: Sheet, row: int, width: int) -> InputError:
+    return InputError(
+        f"{sheet.place(row)} has more than the {width} columns of the rest of the table. "
+        "Remove the extra cells. With decimal commas, separate the columns by semicolons."
+    )
+
+
+def _no_value(records: pd.DataFrame, line: int, column: str) -> InputError:
+    return InputError(
+        f"{records.attrs['name']}, line {line} has no value for '{column}'. "
+        "Fill it in, or remove the row."
+    )
+
+
+def _header_row(sheet: Sheet, expected: Collection[str]) -> tuple[int, int]:
+    """The header's row, and how many of the expected names it has."""
+    rows = [sheet.cells(row) for row in range(min(len(sheet), MOST_TITLE_ROWS))]
+    matches = [len({plain(cell) for cell in cells if cell} & set(expected)) for cells in rows]
+    if max(matches):
+        return matches.index(max(matches)), max(matches)
+    width = median_high(map(filled, rows))
+    unnamed_first = [len(cells) > 1 and not cells[0] for cells in rows]
+    wide = (
+        filled(cells) + extra >= width for cells, extra in zip(rows, unnamed_first, strict=True)
+    )
+    return next(row for row, is_wide in enumerate(wide) if is_wide), 0

@@ -1,0 +1,99 @@
+"""Text tables: find the encoding and the delimiter, and split into rows."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from napari_gml.errors import InputError
+from napari_gml.io.tables.limits import MAX_TEXT_BYTES, check_bytes
+from napari_gml.io.tables.sheet import BLANKS, Sheet
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_DELIMITERS = "\t;|,"  # the comma is last, because it may also be the decimal mark
+_OPEN_QUOTE = re.compile(r'(?:^|[\t;|,]) *"(?:[^"]|"")*+$')
+_MOST_LINES_IN_A_CELL = 50
+
+
+def read_text(path: Path, encoding: str | None) -> Sheet:
+    check_bytes(path.name, path.stat().st_size, MAX_TEXT_BYTES)
+    known = _marked_encoding(path) or encoding
+    notes = []
+    try:
+        rows = _rows(path, known or "utf-8")
+    except (UnicodeError, LookupError) as error:
+        if known:
+            raise InputError(
+                f"{path.name} cannot be read as {known} text ({error}). Save it as UTF-8, "
+                "or name its code page with --encoding, such as cp1252."
+            ) from error
+        rows = _rows(path, "cp1252", errors="replace")
+        notes.append(
+            f"{path.name} is not Unicode and was read as Western European (cp1252). "
+            "If names look wrong, give its code page with --encoding."
+        )
+    numbers, lines = [number for number, _ in rows], [line for _, line in rows]
+    declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE) if lines else None
+    if declared and declared[1] in _DELIMITERS:  # a line that Excel obeys
+        return Sheet(path.name, lines[1:], numbers[1:], declared[1], notes=tuple(notes))
+    return Sheet(path.name, lines, numbers, _delimiter(lines), notes=tuple(notes))
+
+
+def _marked_encoding(path: Path) -> str | None:
+    """The encoding that the first bytes show, if they do."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if re.search(rb"[\x00-\x08]", head.rstrip(b"\0")):
+        raise InputError(
+            f"{path.name} is not a movie or a table in a format that can be read. "
+            "Save movies as TIFF, and tables as CSV, .xlsx, .mat or .npy."
+        )
+    return None
+
+
+def _rows(path: Path, encoding: str, errors: str = "strict") -> list[tuple[int, str]]:
+    empty = BLANKS + _DELIMITERS + '"'
+    with path.open(encoding=encoding, errors=errors) as file:
+        return [row for row in _join_quoted(file, path.name) if row[1].strip(empty)]
+
+
+def _join_quoted(lines: Iterable[str], name: str) -> Iterator[tuple[int, str]]:
+    """Numbered rows; a line break within quotation marks does not end one."""
+    row, first = "", 1
+    for number, line in enumerate(lines, 1):
+        row += line.lstrip("\ufeff")
+        if row.count('"') % 2 == 0 or not _OPEN_QUOTE.search(row):
+            yield first, row.rstrip("\n")
+            row, first = "", number + 1
+        elif number - first > _MOST_LINES_IN_A_CELL:
+            break
+    if row:
+        raise InputError(f"{name}, line {first}: a quotation mark is never closed. Remove it.")
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """The mark that most rows hold; titles and footers may hold any."""
+    sample = [re.sub(r'"[^"]*"', "_", line[:5000]) for line in lines[:200]]
+    for mark in _DELIMITERS:
+        if sum(mark in line for line in sample) >= len(sample) / 2:
+            return ";" if mark == "," and _is_one_column_of_decimals(sample) else mark
+    spaced = sum(len(line.split()) > 1 for line in sample) > len(sample) / 2
+    return None if spaced else ";"
+
+
+def _is_one_column_of_decimals(sample: list[str]) -> bool:
+    """One name above rows such as 12,5."""
+    decimals = all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in sample[1:])
+    return len(sample) > 1 and decimals and "," not in sample[0]
