@@ -14,7 +14,7 @@ from napari_gml.figures.style import sign_colors
 _THINNEST, _THICKEST = 0.04, 0.22
 _CLEARANCE = 0.62  # from a cell's centre to the end of a line
 _SIDESTEP = 0.24  # of each of two opposite arrows, to its own side
-_HEAD_LENGTH = 0.36  # for a line of no width; it grows with the line
+_HEAD_LENGTH = 0.5  # for a line of no width; it grows with the line
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def arrow_paths(
     clearance = np.minimum(_CLEARANCE * size, distance / 4)
     tail, tip = start + along * clearance + sidestep, end - along * clearance + sidestep
     head = np.minimum(_HEAD_LENGTH * size + 1.2 * widths[:, None], distance - 2 * clearance)
-    neck, barb = tip - along * head, across * 0.3 * head
+    neck, barb = tip - along * head, across * 0.28 * head
     arrows = np.stack([tail, tip, neck + barb, neck - barb, tip], axis=1)
     return [path if headed else path[:2] for path, headed in zip(arrows, directed, strict=True)]
 

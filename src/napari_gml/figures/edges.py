@@ -49,7 +49,9 @@ class Edges:
 def select_edges(analysis: Analysis, wanted: EdgeFilter | None = None) -> Edges:
     """The links that pass a filter; by default, the strongest."""
     network, wanted = network_of(analysis), wanted or EdgeFilter()
-    sources, targets = _drawn_once(network)
+    sources, targets = network.edges()
+    once = drawn_once(sources, targets, network.directed[targets, sources])
+    sources, targets = sources[once], targets[once]
     couplings = network.couplings[targets, sources]
     probabilities = network.link_probability[targets, sources]
     signs = np.sign(couplings).astype(int) * has_signs(network)
@@ -98,14 +100,14 @@ def length_unit(analysis: Analysis) -> str:
     return "µm" if analysis.pixel_size else "px"
 
 
-def _drawn_once(network: Network) -> tuple[Ints, Ints]:
-    """All links, less the weaker half of each pair that is linked both ways with no direction."""
-    sources, targets = network.edges()
-    unsettled = np.flatnonzero(~network.directed[targets, sources])
-    ends = np.sort([sources[unsettled], targets[unsettled]], axis=0)
-    _, first = np.unique(ends[0] * len(network.links) + ends[1], return_index=True)
-    twins = np.delete(unsettled, first)
-    return np.delete(sources, twins), np.delete(targets, twins)
+def drawn_once(sources: Ints, targets: Ints, directed: Bools) -> Bools:
+    """False for the later half of each pair that is linked both ways with no direction."""
+    unsettled = np.flatnonzero(~directed)
+    low, high = np.sort([sources[unsettled], targets[unsettled]], axis=0)
+    _, first = np.unique(low * (high.max(initial=0) + 1) + high, return_index=True)
+    keep = directed.copy()
+    keep[unsettled[first]] = True
+    return keep
 
 
 def _in_modules(analysis: Analysis, sources: Ints, targets: Ints, wanted: EdgeFilter) -> Bools:

@@ -25,9 +25,11 @@ from napari_gml.figures.style import CELL_BORDER, TYPE_COLORS, TYPE_SYMBOLS
 from napari_gml.figures.view import OverlayView, default_contrast
 from napari_gml.inference.network import TYPE_NAMES
 
+NO_ARROWHEAD = "A line with no arrowhead joins a pair whose direction the data cannot settle."
 _MARKERS = {"triangle_up": "^", "disc": "o", "square": "s"}
 _TALLEST = 1.5  # height over width; a narrower field gets margins at its sides
 _MOST_NAMED = 60  # cells whose ids fit beside them
+_MEASURING_MM = 10.0  # the height while text is measured, which takes a canvas of the full size
 _GAP_PT, _BAR_ROW_PT, _BAR_PT = 3.0, 13.0, 2.5
 
 
@@ -54,7 +56,7 @@ class Field:
         (self.top, self.left), (self.bottom, self.right) = self._corners()
         self.width_pt = view.width_mm / MM_PER_INCH * 72
         self.points_per_px = self.width_pt / (self.right - self.left)
-        self.figure = new_figure(view.width_mm, view.width_mm, view.dpi, arranged=False)
+        self.figure = new_figure(view.width_mm, _MEASURING_MM, arranged=False)
         self.axes = self.figure.add_axes((0, 0, 1, 1))
         self.axes.set_axis_off()
         self._points = Affine2D().scale(1 / 72) + self.figure.dpi_scale_trans
@@ -87,8 +89,11 @@ class Field:
         if few if self.view.show_ids is None else self.view.show_ids:
             self._draw_ids()
 
-    def finish(self, handles: Sequence[Artist], labels: Sequence[str], caption: str) -> Figure:
+    def finish(
+        self, handles: Sequence[Artist], labels: Sequence[str], sentences: list[str], rows: int = 3
+    ) -> Figure:
         """Add the scale bar, legend and caption below, and make the figure as tall as they need."""
+        caption = " ".join(sentences + self._notes_on_positions())
         # Half an em is a little more than the mean width of a letter.
         lines = textwrap.fill(caption, int((self.width_pt - 2 * _GAP_PT) / (0.5 * FONT_PT)))
         text = self.figure.text(
@@ -96,7 +101,7 @@ class Field:
         )
         below = self._extent_pt(text)[1] + 2 * _GAP_PT
         if handles:
-            below += self._extent_pt(self._legend(handles, labels, below))[1] + _GAP_PT
+            below += self._extent_pt(self._legend(handles, labels, rows, below))[1] + _GAP_PT
         if has_positions(self.analysis.cells):
             self._draw_scale_bar(below + _BAR_ROW_PT / 2)
             below += _BAR_ROW_PT
@@ -104,7 +109,16 @@ class Field:
         self.figure.set_size_inches(self.width_pt / 72, height / 72)
         self.axes.set_position((0, below / height, 1, 1 - below / height))
         self.axes.set(xlim=(self.left, self.right), ylim=(self.bottom, self.top))
+        self.figure.set_dpi(self.view.dpi)
         return self.figure
+
+    def _notes_on_positions(self) -> list[str]:
+        given = self.analysis.cells.positions_px
+        if given is None or not has_positions(self.analysis.cells):
+            return ["Graph layout: positions and distances are not anatomical."]
+        unplaced = int(np.isnan(given).any(axis=1).sum())
+        note = f"Cells of unknown position ({unplaced}) are in a row at the bottom."
+        return [note] if unplaced else []
 
     def _corners(self) -> tuple[Floats, Floats]:
         """(y, x) of the top left and bottom right: the image, and any cell that lies outside it."""
@@ -155,9 +169,11 @@ class Field:
         label = self.figure.text(start - _GAP_PT, middle_pt, name, gid="scale-label")
         label.set(ha="right", va="center_baseline", color=INK, transform=self._points)
 
-    def _legend(self, handles: Sequence[Artist], labels: Sequence[str], base_pt: float) -> Legend:
-        """With as many columns of three entries as fit the width."""
-        columns = -(-len(handles) // 3)
+    def _legend(
+        self, handles: Sequence[Artist], labels: Sequence[str], rows: int, base_pt: float
+    ) -> Legend:
+        """In columns of ``rows`` entries, or in fewer and longer ones if those do not fit."""
+        columns = -(-len(handles) // rows)
         while True:
             legend = self.figure.legend(
                 handles,

@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from napari_gml.analysis import Analysis
 from napari_gml.figures.arrows import edge_strokes, line_widths
 from napari_gml.figures.edges import EdgeFilter, Edges, length_unit, network_of, select_edges
-from napari_gml.figures.field import Field, marker_of
+from napari_gml.figures.field import NO_ARROWHEAD, Field, marker_of
 from napari_gml.figures.layout import cell_size, has_positions
 from napari_gml.figures.paper import INK, journal_style, short_label
 from napari_gml.figures.style import SIGN_COLORS, has_signs, has_types, strength_name
@@ -35,8 +35,8 @@ def overlay_figure(analysis: Analysis, view: OverlayView | None = None) -> Figur
         if len(edges):
             entries += _sign_entries(network, edges) + _width_entries(field, network, edges)
         sentences += _edge_sentences(analysis, edges, view.edges)
-    sentences += _caveats(analysis, network)
-    return field.finish([e[0] for e in entries], [e[1] for e in entries], " ".join(sentences))
+    sentences.append(_method_sentence(network))
+    return field.finish([e[0] for e in entries], [e[1] for e in entries], sentences)
 
 
 def _cell_entries(network: Network) -> list[Entry]:
@@ -86,7 +86,7 @@ def _edge_sentences(analysis: Analysis, edges: Edges, wanted: EdgeFilter) -> lis
     noun = "link" if edges.total == 1 else "links"
     sentences = [f"{len(edges):,} of {edges.total:,} {noun} shown{detail}."]
     if not edges.directed.all():
-        sentences.append("A line with no arrowhead is a pair of unknown direction, counted once.")
+        sentences.append(NO_ARROWHEAD + " It counts once.")
     return sentences
 
 
@@ -107,14 +107,8 @@ def _filter_terms(analysis: Analysis, wanted: EdgeFilter) -> list[str]:
     return [term for applies, term in terms if applies]
 
 
-def _caveats(analysis: Analysis, network: Network) -> list[str]:
+def _method_sentence(network: Network) -> str:
     method = f"Method: {short_label(network.method, 30)}"
     if not has_types(network):
         method += ", which gives no cell types" + ("" if has_signs(network) else " or signs")
-    sentences = [method + ("." if network.converged else " (did not converge).")]
-    positions = analysis.cells.positions_px
-    if positions is None or not has_positions(analysis.cells):
-        sentences.append("Graph layout: positions and distances are not anatomical.")
-    elif unplaced := int(np.isnan(positions).any(axis=1).sum()):
-        sentences.append(f"Cells of unknown position ({unplaced}) are in a row at the bottom.")
-    return sentences
+    return method + ("." if network.converged else " (did not converge).")

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import matplotlib.style
@@ -22,7 +23,7 @@ MM_PER_INCH = 25.4
 FONT_PT = 7.0
 COLUMN_MM, PAGE_MM = 88.0, 180.0  # the usual widths of one and two journal columns
 DEFAULT_DPI = 300.0
-INK, MUTED = "#1a1a1a", "#767676"
+INK, MUTED, SLATE = "#1a1a1a", "#767676", "#4c6275"  # never red or blue, which mean a sign
 _MOST_PIXELS = 150e6  # of a PNG, which is drawn in memory at four bytes each
 
 _STYLE: dict[str, Any] = {
@@ -33,8 +34,7 @@ _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",  # text stays editable
     "svg.hashsalt": "napari-gml",  # the same figure gives the same file
     "pdf.fonttype": 42,
-    "axes.titlesize": FONT_PT + 0.5,
-    "axes.titlelocation": "left",
+    "axes.titlesize": FONT_PT,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -64,14 +64,27 @@ def journal_style() -> Iterator[None]:
         yield
 
 
-def new_figure(
-    width_mm: float, height_mm: float, dpi: float = DEFAULT_DPI, *, arranged: bool = True
-) -> Figure:
+def new_figure(width_mm: float, height_mm: float, *, arranged: bool = True) -> Figure:
     """An empty figure. Unless it is ``arranged``, the caller places its axes."""
     size = width_mm / MM_PER_INCH, height_mm / MM_PER_INCH
-    figure = Figure(size, dpi, layout="constrained" if arranged else "none")
+    figure = Figure(size, DEFAULT_DPI, layout="constrained" if arranged else "none")
     FigureCanvasAgg(figure)
     return figure
+
+
+def panel_grid(count: int, columns: int, width_mm: float, shape: float = 0.9) -> list[Axes]:
+    """Lettered axes in one new figure; ``shape`` is the height of a panel over its width."""
+    rows = -(-count // columns)
+    figure = new_figure(width_mm, rows * shape * width_mm / columns)
+    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for letter, axes in zip(ascii_lowercase, panels if count > 1 else (), strict=False):
+        axes.set_title(letter, loc="left", weight="bold", size=FONT_PT + 2)
+    return panels
+
+
+def figure_of(axes: Axes) -> Figure:
+    assert isinstance(axes.figure, Figure)
+    return axes.figure
 
 
 def short_label(text: str, most: int = 18) -> str:
@@ -80,9 +93,10 @@ def short_label(text: str, most: int = 18) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def say_empty(axes: Axes, reason: str) -> None:
+def say_empty(axes: Axes, reason: str, *, keep_ticks: bool = False) -> None:
     """In place of a plot that has nothing to show."""
-    axes.set(xticks=[], yticks=[])
+    if not keep_ticks:
+        axes.set(xticks=[], yticks=[])
     axes.text(0.5, 0.5, reason, ha="center", va="center", color=MUTED, transform=axes.transAxes)
 
 

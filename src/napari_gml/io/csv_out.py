@@ -9,7 +9,7 @@ import pandas as pd
 
 from napari_gml.analysis import Analysis
 from napari_gml.arrays import Floats
-from napari_gml.figures.edges import network_of
+from napari_gml.errors import InputError
 from napari_gml.io.atomic import atomic_path
 
 # Apostrophes count as well, so that removing one always gives the original text back.
@@ -62,7 +62,9 @@ def neuron_table(analysis: Analysis) -> pd.DataFrame:
 
 def edge_table(analysis: Analysis) -> pd.DataFrame:
     """edges.csv: a row per link, strongest first."""
-    network = network_of(analysis)
+    network = analysis.network
+    if network is None:
+        raise InputError("There are no links to write yet. Infer the network first.")
     sources, targets = network.edges()
     pairs = targets, sources
     ids = np.array(analysis.ids, object)

@@ -7,7 +7,6 @@ from typing import Any
 import networkx as nx
 
 from napari_gml.analysis import Analysis
-from napari_gml.figures.edges import network_of
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.csv_out import edge_table, neuron_table
 from napari_gml.printable import printable
@@ -15,7 +14,7 @@ from napari_gml.printable import printable
 
 def write_graphml(path: str | Path, analysis: Analysis) -> None:
     """A directed graph with the columns of neurons.csv and edges.csv as attributes."""
-    graph = nx.DiGraph(method=printable(network_of(analysis).method))
+    graph = nx.DiGraph()
     for row in neuron_table(analysis).to_dict("records"):
         name = printable(row.pop("id"))
         # Gephi places nodes at x and y, with y upwards.

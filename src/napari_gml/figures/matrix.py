@@ -1,0 +1,73 @@
+"""The coupling matrix, ordered and shaded by module."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+
+from napari_gml.analysis import Analysis
+from napari_gml.arrays import Bools, Floats
+from napari_gml.figures.cell_axis import label_cells
+from napari_gml.figures.edges import network_of
+from napari_gml.figures.layout import module_order, module_spans
+from napari_gml.figures.paper import COLUMN_MM, journal_style, new_figure, say_empty
+from napari_gml.figures.style import SIGN_COLORS, has_signs, module_palette, strength_name
+from napari_gml.recording import Cells
+
+_MOST_CELLS_PER_MM = 3  # of the figure's width; with more, an entry is too small to see
+_TINT = 0.14  # of a module's colour in its block; paler than the weakest link
+
+
+@journal_style()
+def matrix_figure(analysis: Analysis, width_mm: float = COLUMN_MM) -> Figure:
+    """Every link, with targets in rows and sources in columns. Other pairs are left blank."""
+    network, cells = network_of(analysis), analysis.cells
+    order = np.ix_(*[module_order(cells)] * 2)
+    couplings, links = network.couplings[order], network.links[order]
+    figure = new_figure(width_mm, 0.84 * width_mm)
+    axes = figure.add_subplot()
+    picture = _shading(cells)
+    if links.any():
+        top = np.abs(couplings[links]).max() or 1.0
+        signed = has_signs(network)
+        scale = ScalarMappable(Normalize(-top if signed else 0, top), _colormap(signed))
+        picture[links] = scale.to_rgba(couplings[links])
+        if len(cells) > _MOST_CELLS_PER_MM * width_mm:
+            _enlarge_links(axes, links, picture)
+        bar = figure.colorbar(scale, ax=axes, shrink=0.6, pad=0.02, label=strength_name(network))
+        bar.ax.spines["outline"].set_linewidth(0.4)
+    else:
+        say_empty(axes, "No links were found", keep_ticks=True)
+    end = len(cells) + 0.5
+    axes.imshow(picture, interpolation="none", extent=(0.5, end, end, 0.5), gid="matrix")
+    axes.spines[:].set_visible(True)
+    label_cells(axes, "x", cells, "Source cell")
+    label_cells(axes, "y", cells, "Target cell")
+    return figure
+
+
+def _enlarge_links(axes: Axes, links: Bools, picture: Floats) -> None:
+    rows, columns = np.nonzero(links)
+    dots = axes.scatter(columns + 1, rows + 1, 0.4, picture[links], marker="s", linewidths=0)
+    dots.set_rasterized(True)
+
+
+def _shading(cells: Cells) -> Floats:
+    picture = np.ones((len(cells), len(cells), 4), np.float32)
+    palette = module_palette(cells.modules)
+    for name, start, stop in module_spans(cells):
+        picture[start:stop, start:stop] = 1 - _TINT * (1 - np.array(palette[name]))
+    return picture
+
+
+def _colormap(signed: bool) -> Colormap:
+    """Pale to dark for each sign, and never white, which means no link."""
+
+    def ramp(sign: int) -> Floats:
+        color = np.array(SIGN_COLORS[sign][:3])
+        steps = LinearSegmentedColormap.from_list("", [0.5 + color / 2, color, 0.5 * color])
+        return steps(np.linspace(0, 1, 128))
+
+    colors = np.vstack([ramp(-1)[::-1], ramp(1)]) if signed else ramp(0)
+    return LinearSegmentedColormap.from_list("couplings", colors, N=len(colors))

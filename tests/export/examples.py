@@ -1,0 +1,133 @@
+"""Analyses built by hand, so that every expected value can be read off here."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gml.analysis import Analysis
+from napari_gml.inference.network import Network, Verdict
+from napari_gml.recording import Cells, Spikes, SummaryImages
+from napari_gml.rois import RoiSet, point_rois
+from napari_gml.settings import Settings
+from napari_gml.traces.binning import BinCurve
+from napari_gml.traces.signals import Signals
+from napari_gml.validation.checks import Checks
+from napari_gml.validation.controls import Halves, ShiftControl
+from napari_gml.validation.covariance import Covariances, MonteCarlo
+from napari_gml.validation.outcome import CheckResult
+from napari_gml.validation.prediction import HeldOut
+
+IDS = ("=1+1", "<b>", "$x$", "007", 'a,"µ"')
+MODULES = ("<i>10", "<i>2", "<i>10", "<i>2", "")
+SHAPE = (30, 50)
+POSITIONS = np.array([[5.0, 6.0], [5.0, 46.0], [24.0, 10.0], [21.0, 34.0], [14.0, 22.0]])
+TYPES = np.array([1, 1, -1, 0, 1])
+# Source, target, coupling, probability, whether the direction is settled.
+LINKS = (
+    (0, 1, 0.9, 0.99, True),
+    (2, 0, -0.8, 0.95, True),
+    (1, 0, 0.5, 0.9, True),
+    (3, 4, 0.4, 0.8, False),
+    (4, 3, 0.3, 0.7, False),
+    (2, 3, -0.2, 0.6, True),
+)
+FRAMES = 40
+
+
+def network(count=5, links=LINKS, method="gml-laplace", types=TYPES):
+    couplings, probability = -0.1 * np.eye(count), np.zeros((count, count))
+    directed = np.ones((count, count), bool)
+    for source, target, coupling, chance, settled in links:
+        couplings[target, source], probability[target, source] = coupling, chance
+        directed[target, source] = settled
+    return Network(
+        method,
+        couplings=couplings,
+        fields=-np.linspace(1, 2, count),
+        link_probability=probability,
+        link_score=10 * probability - 5,
+        links=probability > 0.5,
+        directed=directed,
+        estimates=1.25 * couplings,
+        standard_errors=np.abs(couplings) / 10,
+        p_excitatory=0.5 + 0.45 * types,
+        cell_types=types,
+        input_kernel=(1.0, 0.5),
+        hyperparameters={"decay_length": 120.0},
+        notes=("Few events in <b>.",),
+    )
+
+
+def checks():
+    points = np.linspace(0, 1, 6, dtype=np.float32)
+    pairs = Covariances(points, points + 0.1, points / 10, points / 9, 0.99, 0.75, float("nan"))
+    return Checks(
+        (
+            CheckResult("Simulation", True, "The simulation is stable."),
+            CheckResult("Delayed covariances", None, "None beyond noise."),
+            CheckResult("Time-shifted control", False, "Too many <links>."),
+        ),
+        MonteCarlo("stable", np.linspace(0.1, 0.3, 5), np.linspace(0.1, 0.2, 5), pairs, pairs),
+        HeldOut(0.5, 0.1, 0.25, 0.05),
+        Halves(np.array([0.9, -0.7]), np.array([0.8, 0.0]), 2, 1, 1, 0.5, 0.75),
+        ShiftControl(6, 2, 20),
+        ("A note on the checks.",),
+    )
+
+
+def movie_analysis():
+    """Five cells on a wide image, with every part that an analysis of a movie can have."""
+    drawn = point_rois(SHAPE, POSITIONS, 2.0, IDS)
+    rois = RoiSet(SHAPE, IDS, drawn.pixels, drawn.outlines, MODULES)
+    raw = 100 + np.arange(FRAMES * 5.0).reshape(FRAMES, 5)
+    raw[3, 1] = np.nan
+    events = np.arange(FRAMES)[:, None] % np.array([4, 5, 8, 10, 40]) == 0
+    dff = np.asfortranarray(raw / 100 - 1, np.float32)
+    mean = np.add.outer(np.arange(SHAPE[0]), 2 * np.arange(SHAPE[1])).astype(np.float32)
+    return Analysis(
+        Settings().updated(fps=10.0, pixel_size=2.5, high_threshold=3.5),
+        Cells(IDS, POSITIONS, MODULES),
+        "recordings/<script>day 1.tif",
+        rois=rois,
+        summary=SummaryImages(mean, 2 * mean),
+        raw_traces=raw,
+        signals=Signals(
+            dff, events.astype("f4"), np.full(5, 0.03), np.full(5, 0.8), np.full(5, 0.02), 10.0
+        ),
+        events=events,
+        bin_curve=BinCurve(np.array([0.1, 0.2, 0.4]), np.array([1.0, 3.0, 2.0])),
+        bin_s=0.2,
+        raster=events.reshape(-1, 2, 5).any(axis=1),
+        network=network(),
+        verdict=Verdict(5.0, 0.25, True, False, ("Few events.",), ("Record for longer.",)),
+        checks=checks(),
+        notes={"input": ("ROI <b> is cut.",), "inference": ("Few events in <b>.",)},
+    )
+
+
+def spike_analysis():
+    """The same network from a spike table: no traces, image, positions or modules."""
+    spikes = Spikes(np.array([0.5, 1.0, 1.25, 3.0]), np.array([0, 2, 0, 1]), 4.0)
+    return Analysis(Settings(), Cells(IDS), spikes=spikes, bin_s=0.01, network=network())
+
+
+def extracted_analysis():
+    """What `extract` leaves: events, and nothing after them."""
+    later = dict.fromkeys(("bin_curve", "bin_s", "raster", "network", "verdict", "checks"))
+    return replace(movie_analysis(), notes={}, **later)
+
+
+def large_analysis(count=1000, links=20_000):
+    rng = np.random.default_rng(0)
+    types = np.where(rng.random(count) < 0.8, 1, -1)
+    pairs = rng.choice(np.flatnonzero(~np.eye(count, dtype=bool)), links, replace=False)
+    ends = zip(*np.divmod(pairs, count), rng.lognormal(-1, 0.4, links), strict=True)
+    rows = [(source, target, types[source] * size, 0.9, True) for source, target, size in ends]
+    positions = rng.uniform(0, 1023, (count, 2))
+    modules = tuple(str(int(x // 256) + 1) for x in positions[:, 1])
+    return Analysis(
+        Settings().updated(fps=10.0),
+        Cells(tuple(str(index + 1) for index in range(count)), positions, modules),
+        events=rng.random((2000, count)) < 0.02,
+        network=network(count, rows, types=types),
+    )
