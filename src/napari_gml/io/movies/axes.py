@@ -1,0 +1,131 @@
+"""Which axis of a stack is time, and which channel, plane and position to read.
+
+Axes are letters: T time, C channel, Z plane, P stage position, S colour sample (RGB).
+A digit stands for an axis that has no label.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_gml.errors import InputError
+from napari_gml.io.movies.frames import Frames
+from napari_gml.settings import RecordingSettings
+
+MOST_COLOURS = 4  # RGBA; an axis of channels or samples that is longer may be mislabelled time
+_SETTINGS = {"P": "stage_position", "C": "channel", "Z": "plane"}
+
+
+class ChoiceNeeded(InputError):
+    """The file holds ``count`` recordings, and ``setting`` must say which one to read."""
+
+    def __init__(self, message: str, setting: str = "", count: int = 0) -> None:
+        super().__init__(message)
+        self.setting = setting
+        self.count = count
+
+
+@dataclass(frozen=True)
+class Selection:
+    """One movie within a stack."""
+
+    time: str  # "" for a single image
+    picks: dict[str, int]  # the index on every other axis
+    notes: tuple[str, ...] = ()
+
+    def index(self, axes: str, times: slice = slice(None)) -> tuple[int | slice, ...]:
+        """The numpy index that takes this movie out of an array with these axes."""
+        return tuple(times if a == self.time else self.picks.get(a, slice(None)) for a in axes)
+
+
+def name_axes(labels: Sequence[str]) -> str:
+    """Our letters for another library's; what is unknown or repeated gets a digit."""
+    axes = ""
+    for position, label in enumerate(labels):
+        letter = {"R": "P"}.get(label.upper(), label.upper())
+        axes += letter if letter in set("TCZPSYX") - set(axes) else str(position)
+    return axes
+
+
+def select(
+    name: str,
+    sizes: dict[str, int],
+    settings: RecordingSettings,
+    frames_of: Callable[[Selection], Frames],
+) -> Selection:
+    """Choose among the axes other than y and x. ``frames_of`` lets colours be compared."""
+    time = _time_axis(sizes, settings)
+    others = _labelled(name, {a: size for a, size in sizes.items() if a != time and size > 1})
+    coloured = "S" in others and "C" not in others
+    picks = dict.fromkeys(sizes.keys() - {time}, 0)
+    for letter in _SETTINGS:
+        if letter in others:
+            picks[others[letter]] = pick(name, letter, sizes[others[letter]], settings)
+        elif not (letter == "C" and coloured):
+            pick(name, letter, 1, settings)
+    notes = (f"The {time} axis of {name} is read as time.",) if time in ("C", "Z") else ()
+    selection = Selection(time, picks, notes)
+    if "S" not in others:
+        return selection
+    colours = [replace(selection, picks=picks | {"S": s}) for s in range(sizes["S"])]
+    if coloured and settings.channel is not None:
+        return colours[pick(name, "C", len(colours), settings)]
+    return colours[_grey_sample(name, [frames_of(colour) for colour in colours[:3]], coloured)]
+
+
+def pick(name: str, letter: str, count: int, settings: RecordingSettings) -> int:
+    """The index that the user chose on the axis C, Z or P."""
+    setting = _SETTINGS[letter]
+    chosen, noun = getattr(settings, setting), setting.replace("_", " ")
+    if (chosen is None and count == 1) or (chosen is not None and chosen <= count):
+        return (chosen or 1) - 1
+    flag = "--" + setting.replace("_", "-")
+    if count == 1:
+        raise InputError(f"{name} has one {noun}, so no {noun} {chosen}. Leave out {flag}.")
+    raise ChoiceNeeded(
+        f"{name} has {count} {noun}s. Pick one, from 1 to {count}, with {flag} "
+        f"or under {noun.capitalize()}.",
+        setting,
+        count,
+    )
+
+
+def _time_axis(sizes: dict[str, int], settings: RecordingSettings) -> str:
+    """T where there is one; otherwise the longest axis, whatever it is called."""
+    if sizes.get("T", 1) > 1:
+        return "T"
+    candidates = [
+        axis
+        for axis, size in sizes.items()
+        if size > (MOST_COLOURS if axis in "CS" else 1)
+        and not (axis == "Z" and (settings.plane or 1) > 1)
+    ]
+    return max(candidates, key=lambda axis: (axis.isdigit(), sizes[axis]), default="")
+
+
+def _labelled(name: str, sizes: dict[str, int]) -> dict[str, str]:
+    """The axis that each letter stands for. Unlabelled ones count as C, Z, P from the inside."""
+    axes = {axis: axis for axis in sizes if not axis.isdigit()}
+    free = [letter for letter in "CZP" if letter not in axes]
+    unlabelled = [axis for axis in reversed(sizes) if axis.isdigit()]
+    if len(unlabelled) > len(free):
+        raise InputError(f"{name} has too many axes. Save one movie of time × y × x from it.")
+    return axes | dict(zip(free, unlabelled, strict=False))
+
+
+def _grey_sample(name: str, colours: list[Frames], can_pick: bool) -> int:
+    """The colour that holds the movie, if all that are not black are the same."""
+    times = np.unique(np.linspace(0, len(colours[0]) - 1, 3).astype(int))
+    samples = [frames[times] for frames in colours]
+    lit = [index for index, sample in enumerate(samples) if sample.any()] or [0]
+    if all(np.array_equal(samples[index], samples[lit[0]], equal_nan=True) for index in lit):
+        return lit[0]
+    if not can_pick:
+        raise InputError(f"{name} has several channels, each in colour. Save one as grey.")
+    raise ChoiceNeeded(
+        f"{name} is in colour, and its channels differ. "
+        "Pick one with --channel or under Channel: 1 is red, 2 green, 3 blue.",
+        "channel",
+        len(colours),
+    )

@@ -1,0 +1,67 @@
+"""Which page of which file holds each image of a recording."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from napari_gml.arrays import Floats, Ints
+from napari_gml.io.movies.calibration import micrometres
+from napari_gml.io.movies.frames import check_size
+from napari_gml.io.movies.tiff.pages import Pages
+
+_RESOLUTION_UNITS_UM = {2: 25_400.0, 3: 10_000.0}  # inch, centimetre
+# Software that knows no scale writes a printer's: 72 to 1,200 dots an inch, so 21 µm or more.
+_COARSEST_PIXEL_UM = 20.0
+
+
+@dataclass(eq=False)
+class Layout:
+    """The arrays have one entry per image, and a dimension for each letter of ``axes``."""
+
+    axes: str
+    files: list[Path]
+    file_numbers: Ints
+    page_numbers: Ints  # −1, or past the file's last page, for an image that is not there
+    opened: dict[Path, Pages] = field(default_factory=dict)
+    lengths: list[dict[str, int]] | None = None  # of the axes at each position, if they may differ
+    fps: float | None = None
+    pixel: tuple[float | None, float | None] = (None, None)  # width and height in µm
+    times: Floats | None = None  # in seconds
+    time_of: Callable[[Pages, int], float] | None = None  # reads one page's time stamp
+    notes: tuple[str, ...] = ()
+
+
+def consecutive(parts: list[Pages], sizes: dict[str, int]) -> Layout:
+    """Pages in the order of ``sizes``, whose first axis grows if there are more than declared."""
+    first, counts = parts[0], [len(part) for part in parts]
+    sizes = {axis: size for axis, size in sizes.items() if size > 1 or axis == "T"} or {"T": 1}
+    outer, *inner = sizes.values()
+    shape = (max(outer, -(-sum(counts) // math.prod(inner))), *inner)
+    check_size(first.path.name, math.prod(shape), *first.encoding.frame_shape)
+    counts[-1] += math.prod(shape) - sum(counts)
+    return Layout(
+        "".join(sizes),
+        [part.path for part in parts],
+        np.repeat(np.arange(len(parts)), counts).reshape(shape),
+        np.concatenate([np.arange(count) for count in counts]).reshape(shape),
+        {part.path: part for part in parts},
+        pixel=tagged_pixel(first),
+    )
+
+
+def unfilled(pages: Pages, sizes: dict[str, int], files: list[Path]) -> Layout:
+    """A layout of the declared size in which no image is placed yet."""
+    shape = tuple(sizes.values())
+    check_size(pages.path.name, math.prod(shape), *pages.encoding.frame_shape)
+    numbers = np.full(shape, -1, np.int32)
+    return Layout("".join(sizes), files, np.zeros_like(numbers), numbers, {pages.path: pages})
+
+
+def tagged_pixel(pages: Pages) -> tuple[float | None, float | None]:
+    """The pixel's size by the resolution tags, unless they hold a default for printing."""
+    unit = _RESOLUTION_UNITS_UM.get(pages.resolution_unit, 0.0)
+    width, height = (micrometres((side or 0) * unit, "um") for side in pages.pixel)
+    return (width, height) if width and width < _COARSEST_PIXEL_UM else (None, None)

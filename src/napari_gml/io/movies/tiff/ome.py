@@ -1,0 +1,161 @@
+"""OME-TIFF, in one file or split over many. Each ``Image`` is a stage position."""
+
+import math
+from pathlib import Path, PureWindowsPath
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from napari_gml.arrays import Floats
+from napari_gml.io.movies.calibration import micrometres, rate_of, seconds
+from napari_gml.io.movies.frames import reading
+from napari_gml.io.movies.tiff.layout import Layout, unfilled
+from napari_gml.io.movies.tiff.pages import Pages
+from napari_gml.io.movies.tiff.plain import plain_layout
+
+_AXES = "TZC"
+
+
+def ome_layout(pages: Pages) -> Layout | None:
+    root = _parsed(pages.description)
+    if root is None:
+        return None
+    holder, own_uuid = pages.path, root.get("UUID")
+    if (pointer := root.find("{*}BinaryOnly")) is not None:
+        holder = _beside(pages.path, pointer.get("MetadataFile", ""))
+        root = _parsed(_metadata_in(holder)) if holder.is_file() else None
+        if root is None:
+            return _orphan(pages, holder)
+    images = _images(root, pages)
+    if not images:
+        return None
+    sizes = [_sizes(pixels) for pixels in images]
+    longest = {axis: max(size[axis] for size in sizes) for axis in _AXES}
+    layout = unfilled(pages, {"P": len(images), **longest}, [])
+    _place_images(layout, images, holder, {own_uuid: pages.path, root.get("UUID"): holder})
+    if pages.path not in layout.files:  # renamed, or taken out of its set
+        return _renamed(layout, pages)
+    if holder not in layout.files:
+        layout.files.append(holder)
+    layout.lengths = sizes
+    if len(layout.files) == 1:
+        pages.assume_contiguous(int(layout.page_numbers.max()) + 1)
+    _calibrate(layout, images)
+    return layout
+
+
+def _parsed(text: str) -> Element | None:
+    """The OME element. It never has a DTD, and one could make the parser expand entities."""
+    if not text.rstrip().endswith("OME>") or "<!DOCTYPE" in text:
+        return None
+    try:
+        return ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError:
+        return None
+
+
+def _beside(path: Path, name: str) -> Path:
+    """The parts of a set lie in one folder, wherever a name in the metadata points."""
+    return path.parent / PureWindowsPath(name).name
+
+
+def _metadata_in(path: Path) -> str:
+    if path.suffix.lower().startswith((".tif", ".tf", ".btf")):
+        return Pages(path).description
+    with reading(path.name):
+        return path.read_text(encoding="utf-8-sig", errors="replace")
+
+
+def _orphan(pages: Pages, holder: Path) -> Layout:
+    layout = plain_layout(pages)
+    layout.notes += (
+        f"{holder.name}, which holds the recording's metadata, is missing or damaged, so the "
+        "number of frames declared is unknown. Only the frames found are analysed.",
+    )
+    return layout
+
+
+def _renamed(layout: Layout, pages: Pages) -> Layout:
+    plain = plain_layout(pages)
+    plain.notes += (
+        f"{pages.path.name} is not among the files that its OME metadata list "
+        f"({layout.page_numbers.size} frames declared, {len(pages)} found), so every page is "
+        "taken as a frame. If it was renamed, give it its old name back.",
+    )
+    return plain
+
+
+def _images(root: Element, pages: Pages) -> list[Element]:
+    """The ``Pixels`` of the images that have this file's frame size."""
+    height, width = pages.encoding.frame_shape
+    return [
+        pixels
+        for pixels in root.findall("{*}Image/{*}Pixels")
+        if (int(pixels.get("SizeY", 0)), int(pixels.get("SizeX", 0))) == (height, width)
+    ]
+
+
+def _sizes(pixels: Element) -> dict[str, int]:
+    """Pages along each axis, slowest first. Colours of one page are counted in SizeC."""
+    order = pixels.get("DimensionOrder", "XYCZT")[:1:-1]
+    sizes = {axis: int(pixels.get("Size" + axis, 1)) for axis in order}
+    channel = pixels.find("{*}Channel")
+    samples = 1 if channel is None else int(channel.get("SamplesPerPixel", 1))
+    return sizes | {"C": max(sizes["C"] // samples, 1)}
+
+
+def _place_images(
+    layout: Layout, images: list[Element], holder: Path, known: dict[str | None, Path]
+) -> None:
+    """Follow the ``TiffData`` elements, each of which places a run of pages."""
+    numbers: dict[str, int] = {}
+    own_names = {uuid: path.name for uuid, path in known.items() if uuid}
+    for position, pixels in enumerate(images):
+        sizes = _sizes(pixels)
+        total = math.prod(sizes.values())
+        files, pages = np.zeros(total, np.int32), np.full(total, -1, np.int32)
+        for run in pixels.findall("{*}TiffData") or [Element("TiffData")]:
+            name = holder.name
+            for uuid in run:
+                name = own_names.get(uuid.text or "") or uuid.get("FileName", name)
+            start = 0
+            for axis, size in sizes.items():
+                start = start * size + int(run.get("First" + axis, 0))
+            stated = run.get("PlaneCount") or run.get("NumPlanes")
+            count = max(min(int(stated or (1 if "IFD" in run.attrib else total)), total - start), 0)
+            first_page = int(run.get("IFD", 0))
+            files[start : start + count] = numbers.setdefault(name, len(numbers))
+            pages[start : start + count] = range(first_page, first_page + count)
+        order = [list(sizes).index(axis) for axis in _AXES]
+        place = (position, *(slice(sizes[axis]) for axis in _AXES))
+        layout.file_numbers[place] = files.reshape(*sizes.values()).transpose(order)
+        layout.page_numbers[place] = pages.reshape(*sizes.values()).transpose(order)
+    layout.files = [_beside(holder, name) for name in numbers]
+    if len(layout.files) == 1 and not layout.files[0].exists():  # one file, renamed
+        layout.files = [holder]
+
+
+def _calibrate(layout: Layout, images: list[Element]) -> None:
+    pixels = images[0]
+    layout.fps = rate_of(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+    width, height = (
+        micrometres(pixels.get(key), pixels.get(key + "Unit", "um"))
+        for key in ("PhysicalSizeX", "PhysicalSizeY")
+    )
+    layout.pixel = width, height
+    layout.times = _times(images, layout.page_numbers.shape)
+
+
+def _times(images: list[Element], shape: tuple[int, ...]) -> Floats:
+    times = np.full(shape, np.nan)
+    units: dict[str, float] = {}
+    for position, pixels in enumerate(images):
+        for plane in pixels.iterfind("{*}Plane"):
+            place = (position, *(int(plane.get("The" + axis, 0)) for axis in _AXES))
+            unit = plane.get("DeltaTUnit", "s")
+            if unit not in units:
+                units[unit] = seconds(1, unit) or np.nan
+            if all(0 <= index < size for index, size in zip(place, shape, strict=True)):
+                times[place] = float(plane.get("DeltaT", "nan")) * units[unit]
+    return times

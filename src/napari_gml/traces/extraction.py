@@ -1,0 +1,114 @@
+"""The mean brightness of each ROI in each frame."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_gml.arrays import Floats
+from napari_gml.errors import InputError
+from napari_gml.progress import Progress, portion, silent
+from napari_gml.recording import SummaryImages
+from napari_gml.rois import RoiSet, neuropil_pixels
+from napari_gml.settings import ExtractionSettings
+from napari_gml.traces.motion import SMALLEST_SIDE, Stabiliser
+from napari_gml.traces.quality import listed, movie_warnings
+from napari_gml.traces.scan import Scan
+from napari_gml.traces.summary import summarised
+
+MAX_TRACE_VALUES = 250_000_000  # frames × ROIs; 2 GB
+
+
+@dataclass(frozen=True, eq=False)
+class Extracted:
+    traces: Floats  # frames × ROIs; NaN for blank frames and for ROIs without pixels
+    summary: SummaryImages  # of all frames, after any motion correction
+    notes: tuple[str, ...]
+
+
+def extract(
+    frames: Any, rois: RoiSet, settings: ExtractionSettings, progress: Progress = silent
+) -> Extracted:
+    """Read ``frames`` (time × y × x) once. Blank frames at the end are filler, and are cut."""
+    _check(tuple(frames.shape), rois, settings)
+    stabiliser = None
+    if settings.motion_correction:
+        stabiliser = Stabiliser(frames, rois.pixels, portion(progress, 0.0, 0.05))
+        progress = portion(progress, 0.05, 1.0)
+    surrounds = neuropil_pixels(rois) if settings.neuropil else ()
+    scan = Scan(frames, rois.pixels, surrounds, settings.neuropil, stabiliser)
+    scan.run(progress)
+    summary = summarised(scan.total, scan.maximum, (~scan.blank).sum() - scan.unknown)
+    length = _recorded_length(scan)
+    traces = scan.traces[:length]
+    notes = movie_warnings(scan, rois, length)
+    if settings.neuropil:
+        notes += _restore_baseline(traces, scan, rois)
+    if settings.camera_offset:
+        notes += _subtract_offset(traces, settings.camera_offset, rois)
+    return Extracted(traces, summary, notes)
+
+
+def _check(shape: tuple[int, ...], rois: RoiSet, settings: ExtractionSettings) -> None:
+    if len(shape) != 3 or shape[0] < 2:
+        raise InputError(
+            f"An array of shape {shape} is a single image or no movie. Give time × y × x."
+        )
+    if tuple(rois.shape) != shape[1:]:
+        raise InputError(
+            f"The ROIs are for an image of {rois.shape[0]} × {rois.shape[1]} pixels, but the movie "
+            f"has {shape[1]} × {shape[2]}. Make the ROIs on this movie."
+        )
+    if not any(len(pixels) for pixels in rois.pixels):
+        raise InputError("There are no ROIs with pixels to measure. Draw, load or detect some.")
+    if shape[0] * len(rois) > MAX_TRACE_VALUES:
+        raise InputError(
+            f"{shape[0]:,} frames × {len(rois):,} ROIs is over the limit of {MAX_TRACE_VALUES:,} "
+            "values. Use fewer ROIs, or split the movie."
+        )
+    if settings.motion_correction and min(shape[1:]) < SMALLEST_SIDE:
+        raise InputError(
+            f"Motion correction needs frames of at least {SMALLEST_SIDE} pixels a side. "
+            "Leave out --motion-correction."
+        )
+
+
+def _recorded_length(scan: Scan) -> int:
+    """The frames before the filler, less one that the filler starts in."""
+    lit = np.flatnonzero(~scan.blank)
+    if len(lit) > 1 and lit[-1] + 1 < len(scan.blank):
+        before, last = (np.asarray(scan.frames[int(time)])[-1] for time in lit[-2:])
+        if before.any() and not last.any():
+            lit = lit[:-1]
+    if len(lit) < 2:
+        raise InputError(
+            f"Too few frames: {len(scan.blank)} declared, but only {len(lit)} found that is not "
+            "blank. Check the file and the channel."
+        )
+    return int(lit[-1]) + 1
+
+
+def _restore_baseline(traces: Floats, scan: Scan, rois: RoiSet) -> tuple[str, ...]:
+    """Add back the surround's usual level, so that only its changes are subtracted.
+
+    A cell is often barely brighter than its surround. Subtracting all of that light would leave
+    a baseline near or below zero, by which dF/F cannot be divided.
+    """
+    levels = np.ma.median(np.ma.masked_invalid(scan.surround_levels), axis=0)
+    traces += scan.neuropil * levels.filled(0)
+    own, around = np.split(scan.regions.sizes, 2)
+    alone = [rois.ids[index] for index in np.flatnonzero((own > 0) & (around == 0))]
+    if not alone:
+        return ()
+    return (f"No neuropil is subtracted from ROI {listed(alone)}: no free pixels lie around it.",)
+
+
+def _subtract_offset(traces: Floats, offset: float, rois: RoiSet) -> tuple[str, ...]:
+    traces -= offset
+    dark = [rois.ids[index] for index in np.flatnonzero(np.fmin.reduce(traces, axis=0) <= 0)]
+    if not dark:
+        return ()
+    return (
+        f"The camera offset of {offset:g} takes ROI {listed(dark)} to zero or below. "
+        "Check it against a frame taken in the dark.",
+    )
