@@ -94,8 +94,10 @@ def _names(records: pd.DataFrame, ids: tuple[str, ...]) -> tuple[list[str], list
 
 def _modules(records: pd.DataFrame, rows: list[int]) -> tuple[str, ...] | None:
     column = find_column(records, ("module", "stripe"))
-    modules = () if column is None else tuple(records[column].iloc[rows])
-    return modules if any(modules) else None
+    names = [] if column is None else list(records[column].iloc[rows])
+    # Left and LEFT are one module, spelled as most rows spell it.
+    spelling = {name.casefold(): name for name, _ in reversed(Counter(names).most_common())}
+    return tuple(spelling[name.casefold()] for name in names) if any(names) else None
 
 
 def _with_silent_cells(table: Table, names: list[str]) -> Table:

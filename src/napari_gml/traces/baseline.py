@@ -5,11 +5,12 @@ from scipy.interpolate import PchipInterpolator
 from scipy.linalg import solveh_banded
 
 from napari_gml.arrays import Floats
+from napari_gml.compute import kernel
 
 _BLOCKS_PER_WINDOW = 40  # the fit runs on block means, which are quieter and fewer than frames
 _ACTIVE_PULL = 0.08  # small but not zero: a cell that never rests settles near its lowest tenth
-_ROUNDS = 8
-_BLEACH_TIMES = 0.3 * 1.6 ** np.arange(7)  # in windows; the smoother follows anything slower
+_ROUNDS = 12
+_BLEACH_TIMES = np.geomspace(0.25, 4, 30)  # in windows; the smoother follows anything slower
 
 
 def running_baseline(trace: Floats, window: float, noise: float) -> Floats:
@@ -25,9 +26,8 @@ def running_baseline(trace: Floats, window: float, noise: float) -> Floats:
     # Puts the smoother's half-power period at about one window.
     stiffness = (min(max(window, 10), 4 * len(trace)) / size / 5) ** 4
     block_noise = noise / np.sqrt(size)
-    _, weights = _quiet_fit(means, filled, filled, stiffness, block_noise)
-    bleaching = _early_bleaching(means, weights, window / size)
-    level, _ = _quiet_fit(means - bleaching, filled, weights, stiffness, block_noise)
+    bleaching = _early_bleaching(means, filled, window / size, block_noise)
+    level = _smooth(means - bleaching, filled, stiffness, block_noise)
     return _per_frame(level + bleaching, size, len(trace))
 
 
@@ -53,24 +53,38 @@ def _block_means(trace: Floats, size: int) -> tuple[Floats, Floats]:
     return np.add.reduceat(np.where(known, trace, 0), starts) / np.maximum(counts, 1), counts / size
 
 
-def _quiet_fit(
-    means: Floats, filled: Floats, weights: Floats, stiffness: float, noise: float
-) -> tuple[Floats, Floats]:
+def _smooth(means: Floats, filled: Floats, stiffness: float, noise: float) -> Floats:
     """Smooth again and again, weighting down blocks that stand out from the last curve."""
-    penalty = stiffness * _curvature_bands(len(means))
+    penalty, weights = stiffness * _curvature_bands(len(means)), filled
     for _ in range(_ROUNDS):
         bands = penalty.copy()
         bands[0] += weights
         level = solveh_banded(bands, weights * means, lower=True, check_finite=False)
-        excess = means - level
-        below = -excess[(excess < 0) & (filled > 0)]
-        band = max(2 * noise, 0.5 * np.median(below) if len(below) else 0.0)
-        active = excess > band
-        # A clear transient's tail hides in the noise of the blocks after it.
-        active |= (np.convolve(excess > 2 * band, np.ones(5))[:-4] > 0) & (excess > -band)
-        pull = np.where(active, _ACTIVE_PULL, 1.0)
-        weights = filled * np.maximum(pull * band / np.maximum(np.abs(excess), band), 1e-4)
-    return level, weights
+        weights = _quiet_weights(means - level, filled, noise)
+    return level
+
+
+def _quiet_weights(excess: Floats, filled: Floats, noise: float) -> Floats:
+    """The weight of each block, given how far it lies above the last curve."""
+    below = np.sort(excess[(excess < 0) & (filled > 0)])
+    # While the curve is still far off, or the trace wanders, the noise alone is too strict.
+    band = max(2 * noise, -0.5 * below[len(below) // 2] if len(below) else 0.0)
+    return _band_weights(excess, filled, float(band))
+
+
+@kernel
+def _band_weights(excess: Floats, filled: Floats, band: float) -> Floats:
+    """Full weight within the band; beyond it a bounded pull, and a weak one upwards."""
+    weights = np.zeros(len(excess))
+    tail_end = 0  # a clear transient's tail hides in the noise of the blocks after it
+    for block in range(len(excess)):
+        height = excess[block]
+        if height > 2 * band and filled[block] > 0:
+            tail_end = block + 5
+        active = height > (-band if block < tail_end else band)
+        pull = (_ACTIVE_PULL if active else 1.0) * band / max(abs(height), band)
+        weights[block] = filled[block] * max(pull, 1e-4)
+    return weights
 
 
 def _curvature_bands(count: int) -> Floats:
@@ -83,21 +97,26 @@ def _curvature_bands(count: int) -> Floats:
     return bands
 
 
-def _early_bleaching(means: Floats, weights: Floats, window: float) -> Floats:
-    """The falling exponential that fits the start best.
+def _early_bleaching(means: Floats, filled: Floats, window: float, noise: float) -> Floats:
+    """The falling exponential that, on top of a line, fits the quiet start best.
 
     A smoother is straight at its ends, and so would cut the corner of quick bleaching.
     """
     time = np.arange(len(means)) / window
-    early = time < 8
-    root = np.sqrt(weights[early])
-    best, least = (0.0, 1.0), np.inf
-    for lifetime in _BLEACH_TIMES:
-        design = np.c_[np.exp(-time[early] / lifetime), time[early], np.ones(len(root))]
-        fit, error, *_ = np.linalg.lstsq(design * root[:, None], means[early] * root)
-        if fit[0] > 0 and len(error) and error[0] < least:
-            best, least = (fit[0], lifetime), error[0]
-    return best[0] * np.exp(-np.minimum(time / best[1], 50))
+    early = time < 6
+    if len(means) < window or np.count_nonzero(filled[time < 2]) < _BLOCKS_PER_WINDOW / 2:
+        return np.zeros(len(means))  # too little to tell bleaching from a burst
+    line = np.c_[np.ones(early.sum()), time[early]]
+    curves = np.c_[np.exp(-time[early, None] / _BLEACH_TIMES), means[early]]
+    weights = filled[early]
+    for _ in range(_ROUNDS):
+        weighted = line.T * weights
+        bends = curves - line @ np.linalg.solve(weighted @ line, weighted @ curves)
+        shared, own = (weights * bends[:, -1]) @ bends[:, :-1], weights @ bends[:, :-1] ** 2
+        best = np.argmax(shared / np.sqrt(own))
+        height = max(shared[best] / own[best], 0.0)
+        weights = _quiet_weights(bends[:, -1] - height * bends[:, best], filled[early], noise)
+    return height * np.exp(-np.minimum(time / _BLEACH_TIMES[best], 50))
 
 
 def _per_frame(level: Floats, size: int, frames: int) -> Floats:

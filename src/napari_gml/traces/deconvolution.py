@@ -48,7 +48,8 @@ def rise_error(dff: Floats, noise: float, retention: float, fps: float) -> float
 
 def _span(values: Floats) -> float:
     """The range of a trace, such that a few frames of artefact do not set it."""
-    least, low, high, most = np.quantile(values, [0, 0.001, 0.999, 1])
+    outliers = len(values) // 1000
+    least, low, high, most = np.sort(values)[[0, outliers, -1 - outliers, -1]]  # beats quantile
     return float(max(high - low, 0.05 * (most - least)))
 
 

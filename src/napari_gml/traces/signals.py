@@ -21,6 +21,8 @@ from napari_gml.traces.deconvolution import (
 )
 
 MIN_FRAMES = 10  # fewer give no usable estimate of the noise
+_LEAST_REST = 0.05  # as a share of the peak: no indicator brightens a whole cell twentyfold
+_SLOWEST_INDICATOR_S = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +52,11 @@ def condition(
             f"{MIN_FRAMES}. Give a longer recording, or check --cells-in for a table."
         )
     cells = range(raw.shape[1])
+    is_raw = settings.trace_kind == "raw" or (settings.trace_kind == "auto" and _looks_raw(raw))
     dff = np.empty(raw.shape, np.float32, order="F")  # a cell's frames lie together
     deconvolved = np.zeros_like(dff)
     rests = parallel_map(
-        lambda cell: _subtract_or_divide(raw[:, cell], dff[:, cell], fps, settings),
+        lambda cell: _subtract_or_divide(raw[:, cell], dff[:, cell], fps, settings, is_raw),
         cells,
         portion(progress, 0.0, 0.7),
         "Removing the baseline",
@@ -87,7 +90,7 @@ def condition(
         decay_s,
         np.array(rise_noise),
         fps,
-        _notes(rests, ids, settings),
+        _notes(rests, decay_s, ids, settings),
     )
 
 
@@ -112,7 +115,9 @@ class _Rest:
     empty: bool = False
 
 
-def _subtract_or_divide(raw: Floats, out: Floats, fps: float, settings: TraceSettings) -> _Rest:
+def _subtract_or_divide(
+    raw: Floats, out: Floats, fps: float, settings: TraceSettings, is_raw: bool
+) -> _Rest:
     """Write one trace's dF/F into ``out``."""
     trace = raw.astype(float)
     known = np.isfinite(trace)
@@ -129,30 +134,38 @@ def _subtract_or_divide(raw: Floats, out: Floats, fps: float, settings: TraceSet
         baseline = spline_baseline(trace, window)
     else:
         baseline = running_baseline(trace, window, noise)
-    divided = _can_divide(trace[known], baseline[known], noise, settings.trace_kind)
+    rest = baseline[known]
+    divided = is_raw and rest.min() > max(3 * noise, _LEAST_REST * np.nanmax(trace))
     trace -= baseline
     if divided:
-        trace /= baseline
-        # Bleaching makes dF/F noisier as it goes on; one threshold has to suit the dim end.
-        noise /= np.quantile(baseline[known], 0.1)
+        trace[known] /= rest
+        noise = _relative_noise(trace[known], rest, noise)
     out[:] = trace
     return _Rest(noise, estimate_decay(trace, fps, noise), divided, has_gaps=not known.all())
 
 
-def _can_divide(trace: Floats, baseline: Floats, noise: float, kind: str) -> bool:
-    """Whether the baseline is a brightness, and well clear of zero all along."""
-    lowest = baseline.min()
-    if kind == "dff" or lowest < 3 * noise:
-        return False
-    if kind == "raw":
-        return True
-    # dF/F rests below 1, and far below its peaks; no indicator brightens a cell twentyfold.
-    return bool(lowest > 0.8 and lowest > 0.1 * baseline.max() and trace.max() < 20 * lowest)
+def _looks_raw(raw: Floats) -> bool:
+    """Whether most traces rest at a brightness. dF/F rests near zero, even if given in percent."""
+    sample = raw[:: len(raw) // 1000 + 1, :: raw.shape[1] // 100 + 1]
+    traces = [trace[np.isfinite(trace)] for trace in sample.T]
+    levels = [np.quantile(trace, [0.05, 1]) for trace in traces if len(trace)]
+    bright = [rest > max(0.5, _LEAST_REST * peak) for rest, peak in levels]
+    return 2 * sum(bright) >= len(bright)
 
 
-def _notes(rests: list[_Rest], ids: Sequence[str], settings: TraceSettings) -> tuple[str, ...]:
+def _relative_noise(dff: Floats, baseline: Floats, raw_noise: float) -> float:
+    """Bleaching makes dF/F noisier as it goes on, and one threshold has to suit the dim end."""
+    usual, dim = np.quantile(baseline, [0.5, 0.15])
+    if dim > 0.95 * usual or len(dff) < 20 * MIN_FRAMES:
+        return float(raw_noise / usual)
+    return float(max(raw_noise / baseline.max(), estimate_noise(dff[baseline <= dim])))
+
+
+def _notes(
+    rests: list[_Rest], decay_s: Floats, ids: Sequence[str], settings: TraceSettings
+) -> tuple[str, ...]:
     def named(chosen: Bools) -> str:
-        names = [ids[cell] for cell in np.flatnonzero(chosen)]
+        names = [ids[cell] for cell in np.flatnonzero(chosen).tolist()]
         more = f" and {len(names) - 10} more" if len(names) > 10 else ""
         return "all traces" if chosen.all() else ", ".join(names[:10]) + more
 
@@ -170,6 +183,11 @@ def _notes(rests: list[_Rest], ids: Sequence[str], settings: TraceSettings) -> t
             undivided & (settings.trace_kind != "dff"),
             "The baseline is near or below zero, as in dF/F, so it was subtracted "
             "but not divided by, in: {}.",
+        ),
+        (
+            usable & (decay_s > _SLOWEST_INDICATOR_S) & (settings.decay_s is None),
+            "Transients fall more slowly than any indicator, as in long plateaus, so events "
+            "within them may be missed; give --decay-s if you know it. Seen in: {}.",
         ),
     ]
     return tuple(text.format(named(chosen)) for chosen, text in sentences if chosen.any())

@@ -13,7 +13,7 @@ from napari_gml.traces.signals import Signals
 def find_events(signals: Signals, settings: EventSettings) -> Bools:
     """Frames × cells: true at each onset, or in each frame of a run."""
     events = np.zeros(signals.dff.shape, bool, order="F")
-    for cell in range(events.shape[1]):
+    for cell in range(len(signals.noise)):
         signal, on_level, off_level = trigger_view(signals, settings, cell)
         if signals.noise[cell] > 0:
             events[:, cell] = schmitt(signal, on_level, off_level, settings.event_mode == "runs")

@@ -6,13 +6,18 @@ from itertools import pairwise
 from statistics import median_high
 
 from napari_gml.errors import InputError
+from napari_gml.io.tables.margins import (
+    MOST_TITLE_ROWS,
+    is_summary_row,
+    is_units_row,
+    with_time_unit,
+)
 from napari_gml.io.tables.numbers import is_number, is_text
-from napari_gml.io.tables.records import MOST_TITLE_ROWS, too_wide
+from napari_gml.io.tables.records import too_wide
 from napari_gml.io.tables.sheet import Sheet, filled, plain
-from napari_gml.io.tables.timing import is_counter, is_time, time_unit_s
+from napari_gml.io.tables.timing import is_counter, is_time
 
 SAMPLED_COLUMNS = 200  # a row may have 100,000, and its first few show what it is
-_SUMMARY_ROWS = {"total", "totals", "sum", "mean", "average", "sd", "min", "max", "count"}
 _ID_HEADER = re.compile(r"(?:cell|neuron|roi|unit)s?(?:id|name)?|id|name")
 
 
@@ -87,7 +92,7 @@ def _first_data_row(head: list[list[str]], usual: int, name: str) -> int:
             return len(cells) >= usual or filled(cells) > usual / 2
         return filled(cells) > usual / 2 and filled(cells) >= 2 * texts
 
-    data = [is_data(cells) for cells in head]
+    data = [is_data(cells) and not is_units_row(cells) for cells in head]
     if not any(data):
         raise _no_numbers(name)
     # A line such as 'fps,10' above the header is followed by no more numbers.
@@ -110,17 +115,16 @@ def _data_rows(sheet: Sheet, first: int, usual: int) -> tuple[list[int], tuple[s
 
 def _is_footer(cells: list[str], usual: int) -> bool:
     words = [cell for cell in cells if cell]
-    if any(plain(word) in _SUMMARY_ROWS for word in words[:2]):
-        return True
     is_short = len(words) <= usual / 2 or (len(words) < usual and not any(map(is_number, words)))
-    return is_short and any(map(is_text, words))
+    return is_summary_row(words) or (is_short and any(map(is_text, words)))
 
 
 def _header(sheet: Sheet, above: list[list[str]], usual: int) -> list[str] | None:
-    """The last wide row above the numbers that is not one of units, such as au, au, au."""
+    """The last wide row above the numbers that names each column in its own way."""
     corners = [int(len(cells) > 1 and not cells[0]) for cells in above]
     wide = [row for row, cells in enumerate(above) if filled(cells) + corners[row] > usual / 2]
     wide = [row for row in wide if filled(above[row]) >= 0.8 * usual - 1]
+    wide = wide[:1] + [row for row in wide[1:] if not is_units_row(above[row])]
     distinct = [row for row in wide if len(set(above[row]) - {""}) == filled(above[row])]
     if not wide:
         return None
@@ -129,11 +133,10 @@ def _header(sheet: Sheet, above: list[list[str]], usual: int) -> list[str] | Non
     if header[0] == "#" and len(header) > len(data):  # numpy's savetxt
         del header[0]
     header[0] = header[0].removeprefix("# ")
-    for word, *_ in above[row + 1 :]:  # the time's name or unit may be on a second line
-        if is_time(word) and not header[0]:
-            header[0] = word
-        elif is_time(header[0]) and word and time_unit_s(f"{header[0]} {word}"):
-            header[0] += f" {word}"
+    for cells in above[row + 1 :]:  # the time's name or unit may be on a second line
+        header = with_time_unit(header, cells)
+        if not header[0] and is_time(cells[0]):
+            header[0] = cells[0]
     # R writes no name above its row names, nor does a table that is laid out with spaces.
     one_short = len(data) == len(header) + 1 and data[-1] and not is_counter(header[0])
     if one_short and (data[0] in ("0", "1") or is_text(data[0])) and not is_time(header[0]):
@@ -149,7 +152,8 @@ def _is_header(
     out_of_place = [i for i, cell in enumerate(cells) if is_text(cell) and i not in wordy]
     if out_of_place:
         whole = all(cell.isdecimal() or not is_number(cell) for cell in names)
-        return (whole and unheaded) or (out_of_place == [start] and (unheaded or is_time(corner)))
+        labelled = is_time(corner) or is_counter(corner) or is_id_header(corner)
+        return labelled or (whole and unheaded)
     if not unheaded or not names:
         return False
     if start in wordy:

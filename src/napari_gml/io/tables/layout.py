@@ -8,10 +8,10 @@ import numpy as np
 from napari_gml.arrays import Bools, Floats
 from napari_gml.io.tables.body import Body, find_body, is_id_header
 from napari_gml.io.tables.limits import check_values
-from napari_gml.io.tables.numbers import decimal_mark, is_number, read_numbers, to_number
+from napari_gml.io.tables.numbers import decimal_mark, read_numbers, to_number
 from napari_gml.io.tables.series import cells_in_rows, table_from_series
 from napari_gml.io.tables.sheet import Sheet, listed, plain
-from napari_gml.io.tables.timing import clock_seconds, counts_up, is_counter, is_time
+from napari_gml.io.tables.timing import clock_seconds, counts_up, is_counter, is_time, ticks_evenly
 from napari_gml.recording import Table
 from napari_gml.settings import RecordingSettings
 
@@ -40,24 +40,26 @@ class _Grid:
         self.corner = body.header[self.side] if body.header else ""
         self.top = [body.header[column] for column in body.numeric] if body.header else []
         self.top_numbers = np.array([to_number(name, mark) for name in self.top], float)
+        self.top_numbers[np.isinf(self.top_numbers)] = np.nan
 
     def orientation(self, settings: RecordingSettings) -> tuple[bool, tuple[str, ...]]:
         """Whether the cells are in rows, and a note if that is a guess."""
         if settings.cells_in != "auto":
             return settings.cells_in == "rows", ()
         rows, columns = self.matrix.shape
-        if is_id_header(self.corner) and columns > 2 and self._side_names_cells():
+        if is_id_header(self.corner) and columns > 2:
             return True, ()
         if self._frame_labels().sum() > max(columns / 2, 2):
             return True, ()
         top_is_names = np.isnan(self.top_numbers).sum() > max(len(self.top) / 2, 1)
         if self.side in self.body.wordy and clock_seconds(self._column(self.side)) is None:
             return not top_is_names or (columns > rows and not is_time(self.corner)), ()
-        names_time = is_time(self.corner) or is_counter(self.corner)
-        if top_is_names or (names_time and not counts_up(self.matrix[:, 0])):
+        if top_is_names:
             return False, ()
-        if names_time and counts_up(self.top_numbers[1:]):
-            return False, ()
+        if is_time(self.corner) or is_counter(self.corner):  # it names the top or the side
+            times = self.top_numbers[1:]
+            is_clock = ticks_evenly(times) and not counts_up(times)
+            return is_clock and (columns > rows or bool(np.any(times % 1))), ()
         edges = self.top_numbers[1:] if self.top else self.matrix[0], self.matrix[:, 0]
         return cells_in_rows(*edges, self.sheet.name, settings)
 
@@ -94,11 +96,16 @@ class _Grid:
         return series, names, ()
 
     def _side_names_cells(self) -> bool:
+        if self.side in self.body.wordy:
+            return True
+        if is_id_header(self.corner) or is_time(self.corner) or is_counter(self.corner):
+            return True
         side = self.matrix[:, 0]
-        numbered = np.all(side == np.round(side)) and len(set(side)) == len(side)
-        headed = bool(self.top) and not is_number(self.corner) and not self._frame_labels()[0]
-        counted = len(side) > 2 and counts_up(side) and side[0] <= 1
-        return bool(self.side in self.body.wordy or (numbered and headed) or counted)
+        if np.any(side % 1) or not np.all(np.diff(side) > 0):
+            return False
+        if self.top:
+            return not self.corner
+        return len(side) > 2 and (counts_up(side) or bool(np.any(self.matrix[:, 1:3] % 1 > 0)))
 
     def _frame_labels(self) -> Bools:
         return np.array([bool(_FRAME_LABEL.fullmatch(plain(name))) for name in self.top], bool)

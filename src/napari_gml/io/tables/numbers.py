@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, grouped thousands, words for 'no value'."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -14,7 +15,7 @@ _MISSING = {"", "nan", "na", "n/a", "n.a.", "null", "none", "-", "--", "–", "�
 _MISSING |= {"-nan", "inf", "-inf", "infinity", "-infinity", "#n/a", "#div/0!", "#num!", "#value!"}
 _WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0} | dict.fromkeys(_MISSING, np.nan)
 _GROUPS = {".": ",", ",": "."}
-_SPACES = " '’\u00a0\u2009\u202f"
+_SPACES = " '’"
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_SPACES}][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
@@ -27,7 +28,7 @@ _PLAIN = {mark: str.maketrans(mark, ".", group + _SPACES) for mark, group in _GR
 
 def to_number(cell: str, mark: str) -> float | None:
     """The value of a cell, given the decimal mark: NaN for no value, None for other text."""
-    cell = cell.replace("−", "-").removeprefix("'")
+    cell = unicodedata.normalize("NFKC", cell).replace("−", "-").removeprefix("'")
     if _NUMBER[mark].fullmatch(cell):
         return float(cell.translate(_PLAIN[mark]))
     return _WORDS.get(cell.casefold())
@@ -92,6 +93,7 @@ def read_numbers(sheet: Sheet, rows: list[int], columns: list[int], mark: str) -
         values[start : start + step] = (
             [_read_row(sheet, row, columns, mark) for row in chunk] if clean is None else clean
         )
+    values[np.isinf(values)] = np.nan
     return values
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from statistics import median_high
@@ -11,6 +12,12 @@ import numpy as np
 
 from napari_gml.arrays import Floats
 from napari_gml.errors import InputError
+from napari_gml.io.tables.margins import (
+    MOST_TITLE_ROWS,
+    is_summary_row,
+    is_units_row,
+    with_time_unit,
+)
 from napari_gml.io.tables.numbers import decimal_mark, not_a_number, to_number
 from napari_gml.io.tables.sheet import Sheet, as_typed, filled, listed, plain
 from napari_gml.io.tables.sources import read_sheets
@@ -18,8 +25,6 @@ from napari_gml.settings import RecordingSettings
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MOST_TITLE_ROWS = 100
 
 
 def read_records(
@@ -35,26 +40,25 @@ def read_records(
     sheets = read_sheets(Path(path), settings.encoding)
     headers = [(sheet, *_header_row(sheet, expected)) for sheet in sheets]
     sheet, row, _ = max(headers, key=lambda found: found[2])
-    return records_of(sheet, row, settings)
+    records = records_of(sheet, row, settings)
+    if records.empty:
+        raise InputError(f"{sheet.name} has a header but no rows. Add them.")
+    return records
 
 
 def records_of(sheet: Sheet, header_row: int, settings: RecordingSettings) -> pd.DataFrame:
-    """The rows below ``header_row``, without comments and repeats of the header."""
+    """The rows below ``header_row``, without units, comments, totals and repeats of the header."""
     import pandas as pd
 
-    header = sheet.cells(header_row)
+    header, rows, notes = sheet.cells(header_row), _rows_below(sheet, header_row), sheet.notes
+    if rows and is_units_row(rows[min(rows)]):
+        header = with_time_unit(header, rows.pop(min(rows)))
+    if len(rows) > 1 and is_summary_row(rows[max(rows)][:1]):
+        notes += (f"{sheet.name}, line {rows.popitem()[0]} is a footer, and was left out.",)
     names = [name.removeprefix("#").strip().lower() for name in header]
-    twice = sorted({name for name in names if name and names.count(name) > 1})
+    twice = sorted(name for name, count in Counter(names).items() if name and count > 1)
     if twice:
         raise InputError(f"{sheet.name} has the column {listed(twice)} twice. Rename one.")
-    rows = {}
-    for row in range(header_row + 1, len(sheet)):
-        cells = sheet.cells(row)
-        if cells == header or (cells[0].startswith("#") and filled(cells) == 1):
-            continue
-        if any(cells[len(names) :]):
-            raise too_wide(sheet, row, len(names))
-        rows[sheet.line_numbers[row]] = (cells + [""] * len(names))[: len(names)]
     records = pd.DataFrame(list(rows.values()), index=list(rows), columns=names, dtype=object)
     # Of the columns with no name, the first that holds anything is a row number.
     used = np.array([bool(name) or any(records.iloc[:, i]) for i, name in enumerate(names)])
@@ -62,7 +66,7 @@ def records_of(sheet: Sheet, header_row: int, settings: RecordingSettings) -> pd
     records = records.loc[:, ~records.columns.duplicated()].map(as_typed)
     records.attrs = {
         "name": sheet.name,
-        "notes": sheet.notes,
+        "notes": notes,
         "delimiter": sheet.delimiter,
         "decimal": settings.decimal,
     }
@@ -106,6 +110,20 @@ def too_wide(sheet: Sheet, row: int, width: int) -> InputError:
         f"{sheet.place(row)} has more than the {width} columns of the rest of the table. "
         "Remove the extra cells. With decimal commas, separate the columns by semicolons."
     )
+
+
+def _rows_below(sheet: Sheet, header_row: int) -> dict[int, list[str]]:
+    """The cells of each row by its line number, as many as the header has."""
+    header = sheet.cells(header_row)
+    rows, width = {}, len(header)
+    for row in range(header_row + 1, len(sheet)):
+        cells = sheet.cells(row)
+        if cells == header or (cells[0].startswith("#") and filled(cells) == 1):
+            continue
+        if any(cells[width:]):
+            raise too_wide(sheet, row, width)
+        rows[sheet.line_numbers[row]] = (cells + [""] * width)[:width]
+    return rows
 
 
 def _no_value(records: pd.DataFrame, line: int, column: str) -> InputError:

@@ -33,6 +33,7 @@ def table_from_matrix(
             "Save the traces as a matrix of frames × cells."
         )
     matrix = np.atleast_2d(matrix).astype(float, copy=False)
+    matrix[np.isinf(matrix)] = np.nan
     if clock is not None and matrix.shape.count(len(clock[1])) == 1:
         frames = matrix if len(matrix) == len(clock[1]) else matrix.T
         names = [clock[0], *(str(cell + 1) for cell in range(frames.shape[1]))]
@@ -68,12 +69,11 @@ def table_from_series(
     series: Floats, names: list[str] | None, source: str, settings: RecordingSettings
 ) -> Table:
     """Read frames × series, of which some may be the time or a frame count."""
-    series[np.isinf(series)] = np.nan
     labels = names or [""] * series.shape[1]
     clocks = _clocks(series, labels)
     others = [index for index in range(len(labels)) if index not in clocks]
-    if not others:
-        raise InputError(f"{source} holds only times. Add a trace for each cell.")
+    if not others or not len(series):
+        raise InputError(f"{source} holds only times or ids. Add a trace for each cell.")
     check_cells(source, len(others))
     ids, notes = cell_series([labels[index] for index in others], source)
     columns = [others[index] for index in ids]

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from napari_gml.errors import InputError
@@ -46,8 +47,11 @@ class Sheet:
 
 
 def as_typed(cell: str) -> str:
-    """A name without the guard that our own exports, or Excel, put around it."""
-    return _GUARD.sub(lambda match: match[1] or "", cell)
+    """A name without the guard that our own exports, or Excel, put around it.
+
+    Accents are composed, since macOS stores them as separate characters.
+    """
+    return _GUARD.sub(lambda match: match[1] or "", unicodedata.normalize("NFC", cell))
 
 
 def plain(header: str) -> str:

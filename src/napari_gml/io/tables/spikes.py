@@ -5,9 +5,9 @@ import numpy as np
 from napari_gml.arrays import Floats, Ints
 from napari_gml.errors import InputError
 from napari_gml.io.tables.limits import MAX_DURATION_S, check_cells
+from napari_gml.io.tables.margins import MOST_TITLE_ROWS
 from napari_gml.io.tables.numbers import is_number, to_number
 from napari_gml.io.tables.records import (
-    MOST_TITLE_ROWS,
     find_column,
     parse_names,
     parse_numbers,
@@ -31,7 +31,8 @@ def spike_header(sheet: Sheet) -> int | None:
         if neuron and any(map(is_time, names)):
             below = [sheet.cells(r, 20) for r in range(row + 1, min(row + 20, len(sheet)))]
             ids = [cells[neuron[0]] for cells in below if len(cells) > neuron[0]]
-            return None if any(map(_is_fraction, ids)) else row  # or the trace of one 'cell'
+            is_one_trace = len(set(filter(_is_fraction, ids))) > 0.6 * len(ids)
+            return None if is_one_trace else row
     return None
 
 
@@ -59,7 +60,9 @@ def read_spikes(sheet: Sheet, header_row: int, settings: RecordingSettings) -> T
     order = np.argsort(times_s, kind="stable")
     spikes = Spikes(times_s[order], cell_index[order], float(times_s.max()) + _AFTER_LAST_SPIKE_S)
     no_unit = () if unit else (f"'{time}' states no unit and was read as seconds.",)
-    return Table(Cells(tuple(ids)), spikes=spikes, notes=sheet.notes + no_unit + _lookalikes(ids))
+    return Table(
+        Cells(tuple(ids)), spikes=spikes, notes=records.attrs["notes"] + no_unit + _lookalikes(ids)
+    )
 
 
 def _is_fraction(cell: str) -> bool:

@@ -120,7 +120,7 @@ def _summary(options: dict[str, Any]) -> SummaryImages | None:
 
 def _number(value: Any) -> float:
     value = unpacked(value)
-    is_number = isinstance(value, int | float | np.number) and abs(value) < 1e15
+    is_number = isinstance(value, int | float | np.integer | np.floating) and -1e15 < value < 1e15
     return float(value) if is_number else np.nan
 
 

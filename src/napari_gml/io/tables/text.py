@@ -18,31 +18,36 @@ _MARKS = (
 )
 _DELIMITERS = "\t;|,"  # the comma is last, because it may also be the decimal mark
 _OPEN_QUOTE = re.compile(r'(?:^|[\t;|,]) *"(?:[^"]|"")*+$')
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")  # how Python's surrogateescape marks such a byte
 _MOST_LINES_IN_A_CELL = 50
 
 
 def read_text(path: Path, encoding: str | None) -> Sheet:
     check_bytes(path.name, path.stat().st_size, MAX_TEXT_BYTES)
     known = _marked_encoding(path) or encoding
-    notes = []
     try:
-        rows = _rows(path, known or "utf-8")
+        rows = _rows(path, known or "utf-8", "strict" if known else "surrogateescape")
     except (UnicodeError, LookupError) as error:
-        if known:
-            raise InputError(
-                f"{path.name} cannot be read as {known} text ({error}). Save it as UTF-8, "
-                "or name its code page with --encoding, such as cp1252."
-            ) from error
-        rows = _rows(path, "cp1252", errors="replace")
+        raise InputError(
+            f"{path.name} cannot be read as {known} text ({error}). Save it as UTF-8, "
+            "or name its code page with --encoding, such as cp1252."
+        ) from error
+    numbers, lines = [number for number, _ in rows], [line for _, line in rows]
+    notes = []
+    if any(not line.isascii() and _NOT_UTF8.search(line) for line in lines):
+        lines = [_NOT_UTF8.sub(_as_cp1252, line) for line in lines]
         notes.append(
             f"{path.name} is not Unicode and was read as Western European (cp1252). "
             "If names look wrong, give its code page with --encoding."
         )
-    numbers, lines = [number for number, _ in rows], [line for _, line in rows]
     declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE) if lines else None
     if declared and declared[1] in _DELIMITERS:  # a line that Excel obeys
         return Sheet(path.name, lines[1:], numbers[1:], declared[1], notes=tuple(notes))
     return Sheet(path.name, lines, numbers, _delimiter(lines), notes=tuple(notes))
+
+
+def _as_cp1252(byte: re.Match[str]) -> str:
+    return byte[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _marked_encoding(path: Path) -> str | None:
@@ -55,7 +60,7 @@ def _marked_encoding(path: Path) -> str | None:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if re.search(rb"[\x00-\x08]", head.rstrip(b"\0")):
+    if len(re.findall(rb"[\x00-\x08]", head.rstrip(b"\0"))) > 1 + len(head) / 100:
         raise InputError(
             f"{path.name} is not a movie or a table in a format that can be read. "
             "Save movies as TIFF, and tables as CSV, .xlsx, .mat or .npy."
@@ -63,10 +68,11 @@ def _marked_encoding(path: Path) -> str | None:
     return None
 
 
-def _rows(path: Path, encoding: str, errors: str = "strict") -> list[tuple[int, str]]:
+def _rows(path: Path, encoding: str, errors: str) -> list[tuple[int, str]]:
     empty = BLANKS + _DELIMITERS + '"'
     with path.open(encoding=encoding, errors=errors) as file:
-        return [row for row in _join_quoted(file, path.name) if row[1].strip(empty)]
+        rows = _join_quoted(file, path.name)
+        return [row for row in rows if row[1].strip(empty) and not row[1].startswith("```")]
 
 
 def _join_quoted(lines: Iterable[str], name: str) -> Iterator[tuple[int, str]]:

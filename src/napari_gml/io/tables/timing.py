@@ -21,6 +21,7 @@ _TIME = re.compile(
 _COUNTER = re.compile(
     r"(?:frame|slice|index|sample|row|timepoint|timeframe)s?(?:no|nr|number|index|id)?|unnamed0"
 )
+_WITH_UNIT = re.compile(r"([0-9]+\.?[0-9]*)\s*(s|sec|ms)")
 _CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d:\d\d([.,]\d+)?(Z|\+\d\d:?\d\d)?")
 
 
@@ -41,12 +42,15 @@ def time_unit_s(name: str) -> float | None:
 
 
 def clock_seconds(cells: list[str]) -> Floats | None:
-    """Seconds from cells such as 00:01:02.5 or 2024-03-01 10:01:02.5; None for other text."""
+    """Seconds from cells such as 62.5 s, 00:01:02.5 or 2024-03-01 10:01:02.5; else None."""
+    texts = [cell.replace(",", ".") for cell in cells]
+    measured = [match for text in texts if (match := _WITH_UNIT.fullmatch(text))]
+    if len(measured) == len(texts):
+        return np.array([float(match[1]) * _UNITS_S[match[2]] for match in measured])
     if not all(_CLOCK.fullmatch(cell) for cell in cells):
         return None
     import pandas as pd
 
-    texts = [cell.replace(",", ".") for cell in cells]
     dated = [text if "-" in text else "2000-01-01 " + text for text in texts]
     moments = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True)
     return np.asarray((moments - moments[0]).total_seconds())
@@ -70,6 +74,11 @@ def ticks_evenly(values: Floats) -> bool:
 def frame_slots(times: Floats, source: str, name: str) -> Ints:
     """The frame number of each row, counted from 0; it skips where rows were dropped."""
     steps = np.diff(times)
+    if np.isnan(times).any():
+        raise InputError(
+            f"In {source}, {name} has no value in frame {np.argmax(np.isnan(times)) + 1}. "
+            "Fill it in, or remove that frame."
+        )
     if not np.all(steps > 0):
         row = int(np.argmin(steps > 0))
         raise InputError(
@@ -79,7 +88,8 @@ def frame_slots(times: Floats, source: str, name: str) -> Ints:
         )
     rows = np.arange(len(times))
     # Rounding and jitter stay within a frame of an even clock; a dropped frame does not.
-    if len(times) < 3 or np.ptp(times - rows * steps.mean()) < 0.75 * steps.mean():
+    step = np.polyfit(rows, times - times[0], 1)[0] if len(times) > 2 else np.inf
+    if np.isinf(step) or np.ptp(times - rows * step) < 0.8 * step:
         return rows
     spans = np.maximum(np.round(steps / np.quantile(steps, 0.5, method="lower")), 1)
     if not spans.sum() <= 10 * len(times):
