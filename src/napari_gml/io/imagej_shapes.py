@@ -15,6 +15,7 @@ from napari_gml.rois.roi_set import check_coordinates
 
 MOVE_TO, LINE_TO, QUAD_TO, CUBIC_TO, CLOSE = range(5)  # the steps of a composite's path
 _POINTS_OF_STEP = {MOVE_TO: 1, LINE_TO: 1, QUAD_TO: 2, CUBIC_TO: 3, CLOSE: 0}
+# ImageJ takes an angle for the triangle that it spans.
 _POLYGONS = (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED, ROI_TYPE.ANGLE)
 _LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE)
 _CURVE_STEPS = np.linspace(0, 1, 33)
@@ -90,7 +91,8 @@ def _smoothed(roi: ImagejRoi, closed: bool) -> Floats:
 
 
 def _composite_rings(path: Floats) -> list[Floats]:
-    values, rings, at = path.astype(float), [], 0
+    values, at = path.astype(float), 0
+    rings: list[list[Floats]] = []
     while at < len(values):
         step = values[at]
         if step not in _POINTS_OF_STEP or (step != MOVE_TO and not rings):

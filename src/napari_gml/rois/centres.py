@@ -13,42 +13,44 @@ from napari_gml.rois import cues
 
 _LEAST_CONTRAST = 6.0  # in units of roughness; pure noise reaches about 5
 _LEAST_SHARE = 0.3  # of a typical cell's contrast; crossing neurites reach about 0.2
-_LEAST_CROWD_SHARE = 0.5  # higher, because a thick bundle is dark on two sides too
+_LEAST_CROWD_SHARE = 0.45  # higher, because a thick bundle is dark on two sides too
 _LEAST_ROUNDNESS = 0.55  # of a nucleus; pure noise reaches about 0.4
+_MOST_NUCLEUS_ZOOM = 1.6  # in smaller cells a nucleus is under 3 pixels, and like noise
 _MOST_SKEW = 1.35  # about 1 in tissue; a culture's bright neurites give 1.6 and more
 _SPACING = 0.7 * cues.CELL_WIDTH
-_CROWD_SPACING = 0.8 * cues.CELL_WIDTH
+_CROWD_REACH = 1.3 * cues.CELL_WIDTH  # from a clear cell
+_CROWD_SPACING = 0.75 * cues.CELL_WIDTH
 
 
 @dataclass(frozen=True, eq=False)
 class Centre:
-    """A cell, and the image in which its edge shows; None if only its nucleus does."""
+    """A cell, and the image in which its edge shows; None if it shows in neither."""
 
     position: tuple[int, int]
     image: Floats | None
 
 
-def find_centres(images: Sequence[Floats], progress: Progress) -> list[Centre]:
+def find_centres(images: Sequence[Floats], zoom: float, progress: Progress) -> list[Centre]:
     """Clear cell bodies first, then cells within clumps, then dark nuclei in bright tissue.
 
-    The first image is the mean.
+    The first image is the mean; ``zoom`` is the factor by which they were rescaled.
     """
     label = "Finding cells"
     picker = _Picker(images[0].shape)
     strengths = []
     for done, image in enumerate(images):
         progress(label, 0.5 * done / len(images))
-        strengths.append(_body_strength(image))
+        strengths.append(_body_strength(image, zoom))
     strongest = np.argmax(strengths, axis=0)
     strength = np.max(strengths, axis=0)
     for position in picker.pick(strength, _peaks(strength) & (strength > 0), _SPACING):
         picker.centres.append(Centre(position, images[strongest[position]]))
     progress(label, 0.5)
+    roundness = _tapered(cues.nucleus_cue(images[0]))
     if picker.centres:
-        _add_crowded(picker, images)
+        _add_crowded(picker, images, roundness)
     progress(label, 0.75)
-    if _is_tissue(images[0]):
-        roundness = cues.nucleus_cue(images[0])
+    if zoom <= _MOST_NUCLEUS_ZOOM and _is_tissue(images[0]):
         round_spots = _peaks(roundness) & (roundness > _LEAST_ROUNDNESS)
         picker.centres += [Centre(at, None) for at in picker.pick(roundness, round_spots, _SPACING)]
     return picker.centres
@@ -77,34 +79,43 @@ def _peaks(score: Floats) -> Bools:
     return score == ndimage.maximum_filter(score, 3)
 
 
-def _body_strength(image: Floats) -> Floats:
+def _body_strength(image: Floats, zoom: float) -> Floats:
     """The body cue in units of roughness, and 0 where it is too weak for a cell.
 
-    Going down from the clearest, peaks count while they reach a share of the median so far.
+    Going down from the clearest, peaks count while they reach a share of the typical one so far.
     """
-    contrast = cues.body_cue(image) / cues.roughness(image)
-    distinct = (contrast == ndimage.maximum_filter(contrast, 7)) & (contrast > _LEAST_CONTRAST)
+    contrast = _tapered(cues.body_cue(image)) / cues.roughness(image)
+    least = _LEAST_CONTRAST * max(zoom, 1) ** 0.5  # enlarged noise looks more like cells
+    distinct = (contrast == ndimage.maximum_filter(contrast, 7)) & (contrast > least)
     peaks = np.sort(contrast[distinct])[::-1]
     if not len(peaks):
         return np.zeros_like(contrast)
-    rank = np.arange(len(peaks))
-    # The reference is the third peak at best, so that a bright speck cannot set it.
-    levels = _LEAST_SHARE * peaks[np.clip(rank // 2, min(2, len(peaks) // 2), None)]
+    peaks = np.minimum(peaks, peaks[min(2, len(peaks) // 2)])  # a bright speck sets no standard
+    levels = _LEAST_SHARE * np.cumsum(peaks**2) / np.cumsum(peaks)
     weak = np.flatnonzero(peaks < levels)
-    level = max(levels[weak[0] if len(weak) else -1], _LEAST_CONTRAST)
-    return np.where(contrast >= level, contrast, 0)
+    return np.where(contrast >= max(levels[weak[0] if len(weak) else -1], least), contrast, 0)
 
 
-def _add_crowded(picker: _Picker, images: Sequence[Floats]) -> None:
+def _tapered(cue: Floats) -> Floats:
+    """Halved at the image's border, where half of the evidence is a mirror image."""
+    rows, columns = (np.minimum(np.arange(size), np.arange(size)[::-1]) for size in cue.shape)
+    return cue * np.outer(*(np.interp(depth, [0, 4], [0.5, 1]) for depth in (rows, columns)))
+
+
+def _add_crowded(picker: _Picker, images: Sequence[Floats], roundness: Floats) -> None:
     """Cells whose neighbours hide their edge: bright room for one more, in every image."""
     known = tuple(np.array([centre.position for centre in picker.centres]).T)
+    elsewhere = np.ones(picker.shape, bool)
+    elsewhere[known] = False
+    distance, nearest = ndimage.distance_transform_edt(elsewhere, return_indices=True)
     shares = []
     for image in images:
         cue = cues.crowd_cue(image)
-        shares.append(cue / max(np.median(cue[known]), _LEAST_CONTRAST * cues.roughness(image)))
-    share = np.min(shares, axis=0)
-    found = picker.pick(share, share > _LEAST_CROWD_SHARE, _CROWD_SPACING)
-    picker.centres += [Centre(position, images[0]) for position in found]
+        least = max(np.median(cue[known]), _LEAST_CONTRAST * cues.roughness(image))
+        shares.append(cue / np.maximum(cue[tuple(nearest)], least))
+    fit = np.mean(shares, axis=0) + 2 * np.maximum(roundness, 0)  # a nucleus marks the centre
+    crowded = (np.min(shares, axis=0) > _LEAST_CROWD_SHARE) & (distance < _CROWD_REACH)
+    picker.centres += [Centre(at, None) for at in picker.pick(fit, crowded, _CROWD_SPACING)]
 
 
 def _is_tissue(mean: Floats) -> bool:

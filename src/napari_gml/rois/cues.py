@@ -73,7 +73,7 @@ def nucleus_cue(image: Floats) -> Floats:
     def cue(part: Floats) -> Floats:
         slopes = [ndimage.gaussian_filter(part, 0.7, order=order) for order in ((1, 0), (0, 1))]
         scores = []
-        for radius in (1.8, 2.3, 2.9):
+        for radius in (2.0, 2.5, 3.1):
             down, right = (_circle(slope, radius) for slope in slopes)
             outward = down * RAYS[:, 0, None, None] + right * RAYS[:, 1, None, None]
             scores.append(_agreed(outward / (np.hypot(down, right) + faint), 0.5))

@@ -34,7 +34,7 @@ def detect_rois(frames: Any, diameter: float | None = None, progress: Progress =
         diameter = estimate_diameter(images, portion(progress, 0.6, 0.8))
         _check_diameter(diameter, shape)
     images = [rescaled(image, CELL_WIDTH / diameter) for image in images]
-    centres = find_centres(images, portion(progress, 0.8, 1.0))
+    centres = find_centres(images, CELL_WIDTH / diameter, portion(progress, 0.8, 1.0))
     scale = np.divide(shape, images[0].shape)
     centres.sort(key=lambda centre: centre.position)
     regions = _shared_out([(_edge(centre) + 0.5) * scale - 0.5 for centre in centres], shape)

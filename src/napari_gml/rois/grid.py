@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_gml.arrays import Ints
 from napari_gml.errors import InputError
 from napari_gml.rois.geometry import rectangle
 from napari_gml.rois.roi_set import RoiCollector, RoiSet, check_coordinates, check_count
@@ -58,7 +57,7 @@ def _whole_image(shape: Sequence[int], circle: bool) -> tuple[float, float, floa
     return top, left, top + height, left + width
 
 
-def _borders(low: float, high: float, tiles: int, size: int) -> Ints:
+def _borders(low: float, high: float, tiles: int, size: int) -> list[int]:
     """The first pixel of each tile, and the end of the last. Sizes differ by at most one."""
     start, stop = sorted(int(np.floor(side)) + 1 for side in (low, high))
     if stop <= 0 or start >= size:
@@ -68,4 +67,4 @@ def _borders(low: float, high: float, tiles: int, size: int) -> Ints:
             f"A grid of {tiles} tiles across does not fit into {stop - start} pixels. "
             "Give --grid fewer rows or columns, or draw a larger region."
         )
-    return np.clip(start + np.arange(tiles + 1) * (stop - start) // tiles, 0, size)
+    return np.clip(start + np.arange(tiles + 1) * (stop - start) // tiles, 0, size).tolist()

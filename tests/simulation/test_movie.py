@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+from napari_gml.recording import Spikes
+from napari_gml.simulation import (
+    demo_recording,
+    fluorescence,
+    grow_culture,
+    render_movie,
+    simulate_spikes,
+    true_dff,
+)
+
+ONE_SPIKE = Spikes(np.array([1.0]), np.array([1]), 300.0)
+
+
+@pytest.fixture(scope="module")
+def small():
+    culture = grow_culture(12, stripes=2, aspect=2)
+    return render_movie(culture, simulate_spikes(culture, 7), 10)[0].frames
+
+
+def test_one_spike_gives_the_models_transient():
+    raw = fluorescence(ONE_SPIKE, 2, 10, noise_sd=0)
+    calcium = 50 * np.exp(-np.arange(100) / 50)
+    expected = (calcium / (calcium + 300)).reshape(20, 5).mean(axis=1)
+    assert raw.shape == (3000, 2)
+    assert (raw[:, 0] == 1000).all() and (raw[:10] == 1000).all()
+    np.testing.assert_allclose(raw[10:30, 1], 1000 * (1 + expected))
+
+
+def test_a_slow_rise_peaks_later():
+    # Time constants of 0.05 s and 1 s put the peak at ln(20) / 19 s.
+    peak_s = true_dff(ONE_SPIKE, 2, 100, slow_rise=True)[:, 1].argmax() / 100 - 1
+    assert peak_s == pytest.approx(np.log(20) / 19, abs=0.011)
+
+
+@pytest.mark.parametrize(("slow_rise", "sd"), [(False, 30), (True, 20)])
+def test_noise_has_the_stated_size(slow_rise, sd):
+    raw = fluorescence(ONE_SPIKE, 2, 10, slow_rise=slow_rise)
+    assert raw[:, 0].std() == pytest.approx(sd, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        *(3, -1, np.s_[5:9], np.s_[::-7], np.s_[4:4], [8, 2], (), Ellipsis),
+        *(np.s_[2, 3:9, ::2], np.s_[:, 4, 5], np.s_[..., 3], np.s_[1, ...], np.s_[1:3, :, :]),
+    ],
+    ids=str,
+)
+def test_frames_index_like_an_array(small, key):
+    whole = np.stack([small[time] for time in range(len(small))])
+    np.testing.assert_array_equal(small[key], whole[key], strict=True)
+
+
+def test_noise_is_that_of_photons(small):
+    frames = np.asarray(small, float)
+    photons = (frames - 100) / 16
+    noise = np.diff(photons, axis=0) / np.sqrt(2 * photons.mean(axis=0))
+    assert noise.std() == pytest.approx(1, abs=0.03)
+    assert abs((noise[:, 1:] * noise[:, :-1]).mean()) < 0.01
+
+
+def test_the_demos_cells_lie_where_they_grew_and_show_their_own_activity():
+    demo = demo_recording()
+    movie, cells = demo.movie, demo.rois.cells()
+    assert cells.ids == tuple(str(number) for number in range(1, 81))
+    assert cells.modules == tuple(str(stripe + 1) for stripe in demo.culture.modules)
+    positions = demo.culture.positions_um / movie.pixel_size
+    np.testing.assert_allclose(cells.positions_px, positions, atol=1)
+    np.testing.assert_array_equal(movie.frames.dff, true_dff(demo.spikes, 80, movie.fps))
+
+    times = np.arange(0, len(movie.frames), 20)
+    frames = (movie.frames[time].ravel() for time in times)
+    traces = np.array([[frame[own].mean() for own in demo.rois.pixels] for frame in frames])
+    errors = []  # noise and light from other cells, in units of the cell's own dF/F
+    for trace, dff in zip(traces.T, movie.frames.dff[times].T, strict=True):
+        slope, rest = np.polyfit(dff, trace, 1)
+        errors.append(np.std((trace - rest) / slope - dff))
+    assert np.median(errors) == pytest.approx(0.03, abs=0.005)
+    assert max(errors) < 0.07
