@@ -57,6 +57,15 @@ def test_the_raster_has_each_event_in_its_row_and_its_modules_colour():
     assert set(IDS) <= set(Svg(figure).texts)
 
 
+def test_the_raster_shades_excluded_time():
+    analysis = examples.movie_analysis()
+    settings = analysis.settings.updated(exclude_times="1-2.5")
+    figure = raster_figure(replace(analysis, settings=settings))
+    shade = figure.axes[1].patches[0]
+    assert (shade.get_x(), shade.get_width()) == (1, 1.5)
+    assert "Left out of the inference" in Svg(figure).texts
+
+
 def test_a_thousand_cells_lose_no_link_or_event():
     analysis = examples.large_analysis()
     (dots,) = matrix_figure(analysis).axes[0].collections

@@ -7,12 +7,13 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from napari_gml.analysis import Analysis
-from napari_gml.arrays import Bools, Floats
+from napari_gml.arrays import Array, Bools, Floats
 from napari_gml.figures.cell_axis import label_cells
 from napari_gml.figures.edges import network_of
 from napari_gml.figures.layout import module_order, module_spans
 from napari_gml.figures.paper import COLUMN_MM, journal_style, new_figure, say_empty
 from napari_gml.figures.style import SIGN_COLORS, has_signs, module_palette, strength_name
+from napari_gml.inference.network import Network
 from napari_gml.recording import Cells
 
 _MOST_CELLS_PER_MM = 3  # of the figure's width; with more, an entry is too small to see
@@ -23,18 +24,13 @@ _TINT = 0.14  # of a module's colour in its block; paler than the weakest link
 def matrix_figure(analysis: Analysis, width_mm: float = COLUMN_MM) -> Figure:
     """Every link, with targets in rows and sources in columns. Other pairs are left blank."""
     network, cells = network_of(analysis), analysis.cells
-    order = np.ix_(*[module_order(cells)] * 2)
-    couplings, links = network.couplings[order], network.links[order]
     figure = new_figure(width_mm, 0.84 * width_mm)
     axes = figure.add_subplot()
-    picture = _shading(cells)
-    if links.any():
-        top = np.abs(couplings[links]).max() or 1.0
-        signed = has_signs(network)
-        scale = ScalarMappable(Normalize(-top if signed else 0, top), _colormap(signed))
-        picture[links] = scale.to_rgba(couplings[links])
+    picture = matrix_picture(analysis)
+    if network.links.any():
         if len(cells) > _MOST_CELLS_PER_MM * width_mm:
-            _enlarge_links(axes, links, picture)
+            _enlarge_links(axes, _in_order(network.links, cells), picture)
+        scale = _color_scale(network)
         bar = figure.colorbar(scale, ax=axes, shrink=0.6, pad=0.02, label=strength_name(network))
         bar.ax.spines["outline"].set_linewidth(0.4)
     else:
@@ -45,6 +41,24 @@ def matrix_figure(analysis: Analysis, width_mm: float = COLUMN_MM) -> Figure:
     label_cells(axes, "x", cells, "Source cell")
     label_cells(axes, "y", cells, "Target cell")
     return figure
+
+
+def matrix_picture(analysis: Analysis) -> Floats:
+    """Targets × sources × RGBA in `module_order`: the links over the shading of the modules."""
+    network, cells = network_of(analysis), analysis.cells
+    picture, links = _shading(cells), _in_order(network.links, cells)
+    picture[links] = _color_scale(network).to_rgba(_in_order(network.couplings, cells)[links])
+    return picture
+
+
+def _in_order(matrix: Array, cells: Cells) -> Array:
+    order = module_order(cells)
+    return matrix[np.ix_(order, order)]
+
+
+def _color_scale(network: Network) -> ScalarMappable:
+    top, signed = np.abs(network.couplings[network.links]).max(initial=0) or 1.0, has_signs(network)
+    return ScalarMappable(Normalize(-top if signed else 0, top), _colormap(signed))
 
 
 def _enlarge_links(axes: Axes, links: Bools, picture: Floats) -> None:

@@ -24,7 +24,8 @@ CAPTIONS = {
     "not linked. Shaded blocks are modules.",
     "raster": "Events of each cell, coloured by module where there are modules, under the mean "
     "rate of all cells. Where events are too many to tell apart, darker means more.",
-    "time_bin": "Mutual information between successive time bins, against their width.",
+    "time_bin": "Mutual information between cells in successive time bins, summed over pairs "
+    "and time. The paper's methods use the bin at the peak; the others may use a narrower one.",
     "covariances": "Covariances of pairs of cells in a simulation of the fitted model, against "
     "those measured. With sparse firing, raw covariances lie near 1 for any model; the centred "
     "ones are the real test. The dashed line is perfect agreement.",

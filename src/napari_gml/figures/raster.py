@@ -7,6 +7,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from napari_gml.activity import excluded_times
 from napari_gml.analysis import Analysis
 from napari_gml.arrays import Floats, Ints
 from napari_gml.figures.cell_axis import label_cells
@@ -50,6 +51,7 @@ def raster_figure(analysis: Analysis, width_mm: float = PAGE_MM) -> Figure:
         _draw_ticks(axes, times_s, rows, colors)
     else:
         _draw_density(axes, counts, colors, steps_s[-1])
+    _shade_excluded(axes, analysis)
     axes.set(xlim=(0, duration_s), ylim=(len(cells) + 0.5, 0.5), xlabel="Time (s)")
     for panel in (above, axes):  # or the axis would hide the events of the first frame
         panel.spines["left"].set_position(("outward", 2))
@@ -62,7 +64,9 @@ def raster_figure(analysis: Analysis, width_mm: float = PAGE_MM) -> Figure:
 def bin_curve_figure(curve: BinCurve, bin_s: float | None) -> Figure:
     """Mutual information against the width of the time bin, with the width that was used."""
     figure = new_figure(COLUMN_MM, 55)
-    axes = figure.add_subplot(xscale="log", xlabel="Time bin (ms)", ylabel="Mutual information")
+    axes = figure.add_subplot(
+        xscale="log", xlabel="Time bin (ms)", ylabel="Lagged information (nats)"
+    )
     axes.plot(1000 * curve.bins_s, curve.information, "o-", color=INK)
     if bin_s is not None:
         used = f"Used: {1000 * bin_s:.4g} ms"
@@ -84,6 +88,13 @@ def _counts(analysis: Analysis, times_s: Floats, rows: Ints) -> tuple[Ints, Floa
     columns = np.clip((times_s / step_s + 1e-6).astype(np.intp), 0, steps - 1)
     counts = np.bincount(rows * steps + columns, minlength=len(analysis.cells) * steps)
     return counts.reshape(-1, steps), np.arange(steps + 1) * step_s
+
+
+def _shade_excluded(axes: Axes, analysis: Analysis) -> None:
+    spans = excluded_times(analysis.settings.inference.exclude_times) if analysis.network else []
+    shades = [axes.axvspan(*span, color=MUTED, alpha=0.25, linewidth=0) for span in spans]
+    if shades:
+        axes.figure.legend(shades[:1], ["Left out of the inference"], loc="outside upper right")
 
 
 def _draw_ticks(axes: Axes, times_s: Floats, rows: Ints, colors: Floats) -> None:

@@ -20,8 +20,7 @@ from napari_gml.figures.paper import (
     say_empty,
     short_label,
 )
-from napari_gml.summary import Summary
-from napari_gml.validation.bursts import Bursts
+from napari_gml.summary import Bursts, Summary
 from napari_gml.validation.structure import DistanceProfile, ModuleLinks
 
 _MOST_BARS = 20
