@@ -14,7 +14,7 @@ import numpy as np
 from napari_gml.activity import activity_of, bin_curve_of, chosen_bin
 from napari_gml.analysis import Analysis
 from napari_gml.errors import InputError
-from napari_gml.inference import fit_network, judge
+from napari_gml.inference import check_cell_count, fit_network, judge
 from napari_gml.io.movies import is_movie, open_movie
 from napari_gml.io.positions import with_positions
 from napari_gml.io.roi_files import read_rois
@@ -26,6 +26,7 @@ from napari_gml.settings import RoiSettings, Settings
 from napari_gml.traces.extraction import extract
 from napari_gml.traces.signals import condition
 from napari_gml.traces.trigger import find_events
+from napari_gml.validation.checks import run_checks
 
 _STEPS = ("input", "traces", "events", "inference")
 _MADE_BY = {
@@ -42,7 +43,11 @@ def run(
     recording = open_recording(path, settings)
     if isinstance(recording, Movie):
         with closing(recording):
-            analysis = measure_movie(recording, settings, progress)
+            _calibrated(settings, recording)  # ask for a missing frame rate before any slow work
+            rois = make_rois(recording, settings, progress)
+            if infer:
+                check_cell_count(len(rois))
+            analysis = extract_traces(recording, rois, settings, progress)
     else:
         analysis = from_table(recording, settings)
     return finish(analysis, settings, progress, infer=infer)
@@ -52,6 +57,8 @@ def finish(
     analysis: Analysis, settings: Settings, progress: Progress = silent, *, infer: bool = True
 ) -> Analysis:
     """The steps that need no movie."""
+    if infer:
+        check_cell_count(len(analysis.cells))
     if analysis.raw_traces is not None:
         analysis = detect_events(condition_traces(analysis, settings, progress), settings)
     return infer_network(analysis, settings, progress) if infer else analysis
@@ -64,12 +71,6 @@ def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
     if is_movie(path, settings.recording):
         return open_movie(path, settings.recording)
     return read_table(path, settings.recording)
-
-
-def measure_movie(movie: Movie, settings: Settings, progress: Progress = silent) -> Analysis:
-    """Make the ROIs that the settings ask for, and extract their traces."""
-    _calibrated(settings, movie)  # ask for a missing frame rate before any slow work
-    return extract_traces(movie, make_rois(movie, settings, progress), settings, progress)
 
 
 def make_rois(movie: Movie, settings: Settings, progress: Progress = silent) -> RoiSet:
@@ -144,6 +145,7 @@ def detect_events(analysis: Analysis, settings: Settings) -> Analysis:
 
 def infer_network(analysis: Analysis, settings: Settings, progress: Progress = silent) -> Analysis:
     """Choose the time bin, fit the network and judge what it can tell."""
+    check_cell_count(len(analysis.cells))
     analysis = _after("inference", analysis, settings, ())
     curve = bin_curve_of(analysis, portion(progress, 0.0, 0.1))
     activity = activity_of(analysis, chosen_bin(analysis, curve))
@@ -159,6 +161,15 @@ def infer_network(analysis: Analysis, settings: Settings, progress: Progress = s
         network=network,
         verdict=judge(activity, network),
     )
+
+
+def check_network(analysis: Analysis, progress: Progress = silent) -> Analysis:
+    """Test the network against the data that it came from."""
+    if analysis.network is None or analysis.bin_s is None:
+        raise InputError("This analysis has no network. Make one with `napari-gml run`.")
+    activity = activity_of(analysis, analysis.bin_s)
+    checks = run_checks(activity, analysis.network, analysis.settings.inference, progress)
+    return replace(analysis, checks=checks)
 
 
 def _after(

@@ -1,0 +1,152 @@
+"""The way into inference: check the raster, fit the cells that can be fitted, list them all."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from napari_gml.arrays import Array, Ints
+from napari_gml.errors import InputError
+from napari_gml.inference.calls import called_links
+from napari_gml.inference.gml import fit_gml, fit_map
+from napari_gml.inference.gte import fit_gte
+from napari_gml.inference.laplace import fit_laplace
+from napari_gml.inference.mle import fit_mle
+from napari_gml.inference.network import UNDETERMINED, Activity, Network
+from napari_gml.inference.nmf import fit_nmf
+from napari_gml.inference.partial_correlation import fit_partial_correlation
+from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
+from napari_gml.inference.survey import common_form
+from napari_gml.progress import Progress, portion, silent
+from napari_gml.settings import InferenceSettings
+
+MOST_CELLS = 2000
+FEWEST_BINS = 20
+
+_METHODS: dict[str, Callable[[Activity, InferenceSettings, Progress], Network]] = {
+    "gml": fit_gml,
+    "map": fit_map,
+    "mle": fit_mle,
+    "nmf": fit_nmf,
+    "gte": fit_gte,
+    "partial-correlation": fit_partial_correlation,
+}
+
+
+def fit_network(
+    activity: Activity, settings: InferenceSettings, progress: Progress = silent
+) -> Network:
+    """The network of all cells; one that cannot be fitted has no links and no type."""
+    return fit_networks([activity], settings, progress)[0]
+
+
+def fit_networks(
+    activities: Sequence[Activity], settings: InferenceSettings, progress: Progress = silent
+) -> list[Network]:
+    """A network for each recording, all with the same terms, so that they can be compared."""
+    chosen = [_fittable_cells(activity) for activity in activities]
+    parts = [activity.of_cells(cells) for activity, cells in zip(activities, chosen, strict=True)]
+    if settings.method == "gml-laplace":
+        progress("Choosing the model's terms", 0.0)
+        method = partial(fit_laplace, form=common_form(parts))
+    else:
+        method = partial(_METHODS[settings.method])
+    networks = []
+    for index, (activity, cells) in enumerate(zip(activities, chosen, strict=True)):
+        share = portion(progress, index / len(parts), (index + 1) / len(parts))
+        network = _among_all(method(parts[index], settings, share), cells, activity.raster.shape[1])
+        links = called_links(network.link_probability, settings.fdr)
+        notes = network.notes + _notes(activity, parts[index], network, settings)
+        networks.append(replace(network, links=links, notes=notes))
+    return networks
+
+
+def check_cell_count(count: int) -> None:
+    """Refuse at once what would take hours."""
+    if count > MOST_CELLS:
+        raise InputError(
+            f"{count:,} ROIs are too many: inference takes at most {MOST_CELLS:,}, because its "
+            f"time grows faster than the {count * (count - 1):,} pairs that it has to weigh. "
+            "Use a coarser grid, or a part of the field."
+        )
+
+
+def _fittable_cells(activity: Activity) -> Ints:
+    """The included cells that are sometimes active and sometimes not."""
+    included = activity.included_cells
+    check_cell_count(int(included.sum()))
+    if included.sum() < 2:
+        raise InputError(
+            f"A network needs at least 2 cells, and there is {included.sum()}. "
+            "Add ROIs, or use `napari-gml extract` for traces and events alone."
+        )
+    bins = int(activity.with_valid_past(2).sum())
+    if bins < FEWEST_BINS:
+        raise InputError(
+            f"Too few frames: {activity.valid_bins.sum()} time bins can be used, and inference "
+            f"needs more than {FEWEST_BINS + 1} in a row. Use a longer recording or a shorter "
+            "--bin-ms, or exclude less time."
+        )
+    counts = activity.events.sum(axis=0) * included
+    if not counts.any():
+        raise InputError(
+            "No events were found, so there is nothing to infer from. Lower the on threshold "
+            "(--high-threshold), and check that the ROIs lie on active cells."
+        )
+    cells = np.flatnonzero((counts > 0) & (counts < activity.valid_bins.sum()))
+    if len(cells) < 2:
+        raise InputError(
+            f"Only {len(cells)} of the cells has events without being always on, and a network "
+            "needs 2. Change the thresholds (--high-threshold), or shorten --bin-ms."
+        )
+    return cells
+
+
+def _among_all(network: Network, cells: Ints, count: int) -> Network:
+    if len(cells) == count:
+        return network
+
+    def spread(values: Array, filler: float = 0) -> Array:
+        whole = np.full((count,) * values.ndim, filler, values.dtype)
+        whole[np.ix_(*[cells] * values.ndim)] = values
+        return whole
+
+    share = network.hyperparameters.get("excitatory_share", USUAL_EXCITATORY_SHARE)
+    typed = network.method not in ("gte", "partial-correlation")
+    return replace(
+        network,
+        couplings=spread(network.couplings),
+        fields=spread(network.fields),
+        link_probability=spread(network.link_probability),
+        link_score=spread(network.link_score, network.link_score.min()),
+        directed=spread(network.directed),
+        estimates=spread(network.estimates),
+        standard_errors=spread(network.standard_errors),
+        p_excitatory=spread(network.p_excitatory, share if typed else 0.5),
+        cell_types=spread(network.cell_types, UNDETERMINED),
+    )
+
+
+def _notes(
+    activity: Activity, fitted: Activity, network: Network, settings: InferenceSettings
+) -> tuple[str, ...]:
+    notes = []
+    count = fitted.raster.shape[1]
+    if idle := int(activity.included_cells.sum()) - count:
+        notes.append(
+            f"Cells that are silent or always on ({idle}) are listed as undetermined, with no links."
+        )
+    events = float(np.median(fitted.events.sum(axis=0)))
+    if events < max(count / 2, 30):
+        notes.append(
+            f"Too little data for {count} cells: a typical cell has {events:.0f} events, from which "
+            f"{count - 1} possible inputs must be told apart. Expect missed and uncertain links; "
+            "record for longer, or analyse fewer cells."
+        )
+    if not network.converged:
+        notes.append(
+            f"The fit did not converge in {settings.max_iterations} iterations, so weak links may "
+            "still change. Raise --max-iterations."
+        )
+    return tuple(notes)

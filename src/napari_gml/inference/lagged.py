@@ -1,0 +1,93 @@
+"""Evidence for couplings when bins are short enough for a cause to come before its effect."""
+
+import numpy as np
+from scipy import sparse
+
+from napari_gml.arrays import Floats, Ints
+from napari_gml.inference.design import Design, delayed, filtered
+from napari_gml.inference.logistic import Penalty, regress
+from napari_gml.inference.mixture import Null, Readings, Slab
+from napari_gml.inference.network import Activity
+from napari_gml.inference.survey import Form, population_terms
+from napari_gml.progress import Progress
+
+T = dict(ridge=1.0, rest=0.05, win=3)
+_POPULATION_RIDGE = 0.1
+_MOST_RESTING = 0.1  # of a cell's bins
+MOST_DELAYED_INPUTS = 1600  # cells × lags, for a delay per link
+
+
+class LaggedEvidence:
+    """A logistic fit per target, with standard errors from its Hessian."""
+
+    def __init__(self, activity: Activity, form: Form, progress: Progress) -> None:
+        events, lags = activity.events, len(form.kernel)
+        count = events.shape[1]
+        if form.own_delays:
+            columns = [delayed(events, lag) for lag in range(1, lags + 1)]
+        else:
+            columns = [filtered(events, form.kernel)]
+        delays = len(columns)
+        windows = _population_windows(form)
+        if windows:
+            columns.append(population_terms(events, windows))
+        reach = max([lags] + [window[-1] for window in windows])
+        inputs = sparse.hstack(columns, format="csr")
+        design = Design.build(activity, inputs, reach, _rest_bins(activity, form))
+        ridge = T["ridge"]
+        precision = [ridge] * (delays * count) + [_POPULATION_RIDGE] * len(windows) + [1e-9]
+        fit = regress(design, Penalty(np.array(precision)), tolerance=1e-4, progress=progress)
+        weights, variances = (
+            array[:, : delays * count].reshape(count, delays, count).transpose(0, 2, 1)
+            for array in (fit.weights, fit.variances)
+        )
+        # Dividing the ridge out again leaves what the data alone say.
+        from_data = np.maximum(1 - ridge * variances, 1e-3)
+        self.estimates, self.variances = weights / from_data / 4, variances / from_data / 16
+        self.resting_log_odds = fit.weights[:, -1]
+        self.self_couplings = np.diag(weights[:, :, 0]) / 4
+        self.converged = fit.converged
+        self.nulls = [Null(self.estimates[..., k], self.variances[..., k]) for k in range(delays)]
+        pairs = ~np.eye(count, dtype=bool)
+        self.strong = float(np.quantile(np.abs(weights).max(axis=2)[pairs], 0.97)) / 4
+
+    @property
+    def resolution(self) -> float:
+        return float(np.mean([null.resolution for null in self.nulls]))
+
+    def learn_null(self, absent: Floats) -> None:
+        for null in self.nulls:
+            null.learn(absent)
+
+    def readings(self, slab: Slab, prior_odds: Floats) -> Readings:
+        return Readings(
+            self.estimates - [null.centre for null in self.nulls],
+            self.variances + [null.variance for null in self.nulls],
+            np.full(self.estimates.shape, 1 / len(self.nulls)),
+        )
+
+    def best_estimates(self) -> tuple[Floats, Floats]:
+        """Each pair's estimate and standard error, at its clearest delay."""
+        centred = self.estimates - [null.centre for null in self.nulls]
+        best = np.argmax(centred**2 / self.variances, axis=2)[..., None]
+        estimates, variances = (np.take_along_axis(a, best, 2) for a in (centred, self.variances))
+        return estimates[..., 0], np.sqrt(variances[..., 0])
+
+
+def _population_windows(form: Form) -> list[range]:
+    if not form.bursts:
+        return []
+    lags = len(form.kernel)
+    width = 1 if form.own_delays else -(-lags // T["win"])
+    return [range(start, start + width) for start in range(1, max(lags, 3) + 1, width)]
+
+
+def _rest_bins(activity: Activity, form: Form) -> Ints:
+    """How long after its own event a cell is left out as a target.
+
+    Refractoriness and spike doublets then need no model. A cell that fires too often to spare
+    the bins keeps them, and its self-coupling stands in.
+    """
+    wanted = T["rest"] / activity.bin_s if activity.bin_s else 3 * len(form.kernel)
+    affordable = _MOST_RESTING * activity.valid_bins.sum() / np.maximum(activity.events.sum(axis=0), 1)
+    return np.minimum(round(wanted), affordable).astype(int)

@@ -1,0 +1,194 @@
+"""The evidence procedure with each coupling integrated over its uncertainty.
+
+An estimate is Gaussian about the true coupling (Laplace's approximation). Without a link, that
+coupling is not quite zero, since the model is never exact: the null has a learnt centre and width.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from napari_gml.arrays import Floats
+from napari_gml.compute import kernel, parallel_map
+from napari_gml.inference.network import Activity
+from napari_gml.inference.priors import SIGNS, LinkPrior, Posterior, StrengthPrior, TypePrior
+from napari_gml.progress import Progress
+from napari_gml.settings import InferenceSettings
+
+T = dict(reaches=(0.1, 0.7, 1.5), least=(2.0, 1.0), tol=5e-3)
+# The log-normal is a sum of Gaussians at these many SDs of ln |J|, each _NODE_WIDTH SDs wide.
+_NODE_WIDTH = 0.5
+_NODES = np.linspace(-2, 2, 5) * np.sqrt(1 - _NODE_WIDTH**2)
+_NODE_SHARES = np.exp(-np.linspace(-2, 2, 5) ** 2 / 2.1)
+_NODE_SHARES /= _NODE_SHARES.sum()
+_ROWS_PER_TASK = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """The strength prior as Gaussians: each array is 2 signs × nodes."""
+
+    means: Floats
+    variances: Floats
+    shares: Floats
+
+    @classmethod
+    def of(cls, strengths: StrengthPrior) -> "Slab":
+        spreads = np.sqrt(strengths.variances)[:, None]
+        means = SIGNS[:, None] * np.exp(strengths.means[:, None] + spreads * _NODES)
+        return cls(means, (_NODE_WIDTH * spreads * means) ** 2, np.tile(_NODE_SHARES, (2, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Each pair's estimate under alternatives that exclude each other, such as its delay.
+
+    Arrays are targets × sources × alternatives. Estimates are relative to the null.
+    """
+
+    estimates: Floats
+    variances: Floats
+    shares: Floats  # the chance of each alternative if there is no link
+
+
+class Evidence(Protocol):
+    """What the data say of each coupling."""
+
+    def readings(self, slab: Slab, prior_odds: Floats) -> Readings:
+        """``prior_odds`` (2 × targets × sources) is each link's, from all but its own pair."""
+
+    def learn_null(self, absent: Floats) -> None:
+        """Update the null from each pair's chance of having no link."""
+
+    @property
+    def resolution(self) -> float:
+        """The SD of a well-measured estimate where there is no link."""
+
+    @property
+    def strong(self) -> float:
+        """A first guess at a link's strength."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    posterior: Posterior
+    couplings: Floats  # the posterior mean
+    prior_odds: Floats
+    log_ratios: Floats
+    hyperparameters: dict[str, float]
+    converged: bool
+
+
+def fit_mixture(
+    evidence: Evidence, activity: Activity, settings: InferenceSettings, progress: Progress
+) -> Mixture:
+    links, types = LinkPrior(activity, settings), TypePrior(settings, T["reaches"])
+    least = np.array(T["least"])
+    strengths = StrengthPrior(max(evidence.strong, least[0] * evidence.resolution), settings)
+    odds = np.array([types.share, 1 - types.share])[:, None, None] * links.chances()
+    before = np.zeros_like(links.distances)
+    converged = False
+    for done in range(settings.max_iterations):
+        progress("Weighing links and types", 1 - 0.9**done)
+        slab = Slab.of(strengths)
+        log_ratios, means, nodes, squares = _integrated(evidence.readings(slab, odds), slab)
+        posterior = types.posterior(log_ratios, links.chances())
+        signed = posterior.links
+        linked = signed.sum(axis=0)
+        cavity = np.exp(posterior.log_links - posterior.log_absent - log_ratios)
+        odds = (odds + cavity) / 2  # damped, since both links of a pair are updated at once
+        converged = bool(np.abs(linked - before).sum() < T["tol"] * (linked.sum() + 1))
+        if converged:
+            break
+        before = linked
+        spreads = np.sqrt(strengths.variances)
+        terms = (1, nodes * spreads[:, None, None], squares * strengths.variances[:, None, None])
+        moments = np.array([(signed * term).sum(axis=(1, 2)) for term in terms])
+        evidence.learn_null((1 - linked) * links.pairs)
+        strengths.update(moments, least * evidence.resolution)
+        links.update(linked)
+        types.update(posterior)
+    learnt = links.described() | types.described() | strengths.described()
+    if T.get("v"): print(done, types.reach_shares.round(2), evidence.resolution, np.exp(strengths.means))
+    return Mixture(posterior, (signed * means).sum(axis=0), odds, log_ratios, learnt, converged)
+
+
+def _integrated(readings: Readings, slab: Slab) -> Floats:
+    """ln likelihood ratio, and the posterior mean of J, of its node and of that squared."""
+    count = len(readings.estimates)
+    out = np.empty((count, count, 4, 2))
+
+    def rows(start: int) -> None:
+        part = slice(start, start + _ROWS_PER_TASK)
+        arrays = (readings.estimates, readings.variances, readings.shares)
+        estimates, variances, shares = (np.ascontiguousarray(a[part]) for a in arrays)
+        _integrate(estimates, variances, shares, slab.means, slab.variances, slab.shares, out[part])
+
+    parallel_map(rows, range(0, count, _ROWS_PER_TASK))
+    return np.ascontiguousarray(out.transpose(2, 3, 0, 1))
+
+
+@kernel
+def _integrate(
+    estimates: Floats,
+    variances: Floats,
+    shares: Floats,
+    node_means: Floats,
+    node_variances: Floats,
+    node_shares: Floats,
+    out: Floats,
+) -> None:
+    for target, source, sign in np.ndindex(out.shape[0], out.shape[1], 2):
+        # Sums are kept relative to the largest exponent so far, so that none overflows.
+        largest, total, mean, first, second = -np.inf, 0.0, 0.0, 0.0, 0.0
+        for reading in range(estimates.shape[2]):
+            estimate, noise = estimates[target, source, reading], variances[target, source, reading]
+            null = estimate**2 / (2 * noise) + np.log(shares[target, source, reading] + 1e-300)
+            for node in range(len(_NODES)):
+                centre, width = node_means[sign, node], node_variances[sign, node]
+                precision = 1 / (noise + width)
+                exponent = null - (estimate - centre) ** 2 * precision / 2
+                if exponent < largest - 15:
+                    continue
+                if exponent > largest:
+                    fade = np.exp(largest - exponent)
+                    total, mean, first, second = total * fade, mean * fade, first * fade, second * fade
+                    largest = exponent
+                weight = np.exp(exponent - largest) * node_shares[sign, node] * np.sqrt(noise * precision)
+                total += weight
+                mean += weight * (centre * noise + estimate * width) * precision
+                first += weight * _NODES[node]
+                second += weight * (_NODES[node] ** 2 + _NODE_WIDTH**2)
+        out[target, source, 0, sign] = largest + np.log(total)
+        out[target, source, 1, sign] = mean / total
+        out[target, source, 2, sign] = first / total
+        out[target, source, 3, sign] = second / total
+
+
+class Null:
+    """The centre and extra variance of estimates where there is no link."""
+
+    def __init__(self, estimates: Floats, variances: Floats) -> None:
+        self.estimates, self.variances = estimates, variances
+        self.centre, self.variance = 0.0, 0.0
+        pairs = ~np.eye(len(estimates), dtype=bool)
+        self.typical = float(np.quantile(variances[pairs], 0.25))
+        # A start from the bulk, which links cannot move far; with few pairs there is no bulk.
+        self.trust = pairs.sum() / (pairs.sum() + 30.0)
+        self.start = self.trust * float(np.median(estimates[pairs]))
+        self.centre = self.start
+        self.leeway = float(np.median(np.abs(estimates[pairs] - self.start)))
+
+    def learn(self, absent: Floats) -> None:
+        weights = absent / (self.variances + self.variance)
+        centre = self.trust * np.sum(weights * self.estimates) / (weights.sum() + 1e-300)
+        # A centre free to drift can swap places with the links.
+        self.centre = float(np.clip(centre, self.start - self.leeway, self.start + self.leeway))
+        weights = weights / (self.variances + self.variance)
+        excess = (self.estimates - self.centre) ** 2 - self.variances
+        self.variance = max(0.0, self.trust * float(np.sum(weights * excess) / (weights.sum() + 1e-300)))
+
+    @property
+    def resolution(self) -> float:
+        return float(np.sqrt(self.typical + self.variance))

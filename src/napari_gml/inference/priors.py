@@ -1,0 +1,194 @@
+"""The model's priors on links, cell types and strengths, and the posterior that they give.
+
+`gml` and `gml-laplace` share these. They differ in the likelihood ratios that they pass in.
+In every stack of two, index 0 is excitatory and index 1 inhibitory.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp
+
+from napari_gml.arrays import Floats
+from napari_gml.inference.network import Activity
+from napari_gml.settings import InferenceSettings
+
+SIGNS = np.array([1.0, -1.0])
+USUAL_EXCITATORY_SHARE = 0.8  # of cortical neurons
+_HIGHEST_CHANCE = 0.9  # no prior may call a link by itself for certain
+_USUAL_LINK_RATE = 0.05
+# Weak priors that matter only when there are too few cells to learn from.
+_SHARE_PSEUDO_CELLS = 10.0
+_STRENGTH_PSEUDO_LINKS = 2.0
+_RATE_AND_DECAY_PRECISION = 0.5
+
+
+class LinkPrior:
+    """The chance of a link, rate · θ^(modules crossed) · exp(−distance / decay length)."""
+
+    def __init__(self, activity: Activity, settings: InferenceSettings) -> None:
+        count = activity.raster.shape[1]
+        self.pairs = ~np.eye(count, dtype=bool)
+        self.module_term = np.ones((count, count))
+        if activity.modules is not None:
+            known = activity.modules >= 0
+            crossed = np.abs(activity.modules[:, None] - activity.modules) * np.outer(known, known)
+            self.module_term = settings.module_factor**crossed
+        self.distances, self.mean_distance = _relative_distances(activity, count)
+        self.learns = np.array(
+            [settings.link_rate is None, settings.decay_length is None and self.mean_distance > 0]
+        )
+        decay = self.mean_distance / settings.decay_length if settings.decay_length else 0.0
+        self.values = np.array([np.log(settings.link_rate or _USUAL_LINK_RATE), decay])
+
+    def chances(self) -> Floats:
+        log_rate, decay = self.values
+        chances = self.module_term * np.exp(log_rate - decay * self.distances)
+        return np.clip(chances, 1e-12, _HIGHEST_CHANCE)
+
+    def update(self, link_probability: Floats) -> None:
+        """One Fisher-scoring step towards the expected links."""
+        chances, distances = self.chances()[self.pairs], self.distances[self.pairs]
+        slopes = np.stack([np.ones_like(distances), -distances])
+        gradient = slopes @ ((link_probability[self.pairs] - chances) / (1 - chances))
+        gradient -= _RATE_AND_DECAY_PRECISION * (self.values - [np.log(_USUAL_LINK_RATE), 0])
+        information = (slopes * (chances / (1 - chances))) @ slopes.T
+        information += _RATE_AND_DECAY_PRECISION * np.eye(2)
+        at_limit = np.array([self.values[0] >= 0, self.values[1] <= 0]) & (gradient * SIGNS > 0)
+        free = self.learns & ~at_limit
+        step = np.linalg.solve(information[np.ix_(free, free)], gradient[free])
+        self.values[free] += step / max(1.0, np.abs(step).max(initial=0))
+        self.values = np.array([min(self.values[0], 0.0), max(self.values[1], 0.0)])
+
+    def described(self) -> dict[str, float]:
+        values = {"link_rate": float(np.exp(self.values[0]))}
+        if self.values[1] > 0:
+            values["decay_length"] = float(self.mean_distance / self.values[1])
+        return values
+
+
+def _relative_distances(activity: Activity, count: int) -> tuple[Floats, float]:
+    """Distances in units of their mean, and that mean; an unknown distance counts as the mean."""
+    if activity.positions_um is not None:
+        distances = cdist(activity.positions_um, activity.positions_um)
+        known = distances[np.isfinite(distances) & ~np.eye(count, dtype=bool)]
+        if known.any():
+            return np.nan_to_num(distances / known.mean(), nan=1.0), float(known.mean())
+    return np.zeros((count, count)), 0.0
+
+
+class StrengthPrior:
+    """|J| of a link is log-normal, with a mean and variance of ln |J| for each type.
+
+    The medians stay above ``least``. Without that floor, and with no real links, the link
+    component shrinks onto the null and then calls every pair.
+    """
+
+    _VARIANCE_LIMITS = (0.01, 0.36)
+    _FIRST_VARIANCE = 0.15
+
+    def __init__(self, median: float, settings: InferenceSettings) -> None:
+        fixed = [
+            [settings.excitatory_log_mean, settings.inhibitory_log_mean],
+            [settings.excitatory_log_variance, settings.inhibitory_log_variance],
+        ]
+        self.fixed_means, self.fixed_variances = np.array(fixed, float)  # NaN where learnt
+        self.means = _unless(self.fixed_means, np.full(2, np.log(median)))
+        self.variances = _unless(self.fixed_variances, np.full(2, self._FIRST_VARIANCE))
+
+    def update(self, moments: Floats, least: Floats) -> None:
+        """Take each type's expected count of links, and sums of ln |J| − mean and its square."""
+        links, sums, squares = moments
+        total = links + _STRENGTH_PSEUDO_LINKS
+        means = self.means + (sums + _STRENGTH_PSEUDO_LINKS * (self._pooled(links) - self.means)) / total
+        means = _unless(self.fixed_means, np.maximum(means, np.log(least)))
+        shift = means - self.means
+        scatter = squares - 2 * shift * sums + links * shift**2
+        variances = (scatter + _STRENGTH_PSEUDO_LINKS * self._FIRST_VARIANCE) / total
+        self.means = means
+        self.variances = _unless(self.fixed_variances, np.clip(variances, *self._VARIANCE_LIMITS))
+
+    def _pooled(self, links: Floats) -> float:
+        return float(np.average(self.means, weights=links + 1e-9))
+
+    def described(self) -> dict[str, float]:
+        return {
+            f"{kind}_log_{name}": float(values[index])
+            for index, kind in enumerate(("excitatory", "inhibitory"))
+            for name, values in (("mean", self.means), ("variance", self.variances))
+        }
+
+
+def _unless(fixed: Floats, learnt: Floats) -> Floats:
+    return np.where(np.isnan(fixed), learnt, fixed)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """What is believed of each link and each cell."""
+
+    log_links: Floats  # 2 × targets × sources: ln P(a link of this sign)
+    log_absent: Floats  # targets × sources: ln P(no link)
+    classes: Floats  # 2 × reaches × cells: P(this type and reach)
+    type_evidence: Floats  # per cell: ln Bayes factor of excitatory over inhibitory
+
+    @property
+    def links(self) -> Floats:
+        return np.exp(self.log_links)
+
+    @property
+    def link_score(self) -> Floats:
+        return np.logaddexp(*self.log_links) - self.log_absent
+
+    @property
+    def p_excitatory(self) -> Floats:
+        return np.clip(self.classes[0].sum(axis=0), 0, 1)
+
+
+class TypePrior:
+    """A cell is excitatory with the chance γ, and all its links have its sign.
+
+    With several ``reaches``, each cell also has one of these factors on its chance of outputs.
+    """
+
+    def __init__(self, settings: InferenceSettings, reaches: tuple[float, ...] = (1.0,)) -> None:
+        self.learns = settings.excitatory_share is None
+        self.share = settings.excitatory_share or USUAL_EXCITATORY_SHARE
+        self.reaches = np.array(reaches)
+        self.reach_shares = np.full(len(reaches), 1 / len(reaches))
+
+    def posterior(self, log_ratios: Floats, chances: Floats) -> Posterior:
+        """Combine the priors with ln p(data | link of each sign) / p(data | no link)."""
+        chances = np.minimum(self.reaches[:, None, None] * chances, _HIGHEST_CHANCE)
+        log_chance, log_none = np.log(chances), np.log1p(-chances)
+        diagonal = np.arange(log_ratios.shape[1])
+        log_chance[:, diagonal, diagonal], log_none[:, diagonal, diagonal] = -700.0, 0.0
+        totals = np.logaddexp(log_none, log_chance + log_ratios[:, None])
+        evidence = totals.sum(axis=2) + np.log(self.reach_shares)[:, None]
+        classes = evidence + np.log([self.share, 1 - self.share])[:, None, None]
+        classes -= logsumexp(classes, axis=(0, 1))
+        given = classes[:, :, None, :] - totals
+        by_type = logsumexp(evidence, axis=1)
+        return Posterior(
+            _log_sum(given + log_chance, 1) + log_ratios,
+            _log_sum((given + log_none).reshape(-1, *log_ratios.shape[1:]), 0),
+            np.exp(classes),
+            by_type[0] - by_type[1],
+        )
+
+    def update(self, posterior: Posterior) -> None:
+        counts = posterior.classes.sum(axis=2)
+        self.reach_shares = (counts.sum(axis=0) + 1) / (counts.sum() + len(self.reaches))
+        if self.learns:
+            usual = _SHARE_PSEUDO_CELLS * USUAL_EXCITATORY_SHARE
+            self.share = float((counts[0].sum() + usual) / (counts.sum() + _SHARE_PSEUDO_CELLS))
+
+    def described(self) -> dict[str, float]:
+        return {"excitatory_share": self.share}
+
+
+def _log_sum(logs: Floats, axis: int) -> Floats:
+    """scipy's logsumexp for finite values, at a fraction of its cost."""
+    largest = logs.max(axis=axis, keepdims=True)
+    return np.log(np.exp(logs - largest).sum(axis=axis)) + largest.squeeze(axis)
