@@ -1,0 +1,129 @@
+"""All checks of a network against the recording that it was fitted to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gml.errors import InputError
+from napari_gml.inference import fit_network
+from napari_gml.inference.network import Activity, Network
+from napari_gml.progress import Progress, portion, silent
+from napari_gml.settings import InferenceSettings
+from napari_gml.validation import controls, covariance, prediction
+from napari_gml.validation.controls import Halves, ShiftControl
+from napari_gml.validation.covariance import MonteCarlo
+from napari_gml.validation.model import GENERATIVE_METHODS
+from napari_gml.validation.outcome import CheckResult
+from napari_gml.validation.prediction import HeldOut
+
+# Memory grows with bins × cells, and the time of a fit with events × cells. The paper's
+# recording (400 ROIs × 29,700 frames) is within both limits.
+MOST_BIN_CELLS = 1e8
+MOST_EVENT_CELLS = 2e8
+_LEAST_BINS = 100
+_LEAST_STEPS = 20_000  # of the simulation, so that its own noise is small for a short recording
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """A result per check, and the numbers behind each that applies."""
+
+    results: tuple[CheckResult, ...]
+    monte_carlo: MonteCarlo | None = None
+    held_out: HeldOut | None = None
+    halves: Halves | None = None
+    shift_control: ShiftControl | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def lines(self) -> tuple[str, ...]:
+        return tuple(f"{r.name}: {r.status}. {r.sentence}" for r in self.results) + self.notes
+
+
+def run_checks(
+    activity: Activity,
+    network: Network,
+    settings: InferenceSettings,
+    progress: Progress = silent,
+    *,
+    seed: int = 0,
+) -> Checks:
+    """Simulate the network, and refit it to each half and to time-shifted activity."""
+    activity, notes = _bounded(activity)
+    if activity.with_valid_past(1).sum() < _LEAST_BINS:
+        raise InputError(
+            f"The checks need at least {_LEAST_BINS} time bins. "
+            "Record for longer, exclude less time, or choose a shorter bin with --bin-ms."
+        )
+    simulation, simulated = _simulate(activity, network, seed, portion(progress, 0.0, 0.15))
+    held_out, agreement, split = _split(activity, settings, portion(progress, 0.15, 0.7))
+    control, shifted = _shift(activity, network, settings, seed, portion(progress, 0.7, 1.0))
+    if network.same_bin and simulation is not None:
+        notes += (
+            "Cause and effect often share a time bin here. The simulation and the prediction use "
+            "earlier bins only, so they are expected to miss part of the equal-time covariance.",
+        )
+    return Checks((*simulated, *split, shifted), simulation, held_out, agreement, control, notes)
+
+
+def _bounded(activity: Activity) -> tuple[Activity, tuple[str, ...]]:
+    """The start of a recording that is too large to refit quickly."""
+    valid, cells = activity.valid_bins, activity.raster.shape[1]
+    events = np.cumsum(activity.raster.sum(axis=1) * valid)
+    within = (np.cumsum(valid) * cells <= MOST_BIN_CELLS) & (events * cells <= MOST_EVENT_CELLS)
+    stop = int(within.sum())
+    if stop == len(valid):
+        return activity, ()
+    note = (
+        f"To bound their time, the checks used the first {valid[:stop].sum():,} of "
+        f"{valid.sum():,} time bins."
+    )
+    return activity.cut(int(valid.argmax()), stop), (note,)
+
+
+def _no_model(name: str, method: str) -> CheckResult:
+    return CheckResult(name, None, f"The method {method} has no generative model.")
+
+
+def _simulate(
+    activity: Activity, network: Network, seed: int, progress: Progress
+) -> tuple[MonteCarlo | None, tuple[CheckResult, ...]]:
+    if network.method not in GENERATIVE_METHODS:
+        return None, tuple(_no_model(name, network.method) for name in covariance.NAMES)
+    steps = max(int(activity.valid_bins.sum()), _LEAST_STEPS)
+    simulation = covariance.monte_carlo(activity, network, steps, seed, progress)
+    return simulation, simulation.results
+
+
+def _split(
+    activity: Activity, settings: InferenceSettings, progress: Progress
+) -> tuple[HeldOut | None, Halves | None, tuple[CheckResult, ...]]:
+    """Each half is fitted alone, so that not even a hyperparameter comes from the other."""
+    valid = np.flatnonzero(activity.valid_bins)
+    middle = int(valid[len(valid) // 2])
+    parts = activity.cut(0, middle), activity.cut(middle, len(activity.raster))
+    try:
+        first = fit_network(parts[0], settings, portion(progress, 0.0, 0.35))
+        second = fit_network(parts[1], settings, portion(progress, 0.35, 0.7))
+    except InputError as error:
+        reason = f"Half of the recording cannot be fitted. {error}"
+        names = prediction.NAME, controls.HALVES_NAME
+        return None, None, tuple(CheckResult(name, None, reason) for name in names)
+    agreement = controls.agreement(first, second, activity.included_cells)
+    if settings.method not in GENERATIVE_METHODS:
+        return None, agreement, (_no_model(prediction.NAME, settings.method), agreement.result)
+    held_out = prediction.held_out(parts, (first, second), portion(progress, 0.7, 1.0))
+    return held_out, agreement, (held_out.result, agreement.result)
+
+
+def _shift(
+    activity: Activity, network: Network, settings: InferenceSettings, seed: int, progress: Progress
+) -> tuple[ShiftControl | None, CheckResult]:
+    try:
+        shifted = fit_network(controls.time_shifted(activity, seed), settings, progress)
+    except InputError as error:
+        reason = f"The shifted activity cannot be fitted. {error}"
+        return None, CheckResult(controls.SHIFT_NAME, None, reason)
+    cells = int(activity.included_cells.sum())
+    control = ShiftControl(int(network.links.sum()), int(shifted.links.sum()), cells * (cells - 1))
+    return control, control.result

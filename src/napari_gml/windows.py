@@ -1,0 +1,56 @@
+"""The network in sliding windows of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gml.analysis import Analysis
+from napari_gml.errors import InputError
+from napari_gml.inference import fit_networks
+from napari_gml.inference.network import Network
+from napari_gml.progress import Progress, portion, silent
+from napari_gml.refitting import between, common_activities
+
+MOST_WINDOWS = 200
+MOST_WINDOW_PAIRS = 2.5e7  # windows × cells²: about 1 GB of networks
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    start_s: float
+    stop_s: float
+    network: Network
+
+
+def sliding_windows(
+    analysis: Analysis, length_s: float, step_s: float, progress: Progress = silent
+) -> list[Window]:
+    """Fit every whole window with one time bin and one model."""
+    settings = analysis.settings.inference
+    (activity,), _ = common_activities([analysis], settings, portion(progress, 0.0, 0.05))
+    spans = _spans(analysis, length_s, step_s)
+    parts = [between(activity, *span, analysis.duration_s) for span in spans]
+    networks = fit_networks(parts, settings, portion(progress, 0.05, 1.0))
+    return [Window(*span, network) for span, network in zip(spans, networks, strict=True)]
+
+
+def window_at(windows: list[Window], time_s: float) -> int:
+    """The index of the window whose middle is nearest to a time."""
+    return int(np.argmin([abs((w.start_s + w.stop_s) / 2 - time_s) for w in windows]))
+
+
+def _spans(analysis: Analysis, length_s: float, step_s: float) -> list[tuple[float, float]]:
+    spare_s = analysis.duration_s * (1 + 1e-9) - length_s
+    if not (length_s > 0 and 0 < step_s < np.inf and spare_s >= 0):
+        raise InputError(
+            f"Windows of {length_s:g} s every {step_s:g} s do not fit. Give a step above 0 and a "
+            f"length between 0 and the recording's {analysis.duration_s:g} s."
+        )
+    count = spare_s // step_s + 1
+    most = max(min(MOST_WINDOWS, int(MOST_WINDOW_PAIRS / len(analysis.cells) ** 2)), 2)
+    if count > most:
+        raise InputError(
+            f"That makes {count:.0f} windows, and at most {most} can be fitted for "
+            f"{len(analysis.cells)} cells. Choose a step above {spare_s / most:.3g} s."
+        )
+    return [(k * step_s, k * step_s + length_s) for k in range(int(count))]
