@@ -14,7 +14,6 @@ from napari_gml.traces.summary import sample_frames
 _CEILINGS = {2**bits - 1 for bits in (8, 10, 11, 12, 13, 14, 15, 16)} | {65_520, 65_532}
 _PILE_UP = 3  # pixels at a ceiling below the type's own; one or two get there by chance
 _DRIFT_PX = 1.5  # less than this leaves a cell body within its ROI
-_SURE_MATCH = 0.5  # the correlation above which two images show the same scene
 _REPEATS_CHECKED = 20
 
 
@@ -116,11 +115,10 @@ def _drift(scan: Scan) -> str:
     factor = 2 if min(means[0].shape) > 256 else 1
     first, *others = (_binned(image, factor) for image in means + singles)
     matcher = Matcher(first)
-    shifts = [np.zeros(2)]
+    shifts: list[Floats] = [np.zeros(2)]
     for image in others:
         shift, after, before = matcher.match(image)
-        # Other cells firing also moves the best match, but leaves it poor, or barely better.
-        if after > _SURE_MATCH and 1 - after < 0.8 * (1 - before):
+        if _is_movement(after, before):
             shifts.append(factor * shift)
     distance = float(np.hypot(*np.ptp(shifts, axis=0)))
     if distance < _DRIFT_PX:
@@ -129,6 +127,16 @@ def _drift(scan: Scan) -> str:
         f"The image drifts or moves by about {distance:.1f} px, which changes many traces at once "
         "and looks like links. Turn on Correct motion (--motion-correction)."
     )
+
+
+def _is_movement(after: float, before: float) -> bool:
+    """Whether a shift explains the change, by the correlations with and without it.
+
+    Other cells firing also moves the best match, but leaves it poor or barely better. Where
+    nothing overlaps without the shift, one cell may have been laid on another, so the match
+    must be nearly perfect.
+    """
+    return after > (0.5 if before > 0.1 else 0.9) and 1 - after < 0.8 * (1 - before)
 
 
 def _binned(image: Array, factor: int) -> Floats:

@@ -28,7 +28,7 @@ class Regions:
         self.sizes = np.array([len(region) for region in pixels])
         self.cumulative = working_type(dtype).kind != "f"
         height, width = shape
-        stretches = [np.zeros((0, 5), np.int64)]
+        stretches: list[Ints] = [np.zeros((0, 5), np.int64)]
         for number, region in enumerate(pixels):
             flat = np.sort(np.asarray(region, np.int64))
             if self.cumulative:

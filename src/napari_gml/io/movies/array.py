@@ -132,5 +132,5 @@ def _stored_frames(array: Any, axes: str, selection: Selection, is_stored: IsSto
     stored = stored.reshape(len(stored), -1)
     written = stored.any(axis=1)
     usual = 2 * stored.sum(axis=0) >= written.sum()
-    whole = written & stored[:, usual].all(axis=1)
+    whole: Any = written & stored[:, usual].all(axis=1)
     return whole[np.arange(array.shape[time]) // chunks[time]]

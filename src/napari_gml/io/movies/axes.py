@@ -91,6 +91,12 @@ def pick(name: str, letter: str, count: int, settings: RecordingSettings) -> int
     )
 
 
+def refuse_picks(name: str, settings: RecordingSettings) -> None:
+    """For a file that is one plain movie: a second channel, plane or position is not there."""
+    for letter in _SETTINGS:
+        pick(name, letter, 1, settings)
+
+
 def _time_axis(sizes: dict[str, int], settings: RecordingSettings) -> str:
     """T where there is one; otherwise the longest axis, whatever it is called."""
     if sizes.get("T", 1) > 1:

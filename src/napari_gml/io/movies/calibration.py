@@ -115,8 +115,10 @@ def _interval(frames: Ints, times: Floats) -> tuple[float, tuple[str, ...]]:
         )
     interval = float(spans[regular].sum() / steps[regular].sum())
     lost = round(float((spans - steps * interval)[~regular].sum() / interval))
-    if lost < 1:
-        return average, ()
+    if lost < 1:  # the median over long spans, which one late frame does not move
+        half = len(frames) // 2
+        long = (times[half:] - times[:-half]) / (frames[half:] - frames[:-half])
+        return positive(np.median(long)) or average, ()
     first = frames[np.argmax(excess >= typical / 2)]
     return interval, (
         f"The time stamps show {lost} dropped frame{'s' * (lost > 1)}, the first after frame "

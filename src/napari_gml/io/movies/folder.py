@@ -30,10 +30,14 @@ def in_order(paths: Iterable[Path]) -> list[Path]:
 
 
 def one_recording(
-    folder: Path, paths: list[Path], dataset: str | None, is_still: Callable[[Path], bool]
+    folder: Path,
+    paths: list[Path],
+    dataset: str | None,
+    is_still: Callable[[Path], bool],
+    parts_of: Callable[[Path], list[Path]],
 ) -> list[Path]:
-    """The files with one name pattern. Lone images, such as labels, are passed over."""
-    wanted = [path for path in paths if (dataset or "").casefold() in path.name.casefold()]
+    """The files of one name pattern or one set. Lone images, such as labels, are passed over."""
+    wanted = [path for path in paths if (dataset or "").casefold() in path.name.casefold()] or paths
     groups: dict[str, list[Path]] = {}
     for path in in_order(wanted):
         groups.setdefault(name_pattern(path), []).append(path)
@@ -41,13 +45,13 @@ def one_recording(
     if len(series) > 1:
         series = [group for group in series if len(group) > 1 or not is_still(group[0])]
         series = _with_unnumbered_first(series)
+    every = [path for group in series for path in group]
+    if len(series) > 1 and set(every) <= set(parts_of(every[0])):
+        return every
     if len(series) == 1:
         return series[0]
     if not series:
-        raise InputError(
-            f"{folder.name} holds no movie and no numbered images"
-            + (f" with '{dataset}' in the name. Check --dataset." if dataset else ". Give a movie.")
-        )
+        raise InputError(f"{folder.name} holds no movie and no numbered images. Check the path.")
     raise InputError(
         f"{folder.name} holds several recordings ({some_of([group[0].name for group in series])}). "
         "Give one file, pick a series with --dataset and a part of its name, "

@@ -38,10 +38,11 @@ def found_frames(
         note += f" Time is counted from frame {first + 1}."
     if length > len(kept):
         note += " Missing frames between them are left as gaps."
-    return replace(frames, shape=(length, *frames.shape[1:]), read_into=read_into), (note,)
+    shape, lost = (length, *frames.shape[1:]), len(found) - first - length
+    return replace(frames, shape=shape, read_into=read_into, lost=lost), (note,)
 
 
-def some_of(names: Sequence[str]) -> str:
+def some_of(names: Sequence[str], most: int = 3) -> str:
     """A list short enough for a message."""
-    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-    return ", ".join(names[:3]) + more
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

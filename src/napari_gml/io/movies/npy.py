@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from napari_gml.io.movies.array import array_movie, checked_axes
+from napari_gml.io.movies.axes import refuse_picks
+from napari_gml.io.movies.datasets import is_stack
 from napari_gml.io.movies.frames import pixel_type, reading
 from napari_gml.io.movies.gaps import found_frames
 from napari_gml.io.movies.raw import raw_frames
@@ -15,9 +17,9 @@ from napari_gml.settings import RecordingSettings
 
 
 def holds_npy_movie(path: Path) -> bool:
-    """Whether the array has three or more real axes; with two it is a table."""
+    """Whether the array is a stack of images, be it of only one."""
     shape = _header(path)[0]
-    return sum(size > 1 for size in shape) > 2 or (len(shape) > 2 and min(shape[1:3]) > 1)
+    return is_stack(shape) or (len(shape) > 2 and min(shape[-2:]) > 1)
 
 
 def open_npy(path: Path, settings: RecordingSettings) -> Movie:
@@ -26,7 +28,8 @@ def open_npy(path: Path, settings: RecordingSettings) -> Movie:
     pixel_type(path.name, dtype)
     step = math.prod(shape[1:]) * dtype.itemsize
     found = np.arange(shape[0]) < (path.stat().st_size - start) // step
-    if axes == "0YX" and not fortran and (settings.channel or settings.plane or 1) == 1:
+    if axes == "0YX" and not fortran:
+        refuse_picks(path.name, settings)
         frames = raw_frames(path, start + step * np.arange(shape[0]), (shape[1], shape[2]), dtype)
         frames, notes = found_frames(path.name, frames, found)
         return Movie(frames, str(path), notes=notes)

@@ -10,20 +10,33 @@ import numpy as np
 
 from napari_gml.errors import InputError
 from napari_gml.io.movies.array import array_movie
+from napari_gml.io.movies.avi import open_avi
 from napari_gml.io.movies.axes import ChoiceNeeded
 from napari_gml.io.movies.calibration import allowed
+from napari_gml.io.movies.dcimg import open_dcimg
 from napari_gml.io.movies.folder import in_order, name_pattern, one_recording, picked_by_name
 from napari_gml.io.movies.frames import reading
+from napari_gml.io.movies.hdf5 import holds_hdf5_movie, open_hdf5
+from napari_gml.io.movies.his import open_his
+from napari_gml.io.movies.nd2_file import open_nd2
 from napari_gml.io.movies.npy import holds_npy_movie, open_npy
 from napari_gml.io.movies.series import join_files
 from napari_gml.io.movies.tiff import open_tiff, tiff_set
+from napari_gml.io.movies.zarr_store import is_zarr, open_zarr
 from napari_gml.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 _TIFF = (".tif", ".tiff", ".btf", ".tf8", ".tf2", ".stk")
+_HDF5 = (".h5", ".hdf5", ".hdf", ".nwb")
 _READERS: dict[str, Callable[[Path, RecordingSettings], Movie]] = {
     **dict.fromkeys(_TIFF, open_tiff),
     ".npy": open_npy,
+    **dict.fromkeys(_HDF5, open_hdf5),
+    ".zarr": open_zarr,
+    ".nd2": open_nd2,
+    ".avi": open_avi,
+    ".his": open_his,
+    ".dcimg": open_dcimg,
 }
 MOVIE_SUFFIXES = tuple(_READERS)
 _DEFAULTS = RecordingSettings()
@@ -32,11 +45,13 @@ _DEFAULTS = RecordingSettings()
 def is_movie(path: str | Path, settings: RecordingSettings = _DEFAULTS) -> bool:
     """Whether ``path`` is for `open_movie` and not for the readers of tables."""
     path = Path(path)
-    if path.is_dir():
+    if path.is_dir() and not is_zarr(path):
         return not _is_suite2p(path) and any(is_movie(file) for file in _movie_files(path))
     if path.suffix.lower() == ".npy":
         return holds_npy_movie(path)
-    return path.suffix.lower() in _READERS
+    if path.suffix.lower() in _HDF5:
+        return holds_hdf5_movie(path, settings)
+    return path.is_dir() or path.suffix.lower() in _READERS
 
 
 def open_movie(
@@ -51,8 +66,12 @@ def open_movie(
     with reading(first.name):
         if len(paths) > 1:
             return _checked(_open_series(first.parent, paths, settings))
-        if first.is_dir():
-            files = one_recording(first, _movie_files(first), settings.dataset, _is_still)
+        if first.is_dir() and not is_zarr(first):
+            files = one_recording(
+                first, _movie_files(first), settings.dataset, _is_still, _parts_of
+            )
+            if settings.dataset and settings.dataset.casefold() in files[0].name.casefold():
+                settings = replace(settings, dataset=None)
             return _checked(replace(_open_series(first, files, settings), source=str(first)))
         return _checked(_open_with_siblings(first, settings))
 
@@ -78,7 +97,7 @@ def as_movie(
 
 
 def _open_file(path: Path, settings: RecordingSettings) -> Movie:
-    reader = _READERS.get(path.suffix.lower())
+    reader = open_zarr if is_zarr(path) else _READERS.get(path.suffix.lower())
     if reader is None:
         raise InputError(
             f"{path.name} is not in a known movie format ({', '.join(MOVIE_SUFFIXES)}). "
@@ -104,10 +123,7 @@ def _open_with_siblings(path: Path, settings: RecordingSettings) -> Movie:
 
 def _open_series(folder: Path, paths: list[Path], settings: RecordingSettings) -> Movie:
     """Files that name each other as parts are opened as one, so no frame is counted twice."""
-    members: list[Path] = []
-    if paths[0].suffix.lower() in _TIFF:
-        with suppress(InputError):  # a damaged first file is reported with the series
-            members = tiff_set(paths[0])
+    members = _parts_of(paths[0])
     if len(members) > 1:
         if strangers := set(paths) - set(members):
             raise InputError(
@@ -119,6 +135,13 @@ def _open_series(folder: Path, paths: list[Path], settings: RecordingSettings) -
     if len(paths) == 1:
         return _open_file(paths[0], rest)
     return join_files(paths, lambda path: _open_file(path, rest))
+
+
+def _parts_of(path: Path) -> list[Path]:
+    if path.suffix.lower() in _TIFF:
+        with suppress(InputError):  # a damaged first file is reported with the series
+            return tiff_set(path)
+    return [path]
 
 
 def _movie_files(folder: Path) -> list[Path]:

@@ -34,12 +34,11 @@ def join_files(paths: list[Path], open_part: Opener) -> Movie:
     except InputError:
         _close(movies)
         raise
-    # A file that cannot be read is taken to be as long as the first, which keeps times true.
-    lengths = [len((parts.get(path) or first).frames) for path in paths]
     name = f"The series {paths[0].name} to {paths[-1].name}"
+    counts, lengths = _lengths([parts.get(path, first) for path in paths])
     check_size(name, sum(lengths), *first.frames.shape[1:])
-    found = np.repeat([parts.get(path, first) is not None for path in paths], lengths)
-    unread = [path.name for path, part in parts.items() if part is None]
+    found = np.concatenate([np.arange(n) < count for count, n in zip(counts, lengths, strict=True)])
+    unread = [path.name for path, count, n in zip(paths, counts, lengths, strict=True) if count < n]
     frames, missing = found_frames(
         name,
         _joined(paths, lengths, parts, first, open_part),
@@ -58,6 +57,17 @@ def join_files(paths: list[Path], open_part: Opener) -> Movie:
         ),
         close=lambda: _close(movies),
     )
+
+
+def _lengths(parts: list[Movie | None]) -> tuple[list[int], list[int]]:
+    """The frames found in each part, and those it should have, which keep later times true.
+
+    A part that cannot be read is taken to be as long as the longest.
+    """
+    counts = [len(part.frames) if part else 0 for part in parts]
+    longest = max(counts)
+    declared = [len(part.frames) + part.frames.lost if part else longest for part in parts]
+    return counts, [min(length, longest) for length in declared]
 
 
 def _open_parts(

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path, PureWindowsPath
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -118,7 +119,7 @@ def _place_images(
         for run in pixels.findall("{*}TiffData") or [Element("TiffData")]:
             name = holder.name
             for uuid in run:
-                name = own_names.get(uuid.text or "") or uuid.get("FileName", name)
+                name = own_names.get(uuid.text or "") or uuid.get("FileName") or name
             start = 0
             for axis, size in sizes.items():
                 start = start * size + int(run.get("First" + axis, 0))
@@ -128,7 +129,7 @@ def _place_images(
             files[start : start + count] = numbers.setdefault(name, len(numbers))
             pages[start : start + count] = range(first_page, first_page + count)
         order = [list(sizes).index(axis) for axis in _AXES]
-        place = (position, *(slice(sizes[axis]) for axis in _AXES))
+        place: Any = (position, *(slice(sizes[axis]) for axis in _AXES))
         layout.file_numbers[place] = files.reshape(*sizes.values()).transpose(order)
         layout.page_numbers[place] = pages.reshape(*sizes.values()).transpose(order)
     layout.files = [_beside(holder, name) for name in numbers]

@@ -18,8 +18,9 @@ def plain_layout(pages: Pages) -> Layout:
     notes: tuple[str, ...] = ()
     if _METAMORPH_PLANES in pages.first.tags:
         sizes = {"T": pages.first.tags[_METAMORPH_PLANES][1]}
-    elif DESCRIPTION in pages.first.tags and not pages.description and _lost_pages(pages) > 1:
+    elif not described and _lost_pages(pages) > 1:
         sizes = {"T": _lost_pages(pages)}
+    if DESCRIPTION in pages.first.tags and not pages.description and _lost_pages(pages):
         notes = (
             f"{pages.path.name} has lost its description, so every page is taken as a frame. "
             "If it had several channels or planes, do not use these traces.",

@@ -1,0 +1,67 @@
+"""One recording of a batch: what to run, where its results go, and how it ended."""
+
+import os
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+from napari_gml.settings import Settings
+
+SUMMARY_NAME = "summary.csv"
+PATH_SETTINGS = ("rois", "positions")
+_LONGEST_NAME = 60  # characters; file systems allow 255 bytes
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str  # of its folder
+    path: Path
+    settings: Settings
+    labels: dict[str, str] = field(default_factory=dict)  # such as the condition
+    fault: str = ""  # why its row of the sheet cannot be run
+    named: bool = False  # whether the user chose the name
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    status: Literal["done", "kept", "failed"]
+    message: str = ""  # why it failed, or its warnings
+    values: dict[str, float] = field(default_factory=dict)  # its row of the summary
+
+
+def job_for(path: Path, settings: Settings, folder: Path = Path()) -> Job:
+    """A job whose paths mean the same in any process; relative ones start at ``folder``."""
+    path = (folder / path).absolute()
+    values = settings.values()
+    files = {name: Path(values[name]).absolute() for name in PATH_SETTINGS if values[name]}
+    name = Path(os.path.normpath(path)).name if path.is_dir() else path.stem
+    return Job(re.sub(r"(?i)\.(ome\.)?zarr$|\.ome$", "", name), path, settings.updated(**files))
+
+
+def with_unique_names(jobs: list[Job]) -> list[Job]:
+    """Tell equal names apart by the folder that the file is in, and then by a number.
+
+    Letter case tells nothing apart, as on macOS and Windows.
+    """
+    folders: dict[str, set[Path]] = {}
+    for job in jobs:
+        folders.setdefault(job.name.casefold(), set()).add(job.path.parent)
+    taken, repeats = {SUMMARY_NAME}, Counter[str]()
+    named = []
+    for job in jobs:
+        elsewhere = len(folders[job.name.casefold()]) > 1 and not job.named
+        name = stem = _safe(f"{job.path.parent.name}_{job.name}" if elsewhere else job.name)
+        while name.casefold() in taken:
+            repeats[stem] += 1
+            name = f"{stem}_{repeats[stem] + 1}"
+        taken.add(name.casefold())
+        named.append(replace(job, name=name))
+    return named
+
+
+def _safe(name: str) -> str:
+    """A name for one folder on any system, which cannot lead out of the results."""
+    return re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", name)[:_LONGEST_NAME].strip(". ") or "recording"

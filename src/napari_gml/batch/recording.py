@@ -1,0 +1,61 @@
+"""The run of one recording, the same here and on a cluster's worker."""
+
+import math
+import threading
+from contextlib import closing
+from pathlib import Path
+
+from napari_gml import pipeline
+from napari_gml.batch.jobs import Job, Outcome
+from napari_gml.batch.receipt import clear_results, fingerprint, write_receipt
+from napari_gml.errors import Cancelled, InputError
+from napari_gml.export import write_results
+from napari_gml.io.movies import is_movie, open_movie
+from napari_gml.progress import Progress, silent
+from napari_gml.summary import summarise
+
+_drawing = threading.Lock()  # a worker may have several threads, and matplotlib's style is global
+
+
+def run_job(job: Job, folder: Path, progress: Progress = silent) -> Outcome:
+    """Analyse one recording. Whatever goes wrong is its outcome, and stops no other."""
+    try:
+        clear_results(folder)
+        return _analysed(job, folder, progress)
+    except Cancelled:
+        raise
+    except InputError as error:
+        return Outcome(job.name, "failed", str(error))
+    except Exception as error:
+        return Outcome(job.name, "failed", f"Unexpected {type(error).__name__}: {error}")
+
+
+def _analysed(job: Job, folder: Path, progress: Progress) -> Outcome:
+    if job.fault:
+        raise InputError(job.fault)
+    made_from = fingerprint(job)  # first, so that a file which changes meanwhile is redone
+    analysis = pipeline.run(job.path, job.settings, progress)
+    with _drawing:
+        write_results(analysis, folder)
+    values = {"fps": analysis.fps, "bin_s": analysis.bin_s, **summarise(analysis).values}
+    known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
+    outcome = Outcome(job.name, "done", " ".join(_overruled(job) + analysis.warnings), known)
+    write_receipt(folder, made_from, outcome)
+    return outcome
+
+
+def _overruled(job: Job) -> tuple[str, ...]:
+    """Settings saved from one recording carry its calibration, which may not fit another."""
+    given = job.settings.recording
+    if not is_movie(job.path, given):
+        return ()
+    with closing(open_movie(job.path, given)) as movie:
+        pairs = {
+            "frame rate": (given.fps, movie.fps),
+            "pixel size": (given.pixel_size, movie.pixel_size),
+        }
+    return tuple(
+        f"The {name} of {used:.4g} in the settings overrules the file's own {stated:.4g}."
+        for name, (used, stated) in pairs.items()
+        if used and stated and not math.isclose(used, stated, rel_tol=0.01)
+    )

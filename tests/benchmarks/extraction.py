@@ -1,0 +1,125 @@
+"""Opening and extraction beside a plain read of the file and scipy.ndimage.mean.
+
+    python -m tests.benchmarks.extraction [GB ...]
+
+The movies are written to the temporary folder (TMPDIR) and removed. Each is measured in a
+process of its own, so that its peak memory is its own.
+"""
+
+import os
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from scipy import ndimage
+
+from napari_gml.io.movies import open_movie
+from napari_gml.rois import grid_rois
+from napari_gml.settings import ExtractionSettings
+from napari_gml.traces.extraction import extract
+
+SIZES_GB = (2.0, 20.0)
+SHAPE = (1024, 1024)
+SCIPY_FRAMES = 100  # its time for the whole movie is scaled up from these
+HEADER = (
+    "Movie",
+    "Cache",
+    "Open, s",
+    "One frame, ms",
+    "Plain read, s",
+    "Extraction, s",
+    "× plain read",
+    f"ndimage.mean (from {SCIPY_FRAMES} frames), s",
+    "Peak memory, MB",
+)
+
+
+def frames_of(dtype, gigabytes):
+    base = np.random.default_rng(0).integers(10, 200, (7, *SHAPE)).astype(dtype)
+    return [base[number % len(base)] for number in range(int(gigabytes * 1e9 / base[0].nbytes))]
+
+
+def write_paged(path, gigabytes):
+    with tifffile.TiffWriter(path, bigtiff=True) as file:
+        for frame in frames_of("uint8", gigabytes):
+            file.write(frame, metadata=None)
+
+
+def write_imagej(path, gigabytes):
+    frames = frames_of(">u2", gigabytes)
+    with tifffile.TiffWriter(path, imagej=True, byteorder=">") as file:
+        file.write(iter(frames), shape=(len(frames), *SHAPE), dtype="u2", truncate=True)
+
+
+WRITERS = {"8-bit BigTIFF, a directory per frame": write_paged, "16-bit ImageJ": write_imagej}
+
+
+def plain_read(path):
+    buffer = bytearray(4 * 2**20)
+    with path.open("rb", buffering=0) as file:
+        while file.readinto(buffer):
+            pass
+
+
+def forget(path):
+    """Drop the file from the system's cache."""
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def measure(path, cold):
+    def timed(work, repeats=1 if cold else 3):
+        times = []
+        for _ in range(repeats):
+            if cold:
+                forget(path)
+            start = time.perf_counter()
+            work()
+            times.append(time.perf_counter() - start)
+        return min(times)
+
+    opening = timed(lambda: open_movie(path), 1)
+    frames, rois = open_movie(path).frames, grid_rois(SHAPE, 20, 20)
+    labels, numbers = rois.label_image(), np.arange(1, len(rois) + 1)
+    ours = extract(frames[:4], rois, ExtractionSettings()).traces  # also compiles
+    np.testing.assert_allclose(ours[3], ndimage.mean(frames[3], labels, numbers))
+    times = np.random.default_rng(0).integers(len(frames), size=SCIPY_FRAMES)
+    one_frame = timed(lambda: [frames[t].shape for t in times]) / len(times)
+    scipy = timed(lambda: [ndimage.mean(frames[t], labels, numbers) for t in times], 1)
+    reading = timed(lambda: plain_read(path))
+    extraction = timed(lambda: extract(frames, rois, ExtractionSettings()))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return (
+        f"{opening:.3f}",
+        f"{1000 * one_frame:.1f}",
+        f"{reading:.2f}",
+        f"{extraction:.2f}",
+        f"{extraction / reading:.2f}",
+        f"{scipy * len(frames) / len(times):.0f}",
+        f"{peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f}",
+    )
+
+
+def tables(sizes_gb=SIZES_GB) -> dict[str, str]:
+    rows = [HEADER, ("---",) * len(HEADER)]
+    for gigabytes in sizes_gb:
+        for name, write in WRITERS.items():
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder) / "movie.tif"
+                write(path, gigabytes)
+                for cold in (True, False) if hasattr(os, "posix_fadvise") else (False,):
+                    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+                        figures = process.submit(measure, path, cold).result()
+                    rows.append((f"{gigabytes:g} GB, {name}", "cold" if cold else "warm", *figures))
+    return {"extraction": "\n".join("| " + " | ".join(row) + " |" for row in rows)}
+
+
+if __name__ == "__main__":
+    print(tables([float(size) for size in sys.argv[1:]] or SIZES_GB)["extraction"])

@@ -1,0 +1,172 @@
+"""Arrays in memory, NPY, HDF5, NWB and Zarr."""
+
+import sys
+
+import dask.array as da
+import h5py
+import numpy as np
+import pytest
+import zarr
+
+from napari_gml.errors import InputError
+from napari_gml.io.movies import ChoiceNeeded, as_movie, is_movie, open_movie
+from napari_gml.settings import RecordingSettings
+from tests.movies.fixtures import assert_holds, cut, cut_inside, noise, said
+
+MOVIE = noise()
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        MOVIE,
+        MOVIE.astype(">u2"),
+        MOVIE[None, :, None],
+        MOVIE[..., None],
+        np.stack([MOVIE] * 3 + [np.ones_like(MOVIE)], axis=-1),
+        da.from_array(MOVIE, chunks=(5, 8, 8)),
+        list(MOVIE),
+    ],
+    ids=["plain", "big-endian", "singletons", "one colour", "RGBA", "dask", "list"],
+)
+def test_any_layer_becomes_time_y_x(array):
+    np.testing.assert_array_equal(as_movie(array).frames[:], MOVIE, strict=True)
+
+
+@pytest.mark.parametrize(
+    "key",
+    [-1, np.s_[2:9:3], np.s_[::-1], np.s_[5:2], np.s_[3, 4:9, ::2], np.s_[..., 2], [7, 1], ()],
+    ids=str,
+)
+def test_frames_index_like_numpy(key):
+    np.testing.assert_array_equal(as_movie(MOVIE).frames[key], MOVIE[key], strict=True)
+
+
+@pytest.mark.parametrize(
+    ("array", "cause"),
+    [
+        (MOVIE[0], "single image"),
+        (MOVIE[:1], "single image"),
+        (np.stack([MOVIE[0]] * 3, axis=-1), "single image"),
+        (MOVIE[:0], "no frames"),
+        (MOVIE[0, 0], "no movie"),
+        (MOVIE.astype(complex), "not brightness"),
+    ],
+)
+def test_what_is_no_movie_is_named(array, cause):
+    with pytest.raises(InputError, match=cause):
+        as_movie(array)
+
+
+def test_an_unlabelled_short_axis_is_a_channel():
+    stack = np.stack([noise(seed=1), MOVIE])
+    with pytest.raises(ChoiceNeeded, match="2 channels"):
+        as_movie(stack)
+    np.testing.assert_array_equal(as_movie(stack, "", RecordingSettings(channel=2)).frames, MOVIE)
+
+
+@pytest.mark.parametrize(
+    "stored", [MOVIE, MOVIE.astype(">u2"), np.asfortranarray(MOVIE), MOVIE[:, None]]
+)
+def test_npy(tmp_path, stored):
+    np.save(tmp_path / "a.npy", stored)
+    assert is_movie(tmp_path / "a.npy")
+    assert_holds(tmp_path / "a.npy", MOVIE)
+
+
+def test_npy_faults(tmp_path):
+    path = tmp_path / "a.npy"
+    np.save(path, MOVIE[0])
+    assert not is_movie(path)
+    np.save(path, MOVIE)
+    cut_inside(path, MOVIE[7])
+    assert "12 frames declared, 7 found" in said(assert_holds(path, MOVIE[:7]))
+    np.save(path, MOVIE.astype(object))
+    with pytest.raises(InputError, match="not brightness"):
+        open_movie(path)
+
+
+@pytest.mark.parametrize("options", [{}, {"chunks": (5, 8, 8), "compression": "gzip"}])
+def test_hdf5(tmp_path, options):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["mean"] = MOVIE[0]
+        data = file.create_dataset("run/movie", data=MOVIE, **options)
+        data.attrs.update(fps=20.0, element_size_um=[1, 0.5, 0.5])
+    movie = assert_holds(tmp_path / "a.h5", MOVIE)
+    assert (movie.fps, movie.pixel_size, movie.notes) == (20, 0.5, ())
+    assert not is_movie(tmp_path / "a.h5", RecordingSettings(dataset="mean"))
+
+
+def test_nwb(tmp_path):
+    path = tmp_path / "a.nwb"
+    with h5py.File(path, "w") as file:
+        file.attrs["nwb_version"] = "2.7.0"
+        file["processing/ophys/cells/image_mask"] = MOVIE[:5]
+        file["general/plane/grid_spacing"] = [2e-6, 2e-6]
+        green, red = (file.create_group(f"acquisition/{name}") for name in ("green", "red"))
+        green["data"], green["starting_time"] = MOVIE, 0.0
+        green["starting_time"].attrs["rate"] = 15.0
+        green["imaging_plane"] = h5py.SoftLink("/general/plane")
+        red["data"], red["timestamps"] = noise(seed=1), np.arange(12) / 8
+    with pytest.raises(InputError, match="acquisition/green/data, acquisition/red/data"):
+        open_movie(path)
+    movie = assert_holds(path, MOVIE, dataset="green")
+    assert (movie.fps, movie.pixel_size) == pytest.approx((15, 2))
+    assert assert_holds(path, noise(seed=1), dataset="/acquisition/red/data").fps == 8
+
+
+def test_hdf5_faults(tmp_path):
+    path = tmp_path / "a.h5"
+    with h5py.File(path, "w") as file:
+        file.create_dataset("huge", (10**9, 20, 30), "u2", chunks=(1, 20, 30))
+        file.create_dataset("short", MOVIE.shape, "u2", chunks=(2, 8, 8), fillvalue=9)[:8] = MOVIE[
+            :8
+        ]
+    assert "12 frames declared, 8 found" in said(assert_holds(path, MOVIE[:8], dataset="short"))
+    with pytest.raises(InputError, match="over the limit"):
+        open_movie(path, RecordingSettings(dataset="huge"))
+    cut(path, 5000)
+    with pytest.raises(InputError, match=r"cut off: \d+ bytes declared, 5000 found"):
+        open_movie(path)
+
+
+@pytest.mark.parametrize(
+    "options", [{"zarr_format": 2}, {"zarr_format": 3}, {"shards": (4, 32, 32)}], ids=str
+)
+def test_zarr(tmp_path, options):
+    zarr.create_array(tmp_path / "store", data=MOVIE, chunks=(2, 16, 16), **options)
+    assert is_movie(tmp_path / "store")
+    assert assert_holds(tmp_path / "store", MOVIE).notes == ()
+
+
+def test_a_lost_zarr_chunk_makes_its_frames_a_gap(tmp_path):
+    zarr.create_array(tmp_path / "a.zarr", data=MOVIE, chunks=(2, 16, 16), zarr_format=2)
+    (tmp_path / "a.zarr" / "2.1.0").unlink()
+    expected = MOVIE.copy()
+    expected[4:6] = 0
+    assert "12 frames declared, 10 found" in said(assert_holds(tmp_path / "a.zarr", expected))
+
+
+def test_ome_zarr(tmp_path):
+    group = zarr.create_group(tmp_path / "a.ome.zarr")
+    stack = np.stack([noise(seed=1), MOVIE], axis=1)
+    group.create_array("0", data=stack)
+    group.create_array("1", data=stack[..., ::2, ::2].copy())
+    units = {"t": "millisecond", "c": None, "y": "micrometer", "x": "micrometer"}
+    axes = [{"name": name} | ({"unit": unit} if unit else {}) for name, unit in units.items()]
+    scale = [{"type": "scale", "scale": [50, 1, 0.4, 0.4]}]
+    levels = [{"path": "0", "coordinateTransformations": scale}, {"path": "1"}]
+    group.attrs["ome"] = {"multiscales": [{"axes": axes, "datasets": levels}]}
+    movie = assert_holds(tmp_path / "a.ome.zarr", MOVIE, channel=2)
+    assert (movie.fps, movie.pixel_size) == pytest.approx((20, 0.4))
+
+
+@pytest.mark.parametrize(
+    ("module", "suffix", "extra"),
+    [("h5py", "h5", "hdf5"), ("zarr", "zarr", "zarr"), ("nd2", "nd2", "nd2"), ("av", "avi", "avi")],
+)
+def test_a_missing_extra_gives_the_install_line(tmp_path, monkeypatch, module, suffix, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    (tmp_path / f"a.{suffix}").touch()
+    with pytest.raises(InputError, match=rf"pip install .*\[{extra}\]"):
+        open_movie(tmp_path / f"a.{suffix}")
