@@ -160,9 +160,11 @@ def _is_header(
         return not corner or is_id_header(corner) or is_counter(corner)
     if not corner and all(below[start]):
         return filled(cells) == len(below) - start - 1 and _rise(below[start])
-    whole_below = all(cell.isdecimal() for column in below for cell in column if cell)
     ids = [corner, *names]
-    return all(map(str.isdecimal, ids)) and _rise(ids) and (not whole_below or _count(ids))
+    counted = ids in ([str(i + first) for i in range(len(ids))] for first in (0, 1))
+    if all(cell.isdecimal() for column in below for cell in column if cell):
+        return counted and len(ids) > 2  # 0,1 may be a frame of events
+    return counted or (len(ids) > 2 and all(map(str.isdecimal, ids)) and _rise(ids))
 
 
 def _rise(cells: list[str]) -> bool:
@@ -170,10 +172,6 @@ def _rise(cells: list[str]) -> bool:
         return all(a < b for a, b in pairwise(float(cell.replace(",", ".")) for cell in cells))
     except ValueError:
         return False
-
-
-def _count(cells: list[str]) -> bool:
-    return len(cells) > 2 and cells in ([str(i + one) for i in range(len(cells))] for one in (0, 1))
 
 
 def _width(sheet: Sheet, rows: list[int], header: list[str] | None) -> int:

@@ -17,7 +17,7 @@ from napari_gml.settings import RecordingSettings
 
 _FRAME_LABEL = re.compile(r"(?:t|time|frame|timepoint|slice)[0-9]+(?:s|ms)?")
 
-_Series = tuple[Floats, list[str] | None, tuple[str, ...]]  # frames × series, names, notes
+_Series = tuple[Floats, list[str], tuple[str, ...]]  # frames × series, names, notes
 
 
 def table_from_sheet(sheet: Sheet, settings: RecordingSettings) -> Table:

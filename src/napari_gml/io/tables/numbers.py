@@ -28,10 +28,14 @@ _PLAIN = {mark: str.maketrans(mark, ".", group + _SPACES) for mark, group in _GR
 
 def to_number(cell: str, mark: str) -> float | None:
     """The value of a cell, given the decimal mark: NaN for no value, None for other text."""
+    if cell.isascii() and cell.replace(mark, "", 1).isdecimal():  # nearly all cells
+        return float(cell.replace(",", "."))
+    if cell.lower() in _WORDS:
+        return _WORDS[cell.lower()]
     cell = unicodedata.normalize("NFKC", cell).replace("−", "-").removeprefix("'")
     if _NUMBER[mark].fullmatch(cell):
         return float(cell.translate(_PLAIN[mark]))
-    return _WORDS.get(cell.casefold())
+    return None
 
 
 def is_text(cell: str) -> bool:
@@ -112,12 +116,12 @@ def _read_clean(sheet: Sheet, rows: list[int], columns: list[int], mark: str) ->
     return None
 
 
-def _read_row(sheet: Sheet, row: int, columns: list[int], mark: str) -> list[float]:
+def _read_row(sheet: Sheet, row: int, columns: list[int], mark: str) -> Floats | list[float]:
+    clean = _read_clean(sheet, [row], columns, mark)
+    if clean is not None:
+        return clean[0]
     cells = sheet.cells(row)
     cells += [""] * (columns[-1] + 1 - len(cells))
-    if mark == "." and "_" not in sheet.lines[row]:  # float() would read 1_0 as 10
-        with suppress(ValueError):
-            return [float(cells[column] or "nan") for column in columns]
     values = []
     for column in columns:
         value = to_number(cells[column], mark)

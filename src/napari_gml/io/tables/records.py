@@ -84,12 +84,12 @@ def parse_numbers(records: pd.DataFrame, *columns: str, required: bool = False) 
     name, cells = records.attrs["name"], records[list(columns)].to_numpy()
     sample = cells[:: len(cells) // 20_000 + 1].ravel()
     mark = decimal_mark(sample, records.attrs["decimal"], name, records.attrs["delimiter"])
-    values = np.empty(cells.shape)
-    for (row, column), cell in np.ndenumerate(cells):
-        value = to_number(cell, mark)
-        if value is None:
-            raise not_a_number(f"{name}, line {records.index[row]}", f"'{columns[column]}'", cell)
-        values[row, column] = value
+    numbers = [to_number(cell, mark) for cell in cells.ravel()]
+    if None in numbers:
+        row, column = divmod(numbers.index(None), len(columns))
+        place = f"{name}, line {records.index[row]}"
+        raise not_a_number(place, f"'{columns[column]}'", cells[row, column])
+    values = np.array(numbers, float).reshape(cells.shape)
     values[np.isinf(values)] = np.nan
     if required and np.isnan(values).any():
         row, column = np.argwhere(np.isnan(values))[0]

@@ -39,7 +39,8 @@ def table_from_matrix(
         names = [clock[0], *(str(cell + 1) for cell in range(frames.shape[1]))]
         return table_from_series(np.c_[clock[1], frames], names, source, settings)
     in_rows, doubts = cells_in_rows(matrix[0], matrix[:, 0], source, settings)
-    table = table_from_series(matrix.T if in_rows else matrix, None, source, settings)
+    series = matrix.T if in_rows else matrix
+    table = table_from_series(series, [""] * series.shape[1], source, settings)
     return replace(table, notes=doubts + table.notes)
 
 
@@ -66,10 +67,9 @@ def cells_in_rows(
 
 
 def table_from_series(
-    series: Floats, names: list[str] | None, source: str, settings: RecordingSettings
+    series: Floats, labels: list[str], source: str, settings: RecordingSettings
 ) -> Table:
     """Read frames × series, of which some may be the time or a frame count."""
-    labels = names or [""] * series.shape[1]
     clocks = _clocks(series, labels)
     others = [index for index in range(len(labels)) if index not in clocks]
     if not others or not len(series):

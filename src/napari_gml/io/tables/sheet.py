@@ -51,7 +51,8 @@ def as_typed(cell: str) -> str:
 
     Accents are composed, since macOS stores them as separate characters.
     """
-    return _GUARD.sub(lambda match: match[1] or "", unicodedata.normalize("NFC", cell))
+    cell = unicodedata.normalize("NFC", cell)
+    return _GUARD.sub(r"\1", cell) if cell.startswith(("'", "=")) else cell
 
 
 def plain(header: str) -> str:
