@@ -6,17 +6,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
+from napari_gml import pipeline
 from napari_gml.errors import InputError
 from napari_gml.io import archive
 from napari_gml.io.archive import load_analysis, save_analysis
 from napari_gml.io.archive_rules import ENTRIES
-from napari_gml.recording import Cells
+from napari_gml.recording import Cells, Table
+from napari_gml.settings import Settings
 from tests.export import examples
 from tests.export.make_version_1 import VERSION_1
 
 
 def assert_same(found, expected):
+    expected = expected.item() if isinstance(expected, np.generic) else expected
+    found = found.item() if isinstance(found, np.generic) else found
     assert type(found) is type(expected)
     if is_dataclass(expected):
         for item in fields(expected):
@@ -47,6 +52,21 @@ def saved(tmp_path):
 def test_everything_comes_back(tmp_path, make):
     save_analysis(tmp_path / "analysis.npz", make())
     assert_same(load_analysis(tmp_path), make())
+
+
+def test_a_real_analysis_reopens_and_reruns_to_the_same_result(tmp_path):
+    rng = np.random.default_rng(0)
+    spikes = rng.random((3000, 5)) < 0.02
+    spikes[1:, 1] |= spikes[:-1, 0]
+    traces = 1000 + lfilter([150], [1, -0.9], spikes, axis=0) + rng.normal(0, 10, spikes.shape)
+    settings = Settings().updated(fps=10, method="mle", exclude_times="0-5", low_threshold=1)
+    start = pipeline.from_table(Table(Cells(examples.IDS), traces), settings)
+    analysis = pipeline.check_network(pipeline.finish(start, settings))
+    assert analysis.network.links[1, 0]
+    save_analysis(tmp_path / "analysis.npz", analysis)
+    reopened = load_analysis(tmp_path)
+    assert_same(reopened, analysis)
+    assert_same(pipeline.finish(reopened, reopened.settings).network, analysis.network)
 
 
 def test_any_id_comes_back(tmp_path):
@@ -123,6 +143,7 @@ def test_other_byte_order_and_unknown_entries_do_no_harm(saved):
         ({"ids": np.array(list("abcde"), object)}, "not a plain array"),
         ({"settings": "{}"}, "no frame rate"),
         ({"settings": '{"fps": "fast"}'}, "Frame rate"),
+        ({"settings": '{"invented_later": 1}'}, "newer napari-gml.*invented_later"),
         ({"rois.pixel_counts": None}, "ROIs are damaged"),
     ],
 )

@@ -35,8 +35,8 @@ def _mark_modules(axes: Axes, side: Literal["x", "y"], cells: Cells) -> None:
     """A coloured strip with names, along the top or the right side."""
     palette = module_palette(cells.modules)
     along = axes.get_xaxis_transform() if side == "x" else axes.get_yaxis_transform()
-    shift = (0, 2 / 72) if side == "x" else (2 / 72, 0)
-    beside = along + ScaledTranslation(*shift, axes.figure.dpi_scale_trans)
+    right, up = (0, 2 / 72) if side == "x" else (2 / 72, 0)
+    beside = along + ScaledTranslation(right, up, axes.figure.dpi_scale_trans)
     for name, start, stop in module_spans(cells):
         first, count, middle = start + 0.5, stop - start, (start + stop + 1) / 2
         if side == "x":

@@ -13,11 +13,12 @@ from napari_gml.arrays import Bools, Ints
 from napari_gml.figures.arrows import Strokes, arrow_paths, line_widths
 from napari_gml.figures.checks import scatter
 from napari_gml.figures.edges import drawn_once
-from napari_gml.figures.field import NO_ARROWHEAD, Field
+from napari_gml.figures.field import NO_ARROWHEAD, Field, cell_key
 from napari_gml.figures.layout import cell_positions, cell_size
 from napari_gml.figures.paper import COLUMN_MM, journal_style, new_figure
 from napari_gml.figures.style import CHANGE_COLORS
 from napari_gml.figures.view import OverlayView
+from napari_gml.inference.network import UNDETERMINED
 from napari_gml.settings import Settings
 
 if TYPE_CHECKING:
@@ -61,8 +62,6 @@ def changes_figure(comparison: Comparison, view: OverlayView | None = None) -> F
     every = changed_rows(comparison)
     rows, counts = every[: view.edges.strongest], comparison.counts
     field.draw_strokes(change_strokes(comparison, rows))
-    if view.show_cells:
-        field.draw_cells(np.zeros(len(comparison.cells), int))
     changed = len(comparison.changes) - counts["unchanged"]
     sentences = [
         f"{changed:,} of {len(comparison.changes):,} links changed, at a false discovery rate of "
@@ -74,6 +73,10 @@ def changes_figure(comparison: Comparison, view: OverlayView | None = None) -> F
         sentences.append("Width shows the size of a change.")
     handles = [Line2D([], [], color=CHANGE_COLORS[kind], linewidth=1.5) for kind in _MARKERS]
     labels = [f"{kind.capitalize()} ({counts[kind]:,})" for kind in _MARKERS]
+    if view.show_cells:
+        field.draw_cells(np.full(len(comparison.cells), UNDETERMINED))
+        handles.append(cell_key(UNDETERMINED))
+        labels.append(f"Matched cells ({len(comparison.cells):,})")
     if not _directed(comparison, rows).all():
         sentences.append(NO_ARROWHEAD)
     return field.finish(handles, labels, sentences, rows=2)

@@ -10,6 +10,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
@@ -33,13 +34,20 @@ _MEASURING_MM = 10.0  # the height while text is measured, which takes a canvas 
 _GAP_PT, _BAR_ROW_PT, _BAR_PT = 3.0, 13.0, 2.5
 
 
-def marker_of(cell_type: int) -> dict[str, object]:
+def cell_key(cell_type: int) -> Line2D:
+    """A type's symbol, for a legend."""
+    key = Line2D([], [], markersize=5, markeredgewidth=0)
+    key.set(**_marker_of(cell_type))
+    return key
+
+
+def _marker_of(cell_type: int) -> dict[str, object]:
     """How matplotlib draws napari's symbol for a type."""
     marker = _MARKERS[TYPE_SYMBOLS[cell_type]]
     return {"marker": marker, "color": TYPE_COLORS[cell_type], "linestyle": "none"}
 
 
-def scale_bar_length(field_width: float) -> float:
+def _scale_bar_length(field_width: float) -> float:
     """1, 2 or 5 times a power of ten, and at most a quarter of the field."""
     power = 10.0 ** np.floor(np.log10(field_width / 4))
     return float(max(step * power for step in (1, 2, 5) if step * power <= field_width / 3.999))
@@ -84,7 +92,7 @@ class Field:
         for code, name in TYPE_NAMES.items():
             y, x = self.positions[cell_types == code].T
             (cells,) = self.axes.plot(x, y, markersize=size_pt, zorder=3, gid=f"cells-{name}")
-            cells.set(**marker_of(code), mec=CELL_BORDER, mew=size_pt / 12, snap=False)
+            cells.set(**_marker_of(code), mec=CELL_BORDER, mew=size_pt / 12, snap=False)
         few = self.image is None and len(self.positions) <= _MOST_NAMED
         if few if self.view.show_ids is None else self.view.show_ids:
             self._draw_ids()
@@ -159,7 +167,7 @@ class Field:
     def _draw_scale_bar(self, middle_pt: float) -> None:
         """Under the picture, where it hides nothing and shows whatever the contrast."""
         per_px = self.analysis.pixel_size or 1.0
-        length = scale_bar_length((self.right - self.left) * per_px)
+        length = _scale_bar_length((self.right - self.left) * per_px)
         length_pt = length / per_px * self.points_per_px
         start = self.width_pt - _GAP_PT - length_pt
         bar = Rectangle((start, middle_pt - _BAR_PT / 2), length_pt, _BAR_PT, gid="scale-bar")
@@ -193,7 +201,7 @@ class Field:
             columns -= 1
 
     def _extent_pt(self, artist: Artist) -> Floats:
-        return artist.get_window_extent().size * 72 / self.figure.dpi
+        return np.array(artist.get_window_extent().size) * 72 / self.figure.dpi
 
 
 def _image_of(analysis: Analysis, view: OverlayView) -> Array | None:

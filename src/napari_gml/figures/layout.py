@@ -42,10 +42,12 @@ def image_shape(analysis: Analysis) -> tuple[int, int] | None:
 
 
 def cell_size(analysis: Analysis) -> float:
-    """Width of a cell's symbol in pixels: a third of the spacing, within what reads in print."""
+    """Width of a cell's symbol in pixels: smaller among more cells, but never too small to read."""
     spread = float(np.ptp(cell_positions(analysis), axis=0).max())
     field = max(spread, *(image_shape(analysis) or (0,))) or _LAYOUT_RADIUS
-    return float(np.clip(spread / np.sqrt(len(analysis.cells)) / 3, field / 110, field / 32))
+    count = len(analysis.cells)
+    size = min(field / 16 / count**0.25, 0.4 * spread / count**0.5)  # the latter if they cluster
+    return float(np.clip(size, field / 100, field / 36))
 
 
 def module_order(cells: Cells) -> Ints:

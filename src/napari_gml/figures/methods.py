@@ -6,6 +6,7 @@ from importlib.metadata import version
 import numpy as np
 
 from napari_gml.analysis import Analysis
+from napari_gml.figures.layout import has_positions
 from napari_gml.figures.style import has_types, module_names
 from napari_gml.inference.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
 from napari_gml.options import options_of
@@ -19,6 +20,7 @@ CITATION = (
 )
 _PAPER = "Po et al. (2025)"
 _ISING = "by fitting a kinetic Ising model"
+_WITH_PRIORS = ("gml-laplace", "gml", "map")
 _METHODS = {
     "gml-laplace": f"{_ISING} with a variant of the generalized maximum likelihood (GML) method "
     f"of {_PAPER}, in which each coupling is integrated over its uncertainty",
@@ -118,12 +120,17 @@ def _binning(analysis: Analysis) -> Iterator[str]:
         yield f"Time left out of the inference: {settings.exclude_times} s."
     if analysis.bin_s is not None:
         chosen = "chosen from the data" if settings.bin_ms is None else "set by hand"
+        curve = analysis.bin_curve
+        if settings.bin_ms is None and curve is not None and analysis.bin_s == curve.best_s:
+            chosen = "at which successive bins share the most information"
         yield f"Activity was binned at {1000 * analysis.bin_s:.4g} ms, a width {chosen}."
 
 
 def _inference(analysis: Analysis, network: Network) -> Iterator[str]:
     settings = analysis.settings.inference
     yield f"Effective connectivity was inferred {_METHODS.get(network.method, network.method)}."
+    if network.method in _WITH_PRIORS:
+        yield from _priors(analysis)
     if has_types(network) and len(network.input_kernel) > 1:
         yield f"Each cell's input was a weighted sum of the last {len(network.input_kernel)} bins."
     if has_types(network) and network.same_bin:
@@ -133,6 +140,16 @@ def _inference(analysis: Analysis, network: Network) -> Iterator[str]:
     if not network.converged:
         yield "The fit did not converge."
     yield from _calls(settings, network)
+
+
+def _priors(analysis: Analysis) -> Iterator[str]:
+    factor, causes = analysis.settings.inference.module_factor, []
+    if has_positions(analysis.cells):
+        causes.append("with distance")
+    if len(module_names(analysis.cells.modules)) > 1 and factor < 1:
+        causes.append(f"by a factor of {factor:g} for each module crossed")
+    if causes:
+        yield f"The prior probability of a link fell {_listed(causes)}."
 
 
 def _calls(settings: InferenceSettings, network: Network) -> Iterator[str]:

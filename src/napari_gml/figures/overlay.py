@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from napari_gml.analysis import Analysis
 from napari_gml.figures.arrows import edge_strokes, line_widths
 from napari_gml.figures.edges import EdgeFilter, Edges, length_unit, network_of, select_edges
-from napari_gml.figures.field import NO_ARROWHEAD, Field, marker_of
+from napari_gml.figures.field import NO_ARROWHEAD, Field, cell_key
 from napari_gml.figures.layout import cell_size, has_positions
 from napari_gml.figures.paper import INK, journal_style, short_label
 from napari_gml.figures.style import SIGN_COLORS, has_signs, has_types, strength_name
@@ -41,9 +41,7 @@ def overlay_figure(analysis: Analysis, view: OverlayView | None = None) -> Figur
 
 def _cell_entries(network: Network) -> list[Entry]:
     def entry(code: int, name: str) -> Entry:
-        symbol = Line2D([], [], markersize=5, markeredgewidth=0)
-        symbol.set(**marker_of(code))
-        return symbol, f"{name} ({np.sum(network.cell_types == code):,})"
+        return cell_key(code), f"{name} ({np.sum(network.cell_types == code):,})"
 
     if not has_types(network):
         return [entry(UNDETERMINED, "Cells")]

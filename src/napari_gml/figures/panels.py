@@ -32,7 +32,8 @@ CAPTIONS = {
     "checks": "The other checks. Held-out prediction is the network's gain over each model "
     "without links, ± one standard error. The halves are compared by their couplings.",
     "roc": "The ranking of pairs and cells against what is known of them.",
-    "summary": "Distributions behind the summary.",
+    "summary": "Distributions behind the summary. A method with priors on distance and modules "
+    "favours short links within a module, so those panels are not independent evidence for them.",
 }
 
 

@@ -67,7 +67,7 @@ def journal_style() -> Iterator[None]:
 def new_figure(width_mm: float, height_mm: float, *, arranged: bool = True) -> Figure:
     """An empty figure. Unless it is ``arranged``, the caller places its axes."""
     size = width_mm / MM_PER_INCH, height_mm / MM_PER_INCH
-    figure = Figure(size, DEFAULT_DPI, layout="constrained" if arranged else "none")
+    figure = Figure(size, DEFAULT_DPI, layout="constrained" if arranged else None)
     FigureCanvasAgg(figure)
     return figure
 
@@ -118,10 +118,10 @@ def figure_bytes(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
     try:
         if kind == "png":
             _require_drawable(*(size * dpi))
-            figure.set_size_inches(((size * dpi).round() + 1e-6) / dpi)  # or it rounds down
+            figure.set_size_inches(*((size * dpi).round() + 1e-6) / dpi)  # or it rounds down
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=_NO_DATE.get(kind))
     finally:
-        figure.set_size_inches(size)
+        figure.set_size_inches(*size)
     return buffer.getvalue()
 
 

@@ -47,14 +47,13 @@ def _roc(axes: Axes, scores: ClassScores, title: str) -> None:
 
 
 def _precision_recall(axes: Axes, scores: ClassScores) -> None:
-    axes.set(title="Links", xlabel="Recall", ylabel="Precision")
+    axes.set(xlabel="Share of links found", ylabel="Precision")
     curves = scores.curves
     if _has_curves(axes, scores):
-        name = f"Average precision {curves.average_precision:.3f}"
-        axes.step(curves.true_positive_rate, curves.precision, color=SLATE, label=name)
-        axes.plot(scores.tpr, scores.ppv, "o", color=INK, label="As called")
+        axes.set_title(f"Average precision {curves.average_precision:.3f}")
+        axes.step(curves.true_positive_rate, curves.precision, color=SLATE)
+        axes.plot(scores.tpr, scores.ppv, "o", color=INK)
         axes.axhline(scores.positive_share).set(**_CHANCE)
-        axes.legend(loc="best")
 
 
 def _has_curves(axes: Axes, scores: ClassScores) -> bool:

@@ -28,7 +28,7 @@ SIGN_COLORS = {1: RED, -1: BLUE, 0: GREEN}  # 0: the method gives no sign
 CHANGE_COLORS: dict[str, Color] = {
     "gained": (0.84, 0.33, 0.0, 1.0),
     "stronger": (0.98, 0.72, 0.15, 1.0),
-    "lost": (0.42, 0.30, 0.80, 1.0),
+    "lost": (0.52, 0.34, 0.90, 1.0),
     "weaker": (0.34, 0.74, 0.93, 1.0),
     "unchanged": (0.72, 0.72, 0.72, 1.0),
 }

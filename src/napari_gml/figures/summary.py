@@ -68,8 +68,8 @@ def _degrees(inputs: Ints, outputs: Ints, axes: Axes) -> None:
     edges = np.arange(-0.5, most + step, step)
     axes.stairs(*np.histogram(inputs, edges), fill=True, color=SLATE, alpha=0.5, label="Inputs")
     axes.stairs(*np.histogram(outputs, edges), color=INK, linewidth=0.9, label="Outputs")
-    axes.set(xlabel="Links of a cell", ylabel="Cells")
-    axes.legend(loc="upper right")
+    axes.set(xlabel="Links of a cell", ylabel="Cells", ylim=(0, 1.15 * axes.get_ylim()[1]))
+    axes.legend(loc="upper right", ncols=2, borderaxespad=0)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, integer=True))
 

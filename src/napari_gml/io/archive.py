@@ -127,13 +127,23 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Analysis:
 
     rois = {name.removeprefix(_ROIS): fetch(name) for name in names if name.startswith(_ROIS)}
     analysis = Analysis(
-        Settings.from_json(str(fetch("settings"))),
+        _settings(str(fetch("settings")), path),
         Cells(tuple(fetch("ids").tolist()), **parts(_CELL_PARTS)),
         rois=RoiSet.from_arrays(rois) if rois else None,
         **parts(_PARTS),
     )
     check_values(analysis)
     return analysis
+
+
+def _settings(text: str, path: Path) -> Settings:
+    try:
+        return Settings.from_json(text)
+    except InputError as error:
+        raise _Refusal(
+            f"The settings in {path.name} are damaged, or come from a newer napari-gml, in which "
+            f"case update it. {error}"
+        ) from error
 
 
 def _checked_names(archive: zipfile.ZipFile, path: Path) -> set[str]:
