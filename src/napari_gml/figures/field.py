@@ -93,8 +93,7 @@ class Field:
             y, x = self.positions[cell_types == code].T
             (cells,) = self.axes.plot(x, y, markersize=size_pt, zorder=3, gid=f"cells-{name}")
             cells.set(**_marker_of(code), mec=CELL_BORDER, mew=size_pt / 12, snap=False)
-        few = self.image is None and len(self.positions) <= _MOST_NAMED
-        if few if self.view.show_ids is None else self.view.show_ids:
+        if self._shows_ids():
             self._draw_ids()
 
     def finish(
@@ -120,6 +119,10 @@ class Field:
         self.figure.set_dpi(self.view.dpi)
         return self.figure
 
+    def _shows_ids(self) -> bool:
+        few = self.image is None and len(self.positions) <= _MOST_NAMED
+        return few if self.view.show_ids is None else self.view.show_ids
+
     def _notes_on_positions(self) -> list[str]:
         given = self.analysis.cells.positions_px
         if given is None or not has_positions(self.analysis.cells):
@@ -132,7 +135,8 @@ class Field:
         """(y, x) of the top left and bottom right: the image, and any cell that lies outside it."""
         low, high = self.positions.min(axis=0), self.positions.max(axis=0)
         if self.image is None:
-            margin = max(2 * self.size, 0.05 * (high - low).max())
+            share = 0.12 if self._shows_ids() else 0.04
+            margin = max(2 * self.size, share * (high - low).max())
             low, high = low - margin, high + margin
         else:
             end = np.array(self.image.shape) - 0.5
