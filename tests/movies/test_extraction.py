@@ -112,6 +112,17 @@ def test_blank_frames_are_gaps_and_filler_is_cut():
         np.testing.assert_allclose(summary.mean, lit.mean(axis=0), rtol=1e-6)
 
 
+def test_frames_that_are_partly_filler_are_not_analysed():
+    movie = noise(30)
+    movie.ravel()[4 * 600 + 590 : 7 * 600 + 50] = movie[-1, 15:] = 0
+    result = run(movie)
+    assert np.flatnonzero(np.isnan(result.traces[:, 0])).tolist() == [4, 5, 6, 7]
+    assert "30 frames declared, 29 found" in said(result)
+    movie = noise(30)
+    movie[:, 15:] = 0  # a mask is not filler
+    assert run(movie).notes == ()
+
+
 def test_a_repeated_frame_is_reported():
     movie = noise()
     movie[6] = movie[5]

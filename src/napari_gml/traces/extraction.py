@@ -11,6 +11,7 @@ from napari_gml.progress import Progress, portion, silent
 from napari_gml.recording import SummaryImages
 from napari_gml.rois import RoiSet, neuropil_pixels
 from napari_gml.settings import ExtractionSettings
+from napari_gml.traces.filler import half_filled
 from napari_gml.traces.motion import SMALLEST_SIDE, Stabiliser
 from napari_gml.traces.quality import listed, movie_warnings
 from napari_gml.traces.scan import Scan
@@ -74,12 +75,10 @@ def _check(shape: tuple[int, ...], rois: RoiSet, settings: ExtractionSettings) -
 
 
 def _recorded_length(scan: Scan) -> int:
-    """The frames before the filler, less one that the filler starts in."""
+    """Count frames that are partly filler as blank, and find where the recording ends."""
+    partly = half_filled(scan.frames, scan.blank)
+    scan.blank[partly], scan.traces[partly] = True, np.nan
     lit = np.flatnonzero(~scan.blank)
-    if len(lit) > 1 and lit[-1] + 1 < len(scan.blank):
-        before, last = (np.asarray(scan.frames[int(time)])[-1] for time in lit[-2:])
-        if before.any() and not last.any():
-            lit = lit[:-1]
     if len(lit) < 2:
         raise InputError(
             f"Too few frames: {len(scan.blank)} declared, but only {len(lit)} found that is not "

@@ -10,15 +10,15 @@ import numpy as np
 from napari_gml.arrays import Array, Floats, Ints
 from napari_gml.compute import parallel_map, thread_count
 from napari_gml.progress import Progress
+from napari_gml.traces.filler import blank_frames
 from napari_gml.traces.motion import Stabiliser
-from napari_gml.traces.summary import blank_frames
-from napari_gml.traces.sums import Regions, Tally, working_type
+from napari_gml.traces.sums import MOST_FRAMES, Regions, Tally, working_type
 
 _LABEL = "Extracting traces"
 _BLOCK_BYTES = 4 * 2**20
 # A stretch is one thread's task. It is long enough to pay for merging its images into the
 # movie's, and short enough for progress and Cancel to answer.
-_STRETCH_BYTES, _STRETCH_FRAMES, _STRETCH_FRAMES_MOVING = 2**28, 512, 8
+_STRETCH_BYTES, _STRETCH_FRAMES_MOVING = 2**28, 8
 _THREAD_MEMORY = 2**29  # for the working images of all threads together
 PERIODS = 6  # parts of the movie whose mean images are compared for drift
 _WINDOW_PX = 512  # the side of the central window that those show
@@ -39,6 +39,7 @@ class Scan:
         count, height, width = (int(size) for size in frames.shape)
         self.shape = (height, width)
         self.dtype = working_type(np.float32 if stabiliser else frames.dtype)
+        self.frame_bytes = height * width * self.dtype.itemsize
         self.regions = Regions([*pixels, *surrounds], self.shape, self.dtype)
         self.traces = np.full((count, len(pixels)), np.nan)
         self.blank = np.zeros(count, bool)
@@ -61,7 +62,7 @@ class Scan:
                 self._measure(stretch)
                 progress(_LABEL, done / len(stretches))
             return
-        per_thread = self.total.size * (80 if self.stabiliser else 8 + 3 * self.dtype.itemsize)
+        per_thread = self.total.size * (80 if self.stabiliser else 8 + 5 * self.dtype.itemsize)
         turns = threading.Semaphore(int(np.clip(_THREAD_MEMORY // per_thread, 1, thread_count())))
 
         def measure(stretch: range) -> None:
@@ -72,23 +73,24 @@ class Scan:
 
     def _stretches(self) -> list[range]:
         count = len(self.traces)
-        longest = _STRETCH_FRAMES_MOVING if self.stabiliser else _STRETCH_FRAMES
-        length = min(_STRETCH_BYTES // (self.total.size * self.dtype.itemsize), longest)
+        longest = _STRETCH_FRAMES_MOVING if self.stabiliser else MOST_FRAMES
+        length = min(_STRETCH_BYTES // self.frame_bytes, longest)
         per_period = -(-count // (PERIODS * length))
         edges = np.unique(np.linspace(0, count, PERIODS * per_period + 1).astype(int)).tolist()
         return [range(start, stop) for start, stop in itertools.pairwise(edges)]
 
     def _measure(self, stretch: range) -> None:
         tally = Tally(self.regions, self.shape, self.dtype)
-        length = max(_BLOCK_BYTES // (self.total.size * self.dtype.itemsize), 1)
+        length = 4 * max(_BLOCK_BYTES // (4 * self.frame_bytes), 1)
+        length = 1 if self.frame_bytes > _BLOCK_BYTES * 2 else length
         buffer = np.empty((min(length, len(stretch)), *self.shape), self.frames.dtype)
         means = np.full((len(stretch), len(self.regions.sizes)), np.nan)
         for start in stretch[::length]:
             block = self._read(start, buffer[: stretch.stop - start])
             blank = self.blank[start : start + len(block)] = blank_frames(block)
-            times = start + np.flatnonzero(~blank)
+            times = start + (~blank).nonzero()[0]
             if len(times):
-                block = self._prepared(block[~blank] if blank.any() else block, times)
+                block = self._prepared(block if len(times) == len(block) else block[~blank], times)
                 means[times - stretch.start] = tally.means(block)
         self._keep(stretch, means, tally)
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array, Bools, Floats
+from napari_gml.arrays import Array, Floats
 from napari_gml.errors import InputError
 from napari_gml.progress import Progress, silent
 from napari_gml.recording import SummaryImages
+from napari_gml.traces.filler import blank_frames
 
 _SAMPLE_PIXELS = 2**28  # about a second's work
 _SAMPLE_FRAMES = (32, 1000)  # at least, at most
@@ -38,18 +39,6 @@ def sample_frames(
         if not blank_frames(frame[np.newaxis])[0]:
             yield frame
         progress(label, done / len(times))
-
-
-def blank_frames(block: Array) -> Bools:
-    """Frames of nothing but zeros or NaN, as software writes in place of a lost frame."""
-
-    def lit(pixels: Array) -> Any:
-        return (np.abs(pixels) > 0 if pixels.dtype.kind == "f" else pixels).any(axis=-1)
-
-    blank = ~lit(block[:, block.shape[1] // 2])  # one row settles it for nearly every frame
-    for index in np.flatnonzero(blank):
-        blank[index] = not lit(block[index].ravel())
-    return blank
 
 
 def summarised(total: Floats, maximum: Array, seen: Any) -> SummaryImages:

@@ -14,11 +14,14 @@ import numpy as np
 from napari_gml.arrays import Array, Floats, Ints
 from napari_gml.compute import kernel
 
+MOST_FRAMES = 256  # so that the totals fit their types, which are narrow for speed
+_TOTAL_TYPES = {"uint8": "u2", "uint16": "i4", "int16": "i4", "float32": "f8", "float64": "f8"}
+
 
 def working_type(dtype: Any) -> np.dtype[Any]:
     """The nearest type that the kernel is compiled for."""
     native = np.dtype(dtype).newbyteorder("=")
-    return native if native.name in ("uint8", "uint16", "int16", "float32") else np.dtype(float)
+    return native if native.name in _TOTAL_TYPES else np.dtype(float)
 
 
 class Regions:
@@ -27,97 +30,104 @@ class Regions:
     def __init__(self, pixels: Sequence[Ints], shape: tuple[int, int], dtype: Any) -> None:
         self.sizes = np.array([len(region) for region in pixels])
         self.cumulative = working_type(dtype).kind != "f"
-        height, width = shape
-        stretches: list[Ints] = [np.zeros((0, 5), np.int64)]
-        for number, region in enumerate(pixels):
-            flat = np.sort(np.asarray(region, np.int64))
-            if self.cumulative:
-                above, below = flat - width, flat + width
-                stretches.append(_runs(flat[~_among(below, flat)], width, number, 1))
-                stretches.append(
-                    _runs(above[(above >= 0) & ~_among(above, flat)], width, number, -1)
-                )
-            else:
-                stretches.append(_runs(flat, width, number, 1))
-        table = np.concatenate(stretches)
-        self.stretches = table[np.argsort(table[:, 0], kind="stable")]
-        self.row_starts = np.searchsorted(self.stretches[:, 0], np.arange(height + 1))
+        runs = _runs(pixels, self.sizes, shape[1])
+        stretches = _edges(runs) if self.cumulative else runs
+        self.stretches = stretches[np.argsort(stretches[:, 0], kind="stable")]
+        self.row_starts = np.searchsorted(self.stretches[:, 0], np.arange(shape[0] + 1))
 
 
 class Tally:
-    """Measures blocks of frames, and keeps the total and the maximum of each pixel.
-
-    Totals of integers have 32 bits, which is enough for 32,768 frames or rows.
-    """
+    """Measures up to `MOST_FRAMES`, and keeps the total and the maximum of each pixel."""
 
     def __init__(self, regions: Regions, shape: tuple[int, int], dtype: Any) -> None:
         self.regions = regions
-        self.total = np.zeros(shape, np.int32 if regions.cumulative else np.float64)
+        self.total = np.zeros(shape, _TOTAL_TYPES[np.dtype(dtype).name])
         lowest = np.iinfo(dtype).min if regions.cumulative else -np.inf
         self.maximum = np.full(shape, lowest, dtype)
         self.unknown: Ints | None = None  # per pixel, the frames in which it was NaN
 
     def means(self, block: Array) -> Floats:
         """Frames × regions. Pixels that are not finite are left out."""
+        flat = block.reshape(len(block), -1)
         if self.regions.cumulative or (finite := np.isfinite(block)).all():
-            sums, counts = self._sums(block, self.total, self.maximum), self.regions.sizes
+            sums, counts = self._sums(block), self.regions.sizes
+            _add_frames(flat, self.total.ravel(), self.maximum.ravel())
         else:
-            unused_total, unused_maximum = np.zeros_like(self.total), self.maximum.copy()
-            sums = self._sums(np.where(finite, block, 0), self.total, unused_maximum)
-            counts = self._sums(finite.astype(block.dtype), unused_total, unused_maximum)
+            sums = self._sums(np.where(finite, block, 0))
+            counts = self._sums(finite.astype(block.dtype))
+            self.total += block.sum(axis=0, dtype=float, where=finite)
             np.maximum(self.maximum, block.max(0, where=finite, initial=-np.inf), out=self.maximum)
             self.unknown = (~finite).sum(axis=0) + (0 if self.unknown is None else self.unknown)
-        return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)
+        return sums / np.where(counts, counts, np.nan)
 
-    def _sums(self, block: Array, total: Array, maximum: Array) -> Floats:
+    def _sums(self, block: Array) -> Floats:
         regions = self.regions
         sums = np.zeros((len(block), len(regions.sizes)))
-        columns = np.zeros((len(block), block.shape[2]), total.dtype)
-        rows = regions.row_starts
-        _add(block, regions.stretches, rows, regions.cumulative, columns, sums, total, maximum)
+        columns = np.zeros(block.shape[2], np.int32 if regions.cumulative else float)
+        _add_regions(
+            block, regions.stretches, regions.row_starts, regions.cumulative, columns, sums
+        )
         return sums
 
 
-def _among(values: Ints, ordered: Ints) -> Array:
-    return ordered.take(np.searchsorted(ordered, values), mode="clip") == values
-
-
-def _runs(flat: Ints, width: int, region: int, sign: int) -> Ints:
+def _runs(pixels: Sequence[Ints], sizes: Ints, width: int) -> Ints:
     """Row, first column, stop column, region and sign of each run of adjacent pixels."""
-    firsts = np.flatnonzero((np.diff(flat, prepend=-2) != 1) | (flat % width == 0))
-    runs = np.empty((len(firsts), 5), np.int64)
-    runs[:, 0], runs[:, 1] = np.divmod(flat[firsts], width)
-    runs[:, 2] = runs[:, 1] + np.diff(firsts, append=len(flat))
-    runs[:, 3:] = region, sign
-    return runs
+    flat, ends = np.concatenate(pixels).astype(np.int32), np.cumsum(sizes)
+    begins = np.append(flat // width * width == flat, True)
+    begins[1:-1] |= flat[1:] != flat[:-1] + 1
+    begins[0] = begins[ends] = True
+    firsts = np.flatnonzero(begins)
+    rows, starts = np.divmod(flat[firsts[:-1]], width)
+    regions = np.searchsorted(ends, firsts[:-1], "right")
+    return np.column_stack([rows, starts, starts + np.diff(firsts), regions, np.ones_like(rows)])
+
+
+def _edges(runs: Ints) -> Ints:
+    """A run is its row's running sum less the one above; between equal runs the two cancel."""
+    equal_below = (runs[1:] - runs[:-1] == (1, 0, 0, 0, 0)).all(axis=1)
+    lower = runs[np.append(~equal_below, True)]
+    upper = runs[np.append(True, ~equal_below) & (runs[:, 0] > 0)]
+    return np.concatenate([lower, upper - (1, 0, 0, 0, 2)])
+
+
+# Both kernels take four rows or frames in one step, as storing the result costs the most.
 
 
 @kernel
-def _add(
-    block: Array,
-    stretches: Ints,
-    row_starts: Ints,
-    cumulative: bool,
-    columns: Array,
-    sums: Floats,
-    total: Array,
-    maximum: Array,
+def _add_regions(
+    block: Array, stretches: Ints, row_starts: Ints, cumulative: bool, columns: Array, sums: Floats
 ) -> None:
-    # Rows are the outer loop, so that a row of the total and the maximum stays in the cache.
-    for y in range(block.shape[1]):
-        total_row, maximum_row = total[y], maximum[y]
-        for t in range(block.shape[0]):
-            row, column = block[t, y], columns[t]
-            if not cumulative:
-                column[:] = 0
-            for x in range(len(row)):
-                column[x] += row[x]
-                total_row[x] += row[x]
-            for x in range(len(row)):
-                maximum_row[x] = max(maximum_row[x], row[x])
+    count, height, width = block.shape
+    for t in range(count):
+        frame, y = block[t], 0
+        while row_starts[y] < len(stretches):
+            if y == 0 or not cumulative:
+                columns[:] = 0
+            if cumulative and y + 3 < height and row_starts[y + 3] == row_starts[y]:
+                for x in range(width):
+                    columns[x] += frame[y, x] + frame[y + 1, x] + frame[y + 2, x] + frame[y + 3, x]
+                y += 3
+            else:
+                for x in range(width):
+                    columns[x] += frame[y, x]
             for k in range(row_starts[y], row_starts[y + 1]):
-                stretch = column[stretches[k, 1] : stretches[k, 2]]
+                stretch = columns[stretches[k, 1] : stretches[k, 2]]
                 amount = 0.0
                 for x in range(len(stretch)):
                     amount += stretch[x]
                 sums[t, stretches[k, 3]] += stretches[k, 4] * amount
+            y += 1
+
+
+@kernel
+def _add_frames(block: Array, total: Array, maximum: Array) -> None:
+    """``block`` is frames × pixels."""
+    for t in range(0, len(block) - 3, 4):
+        for i in range(len(total)):
+            a, b, c, d = block[t, i], block[t + 1, i], block[t + 2, i], block[t + 3, i]
+            total[i] = total[i] + a + b + c + d
+            maximum[i] = max(maximum[i], a, b, c, d)
+    for t in range(len(block) // 4 * 4, len(block)):
+        for i in range(len(total)):
+            total[i] += block[t, i]
+            maximum[i] = max(maximum[i], block[t, i])

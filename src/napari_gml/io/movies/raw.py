@@ -26,10 +26,11 @@ def raw_frames(path: Path, offsets: Ints, shape: tuple[int, int], dtype: np.dtyp
 
 def read_images(file: FileIO, offsets: Ints, stored: np.dtype[Any], out: Array) -> None:
     """Fill each image of ``out`` from its offset; adjacent ones take a single read."""
-    if (np.diff(offsets) == out[0].nbytes).all():
-        _fill(file, int(offsets[0]), out)
+    starts = offsets.tolist()
+    if starts == list(range(starts[0], starts[0] + out.nbytes, out[0].nbytes)):
+        _fill(file, starts[0], out)
     else:
-        for offset, image in zip(offsets.tolist(), out, strict=True):
+        for offset, image in zip(starts, out, strict=True):
             _fill(file, offset, image)
     if not stored.isnative:
         flat = out.reshape(-1)

@@ -145,9 +145,10 @@ class _Track:
     def _pages(self, file_number: int) -> Pages:
         path, opened = self.layout.files[file_number], self.layout.opened
         pages = opened.get(path)
+        if pages is self.first:
+            return self.first
         if pages is None:
             pages = Pages(path)
-            pages.description = ""  # every part may repeat megabytes of XML
             if len(opened) <= _FILES_OPENED:
                 opened[path] = pages
         mine, theirs = self.first.encoding, pages.encoding
@@ -159,11 +160,11 @@ class _Track:
         return pages
 
     def _read_pages(self, start: int, out: Array) -> None:
-        files = self.file_numbers[start : start + len(out)]
-        edges = [0, *(np.flatnonzero(np.diff(files)) + 1).tolist(), len(out)]
-        for begin, end in itertools.pairwise(edges):
-            numbers = self.page_numbers[start + begin : start + end]
-            self._pages(files[begin]).read_into(numbers, self.selection.picks["S"], out[begin:end])
+        for file, run in itertools.groupby(self.file_numbers[start : start + len(out)].tolist()):
+            count = len(list(run))
+            numbers = self.page_numbers[start : start + count]
+            self._pages(file).read_into(numbers, self.selection.picks["S"], out[:count])
+            start, out = start + count, out[count:]
 
     def _read_samples(self, start: int, out: Array) -> None:
         for offset in range(len(out)):

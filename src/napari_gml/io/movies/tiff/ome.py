@@ -111,15 +111,14 @@ def _place_images(
 ) -> None:
     """Follow the ``TiffData`` elements, each of which places a run of pages."""
     numbers: dict[str, int] = {}
-    own_names = {uuid: path.name for uuid, path in known.items() if uuid}
+    listed = {uuid.get("FileName") for pixels in images for uuid in pixels.iterfind("*/{*}UUID")}
+    own_names = {uuid: path.name for uuid, path in known.items() if path.name not in listed}
     for position, pixels in enumerate(images):
         sizes = _sizes(pixels)
         total = math.prod(sizes.values())
         files, pages = np.zeros(total, np.int32), np.full(total, -1, np.int32)
         for run in pixels.findall("{*}TiffData") or [Element("TiffData")]:
-            name = holder.name
-            for uuid in run:
-                name = own_names.get(uuid.text or "") or uuid.get("FileName") or name
+            name = _file_name(run, own_names) or holder.name
             start = 0
             for axis, size in sizes.items():
                 start = start * size + int(run.get("First" + axis, 0))
@@ -135,6 +134,13 @@ def _place_images(
     layout.files = [_beside(holder, name) for name in numbers]
     if len(layout.files) == 1 and not layout.files[0].exists():  # one file, renamed
         layout.files = [holder]
+
+
+def _file_name(run: Element, unlisted: dict[str | None, str]) -> str | None:
+    """The file that a ``TiffData`` names. One that was renamed is still known by its UUID."""
+    for uuid in run:
+        return unlisted.get(uuid.text) or uuid.get("FileName") or uuid.text
+    return None
 
 
 def _calibrate(layout: Layout, images: list[Element]) -> None:

@@ -30,7 +30,6 @@ class Pages:
             self.size = directories.size
             self.first = first = _first_image(directories)
             self.encoding = encoding_of(path, directories, first)
-            self.description = directories.text(first, DESCRIPTION)
             self.software = directories.text(first, SOFTWARE)
             self.first_start = (*directories.numbers(first, _STRIP_OFFSETS), 0)[0]
             self.resolution_unit = (*directories.numbers(first, _RESOLUTION_UNIT), 2)[0]
@@ -40,6 +39,12 @@ class Pages:
 
     def __len__(self) -> int:
         return len(self._offsets)
+
+    @cached_property
+    def description(self) -> str:
+        """Read only when asked for, as every part of a set may repeat megabytes of XML."""
+        with self._open() as directories:
+            return directories.text(self.first, DESCRIPTION)
 
     def assume_contiguous(self, declared: int) -> None:
         """Take the pages as one block of pixels, if the second directory does not lie in it.
@@ -67,10 +72,11 @@ class Pages:
             return directories.text(directory, code) if directory else ""
 
     def read_into(self, numbers: Ints, sample: int, out: Array) -> None:
+        if self._starts is not None and self.encoding.samples == 1:
+            with reading(self.path.name), FileIO(self.path) as file:
+                read_images(file, self._starts[numbers], self.encoding.dtype, out)
+            return
         with self._open() as directories:
-            if self._starts is not None and self.encoding.samples == 1:
-                read_images(directories.file, self._starts[numbers], self.encoding.dtype, out)
-                return
             for number, image in zip(numbers.tolist(), out, strict=True):
                 self._read_page(directories, number, sample, image)
 

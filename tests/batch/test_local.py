@@ -1,0 +1,128 @@
+"""Batches on this computer: results, faults, sheets and resuming."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+from napari_gml import pipeline
+from napari_gml.batch import run_batch
+from napari_gml.batch.jobs import job_for, with_unique_names
+from napari_gml.batch.sheet import read_sheet
+from napari_gml.errors import Cancelled, InputError
+from tests.batch.experiment import SETTINGS, movie, statuses, summary, write_movie
+
+LABELS = np.uint8([[1, 2], [3, 4]]).repeat(4, axis=0).repeat(4, axis=1)
+
+
+def test_a_bad_file_stops_nothing_and_results_equal_a_single_run(tmp_path):
+    (tmp_path / "bad.tif").write_text("not a movie")
+    inputs = [tmp_path / "bad.tif", write_movie(tmp_path / "a.tif", 0), tmp_path / "gone.tif"]
+    outcomes = run_batch(inputs, tmp_path / "out", SETTINGS)
+    assert statuses(outcomes) == ["failed", "done", "failed"]
+    alone = pipeline.run(inputs[1], SETTINGS)
+    with np.load(tmp_path / "out" / "a" / "analysis.npz") as saved:
+        np.testing.assert_array_equal(saved["couplings"], alone.network.couplings)
+    table = summary(tmp_path / "out")
+    assert table["name"].tolist() == ["bad", "a", "gone"]
+    assert "not a TIFF" in table["message"][0] and "no file" in table["message"][2]
+    assert (float(table["cells"][1]), float(table["fps"][1])) == (4, 10)
+    assert float(table["links"][1]) == alone.network.links.sum()
+
+
+def test_a_stopped_run_resumes_with_what_is_missing(tmp_path):
+    inputs = [write_movie(tmp_path / f"{name}.tif", seed) for seed, name in enumerate("ab")]
+    out = tmp_path / "out"
+
+    def stop_in_b(label, fraction):
+        if label.startswith("b ") and fraction > 0:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        run_batch(inputs, out, SETTINGS, progress=stop_in_b)
+    assert summary(out)["status"].tolist() == ["done", "waiting"]
+    (out / "b").mkdir()
+    (out / "b" / ".analysis.0123abcd.npz").write_bytes(b"half")
+    written = (out / "a" / "analysis.npz").stat().st_mtime_ns
+    assert statuses(run_batch(inputs, out, SETTINGS)) == ["kept", "done"]
+    assert (out / "a" / "analysis.npz").stat().st_mtime_ns == written
+    assert not list((out / "b").glob(".*"))
+    table = (out / "summary.csv").read_bytes()
+    inputs[0].touch()
+    assert statuses(run_batch(inputs, out, SETTINGS)) == ["kept", "kept"]
+    assert (out / "summary.csv").read_bytes() == table
+
+
+def test_any_change_of_input_settings_or_results_is_redone(tmp_path):
+    folder, out = tmp_path / "series", tmp_path / "out"
+    folder.mkdir()
+    for number in (1, 2):
+        tifffile.imwrite(folder / f"part{number}.tif", movie(number))
+    tifffile.imwrite(tmp_path / "labels.tif", LABELS)
+    settings = SETTINGS.updated(grid=None, rois=tmp_path / "labels.tif", fps=10)
+    changes = [
+        lambda: None,
+        lambda: tifffile.imwrite(folder / "part2.tif", movie(3)),
+        lambda: tifffile.imwrite(tmp_path / "labels.tif", LABELS.T),
+        lambda: (out / "series" / "edges.csv").unlink(),
+    ]
+    for change in changes:
+        change()
+        assert statuses(run_batch([folder], out, settings)) == ["done"]
+        assert statuses(run_batch([folder], out, settings)) == ["kept"]
+    assert statuses(run_batch([folder], out, settings.updated(high_threshold=4))) == ["done"]
+    assert statuses(run_batch([folder], out, settings.updated(fps=None))) == ["failed"]
+    assert not list((out / "series").iterdir())  # the old results would pass for these
+
+
+def test_a_sheet_gives_each_row_its_own_files_settings_and_labels(tmp_path, monkeypatch):
+    write_movie(tmp_path / "lab" / "day1" / "well.tif", 0)
+    tifffile.imwrite(tmp_path / "lab" / "labels.tif", np.minimum(LABELS, 3))
+    sheet = tmp_path / "lab" / "sheet.csv"
+    rows = ["File;ROIs;Frame rate (Hz);Condition;Animal", "day1\\well.tif;labels.tif;12,5;=TTX;m1"]
+    rows += ["day1/well.tif;;fast;control;m2", ";;;control;m3"]
+    sheet.write_text("\n".join(rows))
+    monkeypatch.chdir(tmp_path)
+    outcomes = run_batch([], Path("out"), SETTINGS, sheet=Path("lab/sheet.csv"))
+    assert statuses(outcomes) == ["done", "failed", "failed"]
+    assert "12.5 in the settings overrules the file's own 10" in outcomes[0].message
+    assert "fast" in outcomes[1].message and "names no file" in outcomes[2].message
+    first = summary(tmp_path / "out").iloc[0]
+    assert (first["condition"], first["animal"], float(first["cells"])) == ("'=TTX", "m1", 3)
+    sheet.write_text(sheet.read_text().replace("=TTX", "wash"))
+    assert run_batch([], Path("out"), SETTINGS, sheet=sheet)[0].status == "kept"
+    assert summary(tmp_path / "out")["condition"][0] == "wash"
+
+
+def test_any_setting_is_a_column(tmp_path):
+    sheet = tmp_path / "sheet.csv"
+    sheet.write_text(
+        "file,name,rois,channel,motion-correction,Method\na.tif,../up,detect,2,yes,GML\nb.tif,,3x4"
+    )
+    first, second = with_unique_names(read_sheet(sheet, SETTINGS))
+    assert first.name == "_up"
+    assert first.settings == SETTINGS.updated(
+        grid=None, detect=True, channel=2, motion_correction=True, method="gml"
+    )
+    assert second.settings == SETTINGS.updated(grid="3x4")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("well,fps\na,10", "no column 'file'"),
+        ("file,neuropill\na.tif,1", "Name it 'neuropil'"),
+        ("file,pixel size (nm)\na.tif,650", "in µm"),
+    ],
+)
+def test_a_bad_header_is_named(tmp_path, text, cause):
+    (tmp_path / "sheet.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        run_batch([], tmp_path / "out", SETTINGS, sheet=tmp_path / "sheet.csv")
+
+
+def test_equal_names_get_folders_of_their_own():
+    paths = ["d1/a.tif", "d2/A.ome.tif", "d1/b.tif", "d1/b.csv", "d1/summary.csv.tif"]
+    jobs = with_unique_names([job_for(Path(path), SETTINGS) for path in paths])
+    assert [job.name for job in jobs] == ["d1_a", "d2_A", "b", "b_2", "summary.csv_2"]
