@@ -1,0 +1,83 @@
+"""The dock: the steps in order, over a status bar."""
+
+from typing import Any
+
+from qtpy.QtCore import QEvent, QSize
+from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+
+from napari_gml.analysis import Analysis
+from napari_gml.gui.opening import opened_demo
+from napari_gml.gui.plots.plot import Plot
+from napari_gml.gui.steps.check import CheckStep
+from napari_gml.gui.steps.compare import CompareStep
+from napari_gml.gui.steps.export import ExportStep
+from napari_gml.gui.steps.infer import InferStep
+from napari_gml.gui.steps.load import LoadStep
+from napari_gml.gui.steps.results import ResultsStep
+from napari_gml.gui.steps.rois import RoiStep
+from napari_gml.gui.steps.summary import SummaryStep
+from napari_gml.gui.steps.traces import TraceStep
+from napari_gml.gui.widgets.sections import Accordion
+from napari_gml.gui.widgets.status import StatusBar
+from napari_gml.gui.widgets.step import Panel
+from napari_gml.gui.widgets.theme import colors_of, style_sheet
+from napari_gml.gui.workspace import Workspace
+from napari_gml.simulation import DemoRecording
+
+_WIDTH, _LEAST_WIDTH = 400, 370  # beside napari's own panel, 1366 px leave 600 for the image
+
+
+class NetworkDock(QWidget):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        self._docked = False
+        self.workspace = workspace = Workspace(napari_viewer, self)
+        self.load, self.rois = LoadStep(workspace), RoiStep(workspace)
+        self.traces, self.infer = TraceStep(workspace), InferStep(workspace)
+        self.results, self.check = ResultsStep(workspace), CheckStep(workspace)
+        self.summary, self.compare = SummaryStep(workspace), CompareStep(workspace)
+        self.export = ExportStep(workspace, self.check.scores)
+        numbered = self.load, self.rois, self.traces, self.infer, self.results
+        self.steps = Accordion([*numbered, self.check, self.summary, self.export, self.compare])
+        self.status = StatusBar(workspace.runner)
+
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 2, 2, 2)
+        layout.addWidget(self.steps, 1)
+        layout.addWidget(self.status)
+        self.setMinimumWidth(_LEAST_WIDTH)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+        workspace.stage.listen(napari_viewer.events.theme, self._apply_theme)
+        workspace.loader.began.connect(self._on_began)
+        self._apply_theme()
+        for panel in self.findChildren(Panel):
+            panel.refresh()
+        self.steps.open(self.load)
+
+    def show_demo(self, demo: DemoRecording, analysis: Analysis) -> None:
+        self.workspace.loader.show_demo(opened_demo(demo, analysis))
+
+    def sizeHint(self) -> QSize:
+        return QSize(_WIDTH, 600)
+
+    def event(self, event: Any) -> bool:
+        """Closing a dock sends no close event: napari only takes the widget out of it."""
+        if event.type() == QEvent.Type.ParentChange:
+            if self._docked and self.parent() is None:
+                self.workspace.close()
+            self._docked = self.parent() is not None
+        return super().event(event)
+
+    def _on_began(self) -> None:
+        if self.workspace.session.result is None:
+            self.steps.open(self.load)
+        else:
+            self.workspace.network.bring_forward()
+            self.steps.open(self.results)
+
+    def _apply_theme(self, event: Any = None) -> None:
+        colors = colors_of(self.workspace.viewer.theme)
+        self.setStyleSheet(style_sheet(colors))
+        for plot in self.findChildren(Plot):
+            plot.set_colors(colors)

@@ -1,0 +1,78 @@
+"""The viewer's time slider, in seconds."""
+
+import math
+from typing import Any
+
+from qtpy.QtCore import QObject, Signal
+
+from napari_gml.gui.layers.data import time_layer
+from napari_gml.gui.layers.movies import time_axis
+from napari_gml.gui.layers.stage import Stage
+from napari_gml.gui.session import Session
+
+_SPIKE_FPS = 20.0  # steps of the slider per second of spike times
+
+
+class Clock(QObject):
+    """Follows the movie's time axis; with no movie, it adds a layer that has one."""
+
+    ticked = Signal(float)
+
+    def __init__(self, stage: Stage, session: Session) -> None:
+        super().__init__(stage)
+        self._stage, self._session = stage, session
+        self._frame: int | None = None
+        self._frames = 0
+        self._layers_seen: Any = None
+        stage.layers_changed.connect(self._note_layers)
+        stage.listen(stage.viewer.dims.events.point, self._on_point)
+        session.changed.connect(self._provide_slider)
+
+    @property
+    def fps(self) -> float:
+        return self._session.settings.recording.fps or _SPIKE_FPS
+
+    @property
+    def time_s(self) -> float:
+        return self.frame / self.fps
+
+    def go_to(self, time_s: float) -> None:
+        if (layer := self._layer()) is not None:
+            axis, dims = time_axis(layer), self._stage.viewer.dims
+            place = [0] * layer.ndim
+            place[axis] = round(time_s * self.fps)
+            dims.set_point(dims.ndim - layer.ndim + axis, layer.data_to_world(place)[axis])
+
+    def _layer(self) -> Any:
+        movie = self._stage.get("movie")
+        return self._stage.get("time") if movie is None else movie
+
+    @property
+    def frame(self) -> int:
+        if (layer := self._layer()) is None:
+            return 0
+        return round(float(layer.world_to_data(self._stage.viewer.dims.point)[time_axis(layer)]))
+
+    def _on_point(self, event: Any) -> None:
+        """napari also moves the slider when layers come and go; that is not the user's doing."""
+        before, self._frame = self._frame, self.frame
+        layers = self._stage.viewer.dims.range[:-2], self._layer()
+        if self._frame != before:
+            if layers == self._layers_seen:
+                self._stage.show_background("movie")  # or it would play behind the mean image
+            self.ticked.emit(self.time_s)
+
+    def _note_layers(self) -> None:
+        self._frame, self._layers_seen = (
+            self.frame,
+            (self._stage.viewer.dims.range[:-2], self._layer()),
+        )
+
+    def _provide_slider(self) -> None:
+        result = self._session.result
+        if result is None or self._stage.get("movie") is not None:
+            self._frames = 0
+            self._stage.drop("time")
+        elif (frames := math.ceil(result.duration_s * self.fps - 1e-6)) != self._frames:
+            self._frames = frames
+            self._stage.put("time", time_layer(result, frames))

@@ -1,0 +1,68 @@
+"""Image layers as movies, whichever plugin opened them."""
+
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from napari_gml.errors import InputError
+from napari_gml.gui.layers.placement import Placement, conversion
+from napari_gml.gui.opening import Opened, opened_from
+from napari_gml.io.movies import as_movie, open_movie
+from napari_gml.recording import Movie
+from napari_gml.settings import RecordingSettings
+
+
+def is_movie_layer(layer: Any) -> bool:
+    return isinstance(layer, Image) and layer.ndim > 2
+
+
+def layer_source(layer: Any) -> str:
+    return str(layer.source.path or layer.name)
+
+
+def time_axis(layer: Any) -> int:
+    """The longest axis that is not in the picture."""
+    return int(np.argmax(layer.extent.data[1][:-2]))
+
+
+def layer_opener(layer: Any) -> Callable[[RecordingSettings], Opened]:
+    """Read what is needed from the layer now, and leave the slow part to a worker."""
+    array, source = layer.data[0] if layer.multiscale else layer.data, layer_source(layer)
+    fps, pixel_size, on_disk = _frame_rate(layer), _pixel_size(layer), bool(layer.source.path)
+
+    def open_layer(reading: RecordingSettings) -> Opened:
+        movie = as_movie(array, source, reading, fps=fps, pixel_size=pixel_size)
+        return opened_from(_with_file_metadata(movie, reading) if on_disk else movie, reading)
+
+    return open_layer
+
+
+def _frame_rate(layer: Any) -> float | None:
+    axis = time_axis(layer)
+    seconds = conversion(layer.units[axis], "s")
+    return None if seconds is None else _tidy(1 / abs(seconds * layer.scale[axis]))
+
+
+def _pixel_size(layer: Any) -> float | None:
+    """A scale with no unit could be anything, so it is not taken for µm."""
+    placement = Placement.of(layer)
+    microns = conversion(placement.units[1], "um")
+    return None if microns is None else _tidy(microns * np.linalg.norm(placement.matrix[:2, 1]))
+
+
+def _tidy(value: Any) -> float:
+    return float(f"{value:.10g}")
+
+
+def _with_file_metadata(movie: Movie, reading: RecordingSettings) -> Movie:
+    """napari's own reader drops the frame rate and pixel size, but says which file it read."""
+    with suppress(InputError), closing(open_movie(Path(movie.source), reading)) as file:
+        if tuple(file.frames.shape) == tuple(movie.frames.shape):
+            fps, pixel_size = movie.fps or file.fps, movie.pixel_size or file.pixel_size
+            return replace(movie, fps=fps, pixel_size=pixel_size, notes=movie.notes + file.notes)
+    return movie

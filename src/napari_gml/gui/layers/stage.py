@@ -1,0 +1,169 @@
+"""Our layers in one viewer: one for each role, all lying exactly over the movie."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+from weakref import WeakSet
+
+import numpy as np
+from qtpy.QtCore import QObject, Signal
+
+from napari_gml.gui.layers.data import LayerData, tagged
+from napari_gml.gui.layers.filling import Filler
+from napari_gml.gui.layers.placement import Placement
+from napari_gml.gui.layers.tags import IMAGES, KEY, ROLES, Tag, tag_in
+from napari_gml.gui.opening import Opened
+
+_MOVES = "scale", "translate", "rotate", "shear", "affine", "units"
+
+
+class Stage(QObject):
+    """Adds, updates and removes our layers. The movie's layer may be anyone's."""
+
+    layers_changed = Signal()
+    removed = Signal(str)  # the role of a layer that the user deleted
+
+    def __init__(self, viewer: Any, parent: QObject) -> None:
+        super().__init__(parent)
+        self.viewer = viewer
+        self.placement = Placement.calibrated(None)
+        self.opened: Opened | None = None
+        self.known: WeakSet[Tag] = WeakSet()  # of layers that this stage made or has seen
+        self._layers: dict[str, Any] = {}
+        self._filler = Filler(self)
+        self._listeners: list[tuple[Any, Callable[..., None]]] = []
+        self.listen(viewer.layers.events.removed, self._on_removed)
+        for event in ("inserted", "removed", "renamed"):
+            self.listen(getattr(viewer.layers.events, event), self._on_layers_changed)
+
+    def listen(self, event: Any, callback: Callable[..., None]) -> None:
+        """Connect to a napari event until `detach`."""
+        event.connect(callback)
+        self._listeners.append((event, callback))
+
+    def detach(self) -> None:
+        """Leave the layers as they are, and hear no more from the viewer."""
+        self._filler.finish()
+        self.follow(None)
+        for event, callback in self._listeners:
+            event.disconnect(callback)
+        self._listeners.clear()
+
+    def get(self, role: str) -> Any:
+        return self._layers.get(role)
+
+    def role_of(self, layer: Any) -> str | None:
+        return next((role for role, ours in self._layers.items() if ours == layer), None)
+
+    def claim(self, role: str, layer: Any) -> None:
+        """Take over a layer that is already in the viewer."""
+        if role == "movie":
+            self.follow(layer)
+        else:
+            self._layers[role] = layer
+            self._place(layer)
+
+    def put(self, role: str, layer: LayerData, tag: Tag | None = None) -> Any:
+        """Add a layer, or update the one that has this role, keeping the user's view of it."""
+        tag = replace(tag or Tag(role), opened=self.opened)
+        self.known.add(tag)
+        if role not in self._layers:
+            self._add(role, tagged(layer, tag, self.placement))
+        else:
+            self._layers[role].metadata[KEY] = tag
+            self._filler.fill(role, self._layers[role], layer)
+        return self._layers[role]
+
+    def drop(self, *roles: str) -> None:
+        for role in roles:
+            self._filler.forget(role)
+            if role == "movie":
+                self.follow(None)  # the movie's layer stays, to be chosen again
+            elif (layer := self._layers.pop(role, None)) is not None:
+                self.viewer.layers.remove(layer)
+
+    def show(self, visible: bool, *roles: str) -> None:
+        for role in roles:
+            if role in self._layers and self._layers[role].visible != visible:
+                self._layers[role].visible = visible
+                self.layers_changed.emit()
+
+    def show_background(self, wanted: str) -> None:
+        if wanted in self._layers:
+            self.show(False, *(role for role in IMAGES[1:] if role != wanted))
+            self.show(True, wanted)
+
+    def activate(self, role: str, mode: str = "pan_zoom") -> None:
+        """Make a layer the one that the mouse acts on."""
+        layer = self._layers[role]
+        layer.visible = True
+        self.viewer.layers.selection.active = layer
+        layer.mode = mode
+
+    def follow(self, movie_layer: Any) -> None:
+        """Keep every overlay on this layer, wherever it is moved."""
+        if (old := self._layers.pop("movie", None)) is not None:
+            for name in _MOVES:
+                getattr(old.events, name).disconnect(self._on_moved)
+        if movie_layer is not None:
+            self._layers["movie"] = movie_layer
+            for name in _MOVES:
+                getattr(movie_layer.events, name).connect(self._on_moved)
+            self._on_moved()
+
+    def calibrate(self, placement: Placement) -> None:
+        """Apply a pixel size, unless the movie's layer is someone else's."""
+        movie = self.get("movie")
+        if movie is None:
+            self._move(placement)
+        elif tag_in(movie.metadata) is not None:
+            movie.scale = (movie.scale[0], *placement.arguments()["scale"])
+            movie.units = (movie.units[0], *placement.units)
+
+    def _add(self, role: str, layer: LayerData) -> None:
+        first = self._filler.first_part(layer)
+        added = getattr(self.viewer, f"add_{layer.kind}")(first.data, **first.arguments)
+        self._filler.add_rest(role, added, layer)
+        if role == "movie":
+            self.follow(added)
+            return
+        self._layers[role] = added
+        layers, rank = self.viewer.layers, ROLES.index(role)
+        below = [layers.index(self._layers[r]) for r in ROLES[:rank] if r in self._layers]
+        above = [layers.index(self._layers[r]) for r in ROLES[rank + 1 :] if r in self._layers]
+        if role in IMAGES:  # just over the movie, so as to hide nothing that the user has drawn
+            above.append(max(below, default=-1) + 1)
+        if above and min(above) < len(layers) - 1:
+            layers.move(len(layers) - 1, min(above))
+
+    def _move(self, placement: Placement) -> None:
+        self.placement = placement
+        for role, layer in self._layers.items():
+            if role != "movie":
+                self._place(layer)
+
+    def _place(self, layer: Any) -> None:
+        arguments = self.placement.arguments()
+        if layer.ndim == 3:
+            layer.scale = (1.0, *arguments["scale"])
+            layer.units = ("pixel", *arguments["units"])
+            return
+        now = Placement.of(layer)
+        if now.units != self.placement.units or not np.allclose(now.matrix, self.placement.matrix):
+            for name, value in arguments.items():
+                setattr(layer, name, value)
+
+    def _on_moved(self, event: Any = None) -> None:
+        self._move(Placement.of(self._layers["movie"]))
+
+    def _on_removed(self, event: Any) -> None:
+        if (role := self.role_of(event.value)) is not None:
+            self._filler.forget(role)
+            if role == "movie":
+                self.follow(None)
+            else:
+                del self._layers[role]
+            self.removed.emit(role)
+
+    def _on_layers_changed(self, event: Any) -> None:
+        self.layers_changed.emit()

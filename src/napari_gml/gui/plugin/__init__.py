@@ -1,0 +1,1 @@
+"""What napari calls through napari.yaml: the reader, the writers and the sample."""

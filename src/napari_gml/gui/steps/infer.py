@@ -1,0 +1,85 @@
+"""Step 4: from events to a network."""
+
+from napari_gml.analysis import Analysis
+from napari_gml.errors import InputError
+from napari_gml.gui import work
+from napari_gml.gui.plots.bin_curve import BinCurvePlot
+from napari_gml.gui.widgets.controls import Text, column, heading
+from napari_gml.gui.widgets.step import Step
+from napari_gml.gui.workspace import Workspace
+
+
+class InferStep(Step):
+    title = "4  Infer"
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self._plotted: Analysis | None = None
+        self.settings = self.settings_form(["inference"], fold_title="Priors and iterations")
+        tip = "Choose the time bin and fit the network. The window stays usable meanwhile."
+        self.run = self.button("Infer network", tip, self.infer, self.session.why_no_traces)
+        self.run.setProperty("role", "main")
+        self.warnings, self.verdict = Text(tone="warning"), Text()
+        self.bin = heading("")
+        self.curve = BinCurvePlot(110)
+        self.curve.picked.connect(self._use_bin)
+        self._outcome = column(self.bin, self.curve, heading("Verdict"), self.verdict)
+        self.add(self.settings, self.run, self.warnings, self._outcome)
+
+    def status(self) -> str:
+        result = self.session.result
+        if result is None or result.network is None:
+            return ""
+        if self.session.result_outdated():
+            return "out of date"
+        return result.network.method if result.network.converged else "did not converge"
+
+    def needs_attention(self) -> bool:
+        return self.status() in ("out of date", "did not converge")
+
+    def update_controls(self) -> None:
+        result = self.session.result
+        self._outcome.setVisible(result is not None)
+        self.warnings.say(self.session.result_outdated(), *(inference_warnings(result)))
+        if result is not None and result.bin_s is not None:
+            how = "chosen from the data" if result.settings.inference.bin_ms is None else "as set"
+            self.bin.setText(f"Time bin: {1000 * result.bin_s:.4g} ms, {how}")
+            self.verdict.list(result.verdict.lines if result.verdict else ())
+
+    def update_plots(self) -> None:
+        result = self.session.result
+        if result is not self._plotted and result is not None:
+            self.curve.setVisible(result.bin_curve is not None)
+            if result.bin_curve is not None and result.bin_s is not None:
+                self.curve.show_curve(result.bin_curve, result.bin_s)
+        self._plotted = result
+
+    def infer(self) -> None:
+        session = self.session
+        if session.table is None:
+            self.workspace.rois.read()
+        if reason := session.why_no_traces():
+            raise InputError(reason)
+        assert session.traces is not None
+        traces, settings = session.traces, session.settings
+        cells = session.with_modules(traces.cells)
+        self.runner.start("Inferring", lambda p: work.infer(traces, cells, settings, p), self._show)
+
+    def _show(self, result: Analysis) -> None:
+        first = self.session.result is None
+        self.session.set(result=result)
+        self.workspace.network.bring_forward()
+        if first and self.session.table is not None:
+            self.stage.viewer.reset_view()
+
+    def _use_bin(self, bin_ms: float) -> None:
+        self.session.configure(bin_ms=bin_ms)
+
+
+def inference_warnings(result: Analysis | None) -> tuple[str, ...]:
+    if result is None or result.network is None:
+        return ()
+    notes = result.notes.get("inference", ())
+    if result.network.converged or any("converge" in note for note in notes):
+        return notes
+    return ("The fit did not converge. Raise Most iterations, or treat it with caution.", *notes)

@@ -1,0 +1,174 @@
+"""Step 1: choose the recording, and say how it was taken."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from napari_gml.gui.layers.movies import is_movie_layer
+from napari_gml.gui.opening import opened_demo
+from napari_gml.gui.session import CALIBRATION
+from napari_gml.gui.steps.background import BackgroundPanel
+from napari_gml.gui.widgets import dialogs
+from napari_gml.gui.widgets.controls import Choice, Text, counted, row
+from napari_gml.gui.widgets.form import Grid
+from napari_gml.gui.widgets.step import Step
+from napari_gml.gui.workspace import Workspace
+from napari_gml.io.movies import ChoiceNeeded
+from napari_gml.options import options_of
+from napari_gml.recording import Movie, Table
+from napari_gml.settings import RecordingSettings
+from napari_gml.simulation import demo_recording
+
+_WELCOME = (
+    "Open a movie, a table of traces, events or spike times, or a saved analysis.npz. "
+    "You can also drop a movie or an analysis on the viewer."
+)
+
+
+class LoadStep(Step):
+    title = "1  Load"
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self._loader = workspace.loader
+        self._needed = ""  # the setting that the file wants chosen
+        self.open_file = self.button("Open file…", _WELCOME, self._open_file)
+        self.open_file.setProperty("role", "main")
+        self.open_folder = self.button(
+            "Open folder…",
+            "A folder of frames, a Zarr store or suite2p's output.",
+            self._open_folder,
+        )
+        self.sample = self.button("Sample", "Simulate a culture with known links.", self._simulate)
+        self.locate = self.button(
+            "Locate the movie…", "Give this analysis its movie back.", self._locate
+        )
+        self.positions = self.button(
+            "Positions…", "A table with id, x and y in pixels, and optionally module.", self._place
+        )
+        self.layer = Choice(tip="Any image layer with a time axis, however it was opened.")
+        self.layer.chosen.connect(self._use_layer)
+        self.part = Choice(tip="This file holds several. Choose the one to analyse.")
+        self.part.chosen.connect(self._choose_part)
+        self._sources = Grid()
+        self._sources.add("Movie layer", self.layer)
+        self._sources.add("Choose", self.part)
+        options = options_of(RecordingSettings)
+        self.reading = self.form(*options, fold_title="Channel, position and format")
+        self.reading.edited.connect(self._set_reading)
+        self.about, self.notes = Text(tone="hint"), Text(tone="warning")
+        self.add(row(self.open_file, self.open_folder, self.sample), self._sources, self.about)
+        self.add(self.notes, self.locate, self.positions, self.reading, BackgroundPanel(workspace))
+        self.runner.failed.connect(self._offer_choice)
+        self._loader.began.connect(self._on_began)
+
+    def status(self) -> str:
+        loaded = self.session.recording or self.session.traces
+        if self.session.lacks_frame_rate:
+            return "needs the frame rate"
+        name = Path(loaded.source).name if loaded else ""
+        return name if len(name) <= 32 else name[:31] + "…"
+
+    def needs_attention(self) -> bool:
+        return self.session.lacks_frame_rate
+
+    def update_controls(self) -> None:
+        session = self.session
+        layers = [
+            (layer.name, layer) for layer in self.stage.viewer.layers if is_movie_layer(layer)
+        ]
+        chosen = self.stage.get("movie")
+        self.layer.offer(([("none", None)] if chosen is None else []) + layers)
+        self.layer.show_value(chosen)
+        self._sources.show_row(self.part, bool(self._needed))
+        calibration = {name: getattr(session.settings.recording, name) for name in CALIBRATION}
+        self.reading.show_values(asdict(self._loader.reading) | calibration)
+        lost = session.recording is None and session.traces is not None
+        self.locate.setVisible(lost)
+        self.positions.setVisible(session.table is not None)
+        self.about.say(self._description())
+        notes = list(session.recording.notes if session.recording else ())
+        if session.lacks_frame_rate:
+            notes.insert(0, "This recording does not state its frame rate. Type it below.")
+        if lost:
+            notes.append("The movie is not open. It is needed only to extract traces again.")
+        self.notes.say(*notes)
+
+    def _description(self) -> str:
+        recording, fps = self.session.recording, self.session.settings.recording.fps
+        if isinstance(recording, Movie):
+            frames, height, width = recording.frames.shape
+            return (
+                f"{_length(frames, fps)}, {width} × {height} pixels, {recording.frames.dtype.name}"
+            )
+        if not isinstance(recording, Table):
+            return "" if self.session.traces else _WELCOME
+        cells = counted(len(recording.cells), "cell")
+        if recording.spikes is not None:
+            spikes = recording.spikes
+            what = (
+                f"{counted(len(spikes.times_s), 'spike')} of {cells} in {spikes.duration_s:,.0f} s"
+            )
+        else:
+            assert recording.values is not None
+            kind = "Events" if recording.values.dtype == bool else "Traces"
+            what = f"{kind} of {cells}, {_length(len(recording.values), fps)}"
+        placed = (self.session.traces or recording).cells.positions_px is not None
+        return what + (", with positions" if placed else ". No positions: a graph layout is drawn.")
+
+    def _open_file(self) -> None:
+        if path := dialogs.ask_file(self, "Open a movie, a table or an analysis"):
+            self._loader.open(path)
+
+    def _open_folder(self) -> None:
+        if path := dialogs.ask_folder(self, "Open a folder"):
+            self._loader.open(path)
+
+    def _simulate(self) -> None:
+        self.runner.start(
+            "Simulating a culture",
+            lambda progress: opened_demo(demo_recording(progress)),
+            self._loader.show_demo,
+        )
+
+    def _locate(self) -> None:
+        if path := dialogs.ask_file(self, "Where is the movie?"):
+            self._loader.locate_movie(path)
+
+    def _place(self) -> None:
+        if path := dialogs.ask_file(self, "Open the cells' positions", dialogs.TABLES):
+            self.session.configure(positions=path)
+
+    def _use_layer(self, layer: Any) -> None:
+        if layer is not None:
+            with self.runner.guard():
+                self._loader.use_layer(layer)
+
+    def _on_began(self) -> None:
+        self._needed = ""
+        self.refresh()
+
+    def _offer_choice(self, error: Exception) -> None:
+        if isinstance(error, ChoiceNeeded):
+            self._needed = error.setting
+            name = error.setting.replace("_", " ")
+            numbers = range(1, error.count + 1)
+            self.part.offer([(f"which {name}?", None), *((f"{name} {n}", n) for n in numbers)])
+            self.part.show_value(None)
+            self.runner.told.emit(f"There is more than one {name}. Choose which to analyse.")
+
+    def _choose_part(self, number: int | None) -> None:
+        if number is not None:
+            self._set_reading(self._needed, number)
+
+    def _set_reading(self, name: str, value: Any) -> None:
+        """A calibration is applied as it is, and an emptied field takes the file's value again."""
+        if name in CALIBRATION:
+            self._loader.reading = replace(self._loader.reading, **{name: value})
+            self.session.configure(**{name: value or getattr(self.session.recording, name, None)})
+        else:
+            self._loader.open_again(**{name: value})
+
+
+def _length(frames: int, fps: float | None) -> str:
+    return counted(frames, "frame") + (f" ({frames / fps:,.1f} s)" if fps else "")

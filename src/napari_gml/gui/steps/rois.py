@@ -1,0 +1,248 @@
+"""Step 2: say where the cells are."""
+
+from typing import Any
+
+from napari.layers import Labels, Points, Shapes
+
+from napari_gml.errors import InputError
+from napari_gml.gui.layers import data
+from napari_gml.gui.layers.drawn import grid_region, rois_reader
+from napari_gml.gui.layers.tags import tag_in
+from napari_gml.gui.steps.modules import ModulePanel
+from napari_gml.gui.widgets import dialogs
+from napari_gml.gui.widgets.controls import Choice, Text, column, counted, row
+from napari_gml.gui.widgets.form import Grid
+from napari_gml.gui.widgets.step import Step
+from napari_gml.gui.workspace import Workspace
+from napari_gml.io.roi_files import read_rois, write_rois
+from napari_gml.options import Option
+from napari_gml.rois import RoiSet, detect_rois, grid_rois
+
+_ROWS = Option("rows", int, 20, "Rows", "Tiles from top to bottom.", low=1, high=1000)
+_COLUMNS = Option("columns", int, 20, "Columns", "Tiles from left to right.", low=1, high=1000)
+_RADIUS = Option("radius", float, 5.0, "Radius", "Of the disc around each point.", "px", 0.5, 500)
+_REGIONS = [
+    ("the whole image", "image"),
+    ("the largest circle", "circle"),
+    ("a rectangle that I draw", "add_rectangle"),
+    ("a circle that I draw", "add_ellipse"),
+]
+_ROI_FILES = f"ROIs (*.zip *.roi *.tif *.tiff *.png *.npy *.npz);;{dialogs.ANY_FILE}"
+
+
+class RoiStep(Step):
+    title = "2  ROIs"
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self._layer = workspace.rois
+        self._pages = {
+            "Detect cells": self._detect_page(),
+            "Grid": self._grid_page(),
+            "Draw outlines": self._draw_page(),
+            "Click on cells": self._click_page(),
+            "From a layer": self._layer_page(),
+            "From a file": self._file_page(),
+        }
+        self.source = Choice([(name, name) for name in self._pages], "How the ROIs are made.")
+        self.source.chosen.connect(self.refresh)
+        choice = Grid()
+        choice.add("Method", self.source)
+        self.edit = self.button(
+            "Edit", "Select, move, reshape or delete ROIs in the viewer.", self._edit, self._no_rois
+        )
+        self.save = self.button(
+            "Export…", "Save the ROIs for ImageJ or as a label image.", self._save, self._no_rois
+        )
+        self.notes = Text(tone="warning")
+        self.modules = ModulePanel(workspace)
+        self._making = column(choice, *self._pages.values(), self.notes, row(self.edit, self.save))
+        self._not_needed = Text("A table's cells need no ROIs.", "hint")
+        self.add(self._not_needed, self._making, self.modules)
+
+    def status(self) -> str:
+        if self.session.table is not None:
+            return "not needed"
+        if self.session.roi_problem:
+            return "cannot be used"
+        return counted(len(self.session.rois), "ROI") if self.session.rois else ""
+
+    def needs_attention(self) -> bool:
+        return bool(self.session.roi_problem)
+
+    def update_controls(self) -> None:
+        self._making.setVisible(self.session.table is None)
+        self._not_needed.setVisible(self.session.table is not None)
+        for name, page in self._pages.items():
+            page.setVisible(name == self.source.value)
+        self.other_layer.offer([(layer.name, layer) for layer in self._other_layers()])
+        self.layer_radius.setVisible(isinstance(self.other_layer.value, Points))
+        rois = self.session.rois
+        self.notes.say(self.session.roi_problem, *(rois.notes if rois else ()))
+
+    def _detect_page(self) -> Any:
+        self.detect = self.button(
+            "Detect", "Find cell bodies. They stay editable.", self._detect, self._no_movie
+        )
+        self.detect.setProperty("role", "main")
+        return column(self.settings_form(["cell_diameter"]), self.detect)
+
+    def _grid_page(self) -> Any:
+        self.tiles = self.form(_ROWS, _COLUMNS)
+        self.region = Choice(_REGIONS, "With a circle, tiles whose centre is outside are left out.")
+        self.region.chosen.connect(self._draw_region)
+        covers = Grid()
+        covers.add("Grid covers", self.region)
+        self.make_grid = self.button("Make grid", "A ROI per tile.", self._grid, self._no_image)
+        self.make_grid.setProperty("role", "main")
+        hint = Text("A tile is not one cell: it may hold several, or none.", "hint")
+        return column(self.tiles, covers, self.make_grid, hint)
+
+    def _draw_page(self) -> Any:
+        tools = {
+            "Ellipse": "add_ellipse",
+            "Polygon": "add_polygon",
+            "Freehand": "add_polygon_lasso",
+        }
+        self.tools = {
+            name: self.button(
+                name,
+                "Add ROIs with this tool.",
+                lambda m=mode: self._layer.draw(m),
+                self._no_image,  # type: ignore[misc]
+            )
+            for name, mode in tools.items()
+        }
+        return column(row(*self.tools.values()), Text("Each shape drawn is a new ROI.", "hint"))
+
+    def _click_page(self) -> Any:
+        self.radius = self.form(_RADIUS)
+        self.start_clicking = self.button(
+            "Start clicking", "Click the centre of each cell.", self._click, self._no_image
+        )
+        self.use_points = self.button(
+            "Use the points", "A disc around each point.", self._use_points, self._no_points
+        )
+        self.use_points.setProperty("role", "main")
+        return column(self.radius, row(self.start_clicking, self.use_points))
+
+    def _layer_page(self) -> Any:
+        self.other_layer = Choice(tip="A Labels, Shapes or Points layer over the movie.")
+        self.other_layer.chosen.connect(self.refresh)
+        choice = Grid()
+        choice.add("Layer", self.other_layer)
+        self.layer_radius = self.form(_RADIUS)
+        self.use_layer = self.button(
+            "Use the layer", "Copy it into editable ROIs.", self._use_layer, self._no_other_layer
+        )
+        self.use_layer.setProperty("role", "main")
+        return column(choice, self.layer_radius, self.use_layer)
+
+    def _file_page(self) -> Any:
+        tip = "A label image, an ImageJ .roi or RoiSet.zip, or an analysis.npz."
+        self.open_file = self.button("Open ROIs…", tip, self._open, self._no_image)
+        self.open_file.setProperty("role", "main")
+        return column(self.open_file, Text(tip, "hint"))
+
+    def _no_movie(self) -> str:
+        return "" if self.session.movie else "Load a movie in step 1 first."
+
+    def _no_image(self) -> str:
+        return "" if self.session.frame_shape else self._no_movie()
+
+    def _no_rois(self) -> str:
+        made = self.session.rois or self.session.roi_problem
+        return "" if made else "There are no ROIs yet."
+
+    def _no_points(self) -> str:
+        clicking = self.stage.get("centres") is not None
+        return self._no_image() or ("" if clicking else "Press Start clicking first.")
+
+    def _no_other_layer(self) -> str:
+        there = self._other_layers()
+        return self._no_image() or ("" if there else "Add a Labels, Shapes or Points layer first.")
+
+    def _other_layers(self) -> list[Any]:
+        drawn = [it for it in self.stage.viewer.layers if isinstance(it, Labels | Points | Shapes)]
+        return [layer for layer in drawn if tag_in(layer.metadata) is None]
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        assert self.session.frame_shape is not None
+        return self.session.frame_shape
+
+    def _make(self, title: str, work: Any, replaced: Any = None, **origin: Any) -> None:
+        """Make ROIs in the worker, and hide the layer that they were made from."""
+
+        def show(rois: RoiSet) -> None:
+            self._layer.replace(rois, **origin)
+            self.stage.activate("rois")
+            if replaced is not None:
+                replaced.visible = False
+
+        self.runner.start(title, work, show)
+
+    def _detect(self) -> None:
+        movie, diameter = self.session.movie, self.session.settings.rois.cell_diameter
+        assert movie is not None
+        self._make("Detecting cells", lambda p: detect_rois(movie.frames, diameter, p), detect=True)
+
+    def _draw_region(self, choice: str) -> None:
+        self.stage.drop("region")
+        if choice.startswith("add_") and self.session.frame_shape:
+            self.stage.put("region", data.drawing_layer("Grid region", self._shape, "cyan"))
+            self.stage.activate("region", choice)
+            self.runner.told.emit(
+                "Drag over the image (Shift keeps it even), then press Make grid."
+            )
+
+    def _grid(self) -> None:
+        shape, rows, columns = self._shape, self.tiles.values["rows"], self.tiles.values["columns"]
+        choice, drawn = self.region.value, self.stage.get("region")
+        circle, bounds, origin = choice == "circle", None, {}
+        if not choice.startswith("add_"):
+            origin = {"grid": f"{rows}x{columns}", "grid_region": choice}
+        elif drawn is None or not drawn.nshapes:
+            self._draw_region(choice)
+            raise InputError("Drag over the image to draw the grid's region, then press Make grid.")
+        else:
+            bounds, circle = grid_region(drawn, self.stage.placement)
+        self._make(
+            "Making the grid",
+            lambda _: grid_rois(shape, rows, columns, circle=circle, bounds=bounds),
+            drawn,
+            **origin,
+        )
+
+    def _click(self) -> None:
+        if self.stage.get("centres") is None:
+            size = 2 * self.radius.values["radius"]
+            self.stage.put("centres", data.centre_layer(size))
+        self.stage.activate("centres", "add")
+
+    def _use_points(self) -> None:
+        self._take(self.stage.get("centres"), self.radius.values["radius"])
+
+    def _use_layer(self) -> None:
+        self._take(self.other_layer.value, self.layer_radius.values["radius"])
+
+    def _take(self, layer: Any, radius: float) -> None:
+        frame = self.workspace.clock.frame
+        read = rois_reader(layer, self.stage.placement, self._shape, radius, frame)
+        self._make("Making ROIs", lambda _: read(), layer)
+
+    def _open(self) -> None:
+        shape = self._shape
+        if path := dialogs.ask_file(self, "Open ROIs", _ROI_FILES):
+            self._make("Reading ROIs", lambda _: read_rois(path, shape), rois=path)
+
+    def _edit(self) -> None:
+        self._layer.draw("select")
+
+    def _save(self) -> None:
+        self._layer.read()
+        if (rois := self.session.rois) is None:
+            raise InputError(self.session.roi_problem or self._no_rois())
+        kinds = {".zip": "ImageJ ROI set", ".tif": "Label image"}
+        if path := dialogs.ask_save(self, "Export the ROIs", "RoiSet", kinds):
+            self.save_in_worker(path, lambda _: write_rois(path, rois))

@@ -1,0 +1,171 @@
+"""Step 3: from ROIs to traces to events."""
+
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QTimer
+
+from napari_gml.analysis import Analysis
+from napari_gml.errors import InputError
+from napari_gml.gui import work
+from napari_gml.gui.plots.raster import RasterPlot
+from napari_gml.gui.plots.trace import TracePlot, TriggerPlot
+from napari_gml.gui.widgets.controls import Choice, Text, column, counted, row
+from napari_gml.gui.widgets.step import Step
+from napari_gml.gui.workspace import Workspace
+from napari_gml.settings import PRESETS, Settings
+
+_DEFAULTS = {name: Settings().values()[name] for name in PRESETS["netcal"]}
+_PRESETS = {"default": _DEFAULTS, "NETCAL (the paper)": PRESETS["netcal"]}
+_FOLDED = "baseline_window_s", "trigger_on", "event_mode"
+_FOLLOW_MS = 40  # between updates of the events while a threshold is dragged
+
+
+class TraceStep(Step):
+    """Only the button reads the movie. Everything after that follows the settings by itself."""
+
+    title = "3  Traces"
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self._tried: tuple[Any, ...] = ()
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._catch_up)
+        tip = "Measure each ROI in one pass over the movie, and find events."
+        self.extract = self.button("Extract traces", tip, self._extract, self._why_not)
+        self.extract.setProperty("role", "main")
+        names = ["motion_correction", "camera_offset", "neuropil"]
+        self.extraction = self.settings_form(names, names, "Motion, camera offset and neuropil")
+        self.preset = Choice(tip="A set of baseline and trigger settings.")
+        self.preset.chosen.connect(self._use_preset)
+        self.cell = Choice(tip="The cell that is plotted. Selecting a ROI in the viewer works too.")
+        self.cell.chosen.connect(self.refresh)
+        self.events = self.settings_form(["events", "traces"], _FOLDED, "Trigger and baseline")
+        self.notes = Text(tone="warning")
+        self.trace, self.trigger, self.raster = TracePlot(84, ""), TriggerPlot(104), RasterPlot(130)
+        self._signals = column(self.trace, self.trigger)
+        self._plots = column(row("Cell", self.cell), self._signals, self.raster)
+        self._trigger_settings = column(row("Preset", self.preset), self.events)
+        self.add(self.extraction, self.extract, self._plots, self._trigger_settings, self.notes)
+        self._link_plots()
+
+    def status(self) -> str:
+        traces = self.session.traces
+        if traces is None:
+            return ""
+        if self.needs_attention():
+            return "out of date"
+        if traces.spikes is not None:
+            return counted(len(traces.spikes.times_s), "spike")
+        return "" if traces.events is None else counted(np.count_nonzero(traces.events), "event")
+
+    def needs_attention(self) -> bool:
+        return bool(self.session.traces_outdated())
+
+    def update_controls(self) -> None:
+        session, traces, table = self.session, self.session.traces, self.session.table
+        values = session.settings.values()
+        used = next((name for name, p in _PRESETS.items() if p.items() <= values.items()), "custom")
+        self.preset.offer([(name, name) for name in dict.fromkeys([*_PRESETS, used])])
+        self.preset.show_value(used)
+        self.extraction.setVisible(table is None)
+        self.extract.setText("Extract traces" if table is None else "Find events")
+        self.extract.setVisible(table is None or self._table_is_unread())
+        self._trigger_settings.setVisible(traces is None or traces.raw_traces is not None)
+        self._plots.setVisible(traces is not None)
+        self.cell.offer([(name, name) for name in (traces.ids if traces else ())])
+        self.notes.say(session.traces_outdated(), *self._notes())
+        if not self._timer.isActive():
+            self._timer.start(_FOLLOW_MS)
+
+    def update_plots(self) -> None:
+        if (traces := self.session.traces) is None:
+            return
+        index = self.cell.currentIndex()
+        self._signals.setVisible(traces.signals is not None)
+        self.raster.show_events(traces, self.session.with_modules(traces.cells), index)
+        if traces.signals is not None:
+            self.trace.show_cell(traces, index)
+            self.trigger.show_cell(traces.signals, self.session.settings.events, index)
+
+    def _link_plots(self) -> None:
+        for plot in (self.trace, self.trigger, self.raster):
+            self.follow_time(plot)
+        for plot in (self.trace, self.trigger):
+            plot.box.setXLink(self.raster.box)
+        self.trigger.dragged.connect(self._move_thresholds)
+        self.raster.picked.connect(self._plot_cell)
+        self.workspace.rois.picked.connect(self._plot_cell)
+
+    def _notes(self) -> list[str]:
+        """Those that steps 1 and 2 have not shown already."""
+        traces, recording = self.session.traces, self.session.recording
+        if traces is None:
+            return []
+        shown = (recording.notes if recording else ()) + (traces.rois.notes if traces.rois else ())
+        steps = (traces.notes.get(step, ()) for step in ("input", "traces", "events"))
+        return [note for notes in steps for note in notes if note not in shown]
+
+    def _why_not(self) -> str:
+        session = self.session
+        if session.recording is None:
+            return "Load a movie in step 1 first."
+        if session.lacks_frame_rate:
+            return "Type the frame rate in step 1 first."
+        if session.table is None and session.rois is None:
+            return session.roi_problem or "Make ROIs in step 2 first."
+        return ""
+
+    def _table_is_unread(self) -> bool:
+        traces, wanted = self.session.traces, self.session.settings.rois.positions
+        unread = traces is None or traces.settings.rois.positions != wanted
+        return self.session.table is not None and unread
+
+    def _extract(self) -> None:
+        session = self.session
+        if (table := session.table) is not None:
+            settings = session.settings
+            self._start("Finding events", lambda p: work.measure_table(table, settings, p))
+            return
+        self.workspace.rois.read()
+        movie, rois, settings = session.movie, session.rois, session.settings
+        if movie is None or rois is None:
+            raise InputError(self._why_not())
+        self._start("Extracting traces", lambda p: work.measure(movie, rois, settings, p))
+
+    def _start(self, title: str, job: Any) -> None:
+        self.runner.start(title, job, self._keep)
+
+    def _keep(self, traces: Analysis) -> None:
+        self.session.set(traces=traces)
+
+    def _catch_up(self) -> None:
+        """Each state is tried once, so that what failed or was cancelled does not start again."""
+        session, traces, settings = self.session, self.session.traces, self.session.settings
+        wanted = settings.recording, settings.traces, settings.events, settings.rois.positions
+        state = session.recording, traces, *wanted
+        if state == self._tried or session.lacks_frame_rate or session.signalsBlocked():
+            return
+        slow = self._table_is_unread() or (traces and work.needs_conditioning(traces, settings))
+        if slow and self.runner.busy:
+            return
+        self._tried = state
+        with self.runner.guard():
+            if self._table_is_unread():
+                self._extract()
+            elif traces is not None and slow:
+                self._start("Finding events", lambda p: work.catch_up(traces, settings, p))
+            elif traces is not None and (updated := work.catch_up(traces, settings)) is not traces:
+                self._keep(updated)
+
+    def _use_preset(self, name: str) -> None:
+        self.session.configure(**_PRESETS.get(name, {}))
+
+    def _move_thresholds(self, on: float, off: float) -> None:
+        self.session.configure(high_threshold=on, low_threshold=off)
+
+    def _plot_cell(self, name: str) -> None:
+        if self.session.traces is not None and name in self.session.traces.ids:
+            self.cell.show_value(name)
+            self.refresh()

@@ -1,0 +1,62 @@
+"""Asking for files and folders, starting where napari last was."""
+
+from pathlib import Path
+
+from napari.utils.history import (
+    get_open_history,
+    get_save_history,
+    update_open_history,
+    update_save_history,
+)
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+from napari_gml.gui.widgets.controls import tooltip
+
+ANY_FILE = "All files (*)"
+TABLES = f"Tables (*.csv *.tsv *.txt *.xlsx);;{ANY_FILE}"
+
+
+def ask_file(parent: QWidget, title: str, kinds: str = ANY_FILE) -> Path | None:
+    name, _ = QFileDialog.getOpenFileName(parent, title, get_open_history()[0], kinds)
+    if name:
+        update_open_history(name)
+    return Path(name) if name else None
+
+
+def ask_files(parent: QWidget, title: str, kinds: str) -> list[Path]:
+    names, _ = QFileDialog.getOpenFileNames(parent, title, get_open_history()[0], kinds)
+    return [Path(name) for name in names]
+
+
+def ask_folder(parent: QWidget, title: str) -> Path | None:
+    name = QFileDialog.getExistingDirectory(parent, title, get_open_history()[0])
+    return Path(name) if name else None
+
+
+def ask_save(parent: QWidget, title: str, stem: str, kinds: dict[str, str]) -> Path | None:
+    """``kinds`` describes each suffix. A name typed without one gets that of the chosen kind."""
+    suffixes = {f"{text} (*{suffix})": suffix for suffix, text in kinds.items()}
+    start = str(Path(get_save_history()[0]) / stem)
+    name, kind = QFileDialog.getSaveFileName(parent, title, start, ";;".join(suffixes))
+    if not name:
+        return None
+    update_save_history(name)
+    if Path(name).suffix.lower() in kinds:
+        return Path(name)
+    path = Path(name + suffixes.get(kind, next(iter(kinds))))
+    return path if may_replace(parent, [path]) else None
+
+
+def ask_results_folder(parent: QWidget, title: str, *names: str) -> Path | None:
+    """``names`` are the files by which earlier results in the folder are known."""
+    folder = ask_folder(parent, title)
+    return folder if folder and may_replace(parent, [folder / name for name in names]) else None
+
+
+def may_replace(parent: QWidget, paths: list[Path]) -> bool:
+    taken = [path.name for path in paths if path.exists()]
+    if not taken:
+        return True
+    question = f"That folder already holds {', '.join(taken)}. Replace the earlier results?"
+    answer = QMessageBox.question(parent, "Replace files?", tooltip(question))
+    return answer == QMessageBox.StandardButton.Yes

@@ -1,0 +1,74 @@
+"""The pipeline as the dock uses it: only the steps whose settings have changed. No Qt here."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from napari_gml import pipeline
+from napari_gml.analysis import Analysis
+from napari_gml.progress import Progress, portion, silent
+from napari_gml.recording import Cells, Movie, Table
+from napari_gml.rois import RoiSet
+from napari_gml.settings import Settings
+
+
+def measure(movie: Movie, rois: RoiSet, settings: Settings, progress: Progress) -> Analysis:
+    """Read the movie, and go on to the events."""
+    plain = settings.updated(positions=None, bands=None)
+    analysis = pipeline.extract_traces(movie, rois, plain, portion(progress, 0.0, 0.9))
+    return catch_up(analysis, settings, portion(progress, 0.9, 1.0))
+
+
+def measure_table(table: Table, settings: Settings, progress: Progress) -> Analysis:
+    return catch_up(pipeline.from_table(table, settings.updated(bands=None)), settings, progress)
+
+
+def needs_conditioning(analysis: Analysis, settings: Settings) -> bool:
+    """Whether `catch_up` would be slow."""
+    return analysis.raw_traces is not None and (
+        analysis.signals is None
+        or analysis.fps != settings.recording.fps
+        or analysis.settings.traces != settings.traces
+    )
+
+
+def catch_up(analysis: Analysis, settings: Settings, progress: Progress = silent) -> Analysis:
+    """Bring the events up to date with the settings. This never needs the movie."""
+    condition = needs_conditioning(analysis, settings)
+    if analysis.settings.recording != settings.recording:
+        analysis = replace(
+            analysis, settings=replace(analysis.settings, recording=settings.recording)
+        )
+    if condition:
+        analysis = pipeline.condition_traces(analysis, settings, progress)
+    if analysis.signals is not None and (
+        analysis.events is None or analysis.settings.events != settings.events
+    ):
+        analysis = pipeline.detect_events(analysis, settings)
+    return analysis
+
+
+def prepare(analysis: Analysis, cells: Cells, settings: Settings, progress: Progress) -> Analysis:
+    """Up-to-date events of ``cells``, which carry the modules, with all settings recorded."""
+    analysis = catch_up(analysis, settings, progress)
+    rois = analysis.rois and replace(analysis.rois, modules=cells.modules)
+    return replace(analysis, cells=cells, rois=rois, settings=settings)
+
+
+def infer(analysis: Analysis, cells: Cells, settings: Settings, progress: Progress) -> Analysis:
+    prepared = prepare(analysis, cells, settings, portion(progress, 0.0, 0.02))
+    return pipeline.infer_network(prepared, settings, portion(progress, 0.02, 1.0))
+
+
+def names_rois(settings: Settings) -> bool:
+    """Whether the settings alone say how to make the ROIs."""
+    return bool(settings.rois.rois or settings.rois.grid or settings.rois.detect)
+
+
+def rerunnable(analysis: Analysis, saved_as: Path) -> Analysis:
+    """Drawn ROIs and modules are only in the saved file, so its settings must point to it."""
+    settings = analysis.settings
+    drawn_modules = analysis.cells.modules is not None and settings.rois.bands is None
+    if analysis.rois is None or (names_rois(settings) and not drawn_modules):
+        return analysis
+    source = {"rois": saved_as.absolute(), "grid": None, "detect": False, "positions": None}
+    return replace(analysis, settings=settings.updated(**source))
