@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from napari.layers import Shapes
+from napari.utils.triangulation_backend import TriangulationBackend, set_backend
 from scipy import ndimage
 from skimage.draw import polygon2mask
 
@@ -81,7 +82,9 @@ def test_outlines_give_back_holes_and_pieces(seed):
     np.testing.assert_array_equal(again.label_image(), labels)
 
 
-def test_outlines_pass_through_a_shapes_layer():
+def test_outlines_pass_through_a_shapes_layer(request):
+    previous = set_backend(TriangulationBackend.fastest_available)  # as a viewer does
+    request.addfinalizer(lambda: set_backend(previous))
     radius = np.hypot(Y - 12, X - 12)
     labels = ((radius > 3) & (radius < 8)) + 2 * ((Y == 30) & (X % 20 == 5)) + 3 * (X == 59)
     layer = Shapes(list(label_rois(labels).outlines), shape_type="polygon")

@@ -19,7 +19,7 @@ _POINTS_OF_STEP = {MOVE_TO: 1, LINE_TO: 1, QUAD_TO: 2, CUBIC_TO: 3, CLOSE: 0}
 _POLYGONS = (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED, ROI_TYPE.ANGLE)
 _LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE)
 _CURVE_STEPS = np.linspace(0, 1, 33)
-_MOST_SPLINE_POINTS = 100_000
+_MOST_SPLINE_POINTS = 5000  # one for every two pixels of a curve, up to this
 
 
 def imagej_region(roi: ImagejRoi, shape: Shape) -> tuple[Ints, Floats]:

@@ -26,6 +26,8 @@ def read_label_image(path: Path, shape: Shape) -> RoiSet:
     reader = {".png": _read_png, ".npy": _read_npy}.get(path.suffix.lower(), _read_tiff)
     try:
         image = reader(path, shape)
+        if not image.size:
+            raise ValueError("it holds no pixels")
     except InputError:
         raise
     except (*DAMAGE, *_TIFF_DAMAGE) as error:

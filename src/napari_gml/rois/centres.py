@@ -16,7 +16,9 @@ _LEAST_SHARE = 0.3  # of a typical cell's contrast; crossing neurites reach abou
 _LEAST_CROWD_SHARE = 0.45  # higher, because a thick bundle is dark on two sides too
 _LEAST_ROUNDNESS = 0.55  # of a nucleus; pure noise reaches about 0.4
 _MOST_NUCLEUS_ZOOM = 1.6  # in smaller cells a nucleus is under 3 pixels, and like noise
-_MOST_SKEW = 1.35  # about 1 in tissue; a culture's bright neurites give 1.6 and more
+_FEWEST_NUCLEI = 10  # a handful of round gaps occurs in any image
+_TISSUE_DENSITY = 0.15  # round spots per square of a cell's width; cultures stay below
+_MOST_SKEW = 1.35  # about 1 in tissue; a culture's bright neurites give 1.5 and more
 _SPACING = 0.7 * cues.CELL_WIDTH
 _CROWD_REACH = 1.3 * cues.CELL_WIDTH  # from a clear cell
 _CROWD_SPACING = 0.75 * cues.CELL_WIDTH
@@ -50,8 +52,8 @@ def find_centres(images: Sequence[Floats], zoom: float, progress: Progress) -> l
     if picker.centres:
         _add_crowded(picker, images, roundness)
     progress(label, 0.75)
-    if zoom <= _MOST_NUCLEUS_ZOOM and _is_tissue(images[0]):
-        round_spots = _peaks(roundness) & (roundness > _LEAST_ROUNDNESS)
+    round_spots = _peaks(roundness) & (roundness > _LEAST_ROUNDNESS)
+    if zoom <= _MOST_NUCLEUS_ZOOM and _is_tissue(images[0], int(round_spots.sum())):
         picker.centres += [Centre(at, None) for at in picker.pick(roundness, round_spots, _SPACING)]
     return picker.centres
 
@@ -118,11 +120,15 @@ def _add_crowded(picker: _Picker, images: Sequence[Floats], roundness: Floats) -
     picker.centres += [Centre(at, None) for at in picker.pick(fit, crowded, _CROWD_SPACING)]
 
 
-def _is_tissue(mean: Floats) -> bool:
+def _is_tissue(mean: Floats, round_spots: int) -> bool:
     """Whether the background is a glowing felt with holes, not darkness with bright strands.
 
     Only then is a dark spot a nucleus; in a culture it is a gap between neurites.
     """
+    if round_spots < _FEWEST_NUCLEI:
+        return False
+    if round_spots * cues.CELL_WIDTH**2 / mean.size > _TISSUE_DENSITY:
+        return True
     y, x = np.meshgrid(*(np.linspace(-1, 1, size) for size in mean.shape), indexing="ij")
     terms = np.stack([np.ones_like(y), y, x, y * y, x * x], axis=-1)
     lighting = terms @ np.linalg.lstsq(terms[::4, ::4].reshape(-1, 5), mean[::4, ::4].ravel())[0]

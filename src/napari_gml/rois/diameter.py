@@ -21,7 +21,7 @@ def estimate_diameter(images: Sequence[Floats], progress: Progress) -> float:
     Asking for both resting light and activity passes over debris, which is bright but still.
     """
     side = min(images[0].shape)
-    largest = np.clip(max(side / 4, min(side / 2, 30)), _SMALLEST_PX, _LARGEST_PX)
+    largest = np.clip(max(side / 4, min(side / 2.5, 60)), _SMALLEST_PX, _LARGEST_PX)
     widths = _SMALLEST_PX * _STEP ** np.arange(np.log(largest / _SMALLEST_PX) // np.log(_STEP) + 1)
     evidence = []
     for done, width in enumerate(widths):
