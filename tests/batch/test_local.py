@@ -1,5 +1,8 @@
 """Batches on this computer: results, faults, sheets and resuming."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +55,33 @@ def test_a_stopped_run_resumes_with_what_is_missing(tmp_path):
     inputs[0].touch()
     assert statuses(run_batch(inputs, out, SETTINGS)) == ["kept", "kept"]
     assert (out / "summary.csv").read_bytes() == table
+
+
+DIES_IN_B = """
+import os
+from napari_gml.batch import run_batch
+from tests.batch.experiment import SETTINGS
+
+def die(label, fraction):
+    if label.startswith("b ") and fraction > 0:
+        os._exit(9)
+
+run_batch(["a.tif", "b.tif", "c.tif"], "out", SETTINGS, progress=die)
+"""
+
+
+def test_after_a_kill_the_recording_that_was_running_goes_last(tmp_path):
+    inputs = [write_movie(tmp_path / f"{name}.tif", seed) for seed, name in enumerate("abc")]
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    died = subprocess.run([sys.executable, "-c", DIES_IN_B], cwd=tmp_path, env=environment)
+    assert died.returncode == 9
+    labels = []
+    outcomes = run_batch(
+        inputs, tmp_path / "out", SETTINGS, progress=lambda label, _: labels.append(label)
+    )
+    assert statuses(outcomes) == ["kept", "done", "done"]
+    assert [label[0] for label in labels if label.endswith("Opening")] == ["c", "b"]
+    assert not list((tmp_path / "out").glob(".*"))
 
 
 def test_any_change_of_input_settings_or_results_is_redone(tmp_path):

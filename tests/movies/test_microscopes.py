@@ -36,6 +36,18 @@ def test_a_cut_off_ome_part_is_named(tmp_path):
     assert "set_3.ome.tif is cut off): 12 frames declared, 10 found" in said(movie)
 
 
+def test_a_set_of_a_file_per_frame_is_judged_by_size(tmp_path, monkeypatch):
+    monkeypatch.setattr("napari_gml.io.movies.tiff.movie._FILES_OPENED", 3)
+    paths = write_ome_set(tmp_path, np.split(MOVIE, 12))
+    pointer = f'<OME><BinaryOnly MetadataFile="{paths[0].name}" UUID="urn:uuid:0"/></OME>'
+    for path, frame in zip(paths[1:], MOVIE[1:], strict=True):
+        write_pages(path, [frame], descriptions=[pointer])
+    paths[11].unlink()
+    cut_inside(paths[10], MOVIE[10])
+    for given in (tmp_path, paths[4]):
+        assert "12 frames declared, 10 found" in said(assert_holds(given, MOVIE[:10]))
+
+
 def test_a_renamed_ome_file_still_opens(tmp_path):
     (path,) = write_ome_set(tmp_path, [MOVIE])
     assert assert_holds(path.rename(tmp_path / "new.tif"), MOVIE).notes == ()

@@ -112,6 +112,13 @@ def test_time_labelled_z_beside_channels(path):
     assert_holds(path, stack[:, 0], channel=1)
 
 
+def test_a_metamorph_stack_has_one_directory(path):
+    planes = (33629, 5, 12, [1] * 24, True)  # an entry for each plane
+    tifffile.imwrite(path, MOVIE, truncate=True, extratags=[planes])
+    tifffile.tiffcomment(path, "MetaMorph")
+    assert_holds(path.rename(path.with_suffix(".stk")), MOVIE)
+
+
 def test_thumbnails_are_left_out(path):
     with tifffile.TiffWriter(path) as file:
         file.write(MOVIE[0, ::2, ::2], subfiletype=1, metadata=None)

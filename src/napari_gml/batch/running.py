@@ -63,15 +63,24 @@ def _jobs(inputs: Sequence[str | Path], sheet: str | Path | None, settings: Sett
 
 
 def _run_here(jobs: list[Job], out: Path, progress: Progress) -> Iterator[Outcome]:
-    """One at a time, as each already uses all cores."""
-    for number, job in enumerate(jobs):
+    """One at a time, as each already uses all cores.
+
+    A recording during which an earlier run died goes last, in case it was the cause.
+    """
+    marks = {job.name: out / f".{job.name}.running" for job in jobs}
+    for number, job in enumerate(sorted(jobs, key=lambda job: marks[job.name].exists())):
         title = f"{job.name} ({number + 1} of {len(jobs)})"
 
         def report(label: str, fraction: float, title: str = title) -> None:
             progress(f"{title}: {label}", fraction)
 
         report("Opening", 0.0)
-        yield run_job(job, out / job.name, report)
+        marks[job.name].touch()
+        try:
+            outcome = run_job(job, out / job.name, report)
+        finally:
+            marks[job.name].unlink(missing_ok=True)
+        yield outcome
 
 
 def _write_summary(out: Path, jobs: list[Job], outcomes: dict[str, Outcome]) -> None:

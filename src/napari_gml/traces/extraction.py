@@ -7,13 +7,14 @@ import numpy as np
 
 from napari_gml.arrays import Floats
 from napari_gml.errors import InputError
+from napari_gml.listing import some_of
 from napari_gml.progress import Progress, portion, silent
 from napari_gml.recording import SummaryImages
 from napari_gml.rois import RoiSet, neuropil_pixels
 from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.filler import half_filled
 from napari_gml.traces.motion import SMALLEST_SIDE, Stabiliser
-from napari_gml.traces.quality import listed, movie_warnings
+from napari_gml.traces.quality import movie_warnings
 from napari_gml.traces.scan import Scan
 from napari_gml.traces.summary import summarised
 
@@ -99,7 +100,7 @@ def _restore_baseline(traces: Floats, scan: Scan, rois: RoiSet) -> tuple[str, ..
     alone = [rois.ids[index] for index in np.flatnonzero((own > 0) & (around == 0))]
     if not alone:
         return ()
-    return (f"No neuropil is subtracted from ROI {listed(alone)}: no free pixels lie around it.",)
+    return (f"No neuropil is subtracted from ROI {some_of(alone, 8)}: it has no free surround.",)
 
 
 def _subtract_offset(traces: Floats, offset: float, rois: RoiSet) -> tuple[str, ...]:
@@ -108,6 +109,6 @@ def _subtract_offset(traces: Floats, offset: float, rois: RoiSet) -> tuple[str, 
     if not dark:
         return ()
     return (
-        f"The camera offset of {offset:g} takes ROI {listed(dark)} to zero or below. "
+        f"The camera offset of {offset:g} takes ROI {some_of(dark, 8)} to zero or below. "
         "Check it against a frame taken in the dark.",
     )

@@ -1,10 +1,10 @@
 """Warnings about a movie that would make its traces mislead."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from napari_gml.arrays import Array, Bools, Floats
+from napari_gml.compute import parallel_map
+from napari_gml.listing import some_of
 from napari_gml.rois import RoiSet
 from napari_gml.traces.motion import SMALLEST_SIDE, Matcher
 from napari_gml.traces.scan import PERIODS, Scan
@@ -30,11 +30,6 @@ def movie_warnings(scan: Scan, rois: RoiSet, length: int) -> tuple[str, ...]:
     return tuple(note for note in notes if note)
 
 
-def listed(names: Sequence[object]) -> str:
-    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
-    return ", ".join(map(str, names[:8])) + more
-
-
 def _filler(declared: int, found: int) -> str:
     if found == declared:
         return ""
@@ -49,7 +44,7 @@ def _blank(blank: Bools) -> str:
         return ""
     return (
         f"Dropped frames: {blank.sum()} of {len(blank)} are blank (all zeros or NaN) and are left "
-        f"as gaps: frame {listed((np.flatnonzero(blank) + 1).tolist())}."
+        f"as gaps: frame {some_of((np.flatnonzero(blank) + 1).tolist(), 8)}."
     )
 
 
@@ -96,7 +91,7 @@ def _saturation(scan: Scan, rois: RoiSet) -> str:
 def _within(pixels: Bools, rois: RoiSet) -> str:
     flat = pixels.ravel()
     names = [name for name, own in zip(rois.ids, rois.pixels, strict=True) if flat[own].any()]
-    return f"in ROI {listed(names)}" if names else "outside all ROIs"
+    return f"in ROI {some_of(names, 8)}" if names else "outside all ROIs"
 
 
 def _motion(shifts: Floats) -> str:
@@ -116,8 +111,7 @@ def _drift(scan: Scan) -> str:
     first, *others = (_binned(image, factor) for image in means + singles)
     matcher = Matcher(first)
     shifts: list[Floats] = [np.zeros(2)]
-    for image in others:
-        shift, after, before = matcher.match(image)
+    for shift, after, before in parallel_map(matcher.match, others):
         if _is_movement(after, before):
             shifts.append(factor * shift)
     distance = float(np.hypot(*np.ptp(shifts, axis=0)))

@@ -19,7 +19,7 @@ _BLOCK_BYTES = 4 * 2**20
 # A stretch is one thread's task. It is long enough to pay for merging its images into the
 # movie's, and short enough for progress and Cancel to answer.
 _STRETCH_BYTES, _STRETCH_FRAMES_MOVING = 2**28, 8
-_THREAD_MEMORY = 2**29  # for the working images of all threads together
+_THREAD_MEMORY = 2**28  # for the working images of all threads together
 PERIODS = 6  # parts of the movie whose mean images are compared for drift
 _WINDOW_PX = 512  # the side of the central window that those show
 

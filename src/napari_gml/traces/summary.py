@@ -48,7 +48,8 @@ def summarised(total: Floats, maximum: Array, seen: Any) -> SummaryImages:
         raise InputError(
             "Every frame of the movie is blank (zeros or NaN). Check the file and the channel."
         )
-    mean, peak = (total / np.maximum(seen, 1)).astype(np.float32), maximum.astype(np.float32)
+    mean = np.divide(total, np.maximum(seen, 1), out=np.empty(total.shape, np.float32))
+    peak = maximum.astype(np.float32, copy=False)
     if not known.all():
         mean[~known] = peak[~known] = mean[known].min()
     return SummaryImages(mean, peak)

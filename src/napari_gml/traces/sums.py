@@ -72,7 +72,7 @@ class Tally:
 
 def _runs(pixels: Sequence[Ints], sizes: Ints, width: int) -> Ints:
     """Row, first column, stop column, region and sign of each run of adjacent pixels."""
-    flat, ends = np.concatenate(pixels).astype(np.int32), np.cumsum(sizes)
+    flat, ends = np.concatenate(pixels, dtype=np.int32, casting="unsafe"), np.cumsum(sizes)
     begins = np.append(flat // width * width == flat, True)
     begins[1:-1] |= flat[1:] != flat[:-1] + 1
     begins[0] = begins[ends] = True

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_gml.errors import InputError
-from napari_gml.io.movies.gaps import some_of
+from napari_gml.listing import some_of
 
 Shapes = dict[str, tuple[int, ...]]
 _AXIS_WORDS = {"time": "T", "frame": "T", "channel": "C", "plane": "Z", "position": "P"}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from napari_gml.errors import InputError
 from napari_gml.io.movies.axes import MOST_COLOURS, pick
-from napari_gml.io.movies.gaps import some_of
+from napari_gml.listing import some_of
 from napari_gml.natural import natural_key
 from napari_gml.settings import RecordingSettings
 

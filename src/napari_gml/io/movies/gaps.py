@@ -1,6 +1,5 @@
 """Frames that a header declares and the files do not hold."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -40,9 +39,3 @@ def found_frames(
         note += " Missing frames between them are left as gaps."
     shape, lost = (length, *frames.shape[1:]), len(found) - first - length
     return replace(frames, shape=shape, read_into=read_into, lost=lost), (note,)
-
-
-def some_of(names: Sequence[str], most: int = 3) -> str:
-    """A list short enough for a message."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

@@ -12,7 +12,8 @@ import numpy as np
 from napari_gml.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.io.movies.frames import Frames, check_size
-from napari_gml.io.movies.gaps import found_frames, some_of
+from napari_gml.io.movies.gaps import found_frames
+from napari_gml.listing import some_of
 from napari_gml.recording import Movie
 
 # Of a file per frame, opening looks at this many of the first, the smallest and the largest.

@@ -11,7 +11,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.movies.axes import Selection, select
 from napari_gml.io.movies.calibration import sampled_times, square_pixel, timing
 from napari_gml.io.movies.frames import Frames, pixel_type
-from napari_gml.io.movies.gaps import found_frames, some_of
+from napari_gml.io.movies.gaps import found_frames
 from napari_gml.io.movies.tiff.imagej import imagej_layout
 from napari_gml.io.movies.tiff.layout import Layout
 from napari_gml.io.movies.tiff.micromanager import micromanager_layout
@@ -19,6 +19,7 @@ from napari_gml.io.movies.tiff.ome import ome_layout
 from napari_gml.io.movies.tiff.pages import Pages
 from napari_gml.io.movies.tiff.plain import plain_layout
 from napari_gml.io.movies.tiff.scanimage import scanimage_layout
+from napari_gml.listing import some_of
 from napari_gml.recording import Movie
 from napari_gml.settings import RecordingSettings
 
