@@ -70,11 +70,7 @@ class NetworkDock(QWidget):
         return super().event(event)
 
     def _on_began(self) -> None:
-        if self.workspace.session.result is None:
-            self.steps.open(self.load)
-        else:
-            self.workspace.network.bring_forward()
-            self.steps.open(self.results)
+        self.steps.open(self.load if self.workspace.session.result is None else self.results)
 
     def _apply_theme(self, event: Any = None) -> None:
         colors = colors_of(self.workspace.viewer.theme)

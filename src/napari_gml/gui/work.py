@@ -64,11 +64,14 @@ def names_rois(settings: Settings) -> bool:
     return bool(settings.rois.rois or settings.rois.grid or settings.rois.detect)
 
 
-def rerunnable(analysis: Analysis, saved_as: Path) -> Analysis:
-    """Drawn ROIs and modules are only in the saved file, so its settings must point to it."""
-    settings = analysis.settings
-    drawn_modules = analysis.cells.modules is not None and settings.rois.bands is None
-    if analysis.rois is None or (names_rois(settings) and not drawn_modules):
-        return analysis
-    source = {"rois": saved_as.absolute(), "grid": None, "detect": False, "positions": None}
-    return replace(analysis, settings=settings.updated(**source))
+def rerunnable(analysis: Analysis, out: Path) -> Analysis:
+    """Drawn ROIs and modules are only in the saved files, so the settings must point to those."""
+    settings, cells = analysis.settings, analysis.cells
+    own_modules = cells.modules is not None and settings.rois.bands is None
+    if analysis.rois is None:
+        if own_modules and cells.positions_px is not None:
+            settings = settings.updated(positions=out.absolute() / "neurons.csv")
+    elif own_modules or not names_rois(settings):
+        saved = out.absolute() / "analysis.npz"
+        settings = settings.updated(rois=saved, grid=None, detect=False, positions=None)
+    return replace(analysis, settings=settings)

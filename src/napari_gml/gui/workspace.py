@@ -25,6 +25,7 @@ class Workspace(QObject):
         self.loader = Loader(self.stage, self.session, self.runner, self.rois)
         self.clock = Clock(self.stage, self.session)
         self.network = NetworkLayers(self.stage, self.session, self.clock)
+        self.loader.began.connect(self.clock.rewind)
         self._picker = CellPicker(self.stage, self.session)
 
     def close(self) -> None:

@@ -21,12 +21,13 @@ class Clock(QObject):
     def __init__(self, stage: Stage, session: Session) -> None:
         super().__init__(stage)
         self._stage, self._session = stage, session
-        self._frame: int | None = None
+        self._time_s: float | None = None
+        self._slider: tuple[Any, ...] = ()
         self._frames = 0
-        self._layers_seen: Any = None
-        stage.layers_changed.connect(self._note_layers)
+        stage.layers_changed.connect(self._tick)
         stage.listen(stage.viewer.dims.events.point, self._on_point)
         session.changed.connect(self._provide_slider)
+        session.changed.connect(self._tick)
 
     @property
     def fps(self) -> float:
@@ -35,6 +36,11 @@ class Clock(QObject):
     @property
     def time_s(self) -> float:
         return self.frame / self.fps
+
+    def rewind(self) -> None:
+        """napari starts in the middle. This leaves the image on screen as it is."""
+        self._slider = ()
+        self.go_to(0)
 
     def go_to(self, time_s: float) -> None:
         if (layer := self._layer()) is not None:
@@ -55,18 +61,18 @@ class Clock(QObject):
 
     def _on_point(self, event: Any) -> None:
         """napari also moves the slider when layers come and go; that is not the user's doing."""
-        before, self._frame = self._frame, self.frame
-        layers = self._stage.viewer.dims.range[:-2], self._layer()
-        if self._frame != before:
-            if layers == self._layers_seen:
-                self._stage.show_background("movie")  # or it would play behind the mean image
-            self.ticked.emit(self.time_s)
+        if self._slider == self._present_slider() and self.time_s != self._time_s:
+            self._stage.show_background("movie")  # or it would play behind the mean image
+        self._tick()
 
-    def _note_layers(self) -> None:
-        self._frame, self._layers_seen = (
-            self.frame,
-            (self._stage.viewer.dims.range[:-2], self._layer()),
-        )
+    def _present_slider(self) -> tuple[Any, ...]:
+        return self._stage.viewer.dims.range[:-2], self._layer()
+
+    def _tick(self) -> None:
+        self._slider = self._present_slider()
+        if self.time_s != self._time_s:
+            self._time_s = self.time_s
+            self.ticked.emit(self._time_s)
 
     def _provide_slider(self) -> None:
         result = self._session.result
@@ -76,3 +82,4 @@ class Clock(QObject):
         elif (frames := math.ceil(result.duration_s * self.fps - 1e-6)) != self._frames:
             self._frames = frames
             self._stage.put("time", time_layer(result, frames))
+            self.rewind()

@@ -25,7 +25,7 @@ from napari_gml.rois import RoiSet
 
 HIGHLIGHT = (1.0, 0.9, 0.1, 1.0)
 CLEAR = (0.0, 0.0, 0.0, 0.0)
-_BORDER, _SELECTED_BORDER = 1 / 12, 0.25  # of a symbol's width
+_BORDER, _SELECTED_BORDER = 0.05, 0.25  # of a symbol's width
 
 
 class LayerData(NamedTuple):

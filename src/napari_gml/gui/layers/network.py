@@ -57,7 +57,7 @@ class NetworkLayers(QObject):
             self._draw_links()
         if self._stage.get("cells") is None:
             self._draw_cells()
-        self._stage.show(True, "links")
+        self._stage.show(True, "links", "firing")
         self._stage.activate("cells")
 
     def _update(self) -> None:

@@ -69,6 +69,7 @@ class Stage(QObject):
         self.known.add(tag)
         if role not in self._layers:
             self._add(role, tagged(layer, tag, self.placement))
+            self.layers_changed.emit()
         else:
             self._layers[role].metadata[KEY] = tag
             self._filler.fill(role, self._layers[role], layer)
@@ -126,12 +127,11 @@ class Stage(QObject):
         self._filler.add_rest(role, added, layer)
         if role == "movie":
             self.follow(added)
-            return
         self._layers[role] = added
         layers, rank = self.viewer.layers, ROLES.index(role)
         below = [layers.index(self._layers[r]) for r in ROLES[:rank] if r in self._layers]
         above = [layers.index(self._layers[r]) for r in ROLES[rank + 1 :] if r in self._layers]
-        if role in IMAGES:  # just over the movie, so as to hide nothing that the user has drawn
+        if role in IMAGES[1:]:  # just over the movie, so as to hide nothing that the user has drawn
             above.append(max(below, default=-1) + 1)
         if above and min(above) < len(layers) - 1:
             layers.move(len(layers) - 1, min(above))

@@ -14,7 +14,7 @@ IMAGES = ("movie", "mean", "maximum", "before")
 ROLES = (
     *IMAGES,
     *("time", "modules", "rois", "region", "centres"),
-    *("links", "window", "changes", "cells", "compared", "firing"),
+    *("links", "window", "changes", "firing", "cells", "compared"),
 )
 
 

@@ -23,6 +23,7 @@ class BinCurvePlot(Plot):
         self.curve = pg.PlotDataItem(symbol="o", symbolSize=6, symbolPen=None)
         self.addItem(self.curve)
         self.marker = self.guide(90)
+        self.getPlotItem().getAxis("left").setTicks([[(0, "0"), (1, "peak")]])
         self._bins_ms = np.zeros(0)
         self.clicked.connect(self._pick)
 

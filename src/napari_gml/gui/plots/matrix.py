@@ -33,6 +33,9 @@ class MatrixPlot(Plot):
             self._rows, count = np.argsort(self._order), len(self._order)
             self.image.setImage((255 * matrix_picture(analysis)).astype(np.uint8), levels=(0, 255))
             self.image.setRect(0.5, 0.5, count, count)
+            for side, end in (("bottom", "Source"), ("left", "Target")):
+                self.name_cells(side, analysis.cells)
+                self.label(side, f"{end} {'module' if analysis.cells.modules else 'cell'}")
             self.box.setLimits(xMin=0.5, xMax=count + 0.5, yMin=0.5, yMax=count + 0.5)
             self.box.setRange(xRange=(0.5, count + 0.5), yRange=(0.5, count + 0.5), padding=0)
         for marker in (self.row_marker, self.column_marker):

@@ -6,11 +6,17 @@ import pyqtgraph as pg
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QFont
 
+from napari_gml.figures.layout import module_spans
+from napari_gml.figures.paper import short_label
 from napari_gml.gui.widgets.controls import tooltip
 from napari_gml.gui.widgets.theme import Colors, colors_of
+from napari_gml.recording import Cells
 
-SELECTION = "#d9a400"  # shows on both themes, and means no sign
-_AXIS_WIDTH = 46
+PLOT_HINT = "Drag to pan, Ctrl+wheel to zoom, double-click for all."
+_GUIDE = "#8a8f98"  # shows on both themes, and is no module's or sign's colour
+_AXIS_WIDTH, _AXIS_HEIGHT = 46, 32
+_MOST_NAMES = 8
+_FIRST_VIEW_S = 60.0  # about as much as leaves single transients visible
 
 
 class Plot(pg.PlotWidget):
@@ -21,7 +27,7 @@ class Plot(pg.PlotWidget):
         self.colors = colors_of("dark")
         self.box = self.getPlotItem().getViewBox()
         self.setFixedHeight(height)
-        self.setToolTip(tooltip(f"{tip} Drag to pan; Ctrl and the wheel zoom."))
+        self.setToolTip(tooltip(f"{tip} {PLOT_HINT}"))
         self.getPlotItem().hideButtons()
         self._labels = {"bottom": x_label, "left": y_label}
         font = QFont(self.font())
@@ -45,15 +51,30 @@ class Plot(pg.PlotWidget):
     def label(self, side: str, text: str) -> None:
         self._labels[side] = text
         look = {"color": self.colors.text, "font-size": "8pt"}
-        self.getPlotItem().getAxis(side).setLabel(text or None, **look)
+        axis = self.getPlotItem().getAxis(side)
+        axis.setLabel(text or None, **look)
+        if side == "bottom":  # a plot with no label shares the axis of the one below it
+            axis.setStyle(showValues=bool(text))
+            axis.setHeight(_AXIS_HEIGHT if text else 4)
+
+    def name_cells(self, side: str, cells: Cells) -> None:
+        """Ticks for cells that are laid out by module, from 1: the modules, or else some ids."""
+        ticks = [((start + stop + 1) / 2, name) for name, start, stop in module_spans(cells)]
+        ticks = ticks or [(row + 1.0, name) for row, name in enumerate(cells.ids)]
+        ticks = [(at, short_label(name, 5)) for at, name in ticks[:: -(-len(ticks) // _MOST_NAMES)]]
+        self.getPlotItem().getAxis(side).setTicks([ticks])
 
     def guide(self, angle: int, **look: Any) -> Any:
         """A hidden line across the plot: upright at 90°, level at 0°."""
-        line = pg.InfiniteLine(angle=angle, **({"pen": SELECTION} | look))
+        pen = pg.mkPen(_GUIDE, width=2, style=Qt.PenStyle.DotLine)
+        line = pg.InfiniteLine(angle=angle, **({"pen": pen} | look))
         line.setZValue(10)
         line.hide()
         self.addItem(line, ignoreBounds=True)
         return line
+
+    def show_all(self) -> None:
+        self.box.autoRange(padding=0)
 
     def wheelEvent(self, event: Any) -> None:
         if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
@@ -62,7 +83,9 @@ class Plot(pg.PlotWidget):
             event.ignore()
 
     def _on_click(self, event: Any) -> None:
-        if self.box.sceneBoundingRect().contains(event.scenePos()):
+        if event.double():
+            self.show_all()
+        elif self.box.sceneBoundingRect().contains(event.scenePos()):
             point = self.box.mapSceneToView(event.scenePos())
             self.clicked.emit(point.x(), point.y())
 
@@ -73,19 +96,28 @@ class TimePlot(Plot):
     def __init__(self, height: int, y_label: str, tip: str, x_label: str = "Time (s)") -> None:
         super().__init__(height, x_label, y_label, tip)
         self.box.setMouseEnabled(x=True, y=False)
-        self._cursor = self.guide(90)
+        self.time_marker = self.guide(90)
         self._duration_s = 0.0
 
     def show_time(self, time_s: float) -> None:
-        self._cursor.setPos(time_s)
-        self._cursor.show()
+        """Turns the page when the time leaves the stretch in view."""
+        place(self.time_marker, time_s)
+        start, stop = self.box.viewRange()[0]
+        if self._duration_s and not start <= time_s <= stop:
+            width = stop - start
+            start = min(max(time_s - width / 10, 0), self._duration_s - width)
+            self.box.setXRange(start, start + width, padding=0)
+
+    def show_all(self) -> None:
+        self.box.setXRange(0, self._duration_s, padding=0)
 
     def set_duration(self, duration_s: float) -> None:
         """The user's zoom is kept for as long as the recording is the same."""
         if duration_s != self._duration_s:
             self._duration_s = duration_s
             self.box.setLimits(xMin=0, xMax=duration_s, minXRange=duration_s * 1e-5)
-            self.box.setXRange(0, duration_s, padding=0)
+            self.box.setXRange(0, min(duration_s, _FIRST_VIEW_S), padding=0)
+            self.show_time(self.time_marker.value())
 
 
 def place(line: Any, position: float | None) -> None:

@@ -11,7 +11,8 @@ from napari_gml.gui.plots.plot import TimePlot, place
 from napari_gml.gui.widgets.theme import Colors
 from napari_gml.recording import Cells
 
-_FAINTEST = 0.55  # opacity of a single event, beside the fullest pixels
+_TICK_PX = 2
+_FAINTEST = 0.7  # opacity of a single event, beside the fullest pixels
 
 
 class RasterPlot(TimePlot):
@@ -42,6 +43,8 @@ class RasterPlot(TimePlot):
             self._rows = np.argsort(self._order)
             self._times, fired = analysis.event_times()
             self._event_rows = self._rows[fired]
+            self.name_cells("left", cells)
+            self.label("left", "Module" if cells.modules else "Cell")
             self.box.setYRange(0.5, len(cells) + 0.5, padding=0)
             self.set_duration(analysis.duration_s)
             self._draw()
@@ -55,7 +58,10 @@ class RasterPlot(TimePlot):
         if not (count := len(self._cells)):
             return
         start, stop = self.box.viewRange()[0]
-        width, height = max(int(self.box.width()), 1), min(max(int(self.box.height()), 1), count)
+        width, height = (
+            max(int(self.box.width()) // _TICK_PX, 1),
+            min(max(int(self.box.height()), 1), count),
+        )
         seen = (self._times >= start) & (self._times < stop)
         columns = np.minimum((self._times[seen] - start) / (stop - start) * width, width - 1)
         places = self._event_rows[seen] * height // count * width + columns.astype(np.intp)

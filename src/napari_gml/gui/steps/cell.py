@@ -23,7 +23,7 @@ class CellPanel(Panel):
             "Exclude this cell", "Leave it out when you infer again.", self._toggle_cell
         )
         self.exclude_time = self.button(
-            "Exclude this time",
+            "Exclude the plotted time",
             "Leave out, for all cells, the stretch that the plot shows when you infer again.",
             self._exclude_time,
         )
@@ -101,4 +101,4 @@ def _named(result: Analysis, title: str, cells: Ints, couplings: Floats) -> str:
     names = [f"{result.ids[cell]}\xa0({couplings[cell]:+.2g})" for cell in strongest]
     if len(cells) > _MOST_NAMED:
         names.append(f"and {len(cells) - _MOST_NAMED} more")
-    return f"{title}: {', '.join(names) or 'none'}"
+    return f"{title}: {('none', 'cell ', 'cells ')[min(len(names), 2)]}{', '.join(names)}"

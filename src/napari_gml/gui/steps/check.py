@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from html import escape
 
 from napari_gml import pipeline
 from napari_gml.analysis import Analysis
@@ -12,7 +13,7 @@ from napari_gml.figures.paper import COLUMN_MM
 from napari_gml.figures.roc import roc_figure
 from napari_gml.gui.session import same_rois
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Text, heading, row
+from napari_gml.gui.widgets.controls import Tabs, Text, column, row
 from napari_gml.gui.widgets.picture import Picture, rendered
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.widgets.table import Table
@@ -24,6 +25,18 @@ from napari_gml.validation.checks import Checks
 from napari_gml.validation.truth import Scores, Truth, score
 
 _MARKS = {True: "✓", False: "✗", None: "–"}
+
+
+class _Outcomes(Table):
+    def show_checks(self, checks: Checks | None) -> None:
+        parts = [
+            f"<b>{_MARKS[item.passed]} {escape(item.name)}: {escape(item.status)}</b><br>"
+            + escape(item.sentence)
+            for item in (checks.results if checks else ())
+        ]
+        parts += map(escape, checks.notes if checks else ())
+        self.setText("".join(f'<p style="margin: 0 0 6px 0">{part}</p>' for part in parts))
+        self.setVisible(bool(parts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +59,7 @@ class CheckStep(Step):
         )
         self.run = self.button("Run the checks", tip, self._check, self.session.why_no_result)
         self.run.setProperty("role", "main")
-        self.outdated, self.outcome = Text(tone="warning"), Text()
+        self.outdated, self.outcome = Text(tone="warning"), _Outcomes()
         self.covariances = Picture("Predicted against measured covariances")
         self.controls = Picture("Prediction and controls")
         tip = "A table of links (source, target), one of types (id, type), or both."
@@ -57,9 +70,12 @@ class CheckStep(Step):
             "Use the simulation's", "The sample's true links.", self._score_demo, self._not_demo
         )
         self.score_lines, self.score_table, self.roc = Text(), Table(), Picture("ROC curves")
-        self.add(self.outdated, self.run, self.outcome, self.covariances, self.controls)
-        self.add(heading("Against what is known"), row(self.open_truth, self.use_simulation))
-        self.add(self.score_lines, self.score_table, self.roc)
+        known = row(self.open_truth, self.use_simulation), self.score_table, self.score_lines
+        pages = {
+            "Against the data": column(self.run, self.outcome, self.covariances, self.controls),
+            "Against what is known": column(*known, self.roc),
+        }
+        self.add(self.outdated, Tabs(pages))
 
     def scores(self) -> Scores | None:
         """Of the present network, if it has been scored."""
@@ -82,9 +98,7 @@ class CheckStep(Step):
     def update_controls(self) -> None:
         checks, scores = self._checks(), self.scores()
         self.outdated.say(self.session.outdated_warning())
-        results = checks.results if checks else ()
-        lines = [f"{_MARKS[item.passed]} {item.name}: {item.sentence}" for item in results]
-        self.outcome.say("\n\n".join([*lines, *(checks.notes if checks else ())]))
+        self.outcome.show_checks(checks)
         if checks is not self._drawn:
             self.covariances.show_png(None)
             self.controls.show_png(None)

@@ -164,7 +164,7 @@ class CompareStep(Step):
             stage.put("before", data.image_layer(comparison.summary.mean, "Mean image before"))
         stage.put("changes", data.change_layer(comparison)).editable = False
         stage.put("compared", data.compared_layer(comparison)).editable = False
-        stage.show(False, "rois", "links", "cells", "window")
+        stage.show(False, "rois", "links", "cells", "window", "firing")
         stage.show(True, "compared")
         stage.activate("changes")
         if not on_this_field:

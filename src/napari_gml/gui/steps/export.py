@@ -81,7 +81,7 @@ class ExportStep(Step):
 
         def save(progress: Progress) -> None:
             analysis = result or work.prepare(traces, cells, settings, progress)
-            export.write_results(work.rerunnable(analysis, out / "analysis.npz"), out, view)
+            export.write_results(work.rerunnable(analysis, out), out, view)
 
         self.save_in_worker(out, save)
 

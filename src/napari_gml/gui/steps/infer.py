@@ -44,7 +44,7 @@ class InferStep(Step):
         if result is not None and result.bin_s is not None:
             how = "chosen from the data" if result.settings.inference.bin_ms is None else "as set"
             self.bin.setText(f"Time bin: {1000 * result.bin_s:.4g} ms, {how}")
-            self.verdict.list(result.verdict.lines if result.verdict else ())
+            self.verdict.say_as_list(result.verdict.lines if result.verdict else ())
 
     def update_plots(self) -> None:
         result = self.session.result

@@ -4,6 +4,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from napari_gml.analysis import Analysis
+from napari_gml.gui import work
 from napari_gml.gui.layers.movies import is_movie_layer
 from napari_gml.gui.opening import opened_demo
 from napari_gml.gui.session import CALIBRATION
@@ -44,7 +46,10 @@ class LoadStep(Step):
             "Locate the movie…", "Give this analysis its movie back.", self._locate
         )
         self.positions = self.button(
-            "Positions…", "A table with id, x and y in pixels, and optionally module.", self._place
+            "Positions…",
+            "A table with id, x and y in pixels, and optionally module.",
+            self._place,
+            self._no_rate,
         )
         self.layer = Choice(tip="Any image layer with a time axis, however it was opened.")
         self.layer.chosen.connect(self._use_layer)
@@ -94,6 +99,9 @@ class LoadStep(Step):
             notes.append("The movie is not open. It is needed only to extract traces again.")
         self.notes.say(*notes)
 
+    def _no_rate(self) -> str:
+        return "Type the frame rate first." if self.session.lacks_frame_rate else ""
+
     def _description(self) -> str:
         recording, fps = self.session.recording, self.session.settings.recording.fps
         if isinstance(recording, Movie):
@@ -136,8 +144,15 @@ class LoadStep(Step):
             self._loader.locate_movie(path)
 
     def _place(self) -> None:
-        if path := dialogs.ask_file(self, "Open the cells' positions", dialogs.TABLES):
-            self.session.configure(positions=path)
+        if not (path := dialogs.ask_file(self, "Open the cells' positions", dialogs.TABLES)):
+            return
+        table, settings = self.session.table, self.session.settings.updated(positions=path)
+        assert table is not None
+
+        def keep(traces: Analysis) -> None:
+            self.session.set(traces=traces, settings=self.session.settings.updated(positions=path))
+
+        self.runner.start("Placing cells", lambda p: work.measure_table(table, settings, p), keep)
 
     def _use_layer(self, layer: Any) -> None:
         if layer is not None:
@@ -155,7 +170,7 @@ class LoadStep(Step):
             numbers = range(1, error.count + 1)
             self.part.offer([(f"which {name}?", None), *((f"{name} {n}", n) for n in numbers)])
             self.part.show_value(None)
-            self.runner.told.emit(f"There is more than one {name}. Choose which to analyse.")
+            self.refresh()
 
     def _choose_part(self, number: int | None) -> None:
         if number is not None:

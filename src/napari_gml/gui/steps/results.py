@@ -1,18 +1,18 @@
 """Step 5: look at the network, and question it."""
 
-from qtpy.QtWidgets import QTabBar
-
 from napari_gml.figures.edges import network_of, select_edges
 from napari_gml.gui.plots.matrix import MatrixPlot
+from napari_gml.gui.plots.plot import PLOT_HINT
 from napari_gml.gui.plots.raster import RasterPlot
 from napari_gml.gui.steps.background import BackgroundPanel
 from napari_gml.gui.steps.cell import CellPanel
 from napari_gml.gui.steps.filters import FilterPanel
-from napari_gml.gui.widgets.controls import Choice, Text, column, counted, row
+from napari_gml.gui.widgets.controls import Choice, Tabs, Text, column, counted, row
 from napari_gml.gui.widgets.form import Tick
 from napari_gml.gui.widgets.legend import Legend
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
+from napari_gml.inference.network import Verdict
 
 
 class ResultsStep(Step):
@@ -29,22 +29,17 @@ class ResultsStep(Step):
         self.light_up = Tick("Light up firing", "Ring the cells that fire as the movie plays.")
         self.light_up.chosen.connect(workspace.network.light_up)
         self.filters, self.details = FilterPanel(workspace), CellPanel(workspace)
-        self.matrix, self.pair, self.raster = MatrixPlot(300), Text(), RasterPlot(300)
-        self._pages = {
+        self.matrix, self.pair, self.raster = MatrixPlot(300), Text(), RasterPlot(270)
+        pages = {
             "Filters": column(self.filters, BackgroundPanel(workspace)),
             "Cell": self.details,
             "Matrix": column(self.matrix, self.pair),
-            "Raster": self.raster,
+            "Raster": column(self.raster, Text(PLOT_HINT, "hint")),
         }
-        self.tabs = QTabBar()
-        self.tabs.setUsesScrollButtons(False)
-        for name in self._pages:
-            self.tabs.addTab(name)
-        self.tabs.currentChanged.connect(lambda _: self.refresh())
+        self.tabs = Tabs(pages)
+        self.tabs.bar.currentChanged.connect(lambda _: self.refresh())
         picker = row("Cell", self.cell, self.light_up)
-        self._body = column(
-            self.legend, self.shown, self.limits, picker, self.tabs, *self._pages.values()
-        )
+        self._body = column(self.legend, self.shown, self.limits, picker, self.tabs)
         self.add(self.missing, self.outdated, self._body)
         self.follow_time(self.raster)
         self.raster.picked.connect(self._select)
@@ -60,6 +55,11 @@ class ResultsStep(Step):
     def needs_attention(self) -> bool:
         return bool(self.session.result_outdated())
 
+    def on_opened(self) -> None:
+        windows = self.stage.get("window")  # the filters apply to those too
+        if self.session.result is not None and (windows is None or not windows.visible):
+            self.workspace.network.bring_forward()
+
     def update_controls(self) -> None:
         session, result = self.session, self.session.result
         self.missing.say(session.why_no_result())
@@ -67,10 +67,8 @@ class ResultsStep(Step):
         self._body.setVisible(result is not None)
         if session.cell != self._selected:
             self._selected = session.cell
-            if session.cell is not None and self.tabs.currentIndex() == 0:
-                self.tabs.setCurrentIndex(1)
-        for index, page in enumerate(self._pages.values()):
-            page.setVisible(index == self.tabs.currentIndex())
+            if session.cell is not None and self.tabs.bar.currentIndex() == 0:
+                self.tabs.bar.setCurrentIndex(1)
         self.cell.offer([("all", None), *((name, name) for name in (result.ids if result else ()))])
         self.cell.show_value(session.cell)
         if result is not None and (result, session.shown_filter) != self._counted:
@@ -98,16 +96,9 @@ class ResultsStep(Step):
         once = f" ({counted(twice, 'pair')} of unknown direction drawn once)" if twice else ""
         shown = f"Showing {strongest}{len(edges):,} of {counted(edges.total, 'link')}{once}."
         self.shown.say(shown if edges.total else "No links were found.")
-        verdict = result.verdict
-        supported = (
-            {"directions": verdict.supports_directions, "cell types": verdict.supports_types}
-            if verdict
-            else {}
-        )
-        doubts = " or ".join(name for name, fine in supported.items() if not fine)
         self.limits.say(
             "" if network.converged else "The fit did not converge: see step 4.",
-            doubts and f"This result does not support {doubts}: see the verdict in step 4.",
+            _doubts(result.verdict) if result.verdict else "",
         )
 
     def _select(self, name: str | None) -> None:
@@ -128,3 +119,9 @@ class ResultsStep(Step):
     def _show_firing(self, time_s: float) -> None:
         if self.matrix.isVisible() and self.session.result is not None:
             self.matrix.show_firing(self.workspace.network.firing(time_s))
+
+
+def _doubts(verdict: Verdict) -> str:
+    supported = {"directions": verdict.supports_directions, "cell types": verdict.supports_types}
+    doubtful = " and ".join(name for name, fine in supported.items() if not fine)
+    return doubtful and f"Weak evidence of {doubtful}: see step 4."

@@ -70,6 +70,9 @@ class RoiStep(Step):
     def needs_attention(self) -> bool:
         return bool(self.session.roi_problem)
 
+    def on_opened(self) -> None:
+        self.stage.show(True, "rois")
+
     def update_controls(self) -> None:
         self._making.setVisible(self.session.table is None)
         self._not_needed.setVisible(self.session.table is not None)
@@ -93,7 +96,9 @@ class RoiStep(Step):
         self.region.chosen.connect(self._draw_region)
         covers = Grid()
         covers.add("Grid covers", self.region)
-        self.make_grid = self.button("Make grid", "A ROI per tile.", self._grid, self._no_image)
+        self.make_grid = self.button(
+            "Make grid", "An ROI for each tile.", self._grid, self._no_image
+        )
         self.make_grid.setProperty("role", "main")
         hint = Text("A tile is not one cell: it may hold several, or none.", "hint")
         return column(self.tiles, covers, self.make_grid, hint)

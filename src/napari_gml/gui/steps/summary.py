@@ -23,6 +23,11 @@ class SummaryStep(Step):
         self.table, self.figure = Table(), Picture("Summary")
         self.add(self.missing, self.outdated, self.figure, self.table)
 
+    def on_opened(self) -> None:
+        if self.table.isHidden() and not self.runner.busy:  # the last try was cancelled
+            self._summarised = None
+            self.refresh()
+
     def update_controls(self) -> None:
         self.missing.say(self.session.why_no_result())
         self.outdated.say(self.session.outdated_warning())

@@ -8,6 +8,7 @@ from qtpy.QtCore import QTimer
 from napari_gml.analysis import Analysis
 from napari_gml.errors import InputError
 from napari_gml.gui import work
+from napari_gml.gui.plots.plot import PLOT_HINT
 from napari_gml.gui.plots.raster import RasterPlot
 from napari_gml.gui.plots.trace import TracePlot, TriggerPlot
 from napari_gml.gui.widgets.controls import Choice, Text, column, counted, row
@@ -39,13 +40,17 @@ class TraceStep(Step):
         self.extraction = self.settings_form(names, names, "Motion, camera offset and neuropil")
         self.preset = Choice(tip="A set of baseline and trigger settings.")
         self.preset.chosen.connect(self._use_preset)
-        self.cell = Choice(tip="The cell that is plotted. Selecting a ROI in the viewer works too.")
+        self.cell = Choice(
+            tip="The cell that is plotted. Selecting an ROI in the viewer works too."
+        )
         self.cell.chosen.connect(self.refresh)
         self.events = self.settings_form(["events", "traces"], _FOLDED, "Trigger and baseline")
         self.notes = Text(tone="warning")
-        self.trace, self.trigger, self.raster = TracePlot(84, ""), TriggerPlot(104), RasterPlot(130)
+        self.trace, self.trigger, self.raster = TracePlot(76, ""), TriggerPlot(100), RasterPlot(130)
         self._signals = column(self.trace, self.trigger)
-        self._plots = column(row("Cell", self.cell), self._signals, self.raster)
+        self._plots = column(
+            row("Cell", self.cell), self._signals, self.raster, Text(PLOT_HINT, "hint")
+        )
         self._trigger_settings = column(row("Preset", self.preset), self.events)
         self.add(self.extraction, self.extract, self._plots, self._trigger_settings, self.notes)
         self._link_plots()
@@ -110,7 +115,7 @@ class TraceStep(Step):
     def _why_not(self) -> str:
         session = self.session
         if session.recording is None:
-            return "Load a movie in step 1 first."
+            return f"{'Locate the' if session.traces else 'Load a'} movie in step 1 first."
         if session.lacks_frame_rate:
             return "Type the frame rate in step 1 first."
         if session.table is None and session.rois is None:
@@ -118,9 +123,7 @@ class TraceStep(Step):
         return ""
 
     def _table_is_unread(self) -> bool:
-        traces, wanted = self.session.traces, self.session.settings.rois.positions
-        unread = traces is None or traces.settings.rois.positions != wanted
-        return self.session.table is not None and unread
+        return self.session.table is not None and self.session.traces is None
 
     def _extract(self) -> None:
         session = self.session
@@ -143,7 +146,7 @@ class TraceStep(Step):
     def _catch_up(self) -> None:
         """Each state is tried once, so that what failed or was cancelled does not start again."""
         session, traces, settings = self.session, self.session.traces, self.session.settings
-        wanted = settings.recording, settings.traces, settings.events, settings.rois.positions
+        wanted = settings.recording, settings.traces, settings.events
         state = session.recording, traces, *wanted
         if state == self._tried or session.lacks_frame_rate or session.signalsBlocked():
             return

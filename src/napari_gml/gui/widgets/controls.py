@@ -11,6 +11,7 @@ from qtpy.QtWidgets import (
     QLabel,
     QPushButton,
     QSizePolicy,
+    QTabBar,
     QVBoxLayout,
     QWidget,
 )
@@ -43,7 +44,7 @@ class Text(QLabel):
         self.setText("\n".join(cut))
         self.setVisible(bool(self.text()))
 
-    def list(self, lines: Iterable[str]) -> None:
+    def say_as_list(self, lines: Iterable[str]) -> None:
         self.say(*(f"• {line}" for line in lines))
 
 
@@ -118,6 +119,24 @@ class Fold(QWidget):
     def _unfold(self, unfolded: bool) -> None:
         self.header.setText(f"{'▾' if unfolded else '▸'}  {self._title}")
         self.content.setVisible(unfolded)
+
+
+class Tabs(QWidget):
+    """Unlike Qt's own tab widget, this is only as tall as the page in view."""
+
+    def __init__(self, pages: dict[str, QWidget]) -> None:
+        super().__init__()
+        self.bar, self.pages = QTabBar(), list(pages.values())
+        self.bar.setUsesScrollButtons(False)
+        for name in pages:
+            self.bar.addTab(name)
+        self.setLayout(_box(QVBoxLayout(), [self.bar, *self.pages]))
+        self.bar.currentChanged.connect(self._turn)
+        self._turn(0)
+
+    def _turn(self, current: int) -> None:
+        for index, page in enumerate(self.pages):
+            page.setVisible(index == current)
 
 
 def row(*parts: QWidget | str) -> QWidget:

@@ -1,5 +1,6 @@
 """Forms built from options, so that labels, units, help and limits are written only once."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -12,12 +13,13 @@ from napari_gml.gui.widgets.controls import SPACING, Choice, Fold, column, toolt
 from napari_gml.options import Option
 
 _TYPING_PAUSE_MS = 600
-_LABEL_WIDTH, _UNIT_WIDTH = 112, 24
+_LABEL_WIDTH, _UNIT_WIDTH = 132, 30
 _CHOICE_LABELS = {"dff": "dF/F", "auto": "automatic"}
 # What an empty field means, where that is not "worked out from the recording".
 _EMPTY = {
     "fps": "not known: type it",
     "pixel_size": "not known",
+    "max_length": "any",
     "fdr": "not used",
     "exclude_cells": "none",
     "exclude_times": "none, or 0-10, 95-120",
@@ -82,7 +84,13 @@ class Entry(QLineEdit):
 
     @staticmethod
     def _text_of(value: Any) -> str:
-        return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+        return (
+            ""
+            if value in (None, math.inf)
+            else f"{value:.6g}"
+            if isinstance(value, float)
+            else str(value)
+        )
 
 
 def _has_decimal_comma(text: str) -> bool:

@@ -56,6 +56,9 @@ class Accordion(QScrollArea):
     def open(self, wanted: Step | None) -> None:
         for step, section in self.sections.items():
             section.header.setChecked(step is wanted)
+        if wanted is not None:
+            with wanted.runner.guard():
+                wanted.on_opened()
         self._timer.start(50)
 
     def _scroll_to_open(self) -> None:

@@ -5,6 +5,7 @@ from qtpy.QtWidgets import QProgressBar, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_gml.gui.runner import Runner, explain
 from napari_gml.gui.widgets.controls import SPACING, Button, Text, row
+from napari_gml.io.movies import ChoiceNeeded
 
 _STEPS = 1000
 
@@ -44,5 +45,8 @@ class StatusBar(QWidget):
         self.news.say(text)
 
     def _on_failed(self, error: Exception) -> None:
+        if isinstance(error, ChoiceNeeded):  # a question, which step 1 asks
+            self._on_told(f"Choose the {error.setting.replace('_', ' ')} to analyse, in step 1.")
+            return
         self.news.say()
         self.error.say(explain(error))

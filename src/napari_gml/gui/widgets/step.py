@@ -119,5 +119,8 @@ class Step(Panel):
         """A few words for the heading, seen also when the step is folded."""
         return ""
 
+    def on_opened(self) -> None:
+        """Called when the user unfolds the step."""
+
     def needs_attention(self) -> bool:
         return False

@@ -1,0 +1,128 @@
+"""What is saved from the dock and by File > Save, against the layers."""
+
+import base64
+import io
+import json
+import re
+from xml.etree import ElementTree
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+from qtpy.QtWidgets import QMessageBox
+
+import napari_gml
+from napari_gml import pipeline
+from napari_gml.settings import Settings
+from tests.gui import culture
+from tests.gui.culture import CENTRES, IDS, LINKS, PIXEL_SIZE, SHAPE, in_world
+
+SVG = "{http://www.w3.org/2000/svg}"
+
+
+def vertices(path):
+    return np.array(re.findall(r"-?[\d.]+", path.get("d")), float).reshape(-1, 2)[:, ::-1]
+
+
+def test_the_svg_matches_the_layers(analysed, viewer, tmp_path):
+    step, cells, links = analysed.dock.export, viewer.layers["Cells"], viewer.layers["Links"]
+    analysed.choose(analysed.dock.results.filters.sign, "negative (inhibits)")
+    mean = viewer.layers["Mean image"]
+    mean.contrast_limits, mean.gamma, mean.colormap = (100, 2000), 0.5, "green"
+    analysed.type("width_mm", 100)
+    analysed.click(step.overlay, tmp_path / "figure.svg")
+    root = ElementTree.parse(tmp_path / "figure.svg").getroot()
+    parts = {element.get("id"): element for element in root.iter()}
+    width_pt = float(root.get("width").removesuffix("pt"))
+    assert width_pt == pytest.approx(100 / 25.4 * 72)
+    um_per_pt = SHAPE[1] * PIXEL_SIZE / width_pt
+
+    def to_world(points):
+        return np.array(points, float) * um_per_pt - PIXEL_SIZE / 2
+
+    for kind, rows in cells.features.groupby("type").groups.items():
+        drawn = [(use.get("y"), use.get("x")) for use in parts[f"cells-{kind}"].iter(f"{SVG}use")]
+        assert to_world(drawn) == pytest.approx(in_world(cells, cells.data[rows]), abs=0.01)
+    paths = list(parts["edges"].iter(f"{SVG}path"))
+    assert len(paths) == links.nshapes == 3
+    for path, shown in zip(paths, links.data, strict=True):
+        assert to_world(vertices(path)[:5]) == pytest.approx(in_world(links, shown), abs=0.01)
+    bar = vertices(next(parts["scale-bar"].iter(f"{SVG}path")))
+    label = next(parts["scale-label"].iter(f"{SVG}text")).text
+    assert label == f"{np.ptp(bar[:, 1]) * um_per_pt:.0f} µm"
+
+    link = next(root.iter(f"{SVG}image")).get("{http://www.w3.org/1999/xlink}href")
+    image = np.array(Image.open(io.BytesIO(base64.b64decode(link.split(",")[1]))))
+    assert image[..., 1] == pytest.approx(255 * ((mean.data - 100) / 1900) ** 0.5, abs=2)
+    assert not image[..., [0, 2]].any()
+
+    analysed.type("dpi", 254)
+    analysed.click(step.overlay, tmp_path / "figure.png")
+    with Image.open(tmp_path / "figure.png") as png:
+        assert png.width == 1000
+
+
+def test_file_save_keeps_the_features(analysed, viewer, tmp_path):
+    for name in ("Cells", "Links", "ROIs"):
+        viewer.layers[name].save(str(tmp_path / f"{name}.csv"), plugin="napari-gml")
+    cells, links, rois = (
+        pd.read_csv(tmp_path / f"{name}.csv", dtype={"id": str, "source": str, "target": str})
+        for name in ("Cells", "Links", "ROIs")
+    )
+    assert (
+        list(cells["id"]) == list(rois["id"].unique()) == IDS and cells["type"][5] == "inhibitory"
+    )
+    assert links.set_index(["source", "target"])["coupling"].map(np.sign).to_dict() == LINKS
+
+    for name in ("all.graphml", "all.npz", "all.svg"):
+        viewer.layers.save(str(tmp_path / name), plugin="napari-gml")
+    assert set(nx.read_graphml(tmp_path / "all.graphml").edges) == set(LINKS)
+    assert napari_gml.load(tmp_path / "all.npz").network.links.sum() == len(LINKS)
+    assert "9 of 9 links" in (tmp_path / "all.svg").read_text(encoding="utf-8")
+
+
+def test_saved_settings_rerun_edited_rois(analysed, viewer, files, tmp_path, monkeypatch):
+    step = analysed.dock.export
+    viewer.layers["ROIs"].remove([8])
+    analysed.extract()
+    analysed.infer()
+    analysed.click(step.results, tmp_path)
+    settings = Settings.from_json((tmp_path / "settings.json").read_text(encoding="utf-8"))
+    again = pipeline.run(files / "movie.tif", settings)
+    assert np.array_equal(again.network.couplings, analysed.session.result.network.couplings)
+    assert again.cells.positions_px == pytest.approx(CENTRES[:8])
+
+    (tmp_path / "edges.csv").unlink()
+    monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.No)
+    analysed.click(step.results, tmp_path)
+    assert not (tmp_path / "edges.csv").exists()
+
+    analysed.click(step.settings, tmp_path / "batch.json")
+    saved = json.loads((tmp_path / "batch.json").read_text(encoding="utf-8"))
+    assert culture.SETTINGS.items() <= saved.items()
+    assert saved["fps"] is None  # each file of the batch states its own
+    assert "drawn ROIs" in analysed.dock.status.news.text()
+
+
+def test_checks_scores_and_summary_reach_the_report(analysed, tmp_path):
+    dock = analysed.dock
+    pd.DataFrame([*LINKS, ("5", "8")], columns=["source", "target"]).to_csv(
+        tmp_path / "known.csv", index=False
+    )
+    analysed.click(dock.check.run)
+    assert "✓ Held-out prediction" in dock.check.outcome.text()
+    assert dock.check.covariances.isVisible()
+    analysed.click(dock.check.open_truth, tmp_path / "known.csv")
+    assert dock.check.scores().links.tpr == pytest.approx(0.9)
+    assert "0.900" in dock.check.score_table.text() and dock.check.roc.isVisible()
+    analysed.reach(dock.summary)
+    analysed.settle()
+    assert re.search(r"Links</td><td[^>]*>9 ?<", dock.summary.table.text())
+
+    analysed.click(dock.export.report, tmp_path)
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Held-out prediction" in report and (tmp_path / "roc.svg").exists()
+    analysed.infer()
+    assert dock.check.scores() is None and analysed.heading(dock.check) == ""

@@ -1,0 +1,86 @@
+"""Steps 3 and 4: live thresholds, and what goes out of date."""
+
+import numpy as np
+import pytest
+
+from napari_gml.settings import PRESETS
+from tests.gui import culture
+
+
+class CountedFrames:
+    shape, dtype, ndim, size = (300, *culture.SHAPE), np.dtype(np.uint16), 3, 300 * 40 * 72
+
+    def __init__(self):
+        self.reads = 0
+
+    def __getitem__(self, key):
+        self.reads += 1
+        return culture.movie()[:300][key]
+
+
+def test_thresholds_move_the_events_without_reading_the_movie(user, viewer, files):
+    step, frames = user.dock.traces, CountedFrames()
+    viewer.add_image(frames, scale=(0.1, 1, 1), units=("s", "pixel", "pixel"))
+    user.settle()
+    assert user.field("fps").text() == "10"
+    user.open_rois(files / "labels.tif")
+    user.extract()
+    reads, events, picture = frames.reads, user.session.traces.events, step.raster.image.image
+    assert events.any()
+
+    user.on_plot(step.trigger, (10, 3), (10, 6), (10, 9))
+    assert float(user.field("high_threshold").text()) == pytest.approx(9, abs=0.4)
+    user.type("high_threshold", 900)
+    assert step.trigger.on_line.value() == 900
+    assert not user.session.traces.events.any()
+    assert picture[..., 3].any() and not step.raster.image.image[..., 3].any()
+    user.click(user.dock.infer.run, fails=True)
+    assert "events" in user.error
+
+    user.choose(step.preset, "NETCAL (the paper)")
+    assert PRESETS["netcal"].items() <= user.session.traces.settings.values().items()
+    user.type("fps", 20)
+    assert user.session.traces.signals.fps == 20
+    user.type("fps", 10)
+    user.choose(step.preset, "default")
+    assert np.array_equal(user.session.traces.events, events)
+    assert frames.reads == reads
+
+
+def test_earlier_changes_outdate_later_results_until_undone(analysed, viewer):
+    dock = analysed.dock
+
+    def outdated():
+        steps = dock.traces, dock.infer, dock.results
+        return [analysed.heading(step) == "out of date" for step in steps]
+
+    for name, new, old, expected in (
+        ("high_threshold", 9, 8, [False, True, True]),
+        ("neuropil", 0.7, 0, [True, True, True]),
+        ("pixel_size", 1, 2, [False, True, True]),
+    ):
+        analysed.type(name, new)
+        assert outdated() == expected
+        analysed.type(name, old)
+        assert outdated() == [False] * 3
+
+    viewer.layers["ROIs"].remove([0])
+    analysed.settle()
+    assert outdated() == [True] * 3
+    assert "ROIs have changed" in dock.infer.run.toolTip()
+    analysed.extract()
+    assert outdated() == [False, True, True]
+    analysed.infer()
+    assert list(viewer.layers["Cells"].features["id"]) == culture.IDS[1:]
+
+
+def test_the_bin_curve_sets_the_bin_and_non_convergence_is_reported(analysed):
+    step = analysed.dock.infer
+    analysed.on_plot(step.curve, (np.log(200), 0.5))
+    analysed.type("max_iterations", 1)
+    analysed.infer()
+    assert analysed.session.result.bin_s == pytest.approx(0.2)
+    assert step.curve.marker.value() == pytest.approx(np.log(200))
+    assert analysed.heading(step) == "did not converge"
+    assert "converge" in step.warnings.text()
+    assert analysed.session.result.verdict.lines[0] in step.verdict.text()
