@@ -41,7 +41,8 @@ contributions:
       filename_extensions: [.csv]
     - command: napari-gml.write_network
       display_name: analysis, graph or figure
-      layer_types: ["image*", "labels*", "points*", "shapes*"]
+      # Listing every type puts this writer after napari's own, for layers that are not ours.
+      layer_types: ["image*", "labels*", "points*", "shapes*", "vectors*", "surface*", "tracks*"]
       filename_extensions: [.npz, .graphml, .svg, .pdf]
   sample_data:
     - key: culture

@@ -35,6 +35,8 @@ def test_clicking_a_cell_shows_its_trace_and_only_its_links(analysed, viewer):
     assert analysed.session.cell == "6"
     analysed.on_canvas((40, 20))
     assert drawn_links(links) == LINKS
+    viewer.layers["Cells"].selected_data = {2}
+    assert drawn_links(links) == touching("3")
 
 
 def test_filters(analysed, viewer):

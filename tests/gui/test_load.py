@@ -94,7 +94,7 @@ def test_an_event_table_is_drawn_in_a_layout_and_then_at_its_positions(user, vie
     assert drawn_links(viewer.layers["Links"]) == {
         (f"c{s}", f"c{t}"): v for (s, t), v in LINKS.items()
     }
-    assert str(cells.units[0]) == "pixel"  # a layout has no scale
+    assert not viewer.canvas.overlays.scale_bar.visible  # a layout has no scale
     assert viewer.dims.nsteps[0] == culture.FRAMES
 
     user.click(user.dock.load.positions, tmp_path / "places.csv")

@@ -91,6 +91,17 @@ def test_a_new_dock_takes_up_the_last_ones_result(analysed, viewer, files):
     assert set(drawn_links(viewer.layers["Links"])) == {("3", "4"), ("6", "4")} < set(LINKS)
 
 
+def test_deleting_every_layer_starts_afresh(analysed, viewer):
+    viewer.layers.select_all()
+    viewer.layers.remove_selected()
+    analysed.settle()
+    assert len(viewer.layers) == 0 and analysed.session.result is None
+    viewer.add_image(culture.movie()[:30])
+    analysed.settle()
+    assert analysed.session.movie.frames.shape == (30, *culture.SHAPE)
+    assert analysed.heading(analysed.dock.load) == "needs the frame rate"
+
+
 def test_the_sample_comes_with_its_rois(user, viewer):
     movie, rois = viewer.open_sample("napari-gml", "culture")
     user.settle()

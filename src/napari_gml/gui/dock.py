@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qtpy.QtCore import QEvent, QSize
+from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from napari_gml.analysis import Analysis
@@ -66,6 +66,8 @@ class NetworkDock(QWidget):
         if event.type() == QEvent.Type.ParentChange:
             if self._docked and self.parent() is None:
                 self.workspace.close()
+                for timer in self.findChildren(QTimer):
+                    timer.stop()
             self._docked = self.parent() is not None
         return super().event(event)
 

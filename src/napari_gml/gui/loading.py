@@ -10,15 +10,16 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_gml.errors import InputError
 from napari_gml.gui.layers import data
+from napari_gml.gui.layers.images import Images
 from napari_gml.gui.layers.movies import is_movie_layer, layer_opener, layer_source
 from napari_gml.gui.layers.placement import Placement
 from napari_gml.gui.layers.rois import RoiLayer
 from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.layers.tags import ROLES, Tag, tag_in
-from napari_gml.gui.opening import Opened, fits, open_path
+from napari_gml.gui.opening import Opened, fits, open_path, rois_of
 from napari_gml.gui.runner import Runner
 from napari_gml.gui.session import Session
-from napari_gml.recording import Movie, SummaryImages
+from napari_gml.recording import Movie
 from napari_gml.settings import RecordingSettings
 from napari_gml.traces.summary import summary_images
 
@@ -26,7 +27,7 @@ _REOPENED_ROLES = "movie", "mean", "maximum", "rois", "links", "cells"
 
 
 class Loader(QObject):
-    """Also keeps the images and their scale in step with the session."""
+    """Every way in ends in `begin`."""
 
     began = Signal()
 
@@ -36,14 +37,12 @@ class Loader(QObject):
         self.reading = RecordingSettings()  # as typed and chosen, without the file's own values
         self._opener: Callable[[RecordingSettings], Opened] | None = None  # even if it failed
         self._opener_layer: Any = None
-        self._summary: SummaryImages | None = None
-        self._scale: Any = None
+        self._images = Images(stage, session)
         self._timer = QTimer(self)  # a reader's layers arrive one by one; wait for them all
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._take_up_new_layers)
         stage.layers_changed.connect(self._timer.start)
         stage.removed.connect(self._on_removed)
-        session.changed.connect(self._update_images)
         self._timer.start()
 
     def open(self, path: Path) -> None:
@@ -102,9 +101,8 @@ class Loader(QObject):
             self.reading = opened.reading
         self._runner.abandon()
         self._clear(layers)
-        stage.opened, self._summary = opened, None
-        self._scale = self._scale_of(opened.analysis, opened.reading.pixel_size)
-        stage.placement = data.placement_for(opened.analysis, opened.reading.pixel_size)
+        stage.opened = opened
+        self._images.begin(opened)
         if layers and "movie" not in layers:
             stage.placement = Placement.of(next(iter(layers.values())))
         for role in sorted(layers, key=ROLES.index):
@@ -118,7 +116,7 @@ class Loader(QObject):
             self._runner.start(
                 "Making the mean image",
                 lambda progress: summary_images(movie.frames, progress),
-                self._show_summary,
+                self._images.show_summary,
             )
         self.began.emit()
         stage.viewer.reset_view()
@@ -150,23 +148,21 @@ class Loader(QObject):
         tags = [(tag, layer) for layer in layers if (tag := tag_in(layer.metadata)) is not None]
         new = [(tag, layer) for tag, layer in tags if tag.opened and tag not in self._stage.known]
         self._stage.known.update(tag for tag, _ in new)
-        idle = self._session.traces is None and not self._runner.busy
+        movies = [] if self._runner.busy else list(filter(is_movie_layer, layers))
         with self._runner.guard():
             if new and (self._session.traces is None or any(tag.analysis for tag, _ in new)):
                 self._take_up(new)
             elif new:
                 self._runner.told.emit("To analyse the new movie, choose it under Movie layer.")
-            elif idle and self._stage.opened is None and self._opener is None:
-                self._try_movie_layer([layer for layer in layers if is_movie_layer(layer)])
-
-    def _try_movie_layer(self, layers: list[Any]) -> None:
-        if layers:
-            self.use_layer(layers[-1])
+            elif movies and self._stage.opened is None and self._opener is None:
+                self.use_layer(movies[-1])
 
     def _take_up(self, new: list[tuple[Tag, Any]]) -> None:
+        """The newest recording among tagged layers, with all the layers that belong to it."""
         latest, _ = max(reversed(new), key=lambda pair: pair[0].analysis is not None)
         assert latest.opened is not None
-        opened, layers = latest.opened, {}
+        opened = latest.opened
+        layers: dict[str, Any] = {}
         for tag, layer in new:
             if tag.opened and (tag.opened.recording or tag.opened) is (opened.recording or opened):
                 if tag.role in _REOPENED_ROLES:
@@ -178,45 +174,20 @@ class Loader(QObject):
                 if layer_source(layer) == opened.recording.source:
                     layers["movie"] = layer
         if (analysis := latest.analysis) is not None:
-            rois = analysis.rois and replace(analysis.rois, modules=analysis.cells.modules)
+            rois = rois_of(analysis)
             opened = replace(
                 opened, reading=analysis.settings.recording, analysis=analysis, rois=rois
             )
         self._resume(opened, layers)
 
-    def _update_images(self) -> None:
-        traces, pixel_size = self._session.traces, self._session.settings.recording.pixel_size
-        if (scale := self._scale_of(traces, pixel_size)) != self._scale:
-            self._scale = scale
-            self._stage.calibrate(data.placement_for(traces, pixel_size))
-            self._stage.viewer.reset_view()
-        if (
-            traces is not None
-            and traces.summary is not None
-            and traces.summary is not self._summary
-        ):
-            self._show_summary(traces.summary)
-
-    @staticmethod
-    def _scale_of(analysis: Any, pixel_size: float | None) -> tuple[Any, ...]:
-        placement = data.placement_for(analysis, pixel_size)
-        return placement.matrix[0, 0], *placement.units
-
-    def _show_summary(self, summary: SummaryImages) -> None:
-        self._summary = summary
-        selection = self._stage.viewer.layers.selection
-        active, first = selection.active, self._stage.get("mean") is None
-        for role, layer in data.summary_layers(summary).items():
-            self._stage.put(role, layer)
-        if first:
-            drawing = active is not None and not is_movie_layer(active)
-            selection.active = active if drawing else self._stage.get("mean")
-        self._stage.viewer.canvas.overlays.scale_bar.visible = True
-
     def _on_removed(self, role: str) -> None:
-        if role == "movie" and self._session.traces is None:
+        """Deleting all of our layers, or a movie that nothing was made from, starts afresh."""
+        if self._stage.is_empty or (role == "movie" and self._session.traces is None):
             self._runner.abandon()
             self._stage.opened = self._opener = None
             self.reading = RecordingSettings()
-        if role == "movie":
+        if self._stage.is_empty:
+            self._session.begin(Opened(None, self.reading))
+            self.began.emit()
+        elif role == "movie":
             self._session.set(recording=None)

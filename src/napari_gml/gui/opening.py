@@ -73,6 +73,11 @@ def fits(movie: Movie, analysis: Analysis) -> bool:
     return tuple(shape) == analysis.rois.shape and frames >= len(analysis.raw_traces)
 
 
+def rois_of(analysis: Analysis) -> RoiSet | None:
+    """With the modules that were used, wherever those came from."""
+    return analysis.rois and replace(analysis.rois, modules=analysis.cells.modules)
+
+
 def _reopen(path: Path) -> Opened:
     analysis = load_analysis(path)
     reading = analysis.settings.recording
@@ -88,7 +93,7 @@ def _reopen(path: Path) -> Opened:
         )
         return Opened(table, reading, analysis)
     movie = _find_movie(analysis, path if path.is_dir() else path.parent)
-    return Opened(movie, reading, analysis, replace(analysis.rois, modules=analysis.cells.modules))
+    return Opened(movie, reading, analysis, rois_of(analysis))
 
 
 def _find_movie(analysis: Analysis, folder: Path) -> Movie | None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from napari_gml import pipeline
 from napari_gml.analysis import Analysis
+from napari_gml.gui.opening import rois_of
 from napari_gml.progress import Progress, portion, silent
 from napari_gml.recording import Cells, Movie, Table
 from napari_gml.rois import RoiSet
@@ -50,8 +51,8 @@ def catch_up(analysis: Analysis, settings: Settings, progress: Progress = silent
 def prepare(analysis: Analysis, cells: Cells, settings: Settings, progress: Progress) -> Analysis:
     """Up-to-date events of ``cells``, which carry the modules, with all settings recorded."""
     analysis = catch_up(analysis, settings, progress)
-    rois = analysis.rois and replace(analysis.rois, modules=cells.modules)
-    return replace(analysis, cells=cells, rois=rois, settings=settings)
+    analysis = replace(analysis, cells=cells, settings=settings)
+    return replace(analysis, rois=rois_of(analysis))
 
 
 def infer(analysis: Analysis, cells: Cells, settings: Settings, progress: Progress) -> Analysis:

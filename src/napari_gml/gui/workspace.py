@@ -33,4 +33,4 @@ class Workspace(QObject):
         self.runner.abandon()
         self._picker.detach()
         self.stage.detach()
-        self.session.blockSignals(True)  # a pending timer must start nothing
+        self.session.blockSignals(True)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_gml.gui.layers.data import time_layer
 from napari_gml.gui.layers.movies import time_axis
@@ -23,10 +23,13 @@ class Clock(QObject):
         self._stage, self._session = stage, session
         self._time_s: float | None = None
         self._slider: tuple[Any, ...] = ()
-        self._frames = 0
+        self._provided: tuple[Any, ...] = ()
         stage.layers_changed.connect(self._tick)
         stage.listen(stage.viewer.dims.events.point, self._on_point)
-        session.changed.connect(self._provide_slider)
+        self._timer = QTimer(self)  # no layer may be added while napari is removing others
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._provide_slider)
+        session.changed.connect(self._timer.start)
         session.changed.connect(self._tick)
 
     @property
@@ -77,9 +80,11 @@ class Clock(QObject):
     def _provide_slider(self) -> None:
         result = self._session.result
         if result is None or self._stage.get("movie") is not None:
-            self._frames = 0
+            self._provided = ()
             self._stage.drop("time")
-        elif (frames := math.ceil(result.duration_s * self.fps - 1e-6)) != self._frames:
-            self._frames = frames
+            return
+        frames = math.ceil(result.duration_s * self.fps - 1e-6)
+        if (self._stage.opened, frames) != self._provided:
+            self._provided = self._stage.opened, frames
             self._stage.put("time", time_layer(result, frames))
             self.rewind()

@@ -1,11 +1,14 @@
 """The layers of a result: cells, links and the halos of cells that fire."""
 
+from typing import Any
+
 import numpy as np
 from qtpy.QtCore import QObject
 
 from napari_gml.analysis import Analysis
 from napari_gml.arrays import Ints
 from napari_gml.figures.edges import EdgeFilter
+from napari_gml.figures.layout import has_positions
 from napari_gml.gui.layers import data
 from napari_gml.gui.layers.clock import Clock
 from napari_gml.gui.layers.stage import Stage
@@ -25,6 +28,7 @@ class NetworkLayers(QObject):
         self._result: Analysis | None = None
         self._filter = EdgeFilter()
         self._lit = False
+        self._watched: Any = None
         session.changed.connect(self._update)
         clock.ticked.connect(self._light)
 
@@ -74,6 +78,7 @@ class NetworkLayers(QObject):
         if new_result:
             self._draw_cells()
             self.light_up(self._lit)
+            self._stage.viewer.canvas.overlays.scale_bar.visible = has_positions(result.cells)
         elif new_cell:
             self._mark_selection(len(result.cells))
         self._mark_outdated(bool(self._session.result_outdated()))
@@ -86,7 +91,17 @@ class NetworkLayers(QObject):
     def _draw_cells(self) -> None:
         assert self._result is not None
         layer = data.cell_layer(self._result, self._filter.cell)
-        self._stage.put("cells", layer, Tag("cells", analysis=self._result)).editable = False
+        cells = self._stage.put("cells", layer, Tag("cells", analysis=self._result))
+        cells.editable = False
+        if cells != self._watched:
+            self._watched = cells
+            self._stage.listen(cells.selected_data.events.items_changed, self._on_selection)
+
+    def _on_selection(self, *changes: Any) -> None:
+        """A point selected in another way, such as in napari's table of features."""
+        cells = self._stage.get("cells")
+        if cells is not None and self._result is not None and len(cells.selected_data) == 1:
+            self._session.set(cell=self._result.ids[next(iter(cells.selected_data))])
 
     def _mark_selection(self, count: int) -> None:
         if (layer := self._stage.get("cells")) is not None and len(layer.data) == count:

@@ -52,6 +52,10 @@ class Stage(QObject):
     def get(self, role: str) -> Any:
         return self._layers.get(role)
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._layers.keys() - {"time"}
+
     def role_of(self, layer: Any) -> str | None:
         return next((role for role, ours in self._layers.items() if ours == layer), None)
 

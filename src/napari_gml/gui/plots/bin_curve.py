@@ -4,6 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Signal
 
+from napari_gml.arrays import Floats
 from napari_gml.gui.plots.plot import Plot, place
 from napari_gml.gui.widgets.theme import Colors
 from napari_gml.traces.binning import BinCurve
@@ -24,7 +25,7 @@ class BinCurvePlot(Plot):
         self.addItem(self.curve)
         self.marker = self.guide(90)
         self.getPlotItem().getAxis("left").setTicks([[(0, "0"), (1, "peak")]])
-        self._bins_ms = np.zeros(0)
+        self._bins_ms: Floats = np.zeros(0)
         self.clicked.connect(self._pick)
 
     def set_colors(self, colors: Colors) -> None:

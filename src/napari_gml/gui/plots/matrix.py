@@ -24,7 +24,8 @@ class MatrixPlot(Plot):
         self._firing = pg.ScatterPlotItem(size=5, pen=None, brush="#111111")
         self.addItem(self._firing, ignoreBounds=True)
         self._analysis: Analysis | None = None
-        self._order = self._rows = np.zeros(0, np.intp)
+        self._order: Ints = np.zeros(0, np.intp)  # the cell in each row
+        self._rows = self._order
         self.clicked.connect(self._pick)
 
     def show_network(self, analysis: Analysis, selected: int | None) -> None:

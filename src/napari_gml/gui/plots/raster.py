@@ -5,6 +5,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import Signal
 
 from napari_gml.analysis import Analysis
+from napari_gml.arrays import Floats, Ints
 from napari_gml.figures.layout import module_order
 from napari_gml.figures.style import module_colors
 from napari_gml.gui.plots.plot import TimePlot, place
@@ -29,8 +30,9 @@ class RasterPlot(TimePlot):
         self.row_marker = self.guide(0)
         self._analysis: Analysis | None = None
         self._cells = Cells(())
-        self._order = self._rows = self._event_rows = np.zeros(0, np.intp)
-        self._times = np.zeros(0)
+        self._order: Ints = np.zeros(0, np.intp)  # the cell in each row
+        self._rows = self._event_rows = self._order
+        self._times: Floats = np.zeros(0)
         self.box.sigXRangeChanged.connect(self._draw)
         self.box.sigResized.connect(self._draw)
         self.clicked.connect(self._pick)

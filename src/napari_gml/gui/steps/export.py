@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from napari_gml import export
+from napari_gml import export, pipeline
 from napari_gml.analysis import Analysis
 from napari_gml.figures.overlay import overlay_figure
 from napari_gml.figures.paper import save_figure
@@ -19,7 +19,7 @@ from napari_gml.gui.workspace import Workspace
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.graphml import write_graphml
 from napari_gml.options import Option
-from napari_gml.progress import Progress
+from napari_gml.progress import Progress, portion
 from napari_gml.validation.truth import Scores
 
 _WIDTH_HELP = "Of the printed overlay. Journals use about 88 mm for one column and 180 for two."
@@ -44,7 +44,7 @@ class ExportStep(Step):
         self.report = self.button("Report…", tip, self._save_report, no_result)
         tip = "The network for Gephi or Cytoscape."
         self.graph = self.button("GraphML…", tip, self._save_graph, no_result)
-        self.size = self.form(_WIDTH, _DPI)
+        self.print_size = self.form(_WIDTH, _DPI)
         tip = "The network as the layers show it, with a scale bar and a legend."
         self.overlay = self.button("Overlay…", tip, self._save_overlay, no_result)
         tip = "The overlay, matrix, raster and covariances, each as SVG, PDF and PNG."
@@ -53,7 +53,7 @@ class ExportStep(Step):
         self.settings = self.button("Save settings…", tip, self._save_settings)
         self.outdated = Text(tone="warning")
         self.add(self.outdated, self.results, row(self.report, self.graph, self.settings))
-        self.add(heading("Figures"), self.size, row(self.overlay, self.panels))
+        self.add(heading("Figures"), self.print_size, row(self.overlay, self.panels))
 
     def update_controls(self) -> None:
         self.outdated.say(self.session.outdated_warning())
@@ -66,7 +66,7 @@ class ExportStep(Step):
         assert self.session.result is not None
         view = view_on_screen(self.stage, self.session.movie, self.workspace.clock.frame)
         return self.session.result, replace(
-            view, edges=self.session.shown_filter, **self.size.values
+            view, edges=self.session.shown_filter, **self.print_size.values
         )
 
     def _save_results(self) -> None:
@@ -88,8 +88,19 @@ class ExportStep(Step):
     def _save_report(self) -> None:
         if out := dialogs.ask_results_folder(self, "Choose a folder for the report", "report.html"):
             (result, view), scores = self._shown(), self._scores()
-            path = out / "report.html"
-            self.save_in_worker(path, lambda p: export.write_report(result, out, view, scores, p))
+
+            def save(progress: Progress) -> Analysis:
+                checked = result
+                if result.checks is None:
+                    checked = pipeline.check_network(result, portion(progress, 0.0, 0.6))
+                export.write_report(checked, out, view, scores, portion(progress, 0.6, 1.0))
+                return checked
+
+            def keep(checked: Analysis) -> None:
+                self.session.set(result=checked)
+                self.runner.told.emit(f"Saved {out / 'report.html'}")
+
+            self.runner.start("Writing the report", save, keep)
 
     def _save_graph(self) -> None:
         if path := dialogs.ask_save(self, "Save the graph", "network", {".graphml": "GraphML"}):

@@ -40,10 +40,9 @@ class InferStep(Step):
     def update_controls(self) -> None:
         result = self.session.result
         self._outcome.setVisible(result is not None)
-        self.warnings.say(self.session.result_outdated(), *(inference_warnings(result)))
+        self.warnings.say(self.session.result_outdated(), *(_warnings(result)))
         if result is not None and result.bin_s is not None:
-            how = "chosen from the data" if result.settings.inference.bin_ms is None else "as set"
-            self.bin.setText(f"Time bin: {1000 * result.bin_s:.4g} ms, {how}")
+            self.bin.setText(f"Time bin: {1000 * result.bin_s:.4g} ms, {_why_this_bin(result)}")
             self.verdict.say_as_list(result.verdict.lines if result.verdict else ())
 
     def update_plots(self) -> None:
@@ -66,17 +65,25 @@ class InferStep(Step):
         self.runner.start("Inferring", lambda p: work.infer(traces, cells, settings, p), self._show)
 
     def _show(self, result: Analysis) -> None:
-        first = self.session.result is None
+        last = self.session.result
+        moved = last is None or last.cells.positions_px is not result.cells.positions_px
         self.session.set(result=result)
         self.workspace.network.bring_forward()
-        if first and self.session.table is not None:
+        if moved and self.session.table is not None:
             self.stage.viewer.reset_view()
 
     def _use_bin(self, bin_ms: float) -> None:
         self.session.configure(bin_ms=bin_ms)
 
 
-def inference_warnings(result: Analysis | None) -> tuple[str, ...]:
+def _why_this_bin(result: Analysis) -> str:
+    if result.settings.inference.bin_ms is not None:
+        return "as set"
+    at_peak = result.bin_curve is not None and result.bin_s == result.bin_curve.best_s
+    return "the most informative" if at_peak else "as this method needs"
+
+
+def _warnings(result: Analysis | None) -> tuple[str, ...]:
     if result is None or result.network is None:
         return ()
     notes = result.notes.get("inference", ())

@@ -1,5 +1,6 @@
 """Step 2: say where the cells are."""
 
+from functools import partial
 from typing import Any
 
 from napari.layers import Labels, Points, Shapes
@@ -7,7 +8,6 @@ from napari.layers import Labels, Points, Shapes
 from napari_gml.errors import InputError
 from napari_gml.gui.layers import data
 from napari_gml.gui.layers.drawn import grid_region, rois_reader
-from napari_gml.gui.layers.tags import tag_in
 from napari_gml.gui.steps.modules import ModulePanel
 from napari_gml.gui.widgets import dialogs
 from napari_gml.gui.widgets.controls import Choice, Text, column, counted, row
@@ -113,8 +113,8 @@ class RoiStep(Step):
             name: self.button(
                 name,
                 "Add ROIs with this tool.",
-                lambda m=mode: self._layer.draw(m),
-                self._no_image,  # type: ignore[misc]
+                partial(self._layer.draw, mode),
+                self._no_image,
             )
             for name, mode in tools.items()
         }
@@ -169,7 +169,7 @@ class RoiStep(Step):
 
     def _other_layers(self) -> list[Any]:
         drawn = [it for it in self.stage.viewer.layers if isinstance(it, Labels | Points | Shapes)]
-        return [layer for layer in drawn if tag_in(layer.metadata) is None]
+        return [layer for layer in drawn if self.stage.role_of(layer) is None]
 
     @property
     def _shape(self) -> tuple[int, int]:

@@ -63,7 +63,9 @@ class TraceStep(Step):
             return "out of date"
         if traces.spikes is not None:
             return counted(len(traces.spikes.times_s), "spike")
-        return "" if traces.events is None else counted(np.count_nonzero(traces.events), "event")
+        return (
+            "" if traces.events is None else counted(int(np.count_nonzero(traces.events)), "event")
+        )
 
     def needs_attention(self) -> bool:
         return bool(self.session.traces_outdated())
@@ -148,7 +150,7 @@ class TraceStep(Step):
         session, traces, settings = self.session, self.session.traces, self.session.settings
         wanted = settings.recording, settings.traces, settings.events
         state = session.recording, traces, *wanted
-        if state == self._tried or session.lacks_frame_rate or session.signalsBlocked():
+        if state == self._tried or session.lacks_frame_rate:
             return
         slow = self._table_is_unread() or (traces and work.needs_conditioning(traces, settings))
         if slow and self.runner.busy:
