@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from napari_gml.analysis import Analysis
 from napari_gml.arrays import Bools, Floats, Ints
@@ -17,8 +17,9 @@ from napari_gml.traces import binning
 from napari_gml.traces.timing import time_events
 
 MOST_RASTER_CELLS = 2_000_000_000  # bins × cells, a byte each
-_BINS_PER_INPUT = 4  # gml-laplace learns how an input unfolds within the most informative bin
-_SMALLEST_SIZE = 0.4  # of a cell's usual event; smaller crossings are mostly noise
+# gml-laplace learns how an input unfolds within the most informative bin, so it divides that bin,
+# though not below the jitter of a synaptic response.
+_BINS_PER_INPUT, _SHORTEST_PART_S = 3, 0.003
 _TIME_RANGE = re.compile(r"(\d+\.?\d*|\.\d+)\s*[-–]\s*(\d+\.?\d*|\.\d+)")
 
 
@@ -50,7 +51,8 @@ def chosen_bin(analysis: Analysis, curve: binning.BinCurve) -> float:
         return float(curve.bins_s[0])  # these methods look within and across frames themselves
     if settings.method != "gml-laplace":
         return curve.best_s
-    return float(curve.bins_s[np.argmin(np.abs(curve.bins_s - curve.best_s / _BINS_PER_INPUT))])
+    part = min(curve.best_s, max(curve.best_s / _BINS_PER_INPUT, _SHORTEST_PART_S))
+    return float(curve.bins_s[np.argmin(np.abs(curve.bins_s - part))])
 
 
 def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Activity:
@@ -73,7 +75,10 @@ def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Acti
 
 
 def activity_from_arrays(
-    raster: ArrayLike, bin_s: float | None, positions_um: ArrayLike | None, modules: ArrayLike | None
+    raster: ArrayLike,
+    bin_s: float | None,
+    positions_um: ArrayLike | None,
+    modules: ArrayLike | None,
 ) -> Activity:
     """Check what a caller passed to `napari_gml.infer`."""
     events = np.asarray(raster)
@@ -114,23 +119,15 @@ def _transients(analysis: Analysis, bin_s: float, bins: int) -> Transients | Non
     if analysis.signals is None or analysis.events is None:
         return None
     found = time_events(analysis.signals, analysis.events)
-    usual = np.ones(len(analysis.cells))
-    for cell, part in zip(*_by_cell(found.cells), strict=True):
-        sizes = np.sort(found.sizes[part])
-        # The size at which half of all the rise is reached: many small false events barely move it.
-        usual[cell] = max(sizes[np.searchsorted(np.cumsum(sizes), sizes.sum() / 2)], 1e-12)
-    bins_per_frame = 1 / (analysis.signals.fps * bin_s)
-    timed = Transients(
-        np.minimum(found.frames * bins_per_frame, bins - 1e-3),
-        found.cells,
-        found.sizes / usual[found.cells],
+    if len(found.cells) == 0:
+        return None
+    usual = ndimage.median(found.sizes, found.cells, np.arange(len(analysis.cells)))
+    sizes = found.sizes / np.maximum(usual[found.cells], 1e-12)
+    per_frame = 1 / (analysis.signals.fps * bin_s)
+    times = np.minimum(found.frames * per_frame, bins - 1e-3)
+    return Transients(
+        times, found.cells, sizes, float(np.median(found.errors[sizes >= 1])) * per_frame
     )
-    return timed
-
-
-def _by_cell(cells: Ints) -> tuple[Ints, list[slice]]:
-    distinct, starts, counts = np.unique(cells, return_index=True, return_counts=True)
-    return distinct, [slice(start, start + count) for start, count in zip(starts, counts, strict=True)]
 
 
 def _time_step(analysis: Analysis) -> float | None:

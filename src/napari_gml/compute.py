@@ -7,10 +7,12 @@ Kernels are serial and release the GIL, and a thread pool spreads them. numba's 
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from threadpoolctl import threadpool_limits
+import scipy.linalg  # noqa: F401  (loads its BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
 
 from napari_gml.progress import Progress, silent
 
@@ -41,6 +43,11 @@ def thread_count() -> int:
     return os.cpu_count() or 1
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
 def parallel_map(
     function: Callable[[Item], Result],
     items: Sequence[Item],
@@ -49,7 +56,7 @@ def parallel_map(
 ) -> list[Result]:
     """Apply ``function`` to each item on all cores, in order; cancelling drops the rest."""
     results: list[Result] = []
-    with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(thread_count()) as pool:
+    with _blas().limit(limits=1), ThreadPoolExecutor(thread_count()) as pool:
         try:
             for result in pool.map(function, items):
                 results.append(result)

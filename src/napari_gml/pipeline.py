@@ -70,7 +70,7 @@ def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
         raise InputError(f"There is no file or folder {path}. Check the path.")
     if is_movie(path, settings.recording):
         return open_movie(path, settings.recording)
-    return read_table(path, settings.recording)
+    return read_table(path, settings.recording, neuropil=settings.extraction.neuropil)
 
 
 def make_rois(movie: Movie, settings: Settings, progress: Progress = silent) -> RoiSet:
@@ -93,11 +93,6 @@ def extract_traces(
     settings = _calibrated(settings, movie)
     extracted = extract(movie.frames, rois, settings.extraction, progress)
     table = _placed(Table(rois.cells(), extracted.traces), settings)
-    if table.cells.ids != rois.ids:
-        raise InputError(
-            "The positions table lists ids that are not among the ROIs. "
-            "A movie's cells are its ROIs: remove those rows, or leave out --positions."
-        )
     return Analysis(
         settings,
         table.cells,

@@ -35,7 +35,9 @@ def burst_spans(activity: Activity) -> BurstSpans:
     width = max(1, round(BURST_BIN_S / (activity.bin_s or BURST_BIN_S)))
     bins, cells = events.nonzero()
     valid = activity.valid_bins[::width]
-    coarse = sparse.csr_array((np.ones(len(bins)), (bins // width, cells)), (len(valid), events.shape[1]))
+    coarse = sparse.csr_array(
+        (np.ones(len(bins)), (bins // width, cells)), (len(valid), events.shape[1])
+    )
     counts = np.diff(coarse.indptr) * valid
     found = []
     if counts.any():

@@ -72,7 +72,7 @@ class Design:
         """The published model: every cell's last bin, and nothing else."""
         return cls.build(activity, delayed(activity.events, 1), lags=1)
 
-    def outcomes(self, target: int) -> tuple[Floats, Floats]:
+    def outcomes(self, target: int) -> tuple[Ints, Floats]:
         """Per row, how often the target fired, and how often it could have."""
         start, stop = self.events.indptr[target : target + 2]
         fired = self.events.indices[start:stop]
@@ -82,7 +82,7 @@ class Design:
         fresh = fired[np.diff(fired, prepend=-rest - 1) > rest]
         return self._per_row(fresh), self.bins_per_row - self._per_row(resting)
 
-    def _per_row(self, bins: Ints) -> Floats:
+    def _per_row(self, bins: Ints) -> Ints:
         return np.bincount(self.row_of_bin[bins] + 1, minlength=len(self.bins_per_row) + 1)[1:]
 
 

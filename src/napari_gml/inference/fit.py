@@ -17,7 +17,7 @@ from napari_gml.inference.network import UNDETERMINED, Activity, Network
 from napari_gml.inference.nmf import fit_nmf
 from napari_gml.inference.partial_correlation import fit_partial_correlation
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
-from napari_gml.inference.survey import common_form
+from napari_gml.inference.survey import choose_form
 from napari_gml.progress import Progress, portion, silent
 from napari_gml.settings import InferenceSettings
 
@@ -49,7 +49,7 @@ def fit_networks(
     parts = [activity.of_cells(cells) for activity, cells in zip(activities, chosen, strict=True)]
     if settings.method == "gml-laplace":
         progress("Choosing the model's terms", 0.0)
-        method = partial(fit_laplace, form=common_form(parts))
+        method = partial(fit_laplace, form=choose_form(parts))
     else:
         method = partial(_METHODS[settings.method])
     networks = []
@@ -135,14 +135,14 @@ def _notes(
     count = fitted.raster.shape[1]
     if idle := int(activity.included_cells.sum()) - count:
         notes.append(
-            f"Cells that are silent or always on ({idle}) are listed as undetermined, with no links."
+            f"Cells that are silent or always on ({idle}) stay undetermined, with no links."
         )
     events = float(np.median(fitted.events.sum(axis=0)))
     if events < max(count / 2, 30):
         notes.append(
-            f"Too little data for {count} cells: a typical cell has {events:.0f} events, from which "
-            f"{count - 1} possible inputs must be told apart. Expect missed and uncertain links; "
-            "record for longer, or analyse fewer cells."
+            f"Too little data for {count} cells: a typical cell has {events:.0f} events, "
+            f"from which {count - 1} possible inputs must be told apart. Expect missed and "
+            "uncertain links; record for longer, or analyse fewer cells."
         )
     if not network.converged:
         notes.append(

@@ -62,11 +62,12 @@ class Model:
         self.estimates, self.errors = self.couplings, np.sqrt(plain.variances[:, :-1]) / 4
         self.links, self.types = LinkPrior(activity, settings), TypePrior(settings)
         pairs = self.links.pairs
-        # An absent link's coupling is as wide as the data leave it.
-        self.null_variance = settings.null_variance or float(np.mean(self.errors[pairs] ** 2))
+        # An absent link's coupling is as wide as the data leave it, and half as much again
+        # for the misfit of the model.
+        self.null_variance = settings.null_variance or 1.5 * float(np.mean(self.errors[pairs] ** 2))
         self.least = np.full(2, 2 * np.sqrt(self.null_variance))
         strong = np.quantile(np.abs(self.couplings[pairs]), 0.98)
-        self.strengths = StrengthPrior(max(strong, self.least[0]), settings)
+        self.strengths = StrengthPrior(np.maximum(strong, self.least), settings)
         self.field_mean, self.field_variance = 0.0, 1.0
         self.weigh()
 

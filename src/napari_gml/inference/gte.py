@@ -1,5 +1,7 @@
 """`gte`: generalized transfer entropy (Stetter et al. 2012), in bits. It has no signs or types."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.special import xlogy
@@ -12,15 +14,13 @@ from napari_gml.inference.two_groups import from_scores
 from napari_gml.progress import Progress, silent
 from napari_gml.settings import InferenceSettings
 
-from dataclasses import replace
-
 
 def fit_gte(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
     used = activity.with_valid_past(2) & ~burst_spans(activity).mask(len(activity.raster))
     entropy = transfer_entropy(activity.events, used, progress)
     # Without a link, 2 n TE (in nats) is roughly chi-squared, and its root roughly normal.
     z = np.sqrt(2 * np.log(2) * used.sum() * entropy)
-    return replace(from_scores("gte", entropy, z), same_bin=True, input_kernel=(1.0,))
+    return replace(from_scores("gte", entropy, z), same_bin=True)
 
 
 def transfer_entropy(events: sparse.csr_array, used: Bools, progress: Progress = silent) -> Floats:

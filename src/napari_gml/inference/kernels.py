@@ -17,8 +17,7 @@ from napari_gml.compute import kernel
 LANES = 16
 
 
-@intrinsic
-def _add_row(_: Any, out: Any, row: Any, factor: Any, source: Any, source_row: Any) -> Any:
+def _vector_add_row(_: Any, out: Any, row: Any, factor: Any, source: Any, source_row: Any) -> Any:
     """``out[row] += factor * source[source_row]`` as one vector operation.
 
     Written as a loop, it is two to four times slower: the compiler must allow for overlap.
@@ -41,6 +40,9 @@ def _add_row(_: Any, out: Any, row: Any, factor: Any, source: Any, source_row: A
         builder.store(total, address(0, 1), align=8)
 
     return types.void(out, types.int64, types.float64, source, types.int64), generate
+
+
+_add_row: Any = intrinsic(_vector_add_row)
 
 
 @kernel

@@ -3,22 +3,27 @@
 import numpy as np
 from scipy import sparse
 
-from napari_gml.arrays import Floats, Ints
+from napari_gml.arrays import Bools, Floats, Ints
 from napari_gml.inference.design import Design, delayed, filtered
 from napari_gml.inference.logistic import Penalty, regress
-from napari_gml.inference.mixture import Null, Readings, Slab
+from napari_gml.inference.mixture import Readings, Slab
 from napari_gml.inference.network import Activity
+from napari_gml.inference.priors import Posterior
 from napari_gml.inference.survey import Form, population_terms
+from napari_gml.inference.two_groups import FEWEST_PAIRS_FOR_NULL
 from napari_gml.progress import Progress
 
-T = dict(ridge=1.0, rest=0.05, win=3)
+_RIDGE = 1.0  # precision on the weights 4 J; a spike seldom changes the odds more than tenfold
+_REST_S = 0.05  # refractoriness and doublets are over by then
+_POPULATION_WINDOWS = 3
 _POPULATION_RIDGE = 0.1
 _MOST_RESTING = 0.1  # of a cell's bins
-MOST_DELAYED_INPUTS = 1600  # cells × lags, for a delay per link
 
 
 class LaggedEvidence:
     """A logistic fit per target, with standard errors from its Hessian."""
+
+    kinship = None
 
     def __init__(self, activity: Activity, form: Form, progress: Progress) -> None:
         events, lags = activity.events, len(form.kernel)
@@ -34,22 +39,20 @@ class LaggedEvidence:
         reach = max([lags] + [window[-1] for window in windows])
         inputs = sparse.hstack(columns, format="csr")
         design = Design.build(activity, inputs, reach, _rest_bins(activity, form))
-        ridge = T["ridge"]
-        precision = [ridge] * (delays * count) + [_POPULATION_RIDGE] * len(windows) + [1e-9]
+        precision = [_RIDGE] * (delays * count) + [_POPULATION_RIDGE] * len(windows) + [1e-9]
         fit = regress(design, Penalty(np.array(precision)), tolerance=1e-4, progress=progress)
         weights, variances = (
             array[:, : delays * count].reshape(count, delays, count).transpose(0, 2, 1)
             for array in (fit.weights, fit.variances)
         )
         # Dividing the ridge out again leaves what the data alone say.
-        from_data = np.maximum(1 - ridge * variances, 1e-3)
-        self.estimates, self.variances = weights / from_data / 4, variances / from_data / 16
-        self.resting_log_odds = fit.weights[:, -1]
+        from_data = np.maximum(1 - _RIDGE * variances, 1e-3)
+        self.fitted, self.variances = weights / from_data / 4, variances / from_data / 16
         self.self_couplings = np.diag(weights[:, :, 0]) / 4
         self.converged = fit.converged
-        self.nulls = [Null(self.estimates[..., k], self.variances[..., k]) for k in range(delays)]
+        self.nulls = [_Null(self.fitted[..., k], self.variances[..., k]) for k in range(delays)]
         pairs = ~np.eye(count, dtype=bool)
-        self.strong = float(np.quantile(np.abs(weights).max(axis=2)[pairs], 0.97)) / 4
+        self.strong = np.full(2, np.quantile(np.abs(weights).max(axis=2)[pairs], 0.97) / 4)
 
     @property
     def resolution(self) -> float:
@@ -61,24 +64,63 @@ class LaggedEvidence:
 
     def readings(self, slab: Slab, prior_odds: Floats) -> Readings:
         return Readings(
-            self.estimates - [null.centre for null in self.nulls],
+            self.fitted - [null.centre for null in self.nulls],
             self.variances + [null.variance for null in self.nulls],
-            np.full(self.estimates.shape, 1 / len(self.nulls)),
+            np.full(self.fitted.shape, 1 / len(self.nulls)),
         )
 
-    def best_estimates(self) -> tuple[Floats, Floats]:
+    def estimates(self) -> tuple[Floats, Floats]:
         """Each pair's estimate and standard error, at its clearest delay."""
-        centred = self.estimates - [null.centre for null in self.nulls]
+        centred = self.fitted - [null.centre for null in self.nulls]
         best = np.argmax(centred**2 / self.variances, axis=2)[..., None]
         estimates, variances = (np.take_along_axis(a, best, 2) for a in (centred, self.variances))
         return estimates[..., 0], np.sqrt(variances[..., 0])
+
+    def couplings(self, posterior_means: Floats) -> Floats:
+        return posterior_means + np.diag(self.self_couplings)
+
+    def directed(self, signs: Floats) -> Bools:
+        return np.ones(signs.shape, bool)
+
+    def types(self, posterior: Posterior, share: float) -> tuple[Floats, Floats]:
+        return posterior.p_excitatory, posterior.type_evidence
+
+
+class _Null:
+    """The centre and extra variance of estimates where there is no link."""
+
+    def __init__(self, estimates: Floats, variances: Floats) -> None:
+        self.estimates, self.variances = estimates, variances
+        self.variance = 0.0
+        pairs = ~np.eye(len(estimates), dtype=bool)
+        self.typical = float(np.quantile(variances[pairs], 0.25))
+        # A start from the bulk, which links cannot move far; with few pairs there is no bulk.
+        self.trust = pairs.sum() / (pairs.sum() + FEWEST_PAIRS_FOR_NULL)
+        self.start = self.trust * float(np.median(estimates[pairs]))
+        self.centre = self.start
+        self.leeway = float(np.median(np.abs(estimates[pairs] - self.start)))
+
+    def learn(self, absent: Floats) -> None:
+        weights = absent / (self.variances + self.variance)
+        centre = self.trust * np.sum(weights * self.estimates) / (weights.sum() + 1e-300)
+        # A centre free to drift can swap places with the links.
+        self.centre = float(np.clip(centre, self.start - self.leeway, self.start + self.leeway))
+        weights = weights / (self.variances + self.variance)
+        excess = (self.estimates - self.centre) ** 2 - self.variances
+        self.variance = max(
+            0.0, self.trust * float(np.sum(weights * excess) / (weights.sum() + 1e-300))
+        )
+
+    @property
+    def resolution(self) -> float:
+        return float(np.sqrt(self.typical + self.variance))
 
 
 def _population_windows(form: Form) -> list[range]:
     if not form.bursts:
         return []
     lags = len(form.kernel)
-    width = 1 if form.own_delays else -(-lags // T["win"])
+    width = 1 if form.own_delays else -(-lags // _POPULATION_WINDOWS)
     return [range(start, start + width) for start in range(1, max(lags, 3) + 1, width)]
 
 
@@ -88,6 +130,8 @@ def _rest_bins(activity: Activity, form: Form) -> Ints:
     Refractoriness and spike doublets then need no model. A cell that fires too often to spare
     the bins keeps them, and its self-coupling stands in.
     """
-    wanted = T["rest"] / activity.bin_s if activity.bin_s else 3 * len(form.kernel)
-    affordable = _MOST_RESTING * activity.valid_bins.sum() / np.maximum(activity.events.sum(axis=0), 1)
+    wanted = _REST_S / activity.bin_s if activity.bin_s else 3 * len(form.kernel)
+    affordable = (
+        _MOST_RESTING * activity.valid_bins.sum() / np.maximum(activity.events.sum(axis=0), 1)
+    )
     return np.minimum(round(wanted), affordable).astype(int)

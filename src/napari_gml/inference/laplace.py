@@ -6,46 +6,48 @@ import numpy as np
 from scipy.special import logit
 
 from napari_gml.inference.calls import network_of
-from napari_gml.inference.lagged import MOST_DELAYED_INPUTS, LaggedEvidence
+from napari_gml.inference.cofiring import measure_cofiring
+from napari_gml.inference.lagged import LaggedEvidence
 from napari_gml.inference.mixture import fit_mixture
 from napari_gml.inference.network import Activity, Network
+from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
 from napari_gml.inference.same_frame import SameFrameEvidence
-from napari_gml.inference.survey import Form, choose_form
+from napari_gml.inference.survey import Form
 from napari_gml.progress import Progress, portion
 from napari_gml.settings import InferenceSettings
 
 
 def fit_laplace(
-    activity: Activity, settings: InferenceSettings, progress: Progress, form: Form | None = None
+    activity: Activity, settings: InferenceSettings, progress: Progress, form: Form
 ) -> Network:
-    progress("Choosing the model's terms", 0.0)
-    form = form or choose_form(activity)
-    count = activity.raster.shape[1]
-    if form.own_delays and count * len(form.kernel) > MOST_DELAYED_INPUTS:
-        form = replace(form, own_delays=False)
-    if form.same_bin:
-        evidence = SameFrameEvidence(activity, portion(progress, 0.05, 0.6))
-        estimates, errors = evidence.R - evidence.null.centre, evidence.vS**0.5
-    else:
-        evidence = LaggedEvidence(activity, form, portion(progress, 0.05, 0.6))
-        estimates, errors = evidence.best_estimates()
+    fitting = portion(progress, 0.05, 0.6)
+    evidence = (
+        SameFrameEvidence(measure_cofiring(activity, fitting))
+        if form.same_bin
+        else LaggedEvidence(activity, form, fitting)
+    )
     mixture = fit_mixture(evidence, activity, settings, portion(progress, 0.6, 1.0))
-    posterior = mixture.posterior
+    posterior, couplings = mixture.posterior, evidence.couplings(mixture.couplings)
+    estimates, errors = evidence.estimates()
+    share = settings.excitatory_share or USUAL_EXCITATORY_SHARE
+    p_excitatory, type_evidence = evidence.types(posterior, share)
+    learnt = mixture.hyperparameters | ({"excitatory_share": share} if form.same_bin else {})
     rates = activity.events.sum(axis=0) / activity.valid_bins.sum()
     network = network_of(
         "gml-laplace",
-        mixture.couplings,
+        couplings,
         posterior.link_score,
-        fields=logit(rates) / 2 + mixture.couplings.sum(axis=1),
+        fields=logit(rates) / 2 + couplings.sum(axis=1),
         estimates=estimates,
         standard_errors=errors,
-        p_excitatory=posterior.p_excitatory,
-        type_evidence=posterior.type_evidence,
+        p_excitatory=p_excitatory,
+        type_evidence=type_evidence,
     )
     return replace(
         network,
+        directed=evidence.directed(np.sign(couplings)),
         input_kernel=form.kernel,
         same_bin=form.same_bin,
-        converged=mixture.converged,
-        hyperparameters=mixture.hyperparameters,
+        converged=evidence.converged and mixture.converged,
+        hyperparameters=learnt,
     )

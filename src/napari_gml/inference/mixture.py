@@ -16,11 +16,15 @@ from napari_gml.inference.priors import SIGNS, LinkPrior, Posterior, StrengthPri
 from napari_gml.progress import Progress
 from napari_gml.settings import InferenceSettings
 
-T = dict(reaches=(0.1, 0.7, 1.5), least=(2.0, 1.0), tol=5e-3)
+# A cell has the usual chance of outputs, or next to none. Without that second kind, a cell
+# whose targets are out of view would pass for inhibitory, since inhibition is the harder to see.
+_REACHES = (0.1, 1.0)
+_LEAST_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
+_TOLERANCE = 5e-3  # summed change of link probabilities in a round, per link
 # The log-normal is a sum of Gaussians at these many SDs of ln |J|, each _NODE_WIDTH SDs wide.
 _NODE_WIDTH = 0.5
 _NODES = np.linspace(-2, 2, 5) * np.sqrt(1 - _NODE_WIDTH**2)
-_NODE_SHARES = np.exp(-np.linspace(-2, 2, 5) ** 2 / 2.1)
+_NODE_SHARES = np.exp(-(np.linspace(-2, 2, 5) ** 2) / 2.1)
 _NODE_SHARES /= _NODE_SHARES.sum()
 _ROWS_PER_TASK = 100
 
@@ -66,16 +70,18 @@ class Evidence(Protocol):
         """The SD of a well-measured estimate where there is no link."""
 
     @property
-    def strong(self) -> float:
-        """A first guess at a link's strength."""
+    def strong(self) -> Floats:
+        """A first guess at the strength of an excitatory and of an inhibitory link."""
+
+    @property
+    def kinship(self) -> Floats | None:
+        """Each pair's common partners, for `LinkPrior`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
     posterior: Posterior
     couplings: Floats  # the posterior mean
-    prior_odds: Floats
-    log_ratios: Floats
     hyperparameters: dict[str, float]
     converged: bool
 
@@ -83,11 +89,12 @@ class Mixture:
 def fit_mixture(
     evidence: Evidence, activity: Activity, settings: InferenceSettings, progress: Progress
 ) -> Mixture:
-    links, types = LinkPrior(activity, settings), TypePrior(settings, T["reaches"])
-    least = np.array(T["least"])
-    strengths = StrengthPrior(max(evidence.strong, least[0] * evidence.resolution), settings)
+    links, types = LinkPrior(activity, settings, evidence.kinship), TypePrior(settings, _REACHES)
+    strengths = StrengthPrior(
+        np.maximum(evidence.strong, _LEAST_STRENGTHS * evidence.resolution), settings
+    )
     odds = np.array([types.share, 1 - types.share])[:, None, None] * links.chances()
-    before = np.zeros_like(links.distances)
+    before = np.zeros(links.pairs.shape)
     converged = False
     for done in range(settings.max_iterations):
         progress("Weighing links and types", 1 - 0.9**done)
@@ -95,10 +102,10 @@ def fit_mixture(
         log_ratios, means, nodes, squares = _integrated(evidence.readings(slab, odds), slab)
         posterior = types.posterior(log_ratios, links.chances())
         signed = posterior.links
-        linked = signed.sum(axis=0)
+        linked = np.minimum(signed.sum(axis=0), 1)
         cavity = np.exp(posterior.log_links - posterior.log_absent - log_ratios)
         odds = (odds + cavity) / 2  # damped, since both links of a pair are updated at once
-        converged = bool(np.abs(linked - before).sum() < T["tol"] * (linked.sum() + 1))
+        converged = bool(np.abs(linked - before).sum() < _TOLERANCE * (linked.sum() + 1))
         if converged:
             break
         before = linked
@@ -106,12 +113,11 @@ def fit_mixture(
         terms = (1, nodes * spreads[:, None, None], squares * strengths.variances[:, None, None])
         moments = np.array([(signed * term).sum(axis=(1, 2)) for term in terms])
         evidence.learn_null((1 - linked) * links.pairs)
-        strengths.update(moments, least * evidence.resolution)
+        strengths.update(moments, _LEAST_STRENGTHS * evidence.resolution)
         links.update(linked)
         types.update(posterior)
     learnt = links.described() | types.described() | strengths.described()
-    if T.get("v"): print(done, types.reach_shares.round(2), evidence.resolution, np.exp(strengths.means))
-    return Mixture(posterior, (signed * means).sum(axis=0), odds, log_ratios, learnt, converged)
+    return Mixture(posterior, (signed * means).sum(axis=0), learnt, converged)
 
 
 def _integrated(readings: Readings, slab: Slab) -> Floats:
@@ -153,9 +159,18 @@ def _integrate(
                     continue
                 if exponent > largest:
                     fade = np.exp(largest - exponent)
-                    total, mean, first, second = total * fade, mean * fade, first * fade, second * fade
+                    total, mean, first, second = (
+                        total * fade,
+                        mean * fade,
+                        first * fade,
+                        second * fade,
+                    )
                     largest = exponent
-                weight = np.exp(exponent - largest) * node_shares[sign, node] * np.sqrt(noise * precision)
+                weight = (
+                    np.exp(exponent - largest)
+                    * node_shares[sign, node]
+                    * np.sqrt(noise * precision)
+                )
                 total += weight
                 mean += weight * (centre * noise + estimate * width) * precision
                 first += weight * _NODES[node]
@@ -164,31 +179,3 @@ def _integrate(
         out[target, source, 1, sign] = mean / total
         out[target, source, 2, sign] = first / total
         out[target, source, 3, sign] = second / total
-
-
-class Null:
-    """The centre and extra variance of estimates where there is no link."""
-
-    def __init__(self, estimates: Floats, variances: Floats) -> None:
-        self.estimates, self.variances = estimates, variances
-        self.centre, self.variance = 0.0, 0.0
-        pairs = ~np.eye(len(estimates), dtype=bool)
-        self.typical = float(np.quantile(variances[pairs], 0.25))
-        # A start from the bulk, which links cannot move far; with few pairs there is no bulk.
-        self.trust = pairs.sum() / (pairs.sum() + 30.0)
-        self.start = self.trust * float(np.median(estimates[pairs]))
-        self.centre = self.start
-        self.leeway = float(np.median(np.abs(estimates[pairs] - self.start)))
-
-    def learn(self, absent: Floats) -> None:
-        weights = absent / (self.variances + self.variance)
-        centre = self.trust * np.sum(weights * self.estimates) / (weights.sum() + 1e-300)
-        # A centre free to drift can swap places with the links.
-        self.centre = float(np.clip(centre, self.start - self.leeway, self.start + self.leeway))
-        weights = weights / (self.variances + self.variance)
-        excess = (self.estimates - self.centre) ** 2 - self.variances
-        self.variance = max(0.0, self.trust * float(np.sum(weights * excess) / (weights.sum() + 1e-300)))
-
-    @property
-    def resolution(self) -> float:
-        return float(np.sqrt(self.typical + self.variance))

@@ -19,9 +19,10 @@ class Transients:
     times: Floats  # in bins: 2.5 is the middle of bin 2
     cells: Ints
     sizes: Floats  # 1 for the cell's usual event
+    error: float = 0.0  # the usual SD of a time, in bins
 
     def where(self, kept: Bools) -> "Transients":
-        return Transients(self.times[kept], self.cells[kept], self.sizes[kept])
+        return Transients(self.times[kept], self.cells[kept], self.sizes[kept], self.error)
 
 
 @dataclass(frozen=True, eq=False)

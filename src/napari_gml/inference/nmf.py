@@ -18,7 +18,9 @@ def fit_nmf(activity: Activity, settings: InferenceSettings, progress: Progress)
     # Spins are 2 x − 1, so their covariances are four times those of the events.
     equal_time = 4 * ((before.T @ before).toarray() / len(bins) - np.outer(past_rates, past_rates))
     lagged = 4 * ((now.T @ before).toarray() / len(bins) - np.outer(rates, past_rates))
-    inverse = np.linalg.inv(equal_time + 1e-3 / len(bins) * np.eye(len(rates)))  # twins are singular
+    inverse = np.linalg.inv(
+        equal_time + 1e-3 / len(bins) * np.eye(len(rates))
+    )  # twins are singular
     spread = 4 * rates * (1 - rates)
     couplings = lagged @ inverse / spread[:, None]
     fields = np.arctanh(2 * rates - 1) - couplings @ (2 * past_rates - 1)

@@ -21,13 +21,22 @@ _USUAL_LINK_RATE = 0.05
 # Weak priors that matter only when there are too few cells to learn from.
 _SHARE_PSEUDO_CELLS = 10.0
 _STRENGTH_PSEUDO_LINKS = 2.0
-_RATE_AND_DECAY_PRECISION = 0.5
+_LINK_PRIOR_PRECISION = 0.5
 
 
 class LinkPrior:
-    """The chance of a link, rate · θ^(modules crossed) · exp(−distance / decay length)."""
+    """The chance of a link, rate · θ^(modules crossed) · exp(−distance / decay length).
 
-    def __init__(self, activity: Activity, settings: InferenceSettings) -> None:
+    Given ``kinship``, a positive measure of each pair's common partners, the chance is also
+    multiplied by a learnt power of it: neurons with common partners are more often linked.
+    """
+
+    _LIMITS = np.array([[-np.inf, 0.0, 0.0], [0.0, np.inf, 2.0]])  # of ln rate, decay and power
+    _USUAL = np.array([np.log(_USUAL_LINK_RATE), 0.0, 0.0])
+
+    def __init__(
+        self, activity: Activity, settings: InferenceSettings, kinship: Floats | None = None
+    ) -> None:
         count = activity.raster.shape[1]
         self.pairs = ~np.eye(count, dtype=bool)
         self.module_term = np.ones((count, count))
@@ -35,36 +44,38 @@ class LinkPrior:
             known = activity.modules >= 0
             crossed = np.abs(activity.modules[:, None] - activity.modules) * np.outer(known, known)
             self.module_term = settings.module_factor**crossed
-        self.distances, self.mean_distance = _relative_distances(activity, count)
-        self.learns = np.array(
-            [settings.link_rate is None, settings.decay_length is None and self.mean_distance > 0]
-        )
+        distances, self.mean_distance = _relative_distances(activity, count)
+        one = np.ones((count, count))
+        self.terms = np.stack([one, -distances, np.log(one if kinship is None else kinship)])
+        learns_decay = settings.decay_length is None and self.mean_distance > 0
+        self.learns = np.array([settings.link_rate is None, learns_decay, kinship is not None])
         decay = self.mean_distance / settings.decay_length if settings.decay_length else 0.0
-        self.values = np.array([np.log(settings.link_rate or _USUAL_LINK_RATE), decay])
+        self.values = np.array([np.log(settings.link_rate or _USUAL_LINK_RATE), decay, 0.0])
 
     def chances(self) -> Floats:
-        log_rate, decay = self.values
-        chances = self.module_term * np.exp(log_rate - decay * self.distances)
+        chances = self.module_term * np.exp(np.tensordot(self.values, self.terms, 1))
         return np.clip(chances, 1e-12, _HIGHEST_CHANCE)
 
     def update(self, link_probability: Floats) -> None:
         """One Fisher-scoring step towards the expected links."""
-        chances, distances = self.chances()[self.pairs], self.distances[self.pairs]
-        slopes = np.stack([np.ones_like(distances), -distances])
-        gradient = slopes @ ((link_probability[self.pairs] - chances) / (1 - chances))
-        gradient -= _RATE_AND_DECAY_PRECISION * (self.values - [np.log(_USUAL_LINK_RATE), 0])
-        information = (slopes * (chances / (1 - chances))) @ slopes.T
-        information += _RATE_AND_DECAY_PRECISION * np.eye(2)
-        at_limit = np.array([self.values[0] >= 0, self.values[1] <= 0]) & (gradient * SIGNS > 0)
-        free = self.learns & ~at_limit
+        chances, terms = self.chances().ravel(), self.terms.reshape(3, -1)
+        weights = self.pairs.ravel() / (1 - chances)
+        gradient = terms @ (weights * (link_probability.ravel() - chances))
+        gradient -= _LINK_PRIOR_PRECISION * (self.values - self._USUAL)
+        information = (terms * (weights * chances)) @ terms.T + _LINK_PRIOR_PRECISION * np.eye(3)
+        low, high = self._LIMITS
+        free = self.learns & np.where(gradient > 0, self.values < high, self.values > low)
         step = np.linalg.solve(information[np.ix_(free, free)], gradient[free])
         self.values[free] += step / max(1.0, np.abs(step).max(initial=0))
-        self.values = np.array([min(self.values[0], 0.0), max(self.values[1], 0.0)])
+        self.values = np.clip(self.values, low, high)
 
     def described(self) -> dict[str, float]:
-        values = {"link_rate": float(np.exp(self.values[0]))}
-        if self.values[1] > 0:
-            values["decay_length"] = float(self.mean_distance / self.values[1])
+        log_rate, decay, power = self.values.tolist()
+        values = {"link_rate": float(np.exp(log_rate))}
+        if decay > 0:
+            values["decay_length"] = self.mean_distance / decay
+        if power > 0:
+            values["common_partner_power"] = power
         return values
 
 
@@ -88,29 +99,29 @@ class StrengthPrior:
     _VARIANCE_LIMITS = (0.01, 0.36)
     _FIRST_VARIANCE = 0.15
 
-    def __init__(self, median: float, settings: InferenceSettings) -> None:
+    def __init__(self, medians: Floats, settings: InferenceSettings) -> None:
         fixed = [
             [settings.excitatory_log_mean, settings.inhibitory_log_mean],
             [settings.excitatory_log_variance, settings.inhibitory_log_variance],
         ]
         self.fixed_means, self.fixed_variances = np.array(fixed, float)  # NaN where learnt
-        self.means = _unless(self.fixed_means, np.full(2, np.log(median)))
+        self.means = _unless(self.fixed_means, np.log(medians))
+        self.first_means = self.means
         self.variances = _unless(self.fixed_variances, np.full(2, self._FIRST_VARIANCE))
 
     def update(self, moments: Floats, least: Floats) -> None:
         """Take each type's expected count of links, and sums of ln |J| − mean and its square."""
         links, sums, squares = moments
         total = links + _STRENGTH_PSEUDO_LINKS
-        means = self.means + (sums + _STRENGTH_PSEUDO_LINKS * (self._pooled(links) - self.means)) / total
+        means = (
+            self.means + (sums + _STRENGTH_PSEUDO_LINKS * (self.first_means - self.means)) / total
+        )
         means = _unless(self.fixed_means, np.maximum(means, np.log(least)))
         shift = means - self.means
         scatter = squares - 2 * shift * sums + links * shift**2
         variances = (scatter + _STRENGTH_PSEUDO_LINKS * self._FIRST_VARIANCE) / total
         self.means = means
         self.variances = _unless(self.fixed_variances, np.clip(variances, *self._VARIANCE_LIMITS))
-
-    def _pooled(self, links: Floats) -> float:
-        return float(np.average(self.means, weights=links + 1e-9))
 
     def described(self) -> dict[str, float]:
         return {

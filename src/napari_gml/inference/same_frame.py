@@ -1,124 +1,198 @@
 """Evidence for couplings when frames are slower than synapses.
 
-Cause and effect then often share a frame, and the model is linearised: a coupling is the extra
-events of the target per event of the source. Each pair has two statistics, both with every other
-cell regressed out. Firing *together* grows with a link in either direction. The *lead* of one
-over the other, seen in the timing within frames, tells the directions apart.
+Cause and effect then often share a frame, and the model is taken in its linear form. With x the
+coupling of a link and x' that of the reverse link, a pair's `CoFiring` statistics are
+
+    together = x + x' + noise,        lead = lead_ratio · (x − x') + noise.
+
+Unlinked cells with common partners also fire together, because noisy events cannot regress those
+partners out in full. So the null's centre and width grow with the pair's common partners.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy import sparse
+from numpy.typing import ArrayLike
+from scipy.optimize import lsq_linear
+from scipy.special import expit, logit
 
-from napari_gml.arrays import Floats
-from napari_gml.inference.design import delayed, filtered
-from napari_gml.inference.mixture import Null, Readings, Slab
-from napari_gml.inference.network import Activity
-from napari_gml.progress import Progress
+from napari_gml.arrays import Bools, Floats
+from napari_gml.inference.cofiring import CoFiring
+from napari_gml.inference.mixture import Readings, Slab
+from napari_gml.inference.priors import Posterior
 
-T = dict(s=1.0, c=1.0, obs=1 / 3, unit=0, one=0.7, second=0, ridge=1.0, szmax=20, szp=1.0)
-_STEPS_PER_FRAME = 2
-_ROWS_PER_CHUNK = 8192
-
-
-def smoothed_events(activity: Activity) -> tuple[sparse.csr_array, Floats]:
-    """Events on a grid of half frames, blurred by their timing error, and each step's weight."""
-    bins, cells = activity.raster.shape
-    if (timed := activity.transients) is not None:
-        timed = timed.where(activity.valid_bins[timed.times.astype(int)])
-        times, firing, sizes = timed.times, timed.cells, np.minimum(timed.sizes, T["szmax"]) ** T["szp"]
-    else:
-        frames, firing = activity.events.nonzero()
-        times, sizes = frames + 0.5, np.ones(len(frames))
-    centres = times * _STEPS_PER_FRAME
-    steps = np.floor(centres).astype(np.int64)[:, None] + np.arange(-2, 4)
-    values = sizes[:, None] * np.exp(-((steps - centres[:, None]) / T["s"]) ** 2 / 2)
-    inside = (steps >= 0) & (steps < bins * _STEPS_PER_FRAME) & (values > 0.02 * sizes[:, None])
-    columns = np.broadcast_to(firing[:, None], steps.shape)
-    events = sparse.csr_array(
-        (values[inside], (steps[inside], columns[inside])), (bins * _STEPS_PER_FRAME, cells)
-    )
-    # The variance of a count is its mean, so a burst says less per event than quiet time does.
-    weights = np.repeat(activity.valid_bins, _STEPS_PER_FRAME) / (T["c"] + events.sum(axis=1))
-    return events, weights
+_OWN_VARIANCE = 0.4  # near Cressie and Read's 1/3, which makes the z of a small count normal
+_PAIRS_TO_TRUST = 100  # with fewer, a learnt null would be the links themselves
+# Common partners explain about 1 to 2 times their own co-firing in simulated cultures. Without
+# these limits on the null's centre and variance, it swallows the links of a dense network.
+_MOST_INDIRECT, _MOST_INDIRECT_VARIANCE = 3.0, 0.04
+_LEAST_KINSHIP = 0.2  # of the mean, so that a pair with no common partner can still be linked
+_MOST_GAIN = 1.5
+_SYNAPTIC_LEAD_S = 0.004  # the least by which a cause precedes its effect
+_ONE_WAY_SHARE = 0.7  # of linked pairs, in cortex and in cultures
+_INHIBITORY_START = 0.3  # inhibition can only remove events that were rare anyway
+_CLEAR_LEAD = 1.645  # one-sided 5%
+# An inhibitory cell's inputs pass for excitatory outputs. In simulated cultures this shifts all
+# cells' type evidence by this share of its median, up to this many nats.
+_TYPE_BIAS, _MOST_TYPE_BIAS = 0.7, 3.0
 
 
 class SameFrameEvidence:
-    def __init__(self, activity: Activity, progress: Progress) -> None:
-        events, weights = smoothed_events(activity)
-        count = events.shape[1]
-        self.pairs = ~np.eye(count, dtype=bool)
-        changes = delayed(events, -1) - delayed(events, 1)
-        busy = np.flatnonzero((np.diff(events.indptr) + np.diff(changes.indptr) > 0) & (weights > 0))
-        means = events.T @ weights / weights.sum()
-        chunks = np.array_split(busy, len(busy) // _ROWS_PER_CHUNK + 1)
-        roots = np.sqrt(weights)
+    converged = True
 
-        def dense(matrix, rows):
-            return (matrix[rows].toarray() * roots[rows, None])
+    def __init__(self, measured: CoFiring) -> None:
+        self.measured = measured
+        self.pairs = ~np.eye(len(measured.together), dtype=bool)
+        self.trust = self.pairs.sum() / (self.pairs.sum() + _PAIRS_TO_TRUST)
+        self.noise = self._steadied(measured.together_variance)
+        self.lead_noise = self._steadied(measured.lead_variance)
+        self.offset = self.trust * _mode(measured.together[self.pairs])
+        clear = np.maximum(measured.together - self.offset - np.sqrt(self.noise), 0) * self.pairs
+        self.partners = clear @ clear
+        lengths = np.sqrt(np.diag(self.partners)) + 1e-30
+        overlap = self.partners / np.outer(lengths, lengths) * self.pairs
+        relative = overlap / (overlap[self.pairs].mean() + 1e-30)
+        self.kinship = (relative + _LEAST_KINSHIP) / (1 + _LEAST_KINSHIP)
+        # A link weighs more in a target that fires more, as a coupling in the Ising model does.
+        ratios = measured.spreads[:, None] / measured.spreads
+        self.gain = np.clip(ratios, 1 / _MOST_GAIN, _MOST_GAIN)
+        self.least_lead_ratio = _SYNAPTIC_LEAD_S / (measured.blur_s or 0.04)
+        self.lead_ratio = self.least_lead_ratio
+        self.centre = np.full(self.pairs.shape, self.offset)
+        self.variance, self.lead_variance = self.noise, self.lead_noise
+        for _ in range(3):
+            self.learn_null(1.0 * (self.excess < 2.5 * np.sqrt(self.variance)) * self.pairs)
+        self.strong = np.quantile(self.excess[self.pairs], 0.95) * np.array([1, _INHIBITORY_START])
 
-        scatter = -weights.sum() * np.outer(means, means)
-        for done, rows in enumerate(chunks):
-            progress("Measuring co-firing", 0.3 * done / len(chunks))
-            block = dense(events, rows)
-            scatter += block.T @ block
-        precision = np.linalg.inv(scatter + T["ridge"] * np.eye(count))
-        scale = np.sqrt(np.diag(precision))
-        together = -precision / np.outer(scale, scale)
-        whiten = precision / scale
-        lead, spread, lead_spread = np.zeros((3, count, count))
-        energy = np.zeros(count); quad = 0.0
-        for done, rows in enumerate(chunks):
-            progress("Measuring co-firing", 0.3 + 0.7 * done / len(chunks))
-            residuals = ((events[rows] @ whiten - means @ whiten) * roots[rows, None]).astype(np.float32)
-            slopes = (changes[rows] @ whiten * roots[rows, None]).astype(np.float32)
-            lead += slopes.T @ residuals
-            residuals **= 2
-            spread += residuals.T @ residuals
-            lead_spread += (slopes**2).T @ residuals
-        self.raw = dict(R=together, A=(lead - lead.T) / 2, V=spread, VA=(lead_spread + lead_spread.T) / 4, q=scale)
-        self.setup()
-
-    def setup(self):
-        R, A, V, VA, q = (self.raw[k].copy() for k in ("R", "A", "V", "VA", "q"))
-        o = self.pairs
-        np.fill_diagonal(R, 0)
-        V *= 2.5; VA *= 2.5 * T.get("va", 1)
-        vS = (1 - T["obs"]) * np.mean(V[o]) + T["obs"] * V
-        vA = (1 - T.get("obsA",T["obs"])) * np.mean(VA[o]) + T.get("obsA",T["obs"]) * VA
-        med = np.median(R[o])
-        vS *= (1.48 * np.median(np.abs((R - med) / vS**0.5)[o])) ** 2 * T.get("k", 1)
-        bulk = o & (R < med + vS**0.5)
-        vA *= np.mean((A**2 / vA)[bulk])
-        self.R, self.A, self.vS, self.vA = R, A, vS, vA
-        self.unit = (q[:, None] / q) ** T["unit"]
-        self.null = Null(R, vS)
-        strong = o & (R - med > 3 * vS**0.5)
-        w = 1 / vA[strong]
-        self.rho = np.sqrt(max(np.sum(w * (A**2 - vA)[strong]), 0) / (T["one"] * np.sum(w * (R[strong] - med) ** 2) + 1e-30))
-        self.strong = float(np.quantile(R[o] - med, 0.95))
+    @property
+    def excess(self) -> Floats:
+        return self.measured.together - self.centre
 
     @property
     def resolution(self) -> float:
-        return self.null.resolution
+        return float(np.sqrt(np.median(self.variance[self.pairs])))
 
     def learn_null(self, absent: Floats) -> None:
-        self.null.learn(absent * absent.T)
+        unlinked = absent * absent.T + 1e-9
+        (self.offset, _), centre = self._regressed(
+            self.measured.together,
+            [np.ones(self.pairs.shape), self.partners],
+            unlinked / self.variance,
+            ([-1, 0], [1, _MOST_INDIRECT]),
+        )
+        self.centre = self.trust * centre
+        _, indirect = self._regressed(
+            self.excess**2 - self.noise,
+            [self.partners],
+            unlinked / self.variance**2,
+            (0, _MOST_INDIRECT_VARIANCE),
+        )
+        self.variance = self.noise + self.trust * indirect
+        self._learn_lead(unlinked / self.lead_variance**2)
+
+    def _learn_lead(self, weights: Floats) -> None:
+        lead, own_noise = self.measured.lead, self.measured.lead_variance
+        terms = [np.full(lead.shape, self.lead_noise.mean()), self.partners]
+        _, variance = self._regressed(lead**2, [*terms, own_noise], weights, ([0.02, 0, 0], np.inf))
+        self.lead_variance = self.trust * variance + (1 - self.trust) * self.lead_noise
+        # Linked pairs lead by more than their noise, and than the order within bursts, explains.
+        _, unlinked = self._regressed(lead**2 - own_noise, terms, weights, (0, np.inf))
+        linked = self.pairs * (self.excess > 2 * np.sqrt(self.variance)) / self.lead_variance
+        surplus = np.sum(linked * (lead**2 - own_noise - self.trust * unlinked))
+        self.timed = bool(surplus > 3 * np.sqrt(2 * np.count_nonzero(linked)))  # 3 SD of chance
+        square = surplus / (_ONE_WAY_SHARE * np.sum(linked * self.excess**2) + 1e-300)
+        self.lead_ratio = float(np.sqrt(np.clip(square, self.least_lead_ratio**2, 1)))
 
     def readings(self, slab: Slab, prior_odds: Floats) -> Readings:
+        """Each link's estimate, for each state that its reverse link may be in."""
         inhibitory = slab.shares[1] @ slab.means[1]
-        back_means = np.array([0, *slab.means[0], inhibitory])
-        back_variances = np.array([0, *slab.variances[0], slab.shares[1] @ (slab.variances[1] + slab.means[1] ** 2) - inhibitory**2])
-        back = prior_odds.transpose(0, 2, 1)[..., None]
-        prior = np.concatenate([np.ones_like(back[0]), back[0] * slab.shares[0], back[1]], axis=2)
-        u = self.unit[..., None]; ub = self.unit.T[..., None]
-        rho = self.rho
-        vS, vA = (self.vS + self.null.variance)[..., None], self.vA[..., None]
-        m, w = back_means * ub, back_variances * ub**2
-        s, a = (self.R - self.null.centre)[..., None] - m, self.A[..., None] + rho * m
-        ss, aa, sa = vS + w, vA + rho**2 * w, -rho * w
-        det = ss * aa - sa**2
-        variances = det / (aa - 2 * rho * sa + rho**2 * ss)
-        estimates = variances * ((aa - rho * sa) * s + (rho * ss - sa) * a) / det
-        logs = -((aa * s**2 - 2 * sa * s * a + ss * a**2) / det + np.log(det)) / 2 + np.log(prior + 1e-300)
+        spread = slab.shares[1] @ (slab.variances[1] + slab.means[1] ** 2) - inhibitory**2
+        means, widths = (0, *slab.means[0], inhibitory), (0, *slab.variances[0], spread)
+        odds = (1, *(share * prior_odds[0].T for share in slab.shares[0]), prior_odds[1].T)
+        estimates, variances, logs = np.empty((3, *self.pairs.shape, len(means)))
+        for state, (mean, width, chance) in enumerate(zip(means, widths, odds, strict=True)):
+            estimate, variance, log_density = self._given(
+                mean * self.gain.T, width * self.gain.T**2
+            )
+            estimates[..., state] = estimate / self.gain
+            variances[..., state] = variance / self.gain**2
+            logs[..., state] = log_density + np.log(chance + 1e-300)
         shares = np.exp(logs - logs.max(axis=2, keepdims=True))
-        return Readings(estimates / u, variances / u**2, shares / shares.sum(axis=2, keepdims=True))
+        return Readings(estimates, variances, shares / shares.sum(axis=2, keepdims=True))
+
+    def _given(self, mean: Floats, width: Floats) -> tuple[Floats, Floats, Floats]:
+        """With a Gaussian reverse link: x's estimate, its variance, and ln p(data | x = 0)."""
+        ratio = self.lead_ratio
+        together, lead = self.excess - mean, self.measured.lead + ratio * mean
+        first, second, cross = (
+            self.variance + width,
+            self.lead_variance + ratio**2 * width,
+            -ratio * width,
+        )
+        determinant = first * second - cross**2
+        information = second - 2 * ratio * cross + ratio**2 * first
+        estimate = (
+            (second - ratio * cross) * together + (ratio * first - cross) * lead
+        ) / information
+        misfit = (
+            second * together**2 - 2 * cross * together * lead + first * lead**2
+        ) / determinant
+        return estimate, determinant / information, -(misfit + np.log(determinant)) / 2
+
+    def estimates(self) -> tuple[Floats, Floats]:
+        """Each coupling as if there were no reverse link, and its standard error."""
+        ratio = self.least_lead_ratio  # the same in recordings that are compared
+        values = self.measured.together - self.trust * self.offset + ratio * self.measured.lead
+        errors = np.sqrt(self.noise + ratio**2 * self.lead_noise)
+        return values * self.pairs / (1 + ratio**2), errors * self.pairs / (1 + ratio**2)
+
+    def couplings(self, posterior_means: Floats) -> Floats:
+        return posterior_means * self.gain
+
+    def directed(self, signs: Floats) -> Bools:
+        """Only timing settles a direction, whatever the priors suggest."""
+        return signs * self.measured.lead > _CLEAR_LEAD * np.sqrt(self.lead_variance)
+
+    def types(self, posterior: Posterior, share: float) -> tuple[Floats, Floats]:
+        """Each cell's chance of being excitatory, and the evidence on which to call it.
+
+        ``share`` is the prior, since these data cannot teach it. A cell is called excitatory
+        only if it fires before its partners: shared light, too, makes cells fire together.
+        """
+        evidence = posterior.type_evidence
+        bias = np.clip(_TYPE_BIAS * np.median(evidence), 0, _MOST_TYPE_BIAS)
+        linked = posterior.links[0] + posterior.links[0].T
+        weights = linked / self.lead_variance
+        lead = (weights * self.measured.lead).sum(axis=0)
+        leads = lead > (0 if self.timed else _CLEAR_LEAD * np.sqrt((weights * linked).sum(axis=0)))
+        supported = np.where(evidence < 0, evidence, np.maximum(evidence - bias, 0) * leads)
+        return expit(logit(share) + evidence - bias), supported
+
+    def _steadied(self, variances: Floats) -> Floats:
+        usual = variances[self.pairs].mean()
+        return _OWN_VARIANCE * variances + (1 - _OWN_VARIANCE) * usual + 1e-12
+
+    def _regressed(
+        self,
+        values: Floats,
+        terms: Sequence[Floats],
+        weights: Floats,
+        bounds: tuple[ArrayLike, ArrayLike],
+    ) -> tuple[Floats, Floats]:
+        """Bounded weighted least squares over the pairs: the coefficients, and the fit."""
+        columns = np.array([term[self.pairs] for term in terms])
+        weighted = columns * weights[self.pairs]
+        gram = weighted @ columns.T
+        scale = np.sqrt(np.diag(gram)) + 1e-150
+        root = np.linalg.cholesky(gram / np.outer(scale, scale) + 1e-9 * np.eye(len(terms)))
+        target = np.linalg.solve(root, weighted @ values[self.pairs] / scale)
+        limits = (scale * np.asarray(bounds[0]), scale * np.asarray(bounds[1]))
+        coefficients = lsq_linear(root.T, target, limits, method="bvls").x / scale
+        return coefficients, np.tensordot(coefficients, np.array(terms), 1)
+
+
+def _mode(values: Floats) -> float:
+    """The middle of the shortest half, which many links do not move."""
+    ranked, half = np.sort(values), len(values) // 2
+    start = int(np.argmin(ranked[half:] - ranked[: len(ranked) - half]))
+    return float(ranked[start] + ranked[start + half]) / 2

@@ -12,6 +12,7 @@ from napari_gml.settings import InferenceSettings
 
 _LEAST_LINK_SD = 3.0  # of a link's z, so that links stay distinct from the null
 _ROUNDS = 50
+_FEWEST_LINKS_FOR_TYPE = 3  # sparse data give a cell one or two false links by chance
 FEWEST_PAIRS_FOR_NULL = 30  # a median and spread from fewer would be those of the links
 
 
@@ -51,12 +52,14 @@ def from_estimates(
     log_ratio, share = two_groups(couplings / errors)
     by_sign = np.where(SIGNS[:, None, None] * couplings > 0, log_ratio, np.minimum(log_ratio, 0))
     types = TypePrior(settings).posterior(by_sign, np.full(couplings.shape, share))
+    log_odds = log_ratio + logit(share)
+    links = (log_odds > 0) & ~np.eye(len(couplings), dtype=bool)
     return network_of(
         method,
         couplings,
-        log_ratio + logit(share),
+        log_odds,
         fields=fields,
         standard_errors=errors,
         p_excitatory=types.p_excitatory,
-        type_evidence=types.type_evidence,
+        type_evidence=types.type_evidence * (links.sum(axis=0) >= _FEWEST_LINKS_FOR_TYPE),
     )

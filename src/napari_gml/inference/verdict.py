@@ -61,14 +61,24 @@ def _resolution(activity: Activity, network: Network) -> tuple[bool, bool, str]:
         subject = f"The time step of {activity.bin_s * 1000:.3g} ms ({1 / activity.bin_s:.3g} Hz)"
     if network.method == "gte":
         support = "supports" if directions else "is too slow for"
-        return directions, False, f"{subject} {support} directions. Transfer entropy gives no types."
+        return (
+            directions,
+            False,
+            f"{subject} {support} directions. Transfer entropy gives no types.",
+        )
     if types:
         return directions, True, f"{subject} supports directions and types."
     if directions:
-        return True, False, (
-            f"{subject} supports the directions of strong links, but is too slow to show most "
-            "inhibition: types are weak evidence."
+        return (
+            True,
+            False,
+            (
+                f"{subject} supports the directions of strong links, but is too slow to show most "
+                "inhibition: types are weak evidence."
+            ),
         )
-    return False, False, (
-        f"{subject} is too slow for most directions and types: cause and effect share a frame."
+    return (
+        False,
+        False,
+        (f"{subject} is too slow for most directions and types: cause and effect share a frame."),
     )

@@ -26,7 +26,8 @@ class BinCurve:
 
     @property
     def best_s(self) -> float:
-        return float(self.bins_s[np.argmax(self.information)])
+        """The bin at the peak. The peak is flat, and of bins within 1% the shortest resolves most."""
+        return float(self.bins_s[np.argmax(self.information >= 0.99 * self.information.max())])
 
 
 def bin_index(times_s: Floats, bin_s: float) -> Ints:
