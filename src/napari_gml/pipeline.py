@@ -90,6 +90,7 @@ def extract_traces(
     movie: Movie, rois: RoiSet, settings: Settings, progress: Progress = silent
 ) -> Analysis:
     """The one pass over the movie."""
+    overridden = _overridden(settings, movie)
     settings = _calibrated(settings, movie)
     extracted = extract(movie.frames, rois, settings.extraction, progress)
     table = _placed(Table(rois.cells(), extracted.traces), settings)
@@ -100,12 +101,13 @@ def extract_traces(
         rois=rois,
         summary=extracted.summary,
         raw_traces=extracted.traces,
-        notes={"input": movie.notes + rois.notes + extracted.notes + table.notes},
+        notes={"input": movie.notes + overridden + rois.notes + extracted.notes + table.notes},
     )
 
 
 def from_table(table: Table, settings: Settings) -> Analysis:
     """Start from traces, events or spike times."""
+    overridden = _overridden(settings, table)
     settings = _calibrated(settings, table)
     table = _placed(table, settings)
     binary = table.values is not None and table.values.dtype == np.bool_
@@ -117,7 +119,7 @@ def from_table(table: Table, settings: Settings) -> Analysis:
         raw_traces=None if binary else table.values,
         events=table.values if binary else None,
         spikes=table.spikes,
-        notes={"input": table.notes},
+        notes={"input": table.notes + overridden},
     )
 
 
@@ -189,6 +191,19 @@ def _calibrated(settings: Settings, recording: Movie | Table) -> Settings:
         )
     return settings.updated(
         fps=fps, pixel_size=settings.recording.pixel_size or recording.pixel_size
+    )
+
+
+def _overridden(settings: Settings, recording: Movie | Table) -> tuple[str, ...]:
+    """Settings saved from one recording must not silently recalibrate another."""
+    values = (
+        ("frame rate", "Hz", settings.recording.fps, recording.fps),
+        ("pixel size", "µm", settings.recording.pixel_size, recording.pixel_size),
+    )
+    return tuple(
+        f"A {name} of {given:g} {unit} was given and is used; the file states {stated:g} {unit}."
+        for name, unit, given, stated in values
+        if given and stated and abs(given / stated - 1) > 0.02
     )
 
 

@@ -6,8 +6,8 @@ Names are unique across groups: ``bin_ms`` is ``--bin-ms`` and ``analyze(..., bi
 import difflib
 import json
 import os
-from dataclasses import asdict, dataclass, fields, replace
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, get_type_hints
 
 from napari_gml.errors import InputError
 from napari_gml.options import Group, Option, option, options_of
@@ -399,7 +399,7 @@ class Settings:
         return json.dumps(self.values(), indent=2)
 
     @classmethod
-    def from_json(cls, text: str) -> "Settings":
+    def from_json(cls, text: str | bytes) -> "Settings":
         """Read `to_json`'s text. Settings that it leaves out keep their defaults."""
         try:
             values = json.loads(text)
@@ -412,7 +412,7 @@ class Settings:
 
 def all_options() -> dict[str, tuple[Option, ...]]:
     """The settings of each group of `Settings`, by the group's name."""
-    return {group.name: options_of(type(group.default)) for group in fields(Settings)}
+    return {name: options_of(kind) for name, kind in get_type_hints(Settings).items()}
 
 
 def _group_of(name: str) -> str:

@@ -11,7 +11,7 @@ from napari_gml.figures.layout import cell_positions, cell_size
 from napari_gml.figures.style import sign_colors
 
 # In widths of a cell's symbol.
-_THINNEST, _THICKEST = 0.04, 0.18
+_THINNEST, _THICKEST = 0.07, 0.24
 _CLEARANCE = 0.62  # from a cell's centre to the end of a line
 _SIDESTEP = 0.24  # of each of two opposite arrows, to its own side
 _HEAD_LENGTH = 0.45  # for a line of no width; it grows with the line

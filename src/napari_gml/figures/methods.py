@@ -31,6 +31,10 @@ _METHODS = {
     "gte": "by generalized transfer entropy, which gives neither signs nor cell types",
     "partial-correlation": "by partial correlation, which gives neither directions nor cell types",
 }
+_LINEAR = (
+    f"with a linearised variant of the generalized maximum likelihood (GML) method of {_PAPER}, "
+    "in which each coupling is integrated over its uncertainty"
+)
 
 
 def methods_paragraph(analysis: Analysis) -> str:
@@ -128,13 +132,19 @@ def _binning(analysis: Analysis) -> Iterator[str]:
 
 def _inference(analysis: Analysis, network: Network) -> Iterator[str]:
     settings = analysis.settings.inference
-    yield f"Effective connectivity was inferred {_METHODS.get(network.method, network.method)}."
+    linear = network.method == "gml-laplace" and network.same_bin
+    how = _LINEAR if linear else _METHODS.get(network.method, network.method)
+    yield f"Effective connectivity was inferred {how}."
     if network.method in _WITH_PRIORS:
         yield from _priors(analysis)
     if has_types(network) and len(network.input_kernel) > 1:
         yield f"Each cell's input was a weighted sum of the last {len(network.input_kernel)} bins."
-    if has_types(network) and network.same_bin:
-        yield "Interaction within one bin was included."
+    if linear:
+        yield (
+            "As cause and effect could share a bin, couplings are partial correlations of the "
+            "events, and directions rest on which cell's events began first. Pairs with common "
+            "partners were allowed both more chance co-firing and a higher prior of a link."
+        )
     if changed := _changed_priors(settings):
         yield f"These settings were fixed by hand: {'; '.join(changed)}."
     if not network.converged:

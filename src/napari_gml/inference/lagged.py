@@ -14,6 +14,7 @@ from napari_gml.inference.two_groups import FEWEST_PAIRS_FOR_NULL
 from napari_gml.progress import Progress
 
 _RIDGE = 1.0  # precision on the weights 4 J; a spike seldom changes the odds more than tenfold
+_LEAST_FROM_DATA = 0.25
 _REST_S = 0.05  # refractoriness and doublets are over by then
 _POPULATION_WINDOWS = 3
 _POPULATION_RIDGE = 0.1
@@ -45,8 +46,9 @@ class LaggedEvidence:
             array[:, : delays * count].reshape(count, delays, count).transpose(0, 2, 1)
             for array in (fit.weights, fit.variances)
         )
-        # Dividing the ridge out again leaves what the data alone say.
-        from_data = np.maximum(1 - _RIDGE * variances, 1e-3)
+        # Dividing the ridge out again leaves what the data alone say. Where they hardly curve
+        # the likelihood, as when a target fired every time, that extrapolation must be limited.
+        from_data = np.maximum(1 - _RIDGE * variances, _LEAST_FROM_DATA)
         self.fitted, self.variances = weights / from_data / 4, variances / from_data / 16
         self.self_couplings = np.diag(weights[:, :, 0]) / 4
         self.converged = fit.converged

@@ -26,7 +26,7 @@ class BinCurve:
 
     @property
     def best_s(self) -> float:
-        """The bin at the peak. The peak is flat, and of bins within 1% the shortest resolves most."""
+        """The peak is flat, so this is the shortest bin within 1% of it, which resolves most."""
         return float(self.bins_s[np.argmax(self.information >= 0.99 * self.information.max())])
 
 

@@ -1,0 +1,3 @@
+from napari_gml.cli import main
+
+main()

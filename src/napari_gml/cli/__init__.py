@@ -1,0 +1,20 @@
+"""The command line: arguments → pipeline."""
+
+import sys
+
+from napari_gml.cli.commands import app
+from napari_gml.cli.console import fail
+from napari_gml.errors import InputError
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input ends with a message and status 1, never with a traceback."""
+    try:
+        app(arguments, prog_name="napari-gml")
+    except InputError as error:
+        fail(str(error))
+    except MemoryError:
+        fail("Out of memory. Close other programs, or use fewer ROIs or a shorter recording.")
+    except OSError as error:
+        fail(f"{error}. Check the path, its permissions and the free space.")
+    sys.exit(1)

@@ -1,0 +1,225 @@
+"""The commands. Each imports what it needs when it runs, so that --help is quick."""
+
+import os
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from napari_gml.api import load
+from napari_gml.cli.console import fail, progress_bar, say, warn
+from napari_gml.cli.flags import with_settings
+from napari_gml.errors import InputError
+from napari_gml.io.atomic import require_writable
+from napari_gml.settings import Settings
+
+if TYPE_CHECKING:
+    from napari_gml.analysis import Analysis
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+Out = Annotated[Path, typer.Option(help="The folder for the results.", metavar="DIR")]
+Recording = Annotated[
+    Path,
+    typer.Argument(
+        metavar="INPUT", help="A movie, or a table of traces, of 0 and 1, or of spike times."
+    ),
+]
+Saved = Annotated[Path, typer.Argument(help="An analysis.npz, or its folder.")]
+
+
+@app.callback(invoke_without_command=True)
+def window(
+    context: typer.Context,
+    show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """From a calcium-imaging movie to a wiring diagram. With no command, opens napari."""
+    if show_version:
+        say(f"napari-gml {version('napari-gml')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        if obstacle := _window_obstacle():
+            raise InputError(f"{obstacle} `napari-gml run` works without a window.")
+        from napari_gml.gui import launch
+
+        launch()
+
+
+@app.command()
+def demo(
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The folder for the results; with no window, napari-gml-demo."),
+    ] = None,
+    no_gui: Annotated[bool, typer.Option("--no-gui", help="Do not open napari.")] = False,
+) -> None:
+    """Simulate a culture, analyse its movie, and compare the result with the truth."""
+    from napari_gml.demo import analysed_demo, demo_truth
+    from napari_gml.validation.truth import score
+
+    if not no_gui and (obstacle := _window_obstacle()):
+        warn([f"{obstacle} The results are written to a folder instead."])
+        no_gui = True
+    out = out or (Path("napari-gml-demo") if no_gui else None)
+    if out is not None:
+        require_writable(out)
+    with progress_bar() as progress:
+        recording, analysis = analysed_demo(progress)
+    assert analysis.network is not None
+    say("Against the simulated truth:", *score(analysis.network, demo_truth(recording)).lines, "")
+    if out is not None:
+        _write_and_describe(analysis, out)
+    if not no_gui:
+        from napari_gml.gui import launch
+
+        launch((recording, analysis))
+
+
+@app.command()
+@with_settings()
+def run(recording: Recording, out: Out, settings: Settings) -> None:
+    """Infer the network of one recording."""
+    _analyse(recording, out, settings, infer=True)
+
+
+@app.command()
+@with_settings()
+def extract(recording: Recording, out: Out, settings: Settings) -> None:
+    """Extract traces and events, and stop before inference."""
+    _analyse(recording, out, settings, infer=False)
+
+
+@app.command()
+def report(
+    analysis: Saved,
+    out: Out,
+    truth: Annotated[
+        list[Path] | None,
+        typer.Option(help="A table of known types (id,type) or links (source,target); repeatable."),
+    ] = None,
+    checks: Annotated[bool, typer.Option(help="Test the model against the data.")] = True,
+    width_mm: Annotated[float | None, typer.Option(help="Width of the network figure.")] = None,
+    dpi: Annotated[int | None, typer.Option(help="Resolution of the PNG figures.")] = None,
+) -> None:
+    """Write the figures and one self-contained HTML page."""
+    from napari_gml.export import write_report
+    from napari_gml.figures.view import OverlayView
+    from napari_gml.io.truth import read_truth
+    from napari_gml.pipeline import check_network
+    from napari_gml.validation.truth import score
+
+    saved = load(analysis)
+    default = OverlayView()
+    view = OverlayView(
+        width_mm=default.width_mm if width_mm is None else width_mm,
+        dpi=default.dpi if dpi is None else dpi,
+    )
+    if truth and saved.network is None:
+        raise InputError("--truth needs a network, and this analysis has none. Use `run` first.")
+    scores = score(saved.network, read_truth(truth, saved.ids)) if truth and saved.network else None
+    require_writable(out)
+    with progress_bar() as progress:
+        if checks and saved.network is not None and saved.checks is None:
+            saved = check_network(saved, progress)
+        write_report(saved, out, view, scores, progress)
+    say(*(saved.checks.lines if saved.checks else ()), *(scores.lines if scores else ()))
+    say(f"Wrote {out / 'report.html'}")
+
+
+@app.command()
+def compare(
+    before: Saved,
+    after: Saved,
+    out: Out,
+    fdr: Annotated[float, typer.Option(help="The false discovery rate of the changes.")] = 0.05,
+    match: Annotated[str, typer.Option(help="Match cells by: auto, id, position.")] = "auto",
+    before_range: Annotated[
+        str | None, typer.Option(help="To compare two times of one analysis: seconds, as 0-300.")
+    ] = None,
+    after_range: Annotated[str | None, typer.Option(help="The later time, as 300-600.")] = None,
+) -> None:
+    """Find the links that were gained, lost, or changed in strength."""
+    from napari_gml import comparison
+    from napari_gml.activity import time_range
+    from napari_gml.export import write_comparison
+
+    first = load(before)
+    require_writable(out)
+    with progress_bar() as progress:
+        if before_range is None and after_range is None:
+            found = comparison.compare(first, load(after), fdr=fdr, match=match, progress=progress)
+        elif before_range and after_range and before.resolve() == after.resolve():
+            early = time_range(before_range, "--before-range")
+            late = time_range(after_range, "--after-range")
+            found = comparison.compare_ranges(first, early, late, fdr=fdr, progress=progress)
+        else:
+            raise InputError(
+                "Time ranges compare one analysis with itself: give its file as both BEFORE and "
+                "AFTER, with both --before-range and --after-range."
+            )
+    write_comparison(found, out)
+    warn(found.notes)
+    say(*found.lines, f"Wrote {out / 'changes.csv'}")
+
+
+@app.command()
+@with_settings()
+def batch(
+    out: Out,
+    settings: Settings,
+    recordings: Annotated[list[Path] | None, typer.Argument(metavar="[INPUT]...")] = None,
+    sheet: Annotated[
+        Path | None,
+        typer.Option(help="A table with a row per recording: file, rois, fps, condition."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
+    ] = None,
+) -> None:
+    """Analyse many recordings. Run it again to resume."""
+    from napari_gml.batch import run_batch
+
+    require_writable(out)
+    with progress_bar() as progress:
+        outcomes = run_batch(
+            recordings or [], out, settings, sheet=sheet, scheduler=scheduler, progress=progress
+        )
+    failed = [outcome for outcome in outcomes if outcome.status == "failed"]
+    say(*(f"{outcome.name}: {outcome.status}" for outcome in outcomes))
+    warn(f"{o.name}: {o.message}" for o in outcomes if o.message and o.status == "done")
+    for outcome in failed:
+        fail(f"{outcome.name}: {outcome.message}")
+    say(f"Wrote {out / 'summary.csv'}")
+    raise typer.Exit(1 if failed else 0)
+
+
+def _analyse(recording: Path, out: Path, settings: Settings, *, infer: bool) -> None:
+    from napari_gml import pipeline
+
+    require_writable(out)
+    with progress_bar() as progress:
+        analysis = pipeline.run(recording, settings, progress, infer=infer)
+    _write_and_describe(analysis, out)
+
+
+def _write_and_describe(analysis: "Analysis", out: Path) -> None:
+    from napari_gml.export import write_results
+
+    write_results(analysis, out)
+    warn(analysis.warnings)
+    events = int(analysis.event_counts.sum())
+    say(f"{len(analysis.cells):,} cells, {events:,} events in {analysis.duration_s:,.0f} s.")
+    say(*(analysis.verdict.lines if analysis.verdict else ()), f"Wrote {out}")
+
+
+def _window_obstacle() -> str | None:
+    """Why no window can open here. Qt would abort the process instead of raising an error."""
+    from importlib.util import find_spec
+
+    if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
+        return "There is no display to open napari on."
+    if not any(find_spec(binding) for binding in ("PyQt6", "PySide6", "PyQt5")):
+        return 'napari needs Qt: in your clone of napari-gml, run pip install ".[gui]".'
+    return None
