@@ -26,6 +26,11 @@ if TYPE_CHECKING:
 
 TimeRange = tuple[float, float]
 _NOTABLE_RATIO = 1.2
+_NOTABLE_SCATTER = 2.0
+_SAME_BIN_NOTE = (
+    "Cause and effect often share a time bin here, so a change of one link can also show in the "
+    "link back. The false discovery rate is for pairs of cells, not for directions."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +164,8 @@ def _compare(
     rates = [_rates(side) for side in sides]
     changes = find_changes(first, second, rates[1] / rates[0], fdr, listed)
     notes = matching.notes + _firing_notes(rates, changes) + first.notes + second.notes
+    if first.same_bin:
+        notes += (_SAME_BIN_NOTE,)
     assert sides[0].bin_s is not None
     return Comparison(
         cells=_some_cells(before.cells, matching.before),
@@ -243,9 +250,14 @@ def _firing_notes(rates: list[Floats], changes: Changes) -> tuple[str, ...]:
             f"factor of {changes.common_gain:.2f}. A change that all links share cannot be told "
             "from a change in firing, and is not counted."
         )
+    if changes.scatter > _NOTABLE_SCATTER:
+        notes.append(
+            f"The usual link differs {changes.scatter:.1f} times as much as its errors predict, "
+            "and only changes beyond that are called. Most links may have changed a little."
+        )
     if untested := int(np.isnan(changes.q_value).sum()):
         notes.append(
-            f"Links that could not be tested, as a cell is silent or excluded on one side: "
+            "Links that could not be tested, as a cell is silent or excluded on one side: "
             f"{untested}. They are listed as unchanged, with no q value."
         )
     return tuple(notes)

@@ -11,6 +11,7 @@ from napari_gml.errors import InputError
 from napari_gml.inference.bursts import BURST_BIN_S, burst_spans
 from napari_gml.inference.network import EXCITATORY, UNDETERMINED, Activity, Network
 from napari_gml.traces.binning import bin_index
+from napari_gml.validation.model import GENERATIVE_METHODS
 from napari_gml.validation.structure import (
     DistanceProfile,
     ModuleLinks,
@@ -148,11 +149,12 @@ def _activity_values(rates: Floats, bursts: Bursts, duration_s: float) -> dict[s
 
 def _network_values(network: Network, included: Bools) -> dict[str, float]:
     types, links = network.cell_types[included], network.links
+    signed = network.method in GENERATIVE_METHODS  # the other methods' scores know no excitation
     return {
         "excitatory_share": _mean(types[types != UNDETERMINED] == EXCITATORY),
         "undetermined_share": _mean(types == UNDETERMINED),
         "links": int(links.sum()),
-        "excitatory_link_share": _mean(network.couplings[links] > 0),
+        "excitatory_link_share": _mean(network.couplings[links] > 0) if signed else np.nan,
         "mean_degree": _mean(links.sum(axis=1)[included]),
         "max_in_degree": int(links.sum(axis=1).max()),
         "max_out_degree": int(links.sum(axis=0).max()),

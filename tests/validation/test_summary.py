@@ -93,6 +93,12 @@ def test_no_links_give_zeros_and_no_made_up_measures(chain):
     assert not any("nan" in value for _, value, _ in summary.rows())
 
 
+def test_a_method_without_signs_has_no_excitatory_links(chain):
+    assert summarise(chain).values["excitatory_link_share"] == 1 / 2
+    unsigned = replace(chain, network=replace(chain.network, method="gte"))
+    assert np.isnan(summarise(unsigned).values["excitatory_link_share"])
+
+
 def test_path_measures_equal_networkxs():
     graph = nx.gnp_random_graph(40, 0.2, seed=0, directed=True)
     links = nx.to_numpy_array(graph, dtype=bool).T

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from napari_gml.arrays import Array, Bools, Floats, Ints
 from napari_gml.inference.network import Network
-from napari_gml.validation.rate_effects import rate_effects
+from napari_gml.validation.differences import net_differences
 
 CHANGE_KINDS = ("gained", "lost", "stronger", "weaker", "unchanged")
 
@@ -25,6 +25,7 @@ class Changes:
     standard_error: Floats  # of the difference; NaN, like it, where the link cannot be tested
     q_value: Floats  # the lowest false discovery rate at which the link is called changed
     common_gain: float  # the factor by which links changed as a whole; not called a change
+    scatter: float = 1.0  # how many times more the usual link differs than its errors predict
 
     def __len__(self) -> int:
         return len(self.kinds)
@@ -37,14 +38,14 @@ def find_changes(
 
     ``rate_ratios`` is each cell's event rate after, over that before.
     """
-    effects = rate_effects(before, after, rate_ratios)
-    tested, linked = effects.tested, before.links | after.links
+    net = net_differences(before, after, rate_ratios)
+    tested, linked = net.tested, before.links | after.links
     z = np.zeros(tested.shape)
-    z[tested] = effects.difference[tested] / effects.standard_error[tested]
+    z[tested] = net.difference[tested] / net.standard_error[tested]
     kinds = _kinds(before, after, z)
     p_values = np.where(kinds == "unchanged", 1.0, 2 * ndtr(-np.abs(z)))
     q_values = np.full(tested.shape, np.nan)
-    q_values[tested] = weighted_q_values(p_values[tested], effects.evident[tested])
+    q_values[tested] = weighted_q_values(p_values[tested], net.evident[tested])
     kinds[~(q_values <= fdr)] = "unchanged"
     targets, sources = np.nonzero(linked if listed is None else linked | listed)
     order = np.lexsort((-np.abs(z[targets, sources]), q_values[targets, sources]))
@@ -55,10 +56,11 @@ def find_changes(
         kinds=kinds[rows],
         before=before.estimates[rows],
         after=after.estimates[rows],
-        difference=effects.difference[rows],
-        standard_error=effects.standard_error[rows],
+        difference=net.difference[rows],
+        standard_error=net.standard_error[rows],
         q_value=q_values[rows],
-        common_gain=effects.common_gain,
+        common_gain=net.common_gain,
+        scatter=net.scatter,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_gml.errors import InputError
 from napari_gml.inference import fit_network
+from napari_gml.inference.bursts import burst_spans
 from napari_gml.inference.network import Activity, Network
 from napari_gml.progress import Progress, portion, silent
 from napari_gml.settings import InferenceSettings
@@ -21,6 +22,7 @@ from napari_gml.validation.prediction import HeldOut
 MOST_BIN_CELLS = 1e8
 MOST_EVENT_CELLS = 2e8
 _LEAST_BINS = 100
+_BURSTY_SHARE = 0.25  # of events
 _LEAST_STEPS = 20_000  # of the simulation, so that its own noise is small for a short recording
 
 
@@ -58,11 +60,8 @@ def run_checks(
     simulation, simulated = _simulate(activity, network, seed, portion(progress, 0.0, 0.15))
     held_out, agreement, split = _split(activity, settings, portion(progress, 0.15, 0.7))
     control, shifted = _shift(activity, network, settings, seed, portion(progress, 0.7, 1.0))
-    if network.same_bin and simulation is not None:
-        notes += (
-            "Cause and effect often share a time bin here. The simulation and the prediction use "
-            "earlier bins only, so they are expected to miss part of the equal-time covariance.",
-        )
+    if any(result.passed is False for result in simulated):
+        notes += _limits_of_the_model(activity, network)
     return Checks((*simulated, *split, shifted), simulation, held_out, agreement, control, notes)
 
 
@@ -79,6 +78,23 @@ def _bounded(activity: Activity) -> tuple[Activity, tuple[str, ...]]:
         f"{valid.sum():,} time bins."
     )
     return activity.cut(int(valid.argmax()), stop), (note,)
+
+
+def _limits_of_the_model(activity: Activity, network: Network) -> tuple[str, ...]:
+    """Why a simulation can fail although the links are sound."""
+    notes = []
+    if (share := burst_spans(activity).event_share) > _BURSTY_SHARE:
+        notes.append(
+            f"Network bursts hold {share:.0%} of the events and dominate the covariances. A model "
+            "with no synaptic depression seldom reproduces them, even where its links are right: "
+            "judge the links by the other three checks."
+        )
+    if network.same_bin:
+        notes.append(
+            "Cause and effect often share a time bin here. The simulation uses earlier bins "
+            "only, so it is expected to miss much of the covariance."
+        )
+    return tuple(notes)
 
 
 def _no_model(name: str, method: str) -> CheckResult:

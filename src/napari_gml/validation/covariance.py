@@ -73,7 +73,11 @@ class MonteCarlo:
             f"covariances differ between pairs ({_NEEDED_SHARE:.0%} needed); "
             f"r = {pairs.centred_correlation:.2f} centred, {pairs.raw_correlation:.2f} raw."
         )
-        return CheckResult(name, pairs.explained >= _NEEDED_SHARE, sentence)
+        passed = pairs.explained >= _NEEDED_SHARE
+        measured, predicted = pairs.measured_centred.mean(), pairs.predicted_centred.mean()
+        if not passed and measured > 2 * abs(predicted):
+            sentence += " The recording is more synchronous than the simulation."
+        return CheckResult(name, passed, sentence)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +131,7 @@ def _moments(activity: Activity, lag: int) -> _Moments:
     cells = raster.shape[1]
     together, now, before = np.zeros((2, cells, cells)), *np.zeros((2, 2, cells))
     counts = np.zeros(2)
-    active = raster.any(axis=1)
+    active = np.asarray(raster.any(axis=1))
     for index, block in enumerate(np.array_split(bins, _BLOCKS)):
         side = index % 2
         counts[side] += len(block)
