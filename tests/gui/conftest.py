@@ -26,7 +26,9 @@ def window(display, request):
 
     viewer = napari.Viewer()
     viewer.window.resize(1366, 740)
+    gc.freeze()  # napari collects garbage at each removal of a layer, which is slow otherwise
     yield viewer
+    gc.unfreeze()
     viewer.close()
 
 
@@ -43,7 +45,6 @@ def viewer(window):
             thread.join()
     window.layers.clear()
     pause(0.02)
-    gc.collect(1)
 
 
 @pytest.fixture

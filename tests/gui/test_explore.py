@@ -35,7 +35,7 @@ def test_clicking_a_cell_shows_its_trace_and_only_its_links(analysed, viewer):
     assert analysed.session.cell == "6"
     analysed.on_canvas((40, 20))
     assert drawn_links(links) == LINKS
-    viewer.layers["Cells"].selected_data = {2}
+    viewer.layers["Cells (out of date)"].selected_data = {2}
     assert drawn_links(links) == touching("3")
 
 

@@ -17,7 +17,7 @@ import napari_gml
 from napari_gml import pipeline
 from napari_gml.settings import Settings
 from tests.gui import culture
-from tests.gui.culture import CENTRES, IDS, LINKS, PIXEL_SIZE, SHAPE, in_world
+from tests.gui.culture import CENTRES, IDS, LINKS, PIXEL_SIZE, SHAPE, drawn_links, in_world
 
 SVG = "{http://www.w3.org/2000/svg}"
 
@@ -104,6 +104,22 @@ def test_saved_settings_rerun_edited_rois(analysed, viewer, files, tmp_path, mon
     assert culture.SETTINGS.items() <= saved.items()
     assert saved["fps"] is None  # each file of the batch states its own
     assert "drawn ROIs" in analysed.dock.status.news.text()
+
+
+def test_traces_can_be_saved_and_reopened_before_inference(loaded, viewer, files, tmp_path):
+    loaded.open_rois(files / "labels.tif")
+    loaded.extract()
+    traces = loaded.session.traces
+    loaded.click(loaded.dock.export.results, tmp_path)
+    assert list(pd.read_csv(tmp_path / "neurons.csv")["n_events"]) == list(traces.event_counts)
+    viewer.layers.clear()
+    viewer.open(tmp_path / "analysis.npz", plugin="napari-gml")
+    loaded.settle()
+    assert np.array_equal(loaded.session.traces.events, traces.events)
+    loaded.infer()  # with the default method
+    assert {pair for pair, sign in LINKS.items() if sign > 0} <= set(
+        drawn_links(viewer.layers["Links"])
+    )
 
 
 def test_checks_scores_and_summary_reach_the_report(analysed, tmp_path):

@@ -60,6 +60,27 @@ def test_ids_are_stable_through_edits(loaded, viewer, files, tmp_path):
     assert "outside the image" in loaded.dock.traces.extract.toolTip()
 
 
+def test_drawn_outlines_get_their_own_ids(loaded, viewer):
+    step = loaded.dock.rois
+    loaded.choose(step.source, "Draw outlines")
+    loaded.click(step.tools["Polygon"])
+    for corner in ((4.5, 4.5), (4.5, 14.5), (12.5, 14.5), (12.5, 4.5)):
+        loaded.on_canvas(at(*corner))
+        assert not step.notes.text()  # an unfinished outline is no error
+    loaded.click(step.tools["Freehand"])  # ends the polygon
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    loaded.on_canvas(*(at(25 + 6 * np.sin(a), 40 + 6 * np.cos(a)) for a in angles))
+    rois = loaded.session.rois
+    assert rois.ids == ("1", "2") and len(rois.pixels[0]) == 80
+    assert rois.cells().positions_px[1] == pytest.approx((25, 40), abs=0.5)
+
+    layer = viewer.layers["ROIs"]
+    layer.feature_defaults = layer.feature_defaults.assign(id="1")  # as selecting it does
+    layer.add_rectangles(np.array([[30, 60], [35, 65]]))
+    loaded.settle()
+    assert loaded.session.rois.ids == ("1", "2", "3")
+
+
 def test_other_layers_are_mapped_through_the_world(loaded, viewer):
     step, units = loaded.dock.rois, ("um", "um")
     loaded.choose(step.source, "From a layer")

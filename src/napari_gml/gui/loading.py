@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from napari_gml.errors import InputError
 from napari_gml.gui.layers import data
@@ -19,11 +19,13 @@ from napari_gml.gui.layers.tags import ROLES, Tag, tag_in
 from napari_gml.gui.opening import Opened, fits, open_path, rois_of
 from napari_gml.gui.runner import Runner
 from napari_gml.gui.session import Session
+from napari_gml.gui.timers import after_pause
 from napari_gml.recording import Movie
 from napari_gml.settings import RecordingSettings
 from napari_gml.traces.summary import summary_images
 
 _REOPENED_ROLES = "movie", "mean", "maximum", "rois", "links", "cells"
+_LAYOUT_MS = 50  # a dock that has just opened is about to narrow the canvas
 
 
 class Loader(QObject):
@@ -38,12 +40,12 @@ class Loader(QObject):
         self._opener: Callable[[RecordingSettings], Opened] | None = None  # even if it failed
         self._opener_layer: Any = None
         self._images = Images(stage, session)
-        self._timer = QTimer(self)  # a reader's layers arrive one by one; wait for them all
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._take_up_new_layers)
+        # A reader's layers arrive one by one; wait for them all.
+        self._timer = after_pause(self, self._take_up_new_layers)
         stage.layers_changed.connect(self._timer.start)
         stage.removed.connect(self._on_removed)
         self._timer.start()
+        self._fit_timer = after_pause(self, lambda: stage.viewer.reset_view())
 
     def open(self, path: Path) -> None:
         self._ask(partial(open_path, path), None)
@@ -119,7 +121,7 @@ class Loader(QObject):
                 self._images.show_summary,
             )
         self.began.emit()
-        stage.viewer.reset_view()
+        self._fit_timer.start(_LAYOUT_MS)
 
     def _ask(self, opener: Callable[[RecordingSettings], Opened], layer: Any) -> None:
         """What was typed for another recording is not carried over to this one."""

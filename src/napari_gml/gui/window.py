@@ -16,9 +16,19 @@ def launch(demo: tuple[DemoRecording, Analysis] | None = None) -> None:
 
     viewer = napari.Viewer(title="napari-gml")
     dock = open_dock(viewer)
+    _make_room(dock.window())
     if demo is not None:
         dock.show_demo(*demo)
     napari.run()
+
+
+def _make_room(window: Any) -> None:
+    """napari's first window is too narrow for an image between two docks."""
+    screen = window.screen().availableGeometry()
+    width, height = min(screen.width(), 1366), min(screen.height() - 30, 768)
+    if window.width() < width:
+        window.resize(width, max(window.height(), height))
+        window.move(screen.x() + (screen.width() - width) // 2, screen.y())
 
 
 def open_dock(viewer: Any) -> NetworkDock:

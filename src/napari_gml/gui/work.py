@@ -11,6 +11,8 @@ from napari_gml.recording import Cells, Movie, Table
 from napari_gml.rois import RoiSet
 from napari_gml.settings import Settings
 
+_MOST_AT_ONCE = 15_000_000  # frames × cells that the trigger gets through in about 0.1 s
+
 
 def measure(movie: Movie, rois: RoiSet, settings: Settings, progress: Progress) -> Analysis:
     """Read the movie, and go on to the events."""
@@ -23,8 +25,14 @@ def measure_table(table: Table, settings: Settings, progress: Progress) -> Analy
     return catch_up(pipeline.from_table(table, settings.updated(bands=None)), settings, progress)
 
 
-def needs_conditioning(analysis: Analysis, settings: Settings) -> bool:
-    """Whether `catch_up` would be slow."""
+def is_slow(analysis: Analysis, settings: Settings) -> bool:
+    """Whether `catch_up` would take long enough to need the worker."""
+    large = analysis.signals is not None and analysis.signals.dff.size > _MOST_AT_ONCE
+    new_trigger = analysis.settings.events != settings.events
+    return _needs_conditioning(analysis, settings) or (large and new_trigger)
+
+
+def _needs_conditioning(analysis: Analysis, settings: Settings) -> bool:
     return analysis.raw_traces is not None and (
         analysis.signals is None
         or analysis.fps != settings.recording.fps
@@ -34,7 +42,7 @@ def needs_conditioning(analysis: Analysis, settings: Settings) -> bool:
 
 def catch_up(analysis: Analysis, settings: Settings, progress: Progress = silent) -> Analysis:
     """Bring the events up to date with the settings. This never needs the movie."""
-    condition = needs_conditioning(analysis, settings)
+    condition = _needs_conditioning(analysis, settings)
     if analysis.settings.recording != settings.recording:
         analysis = replace(
             analysis, settings=replace(analysis.settings, recording=settings.recording)

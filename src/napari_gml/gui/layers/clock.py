@@ -3,12 +3,13 @@
 import math
 from typing import Any
 
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from napari_gml.gui.layers.data import time_layer
 from napari_gml.gui.layers.movies import time_axis
 from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.session import Session
+from napari_gml.gui.timers import after_pause
 
 _SPIKE_FPS = 20.0  # steps of the slider per second of spike times
 
@@ -26,9 +27,8 @@ class Clock(QObject):
         self._provided: tuple[Any, ...] = ()
         stage.layers_changed.connect(self._tick)
         stage.listen(stage.viewer.dims.events.point, self._on_point)
-        self._timer = QTimer(self)  # no layer may be added while napari is removing others
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._provide_slider)
+        # No layer may be added while napari is removing others.
+        self._timer = after_pause(self, self._provide_slider)
         session.changed.connect(self._timer.start)
         session.changed.connect(self._tick)
 

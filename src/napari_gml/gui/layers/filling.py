@@ -7,9 +7,10 @@ once, and the rest follow in parts between the user's clicks.
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject
 
 from napari_gml.gui.layers.data import LayerData
+from napari_gml.gui.timers import after_pause
 
 _FIRST_PART, _LATER_PART = 600, 1200  # shapes
 _PAUSE_MS = 20
@@ -21,9 +22,7 @@ class Filler(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._unfinished: dict[str, tuple[Any, LayerData]] = {}
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._add_parts)
+        self._timer = after_pause(self, self._add_parts)
 
     def fill(self, role: str, layer: Any, new: LayerData) -> None:
         """Replace what a layer holds."""

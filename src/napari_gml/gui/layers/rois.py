@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from napari_gml.errors import InputError
 from napari_gml.gui.layers import data
 from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.session import Session, same_rois
+from napari_gml.gui.timers import after_pause
 from napari_gml.rois import RoiSet, shape_rois
 
 _NO_ORIGIN = {"rois": None, "grid": None, "grid_region": "image", "detect": False}
@@ -35,9 +36,7 @@ class RoiLayer(QObject):
         self._watched: Any = None
         self._writing = False
         self._last_number = 0
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self.read)
+        self._timer = after_pause(self, self.read)
         stage.removed.connect(self._on_removed)
 
     def replace(self, rois: RoiSet, /, **origin: Any) -> None:

@@ -49,7 +49,7 @@ def _layers(
         if choice.count > room:
             raise InputError(
                 f"{paths[0].name} holds too many movies to show at once. Open it with Open file in "
-                f"Plugins > napari-gml, which asks for the {name}."
+                f"the napari-gml dock, which asks for the {name}."
             ) from None
         for number in range(1, choice.count + 1):
             chosen: dict[str, Any] = {choice.setting: number}

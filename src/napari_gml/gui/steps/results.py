@@ -93,8 +93,8 @@ class ResultsStep(Step):
         self.pair.say()
         strongest = "the strongest " if len(edges) == wanted.strongest != edges.total else ""
         twice = int(network.links.sum()) - edges.total
-        once = f" ({counted(twice, 'pair')} of unknown direction drawn once)" if twice else ""
-        shown = f"Showing {strongest}{len(edges):,} of {counted(edges.total, 'link')}{once}."
+        once = f" Pairs listed both ways with no direction ({twice}) count once." if twice else ""
+        shown = f"Showing {strongest}{len(edges):,} of {counted(edges.total, 'link')}.{once}"
         self.shown.say(shown if edges.total else "No links were found.")
         self.limits.say(
             "" if network.converged else "The fit did not converge: see step 4.",
@@ -109,12 +109,13 @@ class ResultsStep(Step):
         assert result is not None
         network, pair = network_of(result), (target, source)
         self._select(result.ids[source])
-        if source != target:
-            self.pair.say(
-                f"{result.ids[source]} → {result.ids[target]}: coupling "
-                f"{network.couplings[pair]:.3g}, link probability "
-                f"{network.link_probability[pair]:.2f}"
-            )
+        found = f"coupling {network.couplings[pair]:.3g}" if network.links[pair] else "no link"
+        self.pair.say(
+            f"{result.ids[source]} → {result.ids[target]}: {found}, "
+            f"link probability {network.link_probability[pair]:.2f}"
+            if source != target
+            else ""
+        )
 
     def _show_firing(self, time_s: float) -> None:
         if self.matrix.isVisible() and self.session.result is not None:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QTimer
 
 from napari_gml.analysis import Analysis
 from napari_gml.errors import InputError
@@ -11,6 +10,7 @@ from napari_gml.gui import work
 from napari_gml.gui.plots.plot import PLOT_HINT
 from napari_gml.gui.plots.raster import RasterPlot
 from napari_gml.gui.plots.trace import TracePlot, TriggerPlot
+from napari_gml.gui.timers import after_pause
 from napari_gml.gui.widgets.controls import Choice, Text, column, counted, row
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
@@ -30,9 +30,7 @@ class TraceStep(Step):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._tried: tuple[Any, ...] = ()
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._catch_up)
+        self._timer = after_pause(self, self._catch_up)
         tip = "Measure each ROI in one pass over the movie, and find events."
         self.extract = self.button("Extract traces", tip, self._extract, self._why_not)
         self.extract.setProperty("role", "main")
@@ -152,7 +150,7 @@ class TraceStep(Step):
         state = session.recording, traces, *wanted
         if state == self._tried or session.lacks_frame_rate:
             return
-        slow = self._table_is_unread() or (traces and work.needs_conditioning(traces, settings))
+        slow = self._table_is_unread() or (traces and work.is_slow(traces, settings))
         if slow and self.runner.busy:
             return
         self._tried = state

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from qtpy.QtCore import QTimer, Signal
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QLineEdit, QWidget
 
 from napari_gml.errors import InputError
+from napari_gml.gui.timers import after_pause
 from napari_gml.gui.widgets.controls import SPACING, Choice, Fold, column, tooltip
 from napari_gml.options import Option
 
@@ -38,9 +39,7 @@ class Entry(QLineEdit):
         self.setPlaceholderText(
             _EMPTY.get(option.name, "automatic" if option.default is None else "")
         )
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._accept_if_valid)
+        self._timer = after_pause(self, self._accept_if_valid)
         self.textEdited.connect(self._on_typing)
         self.editingFinished.connect(self.commit)
         self.setText(self._text_of(self._value))

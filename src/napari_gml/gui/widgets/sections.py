@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QHBoxLayout, QLabel, QScrollArea, QVBoxLayout, QWidget
 
+from napari_gml.gui.timers import after_pause
 from napari_gml.gui.widgets.controls import Fold
 from napari_gml.gui.widgets.step import Step
 
@@ -49,9 +50,8 @@ class Accordion(QScrollArea):
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._timer = QTimer(self)  # the layout settles only after this event
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._scroll_to_open)
+        # The layout settles only after this event.
+        self._timer = after_pause(self, self._scroll_to_open)
 
     def open(self, wanted: Step | None) -> None:
         for step, section in self.sections.items():
