@@ -7,6 +7,7 @@ Kernels are serial and release the GIL, and a thread pool spreads them. numba's 
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -48,6 +49,11 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def serial_blas() -> AbstractContextManager[Any]:
+    """BLAS on one thread: its own threads would fight the pool, and crawl on a busy machine."""
+    return _blas().limit(limits=1)
+
+
 def parallel_map(
     function: Callable[[Item], Result],
     items: Sequence[Item],
@@ -56,7 +62,7 @@ def parallel_map(
 ) -> list[Result]:
     """Apply ``function`` to each item on all cores, in order; cancelling drops the rest."""
     results: list[Result] = []
-    with _blas().limit(limits=1), ThreadPoolExecutor(thread_count()) as pool:
+    with serial_blas(), ThreadPoolExecutor(thread_count()) as pool:
         try:
             for result in pool.map(function, items):
                 results.append(result)

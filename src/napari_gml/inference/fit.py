@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from napari_gml.arrays import Array, Ints
+from napari_gml.compute import serial_blas
 from napari_gml.errors import InputError
 from napari_gml.inference.calls import called_links
 from napari_gml.inference.gml import fit_gml, fit_map
@@ -24,7 +25,8 @@ from napari_gml.settings import InferenceSettings
 MOST_CELLS = 2000
 FEWEST_BINS = 20
 
-_METHODS: dict[str, Callable[[Activity, InferenceSettings, Progress], Network]] = {
+_Method = Callable[[Activity, InferenceSettings, Progress], Network]
+_METHODS: dict[str, _Method] = {
     "gml": fit_gml,
     "map": fit_map,
     "mle": fit_mle,
@@ -47,19 +49,24 @@ def fit_networks(
     """A network for each recording, all with the same terms, so that they can be compared."""
     chosen = [_fittable_cells(activity) for activity in activities]
     parts = [activity.of_cells(cells) for activity, cells in zip(activities, chosen, strict=True)]
-    if settings.method == "gml-laplace":
-        progress("Choosing the model's terms", 0.0)
-        method = partial(fit_laplace, form=choose_form(parts))
-    else:
-        method = partial(_METHODS[settings.method])
     networks = []
-    for index, (activity, cells) in enumerate(zip(activities, chosen, strict=True)):
-        share = portion(progress, index / len(parts), (index + 1) / len(parts))
-        network = _among_all(method(parts[index], settings, share), cells, activity.raster.shape[1])
-        links = called_links(network.link_probability, settings.fdr)
-        notes = network.notes + _notes(activity, parts[index], network, settings)
-        networks.append(replace(network, links=links, notes=notes))
+    with serial_blas():
+        method = _method(settings.method, parts, progress)
+        for index, (activity, cells) in enumerate(zip(activities, chosen, strict=True)):
+            share = portion(progress, index / len(parts), (index + 1) / len(parts))
+            fitted = method(parts[index], settings, share)
+            network = _among_all(fitted, cells, activity.raster.shape[1])
+            links = called_links(network.link_probability, settings.fdr)
+            notes = _notes(activity, parts[index], network, settings)
+            networks.append(replace(network, links=links, notes=notes))
     return networks
+
+
+def _method(name: str, activities: Sequence[Activity], progress: Progress) -> _Method:
+    if name != "gml-laplace":
+        return _METHODS[name]
+    progress("Choosing the model's terms", 0.0)
+    return partial(fit_laplace, form=choose_form(activities))
 
 
 def check_cell_count(count: int) -> None:

@@ -41,20 +41,20 @@ class LaggedEvidence:
         inputs = sparse.hstack(columns, format="csr")
         design = Design.build(activity, inputs, reach, _rest_bins(activity, form))
         precision = [_RIDGE] * (delays * count) + [_POPULATION_RIDGE] * len(windows) + [1e-9]
-        fit = regress(design, Penalty(np.array(precision)), tolerance=1e-4, progress=progress)
+        fit = regress(design, Penalty(np.array(precision)), progress=progress)
         weights, variances = (
-            array[:, : delays * count].reshape(count, delays, count).transpose(0, 2, 1)
+            array[:, : delays * count].reshape(count, delays, count).transpose(1, 0, 2)
             for array in (fit.weights, fit.variances)
         )
         # Dividing the ridge out again leaves what the data alone say. Where they hardly curve
         # the likelihood, as when a target fired every time, that extrapolation must be limited.
         from_data = np.maximum(1 - _RIDGE * variances, _LEAST_FROM_DATA)
         self.fitted, self.variances = weights / from_data / 4, variances / from_data / 16
-        self.self_couplings = np.diag(weights[:, :, 0]) / 4
+        self.self_couplings = np.diag(weights[0]) / 4
         self.converged = fit.converged
-        self.nulls = [_Null(self.fitted[..., k], self.variances[..., k]) for k in range(delays)]
+        self.nulls = [_Null(*delay) for delay in zip(self.fitted, self.variances, strict=True)]
         pairs = ~np.eye(count, dtype=bool)
-        self.strong = np.full(2, np.quantile(np.abs(weights).max(axis=2)[pairs], 0.97) / 4)
+        self.strong = np.full(2, np.quantile(np.abs(weights).max(axis=0)[pairs], 0.97) / 4)
 
     @property
     def resolution(self) -> float:
@@ -64,19 +64,17 @@ class LaggedEvidence:
         for null in self.nulls:
             null.learn(absent)
 
-    def readings(self, slab: Slab, prior_odds: Floats) -> Readings:
-        return Readings(
-            self.fitted - [null.centre for null in self.nulls],
-            self.variances + [null.variance for null in self.nulls],
-            np.full(self.fitted.shape, 1 / len(self.nulls)),
-        )
+    def readings(self, targets: slice, slab: Slab, prior_odds: Floats) -> Readings:
+        estimates = np.array([null.estimates[targets] - null.centre for null in self.nulls])
+        variances = np.array([null.variances[targets] + null.variance for null in self.nulls])
+        return Readings(estimates, variances, np.full(estimates.shape, -np.log(len(self.nulls))))
 
     def estimates(self) -> tuple[Floats, Floats]:
         """Each pair's estimate and standard error, at its clearest delay."""
-        centred = self.fitted - [null.centre for null in self.nulls]
-        best = np.argmax(centred**2 / self.variances, axis=2)[..., None]
-        estimates, variances = (np.take_along_axis(a, best, 2) for a in (centred, self.variances))
-        return estimates[..., 0], np.sqrt(variances[..., 0])
+        centred = np.array([null.estimates - null.centre for null in self.nulls])
+        best = np.argmax(centred**2 / self.variances, axis=0)[None]
+        estimates, variances = (np.take_along_axis(a, best, 0) for a in (centred, self.variances))
+        return estimates[0], np.sqrt(variances[0])
 
     def couplings(self, posterior_means: Floats) -> Floats:
         return posterior_means + np.diag(self.self_couplings)

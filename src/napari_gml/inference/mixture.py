@@ -26,7 +26,7 @@ _NODE_WIDTH = 0.5
 _NODES = np.linspace(-2, 2, 5) * np.sqrt(1 - _NODE_WIDTH**2)
 _NODE_SHARES = np.exp(-(np.linspace(-2, 2, 5) ** 2) / 2.1)
 _NODE_SHARES /= _NODE_SHARES.sum()
-_ROWS_PER_TASK = 100
+_PAIRS_PER_TASK = 8000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +48,18 @@ class Slab:
 class Readings:
     """Each pair's estimate under alternatives that exclude each other, such as its delay.
 
-    Arrays are targets × sources × alternatives. Estimates are relative to the null.
+    Arrays are alternatives × targets × sources. Estimates are relative to the null.
     """
 
     estimates: Floats
     variances: Floats
-    shares: Floats  # the chance of each alternative if there is no link
+    log_shares: Floats  # ln of the chance of each alternative if there is no link
 
 
 class Evidence(Protocol):
     """What the data say of each coupling."""
 
-    def readings(self, slab: Slab, prior_odds: Floats) -> Readings:
+    def readings(self, targets: slice, slab: Slab, prior_odds: Floats) -> Readings:
         """``prior_odds`` (2 × targets × sources) is each link's, from all but its own pair."""
 
     def learn_null(self, absent: Floats) -> None:
@@ -99,7 +99,7 @@ def fit_mixture(
     for done in range(settings.max_iterations):
         progress("Weighing links and types", 1 - 0.9**done)
         slab = Slab.of(strengths)
-        log_ratios, means, nodes, squares = _integrated(evidence.readings(slab, odds), slab)
+        log_ratios, means, nodes, squares = _integrate_all(evidence, slab, odds)
         posterior = types.posterior(log_ratios, links.chances())
         signed = posterior.links
         linked = np.minimum(signed.sum(axis=0), 1)
@@ -120,42 +120,51 @@ def fit_mixture(
     return Mixture(posterior, (signed * means).sum(axis=0), learnt, converged)
 
 
-def _integrated(readings: Readings, slab: Slab) -> Floats:
-    """ln likelihood ratio, and the posterior mean of J, of its node and of that squared."""
-    count = len(readings.estimates)
-    out = np.empty((count, count, 4, 2))
+def _integrate_all(evidence: Evidence, slab: Slab, prior_odds: Floats) -> Floats:
+    """`integrated` for every pair, a few targets at a time so that the work stays in cache."""
+    count = prior_odds.shape[1]
+    step = max(1, _PAIRS_PER_TASK // count)
+    parts = parallel_map(
+        lambda start: integrated(
+            evidence.readings(slice(start, start + step), slab, prior_odds), slab
+        ),
+        range(0, count, step),
+    )
+    return np.concatenate(parts, axis=2)
 
-    def rows(start: int) -> None:
-        part = slice(start, start + _ROWS_PER_TASK)
-        arrays = (readings.estimates, readings.variances, readings.shares)
-        estimates, variances, shares = (np.ascontiguousarray(a[part]) for a in arrays)
-        _integrate(estimates, variances, shares, slab.means, slab.variances, slab.shares, out[part])
 
-    parallel_map(rows, range(0, count, _ROWS_PER_TASK))
-    return np.ascontiguousarray(out.transpose(2, 3, 0, 1))
+def integrated(readings: Readings, slab: Slab) -> Floats:
+    """ln likelihood ratio, and the posterior mean of J, of its node and of that squared.
+
+    The result is those 4 × 2 signs × targets × sources.
+    """
+    out = np.empty((4, 2, *readings.estimates.shape[1:]))
+    data = (readings.estimates, readings.variances, readings.log_shares)
+    _integrate(*map(np.ascontiguousarray, data), slab.means, slab.variances, slab.shares, out)
+    return out
 
 
 @kernel
 def _integrate(
     estimates: Floats,
     variances: Floats,
-    shares: Floats,
+    log_shares: Floats,
     node_means: Floats,
     node_variances: Floats,
     node_shares: Floats,
     out: Floats,
 ) -> None:
-    for target, source, sign in np.ndindex(out.shape[0], out.shape[1], 2):
+    for target, source, sign in np.ndindex(out.shape[2], out.shape[3], 2):
         # Sums are kept relative to the largest exponent so far, so that none overflows.
         largest, total, mean, first, second = -np.inf, 0.0, 0.0, 0.0, 0.0
-        for reading in range(estimates.shape[2]):
-            estimate, noise = estimates[target, source, reading], variances[target, source, reading]
-            null = estimate**2 / (2 * noise) + np.log(shares[target, source, reading] + 1e-300)
+        for reading in range(len(estimates)):
+            estimate, noise = estimates[reading, target, source], variances[reading, target, source]
+            null = estimate**2 / (2 * noise) + log_shares[reading, target, source]
             for node in range(len(_NODES)):
                 centre, width = node_means[sign, node], node_variances[sign, node]
                 precision = 1 / (noise + width)
                 exponent = null - (estimate - centre) ** 2 * precision / 2
-                if exponent < largest - 15:
+                if exponent < largest - 12:
                     continue
                 if exponent > largest:
                     fade = np.exp(largest - exponent)
@@ -175,7 +184,7 @@ def _integrate(
                 mean += weight * (centre * noise + estimate * width) * precision
                 first += weight * _NODES[node]
                 second += weight * (_NODES[node] ** 2 + _NODE_WIDTH**2)
-        out[target, source, 0, sign] = largest + np.log(total)
-        out[target, source, 1, sign] = mean / total
-        out[target, source, 2, sign] = first / total
-        out[target, source, 3, sign] = second / total
+        out[0, sign, target, source] = largest + np.log(total)
+        out[1, sign, target, source] = mean / total
+        out[2, sign, target, source] = first / total
+        out[3, sign, target, source] = second / total

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import logsumexp
 
 from napari_gml.arrays import Floats
 from napari_gml.inference.network import Activity
@@ -178,12 +177,12 @@ class TypePrior:
         totals = np.logaddexp(log_none, log_chance + log_ratios[:, None])
         evidence = totals.sum(axis=2) + np.log(self.reach_shares)[:, None]
         classes = evidence + np.log([self.share, 1 - self.share])[:, None, None]
-        classes -= logsumexp(classes, axis=(0, 1))
+        classes -= log_sum(classes.reshape(-1, len(diagonal)), 0)
         given = classes[:, :, None, :] - totals
-        by_type = logsumexp(evidence, axis=1)
+        by_type = log_sum(evidence, 1)
         return Posterior(
-            _log_sum(given + log_chance, 1) + log_ratios,
-            _log_sum((given + log_none).reshape(-1, *log_ratios.shape[1:]), 0),
+            log_sum(given + log_chance, 1) + log_ratios,
+            log_sum((given + log_none).reshape(-1, *log_ratios.shape[1:]), 0),
             np.exp(classes),
             by_type[0] - by_type[1],
         )
@@ -199,7 +198,7 @@ class TypePrior:
         return {"excitatory_share": self.share}
 
 
-def _log_sum(logs: Floats, axis: int) -> Floats:
+def log_sum(logs: Floats, axis: int) -> Floats:
     """scipy's logsumexp for finite values, at a fraction of its cost."""
     largest = logs.max(axis=axis, keepdims=True)
     return np.log(np.exp(logs - largest).sum(axis=axis)) + largest.squeeze(axis)

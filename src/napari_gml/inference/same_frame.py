@@ -19,7 +19,7 @@ from scipy.special import expit, logit
 from napari_gml.arrays import Bools, Floats
 from napari_gml.inference.cofiring import CoFiring
 from napari_gml.inference.mixture import Readings, Slab
-from napari_gml.inference.priors import Posterior
+from napari_gml.inference.priors import Posterior, log_sum
 
 _OWN_VARIANCE = 0.4  # near Cressie and Read's 1/3, which makes the z of a small count normal
 _PAIRS_TO_TRUST = 100  # with fewer, a learnt null would be the links themselves
@@ -32,6 +32,7 @@ _SYNAPTIC_LEAD_S = 0.004  # the least by which a cause precedes its effect
 _ONE_WAY_SHARE = 0.7  # of linked pairs, in cortex and in cultures
 _INHIBITORY_START = 0.3  # inhibition can only remove events that were rare anyway
 _CLEAR_LEAD = 1.645  # one-sided 5%
+_LONE_LEAD = 3.0  # where the links as a whole show no order in time
 # An inhibitory cell's inputs pass for excitatory outputs. In simulated cultures this shifts all
 # cells' type evidence by this share of its median, up to this many nats.
 _TYPE_BIAS, _MOST_TYPE_BIAS = 0.7, 3.0
@@ -103,37 +104,32 @@ class SameFrameEvidence:
         square = surplus / (_ONE_WAY_SHARE * np.sum(linked * self.excess**2) + 1e-300)
         self.lead_ratio = float(np.sqrt(np.clip(square, self.least_lead_ratio**2, 1)))
 
-    def readings(self, slab: Slab, prior_odds: Floats) -> Readings:
+    def readings(self, targets: slice, slab: Slab, prior_odds: Floats) -> Readings:
         """Each link's estimate, for each state that its reverse link may be in."""
         inhibitory = slab.shares[1] @ slab.means[1]
         spread = slab.shares[1] @ (slab.variances[1] + slab.means[1] ** 2) - inhibitory**2
-        means, widths = (0, *slab.means[0], inhibitory), (0, *slab.variances[0], spread)
-        odds = (1, *(share * prior_odds[0].T for share in slab.shares[0]), prior_odds[1].T)
-        estimates, variances, logs = np.empty((3, *self.pairs.shape, len(means)))
-        for state, (mean, width, chance) in enumerate(zip(means, widths, odds, strict=True)):
-            estimate, variance, log_density = self._given(
-                mean * self.gain.T, width * self.gain.T**2
-            )
-            estimates[..., state] = estimate / self.gain
-            variances[..., state] = variance / self.gain**2
-            logs[..., state] = log_density + np.log(chance + 1e-300)
-        shares = np.exp(logs - logs.max(axis=2, keepdims=True))
-        return Readings(estimates, variances, shares / shares.sum(axis=2, keepdims=True))
+        means = np.array([0, *slab.means[0], inhibitory])[:, None, None]
+        widths = np.array([0, *slab.variances[0], spread])[:, None, None]
+        excited, inhibited = np.log(prior_odds[:, :, targets].transpose(0, 2, 1) + 1e-300)
+        logs = np.array([0 * excited, *(excited + np.log(s) for s in slab.shares[0]), inhibited])
+        gain = self.gain[targets]  # the reverse link's is its inverse
+        estimates, variances, fit = self._given(targets, means / gain, widths / gain**2)
+        logs += fit
+        logs -= log_sum(logs, 0)
+        return Readings(estimates / gain, variances / gain**2, logs)
 
-    def _given(self, mean: Floats, width: Floats) -> tuple[Floats, Floats, Floats]:
+    def _given(self, targets: slice, mean: Floats, width: Floats) -> tuple[Floats, Floats, Floats]:
         """With a Gaussian reverse link: x's estimate, its variance, and ln p(data | x = 0)."""
         ratio = self.lead_ratio
-        together, lead = self.excess - mean, self.measured.lead + ratio * mean
-        first, second, cross = (
-            self.variance + width,
-            self.lead_variance + ratio**2 * width,
-            -ratio * width,
-        )
+        together = self.measured.together[targets] - self.centre[targets] - mean
+        lead = self.measured.lead[targets] + ratio * mean
+        # The covariance of those two, with the reverse link's uncertainty in it.
+        first, cross = self.variance[targets] + width, -ratio * width
+        second = self.lead_variance[targets] + ratio**2 * width
         determinant = first * second - cross**2
-        information = second - 2 * ratio * cross + ratio**2 * first
-        estimate = (
-            (second - ratio * cross) * together + (ratio * first - cross) * lead
-        ) / information
+        by_together, by_lead = second - ratio * cross, ratio * first - cross
+        information = by_together + ratio * by_lead
+        estimate = (by_together * together + by_lead * lead) / information
         misfit = (
             second * together**2 - 2 * cross * together * lead + first * lead**2
         ) / determinant
@@ -151,7 +147,8 @@ class SameFrameEvidence:
 
     def directed(self, signs: Floats) -> Bools:
         """Only timing settles a direction, whatever the priors suggest."""
-        return signs * self.measured.lead > _CLEAR_LEAD * np.sqrt(self.lead_variance)
+        least = _CLEAR_LEAD if self.timed else _LONE_LEAD
+        return signs * self.measured.lead > least * np.sqrt(self.lead_variance)
 
     def types(self, posterior: Posterior, share: float) -> tuple[Floats, Floats]:
         """Each cell's chance of being excitatory, and the evidence on which to call it.
@@ -180,15 +177,15 @@ class SameFrameEvidence:
         bounds: tuple[ArrayLike, ArrayLike],
     ) -> tuple[Floats, Floats]:
         """Bounded weighted least squares over the pairs: the coefficients, and the fit."""
-        columns = np.array([term[self.pairs] for term in terms])
-        weighted = columns * weights[self.pairs]
+        columns = np.reshape(terms, (len(terms), -1))
+        weighted = columns * (weights * self.pairs).ravel()
         gram = weighted @ columns.T
         scale = np.sqrt(np.diag(gram)) + 1e-150
         root = np.linalg.cholesky(gram / np.outer(scale, scale) + 1e-9 * np.eye(len(terms)))
-        target = np.linalg.solve(root, weighted @ values[self.pairs] / scale)
+        target = np.linalg.solve(root, weighted @ values.ravel() / scale)
         limits = (scale * np.asarray(bounds[0]), scale * np.asarray(bounds[1]))
         coefficients = lsq_linear(root.T, target, limits, method="bvls").x / scale
-        return coefficients, np.tensordot(coefficients, np.array(terms), 1)
+        return coefficients, (coefficients @ columns).reshape(values.shape)
 
 
 def _mode(values: Floats) -> float:

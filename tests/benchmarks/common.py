@@ -1,0 +1,17 @@
+"""What the benchmarks share."""
+
+from pathlib import Path
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+
+
+def markdown(rows):
+    """A table whose first row is its header."""
+    header, *body = rows
+    lines = [header, ["---"] * len(header), *body]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def show(tables):
+    for name, table in tables.items():
+        print(f"{name}\n\n{table}\n")

@@ -1,0 +1,95 @@
+"""The solver against scikit-learn, finite differences and dense algebra."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
+
+import napari_gml
+from napari_gml.inference import kernels
+from napari_gml.inference.design import Design, delayed, filtered
+from napari_gml.inference.logistic import Penalty, regress
+from napari_gml.inference.mle import RIDGE
+from napari_gml.inference.network import Activity
+from napari_gml.simulation import random_ising, sample_ising
+
+
+def ising_raster(resting, cells=20, steps=4000):
+    couplings = random_ising(cells, 0.1, seed=1)[0] / 2
+    return sample_ising(couplings, resting + couplings.sum(axis=1), steps, seed=1)
+
+
+@pytest.mark.parametrize("resting", [-0.3, -2.0], ids=["dense", "sparse"])
+def test_mle_is_scikit_learns_logistic_regression(resting):
+    raster = ising_raster(resting)
+    network = napari_gml.infer(raster, method="mle")
+    for target in range(raster.shape[1]):
+        peer = LogisticRegression(C=1 / RIDGE, solver="newton-cholesky", tol=1e-10)
+        peer.fit(raster[:-1].astype(float), raster[1:, target])
+        couplings = peer.coef_[0] / 4
+        np.testing.assert_allclose(network.couplings[target], couplings, atol=1e-4)
+        field = peer.intercept_[0] / 2 + couplings.sum()
+        assert network.fields[target] == pytest.approx(field, abs=5e-4)
+
+
+def test_mle_zeroes_the_gradient_of_the_likelihood_in_spins():
+    raster = ising_raster(-0.3)
+    network, spins = napari_gml.infer(raster, method="mle"), 2.0 * raster - 1
+    residuals = spins[1:] - np.tanh(network.fields + spins[:-1] @ network.couplings.T)
+    assert np.abs(residuals.T @ spins[:-1]).max() / len(raster) < 1e-4
+    assert np.abs(residuals.mean(axis=0)).max() < 1e-4
+
+
+def test_gradient_and_hessian_agree_with_finite_differences():
+    rng = np.random.default_rng(0)
+    inputs = sparse.random_array((60, 7), density=0.4, rng=rng, format="csr")
+    inputs.sort_indices()
+    matrix = (inputs.indptr.astype(np.int64), inputs.indices.astype(np.int32), inputs.data)
+    trials = rng.integers(0, 6, (60, kernels.LANES)).astype(float)
+    fired, variances = np.floor(trials * rng.random(trials.shape)), np.empty_like(trials)
+    weights = rng.normal(size=(7, kernels.LANES))
+
+    def at(weights):
+        return kernels.likelihood(*matrix, fired, trials, weights, variances)
+
+    nudges = 1e-5 * np.eye(7)[:, :, None]
+    slopes = np.array([(at(weights + n)[0] - at(weights - n)[0]) / 2e-5 for n in nudges])
+    curvatures = np.array([(at(weights + n)[1] - at(weights - n)[1]) / 2e-5 for n in nudges])
+    loss, gradient, diagonal = at(weights)
+    log_odds = inputs @ weights
+    np.testing.assert_allclose(loss, (trials * np.logaddexp(0, log_odds) - fired * log_odds).sum(0))
+    np.testing.assert_allclose(gradient, slopes, atol=1e-6)
+    np.testing.assert_allclose(diagonal, curvatures[range(7), range(7)], atol=1e-6)
+    packed = kernels.hessian(*matrix, variances, 7)
+    np.testing.assert_allclose(packed, curvatures[np.tril_indices(7)], atol=1e-6)
+    product = kernels.hessian_product(*matrix, variances, weights)
+    np.testing.assert_allclose(product, np.einsum("abl,bl->al", curvatures, weights), atol=1e-5)
+
+
+def test_rest_bins_invalid_bins_and_priors_against_a_dense_fit():
+    raster = ising_raster(-1.2, cells=6, steps=1500)
+    valid = np.ones(len(raster), bool)
+    valid[400:450] = False
+    activity = Activity(raster, valid=valid)
+    design = Design.build(activity, filtered(activity.events, (1, 0.5)), 2, np.full(6, 3))
+    tie = np.arange(7.0) / 7
+    fit = regress(design, Penalty(np.full(7, 2.0), 0.1, tie, -1.0, 5.0), tolerance=1e-12)
+
+    events = raster * valid[:, None]
+    inputs = np.c_[np.roll(events, 1, 0) + 0.5 * np.roll(events, 2, 0), np.ones(len(raster))]
+    for target, weights in enumerate(fit.weights):
+        rested = [not events[max(t - 3, 0) : t, target].any() for t in range(len(raster))]
+        used = valid & np.roll(valid, 1) & np.roll(valid, 2) & rested & (np.arange(1500) >= 2)
+        x, chance = inputs[used], expit(inputs[used] @ weights)
+        gradient = x.T @ (chance - raster[used, target]) + 2 * (weights - 0.1)
+        assert np.abs(gradient + 5 * tie * (tie @ weights + 1)).max() < 1e-6
+        hessian = (x.T * chance * (1 - chance)) @ x + 2 * np.eye(7) + 5 * np.outer(tie, tie)
+        np.testing.assert_allclose(fit.variances[target], np.diag(np.linalg.inv(hessian)))
+
+
+@pytest.mark.parametrize("lag", [-30, -2, 0, 3, 30])
+def test_delayed_shifts_rows_and_pads_with_silence(lag):
+    dense = np.random.default_rng(0).random((20, 3)) < 0.4
+    expected = np.pad(dense, ((30, 30), (0, 0)))[30 - lag : 50 - lag]
+    np.testing.assert_array_equal(delayed(sparse.csr_array(dense), lag).toarray(), expected)
