@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TimeRange = tuple[float, float]
+_FEWEST_EVENTS = 10  # with fewer, an estimate is one coincidence and its error far from normal
 _NOTABLE_RATIO = 1.2
 _NOTABLE_SCATTER = 2.0
 _SAME_BIN_NOTE = (
@@ -162,7 +163,9 @@ def _compare(
     sides = _alike(activities[0].of_cells(matching.before), activities[1].of_cells(matching.after))
     first, second = fit_networks(sides, settings, portion(progress, 0.1, 0.95))
     rates = [_rates(side) for side in sides]
-    changes = find_changes(first, second, rates[1] / rates[0], fdr, listed)
+    changes = find_changes(
+        _testable(first, sides[0]), _testable(second, sides[1]), rates[1] / rates[0], fdr, listed
+    )
     notes = matching.notes + _firing_notes(rates, changes) + first.notes + second.notes
     if first.same_bin:
         notes += (_SAME_BIN_NOTE,)
@@ -236,6 +239,12 @@ def _alike(first: Activity, second: Activity) -> list[Activity]:
     ]
 
 
+def _testable(network: Network, activity: Activity) -> Network:
+    """Without the standard errors of cells that have too few events."""
+    enough = activity.events.sum(axis=0) >= _FEWEST_EVENTS
+    return replace(network, standard_errors=network.standard_errors * np.outer(enough, enough))
+
+
 def _rates(activity: Activity) -> Floats:
     """Events per bin; half an event keeps the ratio of two rates finite."""
     return (activity.events.sum(axis=0) + 0.5) / activity.valid_bins.sum()
@@ -257,8 +266,8 @@ def _firing_notes(rates: list[Floats], changes: Changes) -> tuple[str, ...]:
         )
     if untested := int(np.isnan(changes.q_value).sum()):
         notes.append(
-            "Links that could not be tested, as a cell is silent or excluded on one side: "
-            f"{untested}. They are listed as unchanged, with no q value."
+            f"Links that could not be tested, as a cell is excluded or has under {_FEWEST_EVENTS} "
+            f"events on one side: {untested}. They are listed as unchanged, with no q value."
         )
     return tuple(notes)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_gml.comparison import compare, compare_ranges
 from napari_gml.simulation import grow_culture, simulate_spikes
+from tests.benchmarks.common import markdown, show
 from tests.validation.recordings import recorded, rewired, thinned
 
 DURATION_S = 900
@@ -73,11 +74,6 @@ def measure(stripes):
     return nulls, rewirings
 
 
-def markdown(header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(line) + " |" for line in lines)
-
-
 def null_cell(runs):
     shares = [run["calls"] / max(run["links"], 1) for run in runs]
     return f"{np.mean(shares):.1%} (worst {max(shares):.1%})"
@@ -95,24 +91,23 @@ def rewiring_row(name, counts, cultures):
 
 def tables(stripes=STRIPES) -> dict[str, str]:
     nulls, rewirings = measure(stripes)
-    cases = dict.fromkeys(case for case, _ in nulls)
+    found_header = [
+        "Input",
+        *(f"Links {kind}, found" for kind in RIGHT_CALLS),
+        "False discoveries (5% asked)",
+        "Of those, the reverse of a changed link",
+    ]
+    found_rows = [rewiring_row(name, counts, len(stripes)) for name, counts in rewirings.items()]
+    null_header = ["Links called changed, with no rewiring", *INPUTS]
+    null_rows = [
+        [case, *(null_cell(nulls[case, name]) for name in INPUTS)]
+        for case in dict.fromkeys(case for case, _ in nulls)
+    ]
     return {
-        "changes-found": markdown(
-            [
-                "Input",
-                *(f"Links {kind}, found" for kind in RIGHT_CALLS),
-                "False discoveries (5% asked)",
-                "Of those, the reverse of a changed link",
-            ],
-            [rewiring_row(name, counts, len(stripes)) for name, counts in rewirings.items()],
-        ),
-        "changes-null": markdown(
-            ["Links called changed, with no rewiring", *INPUTS],
-            [[case, *(null_cell(nulls[case, name]) for name in INPUTS)] for case in cases],
-        ),
+        "changes-found": markdown([found_header, *found_rows]),
+        "changes-null": markdown([null_header, *null_rows]),
     }
 
 
 if __name__ == "__main__":
-    for title, table in tables().items():
-        print(f"{title}\n\n{table}\n")
+    show(tables())

@@ -93,8 +93,10 @@ def test_renumbered_cells_are_matched_by_position_across_pixel_sizes(before, aft
     assert comparison.after_ids == tuple(str(k + 1) for k in np.argsort(order))
 
 
-def test_a_cell_that_falls_silent_has_not_lost_its_links(before):
-    events = ring_events(False, 2) & (np.arange(CELLS) != 4)
+@pytest.mark.parametrize("events_left", [0, 5])
+def test_a_cell_that_falls_silent_has_not_lost_its_links(before, events_left):
+    events = ring_events(False, 2)
+    events[np.flatnonzero(events[:, 4])[events_left:], 4] = False
     comparison = compare(before, from_events(events, bin_ms=10.0), fdr=0.01)
     rows = comparison.table().query("source == '5' or target == '5'")
     assert len(rows) >= 4 and set(rows.change) == {"unchanged"} and rows.q_value.isna().all()
