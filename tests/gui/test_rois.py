@@ -47,6 +47,7 @@ def test_ids_are_stable_through_edits(loaded, viewer, files, tmp_path):
 
     after = loaded.session.rois
     assert after.ids == tuple(layer.features["id"]) == (*IDS[:8], "10")
+    assert min(layer.edge_width) > 0  # napari's slider shows a thin outline's width as 0
     moved = after.cells().positions_px - [*CENTRES[:8], (20, 54)]
     assert moved == pytest.approx(np.array([(0, 0), (6, 0), *[(0, 0)] * 7]), abs=0.3)
     assert all(np.array_equal(before.pixels[i], after.pixels[i]) for i in (0, 2, 3, 4, 5, 6, 7))
