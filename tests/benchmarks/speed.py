@@ -10,6 +10,7 @@ from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 
 import napari_gml
+from napari_gml.compute import serial_blas
 from napari_gml.inference.mle import RIDGE
 from tests.benchmarks.common import markdown, show
 from tests.conftest import SHARED_DATA
@@ -31,7 +32,8 @@ def timed(work, repeats=3):
 
 
 def peer_weights(inputs, outcomes, solver, **options):
-    with warnings.catch_warnings():
+    # One BLAS thread is the faster for these small problems.
+    with warnings.catch_warnings(), serial_blas():
         warnings.simplefilter("ignore")
         model = LogisticRegression(C=1 / RIDGE, solver=solver, max_iter=1000, **options)
         fits = (model.fit(inputs, outcome) for outcome in outcomes)

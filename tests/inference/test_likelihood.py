@@ -9,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 import napari_gml
 from napari_gml.inference import kernels
 from napari_gml.inference.design import Design, delayed, filtered
+from napari_gml.inference.lanes import LANES
 from napari_gml.inference.logistic import Penalty, regress
 from napari_gml.inference.mle import RIDGE
 from napari_gml.inference.network import Activity
@@ -45,10 +46,10 @@ def test_gradient_and_hessian_agree_with_finite_differences():
     rng = np.random.default_rng(0)
     inputs = sparse.random_array((60, 7), density=0.4, rng=rng, format="csr")
     inputs.sort_indices()
-    matrix = (inputs.indptr.astype(np.int64), inputs.indices.astype(np.int32), inputs.data)
-    trials = rng.integers(0, 6, (60, kernels.LANES)).astype(float)
+    matrix = (inputs.indptr.astype(np.uint64), inputs.indices.astype(np.uint32), inputs.data)
+    trials = rng.integers(0, 6, (60, LANES)).astype(float)
     fired, variances = np.floor(trials * rng.random(trials.shape)), np.empty_like(trials)
-    weights = rng.normal(size=(7, kernels.LANES))
+    weights = rng.normal(size=(7, LANES))
 
     def at(weights):
         return kernels.likelihood(*matrix, fired, trials, weights, variances)

@@ -4,45 +4,15 @@ The inputs X are in compressed rows. Every dense array is C-ordered float64 and 
 wide, so each sparse entry that is read feeds whole vector instructions.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import carray
 
 from napari_gml.arrays import Floats, Ints
 from napari_gml.compute import kernel
+from napari_gml.inference.lanes import LANES, add_row, row_on_stack
 
-LANES = 16
-
-
-def _vector_add_row(_: Any, out: Any, row: Any, factor: Any, source: Any, source_row: Any) -> Any:
-    """``out[row] += factor * source[source_row]`` as one vector operation.
-
-    Written as a loop, it is two to four times slower: the compiler must allow for overlap.
-    """
-    if not all(a.layout == "C" and a.dtype == types.float64 for a in (out, source)):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
-
-        def address(array: int, index: int) -> Any:
-            data = context.make_array(signature.args[array])(context, builder, values[array]).data
-            return builder.gep(builder.bitcast(data, vector.as_pointer()), [values[index]])
-
-        spread = ir.Constant(vector, ir.Undefined)
-        for lane in range(LANES):
-            spread = builder.insert_element(spread, values[2], ir.IntType(32)(lane))
-        term = builder.fmul(spread, builder.load(address(3, 4), align=8), flags=["contract"])
-        total = builder.fadd(builder.load(address(0, 1), align=8), term, flags=["contract"])
-        builder.store(total, address(0, 1), align=8)
-
-    return types.void(out, types.int64, types.float64, source, types.int64), generate
-
-
-_add_row: Any = intrinsic(_vector_add_row)
+_MOST_CG_STEPS = 250
+_TIGHTEST, _LOOSEST = 1e-4, 3e-2  # share of the squared residual that a step may leave
 
 
 @kernel
@@ -61,11 +31,12 @@ def likelihood(
     """
     loss = np.zeros(LANES)
     gradient, diagonal = np.zeros(weights.shape), np.zeros(weights.shape)
-    work = np.empty((1, LANES))
+    work = carray(row_on_stack(), (1, LANES))
     for row in range(len(pointers) - 1):
-        work[:] = 0.0
+        for lane in range(LANES):
+            work[0, lane] = 0.0
         for entry in range(pointers[row], pointers[row + 1]):
-            _add_row(work, 0, values[entry], weights, columns[entry])
+            add_row(work, 0, values[entry], weights, columns[entry])
         for lane in range(LANES):
             log_odds, count = work[0, lane], trials[row, lane]
             small = np.exp(-abs(log_odds))
@@ -74,8 +45,8 @@ def likelihood(
             variances[row, lane] = count * small * large * large
             work[0, lane] = count * (large if log_odds > 0 else small * large) - fired[row, lane]
         for entry in range(pointers[row], pointers[row + 1]):
-            _add_row(gradient, columns[entry], values[entry], work, 0)
-            _add_row(diagonal, columns[entry], values[entry] ** 2, variances, row)
+            add_row(gradient, columns[entry], values[entry], work, 0)
+            add_row(diagonal, columns[entry], values[entry] ** 2, variances, row)
     return loss, gradient, diagonal
 
 
@@ -85,15 +56,16 @@ def hessian_product(
 ) -> Floats:
     """Xᵀ diag(variances) X · vectors, without forming the matrix."""
     out = np.zeros(vectors.shape)
-    work = np.empty((1, LANES))
+    work = carray(row_on_stack(), (1, LANES))
     for row in range(len(pointers) - 1):
-        work[:] = 0.0
+        for lane in range(LANES):
+            work[0, lane] = 0.0
         for entry in range(pointers[row], pointers[row + 1]):
-            _add_row(work, 0, values[entry], vectors, columns[entry])
+            add_row(work, 0, values[entry], vectors, columns[entry])
         for lane in range(LANES):
             work[0, lane] *= variances[row, lane]
         for entry in range(pointers[row], pointers[row + 1]):
-            _add_row(out, columns[entry], values[entry], work, 0)
+            add_row(out, columns[entry], values[entry], work, 0)
     return out
 
 
@@ -101,12 +73,74 @@ def hessian_product(
 def hessian(pointers: Ints, columns: Ints, values: Floats, variances: Floats, width: int) -> Floats:
     """Xᵀ diag(variances) X, as its lower triangle packed row by row. Columns must be sorted."""
     out = np.zeros((width * (width + 1) // 2, LANES))
-    work = np.empty((1, LANES))
+    work = carray(row_on_stack(), (1, LANES))
     for row in range(len(pointers) - 1):
         for entry in range(pointers[row], pointers[row + 1]):
-            work[:] = 0.0
-            _add_row(work, 0, values[entry], variances, row)
+            for lane in range(LANES):
+                work[0, lane] = 0.0
+            add_row(work, 0, values[entry], variances, row)
             start = np.int64(columns[entry]) * (columns[entry] + 1) // 2
-            for other in range(pointers[row], entry + 1):
-                _add_row(out, start + columns[other], values[other], work, 0)
+            for other in range(pointers[row], entry + np.uint64(1)):
+                add_row(out, start + columns[other], values[other], work, 0)
     return out
+
+
+@kernel
+def newton_step(
+    pointers: Ints,
+    columns: Ints,
+    values: Floats,
+    variances: Floats,
+    precision: Floats,
+    tie: Floats,
+    gradient: Floats,
+    diagonal: Floats,
+) -> Floats:
+    """Solve H step = −gradient by conjugate gradients, the more exactly the nearer the optimum.
+
+    H is the likelihood's Hessian plus diag(precision) plus tie tieᵀ; ``diagonal`` is its diagonal.
+    """
+    width = len(gradient)
+    step, residual, direction = np.zeros((width, LANES)), gradient.copy(), np.zeros((width, LANES))
+    sums = np.zeros((6, LANES))
+    size, before, enough, tied, curvature, factor = (
+        sums[0],
+        sums[1],
+        sums[2],
+        sums[3],
+        sums[4],
+        sums[5],
+    )
+    for done in range(_MOST_CG_STEPS):
+        for lane in range(LANES):
+            before[lane], size[lane], tied[lane], curvature[lane] = size[lane], 0.0, 0.0, 0.0
+        for k in range(width):
+            for lane in range(LANES):
+                size[lane] += residual[k, lane] ** 2 / diagonal[k, lane]
+        going = False
+        for lane in range(LANES):
+            if done == 0:
+                enough[lane] = size[lane] * min(max(size[lane], _TIGHTEST), _LOOSEST)
+            if size[lane] <= enough[lane]:
+                size[lane] = 0.0  # this lane takes no further step
+            going |= size[lane] > 0
+            factor[lane] = size[lane] / before[lane] if before[lane] > 0 else 0.0
+        if not going:
+            break
+        for k in range(width):
+            for lane in range(LANES):
+                kept = factor[lane] * direction[k, lane]
+                direction[k, lane] = kept - residual[k, lane] / diagonal[k, lane]
+                tied[lane] += tie[k] * direction[k, lane]
+        product = hessian_product(pointers, columns, values, variances, direction)
+        for k in range(width):
+            for lane in range(LANES):
+                product[k, lane] += precision[k, lane] * direction[k, lane] + tie[k] * tied[lane]
+                curvature[lane] += product[k, lane] * direction[k, lane]
+        for lane in range(LANES):
+            factor[lane] = size[lane] / curvature[lane] if size[lane] > 0 else 0.0
+        for k in range(width):
+            for lane in range(LANES):
+                step[k, lane] += factor[lane] * direction[k, lane]
+                residual[k, lane] += factor[lane] * product[k, lane]
+    return step

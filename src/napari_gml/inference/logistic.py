@@ -13,11 +13,10 @@ from napari_gml.arrays import Bools, Floats, Ints
 from napari_gml.compute import parallel_map
 from napari_gml.inference import kernels
 from napari_gml.inference.design import Design
-from napari_gml.inference.kernels import LANES
+from napari_gml.inference.lanes import LANES
 from napari_gml.progress import Progress, silent
 
 _LONGEST_STEP = 4.0  # in log-odds; the quadratic model means nothing further out
-_MOST_CG_STEPS = 250
 _MOST_HALVINGS = 20
 
 
@@ -71,7 +70,11 @@ class _Block:
 
     def __init__(self, design: Design, penalty: Penalty, targets: Ints) -> None:
         inputs = design.inputs
-        self.matrix = (inputs.indptr.astype(np.int64), inputs.indices.astype(np.int32), inputs.data)
+        self.matrix = (
+            inputs.indptr.astype(np.uint64),
+            inputs.indices.astype(np.uint32),
+            inputs.data,
+        )
         self.fired, self.trials = np.empty((2, inputs.shape[0], LANES))
         for lane, target in enumerate(targets):
             self.fired[:, lane], self.trials[:, lane] = design.outcomes(target)
@@ -107,7 +110,14 @@ class _Block:
         done = np.zeros(LANES, bool)
         loss, gradient, diagonal = self.objective(weights)
         for _ in range(most_steps):
-            step = self._newton_step(gradient * ~done, diagonal)
+            step = kernels.newton_step(
+                *self.matrix,
+                self.row_variances,
+                self.precision,
+                self.tie[:, 0],
+                gradient * ~done,
+                diagonal,
+            )
             done |= -_dot(gradient, step) < 2 * tolerance
             step *= _LONGEST_STEP / np.maximum(np.abs(step).max(axis=0), _LONGEST_STEP)
             for _ in range(_MOST_HALVINGS):
@@ -122,35 +132,16 @@ class _Block:
                 break
         return done
 
-    def _newton_step(self, gradient: Floats, diagonal: Floats) -> Floats:
-        """Solve H step = −gradient, the more exactly the nearer the optimum is."""
-        step, residual = np.zeros_like(gradient), -gradient
-        direction = residual / diagonal
-        size = _dot(residual, direction)
-        enough = size * np.clip(size, 1e-4, 1e-2)
-        for _ in range(_MOST_CG_STEPS):
-            going = size > enough
-            if not going.any():
-                break
-            product = kernels.hessian_product(*self.matrix, self.row_variances, direction)
-            product += self.precision * direction + self.tie * _dot(self.tie, direction)
-            length = np.divide(size, _dot(direction, product), np.zeros(LANES), where=going)
-            step += length * direction
-            residual -= length * product
-            scaled = residual / diagonal
-            size, before = _dot(residual, scaled), size
-            direction = scaled + np.divide(size, before, np.zeros(LANES), where=going) * direction
-        return step
-
     def error_variances(self, lanes: int) -> Floats:
         """The diagonal of the inverse Hessian, for the first ``lanes`` targets."""
         width = len(self.precision)
         packed = kernels.hessian(*self.matrix, self.row_variances, width)
-        lower = np.tri(width, dtype=bool)
+        lower = np.flatnonzero(np.tri(width))  # all that the factorisation reads
+        hessian, tied = np.zeros((width, width)), (self.tie * self.tie.T).flat[lower]
         variances = np.empty((lanes, width))
         for lane in range(lanes):
-            hessian = self.tie * self.tie.T + np.diag(self.precision[:, lane])
-            hessian[lower] += packed[:, lane]
+            hessian.flat[lower] = packed[:, lane] + tied
+            hessian.flat[:: width + 1] += self.precision[:, lane]
             inverse, _ = lapack.dtrtri(np.linalg.cholesky(hessian).T, overwrite_c=True)
             variances[lane] = np.einsum("ij,ij->i", inverse, inverse)
         return variances

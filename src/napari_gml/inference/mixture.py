@@ -140,7 +140,8 @@ def integrated(readings: Readings, slab: Slab) -> Floats:
     """
     out = np.empty((4, 2, *readings.estimates.shape[1:]))
     data = (readings.estimates, readings.variances, readings.log_shares)
-    _integrate(*map(np.ascontiguousarray, data), slab.means, slab.variances, slab.shares, out)
+    estimates, variances, log_shares = map(np.ascontiguousarray, data)
+    _integrate(estimates, variances, log_shares, slab.means, slab.variances, slab.shares, out)
     return out
 
 

@@ -161,7 +161,7 @@ class SameFrameEvidence:
         linked = posterior.links[0] + posterior.links[0].T
         weights = linked / self.lead_variance
         lead = (weights * self.measured.lead).sum(axis=0)
-        leads = lead > (0 if self.timed else _CLEAR_LEAD * np.sqrt((weights * linked).sum(axis=0)))
+        leads = lead > (0 if self.timed else _LONE_LEAD * np.sqrt((weights * linked).sum(axis=0)))
         supported = np.where(evidence < 0, evidence, np.maximum(evidence - bias, 0) * leads)
         return expit(logit(share) + evidence - bias), supported
 

@@ -11,7 +11,7 @@ from napari_gml.inference.priors import SIGNS, TypePrior
 from napari_gml.settings import InferenceSettings
 
 _LEAST_LINK_SD = 3.0  # of a link's z, so that links stay distinct from the null
-_ROUNDS = 50
+_ROUNDS = 20
 _FEWEST_LINKS_FOR_TYPE = 3  # sparse data give a cell one or two false links by chance
 FEWEST_PAIRS_FOR_NULL = 30  # a median and spread from fewer would be those of the links
 
