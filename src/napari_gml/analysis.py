@@ -69,10 +69,10 @@ class Analysis:
         return np.bincount(self.event_times()[1], minlength=len(self.cells))
 
     def event_times(self) -> tuple[Floats, Ints]:
-        """Time in seconds and cell index of every spike or event frame."""
+        """Time in seconds and cell index of every spike or event frame, in no set order."""
         if self.spikes is not None:
             return self.spikes.times_s, self.spikes.cell_index
         if self.events is None or self.fps is None:
             return np.zeros(0), np.zeros(0, np.intp)
-        frames, cells = np.nonzero(self.events)
+        cells, frames = np.divmod(np.flatnonzero(self.events.T), len(self.events))
         return frames / self.fps, cells

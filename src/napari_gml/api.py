@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_gml.errors import InputError
@@ -9,25 +11,23 @@ from napari_gml.options import options_of
 from napari_gml.settings import InferenceSettings, Settings
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     from numpy.typing import ArrayLike
 
     from napari_gml.analysis import Analysis
     from napari_gml.inference.network import Network
 
 
-def analyze(path: str | Path, *, out: str | Path | None = None, **settings: Any) -> Analysis:
+def analyze(
+    path: str | Path, *, out: str | Path | None = None, preset: str | None = None, **settings: Any
+) -> Analysis:
     """Run every step on a movie or a table, as ``napari-gml run`` does.
 
     ``settings`` are that command's options with underscores, such as ``fps=10, grid="20x20"``.
     With ``out``, the results are also written to that folder.
     """
-    from pathlib import Path
-
     from napari_gml import export, pipeline
 
-    analysis = pipeline.run(path, Settings().updated(**settings))
+    analysis = pipeline.run(path, Settings().with_preset(preset).updated(**settings))
     if out is not None:
         export.write_results(analysis, Path(out))
     return analysis
@@ -35,8 +35,6 @@ def analyze(path: str | Path, *, out: str | Path | None = None, **settings: Any)
 
 def load(path: str | Path) -> Analysis:
     """Open an ``analysis.npz``, or the folder that holds one."""
-    from pathlib import Path
-
     from napari_gml.io.archive import load_analysis
 
     path = Path(path)
@@ -57,8 +55,6 @@ def infer(
     ``settings`` are the inference options of ``napari-gml run``; here ``bin_ms`` states how long
     the raster's bins are. In the result's matrices the row is the target, the column the source.
     """
-    from dataclasses import replace
-
     from napari_gml.activity import activity_from_arrays
     from napari_gml.inference import fit_network, judge
 

@@ -38,12 +38,11 @@ class Option:
         if not isinstance(value, accepted) or (isinstance(value, bool) and self.kind is not bool):
             wanted = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
             raise self._refusal(value, wanted[self.kind])
-        value = self.kind(value)
         if self.choices and value not in self.choices:
             raise self._refusal(value, "one of " + ", ".join(self.choices))
         if self.kind in (int, float) and not self.low <= value <= self.high:
             raise self._refusal(value, f"from {self.low:g} to {self.high:g} {self.unit}".strip())
-        return value
+        return self.kind(value)
 
     def _refusal(self, value: Any, wanted: str) -> InputError:
         return InputError(f"{self.label} ({self.flag}) is {value!r}; it must be {wanted}.")

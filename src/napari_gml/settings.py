@@ -382,7 +382,7 @@ class Settings:
     events: EventSettings = EventSettings()
     inference: InferenceSettings = InferenceSettings()
 
-    def updated(self, **values: Any) -> "Settings":
+    def updated(self, /, **values: Any) -> "Settings":
         """A copy with some settings changed, named without their group."""
         changes: dict[str, dict[str, Any]] = {}
         for name, value in values.items():
@@ -390,6 +390,11 @@ class Settings:
             changes.setdefault(_group_of(name), {})[name] = plain
         groups = {name: replace(getattr(self, name), **new) for name, new in changes.items()}
         return replace(self, **groups)
+
+    def with_preset(self, name: str | None) -> "Settings":
+        if name is not None and name.lower() not in PRESETS:
+            raise InputError(f"There is no preset '{name}'. Give one of: {', '.join(PRESETS)}.")
+        return self if name is None else self.updated(**PRESETS[name.lower()])
 
     def values(self) -> dict[str, Any]:
         """Every setting by name, without the groups."""

@@ -92,9 +92,9 @@ def share(value, digits=0):
 
 def call_rows(trials, method):
     yield (
-        "Network", "From", "Link AUROC", "Found at 2.6%", "Called: found", "Called: false positives",
-        "Called: true", "Type AUROC", "Cells typed", "Right of typed", "Right of all",
-        "Inhibitory found",
+        "Network", "From", "Link AUROC", "Found at 2.6%", "Called: found",
+        "Called: false positives", "Called: true", "Type AUROC", "Cells typed", "Right of typed",
+        "Right of all", "Inhibitory found",
     )  # fmt: skip
     for each in trials:
         links, types = each.scores[method].links, each.scores[method].types

@@ -7,6 +7,7 @@ from scipy import ndimage
 from napari_gml.io.roi_files import read_rois
 from napari_gml.rois import detect_rois
 from napari_gml.simulation import grow_culture, render_movie, simulate_spikes
+from tests.benchmarks.common import markdown, show
 from tests.conftest import SHARED_DATA
 from tests.rois.scoring import matches
 
@@ -47,14 +48,14 @@ def row(name, frames, known, within):
     found = detect_rois(frames).cells().positions_px
     hits = matches(found, known, within)
     f1 = 2 * hits / (len(found) + len(known))
-    return f"| {name} | {within:g} | {len(known)} | {len(found)} | {hits} | {f1:.2f} |"
+    return name, f"{within:g}", len(known), len(found), hits, f"{f1:.2f}"
 
 
 def tables() -> dict[str, str]:
     sources = [simulated, public] if SHARED_DATA.is_dir() else [simulated]
-    head = ["| Movie | Centres within (px) | Cells | Detected | Matched | F1 |", "|---" * 6 + "|"]
-    return {"detection": "\n".join(head + [row(*case) for source in sources for case in source()])}
+    head = [("Movie", "Centres within (px)", "Cells", "Detected", "Matched", "F1")]
+    return {"detection": markdown(head + [row(*case) for source in sources for case in source()])}
 
 
 if __name__ == "__main__":
-    print(*tables().values(), sep="\n\n")
+    show(tables())

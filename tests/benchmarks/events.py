@@ -9,6 +9,7 @@ from scipy.io import loadmat
 from napari_gml.settings import PRESETS, Settings
 from napari_gml.traces.signals import condition
 from napari_gml.traces.trigger import find_events
+from tests.benchmarks.common import markdown, show
 from tests.conftest import SHARED_DATA
 from tests.traces.model_traces import found_and_false, model_dff, noisy_raw, sparse_spikes
 
@@ -83,12 +84,6 @@ def speed_rows(sizes=((400, 30_000), (1000, 100_000)), fps=20):
         yield f"{cells:,} × {frames:,}", f"{middle - start:.1f} s", f"{end - middle:.2f} s"
 
 
-def markdown(rows):
-    header, *body = rows
-    lines = [header, ["---"] * len(header), *body]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
 def tables() -> dict[str, str]:
     return {
         "events_recorded": markdown(recorded_rows()),
@@ -98,5 +93,4 @@ def tables() -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    for name, table in tables().items():
-        print(f"{name}\n\n{table}\n")
+    show(tables())

@@ -6,6 +6,8 @@ Run as: xvfb-run -a python -m tests.benchmarks.explore
 import statistics
 import time
 
+from tests.benchmarks.common import markdown, show
+
 CELLS, LINKS, FRAMES = 1000, 20_000, 100_000
 REPEATS = 5
 
@@ -22,10 +24,10 @@ def tables() -> dict[str, str]:
     user, analysis = User(viewer), large_analysis(CELLS, LINKS, FRAMES)
     user.dock.workspace.loader.begin(Opened(None, analysis.settings.recording, analysis))
     user.settle()
-    rows = [f"| {name} | {statistics.median(s):.2f} | {max(s):.2f} |" for name, s in _timings(user)]
+    rows = [(name, f"{statistics.median(s):.2f}", f"{max(s):.2f}") for name, s in _timings(user)]
     viewer.close()
-    head = [f"| {CELLS:,} cells, {LINKS:,} links | Median (s) | Slowest (s) |", "|---|---|---|"]
-    return {"explore": "\n".join(head + rows)}
+    head = [(f"{CELLS:,} cells, {LINKS:,} links", "Median (s)", "Slowest (s)")]
+    return {"explore": markdown(head + rows)}
 
 
 def _timings(user):
@@ -78,4 +80,4 @@ def _timings(user):
 
 
 if __name__ == "__main__":
-    print("\n\n".join(tables().values()))
+    show(tables())

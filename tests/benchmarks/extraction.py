@@ -23,6 +23,7 @@ from napari_gml.io.movies import open_movie
 from napari_gml.rois import grid_rois
 from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.extraction import extract
+from tests.benchmarks.common import markdown, show
 
 SIZES_GB = (2.0, 20.0)
 SHAPE = (1024, 1024)
@@ -108,7 +109,7 @@ def measure(path, cold):
 
 
 def tables(sizes_gb=SIZES_GB) -> dict[str, str]:
-    rows = [HEADER, ("---",) * len(HEADER)]
+    rows = [HEADER]
     for gigabytes in sizes_gb:
         for name, write in WRITERS.items():
             with tempfile.TemporaryDirectory() as folder:
@@ -118,8 +119,8 @@ def tables(sizes_gb=SIZES_GB) -> dict[str, str]:
                     with ProcessPoolExecutor(1, get_context("spawn")) as process:
                         figures = process.submit(measure, path, cold).result()
                     rows.append((f"{gigabytes:g} GB, {name}", "cold" if cold else "warm", *figures))
-    return {"extraction": "\n".join("| " + " | ".join(row) + " |" for row in rows)}
+    return {"extraction": markdown(rows)}
 
 
 if __name__ == "__main__":
-    print(tables([float(size) for size in sys.argv[1:]] or SIZES_GB)["extraction"])
+    show(tables([float(size) for size in sys.argv[1:]] or SIZES_GB))

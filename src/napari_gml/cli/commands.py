@@ -1,7 +1,5 @@
 """The commands. Each imports what it needs when it runs, so that --help is quick."""
 
-import os
-import sys
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +8,7 @@ import typer
 
 from napari_gml.api import load
 from napari_gml.cli.console import fail, progress_bar, say, warn
+from napari_gml.cli.display import window_obstacle
 from napari_gml.cli.flags import with_settings
 from napari_gml.errors import InputError
 from napari_gml.io.atomic import require_writable
@@ -40,7 +39,7 @@ def window(
         say(f"napari-gml {version('napari-gml')}")
         raise typer.Exit
     if context.invoked_subcommand is None:
-        if obstacle := _window_obstacle():
+        if obstacle := window_obstacle():
             raise InputError(f"{obstacle} `napari-gml run` works without a window.")
         from napari_gml.gui import launch
 
@@ -59,7 +58,7 @@ def demo(
     from napari_gml.demo import analysed_demo, demo_truth
     from napari_gml.validation.truth import score
 
-    if not no_gui and (obstacle := _window_obstacle()):
+    if not no_gui and (obstacle := window_obstacle()):
         warn([f"{obstacle} The results are written to a folder instead."])
         no_gui = True
     out = out or (Path("napari-gml-demo") if no_gui else None)
@@ -212,14 +211,3 @@ def _write_and_describe(analysis: "Analysis", out: Path) -> None:
     events = int(analysis.event_counts.sum())
     say(f"{len(analysis.cells):,} cells, {events:,} events in {analysis.duration_s:,.0f} s.")
     say(*(analysis.verdict.lines if analysis.verdict else ()), f"Wrote {out}")
-
-
-def _window_obstacle() -> str | None:
-    """Why no window can open here. Qt would abort the process instead of raising an error."""
-    from importlib.util import find_spec
-
-    if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
-        return "There is no display to open napari on."
-    if not any(find_spec(binding) for binding in ("PyQt6", "PySide6", "PyQt5")):
-        return 'napari needs Qt: in your clone of napari-gml, run pip install ".[gui]".'
-    return None

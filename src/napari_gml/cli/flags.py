@@ -62,12 +62,10 @@ def _keyword(name: str, kind: Any, flag: Any) -> inspect.Parameter:
 
 
 def _settings(saved: Path | None, preset: str | None, given: dict[str, Any]) -> Settings:
-    if preset is not None and preset.lower() not in PRESETS:
-        raise InputError(f"There is no preset '{preset}'. Give one of: {', '.join(PRESETS)}.")
     settings = Settings() if saved is None else _read(saved)
     if any(given.get(name) for name in _ROI_SOURCES):
         given = _ROI_SOURCES | given  # a new source of ROIs replaces the saved one
-    return settings.updated(**PRESETS.get((preset or "").lower(), {})).updated(**given)
+    return settings.with_preset(preset).updated(**given)
 
 
 def _read(path: Path) -> Settings:

@@ -21,8 +21,8 @@ class DemoRecording:
 
 
 def demo_recording(progress: Progress = silent) -> DemoRecording:
-    """80 cells on three stripes, filmed for ten minutes at 33 Hz. The same at every call."""
+    """80 cells on three stripes, filmed for half an hour at 33 Hz. The same at every call."""
     culture = grow_culture(80, stripes=3, aspect=4 / 3)
-    spikes = simulate_spikes(culture, 600.0, progress=progress)
+    spikes = simulate_spikes(culture, 1800.0, progress=progress)
     movie, rois = render_movie(culture, spikes, 33.0)
     return DemoRecording(movie, rois, culture, spikes)
