@@ -136,3 +136,12 @@ def test_integrating_a_coupling_agrees_with_quadrature(estimate):
     expected = np.log(moment(0) / stats.norm.pdf(estimate, 0, 0.2))
     assert log_ratio[side] == pytest.approx(expected, abs=0.1)
     assert abs(mean[side]) == pytest.approx(moment(1) / moment(0), rel=0.05)
+
+
+def test_a_drive_that_all_cells_share_does_not_link_every_pair():
+    rng = np.random.default_rng(0)
+    drive = np.repeat(rng.choice([0.02, 0.15], 4000), 25)
+    raster = rng.random((len(drive), 20)) < drive[:, None]
+    assert napari_gml.infer(raster, method="gml").links.mean() < 0.05
+    forced = napari_gml.infer(raster, method="gml", null_variance=1e-4)
+    assert any("Most pairs are called links" in note for note in forced.notes)

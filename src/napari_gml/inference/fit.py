@@ -151,6 +151,11 @@ def _notes(
             f"from which {count - 1} possible inputs must be told apart. Expect missed and "
             "uncertain links; record for longer, or analyse fewer cells."
         )
+    if count >= 10 and network.links.sum() > count * (count - 1) / 2:
+        notes.append(
+            "Most pairs are called links, which points to a drive that all cells share, or to "
+            "shared light, and not to wiring. Subtract neuropil, or use gml-laplace."
+        )
     if not network.converged:
         notes.append(
             f"The fit did not converge in {settings.max_iterations} iterations, so weak links may "

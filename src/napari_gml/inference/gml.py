@@ -15,6 +15,7 @@ from napari_gml.inference.logistic import Penalty, regress
 from napari_gml.inference.mle import RIDGE, ridge_fit
 from napari_gml.inference.network import Activity, Network
 from napari_gml.inference.priors import SIGNS, LinkPrior, StrengthPrior, TypePrior
+from napari_gml.inference.two_groups import FEWEST_PAIRS_FOR_NULL
 from napari_gml.progress import Progress, portion
 from napari_gml.settings import InferenceSettings
 
@@ -24,6 +25,7 @@ _PEAK_STEPS = 25
 _TOLERANCE = 1e-3  # on each coupling
 _TINY = 1e-6  # |J| is kept above this inside logarithms
 _LEAST_FIELD_VARIANCE = 0.01  # at a peak estimate, v_H would otherwise collapse to 0
+_MEDIAN_CHI_SQUARED = 0.455
 _HELD_AT_ZERO = 1e9
 
 
@@ -62,9 +64,9 @@ class Model:
         self.estimates, self.errors = self.couplings, np.sqrt(plain.variances[:, :-1]) / 4
         self.links, self.types = LinkPrior(activity, settings), TypePrior(settings)
         pairs = self.links.pairs
-        # An absent link's coupling is as wide as the data leave it, and half as much again
-        # for the misfit of the model.
-        self.null_variance = settings.null_variance or 1.5 * float(np.mean(self.errors[pairs] ** 2))
+        self.null_variance = settings.null_variance or _null_variance(
+            self.estimates[pairs], self.errors[pairs]
+        )
         self.least = np.full(2, 2 * np.sqrt(self.null_variance))
         strong = np.quantile(np.abs(self.couplings[pairs]), 0.98)
         self.strengths = StrengthPrior(np.maximum(strong, self.least), settings)
@@ -168,3 +170,14 @@ class Model:
 
     def _deviations(self) -> Floats:
         return np.log(self._sizes()) - self.strengths.means[:, None, None]
+
+
+def _null_variance(estimates: Floats, errors: Floats) -> float:
+    """ε: as wide as the data leave an absent link, and half as much again for the model's misfit.
+
+    In a long recording the errors vanish and the misfit does not, so ε also covers the typical
+    pair. Otherwise every pair would be called.
+    """
+    many = len(estimates) >= FEWEST_PAIRS_FOR_NULL
+    typical = np.median(estimates**2) / _MEDIAN_CHI_SQUARED if many else 0.0
+    return float(max(1.5 * np.mean(errors**2), typical))

@@ -13,6 +13,7 @@ from napari_gml.progress import Progress
 from napari_gml.settings import InferenceSettings
 
 _SUMMED_BINS = 3
+_EVENT_DFF = 0.15  # the recipe's "1 + total" is in dF/F, of which one spike gives about this
 
 
 def fit_partial_correlation(
@@ -23,7 +24,9 @@ def fit_partial_correlation(
     if (timed := activity.transients) is not None:
         rises = sparse.csr_array((timed.sizes, (timed.times.astype(int), timed.cells)), rises.shape)
     bins = np.flatnonzero(activity.with_valid_past(_SUMMED_BINS - 1))
-    correlation = partial_correlation(filtered(rises, np.ones(_SUMMED_BINS), first_lag=0)[bins])
+    correlation = partial_correlation(
+        filtered(rises, np.full(_SUMMED_BINS, _EVENT_DFF), first_lag=0)[bins]
+    )
     z = correlation * np.sqrt(len(bins) / _SUMMED_BINS)
     network = from_scores("partial-correlation", correlation, z)
     return replace(network, directed=np.zeros_like(network.directed), same_bin=True)

@@ -153,16 +153,18 @@ class SameFrameEvidence:
     def types(self, posterior: Posterior, share: float) -> tuple[Floats, Floats]:
         """Each cell's chance of being excitatory, and the evidence on which to call it.
 
-        ``share`` is the prior, since these data cannot teach it. A cell is called excitatory
-        only if it fires before its partners: shared light, too, makes cells fire together.
+        ``share`` is the prior, since these data cannot teach it. A type is called only if
+        the cell fires before its partners, or after: shared light, too, makes cells co-fire.
         """
         evidence = posterior.type_evidence
         bias = np.clip(_TYPE_BIAS * np.median(evidence), 0, _MOST_TYPE_BIAS)
         linked = posterior.links[0] + posterior.links[0].T
         weights = linked / self.lead_variance
         lead = (weights * self.measured.lead).sum(axis=0)
-        leads = lead > (0 if self.timed else _LONE_LEAD * np.sqrt((weights * linked).sum(axis=0)))
-        supported = np.where(evidence < 0, evidence, np.maximum(evidence - bias, 0) * leads)
+        least = 0 if self.timed else _LONE_LEAD * np.sqrt((weights * linked).sum(axis=0))
+        excitatory = np.maximum(evidence - bias, 0) * (lead > least)
+        inhibitory = np.minimum(evidence, 0) * (lead < -least)
+        supported = excitatory + inhibitory
         return expit(logit(share) + evidence - bias), supported
 
     def _steadied(self, variances: Floats) -> Floats:
