@@ -116,7 +116,7 @@ def test_a_sheet_gives_each_row_its_own_files_settings_and_labels(tmp_path, monk
     monkeypatch.chdir(tmp_path)
     outcomes = run_batch([], Path("out"), SETTINGS, sheet=Path("lab/sheet.csv"))
     assert statuses(outcomes) == ["done", "failed", "failed"]
-    assert "12.5 in the settings overrules the file's own 10" in outcomes[0].message
+    assert outcomes[0].message.count("12.5") == 1 and "states 10 Hz" in outcomes[0].message
     assert "fast" in outcomes[1].message and "names no file" in outcomes[2].message
     first = summary(tmp_path / "out").iloc[0]
     assert (first["condition"], first["animal"], float(first["cells"])) == ("'=TTX", "m1", 3)

@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from napari_gml.errors import Cancelled, InputError
-from napari_gml.io.movies import Frames
+from napari_gml.frames import Frames
 from napari_gml.rois import grid_rois, label_rois, neuropil_pixels
 from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.extraction import extract

@@ -111,8 +111,8 @@ def test_a_slow_time_with_no_unit_is_ambiguous(tmp_path):
     assert_is_the_recording(read(path, fps=20), fps=None)
 
 
-def test_a_typed_rate_that_differs_is_noted(tmp_path):
-    assert "give 20 Hz, but 10 Hz" in read(written(tmp_path, CLEAN), fps=10).notes[0]
+def test_the_rate_of_the_times_is_kept_beside_a_typed_one(tmp_path):
+    assert read(written(tmp_path, CLEAN), fps=10).fps == 20
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import math
 import threading
-from contextlib import closing
 from pathlib import Path
 
 from napari_gml import pipeline
@@ -10,7 +9,6 @@ from napari_gml.batch.jobs import Job, Outcome
 from napari_gml.batch.receipt import clear_results, fingerprint, write_receipt
 from napari_gml.errors import Cancelled, InputError
 from napari_gml.export import write_results
-from napari_gml.io.movies import is_movie, open_movie
 from napari_gml.progress import Progress, silent
 from napari_gml.summary import summarise
 
@@ -39,23 +37,6 @@ def _analysed(job: Job, folder: Path, progress: Progress) -> Outcome:
         write_results(analysis, folder)
     values = {"fps": analysis.fps, "bin_s": analysis.bin_s, **summarise(analysis).values}
     known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
-    outcome = Outcome(job.name, "done", " ".join(_overruled(job) + analysis.warnings), known)
+    outcome = Outcome(job.name, "done", " ".join(analysis.warnings), known)
     write_receipt(folder, made_from, outcome)
     return outcome
-
-
-def _overruled(job: Job) -> tuple[str, ...]:
-    """Settings saved from one recording carry its calibration, which may not fit another."""
-    given = job.settings.recording
-    if not is_movie(job.path, given):
-        return ()
-    with closing(open_movie(job.path, given)) as movie:
-        pairs = {
-            "frame rate": (given.fps, movie.fps),
-            "pixel size": (given.pixel_size, movie.pixel_size),
-        }
-    return tuple(
-        f"The {name} of {used:.4g} in the settings overrules the file's own {stated:.4g}."
-        for name, (used, stated) in pairs.items()
-        if used and stated and not math.isclose(used, stated, rel_tol=0.01)
-    )

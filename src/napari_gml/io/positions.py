@@ -14,7 +14,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
 from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
 from napari_gml.io.tables.limits import check_cells
-from napari_gml.io.tables.sheet import listed
+from napari_gml.listing import quoted
 from napari_gml.natural import natural_key
 from napari_gml.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
@@ -38,14 +38,14 @@ def with_positions(table: Table, path: str | Path, settings: RecordingSettings) 
     unplaced = [name for name in table.cells.ids if name not in row_of]
     if unplaced:
         raise InputError(
-            f"{source} gives no position for {listed(unplaced)}; its ids are {listed(names)}. "
+            f"{source} gives no position for {quoted(unplaced)}; its ids are {quoted(names)}. "
             "List every cell of the recording, under the same id."
         )
     extra = {name: row for row, name in enumerate(names) if name not in found}
     if extra and (table.values is None or table.values.dtype == np.bool_):
         table, row_of = _with_silent_cells(table, list(extra)), row_of | extra
     elif extra:
-        notes.append(f"{source} lists cells with no trace, which are left out: {listed([*extra])}.")
+        notes.append(f"{source} lists cells with no trace, which are left out: {quoted([*extra])}.")
     rows = [row_of[name] for name in table.cells.ids]
     cells = Cells(
         table.cells.ids,
@@ -68,7 +68,7 @@ def _positions(records: pd.DataFrame, pixel_size: float | None) -> Floats | None
             return None
         return parse_numbers(records, y, x, required=True) / unit
     raise InputError(
-        f"{source} has no columns x and y; its header is {listed(list(records.columns))}. "
+        f"{source} has no columns x and y; its header is {quoted(list(records.columns))}. "
         "Give it the header id,x,y."
     )
 
@@ -88,7 +88,7 @@ def _names(records: pd.DataFrame, ids: tuple[str, ...]) -> tuple[list[str], list
         )
     twice = [name for name, count in Counter(names).items() if count > 1]
     if twice:
-        raise InputError(f"{source} lists {listed(twice)} more than once. Keep one row per cell.")
+        raise InputError(f"{source} lists {quoted(twice)} more than once. Keep one row per cell.")
     return names, []
 
 

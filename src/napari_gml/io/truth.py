@@ -13,7 +13,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
 from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
 from napari_gml.io.tables.numbers import to_number
-from napari_gml.io.tables.sheet import listed
+from napari_gml.listing import quoted
 from napari_gml.settings import RecordingSettings
 from napari_gml.validation.truth import Truth
 
@@ -48,7 +48,7 @@ def read_truth(
         else:
             raise InputError(
                 f"{records.attrs['name']} holds neither known types nor known links; its header is "
-                f"{listed(list(records.columns))}. Give it the header id,type or source,target."
+                f"{quoted(list(records.columns))}. Give it the header id,type or source,target."
             )
     return Truth(_as_array(links, (len(ids), len(ids))), _as_array(types, (len(ids),)))
 
@@ -89,13 +89,13 @@ def _add(
     strangers = [name for name in mentioned if name not in index_of]
     if strangers:
         raise InputError(
-            f"{source} names cells that the analysis does not have: {listed(strangers)}. "
-            f"Use its ids ({listed(list(ids))}), or remove those rows."
+            f"{source} names cells that the analysis does not have: {quoted(strangers)}. "
+            f"Use its ids ({quoted(list(ids))}), or remove those rows."
         )
     for line, value, *cells in zip(records.index, values, *names, strict=True):
         if known.setdefault(tuple(index_of[name] for name in cells), value) != value:
             raise InputError(
-                f"{source}, line {line} contradicts an earlier row about {listed(cells)}. "
+                f"{source}, line {line} contradicts an earlier row about {quoted(cells)}. "
                 "Keep one of them."
             )
     return known

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_gml.arrays import Array, Floats, Ints
 from napari_gml.errors import InputError
+from napari_gml.listing import some_of
 from napari_gml.recording import Cells
 from napari_gml.rois.geometry import Shape, coordinates, fill, trace_outline
 
@@ -156,7 +157,7 @@ class RoiCollector:
                 name for name, _, own, drawn in rows if len(own) < len(drawn)
             ],
         }
-        notes = [f"{text}: {_listed(names)}." for text, names in affected.items() if names]
+        notes = [f"{text}: {some_of(names)}." for text, names in affected.items() if names]
         if emptied := [name for name, _, own, _ in rows if not len(own)]:
             notes.append(
                 "Emptied ROIs, with no pixel of their own, stay listed but have no trace: "
@@ -190,11 +191,6 @@ def check_count(count: int) -> None:
 def check_coordinates(vertices: Array, name: str) -> None:
     if not len(vertices) or not (np.abs(vertices) < _FARTHEST).all():
         raise InputError(f"ROI '{name}' has no usable coordinates. Delete it or draw it again.")
-
-
-def _listed(names: Sequence[str], most: int = 10) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
 
 
 def _typed(arrays: Mapping[str, Array], name: str, kinds: str, ndim: int = 1) -> Array:

@@ -1,13 +1,13 @@
 """A fluorescence movie of a simulated culture, whose frames are drawn when asked for."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from napari_gml.arrays import Array, Floats, Ints
 from napari_gml.compute import kernel
 from napari_gml.errors import InputError
+from napari_gml.frames import Frames
 from napari_gml.recording import Movie, Spikes
 from napari_gml.rois import RoiSet, label_rois
 from napari_gml.simulation.calcium import true_dff
@@ -19,50 +19,11 @@ _DARK_COUNTS = np.float32(100)
 # Fresh random numbers would take ten times as long as the rest of a frame, so each row of each
 # frame reads its shot noise from a random place in one long table.
 _NOISE_TABLE_SIZE = 1 << 18
-_BLOCK_FRAMES = 64
 
 
-class RenderedFrames:
-    """Acts as a read-only uint16 array of time × y × x. A frame is the same at every reading."""
-
-    dtype = np.dtype(np.uint16)
-    ndim = 3
-
-    def __init__(self, scene: Scene, dff: Floats, rng: np.random.Generator) -> None:
-        self.dff = dff  # frames × cells: the noise-free activity that is drawn
-        self.shape = (len(dff), *scene.somata.shape)
-        self.size = len(dff) * scene.somata.size
-        self._scene = scene
-        self._noise = rng.standard_normal(_NOISE_TABLE_SIZE + self.shape[2], np.float32)
-        self._noise_starts = rng.integers(_NOISE_TABLE_SIZE, size=self.shape[:2], dtype=np.int32)
-
-    def __len__(self) -> int:
-        return len(self.dff)
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.asarray(self[:], dtype)
-
-    def __getitem__(self, key: Any) -> Array:
-        when, *where = (key if isinstance(key, tuple) else (key,)) or (slice(None),)
-        if when is Ellipsis:
-            when, *where = [slice(None)] * (self.ndim - len(where)) + where
-        times = np.arange(len(self))[when]
-        if times.ndim == 0:
-            return self._draw(times[None])[(0, *where)]
-        if all(isinstance(part, slice) and part == slice(None) for part in where):
-            return self._draw(times)
-        blocks = np.array_split(times, len(times) // _BLOCK_FRAMES + 1)
-        return np.concatenate([self._draw(part)[(slice(None), *where)].copy() for part in blocks])
-
-    def _draw(self, times: Ints) -> Array:
-        scene, cells = self._scene, self._scene.cells
-        frames = np.empty((len(times), *self.shape[1:]), self.dtype)
-        light = np.empty(self.shape[1:], np.float32)
-        for frame, time in zip(frames, times, strict=True):
-            glow = (1 + self.dff[time]).astype(np.float32)
-            _shine(light, scene.haze, scene.neuropil, cells.indptr, cells.indices, cells.data, glow)
-            _expose(frame, light, self._noise, self._noise_starts[time])
-        return frames
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RenderedFrames(Frames):
+    dff: Floats  # frames × cells: the noise-free activity that is drawn
 
 
 def render_movie(
@@ -83,11 +44,27 @@ def render_movie(
         raise InputError("Cell bodies can be drawn at a pixel_size from 0.5 to 8 µm. Choose one.")
     rng = np.random.default_rng(seed)
     scene = compose_scene(culture, pixel_size, rng)
-    frames = RenderedFrames(scene, true_dff(spikes, len(culture), fps, slow_rise=slow_rise), rng)
+    frames = _rendered(scene, true_dff(spikes, len(culture), fps, slow_rise=slow_rise), rng)
     rois = label_rois(scene.somata)
     if culture.modules is not None:
         rois = replace(rois, modules=tuple(str(stripe + 1) for stripe in culture.modules))
     return Movie(frames, "simulated culture", fps, pixel_size), rois
+
+
+def _rendered(scene: Scene, dff: Floats, rng: np.random.Generator) -> RenderedFrames:
+    """A frame is the same at every reading."""
+    cells, (height, width) = scene.cells, scene.somata.shape
+    noise = rng.standard_normal(_NOISE_TABLE_SIZE + width, np.float32)
+    noise_starts = rng.integers(_NOISE_TABLE_SIZE, size=(len(dff), height), dtype=np.int32)
+
+    def draw(start: int, out: Array) -> None:
+        light = np.empty((height, width), np.float32)
+        for time, frame in enumerate(out, start):
+            glow = (1 + dff[time]).astype(np.float32)
+            _shine(light, scene.haze, scene.neuropil, cells.indptr, cells.indices, cells.data, glow)
+            _expose(frame, light, noise, noise_starts[time])
+
+    return RenderedFrames((len(dff), height, width), np.dtype(np.uint16), draw, dff=dff)
 
 
 @kernel

@@ -100,7 +100,7 @@ def _restore_baseline(traces: Floats, scan: Scan, rois: RoiSet) -> tuple[str, ..
     alone = [rois.ids[index] for index in np.flatnonzero((own > 0) & (around == 0))]
     if not alone:
         return ()
-    return (f"No neuropil is subtracted from ROI {some_of(alone, 8)}: it has no free surround.",)
+    return (f"No neuropil is subtracted from ROI {some_of(alone)}: it has no free surround.",)
 
 
 def _subtract_offset(traces: Floats, offset: float, rois: RoiSet) -> tuple[str, ...]:
@@ -109,6 +109,6 @@ def _subtract_offset(traces: Floats, offset: float, rois: RoiSet) -> tuple[str, 
     if not dark:
         return ()
     return (
-        f"The camera offset of {offset:g} takes ROI {some_of(dark, 8)} to zero or below. "
+        f"The camera offset of {offset:g} takes ROI {some_of(dark)} to zero or below. "
         "Check it against a frame taken in the dark.",
     )

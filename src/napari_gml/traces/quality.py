@@ -44,7 +44,7 @@ def _blank(blank: Bools) -> str:
         return ""
     return (
         f"Dropped frames: {blank.sum()} of {len(blank)} are blank (all zeros or NaN) and are left "
-        f"as gaps: frame {some_of((np.flatnonzero(blank) + 1).tolist(), 8)}."
+        f"as gaps: frame {some_of((np.flatnonzero(blank) + 1).tolist())}."
     )
 
 
@@ -91,7 +91,7 @@ def _saturation(scan: Scan, rois: RoiSet) -> str:
 def _within(pixels: Bools, rois: RoiSet) -> str:
     flat = pixels.ravel()
     names = [name for name, own in zip(rois.ids, rois.pixels, strict=True) if flat[own].any()]
-    return f"in ROI {some_of(names, 8)}" if names else "outside all ROIs"
+    return f"in ROI {some_of(names)}" if names else "outside all ROIs"
 
 
 def _motion(shifts: Floats) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from napari_gml.arrays import Bools, Floats
 from napari_gml.compute import parallel_map
 from napari_gml.errors import InputError
+from napari_gml.listing import some_of
 from napari_gml.progress import Progress, portion, silent
 from napari_gml.settings import TraceSettings
 from napari_gml.traces.baseline import running_baseline, spline_baseline
@@ -166,8 +167,7 @@ def _notes(
 ) -> tuple[str, ...]:
     def named(chosen: Bools) -> str:
         names = [ids[cell] for cell in np.flatnonzero(chosen).tolist()]
-        more = f" and {len(names) - 10} more" if len(names) > 10 else ""
-        return "all traces" if chosen.all() else ", ".join(names[:10]) + more
+        return "all traces" if chosen.all() else some_of(names)
 
     empty = np.array([rest.empty for rest in rests])
     usable = np.array([rest.noise > 0 for rest in rests])

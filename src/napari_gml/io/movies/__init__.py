@@ -1,7 +1,6 @@
 """Movies, opened lazily as time × y × x whatever their format."""
 
 from napari_gml.io.movies.axes import ChoiceNeeded
-from napari_gml.io.movies.frames import Frames
 from napari_gml.io.movies.opening import MOVIE_SUFFIXES, as_movie, is_movie, open_movie
 
-__all__ = ["MOVIE_SUFFIXES", "ChoiceNeeded", "Frames", "as_movie", "is_movie", "open_movie"]
+__all__ = ["MOVIE_SUFFIXES", "ChoiceNeeded", "as_movie", "is_movie", "open_movie"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_gml.arrays import Array, Bools
 from napari_gml.errors import InputError
-from napari_gml.io.movies.frames import Frames
+from napari_gml.frames import Frames
 
 
 def found_frames(

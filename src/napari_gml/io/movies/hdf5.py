@@ -25,7 +25,7 @@ from napari_gml.io.movies.datasets import (
     movie_datasets,
     stated_axes,
 )
-from napari_gml.io.movies.frames import MAX_IMAGES, reading
+from napari_gml.io.movies.refusals import MAX_IMAGES, reading
 from napari_gml.recording import Movie
 from napari_gml.settings import RecordingSettings
 

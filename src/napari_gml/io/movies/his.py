@@ -10,9 +10,9 @@ import numpy as np
 from napari_gml.arrays import Ints
 from napari_gml.errors import InputError
 from napari_gml.io.movies.axes import refuse_picks
-from napari_gml.io.movies.frames import check_size
 from napari_gml.io.movies.gaps import found_frames
 from napari_gml.io.movies.raw import raw_frames, read_bytes
+from napari_gml.io.movies.refusals import check_size
 from napari_gml.recording import Movie
 from napari_gml.settings import RecordingSettings
 

@@ -9,9 +9,9 @@ import numpy as np
 from napari_gml.io.movies.array import array_movie, checked_axes
 from napari_gml.io.movies.axes import refuse_picks
 from napari_gml.io.movies.datasets import is_stack
-from napari_gml.io.movies.frames import pixel_type, reading
 from napari_gml.io.movies.gaps import found_frames
 from napari_gml.io.movies.raw import raw_frames
+from napari_gml.io.movies.refusals import pixel_type, reading
 from napari_gml.recording import Movie
 from napari_gml.settings import RecordingSettings
 

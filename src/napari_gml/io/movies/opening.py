@@ -15,11 +15,11 @@ from napari_gml.io.movies.axes import ChoiceNeeded
 from napari_gml.io.movies.calibration import allowed
 from napari_gml.io.movies.dcimg import open_dcimg
 from napari_gml.io.movies.folder import in_order, name_pattern, one_recording, picked_by_name
-from napari_gml.io.movies.frames import reading
 from napari_gml.io.movies.hdf5 import holds_hdf5_movie, open_hdf5
 from napari_gml.io.movies.his import open_his
 from napari_gml.io.movies.nd2_file import open_nd2
 from napari_gml.io.movies.npy import holds_npy_movie, open_npy
+from napari_gml.io.movies.refusals import reading
 from napari_gml.io.movies.series import join_files
 from napari_gml.io.movies.tiff import open_tiff, tiff_set
 from napari_gml.io.movies.zarr_store import is_zarr, open_zarr

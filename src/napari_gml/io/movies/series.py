@@ -11,8 +11,9 @@ import numpy as np
 
 from napari_gml.arrays import Array
 from napari_gml.errors import InputError
-from napari_gml.io.movies.frames import Frames, check_size
+from napari_gml.frames import Frames
 from napari_gml.io.movies.gaps import found_frames
+from napari_gml.io.movies.refusals import check_size
 from napari_gml.listing import some_of
 from napari_gml.recording import Movie
 

@@ -10,8 +10,9 @@ from napari_gml.io.tables.body import Body, find_body, is_id_header
 from napari_gml.io.tables.limits import check_values
 from napari_gml.io.tables.numbers import decimal_mark, read_numbers, to_number
 from napari_gml.io.tables.series import cells_in_rows, table_from_series
-from napari_gml.io.tables.sheet import Sheet, listed, plain
+from napari_gml.io.tables.sheet import Sheet, plain
 from napari_gml.io.tables.timing import clock_seconds, counts_up, is_counter, is_time, ticks_evenly
+from napari_gml.listing import quoted
 from napari_gml.recording import Table
 from napari_gml.settings import RecordingSettings
 
@@ -77,7 +78,7 @@ class _Grid:
         spacers[spacers] = np.isnan(series[:, spacers]).all(axis=0)
         if spacers.any():
             series, names = series[:, ~spacers], np.array(names)[~spacers].tolist()
-        notes = (f"Columns of text were left out: {listed(left_out)}.",) if left_out else ()
+        notes = (f"Columns of text were left out: {quoted(left_out)}.",) if left_out else ()
         return series, names, notes
 
     def by_rows(self) -> _Series:

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 
 from napari_gml.errors import InputError
-from napari_gml.io.tables.sheet import as_typed, listed, plain
+from napari_gml.io.tables.sheet import as_typed, plain
+from napari_gml.listing import quoted
 
 # ImageJ's Set Measurements. Multi Measure adds the ROI's number, or its name in brackets.
 _MEASURE = re.compile(
@@ -23,7 +24,7 @@ def cell_series(names: list[str], source: str) -> tuple[dict[int, str], list[str
     ids, notes = _imagej(names, source) or _cnmf(names) or _named(names)
     twice = [name for name, count in Counter(ids.values()).items() if count > 1]
     if twice:
-        raise InputError(f"{source} has two cells named {listed(twice)}. Give each its own name.")
+        raise InputError(f"{source} has two cells named {quoted(twice)}. Give each its own name.")
     return ids, notes
 
 
@@ -38,7 +39,7 @@ def _imagej(names: list[str], source: str) -> tuple[dict[int, str], list[str]] |
         return None  # X1, X2 and so on are R's names for plain columns
     if wanted is None:
         raise InputError(
-            f"{source} holds positions or shapes ({listed(names)}), but no brightness. "
+            f"{source} holds positions or shapes ({quoted(names)}), but no brightness. "
             "In ImageJ, tick 'Mean gray value' under Set Measurements and measure again."
         )
     kept = {index: match for index, match in found.items() if match[1].lower() == wanted}
@@ -62,4 +63,4 @@ def _named(names: list[str]) -> tuple[dict[int, str], list[str]]:
     if not cells or len(cells) == len(ids):
         return ids, []
     summaries = [name for index, name in ids.items() if index not in cells]
-    return cells, [f"Left out as summaries of the cells: {listed(summaries)}."]
+    return cells, [f"Left out as summaries of the cells: {quoted(summaries)}."]

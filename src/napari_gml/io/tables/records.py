@@ -19,8 +19,9 @@ from napari_gml.io.tables.margins import (
     with_time_unit,
 )
 from napari_gml.io.tables.numbers import decimal_mark, not_a_number, to_number
-from napari_gml.io.tables.sheet import Sheet, as_typed, filled, listed, plain
+from napari_gml.io.tables.sheet import Sheet, as_typed, filled, plain
 from napari_gml.io.tables.sources import read_sheets
+from napari_gml.listing import quoted
 from napari_gml.settings import RecordingSettings
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def records_of(sheet: Sheet, header_row: int, settings: RecordingSettings) -> pd
     names = [name.removeprefix("#").strip().lower() for name in header]
     twice = sorted(name for name, count in Counter(names).items() if name and count > 1)
     if twice:
-        raise InputError(f"{sheet.name} has the column {listed(twice)} twice. Rename one.")
+        raise InputError(f"{sheet.name} has the column {quoted(twice)} twice. Rename one.")
     records = pd.DataFrame(list(rows.values()), index=list(rows), columns=names, dtype=object)
     # Of the columns with no name, the first that holds anything is a row number.
     used = np.array([bool(name) or any(records.iloc[:, i]) for i, name in enumerate(names)])

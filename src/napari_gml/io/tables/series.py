@@ -85,8 +85,6 @@ def table_from_series(
         slots = frame_slots(times, source, f"'{name}'" if name else "the time")
         fps = frame_rate(times, slots, source, name, typed=settings.fps is not None)
         values = _with_gaps(values, slots, source, notes)
-    if fps and settings.fps and abs(settings.fps / fps - 1) > 0.02:
-        notes.append(f"The times in {source} give {fps:g} Hz, but {settings.fps:g} Hz was typed.")
     values = _events_if_binary(values, source, notes)
     return Table(Cells(tuple(ids.values())), values, fps=fps, notes=tuple(notes))
 

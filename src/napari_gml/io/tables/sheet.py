@@ -62,9 +62,3 @@ def plain(header: str) -> str:
 
 def filled(cells: list[str]) -> int:
     return len(cells) - cells.count("")
-
-
-def listed(names: list[str]) -> str:
-    """The first few names, for a message."""
-    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
-    return ", ".join(f"'{name[:60]}'" for name in names[:8]) + more

@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from napari_gml.errors import InputError
-from napari_gml.io.tables.sheet import Sheet, listed
+from napari_gml.io.tables.sheet import Sheet
 from napari_gml.io.tables.text import read_text
 from napari_gml.io.tables.workbook import read_workbook
+from napari_gml.listing import quoted
 
 
 @contextmanager
@@ -49,13 +50,13 @@ def choose(name: str, kind: str, present: list[str], likely: list[str], wanted: 
         )
     if wanted is None:
         raise InputError(
-            f"{name} has more than one {kind} of numbers: {listed(likely)}. "
+            f"{name} has more than one {kind} of numbers: {quoted(likely)}. "
             "Choose one with --dataset."
         )
     matches = [item for item in present if item.casefold() == wanted.strip("/").casefold()]
     if not matches:
         raise InputError(
             f"{name} has no {kind} of numbers named '{wanted}'. "
-            f"Give --dataset one of: {listed(present)}."
+            f"Give --dataset one of: {quoted(present)}."
         )
     return wanted if wanted in matches else matches[0]

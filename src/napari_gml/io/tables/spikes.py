@@ -13,8 +13,9 @@ from napari_gml.io.tables.records import (
     parse_numbers,
     records_of,
 )
-from napari_gml.io.tables.sheet import Sheet, listed, plain
+from napari_gml.io.tables.sheet import Sheet, plain
 from napari_gml.io.tables.timing import is_time, time_unit_s
+from napari_gml.listing import quoted
 from napari_gml.natural import natural_key
 from napari_gml.recording import Cells, Spikes, Table
 from napari_gml.settings import RecordingSettings
@@ -83,4 +84,4 @@ def _lookalikes(ids: list[str]) -> tuple[str, ...]:
     if len(set(folded)) == len(ids):
         return ()
     alike = [name for name, key in zip(ids, folded, strict=True) if folded.count(key) > 1]
-    return (f"Ids that differ only in letter case count as different cells: {listed(alike)}.",)
+    return (f"Ids that differ only in letter case count as different cells: {quoted(alike)}.",)

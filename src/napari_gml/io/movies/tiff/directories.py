@@ -12,8 +12,8 @@ from io import FileIO
 
 import numpy as np
 
-from napari_gml.io.movies.frames import MAX_IMAGES
 from napari_gml.io.movies.raw import read_bytes
+from napari_gml.io.movies.refusals import MAX_IMAGES
 
 SUBFILE_TYPE, WIDTH, HEIGHT = 254, 256, 257
 # The struct code of each TIFF field type; a rational is two numbers.

@@ -14,8 +14,8 @@ import tifffile
 
 from napari_gml.arrays import Array
 from napari_gml.errors import InputError
-from napari_gml.io.movies.frames import MAX_FRAME_PIXELS, check_size, pixel_type
 from napari_gml.io.movies.raw import read_bytes
+from napari_gml.io.movies.refusals import MAX_FRAME_PIXELS, check_size, pixel_type
 from napari_gml.io.movies.tiff.directories import HEIGHT, WIDTH, Directories, Directory
 
 _STRIPS, _TILES, _JPEG_TABLES = (273, 279), (324, 325), 347

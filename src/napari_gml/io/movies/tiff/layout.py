@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_gml.arrays import Floats, Ints
 from napari_gml.io.movies.calibration import micrometres
-from napari_gml.io.movies.frames import check_size
+from napari_gml.io.movies.refusals import check_size
 from napari_gml.io.movies.tiff.pages import Pages
 
 _RESOLUTION_UNITS_UM = {2: 25_400.0, 3: 10_000.0}  # inch, centimetre

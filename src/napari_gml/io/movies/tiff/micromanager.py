@@ -12,7 +12,7 @@ import tifffile
 from napari_gml.arrays import Ints
 from napari_gml.errors import InputError
 from napari_gml.io.movies.calibration import positive, rate_of
-from napari_gml.io.movies.frames import reading
+from napari_gml.io.movies.refusals import reading
 from napari_gml.io.movies.tiff.encoding import quiet_tifffile
 from napari_gml.io.movies.tiff.layout import Layout, tagged_pixel, unfilled
 from napari_gml.io.movies.tiff.pages import Pages

@@ -8,10 +8,11 @@ import numpy as np
 
 from napari_gml.arrays import Array, Bools, Floats
 from napari_gml.errors import InputError
+from napari_gml.frames import Frames
 from napari_gml.io.movies.axes import Selection, select
 from napari_gml.io.movies.calibration import sampled_times, square_pixel, timing
-from napari_gml.io.movies.frames import Frames, pixel_type
 from napari_gml.io.movies.gaps import found_frames
+from napari_gml.io.movies.refusals import pixel_type
 from napari_gml.io.movies.tiff.imagej import imagej_layout
 from napari_gml.io.movies.tiff.layout import Layout
 from napari_gml.io.movies.tiff.micromanager import micromanager_layout

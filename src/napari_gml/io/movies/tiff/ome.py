@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_gml.arrays import Floats
 from napari_gml.io.movies.calibration import micrometres, rate_of, seconds
-from napari_gml.io.movies.frames import reading
+from napari_gml.io.movies.refusals import reading
 from napari_gml.io.movies.tiff.layout import Layout, unfilled
 from napari_gml.io.movies.tiff.pages import Pages
 from napari_gml.io.movies.tiff.plain import plain_layout

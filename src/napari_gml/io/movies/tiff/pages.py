@@ -10,8 +10,8 @@ import numpy as np
 
 from napari_gml.arrays import Array, Ints
 from napari_gml.errors import InputError
-from napari_gml.io.movies.frames import check_size, reading
 from napari_gml.io.movies.raw import read_images
+from napari_gml.io.movies.refusals import check_size, reading
 from napari_gml.io.movies.tiff.directories import PROBES, SUBFILE_TYPE, Directories, Directory
 from napari_gml.io.movies.tiff.encoding import decode_page, encoding_of, plain_start, segments
 
