@@ -11,9 +11,10 @@ from PIL import Image
 from napari_gml.errors import InputError
 from napari_gml.figures.arrows import edge_strokes
 from napari_gml.figures.edges import EdgeFilter, select_edges
-from napari_gml.figures.overlay import OverlayView, overlay_figure
+from napari_gml.figures.overlay import overlay_figure
 from napari_gml.figures.paper import figure_bytes, save_figure
 from napari_gml.figures.style import BLUE, GREY, RED
+from napari_gml.figures.view import OverlayView
 from napari_gml.recording import Cells
 from tests.export import examples
 from tests.export.examples import IDS, POSITIONS, SHAPE, TYPES
@@ -67,6 +68,25 @@ def test_with_no_image_the_scale_is_the_same_along_both_axes(stretch):
     assert (found > 0).all() and (found < [svg.width, svg.height]).all()
 
 
+@pytest.mark.parametrize("aspect", [0.5, 6])
+def test_with_oblong_pixels_the_scale_bar_is_true_along_both_axes(aspect):
+    svg = drawn(pixel_aspect=aspect)
+    ((corners, _),) = svg.paths("scale-bar")
+    per_um = np.ptp(corners[:, 0]) / float(svg.words("scale-label").removesuffix(" µm"))
+    found, pixels = svg.markers("cells-excitatory"), POSITIONS[TYPES == 1]
+    expected = pixels[:, ::-1] * [1, aspect] * examples.movie_analysis().pixel_size
+    np.testing.assert_allclose((found - found[0]) / per_um, expected - expected[0], atol=0.01)
+    np.testing.assert_allclose(svg.on_image(found), pixels, atol=0.01)
+    assert f"{aspect:g} times as high as wide" in svg.words("caption")
+
+
+def test_the_caption_says_why_the_tables_list_more_links():
+    analysis = examples.movie_analysis()
+    rows = analysis.network.links.sum()
+    assert rows > select_edges(analysis).total
+    assert f"The tables list {rows}, as a link of unknown" in drawn().words("caption")
+
+
 def test_a_graph_layout_has_no_scale_and_says_so():
     svg = drawn(examples.spike_analysis())
     assert svg.find("scale-bar") is None
@@ -109,7 +129,7 @@ def test_methods_with_no_types_claim_none(method):
 
 def test_names_stay_text():
     odd = Cells((*IDS[:3], "細胞", "bell\x07"), POSITIONS)
-    svg = drawn(replace(examples.movie_analysis(), cells=odd), show_ids=True)
+    svg = drawn(replace(examples.spike_analysis(), cells=odd))
     assert {"=1+1", "<b>", "$x$", "細胞", "bell\\x07"} <= set(svg.texts)
 
 
@@ -156,7 +176,6 @@ def test_threads_and_the_users_style_do_not_change_the_figure():
         ({"width_mm": 5}, "a.png", "width is 5 mm"),
         ({"dpi": float("nan")}, "a.png", "resolution"),
         ({"width_mm": 1000, "dpi": 2400}, "a.png", "Lower the width"),
-        ({"colormap": "sunset"}, "a.png", "no colormap"),
         ({"image": np.zeros((3, 4, 5))}, "a.png", "single grey frame"),
         ({}, "a.gif", "Use .svg"),
     ],

@@ -26,7 +26,6 @@ def window(display, request):
 
     viewer = napari.Viewer()
     viewer.window.resize(1366, 740)
-    gc.freeze()  # napari collects garbage at each removal of a layer, which is slow otherwise
     yield viewer
     gc.unfreeze()
     viewer.close()
@@ -36,6 +35,7 @@ def window(display, request):
 def viewer(window):
     from tests.gui.driver import pause
 
+    gc.freeze()  # napari collects garbage at each change of layers, which is slow otherwise
     yield window
     for widget in list(window.window.dock_widgets.values()):
         window.window.remove_dock_widget(widget)
@@ -45,6 +45,7 @@ def viewer(window):
             thread.join()
     window.layers.clear()
     pause(0.02)
+    gc.collect()  # so that a leaked file fails the test that left it
 
 
 @pytest.fixture

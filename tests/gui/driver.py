@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from unittest import mock
 
 import numpy as np
-from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog, QLineEdit, QOpenGLWidget, QWidget
@@ -15,7 +15,6 @@ from napari_gml.gui.widgets.controls import Fold, Tabs
 from napari_gml.gui.window import open_dock
 
 LEFT, NO_KEY = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-_QUIET_S = 0.16  # longer than any of the dock's own short delays
 _PATIENCE_S = 600
 
 
@@ -24,6 +23,7 @@ def pause(seconds):
     end = time.monotonic() + seconds
     while time.monotonic() < end:
         QApplication.processEvents()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)  # as an event loop does
         time.sleep(0.004)
     QApplication.processEvents()
 
@@ -85,9 +85,13 @@ class User:
         """Wait until no job is running, and none is about to."""
         while True:
             wait_for(lambda: not self.runner.busy)
-            pause(_QUIET_S)
-            if not self.runner.busy:
+            pause(0.02)
+            if not self.runner.busy and not self._has_delayed_work():
                 return
+
+    def _has_delayed_work(self):
+        timers = self.dock.findChildren(QTimer)
+        return any(timer.isSingleShot() and timer.isActive() for timer in timers)
 
     def heading(self, step):
         return self.dock.steps.sections[step].status.text()

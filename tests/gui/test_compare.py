@@ -41,12 +41,16 @@ def test_two_time_ranges_and_sliding_windows(user, viewer, tmp_path):
     assert table.set_index(["source", "target"])["change"].to_dict() == CHANGES
 
     user.choose(step.mode, "sliding windows")
+    assert step.windows.spans.values == {"length_s": 260, "step_s": 88}  # the last ends at 788 s
     user.type("length_s", 400)
     user.type("step_s", 200)
     user.click(step.windows.run)
     assert drawn_links(viewer.layers["Links 0–400 s"]) == LINKS
     viewer.dims.set_current_step(0, 7500)
     assert drawn_links(viewer.layers["Links 400–800 s"]) == REWIRED
+    user.reach(user.dock.export)  # whose figures show the whole result
+    assert viewer.layers["Links"].visible and not viewer.layers["Links 400–800 s"].visible
+    user.click(step.windows.run)
     user.type("fdr", 0.01)
     assert user.heading(step) == "out of date" and step.windows.outdated.text()
     user.click(step.back)

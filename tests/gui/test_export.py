@@ -29,9 +29,11 @@ def vertices(path):
 def test_the_svg_matches_the_layers(analysed, viewer, tmp_path):
     step, cells, links = analysed.dock.export, viewer.layers["Cells"], viewer.layers["Links"]
     analysed.choose(analysed.dock.results.filters.sign, "negative (inhibits)")
-    mean = viewer.layers["Mean image"]
+    mean, scale = viewer.layers["Mean image"], np.array([1.5, 1]) * PIXEL_SIZE
     mean.contrast_limits, mean.gamma, mean.colormap = (100, 2000), 0.5, "green"
+    viewer.layers["movie.tif"].scale = (1, *scale)
     analysed.type("width_mm", 100)
+    assert step.outdated.text() == ""
     analysed.click(step.overlay, tmp_path / "figure.svg")
     root = ElementTree.parse(tmp_path / "figure.svg").getroot()
     parts = {element.get("id"): element for element in root.iter()}
@@ -40,7 +42,7 @@ def test_the_svg_matches_the_layers(analysed, viewer, tmp_path):
     um_per_pt = SHAPE[1] * PIXEL_SIZE / width_pt
 
     def to_world(points):
-        return np.array(points, float) * um_per_pt - PIXEL_SIZE / 2
+        return np.array(points, float) * um_per_pt - scale / 2
 
     for kind, rows in cells.features.groupby("type").groups.items():
         drawn = [(use.get("y"), use.get("x")) for use in parts[f"cells-{kind}"].iter(f"{SVG}use")]
@@ -63,6 +65,12 @@ def test_the_svg_matches_the_layers(analysed, viewer, tmp_path):
     with Image.open(tmp_path / "figure.png") as png:
         assert png.width == 1000
 
+    viewer.layers.save(str(tmp_path / "saved.svg"), plugin="napari-gml")
+    assert "1.5 times as high" in (tmp_path / "saved.svg").read_text(encoding="utf-8")
+    viewer.layers["movie.tif"].scale = (1, 5, 5)
+    analysed.settle()
+    assert "2 µm in the figures and tables, but 5 µm on screen" in step.outdated.text()
+
 
 def test_file_save_keeps_the_features(analysed, viewer, tmp_path):
     for name in ("Cells", "Links", "ROIs"):
@@ -76,11 +84,13 @@ def test_file_save_keeps_the_features(analysed, viewer, tmp_path):
     )
     assert links.set_index(["source", "target"])["coupling"].map(np.sign).to_dict() == LINKS
 
+    viewer.add_image(np.eye(7), name="Another field", units=("um", "um"))
     for name in ("all.graphml", "all.npz", "all.svg"):
         viewer.layers.save(str(tmp_path / name), plugin="napari-gml")
     assert set(nx.read_graphml(tmp_path / "all.graphml").edges) == set(LINKS)
     assert napari_gml.load(tmp_path / "all.npz").network.links.sum() == len(LINKS)
-    assert "9 of 9 links" in (tmp_path / "all.svg").read_text(encoding="utf-8")
+    svg = (tmp_path / "all.svg").read_text(encoding="utf-8")
+    assert "9 of 9 links" in svg and f'width="{SHAPE[1]}" height="{SHAPE[0]}"' in svg
 
 
 def test_saved_settings_rerun_edited_rois(analysed, viewer, files, tmp_path, monkeypatch):

@@ -35,6 +35,28 @@ def test_calibration_is_shown_and_can_be_typed(loaded, viewer):
     assert loaded.field("fps").text() == "10"
 
 
+def test_a_typed_pixel_size_rescales_any_movie_layer_and_what_lies_on_it(user, viewer):
+    place = {"scale": (1, 2), "translate": (10, 20)}
+    movie = viewer.add_image(culture.movie()[:20], units=("pixel", "um", "um"), **place)
+    labels = viewer.add_labels(culture.labels(), units=("um", "um"), **place)
+    elsewhere = viewer.add_points([(1, 1)], units=("um", "um"))
+    user.settle()
+    assert "0.5 times as high as wide" in user.dock.load.notes.text()
+    user.type("pixel_size", 3)
+    for layer in (movie, labels, viewer.layers["Mean image"]):
+        assert in_world(layer, CENTRES) == pytest.approx(CENTRES * (1.5, 3) + (15, 30))
+    assert tuple(elsewhere.scale) == (1, 1)
+
+    viewer.layers.clear()
+    viewer.add_image(culture.movie()[:20])
+    viewer.add_labels(culture.labels())
+    user.settle()
+    user.type("pixel_size", 3)
+    assert {(layer.scale[-1], str(layer.units[-1])) for layer in viewer.layers} == {
+        (3, "micrometer")
+    }
+
+
 def test_a_typed_frame_rate_is_not_assumed_for_the_next_movie(user, viewer, tmp_path):
     for name in ("a.npy", "b.npy"):
         np.save(tmp_path / name, culture.movie()[:30])
@@ -87,7 +109,6 @@ def test_an_event_table_is_drawn_in_a_layout_and_then_at_its_positions(user, vie
     user.open(tmp_path / "events.csv")
     assert "frame rate" in user.dock.infer.run.toolTip()
     user.type("fps", 10)
-    user.type("pixel_size", 3)
     user.choose("method", "gml")
     user.infer()
     cells = viewer.layers["Cells"]
@@ -100,6 +121,10 @@ def test_an_event_table_is_drawn_in_a_layout_and_then_at_its_positions(user, vie
     user.click(user.dock.load.positions, tmp_path / "places.csv")
     assert "positions have changed" in user.dock.results.outdated.text()
     user.infer()
+    assert in_world(cells, cells.data) == pytest.approx(CENTRES)
+    middle = (CENTRES.min(axis=0) + CENTRES.max(axis=0)) / 2
+    assert viewer.scene.camera.center[-2:] == pytest.approx(middle, abs=2)
+    user.type("pixel_size", 3)
     assert in_world(cells, cells.data) == pytest.approx(3 * CENTRES)
 
 

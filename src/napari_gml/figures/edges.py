@@ -78,6 +78,13 @@ def select_edges(analysis: Analysis, wanted: EdgeFilter | None = None) -> Edges:
     )
 
 
+def two_way_note(network: Network, edges: Edges) -> list[str]:
+    """Why fewer links can be drawn than the tables list, where that is so."""
+    rows = int(network.links.sum())
+    note = f"The tables list {rows:,}, as a link of unknown direction can have a row each way."
+    return [note] if rows > edges.total else []
+
+
 def network_of(analysis: Analysis) -> Network:
     if analysis.network is None:
         raise InputError(

@@ -3,11 +3,10 @@
 import textwrap
 from collections.abc import Sequence
 
-import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import Colormap, LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
@@ -17,13 +16,13 @@ from matplotlib.transforms import Affine2D
 
 from napari_gml.analysis import Analysis
 from napari_gml.arrays import Array, Floats, Ints
-from napari_gml.errors import InputError
 from napari_gml.figures.arrows import Strokes
 from napari_gml.figures.edges import length_unit
 from napari_gml.figures.layout import cell_positions, cell_size, has_positions
-from napari_gml.figures.paper import FONT_PT, INK, MM_PER_INCH, new_figure, short_label
+from napari_gml.figures.paper import FONT_PT, INK, MM_PER_INCH, new_figure
 from napari_gml.figures.style import CELL_BORDER, TYPE_COLORS, TYPE_SYMBOLS
 from napari_gml.figures.view import OverlayView, default_contrast
+from napari_gml.figures.words import short_label
 from napari_gml.inference.network import TYPE_NAMES
 
 NO_ARROWHEAD = "A line with no arrowhead joins a pair whose direction the data cannot settle."
@@ -100,9 +99,10 @@ class Field:
         self, handles: Sequence[Artist], labels: Sequence[str], sentences: list[str], rows: int = 3
     ) -> Figure:
         """Add the scale bar, legend and caption below, and make the figure as tall as they need."""
-        caption = " ".join(sentences + self._notes_on_positions())
+        caption = " ".join(sentences + self._notes_on_pixels() + self._notes_on_positions())
         # Half an em is a little more than the mean width of a letter.
-        lines = textwrap.fill(caption, int((self.width_pt - 2 * _GAP_PT) / (0.5 * FONT_PT)))
+        letters = int((self.width_pt - 2 * _GAP_PT) / (0.5 * FONT_PT))
+        lines = textwrap.fill(caption, letters, break_on_hyphens=False)
         text = self.figure.text(
             _GAP_PT, _GAP_PT, lines, va="bottom", color=INK, transform=self._points, gid="caption"
         )
@@ -112,7 +112,7 @@ class Field:
         if has_positions(self.analysis.cells):
             self._draw_scale_bar(below + _BAR_ROW_PT / 2)
             below += _BAR_ROW_PT
-        height = below + (self.bottom - self.top) * self.points_per_px
+        height = below + (self.bottom - self.top) * self.view.pixel_aspect * self.points_per_px
         self.figure.set_size_inches(self.width_pt / 72, height / 72)
         self.axes.set_position((0, below / height, 1, 1 - below / height))
         self.axes.set(xlim=(self.left, self.right), ylim=(self.bottom, self.top))
@@ -120,8 +120,13 @@ class Field:
         return self.figure
 
     def _shows_ids(self) -> bool:
-        few = self.image is None and len(self.positions) <= _MOST_NAMED
-        return few if self.view.show_ids is None else self.view.show_ids
+        return self.image is None and len(self.positions) <= _MOST_NAMED
+
+    def _notes_on_pixels(self) -> list[str]:
+        if np.isclose(aspect := self.view.pixel_aspect, 1):
+            return []
+        bar = "" if self.analysis.pixel_size else " The bar counts their widths."
+        return [f"Pixels are {aspect:.3g} times as high as wide, and are drawn so.{bar}"]
 
     def _notes_on_positions(self) -> list[str]:
         given = self.analysis.cells.positions_px
@@ -142,7 +147,7 @@ class Field:
             end = np.array(self.image.shape) - 0.5
             low = np.where(low < -0.5, low - self.size, -0.5)
             high = np.where(high > end, high + self.size, end)
-        height, width = high - low
+        height, width = (high - low) * [self.view.pixel_aspect, 1]
         sides = np.array([0, max(height / _TALLEST - width, 0) / 2])
         return low - sides, high + sides
 
@@ -150,7 +155,9 @@ class Field:
         """napari's order: contrast limits, gamma, colormap."""
         low, high = self.view.contrast_limits or default_contrast(image)
         scaled = np.clip((np.nan_to_num(image, nan=low) - low) / ((high - low) or 1), 0, 1)
-        colors = _colormap(self.view.colormap)(scaled**self.view.gamma, bytes=True)
+        steps = ["black", "white"] if self.view.colormap is None else self.view.colormap
+        colormap = LinearSegmentedColormap.from_list("layer", steps)
+        colors = colormap(scaled**self.view.gamma, bytes=True)
         self.axes.imshow(colors, interpolation="none", aspect="auto", gid="image")
 
     def _draw_outlines(self, outlines: Sequence[Floats]) -> None:
@@ -159,14 +166,13 @@ class Field:
         self.axes.add_collection(shapes, autolim=False)
 
     def _draw_ids(self) -> None:
-        on_image = self.image is not None and self.view.show_image
-        halo = [withStroke(linewidth=1.5, foreground="black" if on_image else "white")]
+        halo = [withStroke(linewidth=1.5, foreground="white")]
         for name, (y, x) in zip(self.analysis.ids, self.positions, strict=True):
             place = x, y - 0.6 * self.size, short_label(name)
             look = {"ha": "center", "va": "bottom", "size": FONT_PT - 1.5, "clip_on": True}
             # An effect turns text into outlines, so the halo is a copy behind the editable text.
             self.axes.text(*place, look, path_effects=halo, zorder=4)
-            self.axes.text(*place, look, color="white" if on_image else INK, zorder=5)
+            self.axes.text(*place, look, color=INK, zorder=5)
 
     def _draw_scale_bar(self, middle_pt: float) -> None:
         """Under the picture, where it hides nothing and shows whatever the contrast."""
@@ -215,11 +221,3 @@ def _image_of(analysis: Analysis, view: OverlayView) -> Array | None:
     if view.image is not None:
         return np.asarray(view.image, float)
     return None if analysis.summary is None else analysis.summary.mean
-
-
-def _colormap(wanted: str | Floats) -> Colormap:
-    if not isinstance(wanted, str):
-        return LinearSegmentedColormap.from_list("layer", np.asarray(wanted))
-    if wanted not in matplotlib.colormaps:
-        raise InputError(f"There is no colormap '{wanted}'. Use one such as gray or magma.")
-    return matplotlib.colormaps[wanted]

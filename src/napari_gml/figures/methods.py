@@ -8,6 +8,7 @@ import numpy as np
 from napari_gml.analysis import Analysis
 from napari_gml.figures.layout import has_positions
 from napari_gml.figures.style import has_types, module_names
+from napari_gml.figures.words import counted, listed
 from napari_gml.inference.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
 from napari_gml.options import options_of
 from napari_gml.settings import InferenceSettings
@@ -48,12 +49,12 @@ def methods_paragraph(analysis: Analysis) -> str:
         sentences += [*_binning(analysis), *_inference(analysis, analysis.network)]
     if analysis.checks is not None:
         outcomes = [f"{r.name.lower()} ({r.status})" for r in analysis.checks.results]
-        sentences.append(f"The network was checked against the recording: {_listed(outcomes)}.")
+        sentences.append(f"The network was checked against the recording: {listed(outcomes)}.")
     return " ".join(sentences)
 
 
 def _recording(analysis: Analysis) -> Iterator[str]:
-    cells, length = _counted(len(analysis.cells), "cell"), f"{analysis.duration_s:,.5g} s"
+    cells, length = counted(len(analysis.cells), "cell"), f"{analysis.duration_s:,.5g} s"
     if analysis.spikes is not None:
         yield f"The input was {len(analysis.spikes.times_s):,} spike times of {cells} in {length}."
     elif analysis.rois is None:
@@ -68,7 +69,7 @@ def _recording(analysis: Analysis) -> Iterator[str]:
         )
         yield from _extraction(analysis)
     if names := module_names(analysis.cells.modules):
-        yield f"Cells were assigned to {_counted(len(names), 'module')}."
+        yield f"Cells were assigned to {counted(len(names), 'module')}."
 
 
 def _extraction(analysis: Analysis) -> Iterator[str]:
@@ -78,7 +79,7 @@ def _extraction(analysis: Analysis) -> Iterator[str]:
     origin = " found by automatic detection of cell bodies" if rois.detect else ""
     if rois.grid is not None:
         origin = f" from a {rois.grid} grid, whose tiles need not be single cells"
-    count = _counted(len(analysis.cells), "region")
+    count = counted(len(analysis.cells), "region")
     yield f"Fluorescence was averaged over each of {count} of interest{origin}."
     if extraction.camera_offset:
         yield f"A camera offset of {extraction.camera_offset:g} counts was subtracted."
@@ -108,10 +109,10 @@ def _traces(analysis: Analysis, signals: Signals) -> Iterator[str]:
     elif traces.smoothing_frames > 1:
         yield f"Traces were smoothed by a trailing mean of {traces.smoothing_frames} frames."
     unit = "of the noise" if events.threshold_scale == "noise" else "above the signal's mean"
-    counted = "each onset" if events.event_mode == "onsets" else "each frame in the on state"
+    event = "each onset" if events.event_mode == "onsets" else "each frame in the on state"
     yield (
         f"A Schmitt trigger switched on at {events.high_threshold:g} and off at "
-        f"{events.low_threshold:g} standard deviations {unit}, and {counted} counted as an event "
+        f"{events.low_threshold:g} standard deviations {unit}, and {event} counted as an event "
         f"({analysis.event_counts.sum():,} in all)."
     )
 
@@ -159,14 +160,14 @@ def _priors(analysis: Analysis) -> Iterator[str]:
     if len(module_names(analysis.cells.modules)) > 1 and factor < 1:
         causes.append(f"by a factor of {factor:g} for each module crossed")
     if causes:
-        yield f"The prior probability of a link fell {_listed(causes)}."
+        yield f"The prior probability of a link fell {listed(causes)}."
 
 
 def _calls(settings: InferenceSettings, network: Network) -> Iterator[str]:
     rule = "a probability above 0.5"
     if settings.fdr is not None:
         rule = f"a false discovery rate of {100 * settings.fdr:g}%"
-    links = _counted(int(network.links.sum()), "link")
+    links = counted(int(network.links.sum()), "link")
     unsettled = int((network.links & ~network.directed).sum())
     direction = f", {unsettled:,} of them of unsettled direction" if unsettled else ""
     yield f"Ordered pairs were called at {rule}, which gave {links}{direction}."
@@ -184,11 +185,3 @@ def _changed_priors(settings: InferenceSettings) -> list[str]:
         for option in options_of(InferenceSettings)
         if option.advanced and getattr(settings, option.name) != option.default
     ]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

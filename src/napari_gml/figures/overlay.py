@@ -6,15 +6,21 @@ from matplotlib.lines import Line2D
 
 from napari_gml.analysis import Analysis
 from napari_gml.figures.arrows import edge_strokes, line_widths
-from napari_gml.figures.edges import EdgeFilter, Edges, length_unit, network_of, select_edges
+from napari_gml.figures.edges import (
+    EdgeFilter,
+    Edges,
+    length_unit,
+    network_of,
+    select_edges,
+    two_way_note,
+)
 from napari_gml.figures.field import NO_ARROWHEAD, Field, cell_key
 from napari_gml.figures.layout import cell_size, has_positions
-from napari_gml.figures.paper import INK, journal_style, short_label
+from napari_gml.figures.paper import INK, journal_style
 from napari_gml.figures.style import SIGN_COLORS, has_signs, has_types, strength_name
 from napari_gml.figures.view import OverlayView
+from napari_gml.figures.words import counted, short_label
 from napari_gml.inference.network import EXCITATORY, INHIBITORY, TYPE_NAMES, UNDETERMINED, Network
-
-__all__ = ["OverlayView", "overlay_figure"]
 
 Entry = tuple[Line2D, str]
 
@@ -81,10 +87,10 @@ def _edge_sentences(analysis: Analysis, edges: Edges, wanted: EdgeFilter) -> lis
     if len(edges) == wanted.strongest and len(edges) < edges.total:
         terms.append("the strongest of these" if terms else "the strongest")
     detail = f" ({'; '.join(terms)})" if terms else ""
-    noun = "link" if edges.total == 1 else "links"
-    sentences = [f"{len(edges):,} of {edges.total:,} {noun} shown{detail}."]
+    sentences = [f"{len(edges):,} of {counted(edges.total, 'link')} shown{detail}."]
+    sentences += two_way_note(network_of(analysis), edges)
     if not edges.directed.all():
-        sentences.append(NO_ARROWHEAD + " It counts once.")
+        sentences.append(NO_ARROWHEAD)
     return sentences
 
 

@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 
 from napari_gml.errors import InputError
 from napari_gml.io.atomic import atomic_path
-from napari_gml.printable import printable
 
 FORMATS = ("svg", "pdf", "png")
 MM_PER_INCH = 25.4
@@ -85,12 +84,6 @@ def panel_grid(count: int, columns: int, width_mm: float, shape: float = 0.9) ->
 def figure_of(axes: Axes) -> Figure:
     assert isinstance(axes.figure, Figure)
     return axes.figure
-
-
-def short_label(text: str, most: int = 18) -> str:
-    """A user's name for something, cut to fit beside an axis."""
-    text = printable(text)
-    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def say_empty(axes: Axes, reason: str, *, keep_ticks: bool = False) -> None:

@@ -18,8 +18,8 @@ from napari_gml.figures.paper import (
     journal_style,
     panel_grid,
     say_empty,
-    short_label,
 )
+from napari_gml.figures.words import short_label
 from napari_gml.summary import Bursts, Summary
 from napari_gml.validation.structure import DistanceProfile, ModuleLinks
 

@@ -18,14 +18,14 @@ class OverlayView:
 
     image: Array | None = None  # y × x, in place of the mean image
     contrast_limits: tuple[float, float] | None = None  # None for `default_contrast`
-    colormap: str | Floats = "gray"  # matplotlib's name, or colours × RGBA at even steps
+    colormap: Floats | None = None  # colours × RGBA at even steps; None for grey
     gamma: float = 1.0
     edges: EdgeFilter = field(default_factory=EdgeFilter)
     show_image: bool = True
     show_rois: bool = False
     show_cells: bool = True
     show_edges: bool = True
-    show_ids: bool | None = None  # None: only for a few cells with no image
+    pixel_aspect: float = 1.0  # a pixel's height over its width, which the pixel size states
     cell_size: float | None = None  # px; None for `layout.cell_size`
     width_mm: float = 120.0
     dpi: float = 300.0

@@ -25,7 +25,6 @@ from napari_gml.settings import RecordingSettings
 from napari_gml.traces.summary import summary_images
 
 _REOPENED_ROLES = "movie", "mean", "maximum", "rois", "links", "cells"
-_LAYOUT_MS = 50  # a dock that has just opened is about to narrow the canvas
 
 
 class Loader(QObject):
@@ -45,7 +44,6 @@ class Loader(QObject):
         stage.layers_changed.connect(self._timer.start)
         stage.removed.connect(self._on_removed)
         self._timer.start()
-        self._fit_timer = after_pause(self, lambda: stage.viewer.reset_view())
 
     def open(self, path: Path) -> None:
         self._ask(partial(open_path, path), None)
@@ -121,7 +119,7 @@ class Loader(QObject):
                 self._images.show_summary,
             )
         self.began.emit()
-        self._fit_timer.start(_LAYOUT_MS)
+        stage.fit_view()
 
     def _ask(self, opener: Callable[[RecordingSettings], Opened], layer: Any) -> None:
         """What was typed for another recording is not carried over to this one."""

@@ -24,7 +24,7 @@ class Clock(QObject):
         self._stage, self._session = stage, session
         self._time_s: float | None = None
         self._slider: tuple[Any, ...] = ()
-        self._provided: tuple[Any, ...] = ()
+        self._provided: tuple[Any, ...] = ()  # the recording, its frames, and the network
         stage.layers_changed.connect(self._tick)
         stage.listen(stage.viewer.dims.events.point, self._on_point)
         # No layer may be added while napari is removing others.
@@ -84,7 +84,8 @@ class Clock(QObject):
             self._stage.drop("time")
             return
         frames = math.ceil(result.duration_s * self.fps - 1e-6)
-        if (self._stage.opened, frames) != self._provided:
-            self._provided = self._stage.opened, frames
+        last, self._provided = self._provided, (self._stage.opened, frames, result.network)
+        if last != self._provided:  # the layer lies on a cell, so as not to widen the view
             self._stage.put("time", time_layer(result, frames))
+        if last[:2] != self._provided[:2]:
             self.rewind()

@@ -160,7 +160,7 @@ def time_layer(analysis: Analysis, frames: int) -> LayerData:
     """Two unseen points, which give a recording with no movie a time slider."""
     y, x = layout.cell_positions(analysis)[0]
     ends = np.array([[0, y, x], [frames - 1, y, x]])
-    return LayerData(ends, {"name": "Time", "shown": False}, "points")
+    return LayerData(ends, {"name": "Time", "shown": False, "opacity": 0.0, "size": 0.01}, "points")
 
 
 def link_layer(analysis: Analysis, wanted: EdgeFilter) -> LayerData:

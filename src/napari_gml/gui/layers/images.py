@@ -55,7 +55,7 @@ class Images(QObject):
         if _scale_of(placement) != self._scale:
             self._scale = _scale_of(placement)
             self._stage.calibrate(placement)
-            self._stage.viewer.reset_view()
+            self._stage.fit_view()
         if traces and traces.summary is not None and traces.summary is not self._summary:
             self.show_summary(traces.summary)
 

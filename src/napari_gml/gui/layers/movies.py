@@ -10,7 +10,7 @@ import numpy as np
 from napari.layers import Image
 
 from napari_gml.errors import InputError
-from napari_gml.gui.layers.placement import Placement, conversion
+from napari_gml.gui.layers.placement import Placement, conversion, tidy
 from napari_gml.gui.opening import Opened, opened_from
 from napari_gml.io.movies import as_movie, open_movie
 from napari_gml.recording import Movie
@@ -33,10 +33,12 @@ def time_axis(layer: Any) -> int:
 def layer_opener(layer: Any) -> Callable[[RecordingSettings], Opened]:
     """Read what is needed from the layer now, and leave the slow part to a worker."""
     array, source = layer.data[0] if layer.multiscale else layer.data, layer_source(layer)
-    fps, pixel_size, on_disk = _frame_rate(layer), _pixel_size(layer), bool(layer.source.path)
+    fps, placement, on_disk = _frame_rate(layer), Placement.of(layer), bool(layer.source.path)
+    pixel_size, notes = placement.pixel_size, _shape_notes(placement)
 
     def open_layer(reading: RecordingSettings) -> Opened:
         movie = as_movie(array, source, reading, fps=fps, pixel_size=pixel_size)
+        movie = replace(movie, notes=movie.notes + notes)
         return opened_from(_with_file_metadata(movie, reading) if on_disk else movie, reading)
 
     return open_layer
@@ -45,18 +47,15 @@ def layer_opener(layer: Any) -> Callable[[RecordingSettings], Opened]:
 def _frame_rate(layer: Any) -> float | None:
     axis = time_axis(layer)
     seconds = conversion(layer.units[axis], "s")
-    return None if seconds is None else _tidy(1 / abs(seconds * layer.scale[axis]))
+    return None if seconds is None else tidy(1 / abs(seconds * layer.scale[axis]))
 
 
-def _pixel_size(layer: Any) -> float | None:
-    """A scale with no unit could be anything, so it is not taken for µm."""
-    placement = Placement.of(layer)
-    microns = conversion(placement.units[1], "um")
-    return None if microns is None else _tidy(microns * np.linalg.norm(placement.matrix[:2, 1]))
-
-
-def _tidy(value: Any) -> float:
-    return float(f"{value:.10g}")
+def _shape_notes(placement: Placement) -> tuple[str, ...]:
+    note = (
+        f"The layer's pixels are {placement.pixel_aspect:.3g} times as high as wide. The pixel "
+        "size is their width, and lengths and distances in the results treat them as square."
+    )
+    return () if np.isclose(placement.pixel_aspect, 1) else (note,)
 
 
 def _with_file_metadata(movie: Movie, reading: RecordingSettings) -> Movie:

@@ -8,7 +8,7 @@ from qtpy.QtCore import QObject
 from napari_gml.analysis import Analysis
 from napari_gml.arrays import Ints
 from napari_gml.figures.edges import EdgeFilter
-from napari_gml.figures.layout import has_positions
+from napari_gml.figures.layout import cell_positions, has_positions
 from napari_gml.gui.layers import data
 from napari_gml.gui.layers.clock import Clock
 from napari_gml.gui.layers.stage import Stage
@@ -76,12 +76,20 @@ class NetworkLayers(QObject):
         if new_result or new_filter:
             self._draw_links()
         if new_result:
+            self._keep_in_view(result)
             self._draw_cells()
             self.light_up(self._lit)
             self._stage.viewer.canvas.overlays.scale_bar.visible = has_positions(result.cells)
         elif new_cell:
             self._mark_selection(len(result.cells))
         self._mark_outdated(bool(self._session.result_outdated()))
+
+    def _keep_in_view(self, result: Analysis) -> None:
+        """With no image to stay on, the view follows cells that have moved."""
+        cells = self._stage.get("cells")
+        moved = cells is None or not np.array_equal(cells.data, cell_positions(result))
+        if moved and result.summary is None:
+            self._stage.fit_view()
 
     def _draw_links(self) -> None:
         assert self._result is not None

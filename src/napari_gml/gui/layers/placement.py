@@ -30,6 +30,35 @@ class Placement:
         size, unit = (pixel_size, "um") if pixel_size else (1.0, "pixel")
         return cls(np.diag([size, size, 1.0]), (unit, unit))
 
+    @property
+    def pixel_width(self) -> float:
+        """In the unit of x."""
+        return float(np.linalg.norm(self.matrix[:2, 1]))
+
+    @property
+    def pixel_size(self) -> float | None:
+        """A pixel's width in µm. A scale with no unit could be anything, so it gives None."""
+        microns = conversion(self.units[1], "um")
+        return None if microns is None else tidy(microns * self.pixel_width)
+
+    @property
+    def pixel_aspect(self) -> float:
+        return pixel_aspect(np.linalg.norm(self.matrix[:2, :2], axis=0), self.units)
+
+    def holds(self, layer: Any) -> bool:
+        """Whether a layer's pixels lie exactly here."""
+        other = Placement.of(layer)
+        return other.units == self.units and np.allclose(other.matrix, self.matrix, atol=1e-12)
+
+    def rescale(self, layer: Any, wanted: "Placement") -> None:
+        """Give a layer that lies here the pixel width and units of ``wanted``, in proportion."""
+        in_x_units = np.array([conversion(*self.units) or 1.0, 1.0])
+        for name in ("scale", "translate"):
+            *rest, y, x = getattr(layer, name)
+            scaled = in_x_units * (y, x) / self.pixel_width * wanted.pixel_width
+            setattr(layer, name, (*rest, *scaled))
+        layer.units = (*layer.units[:-2], *wanted.units)
+
     def arguments(self) -> dict[str, Any]:
         """For a 2-D layer. The scale is kept out of the affine, as symbol sizes follow only it."""
         linear = self.matrix[:2, :2]
@@ -58,6 +87,16 @@ class Placement:
             return [np.asarray(part, float)[..., -2:] for part in parts]
         matrix = np.linalg.inv(self.matrix) @ to_world
         return [_apply(matrix, part).round(6) for part in parts]
+
+
+def pixel_aspect(scale: Any, units: Any) -> float:
+    """A pixel's height over its width, from the last two axes of a layer's scale."""
+    return tidy(abs(scale[-2] / scale[-1]) * (conversion(units[-2], units[-1]) or 1.0))
+
+
+def tidy(value: Any) -> float:
+    """Without the rounding errors of a transform."""
+    return float(f"{value:.10g}")
 
 
 def conversion(unit: Any, wanted: Any) -> float | None:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 from weakref import WeakSet
 
-import numpy as np
 from qtpy.QtCore import QObject, Signal
 
 from napari_gml.gui.layers.data import LayerData, tagged
@@ -13,14 +12,17 @@ from napari_gml.gui.layers.filling import Filler
 from napari_gml.gui.layers.placement import Placement
 from napari_gml.gui.layers.tags import IMAGES, KEY, ROLES, Tag, tag_in
 from napari_gml.gui.opening import Opened
+from napari_gml.gui.timers import after_pause
 
 _MOVES = "scale", "translate", "rotate", "shear", "affine", "units"
+_LAYOUT_MS = 50  # a dock that has just opened is about to narrow the canvas
 
 
 class Stage(QObject):
     """Adds, updates and removes our layers. The movie's layer may be anyone's."""
 
     layers_changed = Signal()
+    moved = Signal()  # the movie's layer, and ours with it
     removed = Signal(str)  # the role of a layer that the user deleted
 
     def __init__(self, viewer: Any, parent: QObject) -> None:
@@ -31,6 +33,7 @@ class Stage(QObject):
         self.known: WeakSet[Tag] = WeakSet()  # of layers that this stage made or has seen
         self._layers: dict[str, Any] = {}
         self._filler = Filler(self)
+        self._fit_timer = after_pause(self, lambda: viewer.reset_view())
         self._listeners: list[tuple[Any, Callable[..., None]]] = []
         self.listen(viewer.layers.events.removed, self._on_removed)
         for event in ("inserted", "removed", "renamed"):
@@ -98,6 +101,10 @@ class Stage(QObject):
             self.show(False, *(role for role in IMAGES[1:] if role != wanted))
             self.show(True, wanted)
 
+    def fit_view(self) -> None:
+        """Show everything, once the layers and the canvas have settled."""
+        self._fit_timer.start(_LAYOUT_MS)
+
     def activate(self, role: str, mode: str = "pan_zoom") -> None:
         """Make a layer the one that the mouse acts on."""
         layer = self._layers[role]
@@ -117,13 +124,15 @@ class Stage(QObject):
             self._on_moved()
 
     def calibrate(self, placement: Placement) -> None:
-        """Apply a pixel size, unless the movie's layer is someone else's."""
-        movie = self.get("movie")
+        """Apply a pixel size to the movie, and to the user's layers that lie exactly on it."""
+        old, movie = self.placement, self.get("movie")
+        for layer in filter(old.holds, list(self.viewer.layers)):
+            if layer != movie and tag_in(layer.metadata) is None:  # ours follow their own movie
+                old.rescale(layer, placement)
         if movie is None:
             self._move(placement)
-        elif tag_in(movie.metadata) is not None:
-            movie.scale = (movie.scale[0], *placement.arguments()["scale"])
-            movie.units = (movie.units[0], *placement.units)
+        else:
+            old.rescale(movie, placement)
 
     def _add(self, role: str, layer: LayerData) -> None:
         first = self._filler.first_part(layer)
@@ -152,13 +161,13 @@ class Stage(QObject):
             layer.scale = (1.0, *arguments["scale"])
             layer.units = ("pixel", *arguments["units"])
             return
-        now = Placement.of(layer)
-        if now.units != self.placement.units or not np.allclose(now.matrix, self.placement.matrix):
+        if not self.placement.holds(layer):
             for name, value in arguments.items():
                 setattr(layer, name, value)
 
     def _on_moved(self, event: Any = None) -> None:
         self._move(Placement.of(self._layers["movie"]))
+        self.moved.emit()
 
     def _on_removed(self, event: Any) -> None:
         if (role := self.role_of(event.value)) is not None:

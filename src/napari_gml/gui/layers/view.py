@@ -1,6 +1,7 @@
 """What the layers look like on screen, as the view that a figure is drawn from."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from napari.utils.colormaps import ensure_colormap
 
 from napari_gml.arrays import Array
 from napari_gml.figures.view import OverlayView
+from napari_gml.gui.layers.placement import pixel_aspect
 from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.layers.tags import tag_in
 from napari_gml.recording import Movie
@@ -21,7 +23,8 @@ def view_on_screen(stage: Stage, movie: Movie | None, frame: int) -> OverlayView
     shown = None
     if movie is not None:
         shown = np.asarray(movie.frames[min(max(frame, 0), len(movie.frames) - 1)])
-    return view_of([layer.as_layer_data_tuple() for layer in ours], shown)
+    view = view_of([layer.as_layer_data_tuple() for layer in ours], shown)
+    return replace(view, pixel_aspect=stage.placement.pixel_aspect)
 
 
 def view_of(layers: Sequence[tuple[Any, dict[str, Any], str]], frame: Array | None) -> OverlayView:
@@ -35,6 +38,8 @@ def view_of(layers: Sequence[tuple[Any, dict[str, Any], str]], frame: Array | No
         "show_edges": "links" in ours,
         "show_image": False,
     }
+    if overlays := [state for role, (_, state) in ours.items() if role != "movie"]:
+        view["pixel_aspect"] = pixel_aspect(overlays[0]["scale"], overlays[0]["units"])
     if "links" in ours and ours["links"][0].edge_filter is not None:
         view["edges"] = ours["links"][0].edge_filter
     if "cells" in ours and len(sizes := ours["cells"][1]["size"]):

@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QFont
 
 from napari_gml.figures.layout import module_spans
-from napari_gml.figures.paper import short_label
+from napari_gml.figures.words import short_label
 from napari_gml.gui.widgets.controls import tooltip
 from napari_gml.gui.widgets.theme import Colors, colors_of
 from napari_gml.recording import Cells

@@ -8,6 +8,7 @@ import pandas as pd
 
 from napari_gml.arrays import Array
 from napari_gml.errors import InputError
+from napari_gml.figures.layout import image_shape
 from napari_gml.figures.overlay import overlay_figure
 from napari_gml.figures.paper import save_figure
 from napari_gml.gui.layers.tags import tag_in
@@ -55,7 +56,9 @@ def write_network(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> l
     elif suffix == ".graphml":
         write_graphml(path, shown[-1])
     else:
-        save_figure(overlay_figure(shown[-1], view_of(layers, None)), path)
+        shape = image_shape(shown[-1])  # an image of another size would not fit the cells or bar
+        fitting = [it for it in layers if it[2] != "image" or tuple(it[0].shape[-2:]) == shape]
+        save_figure(overlay_figure(shown[-1], view_of(fitting, None)), path)
     return [path]
 
 

@@ -6,8 +6,9 @@ from napari_gml.analysis import Analysis
 from napari_gml.arrays import Floats, Ints
 from napari_gml.figures.edges import network_of
 from napari_gml.figures.style import has_types
+from napari_gml.figures.words import counted
 from napari_gml.gui.plots.trace import TracePlot, cell_event_times
-from napari_gml.gui.widgets.controls import Text, column, counted, row
+from napari_gml.gui.widgets.controls import Text, column, row
 from napari_gml.gui.widgets.step import Panel
 from napari_gml.gui.workspace import Workspace
 

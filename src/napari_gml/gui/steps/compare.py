@@ -9,10 +9,11 @@ from napari_gml.comparison import Comparison, compare, compare_ranges
 from napari_gml.figures.changes import before_after_figure
 from napari_gml.figures.edges import EdgeFilter
 from napari_gml.figures.view import OverlayView
+from napari_gml.figures.words import counted
 from napari_gml.gui.layers import data
 from napari_gml.gui.steps.windows import WindowPanel
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Choice, Text, column, counted
+from napari_gml.gui.widgets.controls import Choice, Text, column
 from napari_gml.gui.widgets.form import Grid
 from napari_gml.gui.widgets.legend import Legend
 from napari_gml.gui.widgets.picture import Picture, rendered
@@ -168,7 +169,7 @@ class CompareStep(Step):
         stage.show(True, "compared")
         stage.activate("changes")
         if not on_this_field:
-            stage.viewer.reset_view()
+            stage.fit_view()
 
     def _forget(self) -> None:
         self.comparison = self._basis = None
@@ -181,5 +182,6 @@ class CompareStep(Step):
         if out := dialogs.ask_results_folder(
             self, "Choose a folder for the changes", "changes.csv"
         ):
-            view = OverlayView(edges=EdgeFilter(strongest=None))  # all, as in the layer
+            every = EdgeFilter(strongest=None)  # as in the layer
+            view = OverlayView(edges=every, pixel_aspect=self.stage.placement.pixel_aspect)
             self.save_in_worker(out, lambda _: export.write_comparison(comparison, out, view))

@@ -1,5 +1,6 @@
 """Save tables, figures, the report and the settings."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -54,9 +55,27 @@ class ExportStep(Step):
         self.outdated = Text(tone="warning")
         self.add(self.outdated, self.results, row(self.report, self.graph, self.settings))
         self.add(heading("Figures"), self.print_size, row(self.overlay, self.panels))
+        self.stage.moved.connect(self.refresh)
 
     def update_controls(self) -> None:
-        self.outdated.say(self.session.outdated_warning())
+        self.outdated.say(self.session.outdated_warning(), self._other_scale())
+
+    def on_opened(self) -> None:
+        """These buttons export the whole result, so the screen must show that."""
+        others = map(self.stage.get, ("window", "changes"))
+        if self.session.result and any(layer is not None and layer.visible for layer in others):
+            self.workspace.network.bring_forward()
+
+    def _other_scale(self) -> str:
+        """A layer can be rescaled in napari, which changes no result."""
+        result, on_screen = self.session.result, self.stage.placement.pixel_size
+        if result is None or on_screen is None or math.isclose(on_screen, result.pixel_size or 0):
+            return ""
+        own = f"{result.pixel_size:g} µm" if result.pixel_size else "no size"
+        return (
+            f"A pixel has {own} in the figures and tables, but {on_screen:g} µm on screen. "
+            "Type the right pixel size in step 1, and infer again."
+        )
 
     def _nothing(self) -> str:
         return "" if self.session.result else self.session.why_no_traces()

@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from napari_gml.analysis import Analysis
+from napari_gml.figures.words import counted
 from napari_gml.gui import work
 from napari_gml.gui.layers.movies import is_movie_layer
 from napari_gml.gui.opening import opened_demo
 from napari_gml.gui.session import CALIBRATION
 from napari_gml.gui.steps.background import BackgroundPanel
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Choice, Text, counted, row
+from napari_gml.gui.widgets.controls import Choice, Text, row
 from napari_gml.gui.widgets.form import Grid
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace

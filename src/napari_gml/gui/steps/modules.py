@@ -4,10 +4,11 @@ from collections import Counter
 from typing import Any
 
 from napari_gml.figures.style import module_names
+from napari_gml.figures.words import counted
 from napari_gml.gui.layers import data
 from napari_gml.gui.layers.rois import is_finished
 from napari_gml.gui.modules import ModuleRule
-from napari_gml.gui.widgets.controls import Choice, Text, counted, heading
+from napari_gml.gui.widgets.controls import Choice, Text, heading
 from napari_gml.gui.widgets.form import Grid
 from napari_gml.gui.widgets.step import Panel
 from napari_gml.gui.workspace import Workspace

@@ -1,13 +1,14 @@
 """Step 5: look at the network, and question it."""
 
-from napari_gml.figures.edges import network_of, select_edges
+from napari_gml.figures.edges import network_of, select_edges, two_way_note
+from napari_gml.figures.words import counted
 from napari_gml.gui.plots.matrix import MatrixPlot
 from napari_gml.gui.plots.plot import PLOT_HINT
 from napari_gml.gui.plots.raster import RasterPlot
 from napari_gml.gui.steps.background import BackgroundPanel
 from napari_gml.gui.steps.cell import CellPanel
 from napari_gml.gui.steps.filters import FilterPanel
-from napari_gml.gui.widgets.controls import Choice, Tabs, Text, column, counted, row
+from napari_gml.gui.widgets.controls import Choice, Tabs, Text, column, row
 from napari_gml.gui.widgets.form import Tick
 from napari_gml.gui.widgets.legend import Legend
 from napari_gml.gui.widgets.step import Step
@@ -92,9 +93,8 @@ class ResultsStep(Step):
         self.legend.show_network(network)
         self.pair.say()
         strongest = "the strongest " if len(edges) == wanted.strongest != edges.total else ""
-        twice = int(network.links.sum()) - edges.total
-        once = f" Pairs listed both ways with no direction ({twice}) count once." if twice else ""
-        shown = f"Showing {strongest}{len(edges):,} of {counted(edges.total, 'link')}.{once}"
+        shown = f"Showing {strongest}{len(edges):,} of {counted(edges.total, 'link')}."
+        shown = " ".join([shown, *two_way_note(network, edges)])
         self.shown.say(shown if edges.total else "No links were found.")
         self.limits.say(
             "" if network.converged else "The fit did not converge: see step 4.",

@@ -6,11 +6,12 @@ from typing import Any
 from napari.layers import Labels, Points, Shapes
 
 from napari_gml.errors import InputError
+from napari_gml.figures.words import counted
 from napari_gml.gui.layers import data
 from napari_gml.gui.layers.drawn import grid_region, rois_reader
 from napari_gml.gui.steps.modules import ModulePanel
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Choice, Text, column, counted, row
+from napari_gml.gui.widgets.controls import Choice, Text, column, row
 from napari_gml.gui.widgets.form import Grid
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace

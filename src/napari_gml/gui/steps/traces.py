@@ -6,12 +6,13 @@ import numpy as np
 
 from napari_gml.analysis import Analysis
 from napari_gml.errors import InputError
+from napari_gml.figures.words import counted
 from napari_gml.gui import work
 from napari_gml.gui.plots.plot import PLOT_HINT
 from napari_gml.gui.plots.raster import RasterPlot
 from napari_gml.gui.plots.trace import TracePlot, TriggerPlot
 from napari_gml.gui.timers import after_pause
-from napari_gml.gui.widgets.controls import Choice, Text, column, counted, row
+from napari_gml.gui.widgets.controls import Choice, Text, column, row
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.settings import PRESETS, Settings

@@ -1,11 +1,13 @@
 """Part of Compare: a network for each window of time, which follows the time slider."""
 
 from dataclasses import replace
+from decimal import ROUND_DOWN, Context
 from typing import Any
 
 from napari_gml.analysis import Analysis
+from napari_gml.figures.words import counted
 from napari_gml.gui.layers import data
-from napari_gml.gui.widgets.controls import Text, counted
+from napari_gml.gui.widgets.controls import Text
 from napari_gml.gui.widgets.step import Panel
 from napari_gml.gui.workspace import Workspace
 from napari_gml.options import Option
@@ -37,7 +39,9 @@ class WindowPanel(Panel):
         result = self.session.result
         if result is not None and result.duration_s != self._duration_s:
             self._duration_s = result.duration_s
-            length, step = (float(f"{result.duration_s / n:.2g}") for n in (3, 9))
+            # Rounded down, so that the last window still fits.
+            two_digits = Context(prec=2, rounding=ROUND_DOWN).create_decimal_from_float
+            length, step = (float(two_digits(result.duration_s / n)) for n in (3, 9))
             self.spans.show_values({"length_s": length, "step_s": step})
         outdated = self.session.outdates(self._basis)
         self.outdated.say("The result has changed since. Fit again." if outdated else "")

@@ -160,10 +160,6 @@ def heading(text: str) -> QLabel:
     return label
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _box(layout: Any, parts: Iterable[QWidget]) -> Any:
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(SPACING)
