@@ -156,3 +156,11 @@ def test_equal_names_get_folders_of_their_own():
     paths = ["d1/a.tif", "d2/A.ome.tif", "d1/b.tif", "d1/b.csv", "d1/summary.csv.tif"]
     jobs = with_unique_names([job_for(Path(path), SETTINGS) for path in paths])
     assert [job.name for job in jobs] == ["d1_a", "d2_A", "b", "b_2", "summary.csv_2"]
+
+
+def test_a_sheet_is_read_in_the_given_code_page_or_with_a_warning(tmp_path):
+    sheet = tmp_path / "sheet.csv"
+    sheet.write_text("file,condition\nabsent.tif,контроль\n", encoding="cp1251")
+    assert "--encoding" in run_batch([], tmp_path / "out", SETTINGS, sheet=sheet)[0].message
+    run_batch([], tmp_path / "out", SETTINGS.updated(encoding="cp1251"), sheet=sheet)
+    assert summary(tmp_path / "out")["condition"].tolist() == ["контроль"]

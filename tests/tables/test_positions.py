@@ -78,7 +78,7 @@ def test_our_own_table_of_neurons_comes_back(tmp_path, known):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("id,x,y\n0,0,0\n1,0,0\n", "no position for '2'"),
+        ("id,x,y\n3,0,0\n1,0,0\n", "no position for '2'"),
         ("id,x,y\n1,0,0\n1,0,0\n2,0,0\n", "'1' more than once"),
         ("id,x,y\n1,0,0\n2,,0\n", "line 3 has no value for 'x'"),
         ("id,x,y\n1,0,0\n2,left,0\n", "line 3, column 'x': 'left'"),

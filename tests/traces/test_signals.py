@@ -97,12 +97,15 @@ def test_empty_and_constant_traces_are_named_and_silent():
     assert signals.notes[1].endswith("constant: cell1.")
 
 
-@pytest.mark.parametrize(
-    ("raw", "cause"), [(np.full((50, 2), np.nan), "NaN"), (np.ones((5, 2)), "Too few frames")]
-)
-def test_unusable_traces_are_refused(raw, cause):
-    with pytest.raises(InputError, match=cause):
-        conditioned(raw)
+def test_traces_of_nothing_but_nan_are_refused():
+    with pytest.raises(InputError, match="NaN"):
+        conditioned(np.full((50, 2), np.nan))
+
+
+def test_too_few_frames_give_a_warning_and_no_events():
+    signals = conditioned(np.array([[100.0], [101], [900], [500], [300]]))
+    assert signals.notes[0].startswith("Too few frames: the recording has 5")
+    assert np.isnan(signals.dff).all() and not find_events(signals, EventSettings()).any()
 
 
 def test_smoothing_never_looks_ahead():

@@ -21,6 +21,7 @@ class Job:
     settings: Settings
     labels: dict[str, str] = field(default_factory=dict)  # such as the condition
     fault: str = ""  # why its row of the sheet cannot be run
+    notes: tuple[str, ...] = ()  # warnings about the sheet
     named: bool = False  # whether the user chose the name
 
 

@@ -23,7 +23,7 @@ def run_job(job: Job, folder: Path, progress: Progress = silent) -> Outcome:
     except Cancelled:
         raise
     except InputError as error:
-        return Outcome(job.name, "failed", str(error))
+        return Outcome(job.name, "failed", " ".join((str(error), *job.notes)))
     except Exception as error:
         return Outcome(job.name, "failed", f"Unexpected {type(error).__name__}: {error}")
 
@@ -37,6 +37,6 @@ def _analysed(job: Job, folder: Path, progress: Progress) -> Outcome:
         write_results(analysis, folder)
     values = {"fps": analysis.fps, "bin_s": analysis.bin_s, **summarise(analysis).values}
     known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
-    outcome = Outcome(job.name, "done", " ".join(analysis.warnings), known)
+    outcome = Outcome(job.name, "done", " ".join(job.notes + analysis.warnings), known)
     write_receipt(folder, made_from, outcome)
     return outcome

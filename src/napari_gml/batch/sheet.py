@@ -23,7 +23,7 @@ _TYPO = 0.85  # a header this like a setting's name is taken for a slip, not a l
 
 def read_sheet(path: Path, settings: Settings) -> list[Job]:
     """A job for each row. A bad value fails its own row; a bad header fails the sheet."""
-    records = read_records(path, expected=_FILE_HEADERS)
+    records = read_records(path, settings.recording, _FILE_HEADERS)
     headers = {_key(header): header for header in records.columns}
     file_column = next((headers[key] for key in _FILE_HEADERS if key in headers), None)
     if file_column is None:
@@ -83,7 +83,8 @@ def _job(
         fault = fault or str(error)
     job = job_for(_path(file or f"line {record.index[0]}"), settings, folder)
     labels = {header: text for header, text in row.items() if header not in options}
-    return replace(job, name=name or job.name, named=bool(name), labels=labels, fault=fault)
+    job = replace(job, name=name or job.name, named=bool(name))
+    return replace(job, labels=labels, fault=fault, notes=record.attrs["notes"])
 
 
 def _value(record: pd.DataFrame, header: str, option: Option, folder: Path) -> Any:

@@ -1,7 +1,8 @@
-"""A table of where the cells are: id, x and y in pixels, and optionally module."""
+"""A table of where the cells are: id, x and y in pixels, module, or both."""
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
 from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
 from napari_gml.io.tables.limits import check_cells
+from napari_gml.io.tables.records import as_whole_numbers
 from napari_gml.listing import quoted
 from napari_gml.natural import natural_key
 from napari_gml.recording import Cells, Table
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 _PIXELS = {axis: (f"{axis}px", axis, f"{axis}pixels", f"{axis}pixel", f"{axis}m") for axis in "yx"}
 _MICRONS = {axis: (f"{axis}um",) for axis in "yx"}
+_MODULE = ("module", "stripe")
 
 
 def with_positions(table: Table, path: str | Path, settings: RecordingSettings) -> Table:
@@ -33,6 +36,9 @@ def with_positions(table: Table, path: str | Path, settings: RecordingSettings) 
     check_cells(source, len(records))
     positions = _positions(records, settings.pixel_size or table.pixel_size)
     names, notes = _names(records, table.cells.ids)
+    if table.spikes is None and _count_from_zero(names, table.cells.ids):
+        names = [str(int(name) + 1) for name in names]
+        notes.append(f"{source} counts cells from 0, and the recording from 1. Its id 0 is cell 1.")
     found = match_ids(names, table.cells.ids)
     row_of = {table.cells.ids[found[name]]: row for row, name in enumerate(names) if name in found}
     unplaced = [name for name in table.cells.ids if name not in row_of]
@@ -56,7 +62,7 @@ def with_positions(table: Table, path: str | Path, settings: RecordingSettings) 
 
 
 def _positions(records: pd.DataFrame, pixel_size: float | None) -> Floats | None:
-    """Rows × (y, x) in pixels; None where both columns are empty, as in our own neurons.csv."""
+    """Rows × (y, x) in pixels; None for only modules, or both columns empty as in neurons.csv."""
     source = records.attrs["name"]
     for spellings, unit in ((_PIXELS, 1.0), (_MICRONS, pixel_size)):
         y, x = (find_column(records, spellings[axis]) for axis in "yx")
@@ -67,6 +73,9 @@ def _positions(records: pd.DataFrame, pixel_size: float | None) -> Floats | None
         if np.isnan(parse_numbers(records, y, x)).all():
             return None
         return parse_numbers(records, y, x, required=True) / unit
+    axes = [name for unit in (_PIXELS, _MICRONS) for names in unit.values() for name in names]
+    if find_column(records, _MODULE) and not find_column(records, axes):
+        return None
     raise InputError(
         f"{source} has no columns x and y; its header is {quoted(list(records.columns))}. "
         "Give it the header id,x,y."
@@ -92,12 +101,22 @@ def _names(records: pd.DataFrame, ids: tuple[str, ...]) -> tuple[list[str], list
     return names, []
 
 
+def _count_from_zero(names: list[str], ids: tuple[str, ...]) -> bool:
+    """Whether the names are 0 to N − 1 for the cells 1 to N, as unnamed cells are numbered."""
+    numbers = [str(number) for number in range(len(ids) + 1)]
+    return set(names) == set(numbers[:-1]) and list(ids) == numbers[1:]
+
+
 def _modules(records: pd.DataFrame, rows: list[int]) -> tuple[str, ...] | None:
-    column = find_column(records, ("module", "stripe"))
-    names = [] if column is None else list(records[column].iloc[rows])
-    # Left and LEFT are one module, spelled as most rows spell it.
-    spelling = {name.casefold(): name for name, _ in reversed(Counter(names).most_common())}
-    return tuple(spelling[name.casefold()] for name in names) if any(names) else None
+    """Left, LEFT and 'Left.' are one module, spelled as most rows spell it."""
+
+    def key(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold().rstrip(". ")
+
+    column = find_column(records, _MODULE)
+    names = [] if column is None else as_whole_numbers(list(records[column].iloc[rows]))
+    spelling = {key(name): name for name, _ in reversed(Counter(names).most_common())}
+    return tuple(spelling[key(name)] for name in names) if any(names) else None
 
 
 def _with_silent_cells(table: Table, names: list[str]) -> Table:

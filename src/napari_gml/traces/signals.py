@@ -48,10 +48,7 @@ def condition(
 ) -> Signals:
     """Remove the baseline, scale to dF/F and deconvolve ``raw`` (frames × cells)."""
     if len(raw) < MIN_FRAMES:
-        raise InputError(
-            f"Too few frames: the recording has {len(raw)}, and finding events needs at least "
-            f"{MIN_FRAMES}. Give a longer recording, or check --cells-in for a table."
-        )
+        return _too_short(raw.shape, fps)
     cells = range(raw.shape[1])
     is_raw = settings.trace_kind == "raw" or (settings.trace_kind == "auto" and _looks_raw(raw))
     dff = np.empty(raw.shape, np.float32, order="F")  # a cell's frames lie together
@@ -93,6 +90,17 @@ def condition(
         fps,
         _notes(rests, decay_s, ids, settings),
     )
+
+
+def _too_short(shape: tuple[int, ...], fps: float) -> Signals:
+    """No error, so that the raw traces and the warnings about a cut-off file are still given."""
+    note = (
+        f"Too few frames: the recording has {shape[0]}, and dF/F and events need at least "
+        f"{MIN_FRAMES}, so there are only raw traces. Give a longer recording, or check "
+        "--cells-in for a table."
+    )
+    dff, noise = np.full(shape, np.nan, np.float32), np.zeros(shape[1])
+    return Signals(dff, np.zeros_like(dff), noise, np.ones_like(noise), noise, fps, (note,))
 
 
 def trailing_mean(trace: Floats, frames: int) -> Floats:

@@ -1,24 +1,20 @@
 """Find the numbers in a sheet: below the title and the header, and above any footer."""
 
-import re
 from dataclasses import dataclass
-from itertools import pairwise
 from statistics import median_high
 
 from napari_gml.errors import InputError
+from napari_gml.io.tables.header import header_above, is_header
 from napari_gml.io.tables.margins import (
     MOST_TITLE_ROWS,
     is_summary_row,
     is_units_row,
-    with_time_unit,
 )
 from napari_gml.io.tables.numbers import is_number, is_text
 from napari_gml.io.tables.records import too_wide
-from napari_gml.io.tables.sheet import Sheet, filled, plain
-from napari_gml.io.tables.timing import is_counter, is_time
+from napari_gml.io.tables.sheet import Sheet, filled
 
 SAMPLED_COLUMNS = 200  # a row may have 100,000, and its first few show what it is
-_ID_HEADER = re.compile(r"(?:cell|neuron|roi|unit)s?(?:id|name)?|id|name")
 
 
 @dataclass(frozen=True)
@@ -29,10 +25,6 @@ class Body:
     wordy: list[int]  # the columns of text
     sample: list[str]  # some cells of the numeric columns
     notes: tuple[str, ...]
-
-
-def is_id_header(name: str) -> bool:
-    return bool(_ID_HEADER.fullmatch(plain(name)))
 
 
 def has_numbers(sheet: Sheet) -> bool:
@@ -50,8 +42,8 @@ def find_body(sheet: Sheet) -> Body:
     sample = _columns([sheet.cells(row, SAMPLED_COLUMNS) for row in spread])
     wordy = [i for i, cells in enumerate(sample) if _is_wordy(cells)]
     start = next((i for i, cells in enumerate(sample) if any(cells)), 0)
-    header = _header(sheet, head[:first], usual)
-    if len(rows) > 1 and _is_header(head[first], sample, wordy, start, header is None):
+    header = header_above(sheet, head[:first], usual)
+    if len(rows) > 1 and is_header(head[first], sample, wordy, start, header is None):
         header, rows = sheet.cells(first), [r for r in rows if sheet.lines[r] != sheet.lines[first]]
     start = min(start, next((i for i, name in enumerate(header or head[first]) if name), start))
     width = _width(sheet, rows, header)
@@ -117,61 +109,6 @@ def _is_footer(cells: list[str], usual: int) -> bool:
     words = [cell for cell in cells if cell]
     is_short = len(words) <= usual / 2 or (len(words) < usual and not any(map(is_number, words)))
     return is_summary_row(words) or (is_short and any(map(is_text, words)))
-
-
-def _header(sheet: Sheet, above: list[list[str]], usual: int) -> list[str] | None:
-    """The last wide row above the numbers that names each column in its own way."""
-    corners = [int(len(cells) > 1 and not cells[0]) for cells in above]
-    wide = [row for row, cells in enumerate(above) if filled(cells) + corners[row] > usual / 2]
-    wide = [row for row in wide if filled(above[row]) >= 0.8 * usual - 1]
-    wide = wide[:1] + [row for row in wide[1:] if not is_units_row(above[row])]
-    distinct = [row for row in wide if len(set(above[row]) - {""}) == filled(above[row])]
-    if not wide:
-        return None
-    row = (distinct or wide)[-1]
-    header, data = sheet.cells(row), sheet.cells(len(above))
-    if header[0] == "#" and len(header) > len(data):  # numpy's savetxt
-        del header[0]
-    header[0] = header[0].removeprefix("# ")
-    for cells in above[row + 1 :]:  # the time's name or unit may be on a second line
-        header = with_time_unit(header, cells)
-        if not header[0] and is_time(cells[0]):
-            header[0] = cells[0]
-    # R writes no name above its row names, nor does a table that is laid out with spaces.
-    one_short = len(data) == len(header) + 1 and data[-1] and not is_counter(header[0])
-    if one_short and (data[0] in ("0", "1") or is_text(data[0])) and not is_time(header[0]):
-        header.insert(0, "")
-    return header
-
-
-def _is_header(
-    cells: list[str], below: list[list[str]], wordy: list[int], start: int, unheaded: bool
-) -> bool:
-    """Whether a first row that is mostly numbers holds ids or times, and not values."""
-    corner, names = ([*cells[start:], ""])[0], [cell for cell in cells[start + 1 :] if cell]
-    out_of_place = [i for i, cell in enumerate(cells) if is_text(cell) and i not in wordy]
-    if out_of_place:
-        whole = all(cell.isdecimal() or not is_number(cell) for cell in names)
-        labelled = is_time(corner) or is_counter(corner) or is_id_header(corner)
-        return labelled or (whole and unheaded)
-    if not unheaded or not names:
-        return False
-    if start in wordy:
-        return not corner or is_id_header(corner) or is_counter(corner)
-    if not corner and all(below[start]):
-        return filled(cells) == len(below) - start - 1 and _rise(below[start])
-    ids = [corner, *names]
-    counted = ids in ([str(i + first) for i in range(len(ids))] for first in (0, 1))
-    if all(cell.isdecimal() for column in below for cell in column if cell):
-        return counted and len(ids) > 2  # 0,1 may be a frame of events
-    return counted or (len(ids) > 2 and all(map(str.isdecimal, ids)) and _rise(ids))
-
-
-def _rise(cells: list[str]) -> bool:
-    try:
-        return all(a < b for a, b in pairwise(float(cell.replace(",", ".")) for cell in cells))
-    except ValueError:
-        return False
 
 
 def _width(sheet: Sheet, rows: list[int], header: list[str] | None) -> int:

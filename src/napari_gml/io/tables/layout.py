@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gml.arrays import Bools, Floats
-from napari_gml.io.tables.body import Body, find_body, is_id_header
+from napari_gml.io.tables.body import Body, find_body
+from napari_gml.io.tables.header import is_id_header
 from napari_gml.io.tables.limits import check_values
 from napari_gml.io.tables.numbers import decimal_mark, read_numbers, to_number
 from napari_gml.io.tables.series import cells_in_rows, table_from_series
@@ -26,7 +27,22 @@ def table_from_sheet(sheet: Sheet, settings: RecordingSettings) -> Table:
     in_rows, doubts = grid.orientation(settings)
     series, names, left_out = grid.by_rows() if in_rows else grid.by_columns()
     table = table_from_series(series, names, sheet.name, settings)
+    if not in_rows and table.fps is None:
+        doubts += _empty_rows(sheet, grid.body.rows)
     return replace(table, notes=(*sheet.notes, *grid.body.notes, *doubts, *left_out, *table.notes))
+
+
+def _empty_rows(sheet: Sheet, rows: list[int]) -> tuple[str, ...]:
+    """With no times, nothing tells a spacer from a frame of NaN, which pandas writes as empty."""
+    lines = np.array(sheet.line_numbers)[rows]
+    empty = np.diff(lines) - np.diff(rows)
+    if not empty.any() or empty.all():  # all, where the file is double-spaced
+        return ()
+    return (
+        f"{sheet.name} has empty rows between its frames, first after line "
+        f"{lines[np.argmax(empty > 0)]}. They were skipped. If they are frames with no value, "
+        "write NaN in them or add a time column, so that later frames keep their times.",
+    )
 
 
 class _Grid:
@@ -61,8 +77,12 @@ class _Grid:
             times = self.top_numbers[1:]
             is_clock = ticks_evenly(times) and not counts_up(times)
             return is_clock and (columns > rows or bool(np.any(times % 1))), ()
-        edges = self.top_numbers[1:] if self.top else self.matrix[0], self.matrix[:, 0]
-        return cells_in_rows(*edges, self.sheet.name, settings)
+        if any(map(is_time, self.top)):
+            return False, ()
+        top = (
+            self.top_numbers[0 if self.corner.isdecimal() else 1 :] if self.top else self.matrix[0]
+        )
+        return cells_in_rows(top, self.matrix[:, 0], self.sheet.name, settings)
 
     def by_columns(self) -> _Series:
         header, series = self.body.header, self.matrix

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -26,6 +27,8 @@ from napari_gml.settings import RecordingSettings
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FLOAT = re.compile(r"-?[0-9]{1,15}\.0+|-?[0-9]\.[0-9]+e\+0[0-9]")
 
 
 def read_records(
@@ -103,7 +106,16 @@ def parse_names(records: pd.DataFrame, column: str) -> list[str]:
     names = records[column].tolist()
     if "" in names:
         raise _no_value(records, records.index[names.index("")], column)
-    return names
+    return as_whole_numbers(names)
+
+
+def as_whole_numbers(names: list[str]) -> list[str]:
+    """7 for 7.0 and 7.000e+00, as pandas and numpy write ids, if all are written so."""
+    distinct = set(names) - {""}
+    if not all(_FLOAT.fullmatch(name) and float(name).is_integer() for name in distinct):
+        return names
+    whole = {name: f"{float(name):.0f}" for name in distinct}
+    return [whole.get(name, "") for name in names]
 
 
 def too_wide(sheet: Sheet, row: int, width: int) -> InputError:
@@ -129,7 +141,7 @@ def _rows_below(sheet: Sheet, header_row: int) -> dict[int, list[str]]:
 
 def _no_value(records: pd.DataFrame, line: int, column: str) -> InputError:
     return InputError(
-        f"{records.attrs['name']}, line {line} has no value for '{column}'. "
+        f"{records.attrs['name']}, line {line} has no value for '{column}' (it is empty or NaN). "
         "Fill it in, or remove the row."
     )
 

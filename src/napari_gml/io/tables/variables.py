@@ -55,7 +55,13 @@ def _read_mat5(path: Path, settings: RecordingSettings) -> Table:
         value = loadmat(path, variable_names=[name])[name]
         return value if isinstance(value, np.ndarray) else value.toarray()
 
-    shapes = {name: shape for name, shape, kind in whosmat(path) if kind in _MATLAB_NUMBERS}
+    variables = whosmat(path)
+    shapes = {name: shape for name, shape, kind in variables if kind in _MATLAB_NUMBERS}
+    if not shapes and any(kind in ("struct", "cell") for _, _, kind in variables):
+        raise InputError(
+            f"{path.name} has no variable that is a table of numbers, and structs and cell arrays "
+            "are not read. Save a struct's fields with save(file, '-struct', name), or use -v7.3."
+        )
     return _table(path.name, shapes, load, settings)
 
 
