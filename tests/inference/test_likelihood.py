@@ -46,7 +46,8 @@ def test_gradient_and_hessian_agree_with_finite_differences():
     rng = np.random.default_rng(0)
     inputs = sparse.random_array((60, 7), density=0.4, rng=rng, format="csr")
     inputs.sort_indices()
-    matrix = (inputs.indptr.astype(np.uint64), inputs.indices.astype(np.uint32), inputs.data)
+    design = Design(inputs, None, None, None, None)
+    matrix = design.matrix
     trials = rng.integers(0, 6, (60, LANES)).astype(float)
     fired, variances = np.floor(trials * rng.random(trials.shape)), np.empty_like(trials)
     weights = rng.normal(size=(7, LANES))
@@ -62,7 +63,7 @@ def test_gradient_and_hessian_agree_with_finite_differences():
     np.testing.assert_allclose(loss, (trials * np.logaddexp(0, log_odds) - fired * log_odds).sum(0))
     np.testing.assert_allclose(gradient, slopes, atol=1e-6)
     np.testing.assert_allclose(diagonal, curvatures[range(7), range(7)], atol=1e-6)
-    packed = kernels.hessian(*matrix, variances, 7)
+    packed = kernels.hessian(*matrix, design.by_column, variances, 7)
     np.testing.assert_allclose(packed, curvatures[np.tril_indices(7)], atol=1e-6)
     product = kernels.hessian_product(*matrix, variances, weights)
     np.testing.assert_allclose(product, np.einsum("abl,bl->al", curvatures, weights), atol=1e-5)

@@ -6,6 +6,7 @@ and repeat themselves, so bins with equal inputs are merged into one row with a 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -71,6 +72,18 @@ class Design:
     def kinetic_ising(cls, activity: Activity) -> "Design":
         """The published model: every cell's last bin, and nothing else."""
         return cls.build(activity, delayed(activity.events, 1), lags=1)
+
+    @cached_property
+    def matrix(self) -> tuple[Ints, Ints, Floats]:
+        """The inputs as the kernels take them; unsigned indices spare numba a test for each."""
+        inputs = self.inputs
+        return inputs.indptr.astype(np.uint64), inputs.indices.astype(np.uint32), inputs.data
+
+    @cached_property
+    def by_column(self) -> Ints:
+        """The index and row of each entry of the inputs, column by column."""
+        order = np.argsort(self.inputs.indices, kind="stable")
+        return np.column_stack([order, self.inputs.tocoo().row[order]]).astype(np.uint64)
 
     def outcomes(self, target: int) -> tuple[Ints, Floats]:
         """Per row, how often the target fired, and how often it could have."""

@@ -5,7 +5,7 @@ wide, so each sparse entry that is read feeds whole vector instructions.
 """
 
 import numpy as np
-from numba import carray
+from numba.np.numpy_support import carray
 
 from napari_gml.arrays import Floats, Ints
 from napari_gml.compute import kernel
@@ -70,18 +70,23 @@ def hessian_product(
 
 
 @kernel
-def hessian(pointers: Ints, columns: Ints, values: Floats, variances: Floats, width: int) -> Floats:
-    """Xᵀ diag(variances) X, as its lower triangle packed row by row. Columns must be sorted."""
+def hessian(
+    pointers: Ints, columns: Ints, values: Floats, by_column: Ints, variances: Floats, width: int
+) -> Floats:
+    """Xᵀ diag(variances) X, as its lower triangle packed row by row. Columns must be sorted.
+
+    ``by_column`` has the index and row of each entry, in the order of the columns. Going through
+    them so keeps the part of the result that is being summed in the cache.
+    """
     out = np.zeros((width * (width + 1) // 2, LANES))
     work = carray(row_on_stack(), (1, LANES))
-    for row in range(len(pointers) - 1):
-        for entry in range(pointers[row], pointers[row + 1]):
-            for lane in range(LANES):
-                work[0, lane] = 0.0
-            add_row(work, 0, values[entry], variances, row)
-            start = np.int64(columns[entry]) * (columns[entry] + 1) // 2
-            for other in range(pointers[row], entry + np.uint64(1)):
-                add_row(out, start + columns[other], values[other], work, 0)
+    for index in range(len(by_column)):
+        entry, row = by_column[index, 0], by_column[index, 1]
+        for lane in range(LANES):
+            work[0, lane] = values[entry] * variances[row, lane]
+        start = np.int64(columns[entry]) * (columns[entry] + 1) // 2
+        for other in range(pointers[row], entry + np.uint64(1)):
+            add_row(out, start + columns[other], values[other], work, 0)
     return out
 
 

@@ -70,11 +70,7 @@ class _Block:
 
     def __init__(self, design: Design, penalty: Penalty, targets: Ints) -> None:
         inputs = design.inputs
-        self.matrix = (
-            inputs.indptr.astype(np.uint64),
-            inputs.indices.astype(np.uint32),
-            inputs.data,
-        )
+        self.design, self.matrix = design, design.matrix
         self.fired, self.trials = np.empty((2, inputs.shape[0], LANES))
         for lane, target in enumerate(targets):
             self.fired[:, lane], self.trials[:, lane] = design.outcomes(target)
@@ -135,7 +131,7 @@ class _Block:
     def error_variances(self, lanes: int) -> Floats:
         """The diagonal of the inverse Hessian, for the first ``lanes`` targets."""
         width = len(self.precision)
-        packed = kernels.hessian(*self.matrix, self.row_variances, width)
+        packed = kernels.hessian(*self.matrix, self.design.by_column, self.row_variances, width)
         lower = np.flatnonzero(np.tri(width))  # all that the factorisation reads
         hessian, tied = np.zeros((width, width)), (self.tie * self.tie.T).flat[lower]
         variances = np.empty((lanes, width))
