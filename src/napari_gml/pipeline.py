@@ -50,7 +50,10 @@ def run(
             analysis = extract_traces(recording, rois, settings, progress)
     else:
         analysis = from_table(recording, settings)
-    return finish(analysis, settings, progress, infer=infer)
+    try:
+        return finish(analysis, settings, progress, infer=infer)
+    except InputError as error:  # what was wrong with the file may be the real cause
+        raise InputError(" ".join([str(error), *analysis.warnings])) from error
 
 
 def finish(
@@ -136,7 +139,8 @@ def detect_events(analysis: Analysis, settings: Settings) -> Analysis:
     """The Schmitt trigger; quick enough to follow a slider."""
     assert analysis.signals is not None
     events = find_events(analysis.signals, settings.events)
-    notes = () if events.any() else ("No trace crosses the on threshold. Lower it.",)
+    too_high = analysis.signals.noise.any() and not events.any()
+    notes = ("No trace crosses the on threshold. Lower it.",) if too_high else ()
     return _after("events", analysis, settings, notes, events=events)
 
 

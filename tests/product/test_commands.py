@@ -177,3 +177,10 @@ def test_an_analysis_loads_no_qt_and_needs_no_writable_cache(examples):
         "print(len(analysis.ids), loaded)"
     )
     assert python(code).split() == ["20", "set()"]
+
+
+def test_a_refusal_also_says_that_the_movie_was_cut_off(folder, command):
+    whole = Path("movie.tif").read_bytes()
+    Path("cut.tif").write_bytes(whole[: len(whole) // 100])
+    status, _, errors = command("run", "cut.tif", "--grid", "2x2", "--out", "out")
+    assert status == 1 and "Too few frames" in errors and "1500 frames declared, 15 found" in errors
