@@ -32,9 +32,11 @@ def window(display, request):
 
 
 @pytest.fixture
-def viewer(window):
-    from tests.gui.driver import pause
+def viewer(window, request):
+    """Drawing with no graphics card is slow, so only tests that ask for ``painted`` do it."""
+    from tests.gui.driver import canvas_of, pause
 
+    canvas_of(window).setUpdatesEnabled("painted" in request.fixturenames)
     gc.freeze()  # napari collects garbage at each change of layers, which is slow otherwise
     yield window
     for widget in list(window.window.dock_widgets.values()):
@@ -46,6 +48,11 @@ def viewer(window):
     window.layers.clear()
     pause(0.02)
     gc.collect()  # so that a leaked file fails the test that left it
+
+
+@pytest.fixture
+def painted():
+    """Have the viewer draw its layers."""
 
 
 @pytest.fixture

@@ -49,6 +49,11 @@ def answering(*paths):
         yield
 
 
+def canvas_of(viewer):
+    canvases = viewer.window._qt_window.findChildren(QOpenGLWidget)
+    return max(canvases, key=lambda it: it.width())
+
+
 def drag(widget, *points):
     """Press at the first point, move through the rest, and release."""
 
@@ -79,7 +84,7 @@ class User:
 
     @property
     def canvas(self):
-        return max(self.dock.window().findChildren(QOpenGLWidget), key=lambda it: it.width())
+        return canvas_of(self.viewer)
 
     def settle(self):
         """Wait until no job is running, and none is about to."""

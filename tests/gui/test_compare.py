@@ -27,7 +27,7 @@ def drawn_changes(layer):
     return layer.features.set_index(["source", "target"])["change"].to_dict()
 
 
-def test_two_time_ranges_and_sliding_windows(user, viewer, tmp_path):
+def test_two_time_ranges_and_sliding_windows(user, viewer, painted, tmp_path):
     step = user.dock.compare
     user.open(saved(tmp_path / "both.npz", np.vstack([raster(), raster(REWIRED, seed=1)])))
     user.click(step.run)

@@ -16,7 +16,7 @@ def nearest_cell(point, cells):
     return IDS[np.linalg.norm(cells - point, axis=1).argmin()]
 
 
-def test_cells_and_arrows_lie_on_a_scaled_offset_image(user, viewer, tmp_path):
+def test_cells_and_arrows_lie_on_a_scaled_offset_image(user, viewer, painted, tmp_path):
     dock = user.dock
     viewer.add_image(
         culture.movie(), scale=(1, *SCALE), translate=(0, *OFFSET), units=("pixel", "um", "um")
