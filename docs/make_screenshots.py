@@ -12,6 +12,7 @@ from PIL import Image
 
 IMAGES = Path(__file__).parent / "images"
 WINDOW = 1366, 740  # what a 1366×768 screen leaves under a title bar
+ENDS = "target", "source"
 
 
 def main():
@@ -46,8 +47,9 @@ def five_steps(user):
 def explore(user):
     dock, viewer = user.dock, user.viewer
     cells = viewer.layers["Cells"]
-    central = cells.features[cells.features["module"] == "2"]
-    busiest = (central["in_degree"] + central["out_degree"]).idxmax()
+    arrows = viewer.layers["Links"].features.query("directed")
+    inputs, outputs = (cells.features["id"].map(arrows[end].value_counts()) for end in ENDS)
+    busiest = (inputs * outputs).idxmax()
     user.on_canvas(cells.data_to_world(cells.data[busiest]))
     save("cell", grab(user, dock.window()))
     viewer.theme = "light"
