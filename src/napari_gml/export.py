@@ -8,8 +8,9 @@ from napari_gml.comparison import Comparison
 from napari_gml.figures.changes import before_after_figure, changes_figure
 from napari_gml.figures.overlay import overlay_figure
 from napari_gml.figures.panels import CAPTIONS, Panel, panels_of
-from napari_gml.figures.paper import DEFAULT_DPI, FORMATS, save_figure
+from napari_gml.figures.paper import DEFAULT_DPI
 from napari_gml.figures.report import report_html
+from napari_gml.figures.saving import FORMATS, save_figure
 from napari_gml.figures.view import OverlayView
 from napari_gml.io.archive import save_analysis
 from napari_gml.io.atomic import atomic_path

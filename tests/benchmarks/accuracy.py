@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.figures.paper import figure_of, journal_style, panel_grid, save_figure
+from napari_gml.figures.paper import figure_of, journal_style, panel_grid
+from napari_gml.figures.saving import save_figure
 from napari_gml.inference.network import INHIBITORY, Network
 from napari_gml.settings import METHODS
 from napari_gml.validation.truth import Curves, Scores, score

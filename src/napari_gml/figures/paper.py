@@ -1,11 +1,9 @@
-"""The look of a printed figure, and saving one. Nothing here or in any figure uses pyplot."""
+"""The look of a printed figure. Nothing here or in any figure uses pyplot."""
 
-import io
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
 
@@ -14,16 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from napari_gml.errors import InputError
-from napari_gml.io.atomic import atomic_path
-
-FORMATS = ("svg", "pdf", "png")
 MM_PER_INCH = 25.4
 FONT_PT = 7.0
 COLUMN_MM, PAGE_MM = 88.0, 180.0  # the usual widths of one and two journal columns
 DEFAULT_DPI = 300.0
 INK, MUTED, SLATE = "#1a1a1a", "#767676", "#4c6275"  # never red or blue, which mean a sign
-_MOST_PIXELS = 150e6  # of a PNG, which is drawn in memory at four bytes each
 
 _STYLE: dict[str, Any] = {
     "font.family": ["sans-serif", "DejaVu Sans"],  # the second supplies missing symbols
@@ -47,7 +40,6 @@ _STYLE: dict[str, Any] = {
     for axis in "xy"
     for name, value in (("major.width", 0.6), ("major.size", 2.5), ("minor.size", 1.5))
 }
-_NO_DATE: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _style_lock = threading.RLock()
 
 
@@ -91,36 +83,3 @@ def say_empty(axes: Axes, reason: str, *, keep_ticks: bool = False) -> None:
     if not keep_ticks:
         axes.set(xticks=[], yticks=[])
     axes.text(0.5, 0.5, reason, ha="center", va="center", color=MUTED, transform=axes.transAxes)
-
-
-def save_figure(figure: Figure, path: str | Path, dpi: float | None = None) -> None:
-    """Write SVG, PDF or PNG, by the suffix, at exactly the figure's width."""
-    kind = Path(path).suffix.lower().removeprefix(".")
-    if kind not in FORMATS:
-        raise InputError(f"Cannot save a figure as {Path(path).name}. Use .svg, .pdf or .png.")
-    content = figure_bytes(figure, kind, dpi)
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(content)
-
-
-@journal_style()
-def figure_bytes(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
-    """The content of a file in one of `FORMATS`."""
-    dpi, size = dpi or figure.dpi, figure.get_size_inches()
-    buffer = io.BytesIO()
-    try:
-        if kind == "png":
-            _require_drawable(*(size * dpi))
-            figure.set_size_inches(*((size * dpi).round() + 1e-6) / dpi)  # or it rounds down
-        figure.savefig(buffer, format=kind, dpi=dpi, metadata=_NO_DATE.get(kind))
-    finally:
-        figure.set_size_inches(*size)
-    return buffer.getvalue()
-
-
-def _require_drawable(width: float, height: float) -> None:
-    if width * height > _MOST_PIXELS:
-        raise InputError(
-            f"A PNG of {width:,.0f} × {height:,.0f} pixels is over the limit of "
-            f"{_MOST_PIXELS / 1e6:.0f} million. Lower the width or the resolution, or use SVG."
-        )

@@ -10,7 +10,7 @@ from napari_gml.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.figures.layout import image_shape
 from napari_gml.figures.overlay import overlay_figure
-from napari_gml.figures.paper import save_figure
+from napari_gml.figures.saving import save_figure
 from napari_gml.gui.layers.tags import tag_in
 from napari_gml.gui.layers.view import view_of
 from napari_gml.io.archive import save_analysis

@@ -8,7 +8,7 @@ from pathlib import Path
 from napari_gml import export, pipeline
 from napari_gml.analysis import Analysis
 from napari_gml.figures.overlay import overlay_figure
-from napari_gml.figures.paper import save_figure
+from napari_gml.figures.saving import save_figure
 from napari_gml.figures.view import DPI_LIMITS, WIDTH_LIMITS_MM, OverlayView
 from napari_gml.gui import work
 from napari_gml.gui.layers.view import view_on_screen

@@ -7,7 +7,7 @@ from qtpy.QtCore import QRectF, QSize, Qt
 from qtpy.QtGui import QPainter, QPixmap
 from qtpy.QtWidgets import QDialog, QSizePolicy, QVBoxLayout, QWidget
 
-from napari_gml.figures.paper import figure_bytes
+from napari_gml.figures.saving import figure_bytes
 
 _DPI = 200
 
