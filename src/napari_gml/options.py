@@ -34,7 +34,7 @@ class Option:
         """``value`` as this setting's type, or an error that says what is allowed."""
         if value is None and self.default is None:
             return None
-        accepted = {int: numbers.Integral, float: numbers.Real}.get(self.kind, self.kind)
+        accepted: Any = {int: numbers.Integral, float: numbers.Real}.get(self.kind, self.kind)
         if not isinstance(value, accepted) or (isinstance(value, bool) and self.kind is not bool):
             wanted = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
             raise self._refusal(value, wanted[self.kind])
@@ -72,5 +72,6 @@ class Group:
     """The settings of one step. Values are checked when it is made."""
 
     def __post_init__(self) -> None:
-        for item in options_of(type(self)):
+        group: type = type(self)
+        for item in options_of(group):
             object.__setattr__(self, item.name, item.checked(getattr(self, item.name)))
