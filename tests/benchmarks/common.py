@@ -15,3 +15,9 @@ def markdown(rows):
 def show(tables):
     for name, table in tables.items():
         print(f"{name}\n\n{table}\n")
+
+
+def peak_bytes():
+    """This process's peak memory, on Linux. getrusage would also count its parent's."""
+    status = Path("/proc/self/status").read_text()
+    return 1024 * int(status.split("VmHWM:")[1].split()[0])

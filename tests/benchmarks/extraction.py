@@ -7,7 +7,6 @@ process of its own, so that its peak memory is its own.
 """
 
 import os
-import resource
 import sys
 import tempfile
 import time
@@ -23,7 +22,7 @@ from napari_gml.io.movies import open_movie
 from napari_gml.rois import grid_rois
 from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.extraction import extract
-from tests.benchmarks.common import markdown, show
+from tests.benchmarks.common import markdown, peak_bytes, show
 
 SIZES_GB = (2.0, 20.0)
 SHAPE = (1024, 1024)
@@ -96,7 +95,6 @@ def measure(path, cold):
     scipy = timed(lambda: [ndimage.mean(frames[t], labels, numbers) for t in times], 1)
     reading = timed(lambda: plain_read(path))
     extraction = timed(lambda: extract(frames, rois, ExtractionSettings()))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return (
         f"{opening:.3f}",
         f"{1000 * one_frame:.1f}",
@@ -104,7 +102,7 @@ def measure(path, cold):
         f"{extraction:.2f}",
         f"{extraction / reading:.2f}",
         f"{scipy * len(frames) / len(times):.0f}",
-        f"{peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f}",
+        f"{peak_bytes() / 1e6:.0f}",
     )
 
 

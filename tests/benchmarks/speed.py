@@ -1,7 +1,6 @@
 """Inference beside scikit-learn, and at the sizes of real recordings."""
 
 import multiprocessing
-import resource
 import time
 import warnings
 
@@ -12,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 import napari_gml
 from napari_gml.compute import serial_blas
 from napari_gml.inference.mle import RIDGE
-from tests.benchmarks.common import markdown, show
+from tests.benchmarks.common import markdown, peak_bytes, show
 from tests.conftest import SHARED_DATA
 from tests.inference.cultures import analysed, grown, public
 
@@ -79,7 +78,7 @@ def from_traces(cells, frames):
     analysed(grown(20, duration_s=100).table(FPS))  # load the compiled kernels
     table = grown(cells, duration_s=frames / FPS).table(FPS)
     seconds, _ = timed(lambda: analysed(table), 1)
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return seconds, peak_bytes() / 1e9
 
 
 def size_rows():
