@@ -6,9 +6,8 @@ import numpy as np
 
 from napari_gml.analysis import Analysis
 from napari_gml.errors import InputError
-from napari_gml.inference import fit_networks
-from napari_gml.inference.fit import FEWEST_BINS
-from napari_gml.inference.network import UNDETERMINED, Activity, Network
+from napari_gml.inference import can_be_fitted, fit_networks
+from napari_gml.inference.network import UNDETERMINED, Network
 from napari_gml.progress import Progress, portion, silent
 from napari_gml.refitting import between, common_activities
 
@@ -31,7 +30,7 @@ def sliding_windows(
     (activity,), _ = common_activities([analysis], settings, portion(progress, 0.0, 0.05))
     spans = _spans(analysis, length_s, step_s)
     parts = [between(activity, *span, analysis.duration_s) for span in spans]
-    usable = [index for index, part in enumerate(parts) if _can_be_fitted(part)]
+    usable = [index for index, part in enumerate(parts) if can_be_fitted(part)]
     # With no usable window, the fit of the first says what is wrong.
     fitted = fit_networks([parts[k] for k in usable or [0]], settings, portion(progress, 0.05, 1.0))
     networks, empty = dict(zip(usable, fitted, strict=True)), _without_links(fitted[0])
@@ -41,12 +40,6 @@ def sliding_windows(
 def window_at(windows: list[Window], time_s: float) -> int:
     """The index of the window whose middle is nearest to a time."""
     return int(np.argmin([abs((w.start_s + w.stop_s) / 2 - time_s) for w in windows]))
-
-
-def _can_be_fitted(activity: Activity) -> bool:
-    counts = activity.events.sum(axis=0)[activity.included_cells]
-    varying = (counts > 0) & (counts < activity.valid_bins.sum())
-    return bool(varying.sum() >= 2 and activity.with_valid_past(2).sum() >= FEWEST_BINS)
 
 
 def _without_links(like: Network) -> Network:

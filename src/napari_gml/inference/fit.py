@@ -23,7 +23,7 @@ from napari_gml.progress import Progress, portion, silent
 from napari_gml.settings import InferenceSettings
 
 MOST_CELLS = 2000
-FEWEST_BINS = 20
+_FEWEST_BINS = 20
 
 _Method = Callable[[Activity, InferenceSettings, Progress], Network]
 _METHODS: dict[str, _Method] = {
@@ -79,6 +79,15 @@ def check_cell_count(count: int) -> None:
         )
 
 
+def can_be_fitted(activity: Activity) -> bool:
+    """Whether `fit_network` would take this activity."""
+    try:
+        _fittable_cells(activity)
+    except InputError:
+        return False
+    return True
+
+
 def _fittable_cells(activity: Activity) -> Ints:
     """The included cells that are sometimes active and sometimes not."""
     included = activity.included_cells
@@ -89,10 +98,10 @@ def _fittable_cells(activity: Activity) -> Ints:
             "Add ROIs, or use `napari-gml extract` for traces and events alone."
         )
     bins = int(activity.with_valid_past(2).sum())
-    if bins < FEWEST_BINS:
+    if bins < _FEWEST_BINS:
         raise InputError(
             f"Too few frames: {activity.valid_bins.sum()} time bins can be used, and inference "
-            f"needs more than {FEWEST_BINS + 1} in a row. Use a longer recording or a shorter "
+            f"needs more than {_FEWEST_BINS + 1} in a row. Use a longer recording or a shorter "
             "--bin-ms, or exclude less time."
         )
     counts = activity.events.sum(axis=0) * included
