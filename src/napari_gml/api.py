@@ -6,15 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from napari_gml._utils.options import options_of
 from napari_gml.errors import InputError
-from napari_gml.options import options_of
 from napari_gml.settings import InferenceSettings, Settings
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from napari_gml.analysis import Analysis
-    from napari_gml.inference.network import Network
+    from napari_gml.model.analysis import Analysis
+    from napari_gml.model.network import Network
 
 
 def analyze(
@@ -25,11 +25,12 @@ def analyze(
     ``settings`` are that command's options with underscores, such as ``fps=10, grid="20x20"``.
     With ``out``, the results are also written to that folder.
     """
-    from napari_gml import export, pipeline
+    from napari_gml import pipeline
+    from napari_gml.report import folders
 
     analysis = pipeline.run(path, Settings().with_preset(preset).updated(**settings))
     if out is not None:
-        export.write_results(analysis, Path(out))
+        folders.write_results(analysis, Path(out))
     return analysis
 
 
@@ -55,8 +56,8 @@ def infer(
     ``settings`` are the inference options of ``napari-gml run``; here ``bin_ms`` states how long
     the raster's bins are. In the result's matrices the row is the target, the column the source.
     """
-    from napari_gml.activity import activity_from_arrays
     from napari_gml.inference import fit_network, judge
+    from napari_gml.inference.raster import activity_from_arrays
 
     chosen = Settings().updated(method=method, **settings).inference
     usable = {item.name for item in options_of(InferenceSettings)}

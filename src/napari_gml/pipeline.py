@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.activity import activity_of, bin_curve_of, chosen_bin
-from napari_gml.analysis import Analysis
+from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.errors import InputError
 from napari_gml.inference import check_cell_count, fit_network, judge
+from napari_gml.inference.raster import activity_of, bin_curve_of, chosen_bin
 from napari_gml.io.movies import is_movie, open_movie
 from napari_gml.io.positions import with_positions
 from napari_gml.io.roi_files import read_rois
 from napari_gml.io.tables import read_table
-from napari_gml.progress import Progress, portion, silent
-from napari_gml.recording import Cells, Movie, Table
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.recording import Cells, Movie, Table
 from napari_gml.rois import RoiSet, band_modules, detect_rois, grid_rois, parse_grid
 from napari_gml.settings import RoiSettings, Settings
 from napari_gml.traces.extraction import extract

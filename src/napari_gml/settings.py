@@ -9,8 +9,8 @@ import os
 from dataclasses import asdict, dataclass, replace
 from typing import Any, get_type_hints
 
+from napari_gml._utils.options import Group, Option, option, options_of
 from napari_gml.errors import InputError
-from napari_gml.options import Group, Option, option, options_of
 
 METHODS = ("gml-laplace", "gml", "map", "mle", "nmf", "gte", "partial-correlation")
 

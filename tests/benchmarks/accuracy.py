@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_gml.figures.paper import figure_of, journal_style, panel_grid
 from napari_gml.figures.saving import save_figure
-from napari_gml.inference.network import INHIBITORY, Network
+from napari_gml.model.network import INHIBITORY, Network
 from napari_gml.settings import METHODS
 from napari_gml.validation.truth import Curves, Scores, score
 from tests.benchmarks.common import DOCS, markdown, show

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from napari_gml.comparison import compare, compare_ranges
+from napari_gml.comparison.recordings import compare, compare_ranges
 from napari_gml.simulation import grow_culture, simulate_spikes
 from tests.benchmarks.common import markdown, show
 from tests.validation.recordings import recorded, rewired, thinned

@@ -5,7 +5,7 @@ import numpy as np
 import napari_gml
 from napari_gml import pipeline
 from napari_gml.io.tables import read_table
-from napari_gml.recording import Table
+from napari_gml.model.recording import Table
 from napari_gml.settings import METHODS, Settings
 from napari_gml.simulation import (
     fluorescence,

@@ -9,8 +9,8 @@ from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 
 import napari_gml
-from napari_gml.compute import serial_blas
-from napari_gml.inference.mle import RIDGE
+from napari_gml._utils.compute import serial_blas
+from napari_gml.inference.methods.mle import RIDGE
 from tests.benchmarks.common import markdown, peak_bytes, show
 from tests.conftest import SHARED_DATA
 from tests.inference.cultures import analysed, grown, public

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gml.analysis import Analysis
-from napari_gml.inference.network import Network, Verdict
-from napari_gml.recording import Cells, Spikes, SummaryImages
+from napari_gml.inference.binning import BinCurve
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import Network, Verdict
+from napari_gml.model.recording import Cells, Spikes, SummaryImages
 from napari_gml.rois import RoiSet, point_rois
 from napari_gml.settings import Settings
-from napari_gml.traces.binning import BinCurve
 from napari_gml.traces.signals import Signals
 from napari_gml.validation.checks import Checks
 from napari_gml.validation.controls import Halves, ShiftControl

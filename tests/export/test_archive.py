@@ -13,7 +13,7 @@ from napari_gml.errors import InputError
 from napari_gml.io import archive
 from napari_gml.io.archive import load_analysis, save_analysis
 from napari_gml.io.archive_rules import ENTRIES
-from napari_gml.recording import Cells, Table
+from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import Settings
 from tests.export import examples
 from tests.export.make_version_1 import VERSION_1

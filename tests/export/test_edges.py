@@ -9,7 +9,7 @@ from napari_gml.figures import style
 from napari_gml.figures.arrows import edge_strokes
 from napari_gml.figures.edges import EdgeFilter, select_edges
 from napari_gml.figures.layout import cell_positions, cell_size, module_order, module_spans
-from napari_gml.recording import Cells
+from napari_gml.model.recording import Cells
 from tests.export import examples
 from tests.export.examples import IDS, POSITIONS
 

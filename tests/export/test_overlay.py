@@ -15,7 +15,7 @@ from napari_gml.figures.overlay import overlay_figure
 from napari_gml.figures.saving import figure_bytes, save_figure
 from napari_gml.figures.style import BLUE, GREY, RED
 from napari_gml.figures.view import OverlayView
-from napari_gml.recording import Cells
+from napari_gml.model.recording import Cells
 from tests.export import examples
 from tests.export.examples import IDS, POSITIONS, SHAPE, TYPES
 from tests.export.svg import Svg

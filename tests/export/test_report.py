@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from napari_gml.errors import Cancelled
-from napari_gml.export import write_panels, write_report
-from napari_gml.figures.methods import methods_paragraph
 from napari_gml.figures.panels import CAPTIONS
 from napari_gml.figures.view import OverlayView
+from napari_gml.report.folders import write_panels, write_report
+from napari_gml.report.methods_paragraph import methods_paragraph
 from napari_gml.settings import METHODS, PRESETS, all_options
 from napari_gml.validation.truth import Truth, score
 from tests.export import examples

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from napari_gml.export import write_results
 from napari_gml.io.csv_out import write_csv
 from napari_gml.io.graphml import write_graphml
-from napari_gml.recording import Cells
+from napari_gml.model.recording import Cells
+from napari_gml.report.folders import write_results
 from napari_gml.settings import Settings
 from tests.export import examples
 from tests.export.examples import IDS, LINKS, POSITIONS

@@ -7,7 +7,7 @@ import tifffile
 from scipy.signal import lfilter
 
 from napari_gml import pipeline
-from napari_gml.export import write_results
+from napari_gml.report.folders import write_results
 from napari_gml.settings import Settings
 from napari_gml.simulation import sample_ising
 

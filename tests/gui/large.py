@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_gml.analysis import Analysis
-from napari_gml.inference.network import Network
-from napari_gml.recording import Cells, SummaryImages
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import Network
+from napari_gml.model.recording import Cells, SummaryImages
 from napari_gml.settings import Settings
 
 

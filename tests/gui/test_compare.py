@@ -7,7 +7,7 @@ import pytest
 from napari_gml import pipeline
 from napari_gml.figures.style import CHANGE_COLORS
 from napari_gml.io.archive import save_analysis
-from napari_gml.recording import Cells, Table
+from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import Settings
 from tests.gui.culture import CENTRES, IDS, LINKS, drawn_links, raster
 from tests.gui.driver import answering

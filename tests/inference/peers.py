@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from napari_gml.inference.gte import transfer_entropy
-from napari_gml.inference.partial_correlation import partial_correlation
-from napari_gml.traces import binning
+from napari_gml.inference import binning
+from napari_gml.inference.methods.gte import transfer_entropy
+from napari_gml.inference.methods.partial_correlation import partial_correlation
 from napari_gml.traces.deconvolution import estimate_noise
 from napari_gml.validation.truth import ranking_curves
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import sparse
 from sklearn.metrics import mutual_info_score
 
-from napari_gml.activity import activity_of, bin_curve_of, module_numbers
 from napari_gml.errors import InputError
-from napari_gml.recording import Cells, Spikes, Table
+from napari_gml.inference import binning
+from napari_gml.inference.raster import activity_of, bin_curve_of, module_numbers
+from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.simulation import fluorescence
-from napari_gml.traces import binning
 from tests.inference.cultures import analysed
 
 CELLS = Cells(("a", "b", "c"))

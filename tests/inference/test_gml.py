@@ -7,10 +7,11 @@ import pytest
 from scipy import integrate, stats
 
 import napari_gml
-from napari_gml.inference import gml, mixture
-from napari_gml.inference.network import Activity
+from napari_gml._utils.progress import silent
+from napari_gml.inference.methods import gml
+from napari_gml.inference.methods.gml_laplace import mixture
 from napari_gml.inference.priors import LinkPrior, StrengthPrior, TypePrior
-from napari_gml.progress import silent
+from napari_gml.model.activity import Activity
 from napari_gml.settings import InferenceSettings
 from napari_gml.simulation import random_ising, sample_ising
 from tests.inference.cultures import public

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import napari_gml
-from napari_gml.inference.network import INHIBITORY, UNDETERMINED
 from napari_gml.io.tables import read_table
-from napari_gml.recording import Cells, Spikes, Table
+from napari_gml.model.network import INHIBITORY, UNDETERMINED
+from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.settings import RecordingSettings
 from napari_gml.simulation import fluorescence
 from napari_gml.validation.truth import score

@@ -7,12 +7,12 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 import napari_gml
-from napari_gml.inference import kernels
-from napari_gml.inference.design import Design, delayed, filtered
-from napari_gml.inference.lanes import LANES
-from napari_gml.inference.logistic import Penalty, regress
-from napari_gml.inference.mle import RIDGE
-from napari_gml.inference.network import Activity
+from napari_gml.inference.methods.mle import RIDGE
+from napari_gml.inference.solver import kernels
+from napari_gml.inference.solver.design import Design, delayed, filtered
+from napari_gml.inference.solver.lanes import LANES
+from napari_gml.inference.solver.logistic import Penalty, regress
+from napari_gml.model.activity import Activity
 from napari_gml.simulation import random_ising, sample_ising
 
 

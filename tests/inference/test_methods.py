@@ -10,9 +10,10 @@ import napari_gml
 from napari_gml.errors import Cancelled, InputError
 from napari_gml.inference import fit_network
 from napari_gml.inference.calls import called_links
-from napari_gml.inference.gte import transfer_entropy
-from napari_gml.inference.network import UNDETERMINED, Activity
-from napari_gml.inference.partial_correlation import partial_correlation
+from napari_gml.inference.methods.gte import transfer_entropy
+from napari_gml.inference.methods.partial_correlation import partial_correlation
+from napari_gml.model.activity import Activity
+from napari_gml.model.network import UNDETERMINED
 from napari_gml.settings import METHODS, InferenceSettings
 
 

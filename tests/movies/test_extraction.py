@@ -7,11 +7,11 @@ import pytest
 from scipy import ndimage
 
 from napari_gml.errors import Cancelled, InputError
-from napari_gml.frames import Frames
+from napari_gml.model.frames import Frames
 from napari_gml.rois import grid_rois, label_rois, neuropil_pixels
 from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.extraction import extract
-from napari_gml.traces.summary import summary_images
+from napari_gml.traces.summary_images import summary_images
 from tests.movies.fixtures import noise, said
 
 GRID = grid_rois((20, 30), 2, 3)

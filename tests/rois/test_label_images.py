@@ -3,10 +3,10 @@ import pytest
 import tifffile
 from PIL import Image
 
-from napari_gml.analysis import Analysis
 from napari_gml.errors import InputError
 from napari_gml.io.archive import save_analysis
 from napari_gml.io.roi_files import read_rois, write_rois
+from napari_gml.model.analysis import Analysis
 from napari_gml.rois import label_rois, point_rois
 from napari_gml.settings import Settings
 

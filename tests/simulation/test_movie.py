@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_gml.recording import Spikes
+from napari_gml.model.recording import Spikes
 from napari_gml.simulation import (
     demo_recording,
     fluorescence,

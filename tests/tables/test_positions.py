@@ -5,7 +5,7 @@ import pytest
 from napari_gml.errors import InputError
 from napari_gml.io.csv_out import write_csv
 from napari_gml.io.positions import with_positions
-from napari_gml.recording import Cells, Spikes, Table
+from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.settings import RecordingSettings
 from tests.tables.samples import written
 

@@ -7,7 +7,7 @@ from scipy.io import savemat
 
 from napari_gml.errors import InputError
 from napari_gml.io.positions import with_positions
-from napari_gml.recording import Cells, Table
+from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
 from tests.tables.samples import read, written
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gml.inference.network import Network
+from napari_gml.model.network import Network
 
 
 def network_of(couplings, fields=None, **changes):

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gml.analysis import Analysis
-from napari_gml.recording import Cells, Spikes
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.recording import Cells, Spikes
 from napari_gml.settings import Settings
 from napari_gml.simulation import fluorescence
 from napari_gml.traces.signals import condition

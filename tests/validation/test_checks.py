@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from napari_gml._utils.progress import silent
 from napari_gml.errors import Cancelled, InputError
 from napari_gml.inference import fit_network
-from napari_gml.inference.network import Activity, Transients
-from napari_gml.progress import silent
+from napari_gml.model.activity import Activity, Transients
 from napari_gml.settings import InferenceSettings
 from napari_gml.simulation import random_ising, sample_ising
 from napari_gml.validation import checks as checks_module

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
-from napari_gml.inference.network import Activity
+from napari_gml.model.activity import Activity
 from napari_gml.simulation import random_ising, sample_ising
 from napari_gml.validation.model import LaggedModel, fit_logistic, generative_model
 from napari_gml.validation.monte_carlo import simulate

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from napari_gml._utils.progress import Progress
 from napari_gml.batch.jobs import Job, Outcome
 from napari_gml.batch.recording import run_job
 from napari_gml.errors import InputError, import_extra
-from napari_gml.progress import Progress
 
 _CONNECT_S, _POLL_S = 10, 0.2
 

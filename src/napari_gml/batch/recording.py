@@ -5,12 +5,12 @@ import threading
 from pathlib import Path
 
 from napari_gml import pipeline
+from napari_gml._utils.progress import Progress, silent
 from napari_gml.batch.jobs import Job, Outcome
 from napari_gml.batch.receipt import clear_results, fingerprint, write_receipt
 from napari_gml.errors import Cancelled, InputError
-from napari_gml.export import write_results
-from napari_gml.progress import Progress, silent
-from napari_gml.summary import summarise
+from napari_gml.report.folders import write_results
+from napari_gml.report.measures import summarise
 
 _drawing = threading.Lock()  # a worker may have several threads, and matplotlib's style is global
 

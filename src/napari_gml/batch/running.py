@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from napari_gml._utils.progress import Progress, silent
 from napari_gml.batch.cluster import run_on_cluster
 from napari_gml.batch.jobs import SUMMARY_NAME, Job, Outcome, job_for, with_unique_names
 from napari_gml.batch.receipt import kept_outcome
@@ -12,9 +13,8 @@ from napari_gml.batch.recording import run_job
 from napari_gml.batch.sheet import read_sheet
 from napari_gml.errors import InputError
 from napari_gml.io.csv_out import write_csv
-from napari_gml.progress import Progress, silent
+from napari_gml.report.measures import MEASURES
 from napari_gml.settings import Settings
-from napari_gml.summary import MEASURES
 
 
 def run_batch(

@@ -15,7 +15,7 @@ from napari_gml.io.atomic import require_writable
 from napari_gml.settings import Settings
 
 if TYPE_CHECKING:
-    from napari_gml.analysis import Analysis
+    from napari_gml.model.analysis import Analysis
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
@@ -55,7 +55,7 @@ def demo(
     no_gui: Annotated[bool, typer.Option("--no-gui", help="Do not open napari.")] = False,
 ) -> None:
     """Simulate a culture, analyse its movie, and compare the result with the truth."""
-    from napari_gml.demo import analysed_demo, demo_truth
+    from napari_gml.simulation.demo import analysed_demo, demo_truth
     from napari_gml.validation.truth import score
 
     if not no_gui and (obstacle := window_obstacle()):
@@ -103,10 +103,10 @@ def report(
     dpi: Annotated[int | None, typer.Option(help="Resolution of the PNG figures.")] = None,
 ) -> None:
     """Write the figures and one self-contained HTML page."""
-    from napari_gml.export import write_report
     from napari_gml.figures.view import OverlayView
     from napari_gml.io.truth import read_truth
     from napari_gml.pipeline import check_network
+    from napari_gml.report.folders import write_report
     from napari_gml.validation.truth import score
 
     saved = load(analysis)
@@ -140,19 +140,19 @@ def compare(
     after_range: Annotated[str | None, typer.Option(help="The later time, as 300-600.")] = None,
 ) -> None:
     """Find the links that were gained, lost, or changed in strength."""
-    from napari_gml import comparison
-    from napari_gml.activity import time_range
-    from napari_gml.export import write_comparison
+    from napari_gml.comparison import recordings
+    from napari_gml.inference.raster import time_range
+    from napari_gml.report.folders import write_comparison
 
     first = load(before)
     require_writable(out)
     with progress_bar() as progress:
         if before_range is None and after_range is None:
-            found = comparison.compare(first, load(after), fdr=fdr, match=match, progress=progress)
+            found = recordings.compare(first, load(after), fdr=fdr, match=match, progress=progress)
         elif before_range and after_range and before.resolve() == after.resolve():
             early = time_range(before_range, "--before-range")
             late = time_range(after_range, "--after-range")
-            found = comparison.compare_ranges(first, early, late, fdr=fdr, progress=progress)
+            found = recordings.compare_ranges(first, early, late, fdr=fdr, progress=progress)
         else:
             raise InputError(
                 "Time ranges compare one analysis with itself: give its file as both BEFORE and "
@@ -204,7 +204,7 @@ def _analyse(recording: Path, out: Path, settings: Settings, *, infer: bool) -> 
 
 
 def _write_and_describe(analysis: "Analysis", out: Path) -> None:
-    from napari_gml.export import write_results
+    from napari_gml.report.folders import write_results
 
     write_results(analysis, out)
     warn(analysis.warnings)

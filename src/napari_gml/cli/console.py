@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bars
 
-from napari_gml.progress import Progress
+from napari_gml._utils.progress import Progress
 
 
 def say(*lines: str) -> None:

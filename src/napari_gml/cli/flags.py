@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from napari_gml._utils.options import Option
 from napari_gml.errors import InputError
-from napari_gml.options import Option
 from napari_gml.settings import PRESETS, Settings, all_options
 
 Command = Callable[..., None]

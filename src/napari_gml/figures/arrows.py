@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Bools, Floats, Ints
+from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.figures.edges import Edges
 from napari_gml.figures.layout import cell_positions, cell_size
 from napari_gml.figures.style import sign_colors
+from napari_gml.model.analysis import Analysis
 
 # In widths of a cell's symbol.
 _THINNEST, _THICKEST = 0.07, 0.24

@@ -8,11 +8,11 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
+from napari_gml._utils.text import short_label
 from napari_gml.figures.layout import module_order, module_spans
 from napari_gml.figures.paper import FONT_PT
 from napari_gml.figures.style import module_palette
-from napari_gml.figures.words import short_label
-from napari_gml.recording import Cells
+from napari_gml.model.recording import Cells
 
 _MOST_NAMED = 25  # ids or modules that fit along an axis
 _STRIP = 0.015  # thickness of the modules' strip, as a share of the axes

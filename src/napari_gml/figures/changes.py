@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Bools, Ints
+from napari_gml._utils.arrays import Bools, Ints
 from napari_gml.figures.arrows import Strokes, arrow_paths, line_widths
 from napari_gml.figures.checks import scatter
 from napari_gml.figures.edges import drawn_once
@@ -18,11 +17,12 @@ from napari_gml.figures.layout import cell_positions, cell_size
 from napari_gml.figures.paper import COLUMN_MM, journal_style, new_figure
 from napari_gml.figures.style import CHANGE_COLORS
 from napari_gml.figures.view import OverlayView
-from napari_gml.inference.network import UNDETERMINED
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import UNDETERMINED
 from napari_gml.settings import Settings
 
 if TYPE_CHECKING:
-    from napari_gml.comparison import Comparison
+    from napari_gml.comparison.recordings import Comparison
 
 _MARKERS = {"gained": "^", "stronger": "D", "lost": "v", "weaker": "s"}
 

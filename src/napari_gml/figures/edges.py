@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Bools, Floats, Ints
+from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.errors import InputError
 from napari_gml.figures.style import has_signs
-from napari_gml.inference.network import Network
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import Network
 
 DEFAULT_STRONGEST = 200  # about as many as leave the image visible between them
 

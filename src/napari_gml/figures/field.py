@@ -14,16 +14,16 @@ from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Array, Floats, Ints
+from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.text import short_label
 from napari_gml.figures.arrows import Strokes
 from napari_gml.figures.edges import length_unit
 from napari_gml.figures.layout import cell_positions, cell_size, has_positions
 from napari_gml.figures.paper import FONT_PT, INK, MM_PER_INCH, new_figure
 from napari_gml.figures.style import CELL_BORDER, TYPE_COLORS, TYPE_SYMBOLS
 from napari_gml.figures.view import OverlayView, default_contrast
-from napari_gml.figures.words import short_label
-from napari_gml.inference.network import TYPE_NAMES
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import TYPE_NAMES
 
 NO_ARROWHEAD = "A line with no arrowhead joins a pair whose direction the data cannot settle."
 _MARKERS = {"triangle_up": "^", "disc": "o", "square": "s"}

@@ -4,11 +4,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.figures.style import module_names
-from napari_gml.inference.network import Network
-from napari_gml.recording import Cells
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import Network
+from napari_gml.model.recording import Cells
 
 _LAYOUT_RADIUS = 250.0  # px; any size would do, as a graph layout has no scale
 _LAYOUT_LINKS_PER_CELL = 5  # the strongest links shape the layout; more would only blur it

@@ -6,15 +6,15 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Array, Bools, Floats
+from napari_gml._utils.arrays import Array, Bools, Floats
 from napari_gml.figures.cell_axis import label_cells
 from napari_gml.figures.edges import network_of
 from napari_gml.figures.layout import module_order, module_spans
 from napari_gml.figures.paper import COLUMN_MM, journal_style, new_figure, say_empty
 from napari_gml.figures.style import SIGN_COLORS, has_signs, module_palette, strength_name
-from napari_gml.inference.network import Network
-from napari_gml.recording import Cells
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import Network
+from napari_gml.model.recording import Cells
 
 _MOST_CELLS_PER_MM = 3  # of the figure's width; with more, an entry is too small to see
 _TINT = 0.14  # of a module's colour in its block; paler than the weakest link

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from napari_gml.analysis import Analysis
+from napari_gml._utils.text import counted, short_label
 from napari_gml.figures.arrows import edge_strokes, line_widths
 from napari_gml.figures.edges import (
     EdgeFilter,
@@ -19,8 +19,8 @@ from napari_gml.figures.layout import cell_size, has_positions
 from napari_gml.figures.paper import INK, journal_style
 from napari_gml.figures.style import SIGN_COLORS, has_signs, has_types, strength_name
 from napari_gml.figures.view import OverlayView
-from napari_gml.figures.words import counted, short_label
-from napari_gml.inference.network import EXCITATORY, INHIBITORY, TYPE_NAMES, UNDETERMINED, Network
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import EXCITATORY, INHIBITORY, TYPE_NAMES, UNDETERMINED, Network
 
 Entry = tuple[Line2D, str]
 

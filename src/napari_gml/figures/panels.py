@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from napari_gml.analysis import Analysis
 from napari_gml.figures.checks import checks_figure, covariance_figure
 from napari_gml.figures.matrix import matrix_figure
+from napari_gml.figures.measure_plots import summary_figure
 from napari_gml.figures.overlay import overlay_figure
 from napari_gml.figures.paper import COLUMN_MM, PAGE_MM
 from napari_gml.figures.raster import bin_curve_figure, raster_figure
 from napari_gml.figures.roc import roc_figure
-from napari_gml.figures.summary import summary_figure
 from napari_gml.figures.view import OverlayView
-from napari_gml.summary import Summary
+from napari_gml.model.analysis import Analysis
+from napari_gml.report.measures import Summary
 from napari_gml.validation.truth import Scores
 
 CAPTIONS = {

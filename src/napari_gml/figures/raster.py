@@ -7,9 +7,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from napari_gml.activity import excluded_times
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.figures.cell_axis import label_cells
 from napari_gml.figures.layout import module_order
 from napari_gml.figures.paper import (
@@ -22,7 +20,9 @@ from napari_gml.figures.paper import (
     say_empty,
 )
 from napari_gml.figures.style import module_colors, module_names
-from napari_gml.traces.binning import BinCurve
+from napari_gml.inference.binning import BinCurve
+from napari_gml.inference.raster import excluded_times
+from napari_gml.model.analysis import Analysis
 
 _MOST_TICKS = 20_000  # more would run together, and make a vector file slow to edit
 _MOST_ROWS = 400

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_gml.arrays import Floats, Ints
-from napari_gml.inference.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
-from napari_gml.natural import natural_key
+from napari_gml._utils.arrays import Floats, Ints
+from napari_gml._utils.text import natural_key
+from napari_gml.model.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
 
 Color = tuple[float, float, float, float]
 

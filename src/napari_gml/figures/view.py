@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_gml.arrays import Array, Floats
+from napari_gml._utils.arrays import Array, Floats
 from napari_gml.errors import InputError
 from napari_gml.figures.edges import EdgeFilter
 

@@ -5,7 +5,6 @@ from typing import Any
 from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-from napari_gml.analysis import Analysis
 from napari_gml.gui.opening import opened_demo
 from napari_gml.gui.plots.plot import Plot
 from napari_gml.gui.steps.check import CheckStep
@@ -13,15 +12,16 @@ from napari_gml.gui.steps.compare import CompareStep
 from napari_gml.gui.steps.export import ExportStep
 from napari_gml.gui.steps.infer import InferStep
 from napari_gml.gui.steps.load import LoadStep
+from napari_gml.gui.steps.measure_list import SummaryStep
 from napari_gml.gui.steps.results import ResultsStep
 from napari_gml.gui.steps.rois import RoiStep
-from napari_gml.gui.steps.summary import SummaryStep
 from napari_gml.gui.steps.traces import TraceStep
 from napari_gml.gui.widgets.sections import Accordion
 from napari_gml.gui.widgets.status import StatusBar
 from napari_gml.gui.widgets.step import Panel
 from napari_gml.gui.widgets.theme import colors_of, style_sheet
 from napari_gml.gui.workspace import Workspace
+from napari_gml.model.analysis import Analysis
 from napari_gml.simulation import DemoRecording
 
 _WIDTH, _LEAST_WIDTH = 400, 370  # beside napari's own panel, 1366 px leave 600 for the image

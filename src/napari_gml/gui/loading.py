@@ -20,9 +20,9 @@ from napari_gml.gui.opening import Opened, fits, open_path, rois_of
 from napari_gml.gui.runner import Runner
 from napari_gml.gui.session import Session
 from napari_gml.gui.timers import after_pause
-from napari_gml.recording import Movie
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
-from napari_gml.traces.summary import summary_images
+from napari_gml.traces.summary_images import summary_images
 
 _REOPENED_ROLES = "movie", "mean", "maximum", "rois", "links", "cells"
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 from napari_gml.errors import InputError
-from napari_gml.recording import Cells
+from napari_gml.model.recording import Cells
 from napari_gml.rois import band_modules, drawn_modules
 from napari_gml.settings import RoiSettings
 

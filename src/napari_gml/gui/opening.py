@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
 from napari_gml import pipeline
-from napari_gml.analysis import Analysis
 from napari_gml.errors import InputError
 from napari_gml.io.archive import load_analysis
 from napari_gml.io.movies import is_movie, open_movie
-from napari_gml.recording import Movie, Table
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.recording import Movie, Table
 from napari_gml.rois import RoiSet
 from napari_gml.settings import RecordingSettings, Settings
 from napari_gml.simulation import DemoRecording

@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
+from napari_gml._utils.progress import Progress
 from napari_gml.errors import Cancelled, InputError
-from napari_gml.progress import Progress
 
 Result = TypeVar("Result")
 _POLL_MS = 30

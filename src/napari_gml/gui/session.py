@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from napari_gml.analysis import Analysis
 from napari_gml.figures.edges import EdgeFilter
 from napari_gml.gui.modules import ModuleRule
 from napari_gml.gui.opening import Opened
-from napari_gml.recording import Cells, Movie, Table
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.recording import Cells, Movie, Table
 from napari_gml.rois import RoiSet
 from napari_gml.settings import RoiSettings, Settings, all_options
 from napari_gml.simulation import DemoRecording

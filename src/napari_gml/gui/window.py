@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_gml.analysis import Analysis
     from napari_gml.gui.dock import NetworkDock
+    from napari_gml.model.analysis import Analysis
     from napari_gml.simulation import DemoRecording
 
 

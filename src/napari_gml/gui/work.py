@@ -4,10 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_gml import pipeline
-from napari_gml.analysis import Analysis
+from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.gui.opening import rois_of
-from napari_gml.progress import Progress, portion, silent
-from napari_gml.recording import Cells, Movie, Table
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.recording import Cells, Movie, Table
 from napari_gml.rois import RoiSet
 from napari_gml.settings import Settings
 

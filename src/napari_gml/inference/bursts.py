@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.special import pdtrc
 
-from napari_gml.arrays import Bools, Floats, Ints
-from napari_gml.inference.network import Activity
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml.model.activity import Activity
 
 BURST_BIN_S = 0.05  # shorter than a burst, and long enough to bridge the gaps within one
 _ON_SD, _OFF_SD = 1.0, 0.1  # NETCAL's levels, above the mean

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit
 
-from napari_gml.arrays import Bools, Floats, Ints
-from napari_gml.inference.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml.model.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
 
 # A type is called when the data alone favour it 3 to 1, and so does the posterior.
 _TYPE_ODDS = 3.0

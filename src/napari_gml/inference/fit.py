@@ -6,20 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from napari_gml.arrays import Array, Ints
-from napari_gml.compute import serial_blas
+from napari_gml._utils.arrays import Array, Ints
+from napari_gml._utils.compute import serial_blas
+from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.errors import InputError
 from napari_gml.inference.calls import called_links
-from napari_gml.inference.gml import fit_gml, fit_map
-from napari_gml.inference.gte import fit_gte
-from napari_gml.inference.laplace import fit_laplace
-from napari_gml.inference.mle import fit_mle
-from napari_gml.inference.network import UNDETERMINED, Activity, Network
-from napari_gml.inference.nmf import fit_nmf
-from napari_gml.inference.partial_correlation import fit_partial_correlation
+from napari_gml.inference.methods.gml import fit_gml, fit_map
+from napari_gml.inference.methods.gml_laplace.fit import fit_laplace
+from napari_gml.inference.methods.gml_laplace.survey import choose_form
+from napari_gml.inference.methods.gte import fit_gte
+from napari_gml.inference.methods.mle import fit_mle
+from napari_gml.inference.methods.nmf import fit_nmf
+from napari_gml.inference.methods.partial_correlation import fit_partial_correlation
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
-from napari_gml.inference.survey import choose_form
-from napari_gml.progress import Progress, portion, silent
+from napari_gml.model.activity import Activity
+from napari_gml.model.network import UNDETERMINED, Network
 from napari_gml.settings import InferenceSettings
 
 MOST_CELLS = 2000

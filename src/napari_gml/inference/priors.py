@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from napari_gml.arrays import Floats
-from napari_gml.inference.network import Activity
+from napari_gml._utils.arrays import Floats
+from napari_gml.model.activity import Activity
 from napari_gml.settings import InferenceSettings
 
 SIGNS = np.array([1.0, -1.0])

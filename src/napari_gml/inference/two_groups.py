@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import expit, logit
 from scipy.stats import median_abs_deviation
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 from napari_gml.inference.calls import network_of
-from napari_gml.inference.network import Network
 from napari_gml.inference.priors import SIGNS, TypePrior
+from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
 _LEAST_LINK_SD = 3.0  # of a link's z, so that links stay distinct from the null

@@ -3,7 +3,8 @@
 import numpy as np
 
 from napari_gml.inference.bursts import burst_spans
-from napari_gml.inference.network import UNDETERMINED, Activity, Network, Verdict
+from napari_gml.model.activity import Activity
+from napari_gml.model.network import UNDETERMINED, Network, Verdict
 
 # Where accuracy falls off on simulated cultures; see docs/benchmarks.md.
 _FEW_EVENTS = 100

@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Array, Bools, Floats
+from napari_gml._utils.arrays import Array, Bools, Floats
 from napari_gml.errors import InputError
-from napari_gml.inference.network import Network, Verdict
+from napari_gml.inference.binning import BinCurve
 from napari_gml.io.archive_rules import ENTRIES, check_headers, check_values
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.npz import DAMAGE, entry_names, read_array, read_header, write_npz
 from napari_gml.io.packing import pack, unpack
-from napari_gml.recording import Cells, Spikes, SummaryImages
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import Network, Verdict
+from napari_gml.model.recording import Cells, Spikes, SummaryImages
 from napari_gml.rois import RoiSet
 from napari_gml.settings import Settings
-from napari_gml.traces.binning import BinCurve
 from napari_gml.traces.signals import Signals
 from napari_gml.validation.checks import Checks
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from napari_gml.analysis import Analysis
-from napari_gml.inference.network import TYPE_NAMES, Network
 from napari_gml.io.npz import Header
-from napari_gml.recording import Spikes
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import TYPE_NAMES, Network
+from napari_gml.model.recording import Spikes
 
 _KINDS = {"text": "U", "number": "fiu", "integer": "iu", "boolean": "b"}
 _PAIRS = ("cells", "cells")

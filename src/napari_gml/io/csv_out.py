@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 from napari_gml.errors import InputError
 from napari_gml.io.atomic import atomic_path
+from napari_gml.model.analysis import Analysis
 
 # Apostrophes count as well, so that removing one always gives the original text back.
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r\n])")

@@ -6,10 +6,10 @@ from typing import Any
 
 import networkx as nx
 
-from napari_gml.analysis import Analysis
+from napari_gml._utils.text import printable
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.csv_out import edge_table, neuron_table
-from napari_gml.printable import printable
+from napari_gml.model.analysis import Analysis
 
 
 def write_graphml(path: str | Path, analysis: Analysis) -> None:

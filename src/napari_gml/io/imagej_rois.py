@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 from roifile import ROI_TYPE, ImagejRoi
 
-from napari_gml.arrays import Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.errors import InputError
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.imagej_shapes import CLOSE, LINE_TO, MOVE_TO, imagej_region

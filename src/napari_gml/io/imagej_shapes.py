@@ -8,7 +8,7 @@ import numpy as np
 from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi
 from scipy.interpolate import BPoly, CubicSpline
 
-from napari_gml.arrays import Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.rois import geometry
 from napari_gml.rois.geometry import Shape
 from napari_gml.rois.roi_set import check_coordinates

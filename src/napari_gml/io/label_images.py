@@ -8,7 +8,7 @@ import numpy as np
 import tifffile
 from PIL import Image, PngImagePlugin
 
-from napari_gml.arrays import Array
+from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.npz import DAMAGE

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array
+from napari_gml._utils.arrays import Array
 
 _MOST_DEFLATION = 1032  # the deflate format cannot shrink data further than this
 _MOST_TEXT_BYTES = 2**28

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array
+from napari_gml._utils.arrays import Array
 
 _NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so they are written as text
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_gml.arrays import Ints
+from napari_gml._utils.arrays import Ints
+from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
 from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
 from napari_gml.io.tables.numbers import to_number
-from napari_gml.listing import quoted
 from napari_gml.settings import RecordingSettings
 from napari_gml.validation.truth import Truth
 

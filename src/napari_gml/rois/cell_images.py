@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
+from napari_gml._utils.progress import Progress
 from napari_gml.errors import InputError
-from napari_gml.progress import Progress
 
 _RUN_FRAMES = 5  # averaged, which lowers the noise and keeps a calcium transient
 _MOST_RUNS = 200

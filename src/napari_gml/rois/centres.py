@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 from skimage.draw import disk
 
-from napari_gml.arrays import Bools, Floats
-from napari_gml.progress import Progress
+from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.progress import Progress
 from napari_gml.rois import cues
 
 _LEAST_CONTRAST = 6.0  # in units of roughness; pure noise reaches about 5

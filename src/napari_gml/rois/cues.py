@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.transform import resize
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 
 CELL_WIDTH = 10  # images are rescaled until a cell is this wide
 _ANGLES = np.arange(16) * np.pi / 8

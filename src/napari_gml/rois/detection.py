@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_gml.arrays import Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
+from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.errors import InputError
-from napari_gml.progress import Progress, portion, silent
 from napari_gml.rois.cell_images import cell_images
 from napari_gml.rois.centres import Centre, find_centres
 from napari_gml.rois.cues import CELL_WIDTH, RAYS, compressed, rescaled

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from napari_gml.arrays import Floats
-from napari_gml.progress import Progress
+from napari_gml._utils.arrays import Floats
+from napari_gml._utils.progress import Progress
 from napari_gml.rois.cues import rescaled, step_cue
 
 _SMALLEST_PX, _LARGEST_PX = 5.0, 200.0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from skimage.measure import find_contours
 
-from napari_gml.arrays import Array, Bools, Floats, Ints
+from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml.errors import InputError
 
 Shape = tuple[int, int]

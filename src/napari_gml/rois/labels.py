@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from skimage.measure import label
 
-from napari_gml.arrays import Array
+from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.rois.roi_set import RoiCollector, RoiSet, check_count
 

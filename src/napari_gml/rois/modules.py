@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 from napari_gml.errors import InputError
 from napari_gml.rois.geometry import contains
 from napari_gml.rois.shapes import OPEN_SHAPES, as_polygon

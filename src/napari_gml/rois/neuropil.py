@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_gml.arrays import Bools, Ints
+from napari_gml._utils.arrays import Bools, Ints
 from napari_gml.rois.geometry import NO_PIXELS, Shape, coordinates, cropped_mask, fill
 from napari_gml.rois.roi_set import RoiSet
 

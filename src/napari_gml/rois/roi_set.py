@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.arrays import Array, Floats, Ints
+from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
-from napari_gml.listing import some_of
-from napari_gml.recording import Cells
+from napari_gml.model.recording import Cells
 from napari_gml.rois.geometry import Shape, coordinates, fill, trace_outline
 
 MOST_ROIS = 65_535  # what a 16-bit label image holds

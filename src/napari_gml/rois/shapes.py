@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.errors import InputError
 from napari_gml.rois.geometry import Shape, ellipse, ellipse_pixels, flat_indices, rectangle
 from napari_gml.rois.roi_set import RoiCollector, RoiSet, check_coordinates

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 from napari_gml.errors import InputError
-from napari_gml.recording import Spikes
+from napari_gml.model.recording import Spikes
 
 _STEPS_PER_FRAME = 5
 _CALCIUM_PER_SPIKE = 50.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.arrays import Bools, Floats, Ints
+from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.errors import InputError
 
 _AREA_PER_CELL_UM2 = 1e4  # 100 cells/mm²

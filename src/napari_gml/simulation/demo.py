@@ -1,13 +1,19 @@
-"""The recording that the demo and the sample data show."""
+"""The demo and the sample data: a simulated culture, analysed as any movie would be."""
 
 from dataclasses import dataclass
 
-from napari_gml.progress import Progress, silent
-from napari_gml.recording import Movie, Spikes
+import numpy as np
+
+from napari_gml import pipeline
+from napari_gml._utils.progress import Progress, portion, silent
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.recording import Movie, Spikes
 from napari_gml.rois import RoiSet
+from napari_gml.settings import Settings
 from napari_gml.simulation.culture import Culture, grow_culture
 from napari_gml.simulation.movie import render_movie
 from napari_gml.simulation.spiking import simulate_spikes
+from napari_gml.validation.truth import Truth
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,3 +32,16 @@ def demo_recording(progress: Progress = silent) -> DemoRecording:
     spikes = simulate_spikes(culture, 1800.0, progress=progress)
     movie, rois = render_movie(culture, spikes, 33.0)
     return DemoRecording(movie, rois, culture, spikes)
+
+
+def analysed_demo(progress: Progress = silent) -> tuple[DemoRecording, Analysis]:
+    recording, settings = demo_recording(portion(progress, 0.0, 0.1)), Settings()
+    analysis = pipeline.extract_traces(
+        recording.movie, recording.rois, settings, portion(progress, 0.1, 0.6)
+    )
+    return recording, pipeline.finish(analysis, settings, portion(progress, 0.6, 1.0))
+
+
+def demo_truth(recording: DemoRecording) -> Truth:
+    culture = recording.culture
+    return Truth((culture.weights != 0).astype(np.int8), culture.cell_types)

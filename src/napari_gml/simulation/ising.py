@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import logit
 
-from napari_gml.arrays import Bools, Floats, Ints
-from napari_gml.compute import kernel
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.compute import kernel
+from napari_gml._utils.progress import Progress, silent
 from napari_gml.errors import InputError
-from napari_gml.progress import Progress, silent
 from napari_gml.simulation.culture import draw_cell_types
 
 _MEAN_COUPLINGS = (1.0, -1.35)  # excitatory and inhibitory, as in the paper

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gml.arrays import Array, Floats, Ints
-from napari_gml.compute import kernel
+from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.compute import kernel
 from napari_gml.errors import InputError
-from napari_gml.frames import Frames
-from napari_gml.recording import Movie, Spikes
+from napari_gml.model.frames import Frames
+from napari_gml.model.recording import Movie, Spikes
 from napari_gml.rois import RoiSet, label_rois
 from napari_gml.simulation.calcium import true_dff
 from napari_gml.simulation.culture import Culture

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from napari_gml.arrays import Bools, Floats
-from napari_gml.compute import kernel
+from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.compute import kernel
+from napari_gml._utils.progress import Progress, silent
 from napari_gml.errors import InputError
-from napari_gml.progress import Progress, silent
-from napari_gml.recording import Spikes
+from napari_gml.model.recording import Spikes
 from napari_gml.simulation.culture import Culture
 
 _RECOVERY_RATE, _RECOVERY_GAIN, _RESET_MV, _RECOVERY_JUMP = 0.02, 0.2, -65.0, 6.5  # a, b, c, d

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.linalg import solveh_banded
 
-from napari_gml.arrays import Floats
-from napari_gml.compute import kernel
+from napari_gml._utils.arrays import Floats
+from napari_gml._utils.compute import kernel
 
 _BLOCKS_PER_WINDOW = 40  # the fit runs on block means, which are quieter and fewer than frames
 _ACTIVE_PULL = 0.08  # small but not zero: a cell that never rests settles near its lowest tenth

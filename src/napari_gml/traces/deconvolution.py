@@ -6,8 +6,8 @@ white noise. ``retention`` (γ) is ``exp(-1 / (decay_s * fps))``.
 
 import numpy as np
 
-from napari_gml.arrays import Floats
-from napari_gml.compute import kernel
+from napari_gml._utils.arrays import Floats
+from napari_gml._utils.compute import kernel
 
 _MAD_TO_SD = 1.4826
 _LONGEST_BRIDGED_GAP = 2  # frames; after a longer gap nobody can say when a rise happened

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
+from napari_gml._utils.progress import Progress, portion, silent
+from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
-from napari_gml.listing import some_of
-from napari_gml.progress import Progress, portion, silent
-from napari_gml.recording import SummaryImages
+from napari_gml.model.recording import SummaryImages
 from napari_gml.rois import RoiSet, neuropil_pixels
 from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.filler import half_filled
 from napari_gml.traces.motion import SMALLEST_SIDE, Stabiliser
 from napari_gml.traces.quality import movie_warnings
 from napari_gml.traces.scan import Scan
-from napari_gml.traces.summary import summarised
+from napari_gml.traces.summary_images import summarised
 
 MAX_TRACE_VALUES = 250_000_000  # frames × ROIs; 2 GB
 

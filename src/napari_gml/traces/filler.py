@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array, Bools
+from napari_gml._utils.arrays import Array, Bools
 
 _FEWEST_ZEROS = 8  # in a row, before they are taken for filler
 _NEIGHBOURS = 3

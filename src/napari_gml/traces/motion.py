@@ -7,9 +7,9 @@ import numpy as np
 from scipy import fft, ndimage
 from skimage.registration import phase_cross_correlation
 
-from napari_gml.arrays import Array, Floats, Ints
-from napari_gml.progress import Progress
-from napari_gml.traces.summary import sample_frames
+from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.progress import Progress
+from napari_gml.traces.summary_images import sample_frames
 
 _STEPS_PER_PIXEL = 10
 _FINE_PX, _COARSE_PX = 1.0, 12.0  # matching uses detail between pixel noise and uneven lighting

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from napari_gml.arrays import Array, Bools, Floats
-from napari_gml.compute import parallel_map
-from napari_gml.listing import some_of
+from napari_gml._utils.arrays import Array, Bools, Floats
+from napari_gml._utils.compute import parallel_map
+from napari_gml._utils.text import some_of
 from napari_gml.rois import RoiSet
 from napari_gml.traces.motion import SMALLEST_SIDE, Matcher
 from napari_gml.traces.scan import PERIODS, Scan
-from napari_gml.traces.summary import sample_frames
+from napari_gml.traces.summary_images import sample_frames
 
 # Full scale of 8 to 16 bits, and of 12 and 14 bits stored in the upper bits of 16.
 _CEILINGS = {2**bits - 1 for bits in (8, 10, 11, 12, 13, 14, 15, 16)} | {65_520, 65_532}

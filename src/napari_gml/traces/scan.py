@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array, Floats, Ints
-from napari_gml.compute import parallel_map, thread_count
-from napari_gml.progress import Progress
+from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.compute import parallel_map, thread_count
+from napari_gml._utils.progress import Progress
 from napari_gml.traces.filler import blank_frames
 from napari_gml.traces.motion import Stabiliser
 from napari_gml.traces.sums import MOST_FRAMES, Regions, Tally, working_type

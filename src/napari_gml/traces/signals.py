@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.arrays import Bools, Floats
-from napari_gml.compute import parallel_map
+from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.compute import parallel_map
+from napari_gml._utils.progress import Progress, portion, silent
+from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
-from napari_gml.listing import some_of
-from napari_gml.progress import Progress, portion, silent
 from napari_gml.settings import TraceSettings
 from napari_gml.traces.baseline import running_baseline, spline_baseline
 from napari_gml.traces.deconvolution import (

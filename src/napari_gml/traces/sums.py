@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array, Floats, Ints
-from napari_gml.compute import kernel
+from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.compute import kernel
 
 MOST_FRAMES = 256  # so that the totals fit their types, which are narrow for speed
 _TOTAL_TYPES = {"uint8": "u2", "uint16": "i4", "int16": "i4", "float32": "f8", "float64": "f8"}

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.arrays import Bools, Floats, Ints
-from napari_gml.compute import parallel_map
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.compute import parallel_map
 from napari_gml.traces.signals import Signals
 
 _FRAMES = np.arange(-8, 9)  # fitted around each onset

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from napari_gml.arrays import Bools, Floats
-from napari_gml.compute import kernel
+from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.compute import kernel
 from napari_gml.errors import InputError
 from napari_gml.settings import EventSettings
 from napari_gml.traces.deconvolution import rise_overlap

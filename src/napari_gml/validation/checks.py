@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.errors import InputError
 from napari_gml.inference import fit_network
 from napari_gml.inference.bursts import burst_spans
-from napari_gml.inference.network import Activity, Network
-from napari_gml.progress import Progress, portion, silent
+from napari_gml.model.activity import Activity
+from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 from napari_gml.validation import controls, covariance, prediction
 from napari_gml.validation.controls import Halves, ShiftControl

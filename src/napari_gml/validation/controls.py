@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.arrays import Bools, Floats
-from napari_gml.inference.network import Activity, Network
+from napari_gml._utils.arrays import Bools, Floats
+from napari_gml.model.activity import Activity
+from napari_gml.model.network import Network
 from napari_gml.validation.covariance import correlation
 from napari_gml.validation.outcome import CheckResult
 

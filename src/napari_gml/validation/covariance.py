@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from napari_gml.arrays import Bools, Floats
-from napari_gml.inference.network import Activity, Network
-from napari_gml.progress import Progress, portion
+from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.progress import Progress, portion
+from napari_gml.model.activity import Activity
+from napari_gml.model.network import Network
 from napari_gml.validation.model import generative_model
 from napari_gml.validation.monte_carlo import simulate
 from napari_gml.validation.outcome import CheckResult

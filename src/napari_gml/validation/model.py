@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from napari_gml.arrays import Bools, Floats
-from napari_gml.compute import parallel_map
-from napari_gml.inference.network import Activity, Network
-from napari_gml.progress import Progress, silent
+from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.compute import parallel_map
+from napari_gml._utils.progress import Progress, silent
+from napari_gml.model.activity import Activity
+from napari_gml.model.network import Network
 from napari_gml.validation.regressors import BIAS, OWN, TERMS, Regressors, Sample
 
 ISING_METHODS = ("gml", "map", "mle", "nmf")

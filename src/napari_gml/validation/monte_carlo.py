@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_gml.arrays import Bools, Floats, Ints
-from napari_gml.compute import kernel
-from napari_gml.progress import Progress, silent
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.compute import kernel
+from napari_gml._utils.progress import Progress, silent
 from napari_gml.validation.model import LaggedModel
 from napari_gml.validation.regressors import BIAS, OWN, POPULATION, window_edges
 

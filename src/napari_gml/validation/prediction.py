@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.arrays import Floats
-from napari_gml.inference.network import Activity, Network
-from napari_gml.progress import Progress, portion
+from napari_gml._utils.arrays import Floats
+from napari_gml._utils.progress import Progress, portion
+from napari_gml.model.activity import Activity
+from napari_gml.model.network import Network
 from napari_gml.validation.model import generative_model, refit
 from napari_gml.validation.outcome import CheckResult
 from napari_gml.validation.regressors import Regressors

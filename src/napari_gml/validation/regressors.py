@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.arrays import Bools, Floats, Ints
-from napari_gml.inference.design import filtered
-from napari_gml.inference.network import Activity
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml.inference.solver.design import filtered
+from napari_gml.model.activity import Activity
 
 WINDOWS = 4  # of the past, for a cell's own events and for the population's
 BIAS, OWN, POPULATION = 0, slice(1, 1 + WINDOWS), slice(1 + WINDOWS, 1 + 2 * WINDOWS)

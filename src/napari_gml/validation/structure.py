@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
-from napari_gml.arrays import Bools, Floats, Ints
-from napari_gml.natural import natural_key
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.text import natural_key
 
 _DISTANCE_BINS = 12
 _MOST_LINKS = 100_000  # beyond this, clustering and communities take networkx minutes

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_gml.arrays import Bools, Floats, Ints
+from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.errors import InputError
-from napari_gml.inference.network import EXCITATORY, INHIBITORY, Network
+from napari_gml.model.network import EXCITATORY, INHIBITORY, Network
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Array, Floats
-from napari_gml.comparison import Comparison
+from napari_gml._utils.arrays import Array, Floats
+from napari_gml.comparison.recordings import Comparison
 from napari_gml.figures import layout, style
 from napari_gml.figures.arrows import Strokes, edge_strokes
 from napari_gml.figures.changes import change_strokes, changed_rows, scene_of
@@ -18,9 +17,10 @@ from napari_gml.figures.view import default_contrast
 from napari_gml.gui.layers.placement import Placement
 from napari_gml.gui.layers.tags import KEY, Tag
 from napari_gml.gui.opening import Opened
-from napari_gml.inference.network import Network
 from napari_gml.io.csv_out import neuron_table
-from napari_gml.recording import Movie, SummaryImages
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import Network
+from napari_gml.model.recording import Movie, SummaryImages
 from napari_gml.rois import RoiSet
 
 HIGHLIGHT = (1.0, 0.9, 0.1, 1.0)

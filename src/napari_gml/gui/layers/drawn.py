@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Labels, Points
 from scipy import ndimage
 
-from napari_gml.arrays import Array, Floats
+from napari_gml._utils.arrays import Array, Floats
 from napari_gml.errors import InputError
 from napari_gml.gui.layers.placement import Placement
 from napari_gml.gui.layers.rois import feature_ids

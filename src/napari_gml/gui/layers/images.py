@@ -12,7 +12,7 @@ from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.layers.tags import tag_in
 from napari_gml.gui.opening import Opened
 from napari_gml.gui.session import Session
-from napari_gml.recording import SummaryImages
+from napari_gml.model.recording import SummaryImages
 
 
 class Images(QObject):

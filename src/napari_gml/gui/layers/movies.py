@@ -13,7 +13,7 @@ from napari_gml.errors import InputError
 from napari_gml.gui.layers.placement import Placement, conversion, tidy
 from napari_gml.gui.opening import Opened, opened_from
 from napari_gml.io.movies import as_movie, open_movie
-from napari_gml.recording import Movie
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Ints
+from napari_gml._utils.arrays import Ints
 from napari_gml.figures.edges import EdgeFilter
 from napari_gml.figures.layout import cell_positions, has_positions
 from napari_gml.gui.layers import data
@@ -14,6 +13,7 @@ from napari_gml.gui.layers.clock import Clock
 from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.layers.tags import Tag
 from napari_gml.gui.session import Session
+from napari_gml.model.analysis import Analysis
 
 OUTDATED = " (out of date)"
 _AFTERGLOW_S = 0.2  # a single frame's flash is too short to see, and playback skips frames

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pint
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

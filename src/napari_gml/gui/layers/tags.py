@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from napari_gml.analysis import Analysis
 from napari_gml.figures.edges import EdgeFilter
 from napari_gml.gui.opening import Opened
+from napari_gml.model.analysis import Analysis
 
 KEY = "napari-gml"
 IMAGES = ("movie", "mean", "maximum", "before")

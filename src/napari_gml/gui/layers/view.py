@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import ensure_colormap
 
-from napari_gml.arrays import Array
+from napari_gml._utils.arrays import Array
 from napari_gml.figures.view import OverlayView
 from napari_gml.gui.layers.placement import pixel_aspect
 from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.layers.tags import tag_in
-from napari_gml.recording import Movie
+from napari_gml.model.recording import Movie
 
 _DRAWN_ROLES = "movie", "mean", "maximum", "rois", "links", "cells"
 

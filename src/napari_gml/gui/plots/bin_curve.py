@@ -4,10 +4,10 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Signal
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 from napari_gml.gui.plots.plot import Plot, place
 from napari_gml.gui.widgets.theme import Colors
-from napari_gml.traces.binning import BinCurve
+from napari_gml.inference.binning import BinCurve
 
 _MOST_TICKS = 6
 

@@ -4,11 +4,11 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Signal
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Ints
+from napari_gml._utils.arrays import Ints
 from napari_gml.figures.layout import module_order
 from napari_gml.figures.matrix import matrix_picture
 from napari_gml.gui.plots.plot import Plot, place
+from napari_gml.model.analysis import Analysis
 
 
 class MatrixPlot(Plot):

@@ -6,11 +6,11 @@ import pyqtgraph as pg
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QFont
 
+from napari_gml._utils.text import short_label
 from napari_gml.figures.layout import module_spans
-from napari_gml.figures.words import short_label
 from napari_gml.gui.widgets.controls import tooltip
 from napari_gml.gui.widgets.theme import Colors, colors_of
-from napari_gml.recording import Cells
+from napari_gml.model.recording import Cells
 
 PLOT_HINT = "Drag to pan, Ctrl+wheel to zoom, double-click for all."
 _GUIDE = "#8a8f98"  # shows on both themes, and is no module's or sign's colour

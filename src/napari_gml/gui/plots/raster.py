@@ -4,13 +4,13 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Signal
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.figures.layout import module_order
 from napari_gml.figures.style import module_colors
 from napari_gml.gui.plots.plot import TimePlot, place
 from napari_gml.gui.widgets.theme import Colors
-from napari_gml.recording import Cells
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.recording import Cells
 
 _TICK_PX = 2
 _FAINTEST = 0.7  # opacity of a single event, beside the fullest pixels

@@ -7,10 +7,10 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Signal
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 from napari_gml.gui.plots.plot import TimePlot, place
 from napari_gml.gui.widgets.theme import Colors
+from napari_gml.model.analysis import Analysis
 from napari_gml.settings import EventSettings
 from napari_gml.traces.signals import Signals
 from napari_gml.traces.trigger import trigger_view

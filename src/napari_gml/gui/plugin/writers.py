@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_gml.arrays import Array
+from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.figures.layout import image_shape
 from napari_gml.figures.overlay import overlay_figure

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from napari_gml.analysis import Analysis
-from napari_gml.arrays import Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
+from napari_gml._utils.text import counted
 from napari_gml.figures.edges import network_of
 from napari_gml.figures.style import has_types
-from napari_gml.figures.words import counted
 from napari_gml.gui.plots.trace import TracePlot, cell_event_times
 from napari_gml.gui.widgets.controls import Text, column, row
 from napari_gml.gui.widgets.step import Panel
 from napari_gml.gui.workspace import Workspace
+from napari_gml.model.analysis import Analysis
 
 _MOST_NAMED = 8
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from html import escape
 
 from napari_gml import pipeline
-from napari_gml.analysis import Analysis
-from napari_gml.demo import demo_truth
+from napari_gml._utils.progress import Progress
 from napari_gml.figures.checks import checks_figure, covariance_figure
 from napari_gml.figures.edges import network_of
 from napari_gml.figures.paper import COLUMN_MM
@@ -18,9 +17,10 @@ from napari_gml.gui.widgets.picture import Picture, rendered
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.widgets.table import Table
 from napari_gml.gui.workspace import Workspace
-from napari_gml.inference.network import Network
 from napari_gml.io.truth import read_truth
-from napari_gml.progress import Progress
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import Network
+from napari_gml.simulation.demo import demo_truth
 from napari_gml.validation.checks import Checks
 from napari_gml.validation.truth import Scores, Truth, score
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from napari_gml import export
-from napari_gml.analysis import Analysis
-from napari_gml.comparison import Comparison, compare, compare_ranges
+from napari_gml._utils.options import Option
+from napari_gml._utils.progress import Progress, portion
+from napari_gml._utils.text import counted
+from napari_gml.comparison.matching import MATCH_MODES
+from napari_gml.comparison.recordings import Comparison, compare, compare_ranges
 from napari_gml.figures.changes import before_after_figure
 from napari_gml.figures.edges import EdgeFilter
 from napari_gml.figures.view import OverlayView
-from napari_gml.figures.words import counted
 from napari_gml.gui.layers import data
 from napari_gml.gui.steps.windows import WindowPanel
 from napari_gml.gui.widgets import dialogs
@@ -20,9 +21,8 @@ from napari_gml.gui.widgets.picture import Picture, rendered
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.archive import load_analysis
-from napari_gml.options import Option
-from napari_gml.progress import Progress, portion
-from napari_gml.validation.matching import MATCH_MODES
+from napari_gml.model.analysis import Analysis
+from napari_gml.report import folders
 
 _MODES = [
     ("two time ranges", "ranges"),
@@ -184,4 +184,4 @@ class CompareStep(Step):
         ):
             every = EdgeFilter(strongest=None)  # as in the layer
             view = OverlayView(edges=every, pixel_aspect=self.stage.placement.pixel_aspect)
-            self.save_in_worker(out, lambda _: export.write_comparison(comparison, out, view))
+            self.save_in_worker(out, lambda _: folders.write_comparison(comparison, out, view))

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from napari_gml import export, pipeline
-from napari_gml.analysis import Analysis
+from napari_gml import pipeline
+from napari_gml._utils.options import Option
+from napari_gml._utils.progress import Progress, portion
 from napari_gml.figures.overlay import overlay_figure
 from napari_gml.figures.saving import save_figure
 from napari_gml.figures.view import DPI_LIMITS, WIDTH_LIMITS_MM, OverlayView
@@ -19,8 +20,8 @@ from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.graphml import write_graphml
-from napari_gml.options import Option
-from napari_gml.progress import Progress, portion
+from napari_gml.model.analysis import Analysis
+from napari_gml.report import folders
 from napari_gml.validation.truth import Scores
 
 _WIDTH_HELP = "Of the printed overlay. Journals use about 88 mm for one column and 180 for two."
@@ -100,7 +101,7 @@ class ExportStep(Step):
 
         def save(progress: Progress) -> None:
             analysis = result or work.prepare(traces, cells, settings, progress)
-            export.write_results(work.rerunnable(analysis, out), out, view)
+            folders.write_results(work.rerunnable(analysis, out), out, view)
 
         self.save_in_worker(out, save)
 
@@ -112,7 +113,7 @@ class ExportStep(Step):
                 checked = result
                 if result.checks is None:
                     checked = pipeline.check_network(result, portion(progress, 0.0, 0.6))
-                export.write_report(checked, out, view, scores, portion(progress, 0.6, 1.0))
+                folders.write_report(checked, out, view, scores, portion(progress, 0.6, 1.0))
                 return checked
 
             def keep(checked: Analysis) -> None:
@@ -136,7 +137,7 @@ class ExportStep(Step):
             self, "Choose a folder for the figures", "network.svg"
         ):
             result, view = self._shown()
-            self.save_in_worker(out, lambda p: export.write_panels(result, out, view, p))
+            self.save_in_worker(out, lambda p: folders.write_panels(result, out, view, p))
 
     def _save_settings(self) -> None:
         if path := dialogs.ask_save(self, "Save the settings", "settings", {".json": "Settings"}):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.analysis import Analysis
+from napari_gml._utils.options import Option
 from napari_gml.figures.edges import DEFAULT_STRONGEST, EdgeFilter, length_unit, select_edges
 from napari_gml.figures.style import has_signs, module_names
 from napari_gml.gui.widgets.controls import Choice
@@ -14,7 +14,7 @@ from napari_gml.gui.widgets.form import Grid
 from napari_gml.gui.widgets.slider import Slider
 from napari_gml.gui.widgets.step import Panel
 from napari_gml.gui.workspace import Workspace
-from napari_gml.options import Option
+from napari_gml.model.analysis import Analysis
 
 _COUNTS = sorted({50, 100, DEFAULT_STRONGEST, 500, 1000, 2000, 5000})
 _SIGNS = [("both", 0), ("positive (excites)", 1), ("negative (inhibits)", -1)]

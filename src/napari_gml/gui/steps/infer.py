@@ -1,12 +1,12 @@
 """Step 4: from events to a network."""
 
-from napari_gml.analysis import Analysis
 from napari_gml.errors import InputError
 from napari_gml.gui import work
 from napari_gml.gui.plots.bin_curve import BinCurvePlot
 from napari_gml.gui.widgets.controls import Text, column, heading
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
+from napari_gml.model.analysis import Analysis
 
 
 class InferStep(Step):

@@ -4,8 +4,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from napari_gml.analysis import Analysis
-from napari_gml.figures.words import counted
+from napari_gml._utils.options import options_of
+from napari_gml._utils.text import counted
 from napari_gml.gui import work
 from napari_gml.gui.layers.movies import is_movie_layer
 from napari_gml.gui.opening import opened_demo
@@ -17,8 +17,8 @@ from napari_gml.gui.widgets.form import Grid
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.movies import ChoiceNeeded
-from napari_gml.options import options_of
-from napari_gml.recording import Movie, Table
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.recording import Movie, Table
 from napari_gml.settings import RecordingSettings
 from napari_gml.simulation import demo_recording
 

@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any
 
+from napari_gml._utils.text import counted
 from napari_gml.figures.style import module_names
-from napari_gml.figures.words import counted
 from napari_gml.gui.layers import data
 from napari_gml.gui.layers.rois import is_finished
 from napari_gml.gui.modules import ModuleRule
@@ -12,7 +12,7 @@ from napari_gml.gui.widgets.controls import Choice, Text, heading
 from napari_gml.gui.widgets.form import Grid
 from napari_gml.gui.widgets.step import Panel
 from napari_gml.gui.workspace import Workspace
-from napari_gml.recording import Cells
+from napari_gml.model.recording import Cells
 
 _KINDS = [
     ("as loaded, if any", "given"),

@@ -1,7 +1,7 @@
 """Step 5: look at the network, and question it."""
 
+from napari_gml._utils.text import counted
 from napari_gml.figures.edges import network_of, select_edges, two_way_note
-from napari_gml.figures.words import counted
 from napari_gml.gui.plots.matrix import MatrixPlot
 from napari_gml.gui.plots.plot import PLOT_HINT
 from napari_gml.gui.plots.raster import RasterPlot
@@ -13,7 +13,7 @@ from napari_gml.gui.widgets.form import Tick
 from napari_gml.gui.widgets.legend import Legend
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
-from napari_gml.inference.network import Verdict
+from napari_gml.model.network import Verdict
 
 
 class ResultsStep(Step):

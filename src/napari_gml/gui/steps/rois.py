@@ -5,8 +5,9 @@ from typing import Any
 
 from napari.layers import Labels, Points, Shapes
 
+from napari_gml._utils.options import Option
+from napari_gml._utils.text import counted
 from napari_gml.errors import InputError
-from napari_gml.figures.words import counted
 from napari_gml.gui.layers import data
 from napari_gml.gui.layers.drawn import grid_region, rois_reader
 from napari_gml.gui.steps.modules import ModulePanel
@@ -16,7 +17,6 @@ from napari_gml.gui.widgets.form import Grid
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.roi_files import read_rois, write_rois
-from napari_gml.options import Option
 from napari_gml.rois import RoiSet, detect_rois, grid_rois
 
 _ROWS = Option("rows", int, 20, "Rows", "Tiles from top to bottom.", low=1, high=1000)

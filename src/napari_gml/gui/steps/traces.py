@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.analysis import Analysis
+from napari_gml._utils.text import counted
 from napari_gml.errors import InputError
-from napari_gml.figures.words import counted
 from napari_gml.gui import work
 from napari_gml.gui.plots.plot import PLOT_HINT
 from napari_gml.gui.plots.raster import RasterPlot
@@ -15,6 +14,7 @@ from napari_gml.gui.timers import after_pause
 from napari_gml.gui.widgets.controls import Choice, Text, column, row
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
+from napari_gml.model.analysis import Analysis
 from napari_gml.settings import PRESETS, Settings
 
 _DEFAULTS = {name: Settings().values()[name] for name in PRESETS["netcal"]}

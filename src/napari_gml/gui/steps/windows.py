@@ -4,14 +4,14 @@ from dataclasses import replace
 from decimal import ROUND_DOWN, Context
 from typing import Any
 
-from napari_gml.analysis import Analysis
-from napari_gml.figures.words import counted
+from napari_gml._utils.options import Option
+from napari_gml._utils.text import counted
+from napari_gml.comparison.windows import Window, sliding_windows, window_at
 from napari_gml.gui.layers import data
 from napari_gml.gui.widgets.controls import Text
 from napari_gml.gui.widgets.step import Panel
 from napari_gml.gui.workspace import Workspace
-from napari_gml.options import Option
-from napari_gml.windows import Window, sliding_windows, window_at
+from napari_gml.model.analysis import Analysis
 
 _LENGTH_HELP = "Short windows hold few events, and so find few links."
 _LENGTH = Option("length_s", float, 300.0, "Window length", _LENGTH_HELP, "s", low=1e-3)

@@ -8,10 +8,10 @@ from typing import Any
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QLineEdit, QWidget
 
+from napari_gml._utils.options import Option
 from napari_gml.errors import InputError
 from napari_gml.gui.timers import after_pause
 from napari_gml.gui.widgets.controls import SPACING, Choice, Fold, column, tooltip
-from napari_gml.options import Option
 
 _TYPING_PAUSE_MS = 600
 _LABEL_WIDTH, _UNIT_WIDTH = 132, 30

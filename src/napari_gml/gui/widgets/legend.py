@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel
 
 from napari_gml.figures import style
-from napari_gml.inference.network import TYPE_NAMES, Network
+from napari_gml.model.network import TYPE_NAMES, Network
 
 _GLYPHS = {"triangle_up": "▲", "disc": "●", "square": "■"}
 _ORDER = 1, -1, 0

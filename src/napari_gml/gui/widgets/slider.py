@@ -6,9 +6,9 @@ from typing import Any
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QHBoxLayout, QSlider, QWidget
 
+from napari_gml._utils.options import Option
 from napari_gml.gui.widgets.controls import tooltip
 from napari_gml.gui.widgets.form import Entry
-from napari_gml.options import Option
 
 _STEPS = 100
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from napari_gml._utils.options import Option
+from napari_gml._utils.progress import Progress
 from napari_gml.gui.plots.plot import TimePlot
 from napari_gml.gui.widgets.controls import SPACING, Button
 from napari_gml.gui.widgets.form import Entry, Form
 from napari_gml.gui.workspace import Workspace
-from napari_gml.options import Option
-from napari_gml.progress import Progress
 from napari_gml.settings import all_options
 
 

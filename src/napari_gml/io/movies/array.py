@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array, Bools
+from napari_gml._utils.arrays import Array, Bools
 from napari_gml.errors import InputError
-from napari_gml.frames import Frames
 from napari_gml.io.movies.axes import MOST_COLOURS, Selection, name_axes, select
 from napari_gml.io.movies.gaps import found_frames
 from napari_gml.io.movies.refusals import check_size, pixel_type, reading
-from napari_gml.recording import Movie
+from napari_gml.model.frames import Frames
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 _SLAB_BYTES = 256 * 2**20

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array
+from napari_gml._utils.arrays import Array
 from napari_gml.errors import import_extra
-from napari_gml.frames import Frames
 from napari_gml.io.movies.axes import Selection, select
 from napari_gml.io.movies.gaps import found_frames
 from napari_gml.io.movies.refusals import check_size, reading
-from napari_gml.recording import Movie
+from napari_gml.model.frames import Frames
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 _LOSSLESS = ("rawvideo", "ffv1", "huffyuv", "ffvhuff", "png", "utvideo", "lagarith", "magicyuv")

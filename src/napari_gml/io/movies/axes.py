@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_gml.errors import InputError
-from napari_gml.frames import Frames
+from napari_gml.model.frames import Frames
 from napari_gml.settings import RecordingSettings
 
 MOST_COLOURS = 4  # RGBA; an axis of channels or samples that is longer may be mislabelled time

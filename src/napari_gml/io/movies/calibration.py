@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Floats, Ints
-from napari_gml.options import options_of
+from napari_gml._utils.arrays import Floats, Ints
+from napari_gml._utils.options import options_of
 from napari_gml.settings import RecordingSettings
 
 _SECONDS = {

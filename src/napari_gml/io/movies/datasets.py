@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
-from napari_gml.listing import some_of
 
 Shapes = dict[str, tuple[int, ...]]
 _AXIS_WORDS = {"time": "T", "frame": "T", "channel": "C", "plane": "Z", "position": "P"}

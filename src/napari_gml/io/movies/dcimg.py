@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array
+from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
-from napari_gml.frames import Frames
 from napari_gml.io.movies.axes import refuse_picks
 from napari_gml.io.movies.calibration import sampled_times, timing
 from napari_gml.io.movies.gaps import found_frames
 from napari_gml.io.movies.raw import raw_frames, read_bytes
 from napari_gml.io.movies.refusals import check_size, reading
-from napari_gml.recording import Movie
+from napari_gml.model.frames import Frames
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 _OLD, _NEW = 0x7, 0x1000000

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from napari_gml._utils.text import natural_key, some_of
 from napari_gml.errors import InputError
 from napari_gml.io.movies.axes import MOST_COLOURS, pick
-from napari_gml.listing import some_of
-from napari_gml.natural import natural_key
 from napari_gml.settings import RecordingSettings
 
 _DIGITS = re.compile(r"([0-9]+)")

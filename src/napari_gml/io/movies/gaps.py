@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gml.arrays import Array, Bools
+from napari_gml._utils.arrays import Array, Bools
 from napari_gml.errors import InputError
-from napari_gml.frames import Frames
+from napari_gml.model.frames import Frames
 
 
 def found_frames(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 from napari_gml.errors import InputError, import_extra
 from napari_gml.io.movies.array import IsStored, array_movie
 from napari_gml.io.movies.calibration import (
@@ -26,7 +26,7 @@ from napari_gml.io.movies.datasets import (
     stated_axes,
 )
 from napari_gml.io.movies.refusals import MAX_IMAGES, reading
-from napari_gml.recording import Movie
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 

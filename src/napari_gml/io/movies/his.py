@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_gml.arrays import Ints
+from napari_gml._utils.arrays import Ints
 from napari_gml.errors import InputError
 from napari_gml.io.movies.axes import refuse_picks
 from napari_gml.io.movies.gaps import found_frames
 from napari_gml.io.movies.raw import raw_frames, read_bytes
 from napari_gml.io.movies.refusals import check_size
-from napari_gml.recording import Movie
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 _HEADER = struct.Struct("<2sHHH4xHI46x")

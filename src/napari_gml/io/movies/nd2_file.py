@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array, Floats, Ints
+from napari_gml._utils.arrays import Array, Floats, Ints
 from napari_gml.errors import import_extra
-from napari_gml.frames import Frames
 from napari_gml.io.movies.axes import Selection, name_axes, select
 from napari_gml.io.movies.calibration import rate_of, sampled_times, timing
 from napari_gml.io.movies.gaps import found_frames
 from napari_gml.io.movies.refusals import check_size, pixel_type, reading
-from napari_gml.recording import Movie
+from napari_gml.model.frames import Frames
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 _MAPPED_BYTES = 2**27  # the package maps the file, so it is reopened after this much

@@ -12,7 +12,7 @@ from napari_gml.io.movies.datasets import is_stack
 from napari_gml.io.movies.gaps import found_frames
 from napari_gml.io.movies.raw import raw_frames
 from napari_gml.io.movies.refusals import pixel_type, reading
-from napari_gml.recording import Movie
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 

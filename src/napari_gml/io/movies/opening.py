@@ -23,7 +23,7 @@ from napari_gml.io.movies.refusals import reading
 from napari_gml.io.movies.series import join_files
 from napari_gml.io.movies.tiff import open_tiff, tiff_set
 from napari_gml.io.movies.zarr_store import is_zarr, open_zarr
-from napari_gml.recording import Movie
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 _TIFF = (".tif", ".tiff", ".btf", ".tf8", ".tf2", ".stk")

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array, Ints
-from napari_gml.frames import Frames
+from napari_gml._utils.arrays import Array, Ints
 from napari_gml.io.movies.refusals import pixel_type, reading
+from napari_gml.model.frames import Frames
 
 
 def raw_frames(path: Path, offsets: Ints, shape: tuple[int, int], dtype: np.dtype[Any]) -> Frames:

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_gml.arrays import Array
+from napari_gml._utils.arrays import Array
+from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
-from napari_gml.frames import Frames
 from napari_gml.io.movies.gaps import found_frames
 from napari_gml.io.movies.refusals import check_size
-from napari_gml.listing import some_of
-from napari_gml.recording import Movie
+from napari_gml.model.frames import Frames
+from napari_gml.model.recording import Movie
 
 # Of a file per frame, opening looks at this many of the first, the smallest and the largest.
 _SAMPLED = 64

@@ -9,7 +9,7 @@ from napari_gml.errors import import_extra
 from napari_gml.io.movies.array import array_movie
 from napari_gml.io.movies.calibration import micrometres, rate_attribute, rate_of, square_pixel
 from napari_gml.io.movies.datasets import choose_dataset, stated_axes
-from napari_gml.recording import Movie
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 _MARKS = ("zarr.json", ".zarray", ".zgroup")

@@ -13,7 +13,7 @@ from napari_gml.io.tables.sources import choose, read_sheets, reading
 from napari_gml.io.tables.spikes import read_spikes, spike_header
 from napari_gml.io.tables.suite2p import is_suite2p_file, read_suite2p
 from napari_gml.io.tables.variables import is_hdf5, read_variables
-from napari_gml.recording import Table
+from napari_gml.model.recording import Table
 from napari_gml.settings import RecordingSettings
 
 __all__ = ["find_column", "parse_names", "parse_numbers", "read_records", "read_table"]

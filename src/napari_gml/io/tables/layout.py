@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gml.arrays import Bools, Floats
+from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.text import quoted
 from napari_gml.io.tables.body import Body, find_body
 from napari_gml.io.tables.header import is_id_header
 from napari_gml.io.tables.limits import check_values
@@ -13,8 +14,7 @@ from napari_gml.io.tables.numbers import decimal_mark, read_numbers, to_number
 from napari_gml.io.tables.series import cells_in_rows, table_from_series
 from napari_gml.io.tables.sheet import Sheet, plain
 from napari_gml.io.tables.timing import clock_seconds, counts_up, is_counter, is_time, ticks_evenly
-from napari_gml.listing import quoted
-from napari_gml.recording import Table
+from napari_gml.model.recording import Table
 from napari_gml.settings import RecordingSettings
 
 _FRAME_LABEL = re.compile(r"(?:t|time|frame|timepoint|slice)[0-9]+(?:s|ms)?")

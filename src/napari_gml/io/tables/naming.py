@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 
+from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.tables.sheet import as_typed, plain
-from napari_gml.listing import quoted
 
 # ImageJ's Set Measurements. Multi Measure adds the ROI's number, or its name in brackets.
 _MEASURE = re.compile(

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from napari_gml.arrays import Array
+from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.io.tables.limits import check_values
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 from napari_gml.errors import InputError
 from napari_gml.io.tables.sheet import Sheet
 

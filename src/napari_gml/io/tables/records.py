@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
+from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.tables.margins import (
     MOST_TITLE_ROWS,
@@ -22,7 +23,6 @@ from napari_gml.io.tables.margins import (
 from napari_gml.io.tables.numbers import decimal_mark, not_a_number, to_number
 from napari_gml.io.tables.sheet import Sheet, as_typed, filled, plain
 from napari_gml.io.tables.sources import read_sheets
-from napari_gml.listing import quoted
 from napari_gml.settings import RecordingSettings
 
 if TYPE_CHECKING:

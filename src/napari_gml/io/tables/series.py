@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gml.arrays import Array, Floats, Ints
+from napari_gml._utils.arrays import Array, Floats, Ints
 from napari_gml.errors import InputError
 from napari_gml.io.tables.limits import check_cells, check_values
 from napari_gml.io.tables.naming import cell_series
@@ -16,7 +16,7 @@ from napari_gml.io.tables.timing import (
     is_time,
     ticks_evenly,
 )
-from napari_gml.recording import Cells, Table
+from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
 
 

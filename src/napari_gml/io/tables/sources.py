@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.tables.sheet import Sheet
 from napari_gml.io.tables.text import read_text
 from napari_gml.io.tables.workbook import read_workbook
-from napari_gml.listing import quoted
 
 
 @contextmanager

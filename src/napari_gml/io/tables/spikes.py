@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from napari_gml.arrays import Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
+from napari_gml._utils.text import natural_key, quoted
 from napari_gml.errors import InputError
 from napari_gml.io.tables.limits import MAX_DURATION_S, check_cells
 from napari_gml.io.tables.margins import MOST_TITLE_ROWS
@@ -15,9 +16,7 @@ from napari_gml.io.tables.records import (
 )
 from napari_gml.io.tables.sheet import Sheet, plain
 from napari_gml.io.tables.timing import is_time, time_unit_s
-from napari_gml.listing import quoted
-from napari_gml.natural import natural_key
-from napari_gml.recording import Cells, Spikes, Table
+from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.settings import RecordingSettings
 
 _NEURON = ("neuron", "neuronid", "cell", "cellid", "unit", "unitid", "roi", "id")

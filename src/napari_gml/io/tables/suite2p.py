@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array, Floats, Ints
+from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
 from napari_gml.io.tables.limits import check_cells
 from napari_gml.io.tables.npy import read_npy
 from napari_gml.io.tables.pickles import read_pickled, unpacked
-from napari_gml.natural import natural_key
-from napari_gml.recording import Cells, SummaryImages, Table
+from napari_gml.model.recording import Cells, SummaryImages, Table
 from napari_gml.settings import RecordingSettings
 
 _FILES = ("F.npy", "iscell.npy", "stat.npy", "ops.npy")

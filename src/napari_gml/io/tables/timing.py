@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from napari_gml.arrays import Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.errors import InputError
 from napari_gml.io.tables.sheet import plain
 

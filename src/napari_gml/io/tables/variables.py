@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml.arrays import Array, Floats
+from napari_gml._utils.arrays import Array, Floats
 from napari_gml.errors import InputError, import_extra
 from napari_gml.io.tables.limits import check_values
 from napari_gml.io.tables.series import table_from_matrix
 from napari_gml.io.tables.sheet import plain
 from napari_gml.io.tables.sources import choose
 from napari_gml.io.tables.timing import is_time, ticks_evenly
-from napari_gml.recording import Table
+from napari_gml.model.recording import Table
 from napari_gml.settings import RecordingSettings
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_gml.arrays import Array
+from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.io.movies.raw import read_bytes
 from napari_gml.io.movies.refusals import MAX_FRAME_PIXELS, check_size, pixel_type

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_gml.arrays import Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.io.movies.calibration import micrometres
 from napari_gml.io.movies.refusals import check_size
 from napari_gml.io.movies.tiff.pages import Pages

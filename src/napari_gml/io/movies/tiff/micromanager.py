@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_gml.arrays import Ints
+from napari_gml._utils.arrays import Ints
+from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
 from napari_gml.io.movies.calibration import positive, rate_of
 from napari_gml.io.movies.refusals import reading
 from napari_gml.io.movies.tiff.encoding import quiet_tifffile
 from napari_gml.io.movies.tiff.layout import Layout, tagged_pixel, unfilled
 from napari_gml.io.movies.tiff.pages import Pages
-from napari_gml.natural import natural_key
 
 _METADATA = 51123  # the tag with each image's JSON
 _AXES = {"C": "Channels", "Z": "Slices", "T": "Frames", "P": "Positions"}  # the index's columns

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_gml.arrays import Array, Bools, Floats
+from napari_gml._utils.arrays import Array, Bools, Floats
+from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
-from napari_gml.frames import Frames
 from napari_gml.io.movies.axes import Selection, select
 from napari_gml.io.movies.calibration import sampled_times, square_pixel, timing
 from napari_gml.io.movies.gaps import found_frames
@@ -20,8 +20,8 @@ from napari_gml.io.movies.tiff.ome import ome_layout
 from napari_gml.io.movies.tiff.pages import Pages
 from napari_gml.io.movies.tiff.plain import plain_layout
 from napari_gml.io.movies.tiff.scanimage import scanimage_layout
-from napari_gml.listing import some_of
-from napari_gml.recording import Movie
+from napari_gml.model.frames import Frames
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 _FILES_OPENED = 200  # of a larger set, the others are judged by their size until they are read

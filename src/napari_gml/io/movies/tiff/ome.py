@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from napari_gml.arrays import Floats
+from napari_gml._utils.arrays import Floats
 from napari_gml.io.movies.calibration import micrometres, rate_of, seconds
 from napari_gml.io.movies.refusals import reading
 from napari_gml.io.movies.tiff.layout import Layout, unfilled

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_gml.arrays import Array, Ints
+from napari_gml._utils.arrays import Array, Ints
 from napari_gml.errors import InputError
 from napari_gml.io.movies.raw import read_images
 from napari_gml.io.movies.refusals import check_size, reading

@@ -4,10 +4,10 @@ import math
 import re
 from pathlib import Path
 
+from napari_gml._utils.text import natural_key
 from napari_gml.io.movies.calibration import positive
 from napari_gml.io.movies.tiff.layout import Layout, consecutive
 from napari_gml.io.movies.tiff.pages import DESCRIPTION, Pages
-from napari_gml.natural import natural_key
 
 _SETTING = re.compile(r"(?:^|[\r\n])(?:state|scanimage|SI)\.(?:\w+\.)*(\w+\.\w+) ?= ?([^\r\n]*)")
 _STAMP = re.compile(r"frameTimestamps_sec ?= ?(\d+\.?\d*)")

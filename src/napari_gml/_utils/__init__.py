@@ -1,0 +1,1 @@
+"""Array aliases, threads, progress and text helpers."""

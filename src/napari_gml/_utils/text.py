@@ -1,0 +1,43 @@
+"""Names, lists and counts as they are sorted and put in messages and captions."""
+
+import re
+from collections.abc import Sequence
+
+# Control characters, lone surrogates (from undecodable file names) and the two non-characters.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """``text`` with each character that has no printed form spelt out, such as ``\\x07``."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def natural_key(name: str) -> list[tuple[int, str]]:
+    """A sort key that compares runs of digits by their value."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else (0, p) for i, p in enumerate(parts)]
+
+
+def some_of(names: Sequence[object], most: int = 8) -> str:
+    """The first ``most`` names, and how many more there are."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more
+
+
+def quoted(names: Sequence[str]) -> str:
+    """The same for text from a user's file, which may be long, empty or hold commas."""
+    return some_of([f"'{name[:60]}'" for name in names])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def short_label(text: str, most: int = 18) -> str:
+    """A user's name for something, cut to fit beside an axis."""
+    text = printable(text)
+    return text if len(text) <= most else text[: most - 1] + "…"

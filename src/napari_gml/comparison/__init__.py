@@ -1,0 +1,1 @@
+"""Two recordings, or windows of one: matching, refitting and changes."""

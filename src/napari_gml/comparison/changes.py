@@ -1,0 +1,90 @@
+"""Which links differ between two fits of one model, beyond their errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from napari_gml._utils.arrays import Array, Bools, Floats, Ints
+from napari_gml.comparison.differences import net_differences
+from napari_gml.model.network import Network
+
+CHANGE_KINDS = ("gained", "lost", "stronger", "weaker", "unchanged")
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """One entry per link of either recording, the clearest change first."""
+
+    sources: Ints
+    targets: Ints
+    kinds: Array  # of CHANGE_KINDS
+    before: Floats  # the estimates of J, not shrunk by the prior
+    after: Floats
+    difference: Floats  # after − before, less what the change in firing explains
+    standard_error: Floats  # of the difference; NaN, like it, where the link cannot be tested
+    q_value: Floats  # the lowest false discovery rate at which the link is called changed
+    common_gain: float  # the factor by which links changed as a whole; not called a change
+    scatter: float = 1.0  # how many times more the usual link differs than its errors predict
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+
+def find_changes(
+    before: Network, after: Network, rate_ratios: Floats, fdr: float, listed: Bools | None = None
+) -> Changes:
+    """Test every link. ``listed`` marks further pairs that need a row.
+
+    ``rate_ratios`` is each cell's event rate after, over that before.
+    """
+    net = net_differences(before, after, rate_ratios)
+    tested, linked = net.tested, before.links | after.links
+    z = np.zeros(tested.shape)
+    z[tested] = net.difference[tested] / net.standard_error[tested]
+    kinds = _kinds(before, after, z)
+    p_values = np.where(kinds == "unchanged", 1.0, 2 * ndtr(-np.abs(z)))
+    q_values = np.full(tested.shape, np.nan)
+    q_values[tested] = weighted_q_values(p_values[tested], net.evident[tested])
+    kinds[~(q_values <= fdr)] = "unchanged"
+    targets, sources = np.nonzero(linked if listed is None else linked | listed)
+    order = np.lexsort((-np.abs(z[targets, sources]), q_values[targets, sources]))
+    rows = targets[order], sources[order]
+    return Changes(
+        sources=rows[1],
+        targets=rows[0],
+        kinds=kinds[rows],
+        before=before.estimates[rows],
+        after=after.estimates[rows],
+        difference=net.difference[rows],
+        standard_error=net.standard_error[rows],
+        q_value=q_values[rows],
+        common_gain=net.common_gain,
+        scatter=net.scatter,
+    )
+
+
+def weighted_q_values(p_values: Floats, favoured: Bools) -> Floats:
+    """Benjamini-Hochberg, with half of the error budget on the favoured tests.
+
+    All pairs count as tests, not only the links: a pair that is a link in just one recording was
+    picked for its difference. ``favoured`` must not depend on the difference.
+    """
+    from scipy.stats import false_discovery_control
+
+    if not p_values.size:
+        return p_values
+    share = favoured.mean()
+    if 0 < share < 0.5:
+        weighted = p_values * np.where(favoured, 2 * share, 2 * (1 - share))
+        p_values = np.where(p_values < 1, np.minimum(weighted, 1), 1)
+    return false_discovery_control(p_values)
+
+
+def _kinds(before: Network, after: Network, z: Floats) -> Array:
+    """What each pair is called if its difference is significant."""
+    grew = after.links & (z * after.estimates > 0)
+    shrank = before.links & (z * before.estimates < 0)
+    kept = before.links & after.links & (before.estimates * after.estimates > 0)
+    cases = [grew & ~kept, shrank & ~kept, grew & kept, shrank & kept]
+    return np.select(cases, CHANGE_KINDS[:-1], CHANGE_KINDS[-1])

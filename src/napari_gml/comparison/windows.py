@@ -1,0 +1,78 @@
+"""The network in sliding windows of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gml._utils.progress import Progress, portion, silent
+from napari_gml.comparison.refitting import between, common_activities
+from napari_gml.errors import InputError
+from napari_gml.inference import can_be_fitted, fit_networks
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import UNDETERMINED, Network
+
+MOST_WINDOWS = 200
+MOST_WINDOW_PAIRS = 2.5e7  # windows × cells²: about 1 GB of networks
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    start_s: float
+    stop_s: float
+    network: Network
+
+
+def sliding_windows(
+    analysis: Analysis, length_s: float, step_s: float, progress: Progress = silent
+) -> list[Window]:
+    """Fit every whole window with one time bin and one model."""
+    settings = analysis.settings.inference
+    (activity,), _ = common_activities([analysis], settings, portion(progress, 0.0, 0.05))
+    spans = _spans(analysis, length_s, step_s)
+    parts = [between(activity, *span, analysis.duration_s) for span in spans]
+    usable = [index for index, part in enumerate(parts) if can_be_fitted(part)]
+    # With no usable window, the fit of the first says what is wrong.
+    fitted = fit_networks([parts[k] for k in usable or [0]], settings, portion(progress, 0.05, 1.0))
+    networks, empty = dict(zip(usable, fitted, strict=True)), _without_links(fitted[0])
+    return [Window(*span, networks.get(index, empty)) for index, span in enumerate(spans)]
+
+
+def window_at(windows: list[Window], time_s: float) -> int:
+    """The index of the window whose middle is nearest to a time."""
+    return int(np.argmin([abs((w.start_s + w.stop_s) / 2 - time_s) for w in windows]))
+
+
+def _without_links(like: Network) -> Network:
+    """What a silent or excluded window shows."""
+    nothing, no_pair = np.zeros(like.couplings.shape), np.zeros(like.links.shape, bool)
+    return Network(
+        like.method,
+        couplings=nothing,
+        fields=np.zeros_like(like.fields),
+        link_probability=nothing,
+        link_score=nothing,
+        links=no_pair,
+        directed=no_pair,
+        estimates=nothing,
+        standard_errors=nothing,
+        p_excitatory=np.full_like(like.p_excitatory, 0.5),
+        cell_types=np.full_like(like.cell_types, UNDETERMINED),
+        notes=("This window has too few events or time bins to fit, so it shows no links.",),
+    )
+
+
+def _spans(analysis: Analysis, length_s: float, step_s: float) -> list[tuple[float, float]]:
+    spare_s = analysis.duration_s * (1 + 1e-9) - length_s
+    if not (length_s > 0 and 0 < step_s < np.inf and spare_s >= 0):
+        raise InputError(
+            f"Windows of {length_s:g} s every {step_s:g} s do not fit. Give a step above 0 and a "
+            f"length between 0 and the recording's {analysis.duration_s:g} s."
+        )
+    count = spare_s // step_s + 1
+    most = max(min(MOST_WINDOWS, int(MOST_WINDOW_PAIRS / len(analysis.cells) ** 2)), 2)
+    if count > most:
+        raise InputError(
+            f"That makes {count:.0f} windows, and at most {most} can be fitted for "
+            f"{len(analysis.cells)} cells. Choose a step above {spare_s / most:.3g} s."
+        )
+    return [(k * step_s, k * step_s + length_s) for k in range(int(count))]

@@ -1,0 +1,1 @@
+"""`gml-laplace`, the default method."""

@@ -1,0 +1,191 @@
+"""The evidence procedure with each coupling integrated over its uncertainty.
+
+An estimate is Gaussian about the true coupling (Laplace's approximation). Without a link, that
+coupling is not quite zero, since the model is never exact: the null has a learnt centre and width.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from napari_gml._utils.arrays import Floats
+from napari_gml._utils.compute import kernel, parallel_map
+from napari_gml._utils.progress import Progress
+from napari_gml.inference.priors import SIGNS, LinkPrior, Posterior, StrengthPrior, TypePrior
+from napari_gml.model.activity import Activity
+from napari_gml.settings import InferenceSettings
+
+# A cell has the usual chance of outputs, or next to none. Without that second kind, a cell
+# whose targets are out of view would pass for inhibitory, since inhibition is the harder to see.
+_REACHES = (0.1, 1.0)
+_LEAST_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
+_TOLERANCE = 5e-3  # summed change of link probabilities in a round, per link
+# The log-normal is a sum of Gaussians at these many SDs of ln |J|, each _NODE_WIDTH SDs wide.
+_NODE_WIDTH = 0.5
+_NODES = np.linspace(-2, 2, 5) * np.sqrt(1 - _NODE_WIDTH**2)
+_NODE_SHARES = np.exp(-(np.linspace(-2, 2, 5) ** 2) / 2.1)
+_NODE_SHARES /= _NODE_SHARES.sum()
+_PAIRS_PER_TASK = 8000
+
+
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """The strength prior as Gaussians: each array is 2 signs × nodes."""
+
+    means: Floats
+    variances: Floats
+    shares: Floats
+
+    @classmethod
+    def of(cls, strengths: StrengthPrior) -> "Slab":
+        spreads = np.sqrt(strengths.variances)[:, None]
+        means = SIGNS[:, None] * np.exp(strengths.means[:, None] + spreads * _NODES)
+        return cls(means, (_NODE_WIDTH * spreads * means) ** 2, np.tile(_NODE_SHARES, (2, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Each pair's estimate under alternatives that exclude each other, such as its delay.
+
+    Arrays are alternatives × targets × sources. Estimates are relative to the null.
+    """
+
+    estimates: Floats
+    variances: Floats
+    log_shares: Floats  # ln of the chance of each alternative if there is no link
+
+
+class Evidence(Protocol):
+    """What the data say of each coupling."""
+
+    def readings(self, targets: slice, slab: Slab, prior_odds: Floats) -> Readings:
+        """``prior_odds`` (2 × targets × sources) is each link's, from all but its own pair."""
+
+    def learn_null(self, absent: Floats) -> None:
+        """Update the null from each pair's chance of having no link."""
+
+    @property
+    def resolution(self) -> float:
+        """The SD of a well-measured estimate where there is no link."""
+
+    @property
+    def strong(self) -> Floats:
+        """A first guess at the strength of an excitatory and of an inhibitory link."""
+
+    @property
+    def kinship(self) -> Floats | None:
+        """Each pair's common partners, for `LinkPrior`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    posterior: Posterior
+    couplings: Floats  # the posterior mean
+    hyperparameters: dict[str, float]
+    converged: bool
+
+
+def fit_mixture(
+    evidence: Evidence, activity: Activity, settings: InferenceSettings, progress: Progress
+) -> Mixture:
+    links, types = LinkPrior(activity, settings, evidence.kinship), TypePrior(settings, _REACHES)
+    strengths = StrengthPrior(
+        np.maximum(evidence.strong, _LEAST_STRENGTHS * evidence.resolution), settings
+    )
+    odds = np.array([types.share, 1 - types.share])[:, None, None] * links.chances()
+    before = np.zeros(links.pairs.shape)
+    converged = False
+    for done in range(settings.max_iterations):
+        progress("Weighing links and types", 1 - 0.9**done)
+        slab = Slab.of(strengths)
+        log_ratios, means, nodes, squares = _integrate_all(evidence, slab, odds)
+        posterior = types.posterior(log_ratios, links.chances())
+        signed = posterior.links
+        linked = np.minimum(signed.sum(axis=0), 1)
+        cavity = np.exp(posterior.log_links - posterior.log_absent - log_ratios)
+        odds = (odds + cavity) / 2  # damped, since both links of a pair are updated at once
+        converged = bool(np.abs(linked - before).sum() < _TOLERANCE * (linked.sum() + 1))
+        if converged:
+            break
+        before = linked
+        spreads = np.sqrt(strengths.variances)
+        terms = (1, nodes * spreads[:, None, None], squares * strengths.variances[:, None, None])
+        moments = np.array([(signed * term).sum(axis=(1, 2)) for term in terms])
+        evidence.learn_null((1 - linked) * links.pairs)
+        strengths.update(moments, _LEAST_STRENGTHS * evidence.resolution)
+        links.update(linked)
+        types.update(posterior)
+    learnt = links.described() | types.described() | strengths.described()
+    return Mixture(posterior, (signed * means).sum(axis=0), learnt, converged)
+
+
+def _integrate_all(evidence: Evidence, slab: Slab, prior_odds: Floats) -> Floats:
+    """`integrated` for every pair, a few targets at a time so that the work stays in cache."""
+    count = prior_odds.shape[1]
+    step = max(1, _PAIRS_PER_TASK // count)
+    parts = parallel_map(
+        lambda start: integrated(
+            evidence.readings(slice(start, start + step), slab, prior_odds), slab
+        ),
+        range(0, count, step),
+    )
+    return np.concatenate(parts, axis=2)
+
+
+def integrated(readings: Readings, slab: Slab) -> Floats:
+    """ln likelihood ratio, and the posterior mean of J, of its node and of that squared.
+
+    The result is those 4 × 2 signs × targets × sources.
+    """
+    out = np.empty((4, 2, *readings.estimates.shape[1:]))
+    data = (readings.estimates, readings.variances, readings.log_shares)
+    estimates, variances, log_shares = map(np.ascontiguousarray, data)
+    _integrate(estimates, variances, log_shares, slab.means, slab.variances, slab.shares, out)
+    return out
+
+
+@kernel
+def _integrate(
+    estimates: Floats,
+    variances: Floats,
+    log_shares: Floats,
+    node_means: Floats,
+    node_variances: Floats,
+    node_shares: Floats,
+    out: Floats,
+) -> None:
+    for target, source, sign in np.ndindex(out.shape[2], out.shape[3], 2):
+        # Sums are kept relative to the largest exponent so far, so that none overflows.
+        largest, total, mean, first, second = -np.inf, 0.0, 0.0, 0.0, 0.0
+        for reading in range(len(estimates)):
+            estimate, noise = estimates[reading, target, source], variances[reading, target, source]
+            null = estimate**2 / (2 * noise) + log_shares[reading, target, source]
+            for node in range(len(_NODES)):
+                centre, width = node_means[sign, node], node_variances[sign, node]
+                precision = 1 / (noise + width)
+                exponent = null - (estimate - centre) ** 2 * precision / 2
+                if exponent < largest - 12:
+                    continue
+                if exponent > largest:
+                    fade = np.exp(largest - exponent)
+                    total, mean, first, second = (
+                        total * fade,
+                        mean * fade,
+                        first * fade,
+                        second * fade,
+                    )
+                    largest = exponent
+                weight = (
+                    np.exp(exponent - largest)
+                    * node_shares[sign, node]
+                    * np.sqrt(noise * precision)
+                )
+                total += weight
+                mean += weight * (centre * noise + estimate * width) * precision
+                first += weight * _NODES[node]
+                second += weight * (_NODES[node] ** 2 + _NODE_WIDTH**2)
+        out[0, sign, target, source] = largest + np.log(total)
+        out[1, sign, target, source] = mean / total
+        out[2, sign, target, source] = first / total
+        out[3, sign, target, source] = second / total

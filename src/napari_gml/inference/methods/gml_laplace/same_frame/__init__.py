@@ -1,0 +1,1 @@
+"""The form of `gml-laplace` for frames that are slower than synapses."""

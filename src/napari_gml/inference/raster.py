@@ -1,0 +1,200 @@
+"""From an analysis's events to what inference takes: binned, with the exclusions applied."""
+
+import re
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage, sparse
+
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.progress import Progress, silent
+from napari_gml._utils.text import natural_key
+from napari_gml.errors import InputError
+from napari_gml.inference import binning, check_cell_count
+from napari_gml.model.activity import Activity, Transients
+from napari_gml.model.analysis import Analysis
+from napari_gml.traces.timing import time_events
+
+MOST_RASTER_CELLS = 2_000_000_000  # bins × cells, a byte each
+# gml-laplace learns how an input unfolds within the most informative bin, so it divides that bin,
+# though not below the jitter of a synaptic response.
+_BINS_PER_INPUT, _SHORTEST_PART_S = 3, 0.003
+_TIME_RANGE = re.compile(r"(\d+\.?\d*|\.\d+)\s*[-–]\s*(\d+\.?\d*|\.\d+)")
+
+
+def bin_curve_of(analysis: Analysis, progress: Progress = silent) -> binning.BinCurve:
+    """The paper's mutual-information criterion at each candidate bin."""
+    times, cells = analysis.event_times()
+    kept = _included(analysis)[cells]
+    times, cells = times[kept], cells[kept]
+    gaps = _gap_times(analysis)
+
+    def events_at(bin_s: float) -> tuple[sparse.csr_array, Bools]:
+        valid = _valid(analysis, bin_s, gaps)
+        return binning.binned(times, cells, bin_s, (len(valid), len(analysis.cells))), valid
+
+    candidates = binning.candidate_bins(_time_step(analysis), analysis.duration_s)
+    _check_size(analysis, candidates[-1])
+    fitting = analysis.duration_s / candidates * len(analysis.cells) <= MOST_RASTER_CELLS
+    return binning.bin_curve(candidates[fitting], events_at, progress)
+
+
+def chosen_bin(analysis: Analysis, curve: binning.BinCurve) -> float:
+    """The bin in seconds: the one typed, or the one that suits the method."""
+    settings = analysis.settings.inference
+    if settings.bin_ms is not None:
+        return _in_whole_frames(analysis, settings.bin_ms / 1000)
+    if settings.method not in ("gml-laplace", "gte", "partial-correlation"):
+        return curve.best_s
+    if analysis.signals is not None:
+        return float(curve.bins_s[0])  # these methods look within and across frames themselves
+    if settings.method != "gml-laplace":
+        return curve.best_s
+    part = min(curve.best_s, max(curve.best_s / _BINS_PER_INPUT, _SHORTEST_PART_S))
+    return float(curve.bins_s[np.argmin(np.abs(curve.bins_s - part))])
+
+
+def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Activity:
+    """The raster at ``bin_s``; ``timed`` also fits when each calcium event began."""
+    _check_size(analysis, bin_s)
+    valid = _valid(analysis, bin_s, _gap_times(analysis))
+    times, cells = analysis.event_times()
+    raster = np.zeros((len(valid), len(analysis.cells)), bool)
+    raster[np.minimum(binning.bin_index(times, bin_s), len(valid) - 1), cells] = True
+    positions = analysis.cells.positions_px
+    return Activity(
+        raster,
+        bin_s,
+        _transients(analysis, bin_s, len(valid)) if timed else None,
+        valid,
+        _included(analysis),
+        None if positions is None else positions * (analysis.pixel_size or 1.0),
+        module_numbers(analysis.cells.modules),
+    )
+
+
+def activity_from_arrays(
+    raster: ArrayLike,
+    bin_s: float | None,
+    positions_um: ArrayLike | None,
+    modules: ArrayLike | None,
+) -> Activity:
+    """Check what a caller passed to `napari_gml.infer`."""
+    events = np.asarray(raster)
+    if events.ndim != 2:
+        raise InputError(f"The raster has the shape {events.shape}; it must be bins × neurons.")
+    check_cell_count(events.shape[1])
+    if events.dtype != bool and not np.isin(events, (0, 1)).all():
+        raise InputError(
+            "The raster holds values other than 0 and 1 (such as NaN, counts or −1). "
+            "Pass `raster > 0`, or give traces to analyze()."
+        )
+    count = events.shape[1]
+    positions = None if positions_um is None else np.asarray(positions_um, float)
+    if positions is not None and (positions.ndim != 2 or len(positions) != count):
+        raise InputError(f"positions_um has the shape {positions.shape}; it must be ({count}, 2).")
+    names = None if modules is None else np.asarray(modules)
+    if names is not None and names.shape != (count,):
+        raise InputError(f"modules has the shape {names.shape}; it must be ({count},).")
+    return Activity(
+        events.astype(bool, copy=False),
+        bin_s,
+        positions_um=positions,
+        modules=None if names is None else module_numbers(tuple(map(str, names))),
+    )
+
+
+def module_numbers(names: tuple[str, ...] | None) -> Ints | None:
+    """Each cell's stripe: its name if all are whole numbers, else the name's rank. −1 for none."""
+    distinct = sorted(set(names or ()) - {""}, key=natural_key)
+    if names is None or not distinct:
+        return None
+    numbered = all(name.isdecimal() and len(name) < 4 for name in distinct)
+    number = {name: int(name) if numbered else rank for rank, name in enumerate(distinct)}
+    return np.array([number.get(name, -1) for name in names])
+
+
+def _transients(analysis: Analysis, bin_s: float, bins: int) -> Transients | None:
+    if analysis.signals is None or analysis.events is None:
+        return None
+    found = time_events(analysis.signals, analysis.events)
+    if len(found.cells) == 0:
+        return None
+    usual = ndimage.median(found.sizes, found.cells, np.arange(len(analysis.cells)))
+    sizes = found.sizes / np.maximum(usual[found.cells], 1e-12)
+    per_frame = 1 / (analysis.signals.fps * bin_s)
+    times = np.minimum(found.frames * per_frame, bins - 1e-3)
+    return Transients(
+        times, found.cells, sizes, float(np.median(found.errors[sizes >= 1])) * per_frame
+    )
+
+
+def _time_step(analysis: Analysis) -> float | None:
+    if analysis.spikes is not None:
+        return binning.time_step(analysis.spikes.times_s)
+    assert analysis.fps is not None
+    return 1 / analysis.fps
+
+
+def _in_whole_frames(analysis: Analysis, bin_s: float) -> float:
+    if analysis.spikes is not None or analysis.fps is None:
+        return bin_s
+    return max(1, round(bin_s * analysis.fps)) / analysis.fps
+
+
+def _check_size(analysis: Analysis, bin_s: float) -> None:
+    if analysis.duration_s / bin_s * len(analysis.cells) > MOST_RASTER_CELLS:
+        raise InputError(
+            f"{analysis.duration_s:,.0f} s of {len(analysis.cells)} cells in bins of "
+            f"{bin_s * 1000:g} ms is more than {MOST_RASTER_CELLS:,} values. Check that times are "
+            "in seconds, or use a longer --bin-ms or a shorter recording."
+        )
+
+
+def _included(analysis: Analysis) -> Bools:
+    text = analysis.settings.inference.exclude_cells
+    names = {name.strip() for name in text.split(",")} - {""}
+    if unknown := names - set(analysis.ids):
+        raise InputError(
+            f"There is no cell {', '.join(sorted(unknown, key=natural_key))} to exclude. "
+            f"Give --exclude-cells ids such as {analysis.ids[0]}, separated by commas."
+        )
+    return np.array([name not in names for name in analysis.ids])
+
+
+def _gap_times(analysis: Analysis) -> Floats:
+    """The times of frames in which most cells have no value. Silence there is no evidence."""
+    if analysis.raw_traces is None or analysis.fps is None:
+        return np.zeros(0)
+    missing = np.isnan(analysis.raw_traces)
+    recorded = ~missing.all(axis=0)
+    absent = missing.sum(axis=1) - np.count_nonzero(~recorded)
+    return np.flatnonzero(absent > recorded.sum() / 2) / analysis.fps
+
+
+def _valid(analysis: Analysis, bin_s: float, gap_times: Floats) -> Bools:
+    valid = np.ones(binning.bin_count(analysis.duration_s, bin_s), bool)
+    valid[np.minimum(binning.bin_index(gap_times, bin_s), len(valid) - 1)] = False
+    for start, stop in excluded_times(analysis.settings.inference.exclude_times):
+        if start >= analysis.duration_s:
+            raise InputError(
+                f"The excluded time {start:g}-{stop:g} s lies after the recording's end at "
+                f"{analysis.duration_s:g} s. Give --exclude-times in seconds."
+            )
+        valid[int(start / bin_s + 1e-6) : binning.bin_count(stop, bin_s)] = False
+    return valid
+
+
+def excluded_times(text: str) -> list[tuple[float, float]]:
+    """Read stretches such as ``0-10, 95.5-120``."""
+    return [time_range(part, "--exclude-times") for part in re.split("[,;]", text) if part.strip()]
+
+
+def time_range(text: str, flag: str) -> tuple[float, float]:
+    match = _TIME_RANGE.fullmatch(text.strip())
+    if match is None or float(match[1]) >= float(match[2]):
+        raise InputError(
+            f"'{text.strip()}' is no stretch of time. Give {flag} as start-end in seconds, "
+            "such as 95.5-120."
+        )
+    return float(match[1]), float(match[2])

@@ -1,0 +1,1 @@
+"""Penalised logistic regression of every cell on shared inputs."""

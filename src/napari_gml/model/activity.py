@@ -1,0 +1,106 @@
+"""What goes into inference: binned events, and what else is known about the cells."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from napari_gml._utils.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Transients:
+    """Calcium events, timed more finely than their frames. One entry per event."""
+
+    times: Floats  # in bins: 2.5 is the middle of bin 2
+    cells: Ints
+    sizes: Floats  # 1 for the cell's usual event
+    error: float = 0.0  # the usual SD of a time, in bins
+
+    def where(self, kept: Bools) -> "Transients":
+        return Transients(self.times[kept], self.cells[kept], self.sizes[kept], self.error)
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """Binned events, and what else is known about the cells."""
+
+    raster: Bools  # bins × cells
+    bin_s: float | None = None
+    transients: Transients | None = None  # from calcium only
+    valid: Bools | None = None  # per bin; False where time was excluded or is missing
+    included: Bools | None = None  # per cell; False where the user excluded it
+    positions_um: Floats | None = None  # cells × 2
+    modules: Ints | None = None  # each cell's stripe number, −1 for none
+
+    @property
+    def valid_bins(self) -> Bools:
+        return np.ones(len(self.raster), bool) if self.valid is None else self.valid
+
+    @property
+    def included_cells(self) -> Bools:
+        return np.ones(self.raster.shape[1], bool) if self.included is None else self.included
+
+    @cached_property
+    def events(self) -> sparse.csr_array:
+        """The raster as sparse ones, with nothing in invalid bins."""
+        bins, cells = np.divmod(np.flatnonzero(self.raster), self.raster.shape[1])
+        kept = self.valid_bins[bins]
+        return sparse.csr_array(
+            (np.ones(kept.sum()), (bins[kept], cells[kept])), shape=self.raster.shape
+        )
+
+    def with_valid_past(self, lags: int) -> Bools:
+        """The valid bins whose ``lags`` predecessors are valid too."""
+        valid = self.valid_bins
+        usable = valid.copy()
+        usable[:lags] = False
+        for lag in range(1, lags + 1):
+            usable[lag:] &= valid[:-lag]
+        return usable
+
+    def cut(self, start: int, stop: int) -> "Activity":
+        """The bins from ``start`` up to ``stop``."""
+        timed = self.transients
+        if timed is not None:
+            timed = timed.where((timed.times >= start) & (timed.times < stop))
+            timed = replace(timed, times=timed.times - start)
+        valid = None if self.valid is None else self.valid[start:stop]
+        return replace(self, raster=self.raster[start:stop], transients=timed, valid=valid)
+
+    def of_cells(self, cells: Ints) -> "Activity":
+        """These cells only, in this order."""
+        count = self.raster.shape[1]
+        if np.array_equal(cells, np.arange(count)):
+            return self
+        timed = self.transients
+        if timed is not None:
+            place = np.full(count, -1)
+            place[cells] = np.arange(len(cells))
+            timed = replace(timed, cells=place[timed.cells]).where(place[timed.cells] >= 0)
+        return replace(
+            self,
+            raster=self.raster[:, cells],
+            transients=timed,
+            included=None if self.included is None else self.included[cells],
+            positions_um=None if self.positions_um is None else self.positions_um[cells],
+            modules=None if self.modules is None else self.modules[cells],
+        )
+
+    def shifted(self, shifts: Ints) -> "Activity":
+        """Each cell's events rotated through the valid bins, by its own number of bins."""
+        valid = np.flatnonzero(self.valid_bins)
+
+        def moved(bins: Ints, cells: Ints) -> Ints:
+            return valid[(np.searchsorted(valid, bins) + shifts[cells]) % len(valid)]
+
+        bins, cells = self.events.nonzero()
+        raster = np.zeros(self.raster.shape, bool)
+        raster[moved(bins, cells), cells] = True
+        timed = self.transients
+        if timed is not None:
+            timed = timed.where(self.valid_bins[timed.times.astype(int)])
+            times = moved(timed.times.astype(int), timed.cells) + timed.times % 1
+            timed = replace(timed, times=times)
+        return replace(self, raster=raster, transients=timed)

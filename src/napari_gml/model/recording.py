@@ -1,0 +1,62 @@
+"""What a reader hands to the pipeline: a movie, a table of traces, or spike times."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from napari_gml._utils.arrays import Array, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The nodes of the network. Every per-cell array in an analysis has this order."""
+
+    ids: tuple[str, ...]
+    positions_px: Floats | None = None  # cells × (y, x); pixel centres are whole numbers
+    modules: tuple[str, ...] | None = None  # "" for a cell in no module
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+@dataclass(frozen=True, eq=False)
+class Movie:
+    """Frames that are read only when asked for."""
+
+    frames: Any  # time × y × x, with shape, dtype, ndim and numpy-style indexing
+    source: str = ""
+    fps: float | None = None
+    pixel_size: float | None = None  # µm
+    notes: tuple[str, ...] = ()
+    close: Callable[[], None] = field(default=lambda: None, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class SummaryImages:
+    """A movie reduced to images to draw on."""
+
+    mean: Floats
+    maximum: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Spikes:
+    """Spike times of numbered cells."""
+
+    times_s: Floats
+    cell_index: Ints
+    duration_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A recording with no movie. It holds either ``values`` or ``spikes``."""
+
+    cells: Cells
+    values: Array | None = None  # frames × cells: float traces (NaN in gaps), or bool events
+    spikes: Spikes | None = None
+    source: str = ""
+    fps: float | None = None
+    pixel_size: float | None = None  # µm
+    summary: SummaryImages | None = None
+    notes: tuple[str, ...] = ()

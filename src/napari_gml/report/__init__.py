@@ -1,0 +1,1 @@
+"""Measures, the methods paragraph, the HTML page and folders of results."""
