@@ -61,7 +61,9 @@ def infer(
 
     chosen = Settings().updated(method=method, **settings).inference
     usable = {item.name for item in options_of(InferenceSettings)}
-    if unusable := set(settings) - (usable - {"exclude_cells", "exclude_times"}):
+    if unusable := set(settings) - (
+        usable - {"exclude_cells", "exclude_times", "stimuli", "types"}
+    ):
         raise InputError(
             f"infer() takes a finished raster, so {', '.join(sorted(unusable))} cannot apply. "
             "Change the raster itself, or use analyze()."

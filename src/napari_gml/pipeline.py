@@ -18,11 +18,13 @@ from napari_gml.inference.raster import activity_of, bin_curve_of, chosen_bin
 from napari_gml.io.movies import is_movie, open_movie
 from napari_gml.io.positions import with_positions
 from napari_gml.io.roi_files import read_rois
+from napari_gml.io.stimuli import read_stimuli
 from napari_gml.io.tables import read_table
+from napari_gml.io.truth import read_truth
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Cells, Movie, Table
 from napari_gml.rois import RoiSet, band_modules, detect_rois, grid_rois, parse_grid
-from napari_gml.settings import RoiSettings, Settings
+from napari_gml.settings import RecordingSettings, RoiSettings, Settings
 from napari_gml.traces.extraction import extract
 from napari_gml.traces.signals import condition
 from napari_gml.traces.trigger import find_events
@@ -147,7 +149,7 @@ def detect_events(analysis: Analysis, settings: Settings) -> Analysis:
 def infer_network(analysis: Analysis, settings: Settings, progress: Progress = silent) -> Analysis:
     """Choose the time bin, fit the network and judge what it can tell."""
     check_cell_count(len(analysis.cells))
-    analysis = _after("inference", analysis, settings, ())
+    analysis = _after("inference", with_known_inputs(analysis, settings), settings, ())
     curve = bin_curve_of(analysis, portion(progress, 0.0, 0.1))
     activity = activity_of(analysis, chosen_bin(analysis, curve))
     network = fit_network(activity, settings.inference, portion(progress, 0.1, 1.0))
@@ -162,6 +164,28 @@ def infer_network(analysis: Analysis, settings: Settings, progress: Progress = s
         network=network,
         verdict=judge(activity, network),
     )
+
+
+def with_known_inputs(analysis: Analysis, settings: Settings) -> Analysis:
+    """Read the stimuli and the known types. What the analysis holds stays, if its setting does."""
+    wanted, held = settings.inference, analysis.settings.inference
+    tables = RecordingSettings(encoding=settings.recording.encoding)
+    if wanted.stimuli != held.stimuli or (wanted.stimuli and analysis.stimuli is None):
+        stimuli = read_stimuli(wanted.stimuli, tables) if wanted.stimuli else None
+        if stimuli and not ((stimuli.times_s >= 0) & (stimuli.times_s < analysis.duration_s)).any():
+            raise InputError(
+                f"No stimulus lies within the recording's {analysis.duration_s:g} s. Give time_s "
+                "in seconds, on the recording's clock."
+            )
+        analysis = replace(analysis, stimuli=stimuli)
+    if wanted.types != held.types or (wanted.types and analysis.cells.given_types is None):
+        types = (
+            read_truth([wanted.types], analysis.ids, tables).cell_types if wanted.types else None
+        )
+        if wanted.types and types is None:
+            raise InputError(f"{wanted.types} lists no types. Give it the header id,type.")
+        analysis = replace(analysis, cells=replace(analysis.cells, given_types=types))
+    return analysis
 
 
 def check_network(analysis: Analysis, progress: Progress = silent) -> Analysis:
@@ -193,8 +217,11 @@ def _calibrated(settings: Settings, recording: Movie | Table) -> Settings:
             f"{Path(recording.source).name or 'The recording'} does not state its frame rate. "
             "Give it with --fps, or type it under Frame rate."
         )
+    scan_ms = settings.recording.scan_ms
+    if scan_ms is None and recording.scan_s is not None:
+        scan_ms = 1000 * recording.scan_s
     return settings.updated(
-        fps=fps, pixel_size=settings.recording.pixel_size or recording.pixel_size
+        fps=fps, pixel_size=settings.recording.pixel_size or recording.pixel_size, scan_ms=scan_ms
     )
 
 

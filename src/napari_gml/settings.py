@@ -49,10 +49,34 @@ class RecordingSettings(Group):
     plane: int | None = option(
         None, "Plane", "Which Z plane to read, counted from 1.", low=1, high=1e5, advanced=True
     )
+    axes: str | None = option(
+        None,
+        "Axes",
+        "The order of a movie's axes where the file does not say, such as YXT or TCYX.",
+        advanced=True,
+    )
+    interleaved: int | None = option(
+        None,
+        "Interleaved channels",
+        "How many channels take turns from frame to frame. Choose one under Channel.",
+        low=1,
+        high=100,
+        advanced=True,
+    )
+    scan_ms: float | None = option(
+        None,
+        "Scan time",
+        "How much later the last row of a frame is read than the first. Taken from the file "
+        "where it says.",
+        unit="ms",
+        low=0,
+        high=1e5,
+        advanced=True,
+    )
     dataset: str | None = option(
         None,
         "Dataset",
-        "Which sheet, variable or dataset to read, where a file holds several.",
+        "Which sheet, variable, measurement or well to read, where a file holds several.",
         advanced=True,
     )
     cells_in: str = option(
@@ -179,6 +203,13 @@ class TraceSettings(Group):
         high=1000,
         advanced=True,
     )
+    shared_light: str = option(
+        "remove",
+        "Shared light",
+        "Light that leaks from one ROI into another looks like a link, so it is removed.",
+        choices=("remove", "keep"),
+        advanced=True,
+    )
     decay_s: float | None = option(
         None,
         "Indicator decay",
@@ -256,6 +287,14 @@ class InferenceSettings(Group):
     )
     exclude_times: str = option(
         "", "Exclude time", "Stretches to leave out, such as 0-10, 95.5-120.", unit="s"
+    )
+    stimuli: str | None = option(
+        None,
+        "Stimuli file",
+        "A table with time_s, and optionally stimulus (its kind) and duration_s.",
+    )
+    types: str | None = option(
+        None, "Known types file", "A table with id and type, for the cells whose type is known."
     )
     null_variance: float | None = option(
         None,

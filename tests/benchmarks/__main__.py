@@ -1,34 +1,32 @@
-"""Run the benchmarks (all, or those named) and put their tables into docs/benchmarks.md."""
+"""Run the benchmarks (all, or those named) and put their tables into the manual."""
 
 import importlib
 import re
 import sys
+from pathlib import Path
 
 from napari_gml.io.atomic import atomic_path
 from tests.benchmarks.common import DOCS, show
 
-BENCHMARKS = (
-    "accuracy",
-    "controls",
-    "events",
-    "detection",
-    "changes",
-    "speed",
-    "extraction",
-    "explore",
+BENCHMARKS = sorted(
+    path.stem
+    for path in Path(__file__).parent.glob("*.py")
+    if "\ndef tables(" in path.read_text("utf-8") and path.stem != "__main__"
 )
 
 
 def paste(tables):
-    page = DOCS / "benchmarks.md"
-    text = page.read_text(encoding="utf-8")
+    pages = sorted(DOCS.rglob("*.md"))
     for name, table in tables.items():
-        place = re.search(f"(?s)<!-- {name} -->\n(.*?)<!-- end -->", text)
-        if place is None:
-            sys.exit(f"docs/benchmarks.md has no place for the table {name}.")
-        text = f"{text[: place.start(1)]}{table}\n{text[place.end(1) :]}"
-    with atomic_path(page) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+        for page in pages:
+            text = page.read_text(encoding="utf-8")
+            if place := re.search(f"(?s)<!-- {name} -->\n(.*?)<!-- end -->", text):
+                with atomic_path(page) as temporary:
+                    text = f"{text[: place.start(1)]}{table}\n{text[place.end(1) :]}"
+                    temporary.write_text(text, encoding="utf-8")
+                break
+        else:
+            sys.exit(f"No page of the manual has a place for the table {name}.")
 
 
 if __name__ == "__main__":

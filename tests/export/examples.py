@@ -7,7 +7,7 @@ import numpy as np
 from napari_gml.inference.binning import BinCurve
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network, Verdict
-from napari_gml.model.recording import Cells, Spikes, SummaryImages
+from napari_gml.model.recording import Cells, Spikes, Stimuli, SummaryImages
 from napari_gml.rois import RoiSet, point_rois
 from napari_gml.settings import Settings
 from napari_gml.traces.signals import Signals
@@ -108,7 +108,16 @@ def movie_analysis():
 def spike_analysis():
     """The same network from a spike table: no traces, image, positions or modules."""
     spikes = Spikes(np.array([0.5, 1.0, 1.25, 3.0]), np.array([0, 2, 0, 1]), 4.0)
-    return Analysis(Settings(), Cells(IDS), spikes=spikes, bin_s=0.01, network=network())
+    given = np.array([0, 0, -1, 0, 0])
+    fitted = replace(network(), delays_s=0.002 * network().links, types_given=given != 0)
+    return Analysis(
+        Settings(),
+        Cells(IDS, given_types=given),
+        spikes=spikes,
+        bin_s=0.01,
+        network=fitted,
+        stimuli=Stimuli(np.array([0.4, 2.0]), np.array([0, 0.5]), np.array([1, 0]), ("<a>", "b")),
+    )
 
 
 def extracted_analysis():

@@ -132,5 +132,5 @@ def test_each_method_is_described(method):
     network = replace(examples.network(method=method), converged=False)
     text = methods(replace(examples.movie_analysis(), network=network))
     has_model = method not in ("gte", "partial-correlation")
-    assert "inferred by" in text and "did not converge" in text
+    assert "was inferred " in text and "did not converge" in text
     assert ("Ising" in text) == ("Cell types were inferred" in text) == has_model

@@ -15,12 +15,12 @@ from napari_gml.comparison.matching import Field, Matching, match_cells
 from napari_gml.comparison.refitting import between, common_activities
 from napari_gml.errors import InputError
 from napari_gml.inference import fit_networks
+from napari_gml.inference.methods import method_named
 from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 from napari_gml.model.recording import Cells, SummaryImages
 from napari_gml.settings import InferenceSettings
-from napari_gml.validation.model import GENERATIVE_METHODS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -197,7 +197,7 @@ def _require_rate(fdr: float) -> None:
 
 
 def _with_couplings(settings: InferenceSettings) -> tuple[InferenceSettings, tuple[str, ...]]:
-    if settings.method in GENERATIVE_METHODS:
+    if method_named(settings.method).generative_model is not None:
         return settings, ()
     default = InferenceSettings().method
     note = f"The method {settings.method} has no couplings to test, so {default} was used."

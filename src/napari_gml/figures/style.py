@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.text import natural_key
+from napari_gml.inference.methods import method_named
 from napari_gml.model.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
 
 Color = tuple[float, float, float, float]
@@ -42,7 +43,6 @@ _MODULE_COLORS: tuple[Color, ...] = (
     (0.72, 0.68, 0.10, 1.0),
     (0.47, 0.37, 0.75, 1.0),
 )
-_STRENGTH_NAMES = {"gte": "Transfer entropy", "partial-correlation": "Partial correlation"}
 
 
 def cell_colors(cell_types: Ints) -> Floats:
@@ -79,14 +79,14 @@ def module_colors(modules: Sequence[str] | None, n_cells: int) -> Floats:
 
 def has_types(network: Network) -> bool:
     """Whether the method says anything about cell types."""
-    return network.method not in _STRENGTH_NAMES
+    return method_named(network.method).has_types
 
 
 def has_signs(network: Network) -> bool:
     """Whether the method tells excitation from inhibition; transfer entropy does not."""
-    return network.method != "gte"
+    return method_named(network.method).has_signs
 
 
 def strength_name(network: Network) -> str:
     """What the numbers in ``network.couplings`` are."""
-    return _STRENGTH_NAMES.get(network.method, "Coupling")
+    return method_named(network.method).strength_name

@@ -8,16 +8,12 @@ import numpy as np
 
 from napari_gml._utils.arrays import Array, Ints
 from napari_gml._utils.compute import serial_blas
+from napari_gml._utils.options import options_of
 from napari_gml._utils.progress import Progress, portion, silent
+from napari_gml._utils.text import listed
 from napari_gml.errors import InputError
 from napari_gml.inference.calls import called_links
-from napari_gml.inference.methods.gml import fit_gml, fit_map
-from napari_gml.inference.methods.gml_laplace.fit import fit_laplace
-from napari_gml.inference.methods.gml_laplace.survey import choose_form
-from napari_gml.inference.methods.gte import fit_gte
-from napari_gml.inference.methods.mle import fit_mle
-from napari_gml.inference.methods.nmf import fit_nmf
-from napari_gml.inference.methods.partial_correlation import fit_partial_correlation
+from napari_gml.inference.methods import Method, method_named
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import UNDETERMINED, Network
@@ -25,16 +21,6 @@ from napari_gml.settings import InferenceSettings
 
 MOST_CELLS = 2000
 _FEWEST_BINS = 20
-
-_Method = Callable[[Activity, InferenceSettings, Progress], Network]
-_METHODS: dict[str, _Method] = {
-    "gml": fit_gml,
-    "map": fit_map,
-    "mle": fit_mle,
-    "nmf": fit_nmf,
-    "gte": fit_gte,
-    "partial-correlation": fit_partial_correlation,
-}
 
 
 def fit_network(
@@ -52,22 +38,24 @@ def fit_networks(
     parts = [activity.of_cells(cells) for activity, cells in zip(activities, chosen, strict=True)]
     networks = []
     with serial_blas():
-        method = _method(settings.method, parts, progress)
+        fit = _fit_of(method_named(settings.method), parts, progress)
         for index, (activity, cells) in enumerate(zip(activities, chosen, strict=True)):
             share = portion(progress, index / len(parts), (index + 1) / len(parts))
-            fitted = method(parts[index], settings, share)
+            fitted = fit(parts[index], settings, share)
             network = _among_all(fitted, cells, activity.raster.shape[1])
             links = called_links(network.link_probability, settings.fdr)
-            notes = _notes(activity, parts[index], network, settings)
+            notes = network.notes + _notes(activity, parts[index], network, settings)
             networks.append(replace(network, links=links, notes=notes))
     return networks
 
 
-def _method(name: str, activities: Sequence[Activity], progress: Progress) -> _Method:
-    if name != "gml-laplace":
-        return _METHODS[name]
+def _fit_of(
+    method: Method, activities: Sequence[Activity], progress: Progress
+) -> Callable[..., Network]:
+    if method.choose_form is None:
+        return method.fit
     progress("Choosing the model's terms", 0.0)
-    return partial(fit_laplace, form=choose_form(activities))
+    return partial(method.fit, form=method.choose_form(activities))
 
 
 def check_cell_count(count: int) -> None:
@@ -130,7 +118,7 @@ def _among_all(network: Network, cells: Ints, count: int) -> Network:
         return whole
 
     share = network.hyperparameters.get("excitatory_share", USUAL_EXCITATORY_SHARE)
-    typed = network.method not in ("gte", "partial-correlation")
+    typed = method_named(network.method).has_types
     return replace(
         network,
         couplings=spread(network.couplings),
@@ -142,6 +130,7 @@ def _among_all(network: Network, cells: Ints, count: int) -> Network:
         standard_errors=spread(network.standard_errors),
         p_excitatory=spread(network.p_excitatory, share if typed else 0.5),
         cell_types=spread(network.cell_types, UNDETERMINED),
+        delays_s=None if network.delays_s is None else spread(network.delays_s),
     )
 
 
@@ -149,6 +138,13 @@ def _notes(
     activity: Activity, fitted: Activity, network: Network, settings: InferenceSettings
 ) -> tuple[str, ...]:
     notes = []
+    method = method_named(settings.method)
+    if ignored := [
+        item.flag
+        for item in options_of(InferenceSettings)
+        if getattr(settings, item.name) != item.default and not method.uses(item.name)
+    ]:
+        notes.append(f"The method {settings.method} ignores {listed(ignored)}.")
     count = fitted.raster.shape[1]
     if idle := int(activity.included_cells.sum()) - count:
         notes.append(

@@ -4,21 +4,19 @@ import re
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, sparse
+from scipy import sparse
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.progress import Progress, silent
 from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
 from napari_gml.inference import binning, check_cell_count
-from napari_gml.model.activity import Activity, Transients
+from napari_gml.inference.methods import method_named
+from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
-from napari_gml.traces.timing import time_events
+from napari_gml.traces.timing import transients_of
 
 MOST_RASTER_CELLS = 2_000_000_000  # bins × cells, a byte each
-# gml-laplace learns how an input unfolds within the most informative bin, so it divides that bin,
-# though not below the jitter of a synaptic response.
-_BINS_PER_INPUT, _SHORTEST_PART_S = 3, 0.003
 _TIME_RANGE = re.compile(r"(\d+\.?\d*|\.\d+)\s*[-–]\s*(\d+\.?\d*|\.\d+)")
 
 
@@ -44,14 +42,7 @@ def chosen_bin(analysis: Analysis, curve: binning.BinCurve) -> float:
     settings = analysis.settings.inference
     if settings.bin_ms is not None:
         return _in_whole_frames(analysis, settings.bin_ms / 1000)
-    if settings.method not in ("gml-laplace", "gte", "partial-correlation"):
-        return curve.best_s
-    if analysis.signals is not None:
-        return float(curve.bins_s[0])  # these methods look within and across frames themselves
-    if settings.method != "gml-laplace":
-        return curve.best_s
-    part = min(curve.best_s, max(curve.best_s / _BINS_PER_INPUT, _SHORTEST_PART_S))
-    return float(curve.bins_s[np.argmin(np.abs(curve.bins_s - part))])
+    return method_named(settings.method).bin_rule(curve, analysis.signals is not None)
 
 
 def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Activity:
@@ -65,11 +56,14 @@ def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Acti
     return Activity(
         raster,
         bin_s,
-        _transients(analysis, bin_s, len(valid)) if timed else None,
+        transients_of(analysis, bin_s, len(valid)) if timed else None,
         valid,
         _included(analysis),
         None if positions is None else positions * (analysis.pixel_size or 1.0),
         module_numbers(analysis.cells.modules),
+        given_types=analysis.cells.given_types,
+        electrodes=module_numbers(analysis.cells.electrodes),
+        stimuli=analysis.stimuli,
     )
 
 
@@ -112,21 +106,6 @@ def module_numbers(names: tuple[str, ...] | None) -> Ints | None:
     numbered = all(name.isdecimal() and len(name) < 4 for name in distinct)
     number = {name: int(name) if numbered else rank for rank, name in enumerate(distinct)}
     return np.array([number.get(name, -1) for name in names])
-
-
-def _transients(analysis: Analysis, bin_s: float, bins: int) -> Transients | None:
-    if analysis.signals is None or analysis.events is None:
-        return None
-    found = time_events(analysis.signals, analysis.events)
-    if len(found.cells) == 0:
-        return None
-    usual = ndimage.median(found.sizes, found.cells, np.arange(len(analysis.cells)))
-    sizes = found.sizes / np.maximum(usual[found.cells], 1e-12)
-    per_frame = 1 / (analysis.signals.fps * bin_s)
-    times = np.minimum(found.frames * per_frame, bins - 1e-3)
-    return Transients(
-        times, found.cells, sizes, float(np.median(found.errors[sizes >= 1])) * per_frame
-    )
 
 
 def _time_step(analysis: Analysis) -> float | None:

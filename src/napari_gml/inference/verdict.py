@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_gml.inference.bursts import burst_spans
+from napari_gml.inference.methods import method_named
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import UNDETERMINED, Network, Verdict
 
@@ -38,7 +39,7 @@ def judge(activity: Activity, network: Network) -> Verdict:
             "Activity between bursts would help most: when all cells fire together, "
             "who drove whom is hard to see."
         )
-    if not directions and network.method != "partial-correlation":
+    if not directions and method_named(network.method).has_directions:
         advice.append("Image at 30 Hz or faster, with a fast indicator, to tell more directions.")
     if not types:
         advice.append("Confirm cell types by staining, or from recorded spikes.")
@@ -49,23 +50,24 @@ def judge(activity: Activity, network: Network) -> Verdict:
 
 def _resolution(activity: Activity, network: Network) -> tuple[bool, bool, str]:
     """Whether time is resolved finely enough for directions and for types, and a sentence."""
-    if network.method == "partial-correlation":
-        return False, False, "Partial correlation gives neither directions nor types."
+    method = method_named(network.method)
+    if not method.has_directions:
+        return False, False, f"{method.strength_name} gives neither directions nor types."
     if activity.bin_s is None:
         resolved = not network.same_bin
         directions, types, subject = resolved, resolved, "The raster's time bin"
     else:
-        lagged = network.method == "gml-laplace" and not network.same_bin  # seen in the data
+        lagged = method.choose_form is not None and not network.same_bin  # seen in the data
         from_spikes = activity.transients is None and not network.same_bin
         directions = lagged or activity.bin_s <= _SLOWEST_FOR_DIRECTIONS_S
         types = lagged or (from_spikes and activity.bin_s <= _SLOWEST_FOR_TYPES_S)
         subject = f"The time step of {activity.bin_s * 1000:.3g} ms ({1 / activity.bin_s:.3g} Hz)"
-    if network.method == "gte":
+    if not method.has_types:
         support = "supports" if directions else "is too slow for"
         return (
             directions,
             False,
-            f"{subject} {support} directions. Transfer entropy gives no types.",
+            f"{subject} {support} directions. {method.strength_name} gives no types.",
         )
     if types:
         return directions, True, f"{subject} supports directions and types."

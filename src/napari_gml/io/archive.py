@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml._utils.arrays import Array, Bools, Floats
+from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml.errors import InputError
 from napari_gml.inference.binning import BinCurve
 from napari_gml.io.archive_rules import ENTRIES, check_headers, check_values
@@ -19,13 +19,13 @@ from napari_gml.io.npz import DAMAGE, entry_names, read_array, read_header, writ
 from napari_gml.io.packing import pack, unpack
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network, Verdict
-from napari_gml.model.recording import Cells, Spikes, SummaryImages
+from napari_gml.model.recording import Cells, Spikes, Stimuli, SummaryImages
 from napari_gml.rois import RoiSet
 from napari_gml.settings import Settings
 from napari_gml.traces.signals import Signals
 from napari_gml.validation.checks import Checks
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_BYTES = 16 * 2**30  # unpacked: nine times an analysis of 1,000 cells × 100,000 frames
 
 _ROIS = "rois."
@@ -44,8 +44,17 @@ _PARTS: dict[str, Any] = {
     "verdict": Verdict | None,
     "checks": Checks | None,
     "notes": dict[str, tuple[str, ...]],
+    "stimuli": Stimuli | None,
+    "version": str,
 }
-_CELL_PARTS: dict[str, Any] = {"positions_px": Floats | None, "modules": tuple[str, ...] | None}
+_CELL_PARTS: dict[str, Any] = {
+    "positions_px": Floats | None,
+    "modules": tuple[str, ...] | None,
+    "given_types": Ints | None,
+    "electrodes": tuple[str, ...] | None,
+    "tiles": bool,
+}
+_VERSION_1_LACKS = {"version": "0.1.0", "tiles": False}  # other additions may be absent
 
 
 def save_analysis(path: str | Path, analysis: Analysis) -> None:
@@ -121,6 +130,7 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Analysis:
     record = json.loads(str(fetch("record")))
     if not isinstance(record, dict):
         raise ValueError("'record' is not a JSON object")
+    record = _VERSION_1_LACKS | record
 
     def parts(hints: dict[str, Any]) -> dict[str, Any]:
         return {name: unpack(hint, record.get(name), name, fetch) for name, hint in hints.items()}

@@ -70,6 +70,7 @@ def edge_table(analysis: Analysis) -> pd.DataFrame:
     ids = np.array(analysis.ids, object)
     modules = np.array(analysis.cells.modules or ("",) * len(ids), object)
     positions, errors = _positions(analysis), network.standard_errors[pairs]
+    delays = np.zeros(len(sources)) if network.delays_s is None else network.delays_s[pairs]
     lengths = np.linalg.norm(positions[targets] - positions[sources], axis=1)
     return pd.DataFrame(
         {
@@ -86,6 +87,7 @@ def edge_table(analysis: Analysis) -> pd.DataFrame:
             "source_type": np.array(network.type_names, object)[sources],
             "source_module": modules[sources],
             "target_module": modules[targets],
+            "delay_ms": np.where(delays > 0, 1000 * delays, np.nan),
         }
     )
 

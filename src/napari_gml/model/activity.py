@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml.model.recording import Stimuli
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,9 @@ class Activity:
     included: Bools | None = None  # per cell; False where the user excluded it
     positions_um: Floats | None = None  # cells × 2
     modules: Ints | None = None  # each cell's stripe number, −1 for none
+    given_types: Ints | None = None  # per cell: +1 or −1 where known beforehand, else 0
+    electrodes: Ints | None = None  # per cell, −1 where unknown
+    stimuli: Stimuli | None = None  # in seconds from the start of the first bin
 
     @property
     def valid_bins(self) -> Bools:
@@ -67,7 +71,12 @@ class Activity:
             timed = timed.where((timed.times >= start) & (timed.times < stop))
             timed = replace(timed, times=timed.times - start)
         valid = None if self.valid is None else self.valid[start:stop]
-        return replace(self, raster=self.raster[start:stop], transients=timed, valid=valid)
+        stimuli = self.stimuli
+        if stimuli is not None and self.bin_s is not None:
+            stimuli = replace(stimuli, times_s=stimuli.times_s - start * self.bin_s)
+        return replace(
+            self, raster=self.raster[start:stop], transients=timed, valid=valid, stimuli=stimuli
+        )
 
     def of_cells(self, cells: Ints) -> "Activity":
         """These cells only, in this order."""
@@ -86,6 +95,8 @@ class Activity:
             included=None if self.included is None else self.included[cells],
             positions_um=None if self.positions_um is None else self.positions_um[cells],
             modules=None if self.modules is None else self.modules[cells],
+            given_types=None if self.given_types is None else self.given_types[cells],
+            electrodes=None if self.electrodes is None else self.electrodes[cells],
         )
 
     def shifted(self, shifts: Ints) -> "Activity":

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml.model.recording import Cells, Spikes, SummaryImages
+from napari_gml._utils.version import VERSION
+from napari_gml.model.recording import Cells, Spikes, Stimuli, SummaryImages
 from napari_gml.settings import Settings
 
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ class Analysis:
     verdict: Verdict | None = None
     checks: Checks | None = None
     notes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # warnings, by step
+    stimuli: Stimuli | None = None
+    version: str = VERSION  # of the napari-gml that made it
 
     @property
     def ids(self) -> tuple[str, ...]:

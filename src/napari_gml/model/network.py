@@ -10,6 +10,14 @@ EXCITATORY, UNDETERMINED, INHIBITORY = 1, 0, -1
 TYPE_NAMES = {EXCITATORY: "excitatory", UNDETERMINED: "undetermined", INHIBITORY: "inhibitory"}
 
 
+@dataclass(frozen=True)
+class Chance:
+    """What the same method finds once each cell is shifted in time by its own amount."""
+
+    links: float
+    typed_cells: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """An inferred network. Matrices are cells × cells; all values are finite."""
@@ -30,6 +38,24 @@ class Network:
     converged: bool = True
     hyperparameters: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    delays_s: Floats | None = None  # from a source's spike to its effect; 0 where not measured
+    types_given: Bools | None = None  # per cell: its type was an input, and is not inferred
+    type_reasons: tuple[str, ...] = ()  # per cell: why it is undetermined, or ""
+    chance: Chance | None = None
+    steps: tuple[str, ...] = ()  # what this fit did, as sentences for the methods paragraph
+
+    @property
+    def chance_statement(self) -> str:
+        """How many of the links chance would give; empty where that was not measured."""
+        if self.chance is None:
+            return ""
+        links, chance = int(self.links.sum()), round(self.chance.links)
+        amount = f"about {chance:,}" if chance else "fewer than 1"
+        if not links:
+            return f"No links were found; chance alone would give {amount}."
+        if chance >= links:
+            return f"Chance alone would give {amount} links: as many as the {links:,} found."
+        return f"Chance alone would give {amount} of the {links:,} links found."
 
     @property
     def type_names(self) -> list[str]:
@@ -52,6 +78,7 @@ class Verdict:
     supports_types: bool
     findings: tuple[str, ...]
     advice: tuple[str, ...]
+    failed_controls: tuple[str, ...] = ()  # a short sentence each, for the dock and the figure
 
     @property
     def lines(self) -> tuple[str, ...]:

@@ -14,6 +14,14 @@ class Cells:
     ids: tuple[str, ...]
     positions_px: Floats | None = None  # cells × (y, x); pixel centres are whole numbers
     modules: tuple[str, ...] | None = None  # "" for a cell in no module
+    given_types: Ints | None = None  # known beforehand: +1 or −1, and 0 where unknown
+    electrodes: tuple[str, ...] | None = None  # of sorted units; "" where unknown
+    tiles: bool = False  # the nodes are the tiles of a grid, not cells
+
+    @property
+    def noun(self) -> str:
+        """What to call one node in a sentence."""
+        return "tile" if self.tiles else "cell"
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -29,6 +37,7 @@ class Movie:
     pixel_size: float | None = None  # µm
     notes: tuple[str, ...] = ()
     close: Callable[[], None] = field(default=lambda: None, repr=False)
+    scan_s: float | None = None  # how much later the last row is read than the first
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,3 +69,14 @@ class Table:
     pixel_size: float | None = None  # µm
     summary: SummaryImages | None = None
     notes: tuple[str, ...] = ()
+    scan_s: float | None = None  # as for a movie; the rows are those of ``summary``
+
+
+@dataclass(frozen=True, eq=False)
+class Stimuli:
+    """One entry per presentation, in order of time."""
+
+    times_s: Floats  # of the onset, on the recording's clock
+    durations_s: Floats  # 0 for a pulse
+    kinds: Ints  # an index into ``names``
+    names: tuple[str, ...]

@@ -8,11 +8,11 @@ from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml.errors import InputError
 from napari_gml.inference.binning import bin_index
 from napari_gml.inference.bursts import BURST_BIN_S, burst_spans
+from napari_gml.inference.methods import method_named
 from napari_gml.inference.raster import activity_of
 from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import EXCITATORY, UNDETERMINED, Network
-from napari_gml.validation.model import GENERATIVE_METHODS
 from napari_gml.validation.structure import (
     DistanceProfile,
     ModuleLinks,
@@ -150,7 +150,7 @@ def _activity_values(rates: Floats, bursts: Bursts, duration_s: float) -> dict[s
 
 def _network_values(network: Network, included: Bools) -> dict[str, float]:
     types, links = network.cell_types[included], network.links
-    signed = network.method in GENERATIVE_METHODS  # the other methods' scores know no excitation
+    signed = method_named(network.method).has_types  # the other methods' scores know no excitation
     return {
         "excitatory_share": _mean(types[types != UNDETERMINED] == EXCITATORY),
         "undetermined_share": _mean(types == UNDETERMINED),

@@ -9,6 +9,7 @@ from napari_gml._utils.options import options_of
 from napari_gml._utils.text import counted, listed
 from napari_gml.figures.layout import has_positions
 from napari_gml.figures.style import has_types, module_names
+from napari_gml.inference.methods import PAPER, method_named
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
 from napari_gml.settings import InferenceSettings
@@ -19,28 +20,15 @@ CITATION = (
     "Inferring structure of cortical neuronal networks from activity data: A statistical physics "
     "approach. PNAS Nexus 4(1), pgae565."
 )
-_PAPER = "Po et al. (2025)"
-_ISING = "by fitting a kinetic Ising model"
-_WITH_PRIORS = ("gml-laplace", "gml", "map")
-_METHODS = {
-    "gml-laplace": f"{_ISING} with a variant of the generalized maximum likelihood (GML) method "
-    f"of {_PAPER}, in which each coupling is integrated over its uncertainty",
-    "gml": f"{_ISING} with the generalized maximum likelihood (GML) method of {_PAPER}",
-    "map": f"{_ISING} by maximum a posteriori estimation, as in {_PAPER}",
-    "mle": f"{_ISING} by maximum likelihood, as in {_PAPER}",
-    "nmf": f"{_ISING} in the naive mean-field approximation, as in {_PAPER}",
-    "gte": "by generalized transfer entropy, which gives neither signs nor cell types",
-    "partial-correlation": "by partial correlation, which gives neither directions nor cell types",
-}
 _LINEAR = (
-    f"with a linearised variant of the generalized maximum likelihood (GML) method of {_PAPER}, "
+    f"with a linearised variant of the generalized maximum likelihood (GML) method of {PAPER}, "
     "in which each coupling is integrated over its uncertainty"
 )
 
 
 def methods_paragraph(analysis: Analysis) -> str:
     sentences = [
-        f"Data were analysed with napari-gml {version('napari-gml')}, which builds on {_PAPER}.",
+        f"Data were analysed with napari-gml {version('napari-gml')}, which builds on {PAPER}.",
         *_recording(analysis),
     ]
     if analysis.signals is not None:
@@ -133,10 +121,11 @@ def _binning(analysis: Analysis) -> Iterator[str]:
 
 def _inference(analysis: Analysis, network: Network) -> Iterator[str]:
     settings = analysis.settings.inference
-    linear = network.method == "gml-laplace" and network.same_bin
-    how = _LINEAR if linear else _METHODS.get(network.method, network.method)
+    method = method_named(network.method)
+    linear = method.choose_form is not None and network.same_bin
+    how = _LINEAR if linear else method.description
     yield f"Effective connectivity was inferred {how}."
-    if network.method in _WITH_PRIORS:
+    if method.uses("link_rate"):
         yield from _priors(analysis)
     if has_types(network) and len(network.input_kernel) > 1:
         yield f"Each cell's input was a weighted sum of the last {len(network.input_kernel)} bins."

@@ -7,9 +7,12 @@ partial step. Fitting the transient's shape turns that into a time.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import parallel_map
+from napari_gml.model.activity import Transients
+from napari_gml.model.analysis import Analysis
 from napari_gml.traces.signals import Signals
 
 _FRAMES = np.arange(-8, 9)  # fitted around each onset
@@ -26,6 +29,22 @@ class EventTimes:
     cells: Ints
     sizes: Floats  # in dF/F
     errors: Floats  # the SD of the time, in frames
+
+
+def transients_of(analysis: Analysis, bin_s: float, bins: int) -> Transients | None:
+    """An analysis's calcium events as inference takes them."""
+    if analysis.signals is None or analysis.events is None:
+        return None
+    found = time_events(analysis.signals, analysis.events)
+    if len(found.cells) == 0:
+        return None
+    usual = ndimage.median(found.sizes, found.cells, np.arange(len(analysis.cells)))
+    sizes = found.sizes / np.maximum(usual[found.cells], 1e-12)
+    per_frame = 1 / (analysis.signals.fps * bin_s)
+    times = np.minimum(found.frames * per_frame, bins - 1e-3)
+    return Transients(
+        times, found.cells, sizes, float(np.median(found.errors[sizes >= 1])) * per_frame
+    )
 
 
 def time_events(signals: Signals, events: Bools) -> EventTimes:

@@ -8,13 +8,13 @@ from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.errors import InputError
 from napari_gml.inference import fit_network
 from napari_gml.inference.bursts import burst_spans
+from napari_gml.inference.methods import method_named
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 from napari_gml.validation import controls, covariance, prediction
 from napari_gml.validation.controls import Halves, ShiftControl
 from napari_gml.validation.covariance import MonteCarlo
-from napari_gml.validation.model import GENERATIVE_METHODS
 from napari_gml.validation.outcome import CheckResult
 from napari_gml.validation.prediction import HeldOut
 
@@ -105,7 +105,7 @@ def _no_model(name: str, method: str) -> CheckResult:
 def _simulate(
     activity: Activity, network: Network, seed: int, progress: Progress
 ) -> tuple[MonteCarlo | None, tuple[CheckResult, ...]]:
-    if network.method not in GENERATIVE_METHODS:
+    if method_named(network.method).generative_model is None:
         return None, tuple(_no_model(name, network.method) for name in covariance.NAMES)
     steps = max(int(activity.valid_bins.sum()), _LEAST_STEPS)
     simulation = covariance.monte_carlo(activity, network, steps, seed, progress)
@@ -127,7 +127,7 @@ def _split(
         names = prediction.NAME, controls.HALVES_NAME
         return None, None, tuple(CheckResult(name, None, reason) for name in names)
     agreement = controls.agreement(first, second, activity.included_cells)
-    if settings.method not in GENERATIVE_METHODS:
+    if method_named(settings.method).generative_model is None:
         return None, agreement, (_no_model(prediction.NAME, settings.method), agreement.result)
     held_out = prediction.held_out(parts, (first, second), portion(progress, 0.7, 1.0))
     return held_out, agreement, (held_out.result, agreement.result)

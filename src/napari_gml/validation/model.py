@@ -13,12 +13,11 @@ from scipy.special import expit, logit
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, silent
+from napari_gml.inference.methods import method_named
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.validation.regressors import BIAS, OWN, TERMS, Regressors, Sample
 
-ISING_METHODS = ("gml", "map", "mle", "nmf")
-GENERATIVE_METHODS = ("gml-laplace", *ISING_METHODS)
 _RIDGE = 0.1  # a prior SD of 3 in log-odds: it only keeps terms finite that no event pins down
 _MOST_NEWTON_STEPS = 50
 
@@ -45,7 +44,7 @@ def generative_model(
     weights = 4 * network.couplings.astype(float)
     own = weights.diagonal().copy()
     np.fill_diagonal(weights, 0)
-    if network.method not in ISING_METHODS:
+    if method_named(network.method).generative_model != "ising":
         return refit(Regressors(activity, network.input_kernel), weights, progress)
     terms = np.zeros((len(weights), TERMS))
     terms[:, BIAS] = 2 * (network.fields - network.couplings.sum(axis=1))

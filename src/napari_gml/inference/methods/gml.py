@@ -1,4 +1,4 @@
-"""`gml`, the published nested EM, and `map`, which is its first round.
+"""`gml`, the published nested EM.
 
 The outer E-step moves J and H to the peak of their posterior. The outer M-step is an EM of its
 own, between the posteriors of links and types and the hyperparameters.
@@ -11,6 +11,7 @@ import numpy as np
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.inference.calls import network_of
+from napari_gml.inference.methods import PAPER, PRIOR_SETTINGS, Method
 from napari_gml.inference.methods.mle import RIDGE, ridge_fit
 from napari_gml.inference.priors import SIGNS, LinkPrior, StrengthPrior, TypePrior
 from napari_gml.inference.solver.design import Design, ising_parameters
@@ -22,7 +23,7 @@ from napari_gml.settings import InferenceSettings
 
 _FIRST_RIDGE = 1.0  # on 4 J: keeps pairs with no finite estimate from starting out as links
 _INNER_ROUNDS = 50
-_PEAK_STEPS = 25
+PEAK_STEPS = 25
 _TOLERANCE = 1e-3  # on each coupling
 _TINY = 1e-6  # |J| is kept above this inside logarithms
 _LEAST_FIELD_VARIANCE = 0.01  # at a peak estimate, v_H would otherwise collapse to 0
@@ -42,16 +43,8 @@ def fit_gml(activity: Activity, settings: InferenceSettings, progress: Progress)
     model.learn()
     # The links are now decided, so ε can return to the exact zero that it stood in for.
     absent = model.links.pairs & (model.posterior.link_score <= 0)
-    model.climb(_PEAK_STEPS, portion(progress, 1.0, 1.0), absent)
+    model.climb(PEAK_STEPS, portion(progress, 1.0, 1.0), absent)
     return model.network("gml", converged)
-
-
-def fit_map(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
-    model = Model(activity, settings, portion(progress, 0.0, 0.5))
-    model.learn()
-    converged = model.climb(_PEAK_STEPS, portion(progress, 0.5, 1.0))
-    model.weigh()
-    return model.network("map", converged)
 
 
 class Model:
@@ -182,3 +175,11 @@ def _null_variance(estimates: Floats, errors: Floats) -> float:
     many = len(estimates) >= FEWEST_PAIRS_FOR_NULL
     typical = np.median(estimates**2) / _MEDIAN_CHI_SQUARED if many else 0.0
     return float(max(1.5 * np.mean(errors**2), typical))
+
+
+METHOD = Method(
+    fit_gml,
+    "by fitting a kinetic Ising model with the generalized maximum likelihood (GML) method "
+    f"of {PAPER}",
+    PRIOR_SETTINGS | {"null_variance", "field_mean", "field_variance"},
+)

@@ -9,6 +9,7 @@ from scipy.special import xlogy
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.progress import Progress, silent
 from napari_gml.inference.bursts import burst_spans
+from napari_gml.inference.methods import Method, one_frame_for_traces
 from napari_gml.inference.solver.design import filtered
 from napari_gml.inference.two_groups import from_scores
 from napari_gml.model.activity import Activity
@@ -53,3 +54,14 @@ def transfer_entropy(events: sparse.csr_array, used: Bools, progress: Progress =
 def _fit(fired: Floats, quiet: Floats) -> Floats:
     """The log-likelihood of two counts at their own ratio."""
     return xlogy(fired, fired) + xlogy(quiet, quiet) - xlogy(fired + quiet, fired + quiet)
+
+
+METHOD = Method(
+    fit_gte,
+    "by generalized transfer entropy, which gives neither signs nor cell types",
+    bin_rule=one_frame_for_traces,
+    strength_name="Transfer entropy",
+    has_signs=False,
+    has_types=False,
+    generative_model=None,
+)

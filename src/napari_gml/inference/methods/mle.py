@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gml._utils.progress import Progress
+from napari_gml.inference.methods import PAPER, TYPE_SETTINGS, Method
 from napari_gml.inference.solver.design import Design, ising_parameters
 from napari_gml.inference.solver.logistic import Penalty, Regression, regress
 from napari_gml.inference.two_groups import from_estimates
@@ -27,3 +28,8 @@ def fit_mle(activity: Activity, settings: InferenceSettings, progress: Progress)
     errors = np.sqrt(fit.variances[:, :-1]) / 4
     network = from_estimates("mle", *ising_parameters(fit.weights), errors, settings)
     return replace(network, converged=fit.converged)
+
+
+METHOD = Method(
+    fit_mle, f"by fitting a kinetic Ising model by maximum likelihood, as in {PAPER}", TYPE_SETTINGS
+)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_gml._utils.progress import Progress
+from napari_gml.inference.methods import PAPER, TYPE_SETTINGS, Method
 from napari_gml.inference.solver.design import delayed
 from napari_gml.inference.two_groups import from_estimates
 from napari_gml.model.activity import Activity
@@ -27,3 +28,10 @@ def fit_nmf(activity: Activity, settings: InferenceSettings, progress: Progress)
     fields = np.arctanh(2 * rates - 1) - couplings @ (2 * past_rates - 1)
     errors = np.sqrt(np.diag(inverse) / (len(bins) * spread[:, None]))
     return from_estimates("nmf", couplings, fields, errors, settings)
+
+
+METHOD = Method(
+    fit_nmf,
+    f"by fitting a kinetic Ising model in the naive mean-field approximation, as in {PAPER}",
+    TYPE_SETTINGS,
+)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.progress import Progress
+from napari_gml.inference.methods import Method, one_frame_for_traces
 from napari_gml.inference.solver.design import filtered
 from napari_gml.inference.two_groups import from_scores
 from napari_gml.model.activity import Activity
@@ -42,3 +43,15 @@ def partial_correlation(rises: sparse.csr_array) -> Floats:
     precision = np.linalg.inv(covariance + ridge * np.eye(len(means)))
     scale = np.sqrt(np.diag(precision))
     return -(precision + precision.T) / 2 / np.outer(scale, scale)
+
+
+METHOD = Method(
+    fit_partial_correlation,
+    "by partial correlation, which gives neither directions nor cell types",
+    bin_rule=one_frame_for_traces,
+    strength_name="Partial correlation",
+    has_directions=False,
+    has_types=False,
+    generative_model=None,
+    uses_event_times=True,
+)

@@ -1,0 +1,22 @@
+"""`map`: the posterior peak under the priors of the first round of `gml`."""
+
+from napari_gml._utils.progress import Progress, portion
+from napari_gml.inference.methods import PAPER, Method, gml
+from napari_gml.model.activity import Activity
+from napari_gml.model.network import Network
+from napari_gml.settings import InferenceSettings
+
+
+def fit_map(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
+    model = gml.Model(activity, settings, portion(progress, 0.0, 0.5))
+    model.learn()
+    converged = model.climb(gml.PEAK_STEPS, portion(progress, 0.5, 1.0))
+    model.weigh()
+    return model.network("map", converged)
+
+
+METHOD = Method(
+    fit_map,
+    f"by fitting a kinetic Ising model by maximum a posteriori estimation, as in {PAPER}",
+    gml.METHOD.settings - {"max_iterations"},
+)
