@@ -9,14 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from napari_gml._utils.arrays import Floats
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.model.activity import Activity
 from napari_gml.settings import InferenceSettings
 
 SIGNS = np.array([1.0, -1.0])
 USUAL_EXCITATORY_SHARE = 0.8  # of cortical neurons
-_HIGHEST_CHANCE = 0.9  # no prior may call a link by itself for certain
+_MAX_LINK_PRIOR = 0.9  # no prior may call a link by itself for certain
 _USUAL_LINK_RATE = 0.05
+_LOG_ZERO = -700.0  # finite, so that differences of logarithms stay defined
 # Weak priors that matter only when there are too few cells to learn from.
 _SHARE_PSEUDO_CELLS = 10.0
 _STRENGTH_PSEUDO_LINKS = 2.0
@@ -26,7 +27,7 @@ _LINK_PRIOR_PRECISION = 0.5
 class LinkPrior:
     """The chance of a link, rate · θ^(modules crossed) · exp(−distance / decay length).
 
-    Given ``kinship``, a positive measure of each pair's common partners, the chance is also
+    Given ``shared_neighbours``, a positive measure for each pair, the chance is also
     multiplied by a learnt power of it: neurons with common partners are more often linked.
     """
 
@@ -34,7 +35,10 @@ class LinkPrior:
     _USUAL = np.array([np.log(_USUAL_LINK_RATE), 0.0, 0.0])
 
     def __init__(
-        self, activity: Activity, settings: InferenceSettings, kinship: Floats | None = None
+        self,
+        activity: Activity,
+        settings: InferenceSettings,
+        shared_neighbours: Floats | None = None,
     ) -> None:
         count = activity.raster.shape[1]
         self.pairs = ~np.eye(count, dtype=bool)
@@ -45,15 +49,17 @@ class LinkPrior:
             self.module_term = settings.module_factor**crossed
         distances, self.mean_distance = _relative_distances(activity, count)
         one = np.ones((count, count))
-        self.terms = np.stack([one, -distances, np.log(one if kinship is None else kinship)])
+        learns_power = shared_neighbours is not None
+        neighbours = one if shared_neighbours is None else shared_neighbours
+        self.terms = np.stack([one, -distances, np.log(neighbours)])
         learns_decay = settings.decay_length is None and self.mean_distance > 0
-        self.learns = np.array([settings.link_rate is None, learns_decay, kinship is not None])
+        self.learns = np.array([settings.link_rate is None, learns_decay, learns_power])
         decay = self.mean_distance / settings.decay_length if settings.decay_length else 0.0
         self.values = np.array([np.log(settings.link_rate or _USUAL_LINK_RATE), decay, 0.0])
 
     def chances(self) -> Floats:
         chances = self.module_term * np.exp(np.tensordot(self.values, self.terms, 1))
-        return np.clip(chances, 1e-12, _HIGHEST_CHANCE)
+        return np.clip(chances, 1e-12, _MAX_LINK_PRIOR)
 
     def update(self, link_probability: Floats) -> None:
         """One Fisher-scoring step towards the expected links."""
@@ -91,7 +97,7 @@ def _relative_distances(activity: Activity, count: int) -> tuple[Floats, float]:
 class StrengthPrior:
     """|J| of a link is log-normal, with a mean and variance of ln |J| for each type.
 
-    The medians stay above ``least``. Without that floor, and with no real links, the link
+    The medians stay above ``min_medians``. Without that floor, and with no real links, the link
     component shrinks onto the null and then calls every pair.
     """
 
@@ -108,14 +114,14 @@ class StrengthPrior:
         self.first_means = self.means
         self.variances = _unless(self.fixed_variances, np.full(2, self._FIRST_VARIANCE))
 
-    def update(self, moments: Floats, least: Floats) -> None:
+    def update(self, moments: Floats, min_medians: Floats) -> None:
         """Take each type's expected count of links, and sums of ln |J| − mean and its square."""
         links, sums, squares = moments
         total = links + _STRENGTH_PSEUDO_LINKS
         means = (
             self.means + (sums + _STRENGTH_PSEUDO_LINKS * (self.first_means - self.means)) / total
         )
-        means = _unless(self.fixed_means, np.maximum(means, np.log(least)))
+        means = _unless(self.fixed_means, np.maximum(means, np.log(min_medians)))
         shift = means - self.means
         scatter = squares - 2 * shift * sums + links * shift**2
         variances = (scatter + _STRENGTH_PSEUDO_LINKS * self._FIRST_VARIANCE) / total
@@ -140,7 +146,7 @@ class Posterior:
 
     log_links: Floats  # 2 × targets × sources: ln P(a link of this sign)
     log_absent: Floats  # targets × sources: ln P(no link)
-    classes: Floats  # 2 × reaches × cells: P(this type and reach)
+    classes: Floats  # 2 × out-degree classes × cells: P(this type and class)
     type_evidence: Floats  # per cell: ln Bayes factor of excitatory over inhibitory
 
     @property
@@ -159,24 +165,35 @@ class Posterior:
 class TypePrior:
     """A cell is excitatory with the chance γ, and all its links have its sign.
 
-    With several ``reaches``, each cell also has one of these factors on its chance of outputs.
+    ``given_types`` (+1, −1, or 0 for unknown) fixes the signs of cells that are known beforehand.
+    With several ``out_degrees``, each cell also has one of these factors on its chance of outputs.
     """
 
-    def __init__(self, settings: InferenceSettings, reaches: tuple[float, ...] = (1.0,)) -> None:
+    def __init__(
+        self,
+        settings: InferenceSettings,
+        given_types: Ints | None = None,
+        out_degrees: tuple[float, ...] = (1.0,),
+    ) -> None:
+        self.given_types = given_types
         self.learns = settings.excitatory_share is None
         self.share = settings.excitatory_share or USUAL_EXCITATORY_SHARE
-        self.reaches = np.array(reaches)
-        self.reach_shares = np.full(len(reaches), 1 / len(reaches))
+        self.out_degrees = np.array(out_degrees)
+        self.degree_shares = np.full(len(out_degrees), 1 / len(out_degrees))
 
     def posterior(self, log_ratios: Floats, chances: Floats) -> Posterior:
         """Combine the priors with ln p(data | link of each sign) / p(data | no link)."""
-        chances = np.minimum(self.reaches[:, None, None] * chances, _HIGHEST_CHANCE)
+        chances = np.minimum(self.out_degrees[:, None, None] * chances, _MAX_LINK_PRIOR)
         log_chance, log_none = np.log(chances), np.log1p(-chances)
         diagonal = np.arange(log_ratios.shape[1])
-        log_chance[:, diagonal, diagonal], log_none[:, diagonal, diagonal] = -700.0, 0.0
+        log_chance[:, diagonal, diagonal], log_none[:, diagonal, diagonal] = _LOG_ZERO, 0.0
         totals = np.logaddexp(log_none, log_chance + log_ratios[:, None])
-        evidence = totals.sum(axis=2) + np.log(self.reach_shares)[:, None]
+        evidence = totals.sum(axis=2) + np.log(self.degree_shares)[:, None]
         classes = evidence + np.log([self.share, 1 - self.share])[:, None, None]
+        if self.given_types is not None:
+            # The wrong sign must lose by more than any evidence could make up.
+            ruled_out = SIGNS[:, None, None] * self.given_types < 0
+            classes = np.where(ruled_out, classes.min(axis=(0, 1)) + _LOG_ZERO, classes)
         classes -= log_sum(classes.reshape(-1, len(diagonal)), 0)
         given = classes[:, :, None, :] - totals
         by_type = log_sum(evidence, 1)
@@ -189,8 +206,10 @@ class TypePrior:
 
     def update(self, posterior: Posterior) -> None:
         counts = posterior.classes.sum(axis=2)
-        self.reach_shares = (counts.sum(axis=0) + 1) / (counts.sum() + len(self.reaches))
+        self.degree_shares = (counts.sum(axis=0) + 1) / (counts.sum() + len(self.out_degrees))
         if self.learns:
+            if self.given_types is not None:  # a marker picks one type, so these are no sample
+                counts = posterior.classes[:, :, self.given_types == 0].sum(axis=2)
             usual = _SHARE_PSEUDO_CELLS * USUAL_EXCITATORY_SHARE
             self.share = float((counts[0].sum() + usual) / (counts.sum() + _SHARE_PSEUDO_CELLS))
 

@@ -24,8 +24,6 @@ _MOST_RESTING = 0.1  # of a cell's bins
 class LaggedEvidence:
     """A logistic fit per target, with standard errors from its Hessian."""
 
-    kinship = None
-
     def __init__(self, activity: Activity, form: Form, progress: Progress) -> None:
         events, lags = activity.events, len(form.kernel)
         count = events.shape[1]

@@ -18,8 +18,8 @@ from napari_gml.settings import InferenceSettings
 
 # A cell has the usual chance of outputs, or next to none. Without that second kind, a cell
 # whose targets are out of view would pass for inhibitory, since inhibition is the harder to see.
-_REACHES = (0.1, 1.0)
-_LEAST_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
+_OUT_DEGREES = (0.1, 1.0)
+_MIN_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
 _TOLERANCE = 5e-3  # summed change of link probabilities in a round, per link
 # The log-normal is a sum of Gaussians at these many SDs of ln |J|, each _NODE_WIDTH SDs wide.
 _NODE_WIDTH = 0.5
@@ -73,10 +73,6 @@ class Evidence(Protocol):
     def strong(self) -> Floats:
         """A first guess at the strength of an excitatory and of an inhibitory link."""
 
-    @property
-    def kinship(self) -> Floats | None:
-        """Each pair's common partners, for `LinkPrior`."""
-
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
@@ -87,17 +83,25 @@ class Mixture:
 
 
 def fit_mixture(
-    evidence: Evidence, activity: Activity, settings: InferenceSettings, progress: Progress
+    evidence: Evidence,
+    activity: Activity,
+    settings: InferenceSettings,
+    progress: Progress,
+    shared_neighbours: Floats | None = None,
 ) -> Mixture:
-    links, types = LinkPrior(activity, settings, evidence.kinship), TypePrior(settings, _REACHES)
+    """EM over links, types and the priors' parameters; ``shared_neighbours`` is `LinkPrior`'s."""
+    if shared_neighbours is None:
+        shared_neighbours = getattr(evidence, "kinship", None)
+    links = LinkPrior(activity, settings, shared_neighbours)
+    types = TypePrior(settings, activity.given_types, _OUT_DEGREES)
     strengths = StrengthPrior(
-        np.maximum(evidence.strong, _LEAST_STRENGTHS * evidence.resolution), settings
+        np.maximum(evidence.strong, _MIN_STRENGTHS * evidence.resolution), settings
     )
     odds = np.array([types.share, 1 - types.share])[:, None, None] * links.chances()
     before = np.zeros(links.pairs.shape)
     converged = False
     for done in range(settings.max_iterations):
-        progress("Weighing links and types", 1 - 0.9**done)
+        progress("Inferring links and types", 1 - 0.9**done)
         slab = Slab.of(strengths)
         log_ratios, means, nodes, squares = _integrate_all(evidence, slab, odds)
         posterior = types.posterior(log_ratios, links.chances())
@@ -113,7 +117,7 @@ def fit_mixture(
         terms = (1, nodes * spreads[:, None, None], squares * strengths.variances[:, None, None])
         moments = np.array([(signed * term).sum(axis=(1, 2)) for term in terms])
         evidence.learn_null((1 - linked) * links.pairs)
-        strengths.update(moments, _LEAST_STRENGTHS * evidence.resolution)
+        strengths.update(moments, _MIN_STRENGTHS * evidence.resolution)
         links.update(linked)
         types.update(posterior)
     learnt = links.described() | types.described() | strengths.described()
