@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_gml.errors import InputError
+from napari_gml.io.formats import TEXT_SETTINGS, Format, first_format
 from napari_gml.io.tables.body import has_numbers
 from napari_gml.io.tables.layout import table_from_sheet
 from napari_gml.io.tables.npy import read_npy
@@ -20,26 +21,33 @@ __all__ = ["find_column", "parse_names", "parse_numbers", "read_records", "read_
 
 
 def read_table(path: str | Path, settings: RecordingSettings, *, neuropil: float = 0.0) -> Table:
-    """Read a file or a suite2p folder; ``neuropil`` is the share of suite2p's Fneu to subtract."""
+    """Read a file or a folder; ``neuropil`` is the share of suite2p's Fneu to subtract."""
     path = Path(path)
+    found = export_format(path, settings) or plain_format(path, settings)
+    return read_as(found, path, settings, neuropil)
+
+
+def export_format(path: Path, settings: RecordingSettings) -> Format | None:
     with reading(path):
-        return replace(_read(path, settings, neuropil), source=str(path))
+        return first_format(EXPORTS, path, settings)
 
 
-def _read(path: Path, settings: RecordingSettings, neuropil: float) -> Table:
-    suffix = path.suffix.lower()
-    if path.is_dir() or is_suite2p_file(path):
-        return read_suite2p(path if path.is_dir() else path.parent, settings, neuropil)
-    if suffix == ".npy":
-        return table_from_matrix(read_npy(path), path.name, settings)
-    if suffix == ".mat" or is_hdf5(path):
-        return read_variables(path, settings)
-    if suffix == ".npz":
+def plain_format(path: Path, settings: RecordingSettings) -> Format:
+    if path.suffix.lower() == ".npz":
         raise InputError(
             f"{path.name} is not a recording. Open a saved analysis with 'napari-gml report' or "
             "by dropping it on napari; save traces as .npy or CSV."
         )
-    return _read_rows(path, settings)
+    with reading(path):
+        return _SUITE2P if path.is_dir() else first_format(_PLAIN, path, settings) or _TEXT
+
+
+def read_as(found: Format, path: Path, settings: RecordingSettings, neuropil: float) -> Table:
+    more = {"neuropil": neuropil} if "neuropil" in found.settings else {}
+    with reading(path):
+        table = found.read(path, settings, **more)
+    assert isinstance(table, Table)
+    return replace(table, source=str(path))
 
 
 def _read_rows(path: Path, settings: RecordingSettings) -> Table:
@@ -53,3 +61,31 @@ def _read_rows(path: Path, settings: RecordingSettings) -> Table:
     if header_row is not None:
         return read_spikes(sheet, header_row, settings)
     return table_from_sheet(sheet, settings)
+
+
+def _read_npy(path: Path, settings: RecordingSettings) -> Table:
+    return table_from_matrix(read_npy(path), path.name, settings)
+
+
+_SUITE2P = Format(
+    "suite2p's output",
+    lambda path, settings, neuropil: read_suite2p(
+        path if path.is_dir() else path.parent, settings, neuropil
+    ),
+    has_marks=lambda path, _: (
+        is_suite2p_file(path)
+        or any((path / inner / "F.npy").exists() for inner in ("", "plane0", "suite2p/plane0"))
+    ),
+    settings=frozenset({"plane", "neuropil"}),
+)
+EXPORTS = (_SUITE2P,)
+_PLAIN = (
+    Format("a NumPy array", _read_npy, (".npy",), settings=frozenset({"cells_in"})),
+    Format(
+        "MATLAB or HDF5",
+        read_variables,
+        has_marks=lambda path, _: path.suffix.lower() == ".mat" or is_hdf5(path),
+        settings=frozenset({"cells_in", "dataset"}),
+    ),
+)
+_TEXT = Format("a table", _read_rows, settings=TEXT_SETTINGS | {"cells_in", "dataset"})

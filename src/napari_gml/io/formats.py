@@ -1,0 +1,107 @@
+"""The formats of recordings: one record each says how it is recognised and read.
+
+To add one, write a file that holds its `Format`, and list that in `napari_gml.io.tables.EXPORTS`
+or in `napari_gml.io.movies.FORMATS`.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from napari_gml._utils.text import listed
+from napari_gml.errors import InputError
+from napari_gml.model.recording import Movie, Table
+from napari_gml.settings import RecordingSettings, Settings, all_options
+
+# The settings that only some formats use. A record names those of them that it does.
+PICKS = frozenset({"channel", "stage_position", "plane"})
+TEXT_SETTINGS = frozenset({"decimal", "encoding"})
+_FORMAT_SETTINGS = PICKS | TEXT_SETTINGS | {"axes", "interleaved", "dataset", "cells_in"}
+_PIXEL_SETTINGS = {"rois", "grid", "grid_region", "detect", "cell_diameter"}
+_PIXEL_SETTINGS |= {"motion_correction", "camera_offset", "neuropil"}
+
+
+@dataclass(frozen=True)
+class Format:
+    """All that the rest of the package knows about a format."""
+
+    name: str  # as in a sentence: "a TIFF movie", "suite2p's output"
+    # Takes the path and the `RecordingSettings`; also ``neuropil=`` if that is among its settings.
+    read: Callable[..., Movie | Table]
+    suffixes: tuple[str, ...] = ()  # in lower case; none for a folder, or for a file of any name
+    # Looks inside a path that has one of the suffixes. It must be quick, and read no values.
+    has_marks: Callable[[Path, RecordingSettings], bool] | None = None
+    settings: frozenset[str] = frozenset()
+
+    def recognises(self, path: Path, settings: RecordingSettings) -> bool:
+        if self.suffixes and path.suffix.lower() not in self.suffixes:
+            return False
+        return self.has_marks is None or self.has_marks(path, settings)
+
+
+def first_format(
+    formats: Iterable[Format], path: Path, settings: RecordingSettings
+) -> Format | None:
+    return next((each for each in formats if each.recognises(path, settings)), None)
+
+
+def format_of(path: Path, settings: RecordingSettings) -> tuple[Format, bool]:
+    """The format of a file or folder, and whether it is a movie.
+
+    HDF5, MAT, Zarr and folders may hold either. A program's export is known by its own marks and
+    comes first, so that its footprints or waveforms are not taken for frames.
+    """
+    from napari_gml.io import movies, tables
+
+    if not path.exists():
+        raise InputError(f"There is no file or folder {path}. Check the path.")
+    if export := tables.export_format(path, settings):
+        return export, False
+    if movies.is_movie(path, settings):
+        known = first_format(getattr(movies, "FORMATS", ()), path, settings)
+        return known or Format("a movie", movies.open_movie, settings=_MOVIE_SETTINGS), True
+    return tables.plain_format(path, settings), False
+
+
+_MOVIE_SETTINGS = PICKS | {"axes", "interleaved", "dataset"}
+
+
+def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
+    """Open a movie or read a table, with a note on each given setting that it has no use for."""
+    from napari_gml.io import movies, tables
+
+    path = Path(path)
+    found, is_movie = format_of(path, settings.recording)
+    recording: Movie | Table
+    if is_movie:
+        recording = movies.open_movie(path, settings.recording)
+    else:
+        recording = tables.read_as(found, path, settings.recording, settings.extraction.neuropil)
+    return replace(recording, notes=recording.notes + _unused(found, recording, settings))
+
+
+def _unused(found: Format, recording: Movie | Table, settings: Settings) -> tuple[str, ...]:
+    groups = all_options()
+    unused, holds = set(_FORMAT_SETTINGS), "a movie"
+    if isinstance(recording, Table):
+        unused, holds = unused | _PIXEL_SETTINGS, "traces"
+        if recording.values is None or recording.values.dtype.kind == "b":
+            unused |= {"scan_ms", *(o.name for o in groups["traces"] + groups["events"])}
+            holds = "events"
+        if recording.spikes is not None:
+            unused, holds = unused | {"fps"}, "spike times"
+    if settings.rois.positions or settings.inference.stimuli or settings.inference.types:
+        unused -= TEXT_SETTINGS  # those tables are read with them too
+    given = settings.values()
+    flags = [
+        option.flag
+        for options in groups.values()
+        for option in options
+        if option.name in unused - found.settings and given[option.name] != option.default
+    ]
+    if not flags:
+        return ()
+    return (
+        f"{listed(flags)} {'has' if len(flags) == 1 else 'have'} no effect on "
+        f"{Path(recording.source).name}, which holds {holds} ({found.name}).",
+    )
