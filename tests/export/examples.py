@@ -92,7 +92,15 @@ def movie_analysis():
         summary=SummaryImages(mean, 2 * mean),
         raw_traces=raw,
         signals=Signals(
-            dff, events.astype("f4"), np.full(5, 0.03), np.full(5, 0.8), np.full(5, 0.02), 10.0
+            dff,
+            events.astype("f4"),
+            np.full(5, 0.03),
+            np.full(5, 0.8),
+            np.full(5, 0.02),
+            10.0,
+            rise_s=np.full(5, 0.05),
+            shared_light=np.linspace(0, 0.2, 5),
+            empty=np.zeros(5, bool),
         ),
         events=events,
         bin_curve=BinCurve(np.array([0.1, 0.2, 0.4]), np.array([1.0, 3.0, 2.0])),

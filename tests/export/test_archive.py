@@ -13,6 +13,7 @@ from napari_gml.errors import InputError
 from napari_gml.io import archive
 from napari_gml.io.archive import load_analysis, save_analysis
 from napari_gml.io.archive_rules import ENTRIES
+from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import Settings
 from tests.export import examples
@@ -67,6 +68,13 @@ def test_a_real_analysis_reopens_and_reruns_to_the_same_result(tmp_path):
     reopened = load_analysis(tmp_path)
     assert_same(reopened, analysis)
     assert_same(pipeline.finish(reopened, reopened.settings).network, analysis.network)
+
+
+def test_rois_alone_can_be_saved(tmp_path):
+    whole = examples.movie_analysis()
+    drawn = Analysis(Settings(), whole.cells, whole.source, whole.rois, whole.summary)
+    save_analysis(tmp_path / "a.npz", drawn)
+    assert_same(load_analysis(tmp_path / "a.npz"), drawn)
 
 
 def test_any_id_comes_back(tmp_path):

@@ -64,6 +64,7 @@ def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Acti
         given_types=analysis.cells.given_types,
         electrodes=module_numbers(analysis.cells.electrodes),
         stimuli=analysis.stimuli,
+        tiles=analysis.cells.tiles,
     )
 
 

@@ -45,6 +45,9 @@ ENTRIES: dict[str, tuple[str, tuple[str, ...]]] = {
     "signals.noise": ("number", ("cells",)),
     "signals.decay_s": ("number", ("cells",)),
     "signals.deconvolved_noise": ("number", ("cells",)),
+    "signals.rise_s": ("number", ("cells",)),
+    "signals.shared_light": ("number", ("cells",)),
+    "signals.empty": ("boolean", ("cells",)),
     "spikes.times_s": ("number", ("spikes",)),
     "spikes.cell_index": ("integer", ("spikes",)),
     "bin_curve.bins_s": ("number", ("bin widths",)),
@@ -89,8 +92,10 @@ def check_values(analysis: Analysis) -> None:
         _check_spikes(analysis.spikes, len(cells))
     else:
         has_frames = analysis.raw_traces is not None or analysis.events is not None
-        _require(has_frames, "it has no traces, events or spikes")
-        _require(analysis.fps is not None, "it has frames but no frame rate")
+        _require(
+            has_frames or analysis.rois is not None, "it has no ROIs, traces, events or spikes"
+        )
+        _require(not has_frames or analysis.fps is not None, "it has frames but no frame rate")
     if analysis.network is not None:
         _check_network(analysis.network)
 

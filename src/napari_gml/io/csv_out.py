@@ -51,7 +51,7 @@ def neuron_table(analysis: Analysis) -> pd.DataFrame:
         }
     scale = analysis.pixel_size or np.nan
     columns |= {
-        "event_rate_hz": counts / analysis.duration_s,
+        "event_rate_hz": counts / (analysis.duration_s or np.nan),
         "y_um": y_px * scale,
         "x_um": x_px * scale,
     }

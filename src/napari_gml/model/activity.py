@@ -37,6 +37,7 @@ class Activity:
     given_types: Ints | None = None  # per cell: +1 or −1 where known beforehand, else 0
     electrodes: Ints | None = None  # per cell, −1 where unknown
     stimuli: Stimuli | None = None  # in seconds from the start of the first bin
+    tiles: bool = False  # the nodes are the tiles of a grid
 
     @property
     def valid_bins(self) -> Bools:

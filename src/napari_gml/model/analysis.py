@@ -64,8 +64,18 @@ class Analysis:
         if self.spikes is not None:
             return self.spikes.duration_s
         frames = self.events if self.events is not None else self.raw_traces
-        assert frames is not None and self.fps is not None
-        return len(frames) / self.fps
+        return 0.0 if frames is None or self.fps is None else len(frames) / self.fps
+
+    @property
+    def empty(self) -> Bools:
+        """Per cell: a tile with no activity of its own, or an ROI that copies another."""
+        found = None if self.signals is None else self.signals.empty
+        return np.zeros(len(self.cells), bool) if found is None else found
+
+    @property
+    def shared_light(self) -> Floats | None:
+        """Per cell, the share of its signal that came from others; None if not measured."""
+        return None if self.signals is None else self.signals.shared_light
 
     @property
     def event_counts(self) -> Ints:

@@ -37,7 +37,27 @@ class RoiSet:
             (coordinates(pixels, self.shape) if len(pixels) else outline).mean(axis=0)
             for pixels, outline in zip(self.pixels, self.outlines, strict=True)
         ]
-        return Cells(self.ids, np.array(centres, float).reshape(-1, 2), self.modules)
+        return Cells(
+            self.ids, np.array(centres, float).reshape(-1, 2), self.modules, tiles=self.is_grid
+        )
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether the ROIs are rectangles that lie side by side, wherever they came from."""
+        spans = set()
+        for pixels in filter(len, self.pixels):
+            points = coordinates(pixels, self.shape)
+            low, high = points.min(axis=0), points.max(axis=0) + 1
+            if np.prod(high - low) != len(pixels):
+                return False
+            spans.add((*low.tolist(), *high.tolist()))
+        starts = {(top, left) for top, left, _, _ in spans}
+        ends = {(bottom, right) for _, _, bottom, right in spans}
+        touching = sum(
+            bool({(top, right), (bottom, left)} & starts or {(top, right), (bottom, left)} & ends)
+            for top, left, bottom, right in spans
+        )
+        return 2 * touching > len(spans)
 
     def label_image(self) -> Ints:
         """0 for the background, and for each ROI its index + 1."""

@@ -37,6 +37,10 @@ class Signals:
     deconvolved_noise: Floats  # per cell, the standard error of a rise
     fps: float
     notes: tuple[str, ...] = ()
+    rise_s: Floats | None = None  # per cell, the time constant of a transient's rise
+    shared_light: Floats | None = None  # per cell, the share of its signal that came from others
+    empty: Bools | None = None  # per cell: it has no activity of its own
+    steps: tuple[str, ...] = ()  # what was done, as sentences for the methods paragraph
 
 
 def condition(
