@@ -39,7 +39,7 @@ def pairs(edges):
 def test_filters(wanted, expected):
     edges = select_edges(examples.movie_analysis(), EdgeFilter(**wanted))
     assert pairs(edges) == expected
-    assert (edges.total, edges.top_strength) == (5, 0.9)
+    assert (edges.total, edges.top_strength) == (6, 0.9)
 
 
 def test_the_strongest_show_by_default():
@@ -68,7 +68,7 @@ def test_strokes_show_direction_sign_and_strength():
         assert np.linalg.norm(path[-1] - POSITIONS[target]) < size
         assert (np.linalg.norm(path[1:] - POSITIONS[target], axis=1) < 2 * size).all()
     assert [len(path) for path in strokes.paths] == [5, 5, 5, 2, 5]
-    expected = [style.RED, style.BLUE, style.RED, style.RED, style.BLUE]
+    expected = [style.RED, style.BLUE, style.RED, style.UNDIRECTED_COLORS[1], style.BLUE]
     np.testing.assert_array_equal(strokes.colors, expected)
     assert (np.diff(strokes.widths) < 0).all()
 
@@ -95,7 +95,8 @@ def test_cells_at_one_place_still_get_a_path():
 
 def test_transfer_entropy_has_no_sign():
     analysis = replace(examples.movie_analysis(), network=examples.network(method="gte"))
-    assert (edge_strokes(analysis, select_edges(analysis)).colors == style.GREEN).all()
+    edges = select_edges(analysis)
+    assert (edge_strokes(analysis, edges).colors[edges.directed] == style.GREEN).all()
 
 
 def test_types_differ_in_symbol_and_for_readers_blind_to_red_and_green():

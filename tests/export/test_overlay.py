@@ -42,7 +42,7 @@ def test_edges_are_the_paths_of_the_layer():
         np.testing.assert_allclose(svg.on_image(vertices), path, atol=0.01)
         assert float(style["stroke-width"]) == pytest.approx(width * svg.width / SHAPE[1], 1e-3)
         assert style["stroke"] == to_hex(color)
-    assert "4 of 5 links shown (strength ≥ 0.3)." in svg.words("caption")
+    assert "5 of 6 links shown (strength ≥ 0.3)." in svg.words("caption")
 
 
 @pytest.mark.parametrize(
@@ -80,11 +80,11 @@ def test_with_oblong_pixels_the_scale_bar_is_true_along_both_axes(aspect):
     assert f"{aspect:g} times as high as wide" in svg.words("caption")
 
 
-def test_the_caption_says_why_the_tables_list_more_links():
-    analysis = examples.movie_analysis()
-    rows = analysis.network.links.sum()
-    assert rows > select_edges(analysis).total
-    assert f"The tables list {rows}, as a link of unknown" in drawn().words("caption")
+def test_the_caption_counts_the_rows_of_the_table_and_says_why_lines_are_fewer():
+    svg = drawn()
+    assert len(svg.paths("edges")) == 5
+    assert "6 of 6 links shown." in svg.words("caption")
+    assert "one line stands for both" in svg.words("caption")
 
 
 def test_a_graph_layout_has_no_scale_and_says_so():
@@ -110,7 +110,7 @@ def test_hidden_layers_are_left_out():
 def test_the_legend_counts_types_and_links():
     svg = drawn(edges=EdgeFilter(strongest=2))
     assert {"Excitatory (3)", "Inhibitory (1)", "Undetermined (1)"} <= set(svg.texts)
-    assert "2 of 5 links shown (the strongest)." in svg.words("caption")
+    assert "2 of 6 links shown (the strongest)." in svg.words("caption")
 
 
 def test_no_links():

@@ -7,7 +7,7 @@ import numpy as np
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.figures.edges import Edges
 from napari_gml.figures.layout import cell_positions, cell_size
-from napari_gml.figures.style import sign_colors
+from napari_gml.figures.style import link_colors
 from napari_gml.model.analysis import Analysis
 
 # In widths of a cell's symbol.
@@ -33,7 +33,7 @@ def edge_strokes(analysis: Analysis, edges: Edges) -> Strokes:
     paths = arrow_paths(
         cell_positions(analysis), edges.sources, edges.targets, edges.directed, widths, size
     )
-    return Strokes(paths, widths, sign_colors(edges.signs))
+    return Strokes(paths, widths, link_colors(edges.signs, edges.directed))
 
 
 def line_widths(strengths: Floats, top_strength: float, size: float) -> Floats:

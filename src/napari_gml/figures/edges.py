@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.text import counted, short_label
 from napari_gml.errors import InputError
-from napari_gml.figures.style import has_signs
+from napari_gml.figures.layout import has_positions
+from napari_gml.figures.style import link_signs
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 
@@ -30,7 +32,7 @@ class EdgeFilter:
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """Links to draw, strongest first. A pair of unsettled direction appears once."""
+    """Lines to draw, strongest first. A pair of unknown direction has one, even for two links."""
 
     sources: Ints
     targets: Ints
@@ -39,7 +41,8 @@ class Edges:
     signs: Ints  # 0 where the method gives none
     directed: Bools
     lengths: Floats  # in `length_unit`; NaN where a position is unknown
-    total: int  # how many there are with no filter
+    shown: int  # the links that these lines stand for
+    total: int  # the network's links
     top_strength: float  # the largest |coupling| with no filter
 
     def __len__(self) -> int:
@@ -50,11 +53,9 @@ def select_edges(analysis: Analysis, wanted: EdgeFilter | None = None) -> Edges:
     """The links that pass a filter; by default, the strongest."""
     network, wanted = network_of(analysis), wanted or EdgeFilter()
     sources, targets = network.edges()
-    once = drawn_once(sources, targets, network.directed[targets, sources])
-    sources, targets = sources[once], targets[once]
     couplings = network.couplings[targets, sources]
     probabilities = network.link_probability[targets, sources]
-    signs = np.sign(couplings).astype(int) * has_signs(network)
+    signs = link_signs(network, couplings)
     lengths = edge_lengths(analysis, sources, targets)
 
     keep = (probabilities >= wanted.min_probability) & (np.abs(couplings) >= wanted.min_strength)
@@ -64,25 +65,38 @@ def select_edges(analysis: Analysis, wanted: EdgeFilter | None = None) -> Edges:
         keep &= signs == wanted.sign
     if wanted.cell is not None:
         keep &= (sources == wanted.cell) | (targets == wanted.cell)
-    shown = np.flatnonzero(keep)[: wanted.strongest]
+    passed = np.flatnonzero(keep)[: wanted.strongest]
+    directed = network.directed[targets, sources]
+    shown = passed[drawn_once(sources[passed], targets[passed], directed[passed])]
     return Edges(
         sources[shown],
         targets[shown],
         couplings[shown],
         probabilities[shown],
         signs[shown],
-        network.directed[targets[shown], sources[shown]],
+        directed[shown],
         lengths[shown],
+        shown=len(passed),
         total=len(sources),
         top_strength=float(np.abs(couplings).max(initial=0)),
     )
 
 
+def shown_sentence(analysis: Analysis, edges: Edges, wanted: EdgeFilter) -> str:
+    """How many of the links are drawn, and each reason that the others are not."""
+    if not edges.total:
+        return "No links were found."
+    terms = _filter_terms(analysis, wanted)
+    if edges.shown == wanted.strongest != edges.total:
+        terms.append("the strongest of these" if terms else "the strongest")
+    detail = f" ({'; '.join(terms)})" if terms else ""
+    return f"{edges.shown:,} of {counted(edges.total, 'link')} shown{detail}."
+
+
 def two_way_note(network: Network, edges: Edges) -> list[str]:
-    """Why fewer links can be drawn than the tables list, where that is so."""
-    rows = int(network.links.sum())
-    note = f"The tables list {rows:,}, as a link of unknown direction can have a row each way."
-    return [note] if rows > edges.total else []
+    """Why there are fewer lines than links shown, where that is so."""
+    note = "Where a pair of unknown direction has a link each way, one line stands for both."
+    return [note] if edges.shown > len(edges) else []
 
 
 def network_of(analysis: Analysis) -> Network:
@@ -126,3 +140,20 @@ def _in_modules(analysis: Analysis, sources: Ints, targets: Ints, wanted: EdgeFi
     if wanted.within_modules is not None:
         keep &= (start != "") & (end != "") & ((start == end) == wanted.within_modules)
     return keep
+
+
+def _filter_terms(analysis: Analysis, wanted: EdgeFilter) -> list[str]:
+    unit, placed = length_unit(analysis), has_positions(analysis.cells)
+    cell = "" if wanted.cell is None else short_label(analysis.ids[wanted.cell])
+    terms = (
+        (wanted.cell is not None, f"to or from {analysis.cells.noun} {cell}"),
+        (wanted.min_probability > 0, f"probability ≥ {wanted.min_probability:g}"),
+        (wanted.min_strength > 0, f"strength ≥ {wanted.min_strength:.3g}"),
+        (wanted.sign != 0, "positive" if wanted.sign > 0 else "negative"),
+        (placed and wanted.min_length > 0, f"length ≥ {wanted.min_length:.4g} {unit}"),
+        (placed and wanted.max_length < np.inf, f"length ≤ {wanted.max_length:.4g} {unit}"),
+        (wanted.module is not None, f"to or from module {short_label(wanted.module or '')}"),
+        (wanted.within_modules is True, "within modules"),
+        (wanted.within_modules is False, "between modules"),
+    )
+    return [term for applies, term in terms if applies]

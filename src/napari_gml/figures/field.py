@@ -108,6 +108,7 @@ class Field:
         )
         below = self._extent_pt(text)[1] + 2 * _GAP_PT
         if handles:
+            labels = [textwrap.fill(label, letters - 5) for label in labels]
             below += self._extent_pt(self._legend(handles, labels, rows, below))[1] + _GAP_PT
         if has_positions(self.analysis.cells):
             self._draw_scale_bar(below + _BAR_ROW_PT / 2)

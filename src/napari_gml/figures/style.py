@@ -5,10 +5,11 @@ be told apart differs only along red–green.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_gml._utils.arrays import Floats, Ints
+from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.text import natural_key
 from napari_gml.inference.methods import method_named
 from napari_gml.model.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
@@ -24,6 +25,12 @@ CELL_BORDER: Color = (1.0, 1.0, 1.0, 1.0)
 TYPE_COLORS = {EXCITATORY: RED, INHIBITORY: BLUE, UNDETERMINED: GREY}
 TYPE_SYMBOLS = {EXCITATORY: "triangle_up", INHIBITORY: "disc", UNDETERMINED: "square"}  # napari's
 SIGN_COLORS = {1: RED, -1: BLUE, 0: GREEN}  # 0: the method gives no sign
+# A missing arrowhead is too small to see at a glance, and napari cannot dash a line.
+UNDIRECTED_COLORS: dict[int, Color] = {
+    1: (0.98, 0.72, 0.15, 1.0),
+    -1: (0.45, 0.83, 0.96, 1.0),
+    0: (0.60, 0.85, 0.70, 1.0),
+}
 
 # Warm for more and cool for less; dark for a link that came or went, pale for one that stayed.
 CHANGE_COLORS: dict[str, Color] = {
@@ -45,6 +52,14 @@ _MODULE_COLORS: tuple[Color, ...] = (
 )
 
 
+class LinkKey(NamedTuple):
+    label: str
+    color: Color
+    sign: int
+    directed: bool  # drawn with an arrowhead
+    links: int
+
+
 def cell_colors(cell_types: Ints) -> Floats:
     """Cells × RGBA."""
     return np.array([TYPE_COLORS[int(code)] for code in cell_types]).reshape(-1, 4)
@@ -54,9 +69,33 @@ def cell_symbols(cell_types: Ints) -> list[str]:
     return [TYPE_SYMBOLS[int(code)] for code in cell_types]
 
 
-def sign_colors(signs: Ints) -> Floats:
+def link_colors(signs: Ints, directed: Bools) -> Floats:
     """Edges × RGBA."""
-    return np.array([SIGN_COLORS[sign] for sign in (-1, 0, 1)])[signs + 1]
+    table = [[colors[sign] for sign in (-1, 0, 1)] for colors in (UNDIRECTED_COLORS, SIGN_COLORS)]
+    return np.array(table)[directed.astype(int), signs + 1]
+
+
+def link_keys(network: Network) -> list[LinkKey]:
+    """The kinds of link that a network has, for a legend. Their counts add up to its links."""
+    names = {1: "Excitatory", -1: "Inhibitory"}
+    if not has_types(network):  # only a method that knows types calls a link excitatory
+        names = {1: "Positive", -1: "Negative"} if has_signs(network) else {0: "Link"}
+    signs = link_signs(network, network.couplings[network.links])
+    directed = network.directed[network.links]
+    return [
+        LinkKey(name + suffix, colors[sign], sign, headed, count)
+        for headed, colors, suffix in (
+            (True, SIGN_COLORS, ""),
+            (False, UNDIRECTED_COLORS, ", direction unknown"),
+        )
+        for sign, name in names.items()
+        if (count := int(((signs == sign) & (directed == headed)).sum()))
+    ]
+
+
+def link_signs(network: Network, couplings: Floats) -> Ints:
+    """+1 or −1, and 0 where the method gives no sign."""
+    return np.where(couplings < 0, -1, 1) * has_signs(network)
 
 
 def module_names(modules: Sequence[str] | None) -> list[str]:

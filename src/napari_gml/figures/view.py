@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_gml._utils.arrays import Array, Floats
 from napari_gml.errors import InputError
@@ -29,12 +30,22 @@ class OverlayView:
     cell_size: float | None = None  # px; None for `layout.cell_size`
     width_mm: float = 120.0
     dpi: float = 300.0
+    show_caption: bool = True  # failed controls are printed even without it
+    show_ids: bool | None = None  # None: only for a few cells with no image
+    show_modules: bool = False  # an outline and a name for each
+    crop: tuple[float, float, float, float] | None = None  # top, left, bottom, right in px
+    trace_cells: tuple[str, ...] = ()  # ids for the panel of dF/F; none for the clearest traces
+    time_range_s: tuple[float, float] | None = None  # of the traces and the raster; None for all
 
     def __post_init__(self) -> None:
         _require_within("width", self.width_mm, WIDTH_LIMITS_MM, "mm")
         _require_within("resolution", self.dpi, DPI_LIMITS, "dpi")
         if self.image is not None and np.ndim(self.image) != 2:
             raise InputError("The image under a figure must be a single grey frame. Choose one.")
+        if self.crop is not None and not _is_ordered(self.crop[:2], self.crop[2:]):
+            raise InputError("The crop has no area. Give its top left corner, then the opposite.")
+        if self.time_range_s is not None and not _is_ordered(*self.time_range_s):
+            raise InputError("The figure's stretch of time must end after it starts.")
 
 
 def default_contrast(image: Array) -> tuple[float, float]:
@@ -42,6 +53,10 @@ def default_contrast(image: Array) -> tuple[float, float]:
     values = image[np.isfinite(image)]
     low, high = np.percentile(values, [0.5, 99.8]) if values.size else (0.0, 1.0)
     return float(low), float(high if high > low else low + 1)
+
+
+def _is_ordered(low: ArrayLike, high: ArrayLike) -> bool:
+    return bool(np.isfinite([low, high]).all() and np.less(low, high).all())
 
 
 def _require_within(name: str, value: float, limits: tuple[float, float], unit: str) -> None:
