@@ -40,11 +40,19 @@ def test_undetermined_cells_are_not_right_and_are_counted_apart():
     assert (scores.links, scores.types.known, scores.types.undetermined) == (None, 10, 2)
     assert scores.types.accuracy_of_calls == 6 / 8
     np.testing.assert_allclose(
-        scores.table().set_index("Measure").loc[["Excitatory", "Inhibitory", "Types overall"]],
-        [[5 / 8, 5 / 6, 0.8], [1 / 2, 1 / 2, 0.2], [np.nan, 0.6, 0.68]],
+        scores.table().set_index("Measure"),
+        [[5 / 8, 5 / 6, 0.8], [1 / 2, 1 / 2, 0.2], [np.nan, 0.6, np.nan], [np.nan, 0.75, 0.625]],
     )
-    assert "60.0% of 10 cells right (chance 68.0%)" in scores.lines[0]
-    assert "2 of 10 cells" in scores.lines[1]
+    assert scores.lines[0] == "Types: 8 of 10 cells typed; 75.0% right among those (chance 62.5%)."
+
+
+def test_given_types_are_never_scored():
+    truth, calls = np.array([1, 1, -1, 1, -1]), np.array([1, 1, -1, 1, 1])
+    network = network_of(np.zeros((5, 5)), cell_types=calls, types_given=np.arange(5) < 3)
+    scores = score(network, Truth(cell_types=truth))
+    assert (scores.types.known, scores.types.accuracy) == (2, 0.5)
+    assert scores.lines[-1] == "Cells whose type was given (3) are not scored."
+    assert score(network, Truth(cell_types=truth * network.types_given)).types is None
 
 
 def test_a_truth_of_one_class_has_no_curve_and_no_nan_in_its_text():

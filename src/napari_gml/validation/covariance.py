@@ -32,6 +32,8 @@ class Covariances:
     raw_correlation: float
     centred_correlation: float
     explained: float  # share of the centred pattern beyond noise; NaN where there is none
+    explained_without_links: float = np.nan  # by the same model, fitted without links
+    explained_shuffled: float = np.nan  # and fitted on links between the wrong cells
 
 
 @dataclass(frozen=True, eq=False)

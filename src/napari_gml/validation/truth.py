@@ -61,6 +61,7 @@ class ClassScores:
     npv: float
     accuracy: float
     accuracy_of_calls: float  # leaving the undetermined out
+    chance_accuracy_of_calls: float  # the same calls, dealt at random to the same cells
     curves: Curves
 
     @property
@@ -77,6 +78,10 @@ class ClassScores:
         return self.positive_share**2 + (1 - self.positive_share) ** 2
 
     @property
+    def called(self) -> int:
+        return self.known - self.undetermined
+
+    @property
     def found_at_paper_rate(self) -> float:
         return self.curves.found_at(PAPER_FALSE_POSITIVES)
 
@@ -86,12 +91,16 @@ class Scores:
     """None where nothing of that kind is known."""
 
     links: ClassScores | None
-    types: ClassScores | None
+    types: ClassScores | None  # of the cells whose type was inferred
+    given_types: int = 0  # cells of the truth whose type was an input, and so is not scored
 
     @property
     def lines(self) -> tuple[str, ...]:
-        links = _link_lines(self.links) if self.links else ()
-        return links + (_type_lines(self.types) if self.types else ())
+        lines = _link_lines(self.links) if self.links else ()
+        lines += _type_lines(self.types) if self.types else ()
+        if self.given_types:
+            lines += (f"Cells whose type was given ({self.given_types}) are not scored.",)
+        return lines
 
     def table(self) -> pd.DataFrame:
         """The paper's table: a row per class and overall, beside chance."""
@@ -100,15 +109,21 @@ class Scores:
         rows = []
         if self.types:
             rows += _rows(self.types, "Excitatory", "Inhibitory", "Types overall")
+            if self.types.undetermined:
+                # Chance types every cell, so it is no yardstick for a row that counts the untyped.
+                typed = self.types.accuracy_of_calls, self.types.chance_accuracy_of_calls
+                rows[-1] = ("Types overall", np.nan, self.types.accuracy, np.nan)
+                rows.append(("Typed cells only", np.nan, *typed))
         if self.links:
             rows += _rows(self.links, "Link", "No link", "Links overall")
         return pd.DataFrame(rows, columns=["Measure", "TPR/TNR", "PPV/NPV", "Chance"])
 
 
 def score(network: Network, truth: Truth) -> Scores:
-    """Compare a network with the truth. Unknown entries and the diagonal are left out."""
+    """Compare a network with the truth. Unknown entries and given types are left out."""
     count = len(network.cell_types)
     links = types = None
+    given = np.zeros(count, bool)
     if truth.links is not None:
         _require_shape(truth.links, (count, count))
         known = (truth.links >= 0) & ~np.eye(count, dtype=bool)
@@ -117,6 +132,9 @@ def score(network: Network, truth: Truth) -> Scores:
     if truth.cell_types is not None:
         _require_shape(truth.cell_types, (count,))
         known = truth.cell_types != 0
+        if network.types_given is not None:
+            given = known & network.types_given
+        known = known & ~given
         calls = network.cell_types[known]
         types = _class_scores(
             truth.cell_types[known] > 0,
@@ -124,7 +142,7 @@ def score(network: Network, truth: Truth) -> Scores:
             calls == INHIBITORY,
             network.p_excitatory[known],
         )
-    return Scores(links, types)
+    return Scores(links, types, int(given.sum()))
 
 
 def ranking_curves(positive: Bools, scores: Floats) -> Curves:
@@ -153,7 +171,8 @@ def _require_shape(known: Ints, shape: tuple[int, ...]) -> None:
 def _class_scores(positive: Bools, yes: Bools, no: Bools, scores: Floats) -> ClassScores | None:
     if not positive.size:
         return None
-    right = np.where(positive, yes, no)
+    right, called = np.where(positive, yes, no), yes | no
+    truly, said = _share(positive[called]), _share(yes[called])
     return ClassScores(
         known=positive.size,
         positives=int(positive.sum()),
@@ -163,7 +182,8 @@ def _class_scores(positive: Bools, yes: Bools, no: Bools, scores: Floats) -> Cla
         ppv=_share(right[yes]),
         npv=_share(right[no]),
         accuracy=_share(right),
-        accuracy_of_calls=_share(right[yes | no]),
+        accuracy_of_calls=_share(right[called]),
+        chance_accuracy_of_calls=truly * said + (1 - truly) * (1 - said),
         curves=ranking_curves(positive, scores),
     )
 
@@ -202,14 +222,13 @@ def _link_lines(links: ClassScores) -> tuple[str, ...]:
 
 
 def _type_lines(types: ClassScores) -> tuple[str, ...]:
-    lines = [
-        f"Types: {types.accuracy:.1%} of {types.known} cells right "
-        f"(chance {types.chance_accuracy:.1%}); {_percent(types.tpr)} of excitatory and "
-        f"{_percent(types.tnr)} of inhibitory cells found."
-    ]
-    if types.undetermined:
-        lines.append(
-            f"Undetermined, and counted as not right: {types.undetermined} of {types.known} "
-            f"cells. Right among the others: {_percent(types.accuracy_of_calls)}."
-        )
-    return tuple(lines)
+    """Declining to type a cell is no error, so how many are typed stands apart from how well."""
+    typed = f"Types: {types.called} of {types.known} cells typed"
+    if not types.called:
+        return (f"{typed}.",)
+    return (
+        f"{typed}; {types.accuracy_of_calls:.1%} right among those "
+        f"(chance {types.chance_accuracy_of_calls:.1%}).",
+        f"Of all cells, {_percent(types.tpr)} of the excitatory and {_percent(types.tnr)} of the "
+        "inhibitory ones were found.",
+    )
