@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,7 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.comparison.changes import CHANGE_KINDS, Changes, find_changes
 from napari_gml.comparison.matching import Field, Matching, match_cells
+from napari_gml.comparison.pooled import PooledChange
 from napari_gml.comparison.refitting import between, common_activities
 from napari_gml.errors import InputError
 from napari_gml.inference import fit_networks
@@ -52,6 +53,7 @@ class Comparison:
     summary: SummaryImages | None = None  # of the first recording, to draw on
     pixel_size: float | None = None
     notes: tuple[str, ...] = ()
+    pooled: tuple[PooledChange, ...] = ()
 
     @property
     def counts(self) -> dict[str, int]:
@@ -96,6 +98,13 @@ class Comparison:
                 "target_after": after_ids[changes.targets],
             }
         )
+
+    def pooled_table(self) -> pd.DataFrame:
+        """The rows of pooled_changes.csv."""
+        import pandas as pd
+
+        columns = ["group", "links", "relative_change", "low", "high", "q_value", "change"]
+        return pd.DataFrame(map(astuple, self.pooled), columns=columns)
 
 
 def compare(
