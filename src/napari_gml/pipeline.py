@@ -15,11 +15,10 @@ from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.errors import InputError
 from napari_gml.inference import check_cell_count, fit_network, judge
 from napari_gml.inference.raster import activity_of, bin_curve_of, chosen_bin
-from napari_gml.io.movies import is_movie, open_movie
+from napari_gml.io.formats import open_recording as open_recording
 from napari_gml.io.positions import with_positions
 from napari_gml.io.roi_files import read_rois
 from napari_gml.io.stimuli import read_stimuli
-from napari_gml.io.tables import read_table
 from napari_gml.io.truth import read_truth
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Cells, Movie, Table
@@ -69,15 +68,6 @@ def finish(
     return infer_network(analysis, settings, progress) if infer else analysis
 
 
-def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
-    path = Path(path)
-    if not path.exists():
-        raise InputError(f"There is no file or folder {path}. Check the path.")
-    if is_movie(path, settings.recording):
-        return open_movie(path, settings.recording)
-    return read_table(path, settings.recording, neuropil=settings.extraction.neuropil)
-
-
 def make_rois(movie: Movie, settings: Settings, progress: Progress = silent) -> RoiSet:
     wanted, shape = settings.rois, movie.frames.shape[1:]
     if (wanted.rois is not None) + (wanted.grid is not None) + wanted.detect != 1:
@@ -107,6 +97,7 @@ def extract_traces(
         summary=extracted.summary,
         raw_traces=extracted.traces,
         notes={"input": movie.notes + overridden + rois.notes + extracted.notes + table.notes},
+        origin=movie.origin,
     )
 
 
@@ -125,6 +116,7 @@ def from_table(table: Table, settings: Settings) -> Analysis:
         events=table.values if binary else None,
         spikes=table.spikes,
         notes={"input": table.notes + overridden},
+        origin=table.origin,
     )
 
 

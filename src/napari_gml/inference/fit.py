@@ -16,6 +16,7 @@ from napari_gml.inference.calls import called_links
 from napari_gml.inference.methods import Method, method_named
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
 from napari_gml.model.activity import Activity
+from napari_gml.model.counts import typical_events
 from napari_gml.model.network import UNDETERMINED, Network
 from napari_gml.settings import InferenceSettings
 
@@ -150,10 +151,10 @@ def _notes(
         notes.append(
             f"Cells that are silent or always on ({idle}) stay undetermined, with no links."
         )
-    events = float(np.median(fitted.events.sum(axis=0)))
+    events = typical_events(fitted)
     if events < max(count / 2, 30):
         notes.append(
-            f"Too little data for {count} cells: a typical cell has {events:.0f} events, "
+            f"Too little data for {count} cells: a typical cell has {events} events, "
             f"from which {count - 1} possible inputs must be told apart. Expect missed and "
             "uncertain links; record for longer, or analyse fewer cells."
         )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit, logit
 from scipy.stats import median_abs_deviation
 
-from napari_gml._utils.arrays import Floats
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.inference.calls import network_of
 from napari_gml.inference.priors import SIGNS, TypePrior
 from napari_gml.model.network import Network
@@ -46,12 +46,17 @@ def from_scores(method: str, couplings: Floats, z: Floats) -> Network:
 
 
 def from_estimates(
-    method: str, couplings: Floats, fields: Floats, errors: Floats, settings: InferenceSettings
+    method: str,
+    couplings: Floats,
+    fields: Floats,
+    errors: Floats,
+    settings: InferenceSettings,
+    given_types: Ints | None,
 ) -> Network:
     """A network from couplings and their standard errors; the signs of outputs give types."""
     log_ratio, share = two_groups(couplings / errors)
     by_sign = np.where(SIGNS[:, None, None] * couplings > 0, log_ratio, np.minimum(log_ratio, 0))
-    types = TypePrior(settings).posterior(by_sign, np.full(couplings.shape, share))
+    types = TypePrior(settings, given_types).posterior(by_sign, np.full(couplings.shape, share))
     log_odds = log_ratio + logit(share)
     links = (log_odds > 0) & ~np.eye(len(couplings), dtype=bool)
     return network_of(

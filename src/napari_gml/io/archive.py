@@ -46,6 +46,7 @@ _PARTS: dict[str, Any] = {
     "notes": dict[str, tuple[str, ...]],
     "stimuli": Stimuli | None,
     "version": str,
+    "origin": str,
 }
 _CELL_PARTS: dict[str, Any] = {
     "positions_px": Floats | None,
@@ -54,7 +55,7 @@ _CELL_PARTS: dict[str, Any] = {
     "electrodes": tuple[str, ...] | None,
     "tiles": bool,
 }
-_VERSION_1_LACKS = {"version": "0.1.0", "tiles": False}  # other additions may be absent
+_VERSION_1_LACKS = {"version": "0.1.0", "tiles": False, "origin": ""}  # the rest may be absent
 
 
 def save_analysis(path: str | Path, analysis: Analysis) -> None:

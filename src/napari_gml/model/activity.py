@@ -1,5 +1,6 @@
 """What goes into inference: binned events, and what else is known about the cells."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from napari_gml.model.recording import Stimuli
 
 @dataclass(frozen=True, eq=False)
 class Transients:
-    """Calcium events, timed more finely than their frames. One entry per event."""
+    """Calcium events or spikes, timed more finely than their bins. One entry per event."""
 
     times: Floats  # in bins: 2.5 is the middle of bin 2
     cells: Ints
@@ -38,6 +39,7 @@ class Activity:
     electrodes: Ints | None = None  # per cell, −1 where unknown
     stimuli: Stimuli | None = None  # in seconds from the start of the first bin
     tiles: bool = False  # the nodes are the tiles of a grid
+    spikes: Transients | None = None  # from spike times only: the raster's events, timed exactly
 
     @property
     def valid_bins(self) -> Bools:
@@ -67,16 +69,17 @@ class Activity:
 
     def cut(self, start: int, stop: int) -> "Activity":
         """The bins from ``start`` up to ``stop``."""
-        timed = self.transients
-        if timed is not None:
+
+        def within(timed: Transients) -> Transients:
             timed = timed.where((timed.times >= start) & (timed.times < stop))
-            timed = replace(timed, times=timed.times - start)
+            return replace(timed, times=timed.times - start)
+
         valid = None if self.valid is None else self.valid[start:stop]
         stimuli = self.stimuli
         if stimuli is not None and self.bin_s is not None:
             stimuli = replace(stimuli, times_s=stimuli.times_s - start * self.bin_s)
         return replace(
-            self, raster=self.raster[start:stop], transients=timed, valid=valid, stimuli=stimuli
+            self._retimed(within), raster=self.raster[start:stop], valid=valid, stimuli=stimuli
         )
 
     def of_cells(self, cells: Ints) -> "Activity":
@@ -84,15 +87,15 @@ class Activity:
         count = self.raster.shape[1]
         if np.array_equal(cells, np.arange(count)):
             return self
-        timed = self.transients
-        if timed is not None:
-            place = np.full(count, -1)
-            place[cells] = np.arange(len(cells))
-            timed = replace(timed, cells=place[timed.cells]).where(place[timed.cells] >= 0)
+        place = np.full(count, -1)
+        place[cells] = np.arange(len(cells))
+
+        def renumbered(timed: Transients) -> Transients:
+            return replace(timed, cells=place[timed.cells]).where(place[timed.cells] >= 0)
+
         return replace(
-            self,
+            self._retimed(renumbered),
             raster=self.raster[:, cells],
-            transients=timed,
             included=None if self.included is None else self.included[cells],
             positions_um=None if self.positions_um is None else self.positions_um[cells],
             modules=None if self.modules is None else self.modules[cells],
@@ -110,9 +113,18 @@ class Activity:
         bins, cells = self.events.nonzero()
         raster = np.zeros(self.raster.shape, bool)
         raster[moved(bins, cells), cells] = True
-        timed = self.transients
-        if timed is not None:
+
+        def rotated(timed: Transients) -> Transients:
             timed = timed.where(self.valid_bins[timed.times.astype(int)])
             times = moved(timed.times.astype(int), timed.cells) + timed.times % 1
-            timed = replace(timed, times=times)
-        return replace(self, raster=raster, transients=timed)
+            return replace(timed, times=times)
+
+        return replace(self._retimed(rotated), raster=raster)
+
+    def _retimed(self, change: Callable[[Transients], Transients]) -> "Activity":
+        """With ``change`` applied to the finely timed events, of whichever kind there are."""
+        return replace(
+            self,
+            transients=None if self.transients is None else change(self.transients),
+            spikes=None if self.spikes is None else change(self.spikes),
+        )

@@ -42,6 +42,7 @@ class Analysis:
     notes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # warnings, by step
     stimuli: Stimuli | None = None
     version: str = VERSION  # of the napari-gml that made it
+    origin: str = ""  # one sentence: what was read, and from where
 
     @property
     def ids(self) -> tuple[str, ...]:

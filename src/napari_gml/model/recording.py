@@ -38,6 +38,7 @@ class Movie:
     notes: tuple[str, ...] = ()
     close: Callable[[], None] = field(default=lambda: None, repr=False)
     scan_s: float | None = None  # how much later the last row is read than the first
+    origin: str = ""  # one sentence: what was read, and from where
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,7 @@ class Table:
     summary: SummaryImages | None = None
     notes: tuple[str, ...] = ()
     scan_s: float | None = None  # as for a movie; the rows are those of ``summary``
+    origin: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from napari_gml.errors import InputError
 from napari_gml.model.frames import Frames
 from napari_gml.model.recording import Movie, Spikes
 from napari_gml.rois import RoiSet, label_rois
-from napari_gml.simulation.calcium import true_dff
+from napari_gml.simulation.calcium import DYE, Indicator, true_dff
 from napari_gml.simulation.culture import Culture
 from napari_gml.simulation.scene import Scene, compose_scene
 
@@ -34,21 +34,35 @@ def render_movie(
     seed: int = 0,
     pixel_size: float = 2.5,
     slow_rise: bool = False,
+    indicator: Indicator = DYE,
+    blur_um: float = 1.8,
+    scan_s: float = 0.0,
 ) -> tuple[Movie, RoiSet]:
     """The movie, and the true cell bodies as ROIs "1", "2", ... with their stripes as modules.
 
     ``movie.frames.dff`` holds the traces that it is drawn from. A cell at ``positions_um`` lies
-    at ``positions_um / pixel_size`` in the image.
+    at ``positions_um / pixel_size`` in the image. ``blur_um`` is the SD of the optics' blur, and
+    ``scan_s`` how much later the last row is read than the first.
     """
     if not 0.5 <= pixel_size <= 8:
         raise InputError("Cell bodies can be drawn at a pixel_size from 0.5 to 8 µm. Choose one.")
     rng = np.random.default_rng(seed)
-    scene = compose_scene(culture, pixel_size, rng)
-    frames = _rendered(scene, true_dff(spikes, len(culture), fps, slow_rise=slow_rise), rng)
+    scene = compose_scene(culture, pixel_size, blur_um, rng)
+    delays_s = scan_s * culture.positions_um[:, 0] / pixel_size / (len(scene.somata) - 1)
+    dff = true_dff(
+        spikes,
+        len(culture),
+        fps,
+        slow_rise=slow_rise,
+        indicator=indicator,
+        seed=seed,
+        delays_s=delays_s,
+    )
+    frames = _rendered(scene, dff, rng)
     rois = label_rois(scene.somata)
     if culture.modules is not None:
         rois = replace(rois, modules=tuple(str(stripe + 1) for stripe in culture.modules))
-    return Movie(frames, "simulated culture", fps, pixel_size), rois
+    return Movie(frames, "simulated culture", fps, pixel_size, scan_s=scan_s or None), rois
 
 
 def _rendered(scene: Scene, dff: Floats, rng: np.random.Generator) -> RenderedFrames:

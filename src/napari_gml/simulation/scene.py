@@ -10,7 +10,6 @@ from napari_gml.simulation.culture import Culture
 
 _SOMA_RADIUS_UM = (8.0, 12.0)
 _RING_SHARE = 0.35  # of cells, whose nucleus excludes the indicator
-_BLUR_UM = 1.8
 _DENDRITE_STEP_UM = 1.0
 _VIGNETTING = 0.35  # of the light is lost in the corners
 # Photons per µm² and frame. They leave a typical cell's dF/F with the noise of `fluorescence`.
@@ -31,7 +30,9 @@ class Scene:
     somata: Ints  # a label image: the cell's index + 1
 
 
-def compose_scene(culture: Culture, pixel_size: float, rng: np.random.Generator) -> Scene:
+def compose_scene(
+    culture: Culture, pixel_size: float, blur_um: float, rng: np.random.Generator
+) -> Scene:
     height, width = (int(np.ceil(side / pixel_size)) + 1 for side in culture.size_um)
     shape = (height, width)
     lit = _illumination(shape) * pixel_size**2
@@ -44,12 +45,12 @@ def compose_scene(culture: Culture, pixel_size: float, rng: np.random.Generator)
         depth = np.minimum(depth, distance)
         dendrites = _density(_dendrites(centre, radius, rng), shape, pixel_size)
         light = _soma_light(distance, rng) + _DENDRITE_SHARE * dendrites * (distance > 1)
-        light = ndimage.gaussian_filter(light, _BLUR_UM / pixel_size)
+        light = ndimage.gaussian_filter(light, blur_um / pixel_size)
         light[light < _FAINTEST * light.max()] = 0
         light *= _SOMA_LIGHT * rng.lognormal(0, 0.3) * lit
         rows.append(sparse.csr_array(light.reshape(1, -1), dtype=np.float32))
     haze = _HAZE_LIGHT * np.exp(0.12 * _clouds(shape, 60 / pixel_size, rng))
-    neuropil = _NEUROPIL_LIGHT * _neuropil(culture, shape, pixel_size, rng)
+    neuropil = _NEUROPIL_LIGHT * _neuropil(culture, shape, pixel_size, blur_um, rng)
     return Scene(
         sparse.vstack(rows, format="csr"),
         (neuropil * lit).astype(np.float32),
@@ -103,7 +104,11 @@ def _dendrites(centre: Floats, radius: float, rng: np.random.Generator) -> Float
 
 
 def _neuropil(
-    culture: Culture, shape: tuple[int, int], pixel_size: float, rng: np.random.Generator
+    culture: Culture,
+    shape: tuple[int, int],
+    pixel_size: float,
+    blur_um: float,
+    rng: np.random.Generator,
 ) -> Floats:
     """The grown axons, on a mottled felt of processes too fine to resolve. About 1 on average."""
     felt = np.exp(0.3 * _clouds(shape, 5 / pixel_size, rng))
@@ -114,7 +119,7 @@ def _neuropil(
         [(axon[:-1] + between * np.diff(axon, axis=0)).reshape(-1, 2) for axon in culture.axons_um]
     )
     axons = _density(np.column_stack([points, np.ones(len(points))]), shape, pixel_size)
-    axons = ndimage.gaussian_filter(axons, _BLUR_UM / pixel_size)
+    axons = ndimage.gaussian_filter(axons, blur_um / pixel_size)
     return 0.6 * felt + 3.0 * np.tanh(1.5 * axons)  # bundles do not outshine cell bodies
 
 

@@ -26,7 +26,9 @@ def ridge_fit(design: Design, progress: Progress, ridge: float = RIDGE) -> Regre
 def fit_mle(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
     fit = ridge_fit(Design.kinetic_ising(activity), progress)
     errors = np.sqrt(fit.variances[:, :-1]) / 4
-    network = from_estimates("mle", *ising_parameters(fit.weights), errors, settings)
+    network = from_estimates(
+        "mle", *ising_parameters(fit.weights), errors, settings, activity.given_types
+    )
     return replace(network, converged=fit.converged)
 
 

@@ -27,7 +27,7 @@ def fit_nmf(activity: Activity, settings: InferenceSettings, progress: Progress)
     couplings = lagged @ inverse / spread[:, None]
     fields = np.arctanh(2 * rates - 1) - couplings @ (2 * past_rates - 1)
     errors = np.sqrt(np.diag(inverse) / (len(bins) * spread[:, None]))
-    return from_estimates("nmf", couplings, fields, errors, settings)
+    return from_estimates("nmf", couplings, fields, errors, settings, activity.given_types)
 
 
 METHOD = Method(

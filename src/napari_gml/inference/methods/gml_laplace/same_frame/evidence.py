@@ -53,7 +53,7 @@ class SameFrameEvidence:
         lengths = np.sqrt(np.diag(self.partners)) + 1e-30
         overlap = self.partners / np.outer(lengths, lengths) * self.pairs
         relative = overlap / (overlap[self.pairs].mean() + 1e-30)
-        self.kinship = (relative + _LEAST_KINSHIP) / (1 + _LEAST_KINSHIP)
+        self.shared_neighbours = (relative + _LEAST_KINSHIP) / (1 + _LEAST_KINSHIP)
         # A link weighs more in a target that fires more, as a coupling in the Ising model does.
         ratios = measured.spreads[:, None] / measured.spreads
         self.gain = np.clip(ratios, 1 / _MOST_GAIN, _MOST_GAIN)

@@ -18,7 +18,13 @@ from napari_gml.settings import InferenceSettings
 
 def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
     evidence = SameFrameEvidence(measure_cofiring(activity, portion(progress, 0.05, 0.6)))
-    mixture = fit_mixture(evidence, activity, settings, portion(progress, 0.6, 1.0))
+    mixture = fit_mixture(
+        evidence,
+        activity,
+        settings,
+        portion(progress, 0.6, 1.0),
+        shared_neighbours=evidence.shared_neighbours,
+    )
     posterior, couplings = mixture.posterior, evidence.couplings(mixture.couplings)
     estimates, errors = evidence.estimates()
     share = settings.excitatory_share or USUAL_EXCITATORY_SHARE
