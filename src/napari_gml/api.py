@@ -37,8 +37,10 @@ def analyze(
 def load(path: str | Path) -> Analysis:
     """Open an ``analysis.npz``, or the folder that holds one."""
     from napari_gml.io.archive import load_analysis
+    from napari_gml.io.swap import settle
 
     path = Path(path)
+    settle(path if path.is_dir() else path.parent)
     return load_analysis(path / "analysis.npz" if path.is_dir() else path)
 
 

@@ -27,5 +27,10 @@ def summary(out):
     return pd.read_csv(out / "summary.csv", keep_default_na=False, dtype=str)
 
 
+def contents(folder):
+    """What a user sees in a folder."""
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*") if path.is_file()}
+
+
 def statuses(outcomes):
     return [outcome.status for outcome in outcomes]

@@ -9,9 +9,11 @@ import time
 
 import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
+from napari_gml.batch import cluster as submitting
 from napari_gml.batch import run_batch
+from napari_gml.batch.recording import run_job
 from napari_gml.errors import InputError
 from tests.batch.experiment import SETTINGS, statuses, summary, write_movie
 
@@ -47,7 +49,7 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_results_equal_the_local_ones_though_a_worker_is_killed(tmp_path, cluster):
+def test_a_killed_worker_changes_nothing_and_a_lost_scheduler_is_named(tmp_path, cluster, caplog):
     address, processes = cluster
     inputs = [write_movie(tmp_path / f"{seed}.tif", seed) for seed in range(3)]
     inputs.append(tmp_path / "gone.tif")
@@ -75,6 +77,52 @@ def test_results_equal_the_local_ones_though_a_worker_is_killed(tmp_path, cluste
         with np.load(remote / saved) as theirs, np.load(local / saved) as ours:
             np.testing.assert_equal(dict(theirs), dict(ours))
     assert statuses(run_batch(inputs, remote, SETTINGS)) == ["kept", "kept", "kept", "failed"]
+
+    def kill_the_scheduler(label, fraction):
+        if "workers" in label:
+            processes["second"].kill()
+            processes["scheduler"].kill()
+
+    changed = SETTINGS.updated(high_threshold=4)
+    caplog.clear()
+    with pytest.raises(InputError, match=r"scheduler at .* was lost"):
+        run_batch(inputs[:3], remote, changed, scheduler=address, progress=kill_the_scheduler)
+    assert summary(remote)["status"].tolist() == ["waiting"] * 3 and not caplog.records
+
+
+@pytest.fixture(scope="module")
+def threads():
+    """The address of a scheduler whose worker is in this process, where a test can change it."""
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
+        yield cluster.scheduler_address
+
+
+def run_on_a_private_disk(job, folder):
+    return run_job(job, folder.parent.with_name("private") / folder.name)
+
+
+def test_results_that_only_the_worker_sees_are_a_failure(tmp_path, threads, monkeypatch):
+    monkeypatch.setattr(submitting, "run_job", run_on_a_private_disk)
+    monkeypatch.setattr(submitting, "_APPEAR_S", 0.3)
+    inputs = [write_movie(tmp_path / "a.tif", 0)]
+    (outcome,) = run_batch(inputs, tmp_path / "out", SETTINGS, scheduler=threads)
+    assert (tmp_path / "private" / "a" / "edges.csv").exists()
+    assert outcome.status == "failed" and "do not share this folder" in outcome.message
+
+
+def test_a_worker_of_another_version_runs_nothing(tmp_path, threads, monkeypatch):
+    monkeypatch.setattr("napari_gml.__version__", "0.0.1")
+    inputs = [write_movie(tmp_path / "a.tif", 0)]
+    with pytest.raises(InputError, match=r"A worker has napari-gml 0\.0\.1"):
+        run_batch(inputs, tmp_path / "out", SETTINGS, scheduler=threads)
+    assert not (tmp_path / "out" / "a").exists()
+
+
+def test_a_malformed_address_is_refused_without_connecting(tmp_path, monkeypatch):
+    monkeypatch.delattr("distributed.Client")
+    with pytest.raises(InputError, match="No scheduler answers"):
+        run_batch([tmp_path / "a.tif"], tmp_path, SETTINGS, scheduler="tcp://127.0.0.1:abc")
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):

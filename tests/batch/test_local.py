@@ -14,7 +14,7 @@ from napari_gml.batch import run_batch
 from napari_gml.batch.jobs import job_for, with_unique_names
 from napari_gml.batch.sheet import read_sheet
 from napari_gml.errors import Cancelled, InputError
-from tests.batch.experiment import SETTINGS, movie, statuses, summary, write_movie
+from tests.batch.experiment import SETTINGS, contents, movie, statuses, summary, write_movie
 
 LABELS = np.uint8([[1, 2], [3, 4]]).repeat(4, axis=0).repeat(4, axis=1)
 
@@ -50,7 +50,7 @@ def test_a_stopped_run_resumes_with_what_is_missing(tmp_path):
     written = (out / "a" / "analysis.npz").stat().st_mtime_ns
     assert statuses(run_batch(inputs, out, SETTINGS)) == ["kept", "done"]
     assert (out / "a" / "analysis.npz").stat().st_mtime_ns == written
-    assert not list((out / "b").glob(".*"))
+    assert not list((out / "b").glob(".*.npz"))
     table = (out / "summary.csv").read_bytes()
     inputs[0].touch()
     assert statuses(run_batch(inputs, out, SETTINGS)) == ["kept", "kept"]
@@ -72,7 +72,7 @@ run_batch(["a.tif", "b.tif", "c.tif"], "out", SETTINGS, progress=die)
 
 def test_after_a_kill_the_recording_that_was_running_goes_last(tmp_path):
     inputs = [write_movie(tmp_path / f"{name}.tif", seed) for seed, name in enumerate("abc")]
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     died = subprocess.run([sys.executable, "-c", DIES_IN_B], cwd=tmp_path, env=environment)
     assert died.returncode == 9
     labels = []
@@ -81,7 +81,7 @@ def test_after_a_kill_the_recording_that_was_running_goes_last(tmp_path):
     )
     assert statuses(outcomes) == ["kept", "done", "done"]
     assert [label[0] for label in labels if label.endswith("Opening")] == ["c", "b"]
-    assert not list((tmp_path / "out").glob(".*"))
+    assert not list((tmp_path / "out").glob(".*.running"))
 
 
 def test_any_change_of_input_settings_or_results_is_redone(tmp_path):
@@ -102,8 +102,42 @@ def test_any_change_of_input_settings_or_results_is_redone(tmp_path):
         assert statuses(run_batch([folder], out, settings)) == ["done"]
         assert statuses(run_batch([folder], out, settings)) == ["kept"]
     assert statuses(run_batch([folder], out, settings.updated(high_threshold=4))) == ["done"]
-    assert statuses(run_batch([folder], out, settings.updated(fps=None))) == ["failed"]
-    assert not list((out / "series").iterdir())  # the old results would pass for these
+
+
+def test_results_of_another_version_are_redone(tmp_path, monkeypatch):
+    inputs = [write_movie(tmp_path / "a.tif", 0)]
+    with monkeypatch.context() as older:
+        older.setattr("napari_gml.batch.receipt.VERSION", "0.0.1")
+        run_batch(inputs, tmp_path, SETTINGS)
+        assert statuses(run_batch(inputs, tmp_path, SETTINGS)) == ["kept"]
+    assert statuses(run_batch(inputs, tmp_path, SETTINGS)) == ["done"]
+
+
+def test_finished_results_stay_when_their_input_is_unreachable(tmp_path):
+    inputs = [write_movie(tmp_path / "a.tif", 0)]
+    run_batch(inputs, tmp_path, SETTINGS)
+    finished = contents(tmp_path / "a")
+    inputs[0].rename(tmp_path / "away.tif")
+    (outcome,) = run_batch(inputs, tmp_path, SETTINGS)
+    assert outcome.status == "failed" and "results of an earlier run" in outcome.message
+    assert contents(tmp_path / "a") == finished
+    (tmp_path / "away.tif").rename(inputs[0])
+    assert statuses(run_batch(inputs, tmp_path, SETTINGS)) == ["kept"]
+
+
+def test_a_later_recording_of_the_same_name_gets_its_own_folder_and_row(tmp_path):
+    first, second = (write_movie(tmp_path / f"day{n}" / "well.tif", n) for n in (1, 2))
+    out, sheet = tmp_path / "out", tmp_path / "sheet.csv"
+    sheet.write_text("file,condition\nday1/well.tif,=TTX")
+    run_batch([], out, SETTINGS, sheet=sheet)
+    finished, row = contents(out / "well"), summary(out).iloc[0]
+    (outcome,) = run_batch([second], out, SETTINGS)
+    assert outcome.name == "day2_well" and "another recording" in outcome.message
+    assert statuses(run_batch([second], out, SETTINGS)) == ["kept"]
+    assert contents(out / "well") == finished and summary(out).iloc[0].equals(row)
+    assert summary(out)["name"].tolist() == ["well", "day2_well"]
+    moved = first.parent.rename(tmp_path / "archive") / "well.tif"
+    assert [(o.name, o.status) for o in run_batch([moved], out, SETTINGS)] == [("well", "kept")]
 
 
 def test_a_sheet_gives_each_row_its_own_files_settings_and_labels(tmp_path, monkeypatch):

@@ -27,7 +27,7 @@ def python(code, **environment):
 def test_run_writes_the_fixed_names_and_agrees_with_the_api(folder, command):
     status, output, _ = command("run", "spikes.csv", "--positions", "positions.csv", "--out", "a")
     assert status == 0 and "A typical cell has" in output
-    assert {path.name for path in Path("a").iterdir()} == RESULTS
+    assert {path.name for path in Path("a").glob("[!.]*")} == RESULTS
     neurons, edges = pd.read_csv("a/neurons.csv"), pd.read_csv("a/edges.csv")
     positions = pd.read_csv("positions.csv")
     np.testing.assert_allclose(neurons[["id", "x_px", "y_px"]], positions, atol=1e-2)
@@ -164,7 +164,7 @@ def test_with_no_display_the_demo_writes_its_results(tmp_path, command, monkeypa
     status, output, _ = command("demo")
     assert status == 0 and "Against the simulated truth" in output
     assert float(output.split("average precision ")[1][:4]) > 0.6
-    assert {path.name for path in Path("napari-gml-demo").iterdir()} == RESULTS
+    assert {path.name for path in Path("napari-gml-demo").glob("[!.]*")} == RESULTS
 
 
 def test_an_analysis_loads_no_qt_and_needs_no_writable_cache(examples):

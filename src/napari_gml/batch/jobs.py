@@ -2,15 +2,16 @@
 
 import os
 import re
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import chain, count
 from pathlib import Path
 from typing import Literal
 
+from napari_gml.report.ownership import PATH_SETTINGS
 from napari_gml.settings import Settings
 
 SUMMARY_NAME = "summary.csv"
-PATH_SETTINGS = ("rois", "positions")
 _LONGEST_NAME = 60  # characters; file systems allow 255 bytes
 
 
@@ -31,6 +32,7 @@ class Outcome:
     status: Literal["done", "kept", "failed"]
     message: str = ""  # why it failed, or its warnings
     values: dict[str, float] = field(default_factory=dict)  # its row of the summary
+    made_from: str = ""  # the fingerprint of its input and settings
 
 
 def job_for(path: Path, settings: Settings, folder: Path = Path()) -> Job:
@@ -42,24 +44,30 @@ def job_for(path: Path, settings: Settings, folder: Path = Path()) -> Job:
     return Job(re.sub(r"(?i)\.(ome\.)?zarr$|\.ome$", "", name), path, settings.updated(**files))
 
 
-def with_unique_names(jobs: list[Job]) -> list[Job]:
+def with_unique_names(
+    jobs: list[Job], holds_another: Callable[[Job, str], bool] = lambda job, name: False
+) -> list[Job]:
     """Tell equal names apart by the folder that the file is in, and then by a number.
 
-    Letter case tells nothing apart, as on macOS and Windows.
+    Letter case tells nothing apart, as on macOS and Windows. ``holds_another`` says whether the
+    folder of a name has the results of another recording, from an earlier batch.
     """
     folders: dict[str, set[Path]] = {}
     for job in jobs:
         folders.setdefault(job.name.casefold(), set()).add(job.path.parent)
-    taken, repeats = {SUMMARY_NAME}, Counter[str]()
-    named = []
+    taken, named = {SUMMARY_NAME}, []
     for job in jobs:
-        elsewhere = len(folders[job.name.casefold()]) > 1 and not job.named
-        name = stem = _safe(f"{job.path.parent.name}_{job.name}" if elsewhere else job.name)
-        while name.casefold() in taken:
-            repeats[stem] += 1
-            name = f"{stem}_{repeats[stem] + 1}"
+        longer = _safe(job.name if job.named else f"{job.path.parent.name}_{job.name}")
+        wanted = longer if len(folders[job.name.casefold()]) > 1 else _safe(job.name)
+        displaced = holds_another(job, wanted)
+        stem = longer if displaced else wanted
+        names = chain([stem], (f"{stem}_{number}" for number in count(2)))
+        name = next(n for n in names if n.casefold() not in taken and not holds_another(job, n))
+        note = (
+            f"The folder {wanted} holds the results of another recording, so these are in {name}."
+        )
         taken.add(name.casefold())
-        named.append(replace(job, name=name))
+        named.append(replace(job, name=name, notes=job.notes + ((note,) if displaced else ())))
     return named
 
 

@@ -1,7 +1,4 @@
-"""The note in a recording's folder that says what its results were made from.
-
-It is removed before a run and written last, so a folder without it is unfinished.
-"""
+"""batch.json: the note among a recording's results that says what they were made from."""
 
 import hashlib
 import json
@@ -9,71 +6,110 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from napari_gml.batch.jobs import PATH_SETTINGS, Job, Outcome
-from napari_gml.errors import InputError
-from napari_gml.io.atomic import atomic_path
-from napari_gml.io.movies import is_movie, open_movie
+from napari_gml._utils.version import VERSION
+from napari_gml.batch.jobs import Job, Outcome
+from napari_gml.io.archive import load_analysis
+from napari_gml.io.formats import format_of
+from napari_gml.io.movies import open_movie
+from napari_gml.io.swap import settle
 from napari_gml.io.tables.suite2p import is_suite2p_file
+from napari_gml.report.folders import RESULT_FILES
+from napari_gml.report.manifest import read_manifest
+from napari_gml.report.ownership import PATH_SETTINGS, write_text
 
-_NAME = "batch.json"
-_RESULTS = ("analysis.npz", "settings.json", "neurons.csv", "edges.csv", "network.png")
+RECEIPT = "batch.json"
 _HASHED_BYTES = 2**28  # larger inputs are known by size and time, so that resuming is quick
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError)  # InputError is a ValueError
 
 
 def fingerprint(job: Job) -> str:
-    """Changes whenever the settings or any file that the job reads does."""
+    """Two checksums, joined by a hyphen: of the recording, and of the settings and their files."""
     values = job.settings.values()
-    inputs = [_recording_files(job), *([Path(values[n])] for n in PATH_SETTINGS if values[n])]
-    settings = {name: value for name, value in values.items() if name not in PATH_SETTINGS}
-    described = [settings, [bool(values[name]) for name in PATH_SETTINGS], *map(_states, inputs)]
-    return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
+    values |= {name: _states([Path(values[name])]) for name in PATH_SETTINGS if values[name]}
+    return f"{_checksum(_states(_recording_files(job)))}-{_checksum(values)}"
 
 
 def kept_outcome(job: Job, folder: Path) -> Outcome | None:
     """The earlier outcome, if its results are whole and nothing has changed since."""
-    with suppress(OSError, ValueError, KeyError, TypeError):  # InputError is a ValueError
-        receipt = json.loads((folder / _NAME).read_text(encoding="utf-8"))
-        if not job.fault and (receipt["results"], receipt["input"]) == (
-            _sizes(folder),
-            fingerprint(job),
-        ):
+    with suppress(*_UNREADABLE):
+        settle(folder)
+        receipt = _read(folder)
+        if not job.fault and holds_results(folder, fingerprint(job)):
             values = {name: float(value) for name, value in dict(receipt["summary"]).items()}
-            return Outcome(job.name, "kept", str(receipt["warnings"]), values)
+            return Outcome(job.name, "kept", str(receipt["warnings"]), values, receipt["input"])
     return None
 
 
-def write_receipt(folder: Path, made_from: str, outcome: Outcome) -> None:
+def holds_results(folder: Path, made_from: str) -> bool:
+    """Whether this version's results for that fingerprint are there, at their recorded sizes."""
+    with suppress(*_UNREADABLE):
+        receipt = _read(folder)
+        if (receipt["version"], receipt["input"]) == (VERSION, made_from):
+            files = read_manifest(folder).files
+            return all((folder / name).stat().st_size == files[name][0] for name in RESULT_FILES)
+    return False
+
+
+def holds_another_recording(job: Job, folder: Path) -> bool:
+    """A recording that was moved or copied is still the same one."""
+    receipt: dict[str, Any] = {}
+    with suppress(*_UNREADABLE):
+        settle(folder)
+        receipt = _read(folder)
+    try:
+        earlier = Path(receipt.get("file") or load_analysis(folder).source)
+    except _UNREADABLE:
+        return False
+    if earlier.resolve() == job.path.resolve():
+        return False
+    with suppress(*_UNREADABLE):
+        if "file" in receipt:
+            return receipt["input"].split("-")[0] != fingerprint(job).split("-")[0]
+        if receipt and receipt["input"] == _fingerprint_of_0_1(job, folder):
+            return False
+        return not earlier.is_file() or _states([earlier]) != _states([job.path])
+    return True
+
+
+def write_receipt(folder: Path, job: Job, outcome: Outcome) -> None:
     receipt = {
-        "input": made_from,
-        "results": _sizes(folder),
+        "version": VERSION,
+        "file": str(job.path),
+        "input": outcome.made_from,
+        "results": {name: (folder / name).stat().st_size for name in RESULT_FILES},
         "warnings": outcome.message,
         "summary": outcome.values,
     }
-    with atomic_path(folder / _NAME) as temporary:
-        temporary.write_text(json.dumps(receipt, indent=2), encoding="utf-8")
+    write_text(folder / RECEIPT, json.dumps(receipt, indent=2))
 
 
-def clear_results(folder: Path) -> None:
-    """Remove outdated results, and the temporary files of a run that was killed."""
-    try:
-        for name in map(Path, (_NAME, *_RESULTS)):
-            for path in (folder / name, *folder.glob(f".{name.stem}.{'?' * 8}{name.suffix}")):
-                path.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write in {folder}: {error.strerror}. Choose another folder with --out."
-        ) from error
+def _fingerprint_of_0_1(job: Job, folder: Path) -> str:
+    """What napari-gml 0.1 would have noted for this job's files and the folder's settings."""
+    settings = json.loads((folder / "settings.json").read_bytes())
+    had_files = [bool(settings.pop(name)) for name in ("rois", "positions")]
+    tables = [
+        [Path(name)] for name in (job.settings.rois.rois, job.settings.rois.positions) if name
+    ]
+    return _checksum([settings, had_files, *map(_states, [_recording_files(job), *tables])])
+
+
+def _read(folder: Path) -> dict[str, Any]:
+    return dict(json.loads((folder / RECEIPT).read_bytes()))
 
 
 def _recording_files(job: Job) -> list[Path]:
     path, settings = job.path, job.settings.recording
-    if path.exists() and is_movie(path, settings):
+    if format_of(path, settings)[1]:
         with closing(open_movie(path, settings)) as movie:
             parts = movie.frames.files
         return [file for part in parts for file in (sorted(part.rglob("*")) or [part])]
     if path.is_dir() or is_suite2p_file(path):
         return sorted((path if path.is_dir() else path.parent).rglob("*.npy"))
     return [path]
+
+
+def _checksum(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
 def _states(paths: list[Path]) -> list[Any]:
@@ -86,7 +122,3 @@ def _states(paths: list[Path]) -> list[Any]:
 def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _sizes(folder: Path) -> dict[str, int]:
-    return {name: (folder / name).stat().st_size for name in _RESULTS}

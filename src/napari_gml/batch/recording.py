@@ -2,14 +2,15 @@
 
 import math
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 from napari_gml import pipeline
 from napari_gml._utils.progress import Progress, silent
 from napari_gml.batch.jobs import Job, Outcome
-from napari_gml.batch.receipt import clear_results, fingerprint, write_receipt
+from napari_gml.batch.receipt import fingerprint, write_receipt
 from napari_gml.errors import Cancelled, InputError
-from napari_gml.report.folders import write_results
+from napari_gml.report.folders import results_and_more
 from napari_gml.report.measures import summarise
 
 _drawing = threading.Lock()  # a worker may have several threads, and matplotlib's style is global
@@ -18,7 +19,6 @@ _drawing = threading.Lock()  # a worker may have several threads, and matplotlib
 def run_job(job: Job, folder: Path, progress: Progress = silent) -> Outcome:
     """Analyse one recording. Whatever goes wrong is its outcome, and stops no other."""
     try:
-        clear_results(folder)
         return _analysed(job, folder, progress)
     except Cancelled:
         raise
@@ -33,10 +33,9 @@ def _analysed(job: Job, folder: Path, progress: Progress) -> Outcome:
         raise InputError(job.fault)
     made_from = fingerprint(job)  # first, so that a file which changes meanwhile is redone
     analysis = pipeline.run(job.path, job.settings, progress)
-    with _drawing:
-        write_results(analysis, folder)
     values = {"fps": analysis.fps, "bin_s": analysis.bin_s, **summarise(analysis).values}
     known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
-    outcome = Outcome(job.name, "done", " ".join(job.notes + analysis.warnings), known)
-    write_receipt(folder, made_from, outcome)
-    return outcome
+    outcome = Outcome(job.name, "done", " ".join(job.notes + analysis.warnings), known, made_from)
+    with _drawing, results_and_more(analysis, folder) as (staged, notes):
+        write_receipt(staged, job, outcome)
+    return replace(outcome, message=" ".join([outcome.message, *notes]).strip())

@@ -1,19 +1,19 @@
-"""A whole batch: what is left to do, and the summary table."""
+"""A whole batch: what is left to do, and in which order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-
-import pandas as pd
 
 from napari_gml._utils.progress import Progress, silent
 from napari_gml.batch.cluster import run_on_cluster
-from napari_gml.batch.jobs import SUMMARY_NAME, Job, Outcome, job_for, with_unique_names
-from napari_gml.batch.receipt import kept_outcome
+from napari_gml.batch.jobs import Job, Outcome, job_for, with_unique_names
+from napari_gml.batch.receipt import RECEIPT, holds_another_recording, kept_outcome
 from napari_gml.batch.recording import run_job
 from napari_gml.batch.sheet import read_sheet
+from napari_gml.batch.summary_table import write_summary
 from napari_gml.errors import InputError
-from napari_gml.io.csv_out import write_csv
-from napari_gml.report.measures import MEASURES
+from napari_gml.report.folders import RESULT_FILES
+from napari_gml.report.ownership import Replacement, input_files
 from napari_gml.settings import Settings
 
 
@@ -25,33 +25,39 @@ def run_batch(
     sheet: str | Path | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    warn: Callable[[list[str]], None] = lambda notes: None,
 ) -> list[Outcome]:
     """Analyse each input and each row of the sheet into a folder of ``out``, in that order.
 
     Results that are whole and up to date are kept. summary.csv is rewritten after each recording.
     """
     out = Path(out).absolute()
-    jobs = _jobs(inputs, sheet, settings)
-    if sheet is not None and Path(sheet).resolve() == (out / SUMMARY_NAME).resolve():
-        raise InputError(f"The sheet would be overwritten by {SUMMARY_NAME}. Rename it.")
+    jobs = _jobs(inputs, sheet, settings, out)
+    at_risk = _inputs_within(out, jobs, sheet)
     outcomes: dict[str, Outcome] = {}
     for number, job in enumerate(jobs):
         progress("Looking for earlier results", number / len(jobs))
-        if kept := kept_outcome(job, out / job.name):
-            outcomes[job.name] = kept
-    _write_summary(out, jobs, outcomes)
+        folder = out / job.name
+        if outcome := kept_outcome(job, folder) or _refusal(job, folder, at_risk):
+            outcomes[job.name] = outcome
+    warn(write_summary(out, jobs, outcomes, at_risk))
     left = [job for job in jobs if job.name not in outcomes]
     if scheduler and left:
         finished = run_on_cluster(left, out, scheduler, progress)
     else:
         finished = _run_here(left, out, progress)
     for outcome in finished:
+        if outcome.status == "failed" and (out / outcome.name / "analysis.npz").exists():
+            note = "Its folder still holds the results of an earlier run."
+            outcome = replace(outcome, message=f"{outcome.message} {note}")
         outcomes[outcome.name] = outcome
-        _write_summary(out, jobs, outcomes)
+        warn(write_summary(out, jobs, outcomes, at_risk))
     return [outcomes[job.name] for job in jobs]
 
 
-def _jobs(inputs: Sequence[str | Path], sheet: str | Path | None, settings: Settings) -> list[Job]:
+def _jobs(
+    inputs: Sequence[str | Path], sheet: str | Path | None, settings: Settings, out: Path
+) -> list[Job]:
     jobs = [job_for(Path(path), settings) for path in inputs]
     if sheet is not None:
         jobs += read_sheet(Path(sheet), settings)
@@ -59,7 +65,22 @@ def _jobs(inputs: Sequence[str | Path], sheet: str | Path | None, settings: Sett
         raise InputError(
             "There are no recordings to run. Give files, or a --sheet that lists them."
         )
-    return with_unique_names(jobs)
+    return with_unique_names(jobs, lambda job, name: holds_another_recording(job, out / name))
+
+
+def _inputs_within(out: Path, jobs: list[Job], sheet: str | Path | None) -> list[Path]:
+    """One recording's input may lie in the folder of another."""
+    paths = {path for job in jobs for path in (job.path, *input_files(job.settings))}
+    paths |= set() if sheet is None else {Path(sheet)}
+    return [path for path in paths if path.resolve().is_relative_to(out.resolve())]
+
+
+def _refusal(job: Job, folder: Path, inputs: list[Path]) -> Outcome | None:
+    try:
+        Replacement(folder, "results", inputs=inputs).require_room([*RESULT_FILES, RECEIPT])
+    except InputError as error:
+        return Outcome(job.name, "failed", str(error))
+    return None
 
 
 def _run_here(jobs: list[Job], out: Path, progress: Progress) -> Iterator[Outcome]:
@@ -81,23 +102,3 @@ def _run_here(jobs: list[Job], out: Path, progress: Progress) -> Iterator[Outcom
         finally:
             marks[job.name].unlink(missing_ok=True)
         yield outcome
-
-
-def _write_summary(out: Path, jobs: list[Job], outcomes: dict[str, Outcome]) -> None:
-    """A row for each recording. It is the same whether results were kept or just made."""
-    measures = ["fps", "bin_s", *MEASURES]
-    rows = []
-    for job in jobs:
-        outcome = outcomes.get(job.name)
-        status = "waiting" if outcome is None else outcome.status.replace("kept", "done")
-        own = {"name": job.name, "file": str(job.path), "status": status}
-        own["message"] = outcome.message if outcome else ""
-        labels = {
-            f"sheet_{header}" if header in own or header in measures else header: text
-            for header, text in job.labels.items()
-        }
-        rows.append({"condition": ""} | labels | own | (outcome.values if outcome else {}))
-    table = pd.DataFrame(rows)
-    first, last = ["name", "file", "condition"], ["status", *measures, "message"]
-    labelled = [column for column in table.columns if column not in first + last]
-    write_csv(out / SUMMARY_NAME, table.reindex(columns=first + labelled + last))

@@ -55,6 +55,7 @@ def demo(
     no_gui: Annotated[bool, typer.Option("--no-gui", help="Do not open napari.")] = False,
 ) -> None:
     """Simulate a culture, analyse its movie, and compare the result with the truth."""
+    from napari_gml.report.folders import require_room_for_results
     from napari_gml.simulation.demo import analysed_demo, demo_truth
     from napari_gml.validation.truth import score
 
@@ -63,7 +64,7 @@ def demo(
         no_gui = True
     out = out or (Path("napari-gml-demo") if no_gui else None)
     if out is not None:
-        require_writable(out)
+        require_room_for_results(out, Settings())
     with progress_bar() as progress:
         recording, analysis = analysed_demo(progress)
     assert analysis.network is not None
@@ -106,7 +107,7 @@ def report(
     from napari_gml.figures.view import OverlayView
     from napari_gml.io.truth import read_truth
     from napari_gml.pipeline import check_network
-    from napari_gml.report.folders import write_report
+    from napari_gml.report.folders import require_room_for_report, write_report
     from napari_gml.validation.truth import score
 
     saved = load(analysis)
@@ -118,11 +119,12 @@ def report(
     if truth and saved.network is None:
         raise InputError("--truth needs a network, and this analysis has none. Use `run` first.")
     scores = score(saved.network, read_truth(truth, saved.ids)) if truth and saved.network else None
-    require_writable(out)
+    require_room_for_report(out, saved)
     with progress_bar() as progress:
         if checks and saved.network is not None and saved.checks is None:
             saved = check_network(saved, progress)
-        write_report(saved, out, view, scores, progress)
+        notes = write_report(saved, out, view, scores, progress)
+    warn(notes)
     say(*(saved.checks.lines if saved.checks else ()), *(scores.lines if scores else ()))
     say(f"Wrote {out / 'report.html'}")
 
@@ -142,13 +144,13 @@ def compare(
     """Find the links that were gained, lost, or changed in strength."""
     from napari_gml.comparison import recordings
     from napari_gml.inference.raster import time_range
-    from napari_gml.report.folders import write_comparison
+    from napari_gml.report.folders import require_room_for_comparison, write_comparison
 
-    first = load(before)
-    require_writable(out)
+    first, second = load(before), load(after)
+    require_room_for_comparison(out, [first, second])
     with progress_bar() as progress:
         if before_range is None and after_range is None:
-            found = recordings.compare(first, load(after), fdr=fdr, match=match, progress=progress)
+            found = recordings.compare(first, second, fdr=fdr, match=match, progress=progress)
         elif before_range and after_range and before.resolve() == after.resolve():
             early = time_range(before_range, "--before-range")
             late = time_range(after_range, "--after-range")
@@ -158,8 +160,7 @@ def compare(
                 "Time ranges compare one analysis with itself: give its file as both BEFORE and "
                 "AFTER, with both --before-range and --after-range."
             )
-    write_comparison(found, out)
-    warn(found.notes)
+    warn(found.notes + write_comparison(found, out, compared=[first, second]))
     say(*found.lines, f"Wrote {out / 'changes.csv'}")
 
 
@@ -183,7 +184,13 @@ def batch(
     require_writable(out)
     with progress_bar() as progress:
         outcomes = run_batch(
-            recordings or [], out, settings, sheet=sheet, scheduler=scheduler, progress=progress
+            recordings or [],
+            out,
+            settings,
+            sheet=sheet,
+            scheduler=scheduler,
+            progress=progress,
+            warn=warn,
         )
     failed = [outcome for outcome in outcomes if outcome.status == "failed"]
     say(*(f"{outcome.name}: {outcome.status}" for outcome in outcomes))
@@ -196,8 +203,9 @@ def batch(
 
 def _analyse(recording: Path, out: Path, settings: Settings, *, infer: bool) -> None:
     from napari_gml import pipeline
+    from napari_gml.report.folders import require_room_for_results
 
-    require_writable(out)
+    require_room_for_results(out, settings, [recording], infer=infer)
     with progress_bar() as progress:
         analysis = pipeline.run(recording, settings, progress, infer=infer)
     _write_and_describe(analysis, out)
@@ -206,8 +214,7 @@ def _analyse(recording: Path, out: Path, settings: Settings, *, infer: bool) -> 
 def _write_and_describe(analysis: "Analysis", out: Path) -> None:
     from napari_gml.report.folders import write_results
 
-    write_results(analysis, out)
-    warn(analysis.warnings)
+    warn(analysis.warnings + write_results(analysis, out))
     events = int(analysis.event_counts.sum())
     say(f"{len(analysis.cells):,} cells, {events:,} events in {analysis.duration_s:,.0f} s.")
     say(*(analysis.verdict.lines if analysis.verdict else ()), f"Wrote {out}")

@@ -21,7 +21,7 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
             os.fsync(file.fileno())
         temporary.replace(path)
     except OSError as error:
-        raise _cannot_write(path, error.strerror or str(error)) from error
+        raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):
             temporary.unlink()
@@ -31,13 +31,17 @@ def require_writable(folder: Path) -> None:
     """Refuse a folder before long work is done for it, and create nothing yet."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
-        raise _cannot_write(folder, f"{existing} is a file")
+        raise cannot_write(folder, f"{existing} is a file")
     if not os.access(existing, os.W_OK):
-        raise _cannot_write(folder, "permission denied")
+        raise cannot_write(folder, "permission denied")
 
 
-def _cannot_write(path: Path, reason: str) -> InputError:
+def cannot_write(path: Path, cause: OSError | str) -> InputError:
+    reason = cause if isinstance(cause, str) else cause.strerror or str(cause)
+    # Windows refuses to replace a file that another program, such as Excel, has open.
+    in_use = isinstance(cause, PermissionError) and path.is_file()
+    remedy = "Close it in other programs, or choose" if in_use else "Choose"
     return InputError(
-        f"Cannot write {path}: {reason}. "
-        "Choose a folder that you may write to and that has free space."
+        f"Cannot write {path}: {reason}. {remedy} a folder that you may write to and that has "
+        "free space."
     )

@@ -1,6 +1,10 @@
-"""Folders of results. docs/export.md lists the files."""
+"""Folders of results. docs/export.md lists the files.
 
-from collections.abc import Iterable
+Each function writes one whole set or nothing, and returns its warnings.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from napari_gml._utils.progress import Progress, portion, silent
@@ -12,27 +16,60 @@ from napari_gml.figures.paper import DEFAULT_DPI
 from napari_gml.figures.saving import FORMATS, save_figure
 from napari_gml.figures.view import OverlayView
 from napari_gml.io.archive import save_analysis
-from napari_gml.io.atomic import atomic_path
 from napari_gml.io.csv_out import edge_table, neuron_table, write_csv
 from napari_gml.io.graphml import write_graphml
 from napari_gml.model.analysis import Analysis
 from napari_gml.report.html import report_html
 from napari_gml.report.measures import summarise
+from napari_gml.report.ownership import Replacement, input_files, reruns_itself, write_text
+from napari_gml.settings import Settings
 from napari_gml.validation.truth import Scores
 
+Notes = tuple[str, ...]
+_TRACE_FILES = ("analysis.npz", "settings.json", "neurons.csv")
+RESULT_FILES = (*_TRACE_FILES, "edges.csv", "network.png")
 
-def write_results(analysis: Analysis, out: str | Path, view: OverlayView | None = None) -> None:
+
+def require_room_for_results(
+    out: Path, settings: Settings, inputs: Collection[Path] = (), *, infer: bool = True
+) -> None:
+    """Refuse, before any work, a folder in which the results would replace what must stay."""
+    named = input_files(settings, out if reruns_itself(settings, out) else None)
+    replacement = Replacement(out, "results", inputs=[*inputs, *named])
+    replacement.require_room(RESULT_FILES if infer else _TRACE_FILES)
+
+
+def require_room_for_report(out: Path, analysis: Analysis) -> None:
+    Replacement(out, "report", [analysis]).require_room(["report.html"])
+
+
+def require_room_for_comparison(out: Path, compared: Collection[Analysis]) -> None:
+    Replacement(out, "comparison", compared).require_room(["changes.csv", "comparison.txt"])
+
+
+def write_results(analysis: Analysis, out: str | Path, view: OverlayView | None = None) -> Notes:
     """The tables, the settings, analysis.npz and, after inference, network.png."""
-    out = Path(out)
-    save_analysis(out / "analysis.npz", analysis)
-    _write_text(out / "settings.json", analysis.settings.to_json())
-    write_csv(out / "neurons.csv", neuron_table(analysis))
-    if analysis.network is None:
-        for name in ("edges.csv", "network.png"):  # an earlier run's would pass for this one's
-            (out / name).unlink(missing_ok=True)
-        return
-    write_csv(out / "edges.csv", edge_table(analysis))
-    save_figure(overlay_figure(analysis, view), out / "network.png")
+    with results_and_more(analysis, Path(out), view) as (_, notes):
+        pass
+    return tuple(notes)
+
+
+@contextmanager
+def results_and_more(
+    analysis: Analysis, out: Path, view: OverlayView | None = None
+) -> Iterator[tuple[Path, list[str]]]:
+    """`write_results`, with a folder to add files of the same set to, and the warnings to come."""
+    source = [Path(analysis.source)] if analysis.source else []
+    inputs = source + input_files(analysis.settings, out)
+    replacement = Replacement(out, "results", [analysis], inputs)
+    with replacement.writing() as staged:
+        save_analysis(staged / "analysis.npz", analysis)
+        write_text(staged / "settings.json", analysis.settings.to_json())
+        write_csv(staged / "neurons.csv", neuron_table(analysis))
+        if analysis.network is not None:
+            write_csv(staged / "edges.csv", edge_table(analysis))
+            save_figure(overlay_figure(analysis, view), staged / "network.png")
+        yield staged, replacement.notes
 
 
 def write_panels(
@@ -40,9 +77,12 @@ def write_panels(
     out: str | Path,
     view: OverlayView | None = None,
     progress: Progress = silent,
-) -> None:
+) -> Notes:
     """The overlay, matrix, raster and check figures, each as SVG, PDF and PNG."""
-    _save_panels(panels_of(analysis, view), Path(out), view, progress)
+    replacement = Replacement(Path(out), "report", [analysis], adds=True)
+    with replacement.writing() as staged:
+        _save_panels(panels_of(analysis, view), staged, view, progress)
+    return tuple(replacement.notes)
 
 
 def write_report(
@@ -51,32 +91,42 @@ def write_report(
     view: OverlayView | None = None,
     scores: Scores | None = None,
     progress: Progress = silent,
-) -> None:
+) -> Notes:
     """report.html, each of its figures as SVG, PDF and PNG, and network.graphml."""
-    out = Path(out)
     progress("Summarising", 0.0)
     summary = summarise(analysis) if analysis.event_counts.any() else None
     panels = panels_of(analysis, view, summary, scores)
-    names = _save_panels(panels, out, view, portion(progress, 0.1, 0.95))
-    if analysis.network is not None:
-        write_graphml(out / "network.graphml", analysis)
-    svgs = {name: (out / f"{name}.svg").read_bytes() for name in names}
-    _write_text(out / "report.html", report_html(analysis, svgs, summary, scores))
-    progress("Writing the report", 1.0)
+    replacement = Replacement(Path(out), "report", [analysis])
+    with replacement.writing() as staged:
+        names = _save_panels(panels, staged, view, portion(progress, 0.1, 0.95))
+        if analysis.network is not None:
+            write_graphml(staged / "network.graphml", analysis)
+        svgs = {name: (staged / f"{name}.svg").read_bytes() for name in names}
+        write_text(staged / "report.html", report_html(analysis, svgs, summary, scores))
+        progress("Writing the report", 1.0)
+    return tuple(replacement.notes)
 
 
 def write_comparison(
-    comparison: Comparison, out: str | Path, view: OverlayView | None = None
-) -> None:
-    """changes.csv, what it says in words, and the figures of the changes."""
-    out = Path(out)
-    write_csv(out / "changes.csv", comparison.table())
-    _write_text(out / "comparison.txt", "\n".join(comparison.lines + comparison.notes))
+    comparison: Comparison,
+    out: str | Path,
+    view: OverlayView | None = None,
+    compared: Collection[Analysis] = (),
+) -> Notes:
+    """changes.csv, what it says in words, and the figures of the changes.
+
+    With the analyses that were ``compared``, it is never left beside the results of a third.
+    """
     panels = [
         Panel("changes", changes_figure(comparison, view)),
         Panel("before_after", before_after_figure(comparison)),
     ]
-    _save_panels(panels, out, view, silent)
+    replacement = Replacement(Path(out), "comparison", compared)
+    with replacement.writing() as staged:
+        write_csv(staged / "changes.csv", comparison.table())
+        write_text(staged / "comparison.txt", "\n".join(comparison.lines + comparison.notes))
+        _save_panels(panels, staged, view, silent)
+    return tuple(replacement.notes)
 
 
 def _save_panels(
@@ -90,8 +140,3 @@ def _save_panels(
             save_figure(panel.figure, path, view.dpi if view else DEFAULT_DPI)
         names.append(panel.name)
     return names
-
-
-def _write_text(path: Path, text: str) -> None:
-    with atomic_path(path) as temporary:
-        temporary.write_text(text + "\n", encoding="utf-8", errors="replace")
