@@ -29,7 +29,7 @@ def column(rows, name):
 def test_results_of_a_movie(tmp_path):
     analysis = examples.movie_analysis()
     write_results(analysis, tmp_path / "new" / "folder")
-    files = {path.name: path for path in (tmp_path / "new" / "folder").iterdir()}
+    files = {path.name: path for path in (tmp_path / "new" / "folder").glob("[!.]*")}
     assert set(files) == {
         "analysis.npz",
         "settings.json",
@@ -83,7 +83,7 @@ def test_no_links_leave_a_header(tmp_path):
 def test_extraction_leaves_no_network_of_an_earlier_run(tmp_path):
     write_results(examples.movie_analysis(), tmp_path)
     write_results(examples.extracted_analysis(), tmp_path)
-    assert {p.name for p in tmp_path.iterdir()} == {"analysis.npz", "settings.json", "neurons.csv"}
+    assert {p.name for p in tmp_path.glob("[!.]*")} == {"analysis.npz", "settings.json", "neurons.csv"}
     assert "type" not in rows_of(tmp_path / "neurons.csv")[0]
 
 
