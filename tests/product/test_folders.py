@@ -197,12 +197,15 @@ def test_a_report_leaves_no_figure_of_an_earlier_one(tmp_path):
     assert set(contents(tmp_path)) == {"report.html", "raster.svg", "raster.pdf", "raster.png"}
 
 
-def test_a_comparison_stays_only_beside_an_analysis_that_it_compares(folder):
+@pytest.mark.parametrize("manifest", [True, False], ids=["listed", "of 0.1"])
+def test_a_comparison_stays_only_beside_an_analysis_that_it_compares(folder, manifest):
     analysis = napari_gml.load("results")
     comparison = compare(analysis, analysis)
     folders.write_comparison(comparison, "results", compared=[analysis])
     folders.write_panels(analysis, "results")
     assert {"changes.csv", "edges.csv", "raster.svg"} < set(contents(folder / "results"))
+    if not manifest:
+        (folder / "results" / MANIFEST).unlink()
     folders.write_results(NEW, "results")
     assert set(contents(folder / "results")) == set(folders.RESULT_FILES)
     with pytest.raises(InputError, match="results of another analysis"):

@@ -44,9 +44,6 @@ class FileSet:
     names: frozenset[str]
     analyses: frozenset[str] = frozenset()  # the `identity` of each that it shows, where known
 
-    def agrees_with(self, analyses: frozenset[str]) -> bool:
-        return not (self.analyses and analyses) or bool(self.analyses & analyses)
-
 
 @dataclass(frozen=True)
 class Manifest:
@@ -127,19 +124,20 @@ def _recognised(folder: Path) -> Manifest:
         whole = [trio for trio in trios if all(_is_figure(folder / name) for name in trio)]
         return frozenset(name for trio in whole for name in trio)
 
-    if analysis := _saved_analysis(folder):
+    analysis = _saved_analysis(folder)
+    shown = frozenset({identity(analysis)} if analysis else ())
+    if analysis:
         names = marked("settings.json", "neurons.csv", "batch.json") | {"analysis.npz"}
         if analysis.network is not None:
             names |= marked("edges.csv")
             names |= {"network.png"} if _is_figure(folder / "network.png") else set()
-        sets["results"] = FileSet(names, frozenset({identity(analysis)}))
+        sets["results"] = FileSet(names, shown)
         edited = {name for name in names if _was_edited(folder / name, analysis)}
     if marked("report.html") or (figures("matrix") and figures("raster")):
         names = marked("report.html", "network.graphml") | figures(*_REPORT_FIGURES, "summary")
-        shown = sets["results"].analyses if analysis else frozenset({"unknown"})
         sets["report"] = FileSet(names, shown)
     if len(names := marked("changes.csv", "comparison.txt")) == 2:
-        sets["comparison"] = FileSet(names | figures("changes", "before_after"))
+        sets["comparison"] = FileSet(names | figures("changes", "before_after"), shown)
     if names := marked("summary.csv"):
         sets["batch"] = FileSet(names)
         edited |= set() if _header(folder / "summary.csv")[-1] == "message" else names

@@ -68,15 +68,18 @@ class Replacement:
         shown = frozenset(map(identity, self.analyses))
         sets = {self.kind: FileSet(names, shown)}
         for kind, earlier in old.sets.items():
+            same = bool(earlier.analyses & shown)
+            # What is not known to be of another analysis stays, unless the results change.
+            unknown = not (earlier.analyses and shown) and self.kind != "results"
             if kind == self.kind:
-                if self.adds and earlier.agrees_with(shown):
+                if self.adds and same:
                     sets[kind] = FileSet(names | earlier.names, shown)
-            elif earlier.agrees_with(shown):
+            elif same or unknown or kind == "batch":
                 sets[kind] = earlier
-            elif self.kind != "results" and any((self.folder / n).exists() for n in earlier.names):
+            elif kind == "results" and (self.folder / "analysis.npz").exists():
                 raise InputError(
-                    f"{self.folder} holds the {kind} of another analysis, and this {self.kind} "
-                    "would pass for a part of it. Choose another folder."
+                    f"{self.folder} holds the results of another analysis, and this {self.kind} "
+                    "would pass for a part of them. Choose another folder."
                 )
         staying = {name for each in sets.values() for name in each.names}
         outdated = frozenset(
