@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 from PIL import Image
 
-from napari_gml.figures.saving import figure_bytes
+from napari_gml.figures.paper import figure_bytes
 
 
 class Svg:

@@ -19,9 +19,9 @@ def test_counts_are_those_of_the_tables():
     assert [len(inputs_of(network, cell)) for cell in range(5)] == cells.in_degree.tolist()
     assert [len(outputs_of(network, cell)) for cell in range(5)] == cells.out_degree.tolist()
     assert [(key.label, key.links) for key in link_keys(network)] == [
-        ("Excitatory", 2),
-        ("Inhibitory", 2),
-        ("Excitatory, direction unknown", 2),
+        ("Excitatory link", 2),
+        ("Inhibitory link", 2),
+        ("Positive, direction unknown", 2),
     ]
 
 

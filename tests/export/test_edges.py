@@ -6,8 +6,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from napari_gml.errors import InputError
 from napari_gml.figures import style
-from napari_gml.figures.arrows import edge_strokes
-from napari_gml.figures.edges import EdgeFilter, select_edges
+from napari_gml.figures.edges import EdgeFilter, edge_strokes, select_edges
 from napari_gml.figures.layout import cell_positions, cell_size, module_order, module_spans
 from napari_gml.model.recording import Cells
 from tests.export import examples
@@ -70,7 +69,7 @@ def test_strokes_show_direction_sign_and_strength():
     assert [len(path) for path in strokes.paths] == [5, 5, 5, 2, 5]
     expected = [style.RED, style.BLUE, style.RED, style.UNDIRECTED_COLORS[1], style.BLUE]
     np.testing.assert_array_equal(strokes.colors, expected)
-    assert (np.diff(strokes.widths) < 0).all()
+    np.testing.assert_allclose(strokes.widths / size, [0.32, 0.15, 0.15, 0.06, 0.06])
 
 
 def test_a_filter_does_not_change_the_width_of_a_link():

@@ -91,7 +91,7 @@ def test_the_title_is_what_the_fit_says_of_the_pair():
     ("make", "pair", "text"),
     [
         (examples.movie_analysis, (0, 1), "Chance (99%): events shifted in time"),
-        (examples.spike_analysis, (0, 4), "Chance (99%): spikes jittered by ±25 ms"),
+        (examples.spike_analysis, (0, 4), "Chance (99%): spikes jittered by ±24 ms"),
         (examples.spike_analysis, (3, 4), "The source has no events to average around."),
     ],
 )

@@ -9,10 +9,9 @@ from matplotlib.colors import to_hex
 from PIL import Image
 
 from napari_gml.errors import InputError
-from napari_gml.figures.arrows import edge_strokes
-from napari_gml.figures.edges import EdgeFilter, select_edges
+from napari_gml.figures.edges import EdgeFilter, edge_strokes, select_edges
 from napari_gml.figures.overlay import overlay_figure
-from napari_gml.figures.saving import figure_bytes, save_figure
+from napari_gml.figures.paper import figure_bytes, save_figure
 from napari_gml.figures.style import BLUE, GREY, RED
 from napari_gml.figures.view import OverlayView
 from napari_gml.model.recording import Cells

@@ -7,12 +7,11 @@ from matplotlib.colors import to_hex
 from napari_gml.comparison.changes import Changes
 from napari_gml.comparison.recordings import Comparison
 from napari_gml.figures.changes import before_after_figure, changes_figure
-from napari_gml.figures.checks import checks_figure, covariance_figure
+from napari_gml.figures.checks import checks_figure, covariance_figure, roc_figure
 from napari_gml.figures.edges import EdgeFilter
 from napari_gml.figures.matrix import matrix_figure
 from napari_gml.figures.measure_plots import summary_figure
 from napari_gml.figures.raster import bin_curve_figure, raster_figure
-from napari_gml.figures.roc import roc_figure
 from napari_gml.figures.style import CHANGE_COLORS, module_palette
 from napari_gml.figures.view import OverlayView
 from napari_gml.report.folders import write_comparison

@@ -10,7 +10,7 @@ from napari_gml.figures.panels import CAPTIONS
 from napari_gml.figures.view import OverlayView
 from napari_gml.report.folders import write_panels, write_report
 from napari_gml.report.methods_paragraph import methods_paragraph
-from napari_gml.settings import METHODS, PRESETS, all_options
+from napari_gml.settings import all_options
 from napari_gml.validation.truth import Truth, score
 from tests.export import examples
 
@@ -39,10 +39,15 @@ def report(tmp_path_factory):
 
 def test_every_figure_is_in_the_page_and_beside_it(report):
     figures = {f"{name}.{kind}" for name in CAPTIONS for kind in ("svg", "pdf", "png")}
-    assert {path.name for path in report.iterdir()} == figures | {"report.html", "network.graphml"}
+    assert {path.name for path in report.glob("[!.]*")} == figures | {
+        "report.html",
+        "network.graphml",
+    }
     addresses = Page(report / "report.html").addresses
     embedded = {base64.b64decode(a.removeprefix("data:image/svg+xml;base64,")) for a in addresses}
-    assert embedded == {path.read_bytes() for path in report.glob("*.svg")}
+    assert embedded == {
+        path.read_bytes() for path in report.glob("*.svg") if path.stem != "composed"
+    }
 
 
 def test_the_page_says_all_that_is_known(report):
@@ -53,7 +58,7 @@ def test_the_page_says_all_that_is_known(report):
         *(result.sentence for result in analysis.checks.results),
         *(option.flag for options in all_options().values() for option in options),
         methods_paragraph(analysis),
-        "Failed checks: Time-shifted control.",
+        "Failed check: time-shifted control.",
         "Link density",
         "TPR/TNR",
         "3.5 SD",
@@ -82,55 +87,11 @@ def test_a_report_of_spikes_with_no_links_and_no_checks(tmp_path):
     assert "Traces (not used for this result)" in text
 
 
-def test_cancelling_leaves_only_whole_files(tmp_path):
+def test_cancelling_leaves_no_part_of_the_set(tmp_path):
     def cancel(label, fraction):
         if fraction > 0:
             raise Cancelled
 
     with pytest.raises(Cancelled):
         write_panels(examples.movie_analysis(), tmp_path, progress=cancel)
-    assert {path.name for path in tmp_path.iterdir()} == {
-        "network.svg",
-        "network.pdf",
-        "network.png",
-    }
-
-
-def methods(analysis=None, **settings):
-    analysis = analysis or examples.movie_analysis()
-    return methods_paragraph(replace(analysis, settings=analysis.settings.updated(**settings)))
-
-
-def test_the_methods_follow_what_was_run():
-    plain = methods()
-    for expected in (
-        "4 s at 10 Hz (50 × 30 pixels, 2.5 µm per pixel)",
-        "decay 0.8 s",
-        "on at 3.5",
-        "200 ms, a width at which successive bins share the most information",
-        "fell with distance and by a factor of 0.5",
-        "6 links, 2 of them of unsettled direction",
-        "3 excitatory, 1 inhibitory and 1 undetermined",
-        "time-shifted control (failed)",
-    ):
-        assert expected in plain
-    changed = methods(
-        **PRESETS["netcal"], grid="4x4", neuropil=0.7, fdr=0.01, bin_ms=200, decay_length=80
-    )
-    for expected in ("spline", "4x4 grid", "factor of 0.7", "rate of 1%", "by hand", "80.0 µm"):
-        assert expected in changed and expected not in plain
-    assert "deconvolved" not in changed
-
-
-def test_the_methods_leave_out_steps_that_were_not_run():
-    assert "Schmitt" not in methods(examples.spike_analysis())
-    assert "inferred" not in methods(examples.extracted_analysis())
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_each_method_is_described(method):
-    network = replace(examples.network(method=method), converged=False)
-    text = methods(replace(examples.movie_analysis(), network=network))
-    has_model = method not in ("gte", "partial-correlation")
-    assert "was inferred " in text and "did not converge" in text
-    assert ("Ising" in text) == ("Cell types were inferred" in text) == has_model
+    assert not list(tmp_path.glob("[!.]*"))

@@ -14,25 +14,30 @@ from napari_gml.figures.paper import FONT_PT
 from napari_gml.figures.style import module_palette
 from napari_gml.model.recording import Cells
 
-_MOST_NAMED = 25  # ids or modules that fit along an axis
+_NAME_MM = 2.4  # along the axis, for each id or module that is named
 _STRIP = 0.015  # thickness of the modules' strip, as a share of the axes
 
 
-def label_cells(axes: Axes, side: Literal["x", "y"], cells: Cells, title: str) -> None:
-    """Cells lie at 1, 2, ... in `module_order`. A few are named; many are counted."""
+def label_cells(
+    axes: Axes, side: Literal["x", "y"], cells: Cells, title: str, length_mm: float
+) -> None:
+    """Cells lie at 1, 2, ... in `module_order`. They are named if there is room, or counted."""
+    room = int(length_mm / _NAME_MM)
     axis = axes.xaxis if side == "x" else axes.yaxis
-    if len(cells) <= _MOST_NAMED:
+    if len(cells) <= room:
         names = [short_label(cells.ids[index], 12) for index in module_order(cells)]
         turned = side == "x" and max(map(len, names)) > 2
         axis.set_ticks(np.arange(len(cells)) + 1, names, rotation=90 * turned, size=FONT_PT - 1)
         axis.set_label_text(title)
     else:
-        axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(
+            MaxNLocator(int(np.clip(room // 3, 2, 6)), integer=True, steps=[1, 2, 5, 10])
+        )
         axis.set_label_text(title + (", by module" if module_spans(cells) else ", in order"))
-    _mark_modules(axes, side, cells)
+    _mark_modules(axes, side, cells, room)
 
 
-def _mark_modules(axes: Axes, side: Literal["x", "y"], cells: Cells) -> None:
+def _mark_modules(axes: Axes, side: Literal["x", "y"], cells: Cells, room: int) -> None:
     """A coloured strip with names, along the top or the right side."""
     palette = module_palette(cells.modules)
     along = axes.get_xaxis_transform() if side == "x" else axes.get_yaxis_transform()
@@ -48,6 +53,6 @@ def _mark_modules(axes: Axes, side: Literal["x", "y"], cells: Cells) -> None:
             place, look = (1 + _STRIP, middle), {"ha": "left", "va": "center"}
         strip.set(color=palette[name], linewidth=0, transform=along, clip_on=False)
         axes.add_artist(strip)
-        if count >= len(cells) / _MOST_NAMED:
-            room = max(int(40 * count / len(cells)), 2) if side == "x" else 12
-            axes.text(*place, short_label(name, room), look, transform=beside)
+        if count * room >= len(cells):
+            letters = max(int(1.6 * room * count / len(cells)), 2) if side == "x" else 10
+            axes.text(*place, short_label(name, letters), look, transform=beside)

@@ -1,4 +1,4 @@
-"""A network against its own recording: covariances, prediction, halves and the shifted control."""
+"""A network against its own recording, and against known links and types."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,57 +10,99 @@ from matplotlib.ticker import MaxNLocator
 
 from napari_gml._utils.arrays import Floats
 from napari_gml.figures.paper import (
+    ALERT,
+    FONT_PT,
     INK,
+    MIN_PANEL_MM,
     MUTED,
     PAGE_MM,
     SLATE,
+    add_footer,
     figure_of,
+    fitting_grid,
     journal_style,
-    panel_grid,
     say_empty,
 )
+from napari_gml.validation import controls, covariance, prediction
 from napari_gml.validation.checks import Checks
 from napari_gml.validation.controls import Halves, ShiftControl
-from napari_gml.validation.covariance import MonteCarlo
+from napari_gml.validation.covariance import Covariances, MonteCarlo
 from napari_gml.validation.prediction import HeldOut
+from napari_gml.validation.truth import ClassScores, Scores
 
-_MOST_VECTOR_POINTS = 2000  # a denser cloud is stored as an image, under vector axes and text
-_LEAST_PANEL_MM = 42.0
+_MAX_VECTOR_POINTS = 2000  # a denser cloud is stored as an image, under vector axes and text
+_PASS_MARK = 0.5  # of the share explained, as in `validation.covariance`
+_PALE = "#b4b4b4"  # of a control
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_CHANCE = {"color": MUTED, "linewidth": 0.6, "linestyle": "--", "label": "Chance"}
+_LIMITS = (-0.02, 1.02)
 
 
 @journal_style()
 def covariance_figure(simulation: MonteCarlo, width_mm: float = PAGE_MM) -> Figure:
-    """Predicted against measured covariances: equal-time and delayed, raw and centred."""
-    columns = 4 if width_mm >= 4 * _LEAST_PANEL_MM else 2
-    panels = panel_grid(4, columns, width_mm, shape=1.04)
+    """Predicted against measured covariances, and how much of them the links explain."""
     lags = {"Equal-time": simulation.equal_time, "Delayed": simulation.delayed}
-    for (lag, pairs), raw, centred in zip(lags.items(), panels[::2], panels[1::2], strict=True):
-        scatter(raw, pairs.measured_raw, pairs.predicted_raw, f"r = {pairs.raw_correlation:.2f}")
-        note = f"r = {pairs.centred_correlation:.2f}"
-        scatter(centred, pairs.measured_centred, pairs.predicted_centred, note)
-        raw.set(title=f"{lag}, raw", xlabel="Measured", ylabel="Predicted")
-        centred.set(title=f"{lag}, centred", xlabel="Measured", ylabel="Predicted")
+    plots = [_raw, draw_centred]
+    if any(np.isfinite(pairs.explained_without_links) for pairs in lags.values()):
+        plots.append(_explained)
+    panels = fitting_grid(2 * len(plots), width_mm)
+    parts = [(plot, lag) for lag in lags for plot in plots]
+    if 2 * MIN_PANEL_MM <= width_mm < len(plots) * MIN_PANEL_MM:  # a column for each lag
+        parts = [(plot, lag) for plot in plots for lag in lags]
+    for axes, (plot, lag) in zip(panels, parts, strict=True):
+        plot(axes, lags[lag], lag)
     figure = figure_of(panels[0])
     if simulation.state != "stable":
-        figure.suptitle(f"The simulation {simulation.state}: it does not describe the recording.")
+        failure = f"The simulation {simulation.state}: it does not describe the recording."
+        add_footer(figure, (), [failure])
     return figure
 
 
+def draw_centred(axes: Axes, pairs: Covariances, lag: str) -> None:
+    """In a unit that keeps the ticks short, as sparse firing gives tiny covariances."""
+    top = np.abs(np.concatenate([pairs.measured_centred, pairs.predicted_centred])).max(initial=0)
+    power = 3 * int(np.ceil(-np.log10(top) / 3 - 0.5)) if 0 < top < 0.03 else 0
+    note = f"r = {pairs.centred_correlation:.2f}"
+    scatter(axes, pairs.measured_centred * 10**power, pairs.predicted_centred * 10**power, note)
+    unit = f" (× 10⁻{str(power).translate(_SUPERSCRIPTS)})" if power else " covariance"
+    axes.set(title=f"{lag}, centred", xlabel=f"Measured{unit}", ylabel=f"Model's{unit}")
+
+
 @journal_style()
-def checks_figure(checks: Checks) -> Figure | None:
-    """A panel for each check that has numbers; None if none has."""
-    parts: list[tuple[Callable[[Axes, Any], None], Any]] = [
-        (_rates, checks.monte_carlo),
-        (_held_out, checks.held_out),
-        (_halves, checks.halves),
-        (_shifted, checks.shift_control),
+def checks_figure(checks: Checks, width_mm: float = PAGE_MM) -> Figure | None:
+    """A panel for each check that has numbers, titled with its outcome; None if none has."""
+    parts: list[tuple[Callable[[Axes, Any], None], Any, str, str]] = [
+        (_rates, checks.monte_carlo, "Simulation", covariance.NAMES[0]),
+        (_held_out, checks.held_out, "Prediction", prediction.NAME),
+        (_halves, checks.halves, "Halves", controls.HALVES_NAME),
+        (_shifted, checks.shift_control, "Time shift", controls.SHIFT_NAME),
     ]
-    parts = [(draw, part) for draw, part in parts if part is not None]
+    parts = [part for part in parts if part[1] is not None]
     if not parts:
         return None
-    panels = panel_grid(len(parts), len(parts), PAGE_MM * len(parts) / 4, shape=1.04)
-    for axes, (draw, part) in zip(panels, parts, strict=True):
+    panels = fitting_grid(len(parts), width_mm)
+    results = {result.name: result for result in checks.results if result.passed is not None}
+    for axes, (draw, part, title, name) in zip(panels, parts, strict=True):
         draw(axes, part)
+        if result := results.get(name):
+            axes.set_title(f"{title}: {result.status}", color=INK if result.passed else ALERT)
+        else:
+            axes.set_title(title)
+    return figure_of(panels[0])
+
+
+@journal_style()
+def roc_figure(scores: Scores, width_mm: float = PAGE_MM) -> Figure:
+    """ROC and precision-recall curves of the links, and the ROC curve of the types."""
+    count = max(2 * (scores.links is not None) + (scores.types is not None), 1)
+    panels = fitting_grid(count, width_mm)
+    if scores.links is not None:
+        _roc(panels[0], scores.links, "Links")
+        _precision_recall(panels[1], scores.links)
+    if scores.types is not None:
+        _roc(panels[-1], scores.types, "Excitatory type")
+    if scores.links is None and scores.types is None:
+        say_empty(panels[0], "No link or type is known")
     return figure_of(panels[0])
 
 
@@ -69,7 +111,7 @@ def scatter(axes: Axes, x: Floats, y: Floats, note: str = "", color: Any = SLATE
     if not len(x):
         say_empty(axes, "Nothing to compare")
         return
-    dense = len(x) > _MOST_VECTOR_POINTS
+    dense = len(x) > _MAX_VECTOR_POINTS
     size, alpha = (1.3, 0.35) if dense else (2.2, 0.7)
     axes.plot(x, y, "o", color=color, ms=size, mew=0, alpha=alpha, rasterized=dense, gid="points")
     low, high = float(min(x.min(), y.min())), float(max(x.max(), y.max()))
@@ -82,31 +124,80 @@ def scatter(axes: Axes, x: Floats, y: Floats, note: str = "", color: Any = SLATE
     axes.text(0.04, 0.98, note, va="top", transform=axes.transAxes)
 
 
+def _raw(axes: Axes, pairs: Covariances, lag: str) -> None:
+    scatter(axes, pairs.measured_raw, pairs.predicted_raw, f"r = {pairs.raw_correlation:.2f}")
+    axes.set(title=f"{lag}, raw", xlabel="Measured covariance", ylabel="Model's covariance")
+
+
+def _explained(axes: Axes, pairs: Covariances, lag: str) -> None:
+    axes.set(title=f"{lag}, centred", ylabel="Explained (%)")
+    if np.isnan(pairs.explained):
+        say_empty(axes, "None beyond noise")
+        return
+    shares = pairs.explained, pairs.explained_without_links, pairs.explained_shuffled
+    names, colors = ["With\nlinks", "No\nlinks", "Links\nshuffled"], [SLATE, _PALE, _PALE]
+    bars = axes.bar(names, 100 * np.clip(shares, 0, 1), 0.6, color=colors)
+    axes.bar_label(bars, fmt="{:.0f}", padding=1)
+    axes.axhline(100 * _PASS_MARK, color=INK, lw=0.5, ls="--", label="Pass mark")
+    axes.legend(loc="upper right", borderaxespad=0, borderpad=0, handlelength=1.2)
+    axes.set(ylim=(0, 125), yticks=[0, 50, 100])
+    axes.tick_params(axis="x", labelsize=FONT_PT - 1)
+
+
 def _rates(axes: Axes, simulation: MonteCarlo) -> None:
     note = "" if simulation.state == "stable" else simulation.state.capitalize()
     scatter(axes, 100 * simulation.measured_rates, 100 * simulation.predicted_rates, note)
-    axes.set(title="Firing of each cell", xlabel="Measured (% of bins)")
-    axes.set(ylabel="Simulated (% of bins)")
+    axes.set(xlabel="Measured firing (% of bins)", ylabel="Model's firing (% of bins)")
 
 
 def _held_out(axes: Axes, held_out: HeldOut) -> None:
-    gains = held_out.over_independent, held_out.over_population
-    errors = held_out.over_independent_error, held_out.over_population_error
-    names = ["Independent\ncells", "Population\nonly"]
-    axes.bar(names, gains, 0.6, yerr=errors, color=SLATE, capsize=2, error_kw={"lw": 0.7})
+    """Each bar is the model that names it, so the tallest is the best. Independent cells are 0."""
+    network = held_out.over_independent
+    gains = network, network - held_out.over_population
+    axes.bar(["With\nlinks", "Population\nrate only"], gains, 0.6, color=[SLATE, _PALE])
+    axes.errorbar(0, network, held_out.over_population_error, color=INK, capsize=2, lw=0.7)
     axes.axhline(0, color=INK, linewidth=0.5)
-    axes.set(title="Held-out prediction", ylabel="Gain (bits per event)", xlim=(-0.6, 1.6))
+    axes.set(ylabel="Gain on unseen time\n(bits per event)", xlim=(-0.6, 1.6))
 
 
 def _halves(axes: Axes, halves: Halves) -> None:
     scatter(axes, halves.first, halves.second, f"κ = {halves.kappa:.2f}")
-    axes.set(title="Links of either half", xlabel="First half", ylabel="Second half")
+    axes.set(xlabel="Link strength, first half", ylabel="Link strength, second half")
 
 
 def _shifted(axes: Axes, control: ShiftControl) -> None:
     counts = np.array([control.links, control.shifted_links])
-    bars = axes.bar(["Recorded", "Shifted"], counts, 0.6, color=[SLATE, MUTED])
+    bars = axes.bar(["Real", "Shifted\n(chance)"], counts, 0.6, color=[SLATE, _PALE])
     axes.bar_label(bars, fmt="{:,.0f}", padding=1)
-    axes.set(title="Time-shifted control", ylabel="Links", xlim=(-0.6, 1.6))
-    axes.set_ylim(0, 1.12 * max(counts.max(), 1))
+    axes.set(ylabel="Links found", xlim=(-0.6, 1.6), ylim=(0, 1.12 * max(counts.max(), 1)))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+
+
+def _roc(axes: Axes, scores: ClassScores, title: str) -> None:
+    axes.set(title=title, xlabel="False positive rate", ylabel="True positive rate")
+    curves = scores.curves
+    if _has_curves(axes, scores):
+        name = f"AUROC {curves.auroc:.3f}"
+        axes.plot(curves.false_positive_rate, curves.true_positive_rate, color=SLATE, label=name)
+        if not scores.undetermined:  # otherwise the calls are not one threshold on this curve
+            axes.plot(scores.fpr, scores.tpr, "o", color=INK, label="As called")
+        axes.plot([0, 1], [0, 1])[0].set(**_CHANCE)
+        axes.legend(loc="lower right")
+
+
+def _precision_recall(axes: Axes, scores: ClassScores) -> None:
+    axes.set(xlabel="Share of links found", ylabel="Precision")
+    curves = scores.curves
+    if _has_curves(axes, scores):
+        axes.set_title("Links")
+        axes.step(curves.true_positive_rate, curves.precision, color=SLATE)
+        axes.text(0.03, 0.12, f"Average precision {curves.average_precision:.3f}")
+        axes.plot(scores.tpr, scores.ppv, "o", color=INK)
+        axes.axhline(scores.positive_share).set(**_CHANCE)
+
+
+def _has_curves(axes: Axes, scores: ClassScores) -> bool:
+    axes.set(xlim=_LIMITS, ylim=_LIMITS)
+    if not len(scores.curves.precision):
+        say_empty(axes, "A curve needs both\nclasses in the truth")
+    return bool(len(scores.curves.precision))

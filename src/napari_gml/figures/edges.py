@@ -1,4 +1,4 @@
-"""Which links are drawn. The napari layer and the exported figure both ask here."""
+"""Which links are drawn, and their geometry in pixels. The layer and the figure both ask here."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,20 @@ import numpy as np
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.text import counted, short_label
 from napari_gml.errors import InputError
-from napari_gml.figures.layout import has_positions
-from napari_gml.figures.style import link_signs
+from napari_gml.figures.layout import cell_positions, cell_size, field_size, has_positions
+from napari_gml.figures.style import link_colors, link_signs
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 
 DEFAULT_STRONGEST = 200  # about as many as leave the image visible between them
+
+# In widths of a cell's symbol. The eye tells three widths apart where it cannot read a scale.
+_LINE_WIDTHS = np.array([0.06, 0.15, 0.32])
+_WIDTH_QUANTILES = 0.55, 0.88  # most lines are thin, so that the thick ones stand out
+_CLEARANCE = 0.62  # from a cell's centre to the end of a line
+_SIDESTEP = 0.24  # of each of two opposite arrows, to its own side
+_HEAD_LENGTH = 0.5  # for a line of no width; it grows with the line
+_MIN_LINE_SCALE = 1 / 64  # of the field: among tiny symbols, lines stay wide enough to print
 
 
 @dataclass(frozen=True)
@@ -44,9 +52,19 @@ class Edges:
     shown: int  # the links that these lines stand for
     total: int  # the network's links
     top_strength: float  # the largest |coupling| with no filter
+    breaks: Floats  # the |coupling| from which a line has the second width, and the third
 
     def __len__(self) -> int:
         return len(self.sources)
+
+
+@dataclass(frozen=True, eq=False)
+class Strokes:
+    """One polyline for each edge, in the order of the edges."""
+
+    paths: list[Floats]  # vertices × (y, x); see `arrow_paths`
+    widths: Floats  # px
+    colors: Floats  # RGBA
 
 
 def select_edges(analysis: Analysis, wanted: EdgeFilter | None = None) -> Edges:
@@ -79,7 +97,57 @@ def select_edges(analysis: Analysis, wanted: EdgeFilter | None = None) -> Edges:
         shown=len(passed),
         total=len(sources),
         top_strength=float(np.abs(couplings).max(initial=0)),
+        breaks=width_breaks(np.abs(couplings)),
     )
+
+
+def edge_strokes(analysis: Analysis, edges: Edges, shrink: float = 1.0) -> Strokes:
+    """Colour shows the sign, width the strength and an arrowhead the direction."""
+    widths = shrink * line_widths(analysis, np.abs(edges.couplings), edges.breaks)
+    ends, size = (edges.sources, edges.targets), shrink * cell_size(analysis)
+    paths = arrow_paths(cell_positions(analysis), *ends, edges.directed, widths, size)
+    return Strokes(paths, widths, link_colors(edges.signs, edges.directed))
+
+
+def width_breaks(strengths: Floats) -> Floats:
+    """Round limits between the widths. They suit the links drawn by default, under any filter."""
+    strongest = np.sort(strengths)[-DEFAULT_STRONGEST:] if len(strengths) else np.zeros(1)
+    return np.array([float(f"{limit:.2g}") for limit in np.quantile(strongest, _WIDTH_QUANTILES)])
+
+
+def line_widths(analysis: Analysis, strengths: Floats, breaks: Floats) -> Floats:
+    """In pixels: one of three widths for each strength."""
+    scale = max(cell_size(analysis), _MIN_LINE_SCALE * field_size(analysis))
+    return scale * _LINE_WIDTHS[np.digitize(strengths, breaks)]
+
+
+def arrow_paths(
+    positions: Floats, sources: Ints, targets: Ints, directed: Bools, widths: Floats, size: float
+) -> list[Floats]:
+    """A path from each source's rim to its target's rim.
+
+    A directed path is tail, tip, barb, barb, tip; an undirected one is only its two ends.
+    """
+    start, end = positions[sources], positions[targets]
+    distance = np.linalg.norm(end - start, axis=1, keepdims=True)
+    coincident = distance < 1e-3 * size  # napari refuses a path of no length
+    end = np.where(coincident, start + np.array([0.0, size]), end)
+    distance = np.where(coincident, size, distance)
+    along = (end - start) / distance
+    across = along[:, ::-1] * [1, -1]
+
+    sidestep = across * _SIDESTEP * size * _is_reciprocal(sources, targets)[:, None]
+    clearance = np.minimum(_CLEARANCE * size, distance / 4)
+    tail, tip = start + along * clearance + sidestep, end - along * clearance + sidestep
+    head = np.minimum(_HEAD_LENGTH * size + 1.2 * widths[:, None], distance - 2 * clearance)
+    neck, barb = tip - along * head, across * 0.28 * head
+    arrows = np.stack([tail, tip, neck + barb, neck - barb, tip], axis=1)
+    return [path if headed else path[:2] for path, headed in zip(arrows, directed, strict=True)]
+
+
+def _is_reciprocal(sources: Ints, targets: Ints) -> Bools:
+    count = max(sources.max(initial=0), targets.max(initial=0)) + 1
+    return np.isin(sources * count + targets, targets * count + sources)
 
 
 def shown_sentence(analysis: Analysis, edges: Edges, wanted: EdgeFilter) -> str:

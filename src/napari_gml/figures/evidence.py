@@ -10,6 +10,7 @@ from scipy import fft, special
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.text import counted, short_label
 from napari_gml.figures.paper import INK, MUTED, SLATE, journal_style, new_figure, say_empty
+from napari_gml.figures.traces import trace_unit
 from napari_gml.figures.view import OverlayView
 from napari_gml.inference.methods import method_named
 from napari_gml.inference.raster import excluded_times
@@ -19,6 +20,7 @@ _TAIL = 0.005  # of chance's values at one lag, on each side of the band
 _BEFORE_S, _AFTER_S = 1.0, 2.0  # around a calcium event: a baseline, the rise and most of the decay
 _MIN_LAGS = 5  # on each side, however slow the frames
 _CORRELOGRAM_S, _CORRELOGRAM_BIN_S = 0.05, 0.001
+_MIN_PAIRS_PER_BIN, _MAX_BIN_S = 3, 0.004  # sparse spikes get wider bins
 _MIN_INTERVALS = 10  # that many do not fall on a grid by chance
 _JITTER_S = 0.025  # keeps slow co-firing, and destroys synaptic timing
 
@@ -133,7 +135,10 @@ def _triggered_average(analysis: Analysis, source: int, target: int) -> Response
     if analysis.signals is None:
         trace, label = events[:, target] * fps, "Target's events (Hz)"
     else:
-        trace, label = analysis.signals.dff[:, target].astype(float), "Target's ΔF/F"
+        trace, label = (
+            analysis.signals.dff[:, target].astype(float),
+            f"Target's {trace_unit(analysis.signals)}",
+        )
     included = _is_included(analysis, np.arange(frames) / fps)
     known = np.isfinite(trace) & included
     spectra = fft.rfft([np.where(known, trace, 0.0), known.astype(float)])
@@ -160,7 +165,11 @@ def _triggered_average(analysis: Analysis, source: int, target: int) -> Response
 def _correlogram(source_s: Floats, target_s: Floats) -> Response:
     """Chance is the Poisson range around the correlogram of jittered spikes."""
     tick_s = _clock_tick(np.concatenate([source_s, target_s])) or _CORRELOGRAM_BIN_S
-    bin_s = tick_s * np.ceil(_CORRELOGRAM_BIN_S / tick_s - 1e-3)  # whole ticks, or the bins beat
+    pairs_per_s = len(_lags_between(source_s, target_s, -_JITTER_S, _JITTER_S)) / (2 * _JITTER_S)
+    wanted_s = _CORRELOGRAM_BIN_S
+    while wanted_s < _MAX_BIN_S and wanted_s * pairs_per_s < _MIN_PAIRS_PER_BIN:
+        wanted_s *= 2
+    bin_s = tick_s * np.ceil(wanted_s / tick_s - 1e-3)  # whole ticks, or the bins beat
     shown = max(round(_CORRELOGRAM_S / bin_s), _MIN_LAGS)
     jitter = max(round(_JITTER_S / bin_s), _MIN_LAGS // 2)
     # Off the middle by a little, so that no lag of whole ticks lies on an edge.

@@ -1,7 +1,8 @@
 """A figure of the field of view: image, lines and cells at true scale, over a bar and a legend."""
 
-import textwrap
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,74 +10,116 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.legend_handler import HandlerBase
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Polygon, Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
-from napari_gml._utils.arrays import Array, Floats, Ints
-from napari_gml._utils.text import short_label
-from napari_gml.figures.arrows import Strokes
-from napari_gml.figures.edges import length_unit
-from napari_gml.figures.layout import cell_positions, cell_size, has_positions
-from napari_gml.figures.paper import FONT_PT, INK, MM_PER_INCH, new_figure
-from napari_gml.figures.style import CELL_BORDER, TYPE_COLORS, TYPE_SYMBOLS
+from napari_gml._utils.arrays import Array, Bools, Floats
+from napari_gml._utils.text import counted, short_label
+from napari_gml.errors import InputError
+from napari_gml.figures.edges import Strokes, length_unit
+from napari_gml.figures.layout import cell_positions, cell_size, has_positions, module_outlines
+from napari_gml.figures.paper import (
+    FONT_PT,
+    GAP_PT,
+    INK,
+    PT_PER_MM,
+    draw_footer,
+    extent_pt,
+    in_points,
+    new_figure,
+    wrapped,
+)
+from napari_gml.figures.style import CellKey, module_palette
 from napari_gml.figures.view import OverlayView, default_contrast
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.network import TYPE_NAMES
 
-NO_ARROWHEAD = "A line with no arrowhead joins a pair whose direction the data cannot settle."
-_MARKERS = {"triangle_up": "^", "disc": "o", "square": "s"}
-_TALLEST = 1.5  # height over width; a narrower field gets margins at its sides
-_MOST_NAMED = 60  # cells whose ids fit beside them
+_MARKERS = {"triangle_up": "^", "disc": "o", "square": "s", "x": "X"}  # by napari's names
+_MAX_ASPECT = 1.5  # height over width; a narrower field gets margins at its sides
+_MAX_NAMED = 60  # cells whose ids fit beside them
+_MAX_SYMBOL = 1 / 36  # of a crop's longer side, so that zooming in does not blow symbols up
 _MEASURING_MM = 10.0  # the height while text is measured, which takes a canvas of the full size
-_GAP_PT, _BAR_ROW_PT, _BAR_PT = 3.0, 13.0, 2.5
+_MIN_LINE_PT = 0.25  # what journals ask for
+_BAR_ROW_PT, _BAR_PT, _HANDLE_PT = 13.0, 2.5, 20.0
 
 
-def cell_key(cell_type: int) -> Line2D:
-    """A type's symbol, for a legend."""
-    key = Line2D([], [], markersize=5, markeredgewidth=0)
-    key.set(**_marker_of(cell_type))
-    return key
+@dataclass(frozen=True)
+class LineKey:
+    """A line for a legend, in the shape that links have."""
+
+    color: Any
+    arrowhead: bool
+    width_pt: float = 1.0
 
 
-def _marker_of(cell_type: int) -> dict[str, object]:
-    """How matplotlib draws napari's symbol for a type."""
-    marker = _MARKERS[TYPE_SYMBOLS[cell_type]]
-    return {"marker": marker, "color": TYPE_COLORS[cell_type], "linestyle": "none"}
+Entry = tuple[Line2D | LineKey, str]
 
 
-def _scale_bar_length(field_width: float) -> float:
-    """1, 2 or 5 times a power of ten, and at most a quarter of the field."""
-    power = 10.0 ** np.floor(np.log10(field_width / 4))
-    return float(max(step * power for step in (1, 2, 5) if step * power <= field_width / 3.999))
+class _LineHandler(HandlerBase):
+    def create_artists(self, legend: Legend, key: Any, *box: Any) -> list[Artist]:  # type: ignore[override]
+        left, bottom, width, height, _, transform = box
+        tip, head = width - key.arrowhead, 3.5
+        path = np.array([(0, 0), (tip, 0), (tip - head, 1.0), (tip - head, -1.0), (tip, 0)])
+        line = Polygon(
+            path[: 5 if key.arrowhead else 2] - (left, bottom - height / 2), closed=False
+        )
+        line.set(color=key.color, linewidth=key.width_pt, transform=transform, snap=False)
+        return [line]
 
 
 class Field:
-    """Data coordinates are image pixels, with y downwards. Draw on it, then `finish` it."""
+    """Data coordinates are image pixels, with y downwards. Draw on it, then `finish` it.
 
-    def __init__(self, analysis: Analysis, view: OverlayView) -> None:
+    As one panel of a larger ``figure``, it takes `add_key` and `place` instead.
+    """
+
+    def __init__(self, analysis: Analysis, view: OverlayView, figure: Figure | None = None) -> None:
         self.analysis, self.view = analysis, view
         self.positions = cell_positions(analysis)
         self.size = view.cell_size or cell_size(analysis)
         self.image = _image_of(analysis, view)
-        (self.top, self.left), (self.bottom, self.right) = self._corners()
-        self.width_pt = view.width_mm / MM_PER_INCH * 72
-        self.points_per_px = self.width_pt / (self.right - self.left)
-        self.figure = new_figure(view.width_mm, _MEASURING_MM, arranged=False)
+        whole = self._corners()
+        self.corners = whole if view.crop is None else _cropped(whole, view.crop)
+        self.is_cropped = not np.array_equal(self.corners, whole)
+        sides = (self.corners[1] - self.corners[0]) * [view.pixel_aspect, 1]
+        self.shrink = min(_MAX_SYMBOL * sides.max() / self.size, 1) if self.is_cropped else 1.0
+        self.size *= self.shrink
+        self.width_pt = view.width_mm * PT_PER_MM
+        self.points_per_px = float(self.width_pt / max(sides[1], sides[0] / _MAX_ASPECT))
+        self._picture_pt = sides * self.points_per_px
+        self._key_pt = self.legend_pt = 0.0  # heights; the first includes the scale bar
+        self.figure = figure or new_figure(view.width_mm, _MEASURING_MM, arranged=False)
         self.axes = self.figure.add_axes((0, 0, 1, 1))
         self.axes.set_axis_off()
-        self._points = Affine2D().scale(1 / 72) + self.figure.dpi_scale_trans
+        self._origin = Affine2D()
+        self._points = self._origin + in_points(self.figure)
+        self._is_dark = False
         if self.image is not None and view.show_image:
             self._draw_image(self.image)
         if analysis.rois is not None and view.show_rois:
-            self._draw_outlines(analysis.rois.outlines)
+            self._draw_rois(analysis.rois.outlines)
+        if view.show_modules:
+            self._draw_modules()
 
-    def draw_strokes(self, strokes: Strokes) -> None:
+    @property
+    def height_pt(self) -> float:
+        return float(self._picture_pt[0] + self._key_pt)
+
+    @property
+    def in_view(self) -> Bools:
+        low, high = self.corners
+        return ((self.positions >= low) & (self.positions <= high)).all(axis=1)
+
+    def draw_strokes(self, strokes: Strokes) -> Floats:
+        """Returns the widths in points: all enlarged alike, if the thinnest would not print."""
+        widths_pt = strokes.widths * self.points_per_px
+        widths_pt *= max(_MIN_LINE_PT / widths_pt.min(initial=np.inf), 1)
         lines = PolyCollection(
             [path[:, ::-1] for path in strokes.paths],
             closed=False,
-            linewidths=strokes.widths * self.points_per_px,
+            linewidths=widths_pt,
             edgecolors=strokes.colors,
             facecolors=strokes.colors,
             joinstyle="miter",
@@ -85,72 +128,87 @@ class Field:
             gid="edges",
         )
         self.axes.add_collection(lines, autolim=False)
+        return widths_pt
 
-    def draw_cells(self, cell_types: Ints) -> None:
-        size_pt = self.size * self.points_per_px
-        for code, name in TYPE_NAMES.items():
-            y, x = self.positions[cell_types == code].T
-            (cells,) = self.axes.plot(x, y, markersize=size_pt, zorder=3, gid=f"cells-{name}")
-            cells.set(**_marker_of(code), mec=CELL_BORDER, mew=size_pt / 12, snap=False)
-        if self._shows_ids():
+    def draw_cells(self, keys: Sequence[CellKey]) -> list[Entry]:
+        for key in keys:
+            y, x = self.positions[key.members].T
+            (cells,) = self.axes.plot(x, y, gid=f"cells-{key.name}", snap=False)
+            cells.set(**_marker_of(key, self.size * self.points_per_px))
+            cells.set_zorder(1.5 if key.name == "empty" else 3)
+        return [(Line2D([], [], **_marker_of(key, 5)), key.label) for key in keys]
+
+    def add_key(
+        self, groups: Sequence[Sequence[Entry]], remark: str = "", width_pt: float | None = None
+    ) -> None:
+        """The ids, and below the picture a row with ``remark`` and the scale bar, and the legend.
+
+        The legend may have a ``width_pt`` of its own, to run on under a neighbouring panel.
+        """
+        if self._shows_ids(int(self.in_view.sum())):
             self._draw_ids()
-
-    def finish(
-        self, handles: Sequence[Artist], labels: Sequence[str], sentences: list[str], rows: int = 3
-    ) -> Figure:
-        """Add the scale bar, legend and caption below, and make the figure as tall as they need."""
-        caption = " ".join(sentences + self._notes_on_pixels() + self._notes_on_positions())
-        # Half an em is a little more than the mean width of a letter.
-        letters = int((self.width_pt - 2 * _GAP_PT) / (0.5 * FONT_PT))
-        lines = textwrap.fill(caption, letters, break_on_hyphens=False)
-        text = self.figure.text(
-            _GAP_PT, _GAP_PT, lines, va="bottom", color=INK, transform=self._points, gid="caption"
-        )
-        below = self._extent_pt(text)[1] + 2 * _GAP_PT
-        if handles:
-            labels = [textwrap.fill(label, letters - 5) for label in labels]
-            below += self._extent_pt(self._legend(handles, labels, rows, below))[1] + _GAP_PT
+        self._key_pt = GAP_PT
+        if filled := [group for group in groups if group]:
+            legend = self._legend(filled, (width_pt or self.width_pt) - 2 * GAP_PT)
+            self._key_pt += extent_pt(legend, self.figure)[1]
+        self.legend_pt = self._key_pt
+        if remark:
+            text = self.figure.text(GAP_PT, self._key_pt + _BAR_ROW_PT / 2, remark, gid="remark")
+            text.set(va="center_baseline", color=INK, transform=self._points)
+            if extent_pt(text, self.figure)[0] > 0.75 * self.width_pt - 5 * FONT_PT:
+                self._key_pt += _BAR_ROW_PT  # no room beside the longest bar and its label
         if has_positions(self.analysis.cells):
-            self._draw_scale_bar(below + _BAR_ROW_PT / 2)
-            below += _BAR_ROW_PT
-        height = below + (self.bottom - self.top) * self.view.pixel_aspect * self.points_per_px
-        self.figure.set_size_inches(self.width_pt / 72, height / 72)
-        self.axes.set_position((0, below / height, 1, 1 - below / height))
-        self.axes.set(xlim=(self.left, self.right), ylim=(self.bottom, self.top))
+            self._draw_scale_bar(self._key_pt + _BAR_ROW_PT / 2)
+        self._key_pt += _BAR_ROW_PT if remark or has_positions(self.analysis.cells) else GAP_PT
+
+    def place(self, left_pt: float, bottom_pt: float) -> None:
+        """Once the figure has its final size."""
+        self._origin.clear().translate(left_pt, bottom_pt)
+        height, width = self._picture_pt
+        box = left_pt + (self.width_pt - width) / 2, bottom_pt + self._key_pt, width, height
+        self.axes.set_position(tuple(box / np.tile(72 * self.figure.get_size_inches(), 2)))
+        (top, left), (bottom, right) = self.corners
+        self.axes.set(xlim=(left, right), ylim=(bottom, top))
+
+    def finish(self, caption: Sequence[str], failures: Sequence[str] = ()) -> Figure:
+        """After `add_key`: add the caption, and make the figure as tall as all of it needs."""
+        caption = [*caption, *self.notes()] if self.view.show_caption else []
+        footer_pt = draw_footer(self.figure, caption, failures)
+        self.figure.set_size_inches(self.width_pt / 72, (footer_pt + self.height_pt) / 72)
+        self.place(0, footer_pt)
         self.figure.set_dpi(self.view.dpi)
         return self.figure
 
-    def _shows_ids(self) -> bool:
-        return self.image is None and len(self.positions) <= _MOST_NAMED
+    def notes(self) -> list[str]:
+        """Sentences on where things are drawn, for the caption."""
+        cells, notes = self.analysis.cells, []
+        if self.is_cropped:
+            part = f"{self.in_view.sum():,} of {counted(len(cells), cells.noun)}"
+            notes.append(f"Cropped to {part}; the other counts are of the whole field.")
+        if not np.isclose(aspect := self.view.pixel_aspect, 1):
+            bar = "" if self.analysis.pixel_size else " The bar counts their widths."
+            notes.append(f"Pixels are {aspect:.3g} times as high as wide, and are drawn so.{bar}")
+        if cells.positions_px is None or not has_positions(cells):
+            notes.append("Graph layout: positions and distances are not anatomical.")
+        elif unplaced := int(np.isnan(cells.positions_px).any(axis=1).sum()):
+            notes.append(f"Cells of unknown position ({unplaced}) are in a row at the bottom.")
+        return notes
 
-    def _notes_on_pixels(self) -> list[str]:
-        if np.isclose(aspect := self.view.pixel_aspect, 1):
-            return []
-        bar = "" if self.analysis.pixel_size else " The bar counts their widths."
-        return [f"Pixels are {aspect:.3g} times as high as wide, and are drawn so.{bar}"]
+    def _shows_ids(self, count: int) -> bool:
+        if self.view.show_ids is not None:
+            return self.view.show_ids
+        return self.view.show_cells and self.image is None and count <= _MAX_NAMED
 
-    def _notes_on_positions(self) -> list[str]:
-        given = self.analysis.cells.positions_px
-        if given is None or not has_positions(self.analysis.cells):
-            return ["Graph layout: positions and distances are not anatomical."]
-        unplaced = int(np.isnan(given).any(axis=1).sum())
-        note = f"Cells of unknown position ({unplaced}) are in a row at the bottom."
-        return [note] if unplaced else []
-
-    def _corners(self) -> tuple[Floats, Floats]:
+    def _corners(self) -> Floats:
         """(y, x) of the top left and bottom right: the image, and any cell that lies outside it."""
         low, high = self.positions.min(axis=0), self.positions.max(axis=0)
         if self.image is None:
-            share = 0.12 if self._shows_ids() else 0.04
+            share = 0.12 if self._shows_ids(0) and len(self.positions) <= _MAX_NAMED else 0.04
             margin = max(2 * self.size, share * (high - low).max())
-            low, high = low - margin, high + margin
-        else:
-            end = np.array(self.image.shape) - 0.5
-            low = np.where(low < -0.5, low - self.size, -0.5)
-            high = np.where(high > end, high + self.size, end)
-        height, width = (high - low) * [self.view.pixel_aspect, 1]
-        sides = np.array([0, max(height / _TALLEST - width, 0) / 2])
-        return low - sides, high + sides
+            return np.array([low - margin, high + margin])
+        end = np.array(self.image.shape) - 0.5
+        low = np.where(low < -0.5, low - self.size, -0.5)
+        return np.array([low, np.where(high > end, high + self.size, end)])
 
     def _draw_image(self, image: Array) -> None:
         """napari's order: contrast limits, gamma, colormap."""
@@ -159,60 +217,106 @@ class Field:
         steps = ["black", "white"] if self.view.colormap is None else self.view.colormap
         colormap = LinearSegmentedColormap.from_list("layer", steps)
         colors = colormap(scaled**self.view.gamma, bytes=True)
+        self._is_dark = bool(colors[..., :3].mean() < 128)
         self.axes.imshow(colors, interpolation="none", aspect="auto", gid="image")
 
-    def _draw_outlines(self, outlines: Sequence[Floats]) -> None:
+    def _draw_rois(self, outlines: Sequence[Floats]) -> None:
         shapes = PolyCollection([outline[:, ::-1] for outline in outlines], gid="rois")
         shapes.set(facecolor="none", edgecolor="#e6c619", linewidth=0.3, zorder=1)
         self.axes.add_collection(shapes, autolim=False)
 
+    def _draw_modules(self) -> None:
+        """Dashed, so that no outline passes for a link, and named at the top."""
+        cells = self.analysis.cells
+        outlines, palette = module_outlines(cells, self.size), module_palette(cells.modules)
+        shapes = PolyCollection([outline[:, ::-1] for outline in outlines.values()], gid="modules")
+        shapes.set(facecolor="none", edgecolor="white" if self._is_dark else INK, zorder=1.2)
+        shapes.set(linewidth=0.6, linestyle=(0, (3, 2)))
+        self.axes.add_collection(shapes, autolim=False)
+        for name in outlines:
+            members = self.positions[self.in_view & (np.array(cells.modules) == name)]
+            if len(members):
+                top = max(members[:, 0].min() - self.size, self.corners[0, 0] + self._px(FONT_PT))
+                box = {"boxstyle": "round,pad=0.2", "color": palette[name]}
+                label = self.axes.text(members[:, 1].mean(), top, short_label(name, 12), bbox=box)
+                label.set(ha="center", va="center", weight="bold", zorder=6, clip_on=True)
+
     def _draw_ids(self) -> None:
-        halo = [withStroke(linewidth=1.5, foreground="white")]
-        for name, (y, x) in zip(self.analysis.ids, self.positions, strict=True):
-            place = x, y - 0.6 * self.size, short_label(name)
-            look = {"ha": "center", "va": "bottom", "size": FONT_PT - 1.5, "clip_on": True}
+        dark = self._is_dark
+        halo = [withStroke(linewidth=1.3, foreground="black" if dark else "white")]
+        (top, left), (_, right) = self.corners
+        for cell in np.flatnonzero(self.in_view):
+            (y, x), name = self.positions[cell], short_label(self.analysis.ids[cell])
+            above = y - 0.6 * self.size - self._px(FONT_PT) > top
+            half = min(self._px(0.24 * FONT_PT * len(name)), (right - left) / 2)
+            place = np.clip(x, left + half, right - half), y + (-0.6 if above else 0.8) * self.size
+            look = {"ha": "center", "va": "bottom" if above else "top", "size": FONT_PT - 1.5}
             # An effect turns text into outlines, so the halo is a copy behind the editable text.
-            self.axes.text(*place, look, path_effects=halo, zorder=4)
-            self.axes.text(*place, look, color=INK, zorder=5)
+            self.axes.text(*place, name, look, path_effects=halo, zorder=4, clip_on=True)
+            self.axes.text(*place, name, look, color="w" if dark else INK, zorder=5, clip_on=True)
+
+    def _px(self, points: float) -> float:
+        return points / self.points_per_px
 
     def _draw_scale_bar(self, middle_pt: float) -> None:
         """Under the picture, where it hides nothing and shows whatever the contrast."""
         per_px = self.analysis.pixel_size or 1.0
-        length = _scale_bar_length((self.right - self.left) * per_px)
+        length = round_length(self._px(self.width_pt) * per_px / 4)
         length_pt = length / per_px * self.points_per_px
-        start = self.width_pt - _GAP_PT - length_pt
+        start = self.width_pt - GAP_PT - length_pt
         bar = Rectangle((start, middle_pt - _BAR_PT / 2), length_pt, _BAR_PT, gid="scale-bar")
         bar.set(color=INK, linewidth=0, snap=False, transform=self._points)
         self.figure.add_artist(bar)
         name = f"{length:g} {length_unit(self.analysis)}"
-        label = self.figure.text(start - _GAP_PT, middle_pt, name, gid="scale-label")
+        label = self.figure.text(start - GAP_PT, middle_pt, name, gid="scale-label")
         label.set(ha="right", va="center_baseline", color=INK, transform=self._points)
 
-    def _legend(
-        self, handles: Sequence[Artist], labels: Sequence[str], rows: int, base_pt: float
-    ) -> Legend:
-        """In columns of ``rows`` entries, or in fewer and longer ones if those do not fit."""
-        columns = -(-len(handles) // rows)
+    def _legend(self, groups: Sequence[Sequence[Entry]], room_pt: float) -> Legend:
+        """A column for each group, or fewer and longer ones if those do not fit."""
+        outer = [*groups[0], *(entry for group in groups[2:] for entry in group)]
+        layouts = [groups, [outer, *groups[1:2]], [[entry for group in groups for entry in group]]]
+        blank: Entry = Line2D([], [], linestyle="none"), ""
         while True:
+            columns = layouts.pop(0)
+            rows = max(map(len, columns))
+            entries = [e for column in columns for e in [*column, *[blank] * rows][:rows]]
+            handles: list[Any] = [handle for handle, _ in entries]
             legend = self.figure.legend(
                 handles,
-                labels,
+                [wrapped(label, room_pt - _HANDLE_PT) for _, label in entries],
+                handler_map={LineKey: _LineHandler()},
                 loc="lower left",
-                bbox_to_anchor=(_GAP_PT, base_pt),
+                bbox_to_anchor=(GAP_PT, GAP_PT),
                 bbox_transform=self._points,
-                ncols=columns,
+                ncols=len(columns),
                 borderpad=0,
                 borderaxespad=0,
                 labelspacing=0.35,
+                columnspacing=1.3,
+                handletextpad=0.5,
             )
-            if columns == 1 or self._extent_pt(legend)[0] <= self.width_pt - 2 * _GAP_PT:
+            if not layouts or extent_pt(legend, self.figure)[0] <= room_pt:
                 legend.set_gid("legend")
                 return legend
             legend.remove()
-            columns -= 1
 
-    def _extent_pt(self, artist: Artist) -> Floats:
-        return np.array(artist.get_window_extent().size) * 72 / self.figure.dpi
+
+def round_length(most: float) -> float:
+    """The longest scale bar of 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** np.floor(np.log10(most))
+    return float(max(step * power for step in (1, 2, 5) if step * power <= 1.0003 * most))
+
+
+def _marker_of(key: CellKey, size_pt: float) -> dict[str, Any]:
+    look = {"mfc": key.face, "mec": key.border, "ms": size_pt, "mew": key.border_width * size_pt}
+    return look | {"marker": _MARKERS[key.symbol], "linestyle": "none"}
+
+
+def _cropped(whole: Floats, crop: tuple[float, float, float, float]) -> Floats:
+    corners = np.clip(np.reshape(crop, (2, 2)), *whole)
+    if (corners[0] >= corners[1]).any():
+        raise InputError("The crop lies outside the field. Move the view, or turn cropping off.")
+    return corners
 
 
 def _image_of(analysis: Analysis, view: OverlayView) -> Array | None:

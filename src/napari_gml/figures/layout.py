@@ -41,11 +41,16 @@ def image_shape(analysis: Analysis) -> tuple[int, int] | None:
     return rows, columns
 
 
+def field_size(analysis: Analysis) -> float:
+    """The longer side, in pixels, of the image and the cells."""
+    spread = float(np.ptp(cell_positions(analysis), axis=0).max())
+    return max(spread, *(image_shape(analysis) or (0,))) or _LAYOUT_RADIUS
+
+
 def cell_size(analysis: Analysis) -> float:
     """Width of a cell's symbol in pixels: smaller among more cells, but never too small to read."""
     spread = float(np.ptp(cell_positions(analysis), axis=0).max())
-    field = max(spread, *(image_shape(analysis) or (0,))) or _LAYOUT_RADIUS
-    count = len(analysis.cells)
+    field, count = field_size(analysis), len(analysis.cells)
     size = min(field / 16 / count**0.25, 0.4 * spread / count**0.5)  # the latter if they cluster
     return float(np.clip(size, field / 100, field / 36))
 
@@ -64,6 +69,22 @@ def module_spans(cells: Cells) -> list[tuple[str, int, int]]:
         spans.append((name, start, stop))
         start = stop
     return spans
+
+
+def module_outlines(cells: Cells, margin: float) -> dict[str, Floats]:
+    """Vertices × (y, x) of a convex outline ``margin`` outside each module's cells."""
+    from scipy.spatial import ConvexHull
+
+    if cells.positions_px is None:
+        return {}
+    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    ring = margin * np.column_stack([np.sin(angles), np.cos(angles)])
+    placed, outlines = np.isfinite(cells.positions_px).all(axis=1), {}
+    for name in module_names(cells.modules):
+        if (members := placed & (np.array(cells.modules) == name)).any():
+            points = (cells.positions_px[members, None] + ring).reshape(-1, 2)
+            outlines[name] = points[ConvexHull(points).vertices]
+    return outlines
 
 
 def _with_unplaced_below(positions: Floats) -> Floats:

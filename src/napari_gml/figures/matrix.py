@@ -7,40 +7,65 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from napari_gml._utils.arrays import Array, Bools, Floats
+from napari_gml.figures.captions import failures
 from napari_gml.figures.cell_axis import label_cells
 from napari_gml.figures.edges import network_of
 from napari_gml.figures.layout import module_order, module_spans
-from napari_gml.figures.paper import COLUMN_MM, journal_style, new_figure, say_empty
-from napari_gml.figures.style import SIGN_COLORS, has_signs, module_palette, strength_name
+from napari_gml.figures.paper import (
+    COLUMN_MM,
+    PT_PER_MM,
+    draw_footer,
+    fit_into,
+    journal_style,
+    new_figure,
+    say_empty,
+)
+from napari_gml.figures.style import (
+    SIGN_COLORS,
+    has_signs,
+    module_names,
+    module_palette,
+    strength_name,
+)
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 from napari_gml.model.recording import Cells
 
-_MOST_CELLS_PER_MM = 3  # of the figure's width; with more, an entry is too small to see
+_MAX_CELLS_PER_MM = 3  # with more, an entry is too small to see
+_LABELS_MM = 30.0  # of the width, for the labels and the colour bar
 _TINT = 0.14  # of a module's colour in its block; paler than the weakest link
 
 
 @journal_style()
 def matrix_figure(analysis: Analysis, width_mm: float = COLUMN_MM) -> Figure:
     """Every link, with targets in rows and sources in columns. Other pairs are left blank."""
+    height_mm = max(width_mm - 16, 38)
+    figure = new_figure(width_mm, height_mm, arranged=False)
+    footer_pt = draw_footer(figure, (), failures(analysis))
+    figure.set_figheight(figure.get_figheight() + footer_pt / 72)
+    draw_matrix(axes := figure.add_subplot(), analysis, width_mm)
+    fit_into([axes], (0, footer_pt, PT_PER_MM * width_mm, PT_PER_MM * height_mm))
+    return figure
+
+
+def draw_matrix(axes: Axes, analysis: Analysis, width_mm: float) -> None:
+    """``width_mm`` is the room for the axes with their labels and colour bar."""
     network, cells = network_of(analysis), analysis.cells
-    figure = new_figure(width_mm, 0.84 * width_mm)
-    axes = figure.add_subplot()
-    picture = matrix_picture(analysis)
+    picture, side_mm = matrix_picture(analysis), max(width_mm - _LABELS_MM, 12)
     if network.links.any():
-        if len(cells) > _MOST_CELLS_PER_MM * width_mm:
+        if len(cells) > _MAX_CELLS_PER_MM * side_mm:
             _enlarge_links(axes, _in_order(network.links, cells), picture)
-        scale = _color_scale(network)
-        bar = figure.colorbar(scale, ax=axes, shrink=0.6, pad=0.02, label=strength_name(network))
-        bar.ax.spines["outline"].set_linewidth(0.4)
+        names_mm = 1.4 * min(max(map(len, module_names(cells.modules)), default=0), 10)
+        place = axes.inset_axes((1.02 + (2 + names_mm) / side_mm, 0.2, 2 / side_mm, 0.6))
+        axes.figure.colorbar(_color_scale(network), cax=place, label=strength_name(network))
+        place.spines["outline"].set_linewidth(0.4)
     else:
         say_empty(axes, "No links were found", keep_ticks=True)
     end = len(cells) + 0.5
     axes.imshow(picture, interpolation="none", extent=(0.5, end, end, 0.5), gid="matrix")
     axes.spines[:].set_visible(True)
-    label_cells(axes, "x", cells, "Source cell")
-    label_cells(axes, "y", cells, "Target cell")
-    return figure
+    label_cells(axes, "x", cells, f"Source {cells.noun}", side_mm)
+    label_cells(axes, "y", cells, f"Target {cells.noun}", side_mm)
 
 
 def matrix_picture(analysis: Analysis) -> Floats:

@@ -2,80 +2,58 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from napari_gml._utils.text import short_label
-from napari_gml.figures.arrows import edge_strokes, line_widths
-from napari_gml.figures.edges import (
-    Edges,
-    network_of,
-    select_edges,
-    shown_sentence,
-    two_way_note,
-)
-from napari_gml.figures.field import Field, cell_key
-from napari_gml.figures.layout import cell_size
+from napari_gml._utils.arrays import Floats
+from napari_gml._utils.text import counted
+from napari_gml.figures.captions import failures, network_caption
+from napari_gml.figures.edges import Edges, edge_strokes, network_of, select_edges
+from napari_gml.figures.field import Entry, Field, LineKey
 from napari_gml.figures.paper import INK, journal_style
-from napari_gml.figures.style import has_signs, has_types, link_keys, strength_name
+from napari_gml.figures.style import cell_keys, link_keys, strength_name
 from napari_gml.figures.view import OverlayView
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.network import EXCITATORY, INHIBITORY, TYPE_NAMES, UNDETERMINED, Network
-
-Entry = tuple[Line2D, str]
+from napari_gml.model.network import Network
 
 
 @journal_style()
 def overlay_figure(analysis: Analysis, view: OverlayView | None = None) -> Figure:
-    """Vector cells and arrows, a scale bar, and a legend that says what is left out."""
-    network, view = network_of(analysis), view or OverlayView()
-    field = Field(analysis, view)
-    entries: list[Entry] = []
-    sentences = []
-    if view.show_cells:
-        field.draw_cells(network.cell_types)
-        entries += _cell_entries(network)
+    """Vector cells and arrows, a scale bar, a legend, and a caption that says what is left out."""
+    field = Field(analysis, view or OverlayView())
+    return field.finish(draw_network(field), failures(analysis))
+
+
+def draw_network(field: Field, legend_pt: float | None = None) -> list[str]:
+    """Cells, links and their legend, at most that wide. Returns the sentences of the caption."""
+    analysis, view = field.analysis, field.view
+    network = network_of(analysis)
+    groups = [field.draw_cells(cell_keys(analysis))] if view.show_cells else []
+    edges, remark = None, ""
     if view.show_edges:
         edges = select_edges(analysis, view.edges)
-        field.draw_strokes(edge_strokes(analysis, edges))
-        if len(edges):
-            entries += _sign_entries(network, edges) + _width_entries(field, network, edges)
-        sentences += [shown_sentence(analysis, edges, view.edges), *two_way_note(network, edges)]
-    sentences.append(_method_sentence(network))
-    return field.finish([e[0] for e in entries], [e[1] for e in entries], sentences)
+        widths_pt = field.draw_strokes(edge_strokes(analysis, edges, field.shrink))
+        groups.append(_link_entries(network, edges))
+        name = strength_name(network)
+        groups.append(width_entries(name, edges.couplings, edges.breaks, widths_pt))
+        if not view.show_caption and edges.shown < edges.total:
+            remark = f"{edges.shown:,} of {counted(edges.total, 'link')}"
+    field.add_key(groups, remark, legend_pt)
+    return network_caption(analysis, edges, view.edges)
 
 
-def _cell_entries(network: Network) -> list[Entry]:
-    def entry(code: int, name: str) -> Entry:
-        return cell_key(code), f"{name} ({np.sum(network.cell_types == code):,})"
-
-    if not has_types(network):
-        return [entry(UNDETERMINED, "Cells")]
-    codes = EXCITATORY, INHIBITORY, UNDETERMINED
-    return [entry(code, TYPE_NAMES[code].capitalize()) for code in codes]
-
-
-def _sign_entries(network: Network, edges: Edges) -> list[Entry]:
+def width_entries(name: str, values: Floats, breaks: Floats, widths_pt: Floats) -> list[Entry]:
+    """A line of each width that is drawn, with its range. Bars mark that the sign is dropped."""
+    name = f"|{name}|" if (values < 0).any() else name
+    ranges = f"< {breaks[0]:g}", f"{breaks[0]:g} to {breaks[1]:g}", f"≥ {breaks[1]:g}"
+    classes, firsts = np.unique(np.digitize(np.abs(values), breaks), return_index=True)
     return [
-        (Line2D([], [], color=key.color, marker=">" * key.directed, markevery=[1]), key.label)
+        (LineKey(INK, False, widths_pt[first]), f"{name} {ranges[index]}")
+        for index, first in zip(classes[::-1], firsts[::-1], strict=True)
+    ]
+
+
+def _link_entries(network: Network, edges: Edges) -> list[Entry]:
+    return [
+        (LineKey(key.color, key.directed), key.label)
         for key in link_keys(network)
+        if ((edges.signs == key.sign) & (edges.directed == key.directed)).any()
     ]
-
-
-def _width_entries(field: Field, network: Network, edges: Edges) -> list[Entry]:
-    """Lines as wide as those of the strongest and weakest links shown."""
-    ends = np.abs(edges.couplings[[0, -1]])
-    strengths = np.array(list(dict.fromkeys(float(f"{end:.2g}") for end in ends)))
-    widths = line_widths(strengths, edges.top_strength, cell_size(field.analysis))
-    name = strength_name(network)
-    sign = "±" if has_signs(network) else ""
-    return [
-        (Line2D([], [], color=INK, lw=width, solid_capstyle="butt"), f"{name} {sign}{strength:g}")
-        for strength, width in zip(strengths, widths * field.points_per_px, strict=True)
-    ]
-
-
-def _method_sentence(network: Network) -> str:
-    method = f"Method: {short_label(network.method, 30)}"
-    if not has_types(network):
-        method += ", which gives no cell types" + ("" if has_signs(network) else " or signs")
-    return method + ("." if network.converged else " (did not converge).")

@@ -12,7 +12,9 @@ import numpy as np
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.text import natural_key
 from napari_gml.inference.methods import method_named
-from napari_gml.model.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.counts import empty_cells, excluded_cells
+from napari_gml.model.network import EXCITATORY, INHIBITORY, TYPE_NAMES, UNDETERMINED, Network
 
 Color = tuple[float, float, float, float]
 
@@ -21,15 +23,16 @@ BLUE: Color = (0.16, 0.48, 0.95, 1.0)
 GREY: Color = (0.62, 0.62, 0.62, 1.0)
 GREEN: Color = (0.0, 0.66, 0.50, 1.0)
 CELL_BORDER: Color = (1.0, 1.0, 1.0, 1.0)
+_CLEAR: Color = (0.0, 0.0, 0.0, 0.0)
 
 TYPE_COLORS = {EXCITATORY: RED, INHIBITORY: BLUE, UNDETERMINED: GREY}
 TYPE_SYMBOLS = {EXCITATORY: "triangle_up", INHIBITORY: "disc", UNDETERMINED: "square"}  # napari's
 SIGN_COLORS = {1: RED, -1: BLUE, 0: GREEN}  # 0: the method gives no sign
 # A missing arrowhead is too small to see at a glance, and napari cannot dash a line.
 UNDIRECTED_COLORS: dict[int, Color] = {
-    1: (0.98, 0.72, 0.15, 1.0),
-    -1: (0.45, 0.83, 0.96, 1.0),
-    0: (0.60, 0.85, 0.70, 1.0),
+    1: (0.95, 0.66, 0.0, 1.0),
+    -1: (0.36, 0.80, 0.92, 1.0),
+    0: (0.55, 0.80, 0.45, 1.0),
 }
 
 # Warm for more and cool for less; dark for a link that came or went, pale for one that stayed.
@@ -60,6 +63,74 @@ class LinkKey(NamedTuple):
     links: int
 
 
+class CellKey(NamedTuple):
+    """One kind of cell, and how it is drawn."""
+
+    name: str  # a type, that followed by "-given", "excluded" or "empty"
+    label: str  # with its count
+    members: Bools
+    symbol: str  # napari's name
+    face: Color
+    border: Color = CELL_BORDER
+    border_width: float = 0.08  # of the symbol's width
+
+
+class CellLooks(NamedTuple):
+    """One entry per cell."""
+
+    symbols: list[str]
+    faces: Floats  # RGBA
+    borders: Floats
+    border_widths: Floats
+
+
+def cell_keys(analysis: Analysis) -> list[CellKey]:
+    """The legend of the cells. Each cell is a member of exactly one entry."""
+    network, noun = analysis.network, analysis.cells.noun.capitalize()
+    empty = empty_cells(analysis)
+    excluded = excluded_cells(analysis) & ~empty & (network is not None)
+    rest = ~empty & ~excluded
+    keys = [CellKey("undetermined", f"{noun}s", rest, TYPE_SYMBOLS[UNDETERMINED], GREY)]
+    if network is not None and has_types(network):
+        keys = _type_keys(network, rest, " tiles" * analysis.cells.tiles)
+    empty_label = "Empty tiles" if analysis.cells.tiles else "Empty or duplicate"
+    keys += [
+        key
+        for key in (
+            CellKey("excluded", "Excluded", excluded, "x", GREY, GREY),
+            CellKey("empty", empty_label, empty, "square", _CLEAR, GREY),
+        )
+        if key.members.any()
+    ]
+    return [key._replace(label=f"{key.label} ({key.members.sum():,})") for key in keys]
+
+
+def _type_keys(network: Network, among: Bools, suffix: str) -> list[CellKey]:
+    """A given type keeps its symbol, but is white inside."""
+    given = np.zeros(len(among), bool) if network.types_given is None else network.types_given
+    keys = []
+    for code in (EXCITATORY, INHIBITORY, UNDETERMINED):
+        name, symbol, color = TYPE_NAMES[code], TYPE_SYMBOLS[code], TYPE_COLORS[code]
+        members, label = among & (network.cell_types == code), name.capitalize() + suffix
+        keys.append(CellKey(name, label, members & ~given, symbol, color))
+        if (members & given).any():
+            look = symbol, CELL_BORDER, color, 0.22
+            keys.append(CellKey(f"{name}-given", f"{label}, given", members & given, *look))
+    return keys
+
+
+def cell_looks(analysis: Analysis) -> CellLooks:
+    """`cell_keys`, as a Points layer takes them."""
+    keys = cell_keys(analysis)
+    of_cell = [keys[index] for index in np.argmax([key.members for key in keys], axis=0)]
+    return CellLooks(
+        [key.symbol for key in of_cell],
+        np.array([key.face for key in of_cell]),
+        np.array([key.border for key in of_cell]),
+        np.array([key.border_width for key in of_cell]),
+    )
+
+
 def cell_colors(cell_types: Ints) -> Floats:
     """Cells × RGBA."""
     return np.array([TYPE_COLORS[int(code)] for code in cell_types]).reshape(-1, 4)
@@ -77,18 +148,19 @@ def link_colors(signs: Ints, directed: Bools) -> Floats:
 
 def link_keys(network: Network) -> list[LinkKey]:
     """The kinds of link that a network has, for a legend. Their counts add up to its links."""
-    names = {1: "Excitatory", -1: "Inhibitory"}
-    if not has_types(network):  # only a method that knows types calls a link excitatory
-        names = {1: "Positive", -1: "Negative"} if has_signs(network) else {0: "Link"}
+    plain = {1: "Positive", -1: "Negative"} if has_signs(network) else {0: "Unsigned"}
+    # To call a link excitatory takes a method that knows types, and a known source.
+    names = {1: "Excitatory", -1: "Inhibitory"} if has_types(network) else plain
+    kinds = [(f"{name} link", SIGN_COLORS[sign], sign, True) for sign, name in names.items()]
+    kinds += [
+        (f"{name}, direction unknown", UNDIRECTED_COLORS[sign], sign, False)
+        for sign, name in plain.items()
+    ]
     signs = link_signs(network, network.couplings[network.links])
     directed = network.directed[network.links]
     return [
-        LinkKey(name + suffix, colors[sign], sign, headed, count)
-        for headed, colors, suffix in (
-            (True, SIGN_COLORS, ""),
-            (False, UNDIRECTED_COLORS, ", direction unknown"),
-        )
-        for sign, name in names.items()
+        LinkKey(label, color, sign, headed, count)
+        for label, color, sign, headed in kinds
         if (count := int(((signs == sign) & (directed == headed)).sum()))
     ]
 

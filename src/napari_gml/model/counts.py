@@ -11,6 +11,7 @@ import numpy as np
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.text import counted
 from napari_gml.model.activity import Activity
+from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 
 
@@ -60,6 +61,18 @@ def type_counts(network: Network, cell_type: int, among: Bools | None = None) ->
     chosen = (network.cell_types == cell_type) & (True if among is None else among)
     given = 0 if network.types_given is None else int((chosen & network.types_given).sum())
     return int(chosen.sum()) - given, given
+
+
+def excluded_cells(analysis: Analysis) -> Bools:
+    """The cells that the user left out of the inference."""
+    names = {name.strip() for name in analysis.settings.inference.exclude_cells.split(",")}
+    return np.array([name in names for name in analysis.ids], bool)
+
+
+def empty_cells(analysis: Analysis) -> Bools:
+    """Tiles with no activity of their own, and copies of another ROI."""
+    empty = getattr(analysis, "empty", None)
+    return np.zeros(len(analysis.cells), bool) if empty is None else empty
 
 
 def typical_events(activity: Activity) -> int:

@@ -9,11 +9,9 @@ from pathlib import Path
 
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.comparison.recordings import Comparison
-from napari_gml.figures.changes import before_after_figure, changes_figure
 from napari_gml.figures.overlay import overlay_figure
-from napari_gml.figures.panels import CAPTIONS, Panel, panels_of
-from napari_gml.figures.paper import DEFAULT_DPI
-from napari_gml.figures.saving import FORMATS, save_figure
+from napari_gml.figures.panels import CAPTIONS, Panel, comparison_panels, panels_of
+from napari_gml.figures.paper import DEFAULT_DPI, FORMATS, save_figure
 from napari_gml.figures.view import OverlayView
 from napari_gml.io.archive import save_analysis
 from napari_gml.io.csv_out import edge_table, neuron_table, write_csv
@@ -117,10 +115,7 @@ def write_comparison(
 
     With the analyses that were ``compared``, it is never left beside the results of a third.
     """
-    panels = [
-        Panel("changes", changes_figure(comparison, view)),
-        Panel("before_after", before_after_figure(comparison)),
-    ]
+    panels = comparison_panels(comparison, view)
     replacement = Replacement(Path(out), "comparison", compared)
     with replacement.writing() as staged:
         write_csv(staged / "changes.csv", comparison.table())

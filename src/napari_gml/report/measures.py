@@ -12,6 +12,7 @@ from napari_gml.inference.methods import method_named
 from napari_gml.inference.raster import activity_of
 from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.counts import empty_cells, link_counts
 from napari_gml.model.network import EXCITATORY, UNDETERMINED, Network
 from napari_gml.validation.structure import (
     DistanceProfile,
@@ -32,8 +33,8 @@ MEASURES = {
     "burst_rate_per_min": ("Burst rate", "/min"),
     "burst_duration_s": ("Burst duration, mean", "s"),
     "burst_size": ("Burst size, mean", "% of cells"),
-    "excitatory_share": ("Excitatory share", "% of typed cells"),
-    "undetermined_share": ("Undetermined type", "% of cells"),
+    "excitatory_share": ("Excitatory share", "% of cells with an inferred type"),
+    "undetermined_share": ("Undetermined type", "% of cells with none given"),
     "links": ("Links", ""),
     "excitatory_link_share": ("Excitatory links", "% of links"),
     "density": ("Link density", "% of pairs"),
@@ -68,11 +69,13 @@ class Bursts:
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """Excluded cells and time are left out of every value."""
+    """Excluded cells and time, and empty tiles, are left out of every value."""
 
     values: dict[str, float]  # every name of MEASURES; NaN where it has no meaning
     event_rates: Floats  # per minute, for each cell of the analysis
     bursts: Bursts
+    included: Bools  # the cells that the values are of
+    noun: str  # "cell" or "tile"
     in_degree: Ints | None = None  # for each cell of the analysis
     out_degree: Ints | None = None
     distance: DistanceProfile | None = None
@@ -80,8 +83,16 @@ class Summary:
 
     def rows(self) -> list[tuple[str, str, str]]:
         """Label, value as text, and unit of each measure that has a value."""
+
+        def worded(text: str) -> str:
+            return text.replace("cell", self.noun).replace("Cell", self.noun.capitalize())
+
         return [
-            (label, _as_text(self.values[name] * (100 if unit.startswith("%") else 1)), unit)
+            (
+                worded(label),
+                _as_text(self.values[name] * (100 if unit.startswith("%") else 1)),
+                worded(unit),
+            )
             for name, (label, unit) in MEASURES.items()
             if not np.isnan(self.values[name])
         ]
@@ -94,12 +105,12 @@ def summarise(analysis: Analysis) -> Summary:
     fps = analysis.fps if analysis.spikes is None else None
     bin_s = max(round(BURST_BIN_S * fps), 1) / fps if fps else BURST_BIN_S
     activity = activity_of(analysis, bin_s, timed=False)
-    included, bursts = activity.included_cells, _bursts(activity)
+    included, bursts = activity.included_cells & ~empty_cells(analysis), _bursts(activity)
     rates, duration_s = _event_rates(analysis, activity)
     values = dict.fromkeys(MEASURES, np.nan) | _activity_values(rates[included], bursts, duration_s)
     network = analysis.network
     if network is None:
-        return Summary(values, rates, bursts)
+        return Summary(values, rates, bursts, included, analysis.cells.noun)
     kept = np.ix_(included, included)
     links = network.links[kept]
     distance, modules = _distance(analysis, links, included), None
@@ -111,7 +122,17 @@ def summarise(analysis: Analysis) -> Summary:
     if modules is not None:
         values |= _module_values(modules)
     in_degree, out_degree = network.links.sum(axis=1), network.links.sum(axis=0)
-    return Summary(values, rates, bursts, in_degree, out_degree, distance, modules)
+    return Summary(
+        values,
+        rates,
+        bursts,
+        included,
+        analysis.cells.noun,
+        in_degree,
+        out_degree,
+        distance,
+        modules,
+    )
 
 
 def _bursts(activity: Activity) -> Bursts:
@@ -149,12 +170,13 @@ def _activity_values(rates: Floats, bursts: Bursts, duration_s: float) -> dict[s
 
 
 def _network_values(network: Network, included: Bools) -> dict[str, float]:
-    types, links = network.cell_types[included], network.links
+    inferred = included if network.types_given is None else included & ~network.types_given
+    types, links = network.cell_types[inferred], network.links
     signed = method_named(network.method).has_types  # the other methods' scores know no excitation
     return {
         "excitatory_share": _mean(types[types != UNDETERMINED] == EXCITATORY),
         "undetermined_share": _mean(types == UNDETERMINED),
-        "links": int(links.sum()),
+        "links": link_counts(network).total,
         "excitatory_link_share": _mean(network.couplings[links] > 0) if signed else np.nan,
         "mean_degree": _mean(links.sum(axis=1)[included]),
         "max_in_degree": int(links.sum(axis=1).max()),

@@ -1,16 +1,18 @@
 """A methods paragraph for a manuscript, which mentions only the steps that were really run."""
 
 from collections.abc import Iterator
-from importlib.metadata import version
+from itertools import compress
 
 import numpy as np
 
 from napari_gml._utils.options import options_of
-from napari_gml._utils.text import counted, listed
-from napari_gml.figures.layout import has_positions
+from napari_gml._utils.text import counted, listed, some_of
+from napari_gml.figures.edges import length_unit
 from napari_gml.figures.style import has_types, module_names
+from napari_gml.figures.traces import divided_traces
 from napari_gml.inference.methods import PAPER, method_named
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.counts import empty_cells, excluded_cells, link_counts, type_counts
 from napari_gml.model.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
 from napari_gml.settings import InferenceSettings
 from napari_gml.traces.signals import Signals
@@ -20,29 +22,30 @@ CITATION = (
     "Inferring structure of cortical neuronal networks from activity data: A statistical physics "
     "approach. PNAS Nexus 4(1), pgae565."
 )
-_LINEAR = (
-    f"with a linearised variant of the generalized maximum likelihood (GML) method of {PAPER}, "
-    "in which each coupling is integrated over its uncertainty"
-)
+_STATED_ELSEWHERE = "decay_length", "module_factor", "max_iterations"
 
 
 def methods_paragraph(analysis: Analysis) -> str:
-    sentences = [
-        f"Data were analysed with napari-gml {version('napari-gml')}, which builds on {PAPER}.",
-        *_recording(analysis),
-    ]
+    return " ".join(methods_sentences(analysis))
+
+
+def methods_sentences(analysis: Analysis) -> Iterator[str]:
+    """A setting is mentioned only where the results show that it took effect."""
+    yield f"Data were analysed with napari-gml {analysis.version}, which builds on {PAPER}."
+    yield from _recording(analysis)
     if analysis.signals is not None:
-        sentences += _traces(analysis, analysis.signals)
-    if analysis.network is not None:
-        sentences += [*_binning(analysis), *_inference(analysis, analysis.network)]
-    if analysis.checks is not None:
-        outcomes = [f"{r.name.lower()} ({r.status})" for r in analysis.checks.results]
-        sentences.append(f"The network was checked against the recording: {listed(outcomes)}.")
-    return " ".join(sentences)
+        yield from _traces(analysis, analysis.signals)
+    if (network := analysis.network) is not None:
+        yield from _binning(analysis)
+        yield from _inference(analysis, network)
+        yield from _links(analysis, network)
+        yield from _types(analysis, network)
+        yield from _controls(analysis)
 
 
 def _recording(analysis: Analysis) -> Iterator[str]:
-    cells, length = counted(len(analysis.cells), "cell"), f"{analysis.duration_s:,.5g} s"
+    noun = analysis.cells.noun
+    cells, length = counted(len(analysis.cells), noun), f"{analysis.duration_s:,.5g} s"
     if analysis.spikes is not None:
         yield f"The input was {len(analysis.spikes.times_s):,} spike times of {cells} in {length}."
     elif analysis.rois is None:
@@ -57,18 +60,20 @@ def _recording(analysis: Analysis) -> Iterator[str]:
         )
         yield from _extraction(analysis)
     if names := module_names(analysis.cells.modules):
-        yield f"Cells were assigned to {counted(len(names), 'module')}."
+        yield f"{noun.capitalize()}s were assigned to {counted(len(names), 'module')}."
 
 
 def _extraction(analysis: Analysis) -> Iterator[str]:
     rois, extraction = analysis.settings.rois, analysis.settings.extraction
     if extraction.motion_correction:
         yield "Frames were corrected for rigid motion."
-    origin = " found by automatic detection of cell bodies" if rois.detect else ""
-    if rois.grid is not None:
-        origin = f" from a {rois.grid} grid, whose tiles need not be single cells"
-    count = counted(len(analysis.cells), "region")
-    yield f"Fluorescence was averaged over each of {count} of interest{origin}."
+    regions = f"{counted(len(analysis.cells), 'region')} of interest"
+    if analysis.cells.tiles or rois.grid is not None:
+        grid = f"{rois.grid} grid" if rois.grid else "grid"
+        regions = f"{counted(len(analysis.cells), 'tile')} of a {grid}, which need not be cells"
+    elif rois.detect:
+        regions += " found by automatic detection of cell bodies"
+    yield f"Fluorescence was averaged over each of {regions}."
     if extraction.camera_offset:
         yield f"A camera offset of {extraction.camera_offset:g} counts was subtracted."
     if extraction.neuropil:
@@ -76,7 +81,7 @@ def _extraction(analysis: Analysis) -> Iterator[str]:
 
 
 def _traces(analysis: Analysis, signals: Signals) -> Iterator[str]:
-    traces, events = analysis.settings.traces, analysis.settings.events
+    traces = analysis.settings.traces
     window = f"{traces.baseline_window_s:g} s"
     baseline = f"a smooth baseline (window {window})"
     if traces.baseline == "spline":
@@ -84,12 +89,19 @@ def _traces(analysis: Analysis, signals: Signals) -> Iterator[str]:
     if traces.trace_kind == "dff":
         yield f"Traces were taken as ΔF/F, and drift was removed by subtracting {baseline}."
     else:
-        yield (
-            f"Drift was removed by subtracting {baseline}, and traces whose baseline lay well "
-            "above zero were divided by it to give ΔF/F."
-        )
-    if analysis.events is None:
-        return
+        division = {
+            "all": ", and traces were divided by it to give ΔF/F",
+            "some": ", and traces whose baseline lay well above zero were divided by it (ΔF/F)",
+            "none": "",
+        }[divided_traces(signals)]
+        yield f"Drift was removed by subtracting {baseline}{division}."
+    if analysis.events is not None:
+        yield from _events(analysis, signals)
+    yield from getattr(signals, "steps", ())
+
+
+def _events(analysis: Analysis, signals: Signals) -> Iterator[str]:
+    traces, events = analysis.settings.traces, analysis.settings.events
     if events.trigger_on == "deconvolved":
         decay = f"median estimated decay {np.median(signals.decay_s):.2g} s"
         decay = decay if traces.decay_s is None else f"decay fixed at {traces.decay_s:g} s"
@@ -106,71 +118,119 @@ def _traces(analysis: Analysis, signals: Signals) -> Iterator[str]:
 
 
 def _binning(analysis: Analysis) -> Iterator[str]:
-    settings = analysis.settings.inference
-    if settings.exclude_cells.strip():
-        yield f"Cells left out of the inference: {settings.exclude_cells}."
+    settings, bin_s, curve = analysis.settings.inference, analysis.bin_s, analysis.bin_curve
+    if excluded := [analysis.ids[cell] for cell in np.flatnonzero(excluded_cells(analysis))]:
+        noun = analysis.cells.noun.capitalize()
+        yield f"{noun}s left out of the inference: {some_of(excluded, 20)}."
     if settings.exclude_times.strip():
         yield f"Time left out of the inference: {settings.exclude_times} s."
-    if analysis.bin_s is not None:
-        chosen = "chosen from the data" if settings.bin_ms is None else "set by hand"
-        curve = analysis.bin_curve
-        if settings.bin_ms is None and curve is not None and analysis.bin_s == curve.best_s:
-            chosen = "at which successive bins share the most information"
-        yield f"Activity was binned at {1000 * analysis.bin_s:.4g} ms, a width {chosen}."
+    if bin_s is None:
+        return
+    if settings.bin_ms is not None:
+        reason = "a width set by hand"
+    elif analysis.spikes is None and analysis.fps and np.isclose(bin_s * analysis.fps, 1):
+        reason = "the length of one frame"
+    elif curve is not None and bin_s == curve.best_s:
+        reason = "the width at which successive bins share the most information"
+    else:
+        reason = "a width chosen by the method"
+    yield f"Activity was binned at {1000 * bin_s:.4g} ms, {reason}."
 
 
 def _inference(analysis: Analysis, network: Network) -> Iterator[str]:
-    settings = analysis.settings.inference
     method = method_named(network.method)
-    linear = method.choose_form is not None and network.same_bin
-    how = _LINEAR if linear else method.description
-    yield f"Effective connectivity was inferred {how}."
+    yield f"Effective connectivity was inferred {method.description}."
+    yield from network.steps or _unrecorded_steps(network)
+    if analysis.stimuli is not None and not method.uses("stimuli"):
+        yield "Responses to the stimuli were not modelled, and may appear as links."
     if method.uses("link_rate"):
-        yield from _priors(analysis)
-    if has_types(network) and len(network.input_kernel) > 1:
-        yield f"Each cell's input was a weighted sum of the last {len(network.input_kernel)} bins."
-    if linear:
-        yield (
-            "As cause and effect could share a bin, couplings are partial correlations of the "
-            "events, and directions rest on which cell's events began first. Pairs with common "
-            "partners were allowed both more chance co-firing and a higher prior of a link."
-        )
-    if changed := _changed_priors(settings):
-        yield f"These settings were fixed by hand: {'; '.join(changed)}."
+        yield from _link_prior(analysis, network)
+    if fixed := _fixed_by_hand(analysis.settings.inference, network):
+        yield f"These parameters were fixed by hand: {'; '.join(fixed)}."
     if not network.converged:
         yield "The fit did not converge."
-    yield from _calls(settings, network)
 
 
-def _priors(analysis: Analysis) -> Iterator[str]:
-    factor, causes = analysis.settings.inference.module_factor, []
-    if has_positions(analysis.cells):
-        causes.append("with distance")
-    if len(module_names(analysis.cells.modules)) > 1 and factor < 1:
-        causes.append(f"by a factor of {factor:g} for each module crossed")
+def _unrecorded_steps(network: Network) -> Iterator[str]:
+    """What the other fields show of a fit that lists no steps, as none saved by 0.1.0 does."""
+    if method_named(network.method).choose_form is None:
+        return
+    if network.same_bin:
+        yield (
+            "As cause and effect could share a bin, the model was linearised: couplings are "
+            "partial correlations of the events, and directions rest on whose events began first."
+        )
+    elif len(network.input_kernel) > 1:
+        yield f"Each cell's input was a weighted sum of the last {len(network.input_kernel)} bins."
+    if "common_partner_power" in network.hyperparameters:
+        yield "Pairs with common partners had a higher prior probability of a link."
+
+
+def _link_prior(analysis: Analysis, network: Network) -> Iterator[str]:
+    settings, values, causes = analysis.settings.inference, network.hyperparameters, []
+    if np.isfinite(length := values.get("decay_length", np.inf)):
+        origin = "learnt from the data" if settings.decay_length is None else "fixed by hand"
+        causes.append(
+            f"with distance (decay length {length:,.0f} {length_unit(analysis)}, {origin})"
+        )
+    fitted = (analysis.event_counts > 0) & ~excluded_cells(analysis) & ~empty_cells(analysis)
+    modules = module_names(list(compress(analysis.cells.modules or (), fitted)))
+    if len(modules) > 1 and (factor := values.get("module_factor", settings.module_factor)) < 1:
+        causes.append(f"by a factor of {factor:.3g} for each module crossed")
     if causes:
         yield f"The prior probability of a link fell {listed(causes)}."
+    if not np.isfinite(length):
+        yield "The prior probability of a link did not depend on distance."
 
 
-def _calls(settings: InferenceSettings, network: Network) -> Iterator[str]:
-    rule = "a probability above 0.5"
-    if settings.fdr is not None:
-        rule = f"a false discovery rate of {100 * settings.fdr:g}%"
-    links = counted(int(network.links.sum()), "link")
-    unsettled = int((network.links & ~network.directed).sum())
-    direction = f", {unsettled:,} of them of unsettled direction" if unsettled else ""
-    yield f"Ordered pairs were called at {rule}, which gave {links}{direction}."
-    if has_types(network):
-        counts = [np.sum(network.cell_types == t) for t in (EXCITATORY, INHIBITORY, UNDETERMINED)]
+def _fixed_by_hand(settings: InferenceSettings, network: Network) -> list[str]:
+    """The typed values that the method takes, and that its record of the fit confirms."""
+    method, used, fixed = method_named(network.method), network.hyperparameters, []
+    for option in options_of(InferenceSettings):
+        value = getattr(settings, option.name)
+        if not option.advanced or option.name in _STATED_ELSEWHERE or value == option.default:
+            continue
+        taken = method.uses(option.name) and isinstance(value, float | int)
+        if taken and (not used or np.isclose(used.get(option.name, np.nan), value)):
+            fixed.append(f"{option.label} {value:g} {option.unit}".strip())
+    return fixed
+
+
+def _links(analysis: Analysis, network: Network) -> Iterator[str]:
+    fdr, rule = analysis.settings.inference.fdr, ""
+    if fdr is not None:
+        rule = f" at a false discovery rate of {100 * fdr:g}%"
+    elif np.array_equal(network.links, network.link_probability > 0.5):
+        rule = " at a probability above 0.5"
+    yield f"Ordered pairs were called{rule}, which gave {link_counts(network)}."
+    if network.chance is not None:
         yield (
-            "Cell types were inferred from activity alone: "
-            "{:,} excitatory, {:,} inhibitory and {:,} undetermined.".format(*counts)
+            f"With each {analysis.cells.noun}'s activity shifted in time by its own amount, to "
+            f"estimate chance, the same method gave {counted(round(network.chance.links), 'link')}."
         )
 
 
-def _changed_priors(settings: InferenceSettings) -> list[str]:
-    return [
-        f"{option.label} {getattr(settings, option.name)} {option.unit}".strip()
-        for option in options_of(InferenceSettings)
-        if option.advanced and getattr(settings, option.name) != option.default
-    ]
+def _types(analysis: Analysis, network: Network) -> Iterator[str]:
+    if not has_types(network):
+        return
+    among, noun = ~excluded_cells(analysis) & ~empty_cells(analysis), analysis.cells.noun
+    codes = EXCITATORY, INHIBITORY, UNDETERMINED
+    inferred, given = zip(*(type_counts(network, code, among) for code in codes), strict=True)
+    calls = "{:,} excitatory, {:,} inhibitory and {:,} undetermined".format(*inferred)
+    if not any(given):
+        yield f"{noun.capitalize()} types were inferred from activity alone: {calls}."
+        return
+    yield (
+        f"The type was given beforehand for {counted(sum(given), noun)} ({given[0]:,} excitatory, "
+        f"{given[1]:,} inhibitory)."
+    )
+    if any(inferred):
+        yield f"The other types were inferred: {calls}."
+
+
+def _controls(analysis: Analysis) -> Iterator[str]:
+    if analysis.verdict is not None:
+        yield from analysis.verdict.failed_controls
+    results = analysis.checks.results if analysis.checks else ()
+    if outcomes := [f"{r.name.lower()} ({r.status})" for r in results if r.passed is not None]:
+        yield f"The network was checked against the recording: {listed(outcomes)}."

@@ -1,0 +1,66 @@
+"""The words on and under the figures."""
+
+from napari_gml._utils.text import short_label
+from napari_gml.figures.edges import EdgeFilter, Edges, network_of, shown_sentence, two_way_note
+from napari_gml.figures.style import has_signs, has_types
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.counts import link_counts
+from napari_gml.model.network import Network
+
+TILES_NOTE = "The nodes are tiles of a grid, not single cells."
+
+# For the report, by the stem of each figure's files.
+CAPTIONS = {
+    "network": "The inferred network. Links are effective, not anatomical: one {noun}'s activity "
+    "helps to predict another's.",
+    "matrix": "All links. A row holds a {noun}'s inputs and a column its outputs; blank pairs are "
+    "not linked. Any shaded blocks are modules.",
+    "traces": "Traces on one scale. E and I mark excitatory and inhibitory {noun}s.",
+    "raster": "Events of each {noun}, coloured by module where there are modules, under the mean "
+    "rate of all {noun}s. Where events are too many to tell apart, darker means more.",
+    "time_bin": "Mutual information between {noun}s in successive time bins, summed over pairs "
+    "and time. The paper's methods use the bin at the peak; the others may use a narrower one.",
+    "covariances": "Covariances of pairs of {noun}s in a simulation of the fitted model, against "
+    "those measured. With sparse firing, raw covariances lie near 1 for any model; the centred "
+    "ones are the real test. The dashed line is perfect agreement.",
+    "checks": "The other checks. Prediction is the gain over independent {noun}s; the error bar is "
+    "one standard error of the difference between the two models. The halves are compared by the "
+    "links of either half.",
+    "composed": "The overlay, matrix, raster and any centred covariances, as one figure.",
+    "roc": "The ranking of pairs and {noun}s against what is known of them.",
+    "summary": "Distributions behind the summary. A method with priors on distance and modules "
+    "favours short links within a module, so those panels are not independent evidence for them.",
+}
+
+
+def failures(analysis: Analysis) -> list[str]:
+    """What speaks against a network, a sentence each. No option takes these off a figure."""
+    if analysis.network is None:
+        return []
+    sentences = list(analysis.verdict.failed_controls) if analysis.verdict else []
+    results = analysis.checks.results if analysis.checks else ()
+    if failed := [result.name.lower() for result in results if result.passed is False]:
+        sentences.append(f"Failed check{'s' * (len(failed) > 1)}: {', '.join(failed)}.")
+    if not analysis.network.converged:
+        sentences.append("The fit did not converge.")
+    return sentences
+
+
+def network_caption(analysis: Analysis, edges: Edges | None, wanted: EdgeFilter) -> list[str]:
+    """``edges`` is None where no links are drawn."""
+    network = network_of(analysis)
+    counts, sentences = link_counts(network), []
+    if edges is not None and (counts.total or not network.chance_statement):
+        sentences.append(shown_sentence(analysis, edges, wanted))
+        if unknown := counts.unknown_direction:
+            share = f"{unknown:,} of the {counts.total:,}" if unknown < counts.total else "all"
+            sentences += [f"The direction is unknown for {share}.", *two_way_note(network, edges)]
+    sentences += [network.chance_statement, TILES_NOTE * analysis.cells.tiles]
+    return [*filter(None, sentences), _method_sentence(network)]
+
+
+def _method_sentence(network: Network) -> str:
+    method = f"Method: {short_label(network.method, 30)}"
+    if not has_types(network):
+        method += ", which gives no cell types" + ("" if has_signs(network) else " or signs")
+    return method + "."
