@@ -33,6 +33,7 @@ class Outcome:
     message: str = ""  # why it failed, or its warnings
     values: dict[str, float] = field(default_factory=dict)  # its row of the summary
     made_from: str = ""  # the fingerprint of its input and settings
+    verdict: str = ""  # in one line, for the terminal
 
 
 def job_for(path: Path, settings: Settings, folder: Path = Path()) -> Job:

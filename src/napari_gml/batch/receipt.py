@@ -36,7 +36,8 @@ def kept_outcome(job: Job, folder: Path) -> Outcome | None:
         receipt = _read(folder)
         if not job.fault and holds_results(folder, fingerprint(job)):
             values = {name: float(value) for name, value in dict(receipt["summary"]).items()}
-            return Outcome(job.name, "kept", str(receipt["warnings"]), values, receipt["input"])
+            warnings, verdict = str(receipt["warnings"]), str(receipt["verdict"])
+            return Outcome(job.name, "kept", warnings, values, receipt["input"], verdict)
     return None
 
 
@@ -78,6 +79,7 @@ def write_receipt(folder: Path, job: Job, outcome: Outcome) -> None:
         "input": outcome.made_from,
         "results": {name: (folder / name).stat().st_size for name in RESULT_FILES},
         "warnings": outcome.message,
+        "verdict": outcome.verdict,
         "summary": outcome.values,
     }
     write_text(folder / RECEIPT, json.dumps(receipt, indent=2))

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from napari_gml import pipeline
 from napari_gml._utils.progress import Progress, silent
+from napari_gml._utils.text import counted
 from napari_gml.batch.jobs import Job, Outcome
 from napari_gml.batch.receipt import fingerprint, write_receipt
 from napari_gml.errors import Cancelled, InputError
+from napari_gml.model.analysis import Analysis
 from napari_gml.report.folders import results_and_more
 from napari_gml.report.measures import summarise
 
@@ -35,7 +37,16 @@ def _analysed(job: Job, folder: Path, progress: Progress) -> Outcome:
     analysis = pipeline.run(job.path, job.settings, progress)
     values = {"fps": analysis.fps, "bin_s": analysis.bin_s, **summarise(analysis).values}
     known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
-    outcome = Outcome(job.name, "done", " ".join(job.notes + analysis.warnings), known, made_from)
+    warnings = " ".join(job.notes + analysis.warnings)
+    outcome = Outcome(job.name, "done", warnings, known, made_from, _verdict(analysis))
     with _drawing, results_and_more(analysis, folder) as (staged, notes):
         write_receipt(staged, job, outcome)
     return replace(outcome, message=" ".join([outcome.message, *notes]).strip())
+
+
+def _verdict(analysis: Analysis) -> str:
+    network, verdict = analysis.network, analysis.verdict
+    assert network is not None and verdict is not None
+    cells = counted(len(analysis.cells), analysis.cells.noun)
+    found = f"{cells}, {counted(int(network.links.sum()), 'link')}."
+    return " ".join(filter(None, [found, network.chance_statement, *verdict.failed_controls]))

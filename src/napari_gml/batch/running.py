@@ -12,6 +12,7 @@ from napari_gml.batch.recording import run_job
 from napari_gml.batch.sheet import read_sheet
 from napari_gml.batch.summary_table import write_summary
 from napari_gml.errors import InputError
+from napari_gml.io.atomic import require_writable
 from napari_gml.report.folders import RESULT_FILES
 from napari_gml.report.ownership import Replacement, input_files
 from napari_gml.settings import Settings
@@ -32,6 +33,7 @@ def run_batch(
     Results that are whole and up to date are kept. summary.csv is rewritten after each recording.
     """
     out = Path(out).absolute()
+    require_writable(out)
     jobs = _jobs(inputs, sheet, settings, out)
     at_risk = _inputs_within(out, jobs, sheet)
     outcomes: dict[str, Outcome] = {}

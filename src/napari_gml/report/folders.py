@@ -119,6 +119,7 @@ def write_comparison(
     replacement = Replacement(Path(out), "comparison", compared)
     with replacement.writing() as staged:
         write_csv(staged / "changes.csv", comparison.table())
+        write_csv(staged / "pooled_changes.csv", comparison.pooled_table())
         write_text(staged / "comparison.txt", "\n".join(comparison.lines + comparison.notes))
         _save_panels(panels, staged, view, silent)
     return tuple(replacement.notes)

@@ -13,20 +13,21 @@ from pathlib import Path
 import numpy as np
 
 from napari_gml.errors import InputError
+from napari_gml.figures.panels import CAPTIONS
+from napari_gml.figures.saving import FORMATS
 from napari_gml.io.archive import load_analysis
 from napari_gml.io.csv_out import edge_table, neuron_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.settings import Settings
 
 MANIFEST = ".napari-gml.json"
-_FORMATS = ("svg", "pdf", "png")
-_REPORT_FIGURES = ("network", "matrix", "raster", "time_bin", "covariances", "checks", "roc")
 _HEAD_BYTES = 2**16
-# What the start of each file holds. napari-gml 0.1 wrote no others.
+# What the start of each file holds.
 _MARKS = {
     "neurons.csv": b"id,y_px,x_px,module,n_events",
     "edges.csv": b"source,target,coupling,link_probability,link_score",
     "changes.csv": b"source,target,change,coupling_before,coupling_after",
+    "pooled_changes.csv": b"group,links,",
     "summary.csv": b"name,file,condition,",
     "settings.json": b'"max_iterations"',
     "batch.json": b'"analysis.npz"',
@@ -100,7 +101,7 @@ def has_our_marks(path: Path) -> bool:
     """Whether a file looks like what we write under its name."""
     if path.name in _MARKS:
         return _MARKS[path.name] in _content(path, _HEAD_BYTES)
-    return path.suffix[1:] in _FORMATS and b"napari-gml" in _content(path)
+    return path.suffix[1:] in FORMATS and b"napari-gml" in _content(path)
 
 
 def _content(path: Path, size: int = -1) -> bytes:
@@ -120,7 +121,7 @@ def _recognised(folder: Path) -> Manifest:
         return frozenset(name for name in names if has_our_marks(folder / name))
 
     def figures(*stems: str) -> frozenset[str]:
-        trios = [[f"{stem}.{kind}" for kind in _FORMATS] for stem in stems]
+        trios = [[f"{stem}.{kind}" for kind in FORMATS] for stem in stems]
         whole = [trio for trio in trios if all(_is_figure(folder / name) for name in trio)]
         return frozenset(name for trio in whole for name in trio)
 
@@ -134,10 +135,11 @@ def _recognised(folder: Path) -> Manifest:
         sets["results"] = FileSet(names, shown)
         edited = {name for name in names if _was_edited(folder / name, analysis)}
     if marked("report.html") or (figures("matrix") and figures("raster")):
-        names = marked("report.html", "network.graphml") | figures(*_REPORT_FIGURES, "summary")
+        names = marked("report.html", "network.graphml") | figures(*CAPTIONS)
         sets["report"] = FileSet(names, shown)
     if len(names := marked("changes.csv", "comparison.txt")) == 2:
-        sets["comparison"] = FileSet(names | figures("changes", "before_after"), shown)
+        names |= marked("pooled_changes.csv") | figures("changes", "before_after", "pooled_changes")
+        sets["comparison"] = FileSet(names, shown)
     if names := marked("summary.csv"):
         sets["batch"] = FileSet(names)
         edited |= set() if _header(folder / "summary.csv")[-1] == "message" else names

@@ -1,0 +1,15 @@
+"""An analysis as layers of a viewer that a script or notebook has open."""
+
+from typing import Any
+
+from napari_gml.gui.layers.data import opened_layers
+from napari_gml.gui.opening import Opened
+from napari_gml.model.analysis import Analysis
+
+
+def add_layers(viewer: Any, analysis: Analysis) -> list[Any]:
+    opened = Opened(None, analysis.settings.recording, analysis, analysis.rois)
+    return [
+        getattr(viewer, f"add_{layer.kind}")(layer.data, **layer.arguments)
+        for layer in opened_layers(opened)
+    ]

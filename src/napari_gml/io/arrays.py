@@ -1,0 +1,211 @@
+"""Recordings that are already in memory: arrays, DataFrames and spike trains."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from napari_gml._utils.arrays import Array, Floats
+from napari_gml._utils.text import natural_key
+from napari_gml.errors import InputError
+from napari_gml.io.formats import Format, _unused, open_recording
+from napari_gml.io.movies import as_movie
+from napari_gml.io.tables.limits import MAX_DURATION_S
+from napari_gml.io.tables.series import table_from_series
+from napari_gml.model.recording import Cells, Movie, Spikes, Table
+from napari_gml.rois import RoiSet
+from napari_gml.rois.labels import label_rois
+from napari_gml.settings import RecordingSettings, Settings
+
+_NAME = "The array"
+_CELL_COLUMNS = ("neuron", "cell", "unit", "id")
+_AFTER_LAST_SPIKE_S = 1e-3  # as for a table, which does not say when the recording ended either
+_CHOICES = (
+    "Give a file, a movie of frames × y × x, traces of frames × cells, or a list with each "
+    "cell's spike times."
+)
+
+
+def recording_of(data: Any, settings: Settings, positions: Any = None) -> Movie | Table:
+    """Whatever `napari_gml.analyze` takes, with the cells at ``positions`` if those are given."""
+    if isinstance(data, str | os.PathLike):
+        recording = open_recording(Path(data), settings)
+    else:
+        recording = _in_memory(data, settings.recording)
+        uses = {"cells_in"}
+        if isinstance(recording, Movie):
+            uses = {"channel", "stage_position", "plane", "axes", "interleaved"}
+        kind = Format("given from Python", _in_memory, settings=frozenset(uses))
+        unused = _unused(kind, replace(recording, source="the array"), settings)
+        recording = replace(recording, notes=recording.notes + unused)
+    return recording if positions is None else _placed(recording, positions)
+
+
+def rois_of(labels: Any, recording: Movie | Table, settings: Settings) -> RoiSet:
+    """ROIs from a label image."""
+    if not isinstance(recording, Movie):
+        raise InputError("ROIs need a movie, and this recording is none. Leave out rois.")
+    try:
+        if settings.rois.grid or settings.rois.detect:
+            raise InputError("A movie needs one source of ROIs: give rois, grid or detect.")
+        if np.shape(labels) != recording.frames.shape[1:]:
+            raise InputError(
+                f"The label image has the shape {np.shape(labels)}, and the movie's frames "
+                f"{recording.frames.shape[1:]}. Give the labels of this movie."
+            )
+        return label_rois(labels)
+    except InputError:
+        recording.close()
+        raise
+
+
+def _in_memory(data: Any, settings: RecordingSettings) -> Movie | Table:
+    if hasattr(data, "_as_table"):  # a simulation
+        return data._as_table()
+    if isinstance(data, pd.DataFrame):
+        return _from_frame(data, settings)
+    if isinstance(data, Mapping):
+        return _from_trains([str(name) for name in data], list(data.values()))
+    if _is_pair(data):
+        return _from_pairs(*data)
+    if _are_trains(data):
+        return _from_trains([str(number + 1) for number in range(len(data))], list(data))
+    if not hasattr(data, "shape"):
+        data = _numbers(data)
+    if len(data.shape) >= 3:
+        movie = as_movie(data, "", settings, axes=settings.axes)
+        return replace(movie, origin=f"Read a movie of the shape {movie.frames.shape} from Python.")
+    return _from_matrix(_numbers(data), settings)
+
+
+def _numbers(data: Any) -> Floats:
+    """A copy, in which masked and infinite values are gaps."""
+    try:
+        if np.iscomplexobj(data):
+            raise TypeError("complex numbers")
+        values = np.array(np.ma.filled(np.ma.asarray(data).astype(float), np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"This {type(data).__name__} holds no plain numbers. {_CHOICES}"
+        ) from error
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _from_matrix(matrix: Floats, settings: RecordingSettings) -> Table:
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise InputError(f"An array of the shape {matrix.shape} is no recording. {_CHOICES}")
+    if matrix.shape[1] == 2 and any(_is_spike_list(*pair) for pair in (matrix.T, matrix.T[::-1])):
+        raise InputError(
+            "These two columns look like spike times and their cells. Give them as a pair: "
+            "analyze((times, cells))."
+        )
+    wide = settings.cells_in == "auto" and matrix.shape[1] > len(matrix)
+    series = matrix.T if wide or settings.cells_in == "rows" else matrix
+    table = _from_series(series, [str(cell + 1) for cell in range(series.shape[1])], settings)
+    note = (
+        "The array has more columns than rows, so each row was read as a cell. If that is wrong, "
+        "give cells_in='columns'."
+    )
+    return replace(table, notes=table.notes + ((note,) if wide else ()))
+
+
+def _from_frame(frame: pd.DataFrame, settings: RecordingSettings) -> Table:
+    frame = frame.reset_index() if str(frame.index.name).lower().startswith("time") else frame
+    cell = next((name for name in _CELL_COLUMNS if name in frame), None)
+    if cell and "time_s" in frame:
+        return _from_pairs(frame["time_s"], frame[cell])
+    frame = frame.T if settings.cells_in == "rows" else frame
+    values = _numbers(frame.to_numpy(na_value=np.nan) if frame.isna().any(axis=None) else frame)
+    return _from_series(values, [str(name) for name in frame.columns], settings)
+
+
+def _from_series(series: Floats, names: list[str], settings: RecordingSettings) -> Table:
+    table = table_from_series(series, names, _NAME, settings)
+    origin = f"Read {len(table.cells):,} cells × {len(series):,} frames from Python."
+    return replace(table, origin=origin)
+
+
+def _is_spike_list(times: Array, cells: Array) -> bool:
+    rising = np.all(np.diff(times) >= 0) and np.any(times % 1)
+    return bool(rising and np.all(cells % 1 == 0))
+
+
+def _is_pair(data: Any) -> bool:
+    """Times and the cell of each; two trains would have no value many times over."""
+    if not (isinstance(data, tuple) and len(data) == 2 and all(np.ndim(x) == 1 for x in data)):
+        return False
+    cells = np.asarray(data[1])
+    return len(data[0]) == len(cells) and len(pd.unique(cells)) <= len(cells) / 2
+
+
+def _are_trains(data: Any) -> bool:
+    """Sequences of unequal length, or that only rise, are no traces."""
+    of_objects = isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1
+    if not (isinstance(data, list | tuple) or of_objects) or not len(data):
+        return False
+    if not all(np.ndim(train) == 1 for train in data):
+        return False
+    return len(set(map(len, data))) > 1 or all(np.all(np.diff(_numbers(t)) > 0) for t in data)
+
+
+def _from_pairs(times: Any, cells: Any) -> Table:
+    codes, found = pd.factorize(np.asarray(cells))
+    if np.any(codes < 0):
+        raise InputError("Some spikes have no cell. Name one for each, or drop those rows.")
+    names = [f"{name:.15g}" if isinstance(name, float) else str(name) for name in found.tolist()]
+    order = sorted(range(len(names)), key=lambda index: natural_key(names[index]))
+    seconds = _seconds(times)
+    if len(names) > 1 and len(names) * len(np.unique(seconds)) == len(seconds):
+        raise InputError(
+            "Every cell is listed at every time, so these are traces and not spikes. Pivot them "
+            "to one column for each cell."
+        )
+    return _from_trains([names[i] for i in order], [np.sort(seconds[codes == i]) for i in order])
+
+
+def _seconds(train: Any) -> Floats:
+    return _numbers(train.rescale("s").magnitude if hasattr(train, "rescale") else train)  # Neo
+
+
+def _from_trains(ids: list[str], trains: list[Any]) -> Table:
+    seconds = [_seconds(train) for train in trains]
+    if len(set(ids)) < len(ids):
+        raise InputError("Two cells have the same name once written as text. Rename one.")
+    for name, train in zip(ids, seconds, strict=True):
+        if train.ndim != 1 or not np.all((train >= 0) & (train <= MAX_DURATION_S)):
+            raise InputError(
+                f"The spike times of cell {name} are not a list of seconds from 0 to "
+                f"{MAX_DURATION_S:,}. Count time in seconds from the start of the recording."
+            )
+    if len(set(map(len, seconds))) == 1 and np.any(np.diff(seconds) < 0):
+        raise InputError(
+            "Every cell has as many values, and they rise and fall as traces do. Give traces as "
+            "an array or DataFrame of frames × cells, and spike times in order."
+        )
+    if not sum(map(len, seconds)):
+        raise InputError(f"There are no spikes. {_CHOICES}")
+    times, cells = np.concatenate(seconds), np.repeat(np.arange(len(ids)), [*map(len, seconds)])
+    order = np.argsort(times, kind="stable")
+    spikes = Spikes(times[order], cells[order], float(times.max()) + _AFTER_LAST_SPIKE_S)
+    origin = f"Read {len(times):,} spike times of {len(ids):,} cells from Python, in seconds."
+    return Table(Cells(tuple(ids)), spikes=spikes, origin=origin)
+
+
+def _placed(recording: Movie | Table, positions: Any) -> Table:
+    if isinstance(recording, Movie):
+        recording.close()
+        raise InputError("A movie's cells lie where their ROIs do. Leave out positions.")
+    if isinstance(positions, pd.DataFrame):
+        raise InputError("Give positions as a file, or as frame[['y', 'x']].to_numpy().")
+    placed = _numbers(positions)
+    if placed.shape != (len(recording.cells), 2) or np.isnan(placed).any():
+        raise InputError(
+            f"The positions have the shape {placed.shape}, or gaps. Give y and x in pixels for "
+            f"each of the {len(recording.cells):,} cells."
+        )
+    return replace(recording, cells=replace(recording.cells, positions_px=placed))

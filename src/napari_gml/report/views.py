@@ -1,0 +1,56 @@
+"""What the methods of `Analysis` and `Network` give to a notebook."""
+
+from functools import partial
+from typing import Any
+
+import networkx as nx
+import pandas as pd
+from matplotlib.figure import Figure
+
+from napari_gml.errors import InputError
+from napari_gml.figures.panels import CAPTIONS, panels_of
+from napari_gml.figures.saving import figure_bytes
+from napari_gml.figures.view import OverlayView
+from napari_gml.io.csv_out import edge_table
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import Network
+from napari_gml.model.recording import Cells
+from napari_gml.report.measures import summarise
+from napari_gml.settings import Settings
+
+_NOTEBOOK_DPI = 130
+
+
+def figure_named(analysis: Analysis, name: str, width_mm: float | None) -> Figure:
+    view = None if width_mm is None else OverlayView(width_mm=width_mm)
+    summary = summarise(analysis) if name == "summary" and analysis.event_counts.any() else None
+    available = []
+    for panel in panels_of(analysis, view, summary):
+        if panel.name == name:
+            # Jupyter shows a figure that pyplot does not know only through this method.
+            as_png = partial(figure_bytes, panel.figure, "png", _NOTEBOOK_DPI)
+            panel.figure._repr_png_ = as_png  # type: ignore[attr-defined]
+            return panel.figure
+        available.append(panel.name)
+    elsewhere = " That one is written by report(), if it has the data." if name in CAPTIONS else ""
+    raise InputError(
+        f"This analysis has no figure '{name}'.{elsewhere} Give one of: "
+        f"{', '.join(dict.fromkeys([*available, 'summary']))}."
+    )
+
+
+def numbered_edges(network: Network) -> pd.DataFrame:
+    """edges.csv for a network with no cells behind it: its ends are indices."""
+    cells = Cells(tuple(map(str, range(len(network.links)))))
+    table = edge_table(Analysis(Settings(), cells, network=network))
+    unknown = ["length_px", "length_um", "source_module", "target_module"]
+    return table.drop(columns=unknown).astype({"source": int, "target": int})
+
+
+def numbered_graph(network: Network) -> "nx.DiGraph[Any]":
+    graph: nx.DiGraph[Any] = nx.DiGraph()
+    for cell, name in enumerate(network.type_names):
+        graph.add_node(cell, type=name, p_excitatory=float(network.p_excitatory[cell]))
+    for row in numbered_edges(network).to_dict("records"):
+        graph.add_edge(row.pop("source"), row.pop("target"), weight=abs(row["coupling"]), **row)
+    return graph
