@@ -118,7 +118,7 @@ def test_nwb(tmp_path):
 def test_hdf5_faults(tmp_path):
     path = tmp_path / "a.h5"
     with h5py.File(path, "w") as file:
-        file.create_dataset("huge", (10**9, 20, 30), "u2", chunks=(1, 20, 30))
+        file.create_dataset("huge", (10**9, 20, 30), "u2", chunks=(1, 20, 30))[0] = 1
         file.create_dataset("short", MOVIE.shape, "u2", chunks=(2, 8, 8), fillvalue=9)[:8] = MOVIE[
             :8
         ]
@@ -139,12 +139,13 @@ def test_zarr(tmp_path, options):
     assert assert_holds(tmp_path / "store", MOVIE).notes == ()
 
 
-def test_a_lost_zarr_chunk_makes_its_frames_a_gap(tmp_path):
-    zarr.create_array(tmp_path / "a.zarr", data=MOVIE, chunks=(2, 16, 16), zarr_format=2)
-    (tmp_path / "a.zarr" / "2.1.0").unlink()
-    expected = MOVIE.copy()
-    expected[4:6] = 0
-    assert "12 frames declared, 10 found" in said(assert_holds(tmp_path / "a.zarr", expected))
+def test_an_absent_zarr_chunk_is_zeros_and_a_frame_without_chunks_is_a_gap(tmp_path):
+    stored = MOVIE.copy()
+    stored[4:6, 16:, :16] = stored[8:10] = 0
+    zarr.create_array(tmp_path / "a.zarr", data=stored, chunks=(2, 16, 16), zarr_format=2)
+    assert not (tmp_path / "a.zarr" / "2.1.0").exists()
+    text = said(assert_holds(tmp_path / "a.zarr", stored))
+    assert "A part of frame 5, 6 is not stored" in text and "12 frames declared, 10 found" in text
 
 
 def test_ome_zarr(tmp_path):
@@ -163,7 +164,14 @@ def test_ome_zarr(tmp_path):
 
 @pytest.mark.parametrize(
     ("module", "suffix", "extra"),
-    [("h5py", "h5", "hdf5"), ("zarr", "zarr", "zarr"), ("nd2", "nd2", "nd2"), ("av", "avi", "avi")],
+    [
+        ("h5py", "h5", "hdf5"),
+        ("zarr", "zarr", "zarr"),
+        ("nd2", "nd2", "nd2"),
+        ("av", "avi", "video"),
+        ("liffile", "lif", "lif"),
+        ("czifile", "czi", "czi"),
+    ],
 )
 def test_a_missing_extra_gives_the_install_line(tmp_path, monkeypatch, module, suffix, extra):
     monkeypatch.setitem(sys.modules, module, None)

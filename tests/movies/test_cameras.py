@@ -14,7 +14,7 @@ MOVIE, BYTES = noise(), noise(dtype="uint8", shape=(20, 32))
 
 
 def test_nd2(tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_gml.io.movies.nd2_file._MAPPED_BYTES", 5000)
+    monkeypatch.setattr("napari_gml.io.movies.nikon._MAPPED_BYTES", 5000)
     writers.write_nd2(tmp_path / "a.nd2", np.stack([noise(seed=1), MOVIE], -1), pixel_size=0.65)
     movie = assert_holds(tmp_path / "a.nd2", MOVIE, channel=2)
     assert (movie.fps, movie.pixel_size, movie.notes) == (20, 0.65, ())

@@ -5,7 +5,6 @@ import pytest
 import tifffile
 
 from napari_gml.io.movies import ChoiceNeeded, open_movie
-from napari_gml.io.movies.calibration import sampled_times, timing
 from tests.movies.fixtures import assert_holds, cut_inside, noise, said
 from tests.movies.writers import write_micromanager, write_ome_set, write_pages
 
@@ -55,18 +54,10 @@ def test_a_renamed_ome_file_still_opens(tmp_path):
 
 def test_a_gap_in_the_time_stamps_is_dropped_frames(tmp_path):
     times = [0.1 * n for n in range(15) if n not in (5, 6, 11)]
-    movie = assert_holds(write_ome_set(tmp_path, [MOVIE], times)[0], MOVIE)
+    with_gaps = np.insert(MOVIE, [5, 5, 9], 0, axis=0)
+    movie = assert_holds(write_ome_set(tmp_path, [MOVIE], times)[0], with_gaps)
     assert movie.fps == pytest.approx(10)
     assert "3 dropped frames, the first after frame 5" in said(movie)
-
-
-def test_jitter_is_not_a_loss_and_a_sample_of_stamps_finds_one():
-    times = 0.03 * np.arange(30_000) + np.random.default_rng(0).normal(0, 0.002, 30_000)
-    times[1000] += 0.025
-    assert timing(times, 1 / 0.03) == (1 / 0.03, ())
-    times[20_000:] += 0.06
-    fps, notes = timing(sampled_times(len(times), times.__getitem__), None)
-    assert fps == pytest.approx(1 / 0.03, rel=1e-4) and "2 dropped frames" in notes[0]
 
 
 def micromanager_set(folder, frames=12):

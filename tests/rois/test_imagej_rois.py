@@ -6,7 +6,7 @@ import roifile
 from roifile import ROI_TYPE
 
 from napari_gml.errors import InputError
-from napari_gml.io.imagej_rois import MOST_ROI_BYTES
+from napari_gml.io.imagej_rois import MAX_ROI_BYTES
 from napari_gml.io.roi_files import read_rois, write_rois
 from napari_gml.rois import grid_rois, label_rois, point_rois, shape_rois
 from tests.rois.imagej_examples import EXAMPLES, box, chain
@@ -145,7 +145,7 @@ def test_a_roi_file_takes_one_roi(tmp_path):
     [
         ({"a.txt": b""}, "holds no ROIs"),
         ({"a.roi": box(), "b.roi": b"Iout"}, r"b\.roi in set\.zip"),
-        ({"a.roi": bytes(MOST_ROI_BYTES + 1)}, "too large"),
+        ({"a.roi": bytes(MAX_ROI_BYTES + 1)}, "too large"),
         ({"far.roi": box(top=500, bottom=510)}, "'far' lies outside the image"),
     ],
     ids=["empty", "cut off", "huge", "outside"],

@@ -18,8 +18,8 @@ from napari_gml.rois import RoiSet, geometry
 from napari_gml.rois.geometry import Shape
 from napari_gml.rois.roi_set import RoiCollector, check_count, unique_ids
 
-MOST_ROI_BYTES = 4 * 2**20  # 300,000 vertices
-MOST_SET_BYTES = 128 * 2**20
+MAX_ROI_BYTES = 4 * 2**20  # 300,000 vertices
+MAX_SET_BYTES = 128 * 2**20
 _PLAIN_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # others unpack without a bound
 
 
@@ -65,10 +65,10 @@ def write_imagej_rois(path: Path, rois: RoiSet) -> None:
 
 def _entries(path: Path) -> Iterator[tuple[str, bytes]]:
     if path.suffix.lower() == ".roi":
-        _check_size(path, path.stat().st_size, MOST_ROI_BYTES)
+        _check_size(path, path.stat().st_size, MAX_ROI_BYTES)
         yield path.name, path.read_bytes()
         return
-    _check_size(path, path.stat().st_size, MOST_SET_BYTES)
+    _check_size(path, path.stat().st_size, MAX_SET_BYTES)
     with zipfile.ZipFile(path) as archive:
         entries = [entry for entry in archive.infolist() if _is_roi(entry.filename)]
         if not entries:
@@ -77,8 +77,8 @@ def _entries(path: Path) -> Iterator[tuple[str, bytes]]:
                 "saved."
             )
         check_count(len(entries))
-        _check_size(path, max(entry.file_size for entry in entries), MOST_ROI_BYTES)
-        _check_size(path, sum(entry.file_size for entry in entries), MOST_SET_BYTES)
+        _check_size(path, max(entry.file_size for entry in entries), MAX_ROI_BYTES)
+        _check_size(path, sum(entry.file_size for entry in entries), MAX_SET_BYTES)
         for entry in entries:
             if entry.compress_type not in _PLAIN_METHODS:
                 raise ValueError("ImageJ does not use its kind of compression")

@@ -19,7 +19,7 @@ _POINTS_OF_STEP = {MOVE_TO: 1, LINE_TO: 1, QUAD_TO: 2, CUBIC_TO: 3, CLOSE: 0}
 _POLYGONS = (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED, ROI_TYPE.ANGLE)
 _LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE)
 _CURVE_STEPS = np.linspace(0, 1, 33)
-_MOST_SPLINE_POINTS = 5000  # one for every two pixels of a curve, up to this
+_MAX_SPLINE_POINTS = 5000  # one for every two pixels of a curve, up to this
 
 
 def imagej_region(roi: ImagejRoi, shape: Shape) -> tuple[Ints, Floats]:
@@ -86,7 +86,7 @@ def _smoothed(roi: ImagejRoi, closed: bool) -> Floats:
     lengths = np.linalg.norm(np.diff(knots, axis=0), axis=1)
     along = np.concatenate([[0], np.cumsum(np.maximum(np.sqrt(lengths), 1e-3))])
     spline = CubicSpline(along, knots, bc_type="periodic" if closed else "natural")
-    count = int(np.clip(lengths.sum() / 2, 100, _MOST_SPLINE_POINTS))
+    count = int(np.clip(lengths.sum() / 2, 100, _MAX_SPLINE_POINTS))
     return spline(np.linspace(0, along[-1], count))
 
 

@@ -1,4 +1,4 @@
-"""Label images as TIFF, PNG or NPY, in and out."""
+"""Label images as TIFF, PNG or NPY, in and out, and Cellpose's _seg.npy."""
 
 import re
 import struct
@@ -12,6 +12,7 @@ from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.npz import DAMAGE
+from napari_gml.io.tables.pickles import read_pickled, unpacked
 from napari_gml.rois import RoiSet, label_rois
 from napari_gml.rois.geometry import Shape
 from napari_gml.rois.roi_set import MOST_ROIS
@@ -73,9 +74,33 @@ def _read_png(path: Path, shape: Shape) -> Array:
 
 
 def _read_npy(path: Path, shape: Shape) -> Array:
-    image = np.lib.format.open_memmap(path, "r")
+    image = _cellpose_masks(path) if _is_pickled(path) else np.lib.format.open_memmap(path, "r")
     _check_shape(path, image.shape, shape)
     return np.array(image)
+
+
+def _is_pickled(path: Path) -> bool:
+    with path.open("rb") as file:
+        if np.lib.format.read_magic(file) == (1, 0):
+            return np.lib.format.read_array_header_1_0(file)[2].hasobject
+        return np.lib.format.read_array_header_2_0(file)[2].hasobject
+
+
+def _cellpose_masks(path: Path) -> Array:
+    """Cellpose's _seg.npy is a pickled dict. Nothing that the pickle names is run."""
+    remedy = "In Cellpose, save the masks as PNG or TIFF, and give that file."
+    try:
+        items = read_pickled(path)
+    except InputError as error:
+        raise InputError(
+            f"{path.name} is damaged, or holds more than plain arrays and values "
+            f"({error.__cause__ or error}). {remedy}"
+        ) from error
+    saved = items[0] if len(items) == 1 and isinstance(items[0], dict) else {}
+    masks = unpacked(saved.get("masks"))
+    if not isinstance(masks, np.ndarray):
+        raise InputError(f"Cannot read {path.name}: it holds objects, but no masks. {remedy}")
+    return masks
 
 
 def _check_shape(path: Path, found: tuple[int, ...], shape: Shape) -> None:

@@ -26,7 +26,7 @@ def read_rois(path: str | Path, shape: Sequence[int]) -> RoiSet:
         return _saved_rois(path, frame)
     raise InputError(
         f"{path.name} is not a kind of ROI file that can be read. Give --rois a label image "
-        "(.tif, .png, .npy), an ImageJ .roi or .zip, or an analysis.npz."
+        "(.tif, .png, .npy), Cellpose's _seg.npy, an ImageJ .roi or .zip, or an analysis.npz."
     )
 
 

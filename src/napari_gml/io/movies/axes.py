@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.model.frames import Frames
 from napari_gml.settings import RecordingSettings
 
-MOST_COLOURS = 4  # RGBA; an axis of channels or samples that is longer may be mislabelled time
+MAX_COLOURS = 4  # RGBA; an axis of channels or samples that is longer may be mislabelled time
 _SETTINGS = {"P": "stage_position", "C": "channel", "Z": "plane"}
 
 
@@ -33,6 +34,7 @@ class Selection:
     time: str  # "" for a single image
     picks: dict[str, int]  # the index on every other axis
     notes: tuple[str, ...] = ()
+    chosen: tuple[str, ...] = ()  # such as "channel 2 of 3"
 
     def index(self, axes: str, times: slice = slice(None)) -> tuple[int | slice, ...]:
         """The numpy index that takes this movie out of an array with these axes."""
@@ -48,14 +50,39 @@ def name_axes(labels: Sequence[str]) -> str:
     return axes
 
 
+def stated_axes(name: str, shape: Sequence[int], stated: str) -> str:
+    """The setting ``axes`` as a letter for each axis. Axes of length 1 may be left out of it."""
+    letters = stated.upper().replace(",", "").replace(" ", "")
+    if not {"Y", "X"} <= set(letters) <= set("TCZPSYX") or len(set(letters)) < len(letters):
+        raise InputError(
+            f"--axes {stated} is not an order of axes. Give one letter for each: Y and X, and any "
+            "of T (time), C (channel), Z (plane), P (stage position) and S (colour), as in YXT."
+        )
+    if len(letters) == len(shape):
+        return letters
+    longer = [size for size in shape if size > 1]
+    if len(letters) != len(longer):
+        raise InputError(
+            f"--axes {stated} names {len(letters)} axes, but {name} has {len(longer)}, of "
+            f"{' × '.join(map(str, longer))}. Give a letter for each, in that order. If channels "
+            "take turns from frame to frame, use --interleaved."
+        )
+    remaining = iter(letters)
+    return name_axes([next(remaining) if size > 1 else "?" for size in shape])
+
+
 def select(
     name: str,
     sizes: dict[str, int],
     settings: RecordingSettings,
-    frames_of: Callable[[Selection], Frames],
+    frames_of: Callable[[Selection], Frames | Array],
+    trust_labels: bool = False,
 ) -> Selection:
-    """Choose among the axes other than y and x. ``frames_of`` lets colours be compared."""
-    time = _time_axis(sizes, settings)
+    """Choose among the axes other than y and x. ``frames_of`` lets colours be compared.
+
+    With ``trust_labels`` only T can be time.
+    """
+    time = "T" * (sizes.get("T", 1) > 1) if trust_labels else _time_axis(sizes, settings)
     others = _labelled(name, {a: size for a, size in sizes.items() if a != time and size > 1})
     coloured = "S" in others and "C" not in others
     picks = dict.fromkeys(sizes.keys() - {time}, 0)
@@ -65,12 +92,18 @@ def select(
         elif not (letter == "C" and coloured):
             pick(name, letter, 1, settings)
     notes = (f"The {time} axis of {name} is read as time.",) if time in ("C", "Z") else ()
-    selection = Selection(time, picks, notes)
+    chosen = tuple(
+        picked(letter, picks[others[letter]], sizes[others[letter]])
+        for letter in _SETTINGS
+        if letter in others
+    )
+    selection = Selection(time, picks, notes, chosen)
     if "S" not in others:
         return selection
     colours = [replace(selection, picks=picks | {"S": s}) for s in range(sizes["S"])]
     if coloured and settings.channel is not None:
-        return colours[pick(name, "C", len(colours), settings)]
+        colour = pick(name, "C", len(colours), settings)
+        return replace(colours[colour], chosen=(*chosen, f"colour {colour + 1} of {len(colours)}"))
     return colours[_grey_sample(name, [frames_of(colour) for colour in colours[:3]], coloured)]
 
 
@@ -82,7 +115,12 @@ def pick(name: str, letter: str, count: int, settings: RecordingSettings) -> int
         return (chosen or 1) - 1
     flag = "--" + setting.replace("_", "-")
     if count == 1:
-        raise InputError(f"{name} has one {noun}, so no {noun} {chosen}. Leave out {flag}.")
+        raise InputError(
+            f"{name} has one {noun}, so no {noun} {chosen}. Leave out {flag}, or if {noun}s take "
+            "turns from frame to frame, say how many with --interleaved."
+            if letter != "P"
+            else f"{name} has one {noun}, so no {noun} {chosen}. Leave out {flag}."
+        )
     raise ChoiceNeeded(
         f"{name} has {count} {noun}s. Pick one, from 1 to {count}, with {flag} "
         f"or under {noun.capitalize()}.",
@@ -91,10 +129,8 @@ def pick(name: str, letter: str, count: int, settings: RecordingSettings) -> int
     )
 
 
-def refuse_picks(name: str, settings: RecordingSettings) -> None:
-    """For a file that is one plain movie: a second channel, plane or position is not there."""
-    for letter in _SETTINGS:
-        pick(name, letter, 1, settings)
+def picked(letter: str, index: int, count: int) -> str:
+    return f"{_SETTINGS[letter].replace('_', ' ')} {index + 1} of {count}"
 
 
 def _time_axis(sizes: dict[str, int], settings: RecordingSettings) -> str:
@@ -104,7 +140,7 @@ def _time_axis(sizes: dict[str, int], settings: RecordingSettings) -> str:
     candidates = [
         axis
         for axis, size in sizes.items()
-        if size > (MOST_COLOURS if axis in "CS" else 1)
+        if size > (MAX_COLOURS if axis in "CS" else 1)
         and not (axis == "Z" and (settings.plane or 1) > 1)
     ]
     return max(candidates, key=lambda axis: (axis.isdigit(), sizes[axis]), default="")
@@ -120,7 +156,7 @@ def _labelled(name: str, sizes: dict[str, int]) -> dict[str, str]:
     return axes | dict(zip(free, unlabelled, strict=False))
 
 
-def _grey_sample(name: str, colours: list[Frames], can_pick: bool) -> int:
+def _grey_sample(name: str, colours: list[Frames | Array], can_pick: bool) -> int:
     """The colour that holds the movie, if all that are not black are the same."""
     times = np.unique(np.linspace(0, len(colours[0]) - 1, 3).astype(int))
     samples = [frames[times] for frames in colours]

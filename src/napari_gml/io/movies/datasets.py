@@ -1,15 +1,28 @@
-"""What HDF5 and Zarr share: a tree of named arrays with free-form attributes."""
+"""What HDF5, MAT and Zarr share: named arrays, one of which is the movie."""
 
+import json
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
+from napari_gml.io.movies.stacks import STACK_SETTINGS
+from napari_gml.io.movies.track import Track
 
+DATASET_SETTINGS = STACK_SETTINGS | {"dataset"}
 Shapes = dict[str, tuple[int, ...]]
-_AXIS_WORDS = {"time": "T", "frame": "T", "channel": "C", "plane": "Z", "position": "P"}
+_AXIS_WORDS = {
+    **dict.fromkeys(("time", "times", "frame", "frames"), "T"),
+    **dict.fromkeys(("channel", "channels"), "C"),
+    **dict.fromkeys(("plane", "planes", "depth"), "Z"),
+    **dict.fromkeys(("height", "row", "rows"), "Y"),
+    **dict.fromkeys(("width", "column", "columns"), "X"),
+    "position": "P",
+}
 
 
 def is_stack(shape: tuple[int, ...]) -> bool:
@@ -17,37 +30,55 @@ def is_stack(shape: tuple[int, ...]) -> bool:
     return sum(size > 1 for size in shape) > 2
 
 
-def movie_datasets(shapes: Shapes, wanted: str | None) -> list[str]:
-    """The names of the stacks, or of those that ``wanted`` names by a part of their path."""
-    names = [name for name, shape in shapes.items() if is_stack(shape)]
+def named(names: list[str], wanted: str | None) -> list[str]:
+    """Those that ``wanted`` names by their path or a part of it; all, if nothing is wanted."""
     if wanted is None:
-        return [name for name in names if not name.endswith("image_mask")]  # NWB's ROIs
+        return names
     part = wanted.strip("/")
     return [part] if part in names else [name for name in names if f"/{part}/" in f"/{name}/"]
 
 
-def choose_dataset(file_name: str, shapes: Shapes, wanted: str | None) -> str:
-    names = movie_datasets(shapes, wanted)
+def stacks_in(shapes: Shapes) -> list[str]:
+    """An image_mask is NWB's stack of ROIs."""
+    return [n for n, shape in shapes.items() if is_stack(shape) and not n.endswith("image_mask")]
+
+
+def choose_dataset(file_name: str, present: list[str], wanted: str | None) -> str:
+    names = named(present, wanted)
     if len(names) == 1:
         return names[0]
-    present = movie_datasets(shapes, None)
     if not present:
         raise InputError(f"{file_name} holds no array of time × y × x. Save the movie as one.")
     problem = "holds several movies" if names else f"has no movie named '{wanted}'"
     raise InputError(f"{file_name} {problem}. Give --dataset one of: {some_of(present, 12)}.")
 
 
-def stated_axes(attributes: Mapping[str, Any]) -> str | None:
+def from_dataset(track: Track, name: str, shapes: Shapes) -> Track:
+    """Name the array that was read, and the tables and stacks that were not."""
+    others = [n for n, shape in shapes.items() if n != name and sum(s > 1 for s in shape) > 1]
+    return replace(track, dataset=name, left_out=tuple(others))
+
+
+def labelled_axes(attributes: Mapping[str, Any]) -> str | None:
     """A letter for each axis, from the attributes in which writers name them."""
-    for key in ("axes", "DIMENSION_LABELS", "_ARRAY_DIMENSIONS"):
+    with suppress(KeyError, TypeError, ValueError):  # ilastik's
+        return "".join(_letter(a["key"]) for a in json.loads(attributes["axistags"])["axes"])
+    for key in ("axes", "DIMENSION_LABELS", "_ARRAY_DIMENSIONS", "dimension_names"):
         names = attributes.get(key)
         if isinstance(names, str | bytes):
             return as_text(names)
         if isinstance(names, list | tuple | np.ndarray):
-            words = [as_text(n.get("name") if isinstance(n, dict) else n).lower() for n in names]
-            return "".join(word if len(word) == 1 else _AXIS_WORDS.get(word, "?") for word in words)
+            return "".join(map(_letter, names))
     return None
 
 
 def as_text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _letter(axis: Any) -> str:
+    """OME-Zarr's axes are records, whose type counts before their name."""
+    if isinstance(axis, dict):
+        return _AXIS_WORDS.get(str(axis.get("type"))) or _letter(axis.get("name"))
+    word = as_text(axis).lower()
+    return word.upper() if len(word) == 1 else _AXIS_WORDS.get(word, "?")

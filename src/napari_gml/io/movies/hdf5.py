@@ -1,6 +1,7 @@
-"""HDF5, and NWB, which is HDF5 with fixed names for the frame rate and pixel size."""
+"""HDF5 files, with the attributes that Fiji, ilastik and others give an array."""
 
 import re
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -8,51 +9,32 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml._utils.arrays import Floats
+from napari_gml._utils.arrays import Bools
 from napari_gml.errors import InputError, import_extra
-from napari_gml.io.movies.array import IsStored, array_movie
-from napari_gml.io.movies.calibration import (
-    micrometres,
-    positive,
-    rate_attribute,
-    square_pixel,
-    timing,
-)
+from napari_gml.io.formats import Format
+from napari_gml.io.movies.axes import Selection
+from napari_gml.io.movies.calibration import positive, rate_attribute
 from napari_gml.io.movies.datasets import (
+    DATASET_SETTINGS,
     Shapes,
     as_text,
     choose_dataset,
-    movie_datasets,
-    stated_axes,
+    from_dataset,
+    labelled_axes,
+    named,
+    stacks_in,
 )
-from napari_gml.io.movies.refusals import MAX_IMAGES, reading
-from napari_gml.model.recording import Movie
+from napari_gml.io.movies.reading import MAX_IMAGES, reading
+from napari_gml.io.movies.stacks import array_track, frames_with_chunks
+from napari_gml.io.movies.timing import Stamps
+from napari_gml.io.movies.track import Track
 from napari_gml.settings import RecordingSettings
 
-
-def holds_hdf5_movie(path: Path, settings: RecordingSettings) -> bool:
-    with reading(path.name), _open(path) as file:
-        return bool(movie_datasets(_shapes(file), settings.dataset))
+HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nwb")
 
 
-def open_hdf5(path: Path, settings: RecordingSettings) -> Movie:
-    with ExitStack() as on_failure:
-        file = on_failure.enter_context(_open(path))
-        data = file[choose_dataset(path.name, _shapes(file), settings.dataset)]
-        if data.external or data.is_virtual:
-            raise InputError(
-                f"{path.name} only points to frames in other files. Give those files themselves."
-            )
-        movie = array_movie(data, str(path), settings, _axes(data), _stored_chunks(data))
-        fps, timing_notes = timing(_times(data), _stated_rate(data))
-        pixel_size, pixel_notes = square_pixel(*_pixel(data))
-        notes = movie.notes + timing_notes + pixel_notes
-        close = on_failure.pop_all().close
-        return replace(movie, fps=fps, pixel_size=pixel_size, notes=notes, close=close)
-
-
-def _open(path: Path) -> Any:
-    h5py = import_extra("h5py", "hdf5", "Reading HDF5 and NWB")
+def open_hdf5(path: Path) -> Any:
+    h5py = import_extra("h5py", "hdf5", "Reading HDF5, NWB and MAT 7.3")
     try:
         return h5py.File(path, "r")
     except OSError as error:
@@ -65,7 +47,14 @@ def _open(path: Path) -> Any:
         ) from error
 
 
-def _shapes(file: Any) -> Shapes:
+def kept_open(path: Path, track_in: Callable[[Any], Track]) -> Track:
+    """The track in the open file, which stays open until the track is closed."""
+    with ExitStack() as on_failure:
+        track = track_in(on_failure.enter_context(open_hdf5(path)))
+        return replace(track, close=on_failure.pop_all().close)
+
+
+def shapes_in(file: Any) -> Shapes:
     shapes: Shapes = {}
 
     def visit(name: str, item: Any) -> None:
@@ -76,45 +65,61 @@ def _shapes(file: Any) -> Shapes:
     return shapes
 
 
-def _axes(data: Any) -> str | None:
-    if "MATLAB_class" in data.attrs and data.ndim == 3:  # y × x × time, stored backwards
-        return "TXY"
-    if "nwb_version" in data.file.attrs and data.ndim == 4:
-        return "TYXS" if data.shape[-1] == 3 else "TYXZ"
-    return stated_axes(data.attrs)
+def dataset_track(path: Path, data: Any, settings: RecordingSettings, axes: str | None) -> Track:
+    """HDF5 gives a fill value for what was never written, so the storage itself is looked at."""
+    if data.external or data.is_virtual:
+        raise InputError(
+            f"{path.name} only points to frames in other files. Give those files themselves."
+        )
+    if not data.id.get_storage_size():
+        raise InputError(
+            f"{path.name} declares an array of {' × '.join(map(str, data.shape))} values "
+            f"({data.name.strip('/')}), but none was ever written. Save the movie again."
+        )
+
+    def found_of(labels: str, selection: Selection) -> tuple[Bools, tuple[str, ...]]:
+        corners: list[tuple[int, ...]] = []
+        data.id.chunk_iter(lambda chunk: corners.append(chunk.chunk_offset))
+        return frames_with_chunks(data, labels, selection, np.array(corners) // data.chunks)[1], ()
+
+    chunked = data.chunks is not None and hasattr(data.id, "chunk_iter")
+    return array_track(data, str(path), settings, axes, found_of if chunked else None)
 
 
-def _stored_chunks(data: Any) -> IsStored | None:
-    if data.chunks is None or not hasattr(data.id, "chunk_iter"):
-        return None
-    corners: set[tuple[int, ...]] = set()
-    data.id.chunk_iter(lambda chunk: corners.add(chunk.chunk_offset))
-    chunks = data.chunks
-    return lambda number: tuple(n * size for n, size in zip(number, chunks, strict=True)) in corners
-
-
-def _stated_rate(data: Any) -> float | None:
-    start = data.parent.get("starting_time")
-    if start is not None:
-        return positive(start.attrs.get("rate"))
-    rates = (rate_attribute(holder.attrs) for holder in (data, data.parent, data.file))
-    return next((rate for rate in rates if rate), None)
-
-
-def _times(data: Any) -> Floats | None:
-    """NWB's time stamps, which are in seconds. Elsewhere their unit must be stated."""
+def stamps_beside(data: Any, count: int, default_unit: str = "") -> Stamps | None:
+    """The array ``timestamps`` in the movie's group, if it is in seconds."""
     stamps = data.parent.get("timestamps")
-    if getattr(stamps, "shape", None) != data.shape[:1] or data.shape[0] > MAX_IMAGES:
+    if getattr(stamps, "shape", None) != (count,) or count > MAX_IMAGES:
         return None
-    unit = as_text(stamps.attrs.get("unit", "seconds" if "nwb_version" in data.file.attrs else ""))
-    return np.asarray(stamps[()], float) if unit in ("s", "seconds") else None
+    if as_text(stamps.attrs.get("unit", default_unit)) not in ("s", "seconds"):
+        return None
+    return np.asarray(stamps[()], float).__getitem__
 
 
-def _pixel(data: Any) -> tuple[float | None, float | None]:
-    """Width and height: NWB's grid spacing, or the attribute that Fiji and ilastik use."""
-    spacing = data.parent.get("imaging_plane/grid_spacing")
-    if spacing is not None and spacing.shape in ((2,), (3,)):
-        unit = as_text(spacing.attrs.get("unit", "meters"))
-        return micrometres(spacing[1], unit), micrometres(spacing[0], unit)
-    sides = np.ravel(data.attrs.get("element_size_um", ()))
-    return (positive(sides[-1]), positive(sides[-2])) if len(sides) > 1 else (None, None)
+def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
+    with reading(path.name), open_hdf5(path) as file:
+        stacks = [] if "nwb_version" in file.attrs else stacks_in(shapes_in(file))
+        return bool(named(stacks, settings.dataset))
+
+
+def _read(path: Path, settings: RecordingSettings) -> Track:
+    def track_in(file: Any) -> Track:
+        shapes = shapes_in(file)
+        name = choose_dataset(path.name, stacks_in(shapes), settings.dataset)
+        data = file[name]
+        from_matlab = "MATLAB_class" in data.attrs and data.ndim == 3  # y × x × time, backwards
+        axes = "TXY" if from_matlab else labelled_axes(data.attrs)
+        track = from_dataset(dataset_track(path, data, settings, axes), name, shapes)
+        rates = (rate_attribute(holder.attrs) for holder in (data, data.parent, file))
+        sides = np.ravel(data.attrs.get("element_size_um", ()))
+        return replace(
+            track,
+            fps=next((rate for rate in rates if rate), None),
+            stamps=stamps_beside(data, len(track.frames)),
+            pixel=(positive(sides[-1]), positive(sides[-2])) if len(sides) > 1 else (None, None),
+        )
+
+    return kept_open(path, track_in)
+
+
+HDF5 = Format("an HDF5 movie", _read, HDF5_SUFFIXES, _holds_movie, DATASET_SETTINGS)

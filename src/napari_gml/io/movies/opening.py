@@ -1,57 +1,67 @@
-"""Which reader a path goes to, and what is asked of every movie."""
+"""Which reader a path goes to. To add a format, write its file and list its record here."""
 
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from napari_gml.errors import InputError
-from napari_gml.io.movies.array import array_movie
-from napari_gml.io.movies.avi import open_avi
-from napari_gml.io.movies.axes import ChoiceNeeded
-from napari_gml.io.movies.calibration import allowed
-from napari_gml.io.movies.dcimg import open_dcimg
-from napari_gml.io.movies.folder import in_order, name_pattern, one_recording, picked_by_name
-from napari_gml.io.movies.hdf5 import holds_hdf5_movie, open_hdf5
-from napari_gml.io.movies.his import open_his
-from napari_gml.io.movies.nd2_file import open_nd2
-from napari_gml.io.movies.npy import holds_npy_movie, open_npy
-from napari_gml.io.movies.refusals import reading
-from napari_gml.io.movies.series import join_files
-from napari_gml.io.movies.tiff import open_tiff, tiff_set
-from napari_gml.io.movies.zarr_store import is_zarr, open_zarr
+from napari_gml.io.formats import Format, first_format
+from napari_gml.io.movies.axes import ChoiceNeeded, pick, picked
+from napari_gml.io.movies.datasets import DATASET_SETTINGS
+from napari_gml.io.movies.hamamatsu import DCIMG, HIS
+from napari_gml.io.movies.hdf5 import HDF5
+from napari_gml.io.movies.inscopix import INSCOPIX
+from napari_gml.io.movies.leica import LEICA
+from napari_gml.io.movies.matlab import MATLAB
+from napari_gml.io.movies.miniscope import is_miniscope_video, with_miniscope_stamps
+from napari_gml.io.movies.nikon import NIKON
+from napari_gml.io.movies.npy import NPY
+from napari_gml.io.movies.nwb import NWB
+from napari_gml.io.movies.reading import reading
+from napari_gml.io.movies.series import (
+    in_order,
+    join_files,
+    name_pattern,
+    one_recording,
+    picked_by_name,
+)
+from napari_gml.io.movies.stacks import array_track
+from napari_gml.io.movies.tiff import TIFF, open_tiff, tiff_set
+from napari_gml.io.movies.track import Track, finished
+from napari_gml.io.movies.video import VIDEO
+from napari_gml.io.movies.zarr_store import ZARR, is_zarr
+from napari_gml.io.movies.zeiss import ZEISS
 from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
-_TIFF = (".tif", ".tiff", ".btf", ".tf8", ".tf2", ".stk")
-_HDF5 = (".h5", ".hdf5", ".hdf", ".nwb")
-_READERS: dict[str, Callable[[Path, RecordingSettings], Movie]] = {
-    **dict.fromkeys(_TIFF, open_tiff),
-    ".npy": open_npy,
-    **dict.fromkeys(_HDF5, open_hdf5),
-    ".zarr": open_zarr,
-    ".nd2": open_nd2,
-    ".avi": open_avi,
-    ".his": open_his,
-    ".dcimg": open_dcimg,
-}
-MOVIE_SUFFIXES = tuple(_READERS)
+_FILE_FORMATS = (
+    ZARR,
+    TIFF,
+    NPY,
+    HDF5,
+    NWB,
+    MATLAB,
+    NIKON,
+    LEICA,
+    ZEISS,
+    INSCOPIX,
+    VIDEO,
+    HIS,
+    DCIMG,
+)
+MOVIE_SUFFIXES = (".zarr", *dict.fromkeys(s for each in _FILE_FORMATS for s in each.suffixes))
+# In a folder that has other movie files, these are previews, films of the animal or results.
+_COMPANIONS = (".mp4", ".mov", ".mkv", ".mat")
 _DEFAULTS = RecordingSettings()
 
 
 def is_movie(path: str | Path, settings: RecordingSettings = _DEFAULTS) -> bool:
-    """Whether ``path`` is for `open_movie` and not for the readers of tables."""
-    path = Path(path)
-    if path.is_dir() and not is_zarr(path):
-        return not _is_suite2p(path) and any(is_movie(file) for file in _movie_files(path))
-    if path.suffix.lower() == ".npy":
-        return holds_npy_movie(path)
-    if path.suffix.lower() in _HDF5:
-        return holds_hdf5_movie(path, settings)
-    return path.is_dir() or path.suffix.lower() in _READERS
+    """Whether ``path`` holds a movie. One that also holds traces is settled by `io.formats`."""
+    return first_format(FORMATS, Path(path), settings) is not None
 
 
 def open_movie(
@@ -63,17 +73,18 @@ def open_movie(
         if not each.exists():
             raise InputError(f"There is no file or folder {each}. Check the path.")
     first = paths[0]
-    with reading(first.name):
+
+    def read(settings: RecordingSettings) -> Track:
         if len(paths) > 1:
-            return _checked(_open_series(first.parent, paths, settings))
-        if first.is_dir() and not is_zarr(first):
-            files = one_recording(
-                first, _movie_files(first), settings.dataset, _is_still, _parts_of
-            )
-            if settings.dataset and settings.dataset.casefold() in files[0].name.casefold():
-                settings = replace(settings, dataset=None)
-            return _checked(replace(_open_series(first, files, settings), source=str(first)))
-        return _checked(_open_with_siblings(first, settings))
+            track = _open_series(first.parent, paths, settings)
+        elif first.is_dir() and not is_zarr(first):
+            track = _open_folder(first, settings)
+        else:
+            track = _open_with_siblings(first, settings)
+        return with_miniscope_stamps(track)
+
+    with reading(first.name):
+        return _movie(read, settings)
 
 
 def as_movie(
@@ -87,41 +98,95 @@ def as_movie(
 ) -> Movie:
     """Check any array, such as a napari layer's data, and give it lazily as time × y × x.
 
-    ``axes`` has a letter of TCZPSYX for each axis. Without it the last two are y and x, or the
-    two before a last axis of colours, and the longest of the others is time.
+    ``axes`` has a letter of TCZPSYX for each axis, and the setting of that name overrules it.
+    Without either the last two are y and x, or the two before a last axis of colours, and the
+    longest of the others is time.
     """
     if not (hasattr(array, "shape") and hasattr(array, "dtype")):
         array = np.asarray(array)
-    movie = array_movie(array, source, settings, axes)
-    return _checked(replace(movie, fps=fps, pixel_size=pixel_size))
+
+    def read(settings: RecordingSettings) -> Track:
+        track = array_track(array, source, settings, axes)
+        return replace(track, fps=fps, pixel=(pixel_size, pixel_size))
+
+    return _movie(read, settings)
 
 
-def _open_file(path: Path, settings: RecordingSettings) -> Movie:
-    reader = open_zarr if is_zarr(path) else _READERS.get(path.suffix.lower())
-    if reader is None:
-        raise InputError(
-            f"{path.name} is not in a known movie format ({', '.join(MOVIE_SUFFIXES)}). "
-            "Export it as TIFF, for example with Fiji."
+def _movie(read: Callable[[RecordingSettings], Track], settings: RecordingSettings) -> Movie:
+    """Interleaved frames are picked as channels, or as planes if the file has channels too."""
+    turns = settings.interleaved or 1
+    if turns == 1:
+        return finished(read(settings))
+    letter = "Z" if settings.channel is None and settings.plane is not None else "C"
+    try:
+        track = read(
+            replace(settings, plane=None) if letter == "Z" else replace(settings, channel=None)
         )
+    except ChoiceNeeded as error:
+        if (letter, error.setting) == ("C", "channel"):
+            letter, track = "Z", read(replace(settings, plane=None))
+        elif (letter, error.setting) == ("Z", "plane"):
+            letter, track = "C", read(settings)
+        else:
+            raise
+    try:
+        turn = pick(track.name, letter, turns, settings)
+    except InputError:
+        track.close()
+        raise
+    chosen = (*track.chosen, f"interleaved {picked(letter, turn, turns)}")
+    return finished(replace(track, chosen=chosen), turn, turns)
+
+
+def _open_file(path: Path, settings: RecordingSettings) -> Track:
+    """A file that lacks its format's marks still goes to the reader, which names the cause."""
+    by_suffix = [each for each in _FILE_FORMATS if path.suffix.lower() in each.suffixes]
     with reading(path.name):
-        return reader(path, settings)
+        if is_zarr(path):
+            by_suffix = [ZARR]
+        elif len(by_suffix) > 1:
+            by_suffix = [first_format(by_suffix, path, _DEFAULTS) or by_suffix[0]]
+        if not by_suffix:
+            raise InputError(
+                f"{path.name} is not in a known movie format ({', '.join(MOVIE_SUFFIXES)}). "
+                "Export it as TIFF, for example with Fiji."
+            )
+        return cast(Track, by_suffix[0].read(path, settings))
 
 
-def _open_with_siblings(path: Path, settings: RecordingSettings) -> Movie:
+def _open_folder(folder: Path, settings: RecordingSettings) -> Track:
+    present, wanted = _movie_files(folder), (settings.dataset or "").casefold()
+    files = [path for path in present if wanted in path.name.casefold()] or present
+    files = (
+        [path for path in files if is_miniscope_video(path)]
+        or [path for path in files if path.suffix.lower() not in _COMPANIONS]
+        or files
+    )
+    files = one_recording(folder, files, _is_still, _parts_of)
+    if wanted and wanted in files[0].name.casefold():
+        settings = replace(settings, dataset=None)
+    track = _open_series(folder, files, settings)
+    others = tuple(path.name for path in in_order(set(present) - set(files)))
+    if len(track.frames.files) == 1:
+        track = replace(track, chosen=(files[0].name, *track.chosen))
+    return replace(track, source=str(folder), label=track.name, left_out=track.left_out + others)
+
+
+def _open_with_siblings(path: Path, settings: RecordingSettings) -> Track:
     """A single image among others that are numbered like it stands for the whole series."""
-    movie = _open_file(path, settings)
-    if len(movie.frames) > 1 or len(movie.frames.files) > 1:
-        return movie
+    track = _open_file(path, settings)
+    if len(track.frames) > 1 or len(track.frames.files) > 1:
+        return track
     siblings = [p for p in _movie_files(path.parent) if name_pattern(p) == name_pattern(path)]
     if len(siblings) < 3 or not all(map(_is_still, siblings[:3])):
-        return movie
-    movie.close()
+        return track
+    track.close()
     series = _open_series(path.parent, in_order(siblings), settings)
     note = f"{path.name} is one image, so the {len(series.frames.files)} files like it are read."
     return replace(series, source=str(path), notes=(note, *series.notes))
 
 
-def _open_series(folder: Path, paths: list[Path], settings: RecordingSettings) -> Movie:
+def _open_series(folder: Path, paths: list[Path], settings: RecordingSettings) -> Track:
     """Files that name each other as parts are opened as one, so no frame is counted twice."""
     members = _parts_of(paths[0])
     if len(members) > 1:
@@ -131,27 +196,45 @@ def _open_series(folder: Path, paths: list[Path], settings: RecordingSettings) -
                 f"{paths[0].name}. Give one file; its other parts are found."
             )
         return open_tiff(paths[0], settings, whole_set=True)
-    paths, rest = picked_by_name(folder.name, paths, settings)
+    paths, rest, choices = picked_by_name(folder.name, paths, settings)
     if len(paths) == 1:
-        return _open_file(paths[0], rest)
-    return join_files(paths, lambda path: _open_file(path, rest))
+        track = _open_file(paths[0], rest)
+    else:
+        track = join_files(paths, lambda path: _open_part(path, rest))
+    return replace(track, chosen=choices + track.chosen)
+
+
+def _open_part(path: Path, settings: RecordingSettings) -> Track:
+    """With a file for each time, the T at the start of the stated axes is the series itself."""
+    try:
+        return _open_file(path, settings)
+    except ChoiceNeeded:
+        raise
+    except InputError:
+        if not (settings.axes or "").upper().startswith("T"):
+            raise
+        return _open_file(path, replace(settings, axes=(settings.axes or "")[1:]))
 
 
 def _parts_of(path: Path) -> list[Path]:
-    if path.suffix.lower() in _TIFF:
+    if path.suffix.lower() in TIFF.suffixes:
         with suppress(InputError):  # a damaged first file is reported with the series
             return tiff_set(path)
     return [path]
 
 
 def _movie_files(folder: Path) -> list[Path]:
+    if (folder / "Full resolution" / "NDTiff.index").is_file():  # NDTiff before version 3
+        folder = folder / "Full resolution"
     with reading(folder.name):
-        names = [p for p in folder.iterdir() if p.suffix.lower() in _READERS]
+        names = [p for p in folder.iterdir() if p.suffix.lower() in MOVIE_SUFFIXES]
     return [path for path in names if not path.name.startswith(".")]
 
 
-def _is_suite2p(folder: Path) -> bool:
-    return any((folder / inner / "F.npy").exists() for inner in ("", "plane0"))
+def _holds_movie_files(path: Path, settings: RecordingSettings) -> bool:
+    is_suite2p = any((path / inner / "F.npy").exists() for inner in ("", "plane0"))
+    files = _movie_files(path) if path.is_dir() and not is_suite2p else []
+    return any(map(is_movie, sorted(files, key=lambda file: file.suffix.lower() in _COMPANIONS)))
 
 
 def _is_still(path: Path) -> bool:
@@ -159,20 +242,13 @@ def _is_still(path: Path) -> bool:
     try:
         if not is_movie(path):
             return True
-        with closing(_open_file(path, _DEFAULTS)) as movie:
-            return len(movie.frames) == 1
+        with closing(_open_file(path, _DEFAULTS)) as track:
+            return len(track.present) == 1
     except ChoiceNeeded:
         return False
 
 
-def _checked(movie: Movie) -> Movie:
-    if len(movie.frames) < 2:
-        movie.close()
-        raise InputError(
-            f"{Path(movie.source).name or 'This'} is a single image, not a movie. "
-            + "".join(note + " " for note in movie.notes)
-            + "Give a stack of frames in time, or a folder of numbered images."
-        )
-    return replace(
-        movie, fps=allowed("fps", movie.fps), pixel_size=allowed("pixel_size", movie.pixel_size)
-    )
+FORMATS = (
+    *_FILE_FORMATS,
+    Format("a folder of movie files", _open_folder, (), _holds_movie_files, DATASET_SETTINGS),
+)

@@ -1,88 +1,204 @@
-"""One recording saved as numbered files."""
+"""One recording saved as numbered files: which files belong to it, and joining them."""
 
 import bisect
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from napari_gml._utils.arrays import Array
-from napari_gml._utils.text import some_of
+from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.text import counted, natural_key, some_of
 from napari_gml.errors import InputError
-from napari_gml.io.movies.gaps import found_frames
-from napari_gml.io.movies.refusals import check_size
+from napari_gml.io.movies.axes import MAX_COLOURS, ChoiceNeeded, pick, picked
+from napari_gml.io.movies.reading import check_size
+from napari_gml.io.movies.timing import Stamps
+from napari_gml.io.movies.track import Track
 from napari_gml.model.frames import Frames
-from napari_gml.model.recording import Movie
+from napari_gml.settings import RecordingSettings
 
+_DIGITS = re.compile(r"([0-9]+)")
+# What a number means, by the word before it: Ch2, channel001, w1, Pos0, s3, z05.
+_MEANINGS = {
+    "C": ("channel", r"c|ch|chan|channel|w"),
+    "P": ("stage_position", r"s|xy|pos|position"),
+    "Z": ("plane", r"z|plane"),
+}
 # Of a file per frame, opening looks at this many of the first, the smallest and the largest.
 _SAMPLED = 64
 
-Opener = Callable[[Path], Movie]
+Opener = Callable[[Path], Track]
 
 
-def join_files(paths: list[Path], open_part: Opener) -> Movie:
+def name_pattern(path: Path) -> str:
+    """The name with # for each number."""
+    return _DIGITS.sub("#", path.stem).casefold() + path.suffix.lower()
+
+
+def in_order(paths: Iterable[Path]) -> list[Path]:
+    return sorted(paths, key=lambda path: natural_key(path.stem))
+
+
+def one_recording(
+    folder: Path,
+    paths: list[Path],
+    is_still: Callable[[Path], bool],
+    parts_of: Callable[[Path], list[Path]],
+) -> list[Path]:
+    """The files of one name pattern or one set. Lone images, such as labels, are passed over."""
+    groups: dict[str, list[Path]] = {}
+    for path in in_order(paths):
+        groups.setdefault(name_pattern(path), []).append(path)
+    series = list(groups.values())
+    if len(series) > 1:
+        series = [group for group in series if len(group) > 1 or not is_still(group[0])]
+        series = _with_unnumbered_first(series)
+    every = [path for group in series for path in group]
+    if len(series) > 1 and set(every) <= set(parts_of(every[0])):
+        return every
+    if len(series) == 1:
+        return series[0]
+    if not series:
+        raise InputError(f"{folder.name} holds no movie and no numbered images. Check the path.")
+    raise InputError(
+        f"{folder.name} holds several recordings ({some_of([group[0].name for group in series])}). "
+        "Give one file, pick a series with --dataset and a part of its name, "
+        "or analyse them all with napari-gml batch."
+    )
+
+
+def picked_by_name(
+    name: str, paths: list[Path], settings: RecordingSettings
+) -> tuple[list[Path], RecordingSettings, tuple[str, ...]]:
+    """The files of the chosen channel, position and plane, the settings left, and the choices."""
+    choices: list[str] = []
+    for letter, (setting, words) in _MEANINGS.items():
+        fields = [_DIGITS.split(path.stem) for path in paths]
+        columns = list(zip(*fields, strict=False))
+        varying = [i for i in range(1, len(columns), 2) if len(set(columns[i])) > 1]
+        for i in varying:
+            values = sorted({int(value) for value in columns[i]})
+            # The only number that changes is time, whatever it is called, unless it is so few.
+            is_time = len(varying) == 1 and (letter == "Z" or len(values) > MAX_COLOURS)
+            if re.search(rf"(?<![a-z])({words})[-_ ]?$", fields[0][i - 1], re.I) and not is_time:
+                index = pick(name, letter, len(values), settings)
+                chosen = values[index]
+                choices.append(picked(letter, index, len(values)))
+                paths = [p for p, v in zip(paths, columns[i], strict=True) if int(v) == chosen]
+                settings = replace(settings, **{setting: None})  # type: ignore[arg-type]
+                break
+    return paths, settings, tuple(choices)
+
+
+def _with_unnumbered_first(series: list[list[Path]]) -> list[list[Path]]:
+    """Join movie.tif to movie_1.tif, movie_2.tif: many programs number only the later parts."""
+    if len(series) != 2:
+        return series
+    first, rest = sorted(series, key=lambda group: len(group[0].name))
+    start, dot, ending = first[0].name.partition(".")
+    later = re.compile(re.escape(start) + r"[-_ @(]*X?[0-9]+\)?" + re.escape(dot + ending))
+    joins = len(first) == 1 and all(later.fullmatch(path.name) for path in rest)
+    return [first + rest] if joins else series
+
+
+def join_files(paths: list[Path], open_part: Opener) -> Track:
     """The frames of ``paths`` one after the other."""
     parts, faults = _open_parts(paths, open_part)
-    movies = [part for part in parts.values() if part is not None]
-    if not movies:
+    tracks = [part for part in parts.values() if part is not None]
+    if not tracks:
         raise faults[0]
-    first = movies[0]
+    first = tracks[0]
+    name = f"The series {paths[0].name} to {paths[-1].name}"
     try:
         for path, part in parts.items():
             _check_alike(path, part or first, first)
+        own = [parts.get(path, first) for path in paths]
+        lengths = _lengths(own)
+        skipped, numbering_notes = _skipped(paths, lengths)
+        starts = [
+            0,
+            *itertools.accumulate(n + gap for n, gap in zip(lengths, skipped, strict=True)),
+        ]
+        check_size(name, starts[-1], *first.frames.shape[1:])
     except InputError:
-        _close(movies)
+        _close(tracks)
         raise
-    name = f"The series {paths[0].name} to {paths[-1].name}"
-    counts, lengths = _lengths([parts.get(path, first) for path in paths])
-    check_size(name, sum(lengths), *first.frames.shape[1:])
-    found = np.concatenate([np.arange(n) < count for count, n in zip(counts, lengths, strict=True)])
-    unread = [path.name for path, count, n in zip(paths, counts, lengths, strict=True) if count < n]
-    frames, missing = found_frames(
-        name,
-        _joined(paths, lengths, parts, first, open_part),
-        found,
-        f"is incomplete ({some_of(unread)} cut off or damaged)",
-    )
-    notes = dict.fromkeys(note for movie in movies for note in movie.notes)
+    found = np.zeros(starts[-1], bool)
+    for start, part in zip(starts, own, strict=False):
+        found[start + part.present if part else []] = True
+    unread = [
+        p.name
+        for p, s, n in zip(paths, starts, lengths, strict=False)
+        if not found[s : s + n].all()
+    ]
+    notes = [t.shortfall for t in tracks if len(t.present) < len(t.frames)]
+    notes += dict.fromkeys(note for track in tracks for note in track.notes)
+    cause = f"{some_of(unread)} cut off or damaged" if unread else "files are missing"
     return replace(
         first,
-        frames=frames,
-        notes=(
-            *list(notes)[:10],
-            *missing,
-            *_numbering_notes(paths, lengths),
-            *_rate_notes(movies),
-        ),
-        close=lambda: _close(movies),
+        frames=_joined(paths, starts, parts, first, open_part),
+        notes=(*notes[:10], *numbering_notes, *_rate_notes(tracks)),
+        close=lambda: _close(tracks),
+        found=found,
+        cause=f"is incomplete ({cause})",
+        label=name,
+        stamps=_joined_stamps(own, starts) if len(parts) == len(paths) else None,
     )
 
 
-def _lengths(parts: list[Movie | None]) -> tuple[list[int], list[int]]:
-    """The frames found in each part, and those it should have, which keep later times true.
+def _lengths(parts: list[Track | None]) -> list[int]:
+    """The frames that each part should have, which keep later times true.
 
-    A part that cannot be read is taken to be as long as the longest.
+    A part that cannot be read is taken to be as long as the longest. One that declares more than
+    that has the count of the whole recording in its header.
     """
-    counts = [len(part.frames) if part else 0 for part in parts]
-    longest = max(counts)
-    declared = [len(part.frames) + part.frames.lost if part else longest for part in parts]
-    return counts, [min(length, longest) for length in declared]
+    longest = max(int(part.present[-1]) + 1 for part in parts if part)
+    return [min(len(part.frames), longest) if part else longest for part in parts]
+
+
+def _joined_stamps(parts: list[Track | None], starts: list[int]) -> Stamps | None:
+    """The parts' stamps on one clock. Where a part's clock starts anew, it follows on directly."""
+    clocks: list[tuple[int, Stamps, float]] = []
+    end, end_frame, interval = -np.inf, 0, 0.0
+    for start, part in zip(starts, parts, strict=False):
+        if part is None or part.stamps is None:
+            continue
+        first, last = part.present[[0, -1]]
+        began, ended = part.stamps(part.present[[0, -1]])
+        if not np.isfinite(began + ended):
+            continue
+        offset = 0.0 if began > end else end + (start + first - end_frame) * interval - began
+        clocks.append((start, part.stamps, offset))
+        interval = (ended - began) / (last - first) if last > first else interval
+        end, end_frame = ended + offset, start + last
+
+    def stamps(frames: Ints) -> Floats:
+        times = np.full(len(frames), np.nan)
+        for start, own, offset in clocks:
+            inside = (frames >= start) & (frames < starts[bisect.bisect_right(starts, start)])
+            if inside.any():
+                times[inside] = own(frames[inside] - start) + offset
+        return times
+
+    return stamps if clocks else None
 
 
 def _open_parts(
     paths: list[Path], open_part: Opener
-) -> tuple[dict[Path, Movie | None], list[InputError]]:
+) -> tuple[dict[Path, Track | None], list[InputError]]:
     """Open all files, or a sample if that shows each to be a single frame."""
-    parts: dict[Path, Movie | None] = {}
+    parts: dict[Path, Track | None] = {}
     faults: list[InputError] = []
 
     def add(chosen: list[Path]) -> None:
         for path in chosen:
             try:
-                parts[path] = parts[path] if path in parts else open_part(path)
+                parts[path] = parts[path] if path in parts else _with_frames(open_part(path))
+            except ChoiceNeeded:
+                _close([part for part in parts.values() if part])
+                raise
             except InputError as error:
                 parts[path] = None
                 faults.append(error)
@@ -95,15 +211,20 @@ def _open_parts(
     return parts, faults
 
 
+def _with_frames(part: Track) -> Track:
+    if not len(part.present):
+        part.close()
+        raise InputError(f"{part.shortfall} Copy it again from the original.")
+    return part
+
+
 def _joined(
     paths: list[Path],
-    lengths: list[int],
-    parts: dict[Path, Movie | None],
-    first: Movie,
+    starts: list[int],
+    parts: dict[Path, Track | None],
+    first: Track,
     open_part: Opener,
 ) -> Frames:
-    starts = [0, *itertools.accumulate(lengths)]
-
     def read_into(start: int, out: Array) -> None:
         while len(out):
             number = bisect.bisect_right(starts, start) - 1
@@ -122,7 +243,7 @@ def _joined(
     return replace(first.frames, shape=shape, read_into=read_into, files=tuple(paths))
 
 
-def _check_alike(path: Path, part: Movie, first: Movie) -> None:
+def _check_alike(path: Path, part: Track, first: Track) -> None:
     mine, theirs = (
         f"{movie.frames.shape[1]} × {movie.frames.shape[2]} pixels of {movie.frames.dtype}"
         for movie in (part, first)
@@ -134,18 +255,22 @@ def _check_alike(path: Path, part: Movie, first: Movie) -> None:
         )
 
 
-def _numbering_notes(paths: list[Path], lengths: list[int]) -> tuple[str, ...]:
-    """Name the files that are absent from a count which mostly goes up in equal steps."""
-    names = [re.split(r"([0-9]+)", path.name) for path in paths]
+def _skipped(paths: list[Path], lengths: list[int]) -> tuple[list[int], tuple[str, ...]]:
+    """The frames to leave empty after each file, for numbers that an even count passes over.
+
+    Their length is known only if the files are equally long, and most numbers are there.
+    """
+    none = [0] * len(paths)
+    names = [_DIGITS.split(path.name) for path in paths]
     varying = [i for i, column in enumerate(zip(*names, strict=False)) if len(set(column)) > 1]
     if len(varying) != 1 or varying[0] % 2 == 0:
-        return ()
+        return none, ()
     field = varying[0]
     numbers = [int(name[field]) for name in names]
     steps = [after - before for before, after in itertools.pairwise(numbers)]
     step = min(steps)
     if step < 1 or any(other % step for other in steps) or max(steps) == step:
-        return ()
+        return none, ()
     absent = sum(steps) // step - len(steps)
     gaps = (range(a + step, b, step) for a, b in itertools.pairwise(numbers))
     named = [
@@ -154,15 +279,20 @@ def _numbering_notes(paths: list[Path], lengths: list[int]) -> tuple[str, ...]:
         )
         for number in itertools.islice(itertools.chain.from_iterable(gaps), 3)
     ]
-    return (
-        f"The numbering skips {absent} file{'s' * (absent > 1)} ({', '.join(named)}"
-        f"{', ...' * (absent > 3)}): if missing, about {sum(lengths) + absent * lengths[0]} frames "
-        f"were recorded, and {sum(lengths)} found. Those found are analysed as consecutive.",
+    note = (
+        f"The numbering skips {counted(absent, 'file')} ({', '.join(named)}"
+        f"{', ...' * (absent > 3)})"
+    )
+    if len(set(lengths[:-1])) == 1 and absent <= len(paths):
+        return [(other // step - 1) * lengths[0] for other in steps] + [0], (f"{note}.",)
+    return none, (
+        f"{note}: if missing, about {sum(lengths) + absent * lengths[0]} frames were recorded, "
+        f"and {sum(lengths)} found. Those found are analysed as consecutive.",
     )
 
 
-def _rate_notes(movies: list[Movie]) -> tuple[str, ...]:
-    rates = [movie.fps for movie in movies if movie.fps]
+def _rate_notes(tracks: list[Track]) -> tuple[str, ...]:
+    rates = [track.fps for track in tracks if track.fps]
     if not rates or max(rates) < 1.05 * min(rates):
         return ()
     return (
@@ -171,6 +301,6 @@ def _rate_notes(movies: list[Movie]) -> tuple[str, ...]:
     )
 
 
-def _close(movies: list[Movie]) -> None:
-    for movie in movies:
-        movie.close()
+def _close(tracks: list[Track]) -> None:
+    for track in tracks:
+        track.close()

@@ -1,40 +1,76 @@
 """Zarr folders: a plain array, a group of arrays, or OME-Zarr at its finest scale."""
 
 import math
+import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from napari_gml._utils.arrays import Bools, Ints
+from napari_gml._utils.text import some_of
 from napari_gml.errors import import_extra
-from napari_gml.io.movies.array import array_movie
-from napari_gml.io.movies.calibration import micrometres, rate_attribute, rate_of, square_pixel
-from napari_gml.io.movies.datasets import choose_dataset, stated_axes
-from napari_gml.model.recording import Movie
+from napari_gml.io.formats import Format
+from napari_gml.io.movies.axes import Selection
+from napari_gml.io.movies.calibration import micrometres, rate_attribute, rate_of
+from napari_gml.io.movies.datasets import (
+    DATASET_SETTINGS,
+    choose_dataset,
+    from_dataset,
+    labelled_axes,
+    stacks_in,
+)
+from napari_gml.io.movies.stacks import array_track, frames_with_chunks
+from napari_gml.io.movies.track import Track
 from napari_gml.settings import RecordingSettings
 
 _MARKS = ("zarr.json", ".zarray", ".zgroup")
+_CHUNK_KEY = re.compile(r"(?:c[./\\])?(\d+(?:[./\\]\d+)*)")
 
 
-def is_zarr(path: Path) -> bool:
-    return any((path / mark).is_file() for mark in _MARKS)
+def is_zarr(path: Path, settings: RecordingSettings | None = None) -> bool:
+    return path.suffix.lower() == ".zarr" or any((path / mark).is_file() for mark in _MARKS)
 
 
-def open_zarr(path: Path, settings: RecordingSettings) -> Movie:
+def _read(path: Path, settings: RecordingSettings) -> Track:
     zarr = import_extra("zarr", "zarr", "Reading Zarr")
     arrays = _arrays(zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r"))
     shapes = {name: array.shape for name, (array, _) in arrays.items()}
-    array, described = arrays[choose_dataset(path.name, shapes, settings.dataset)]
-    names = {"axes": getattr(array.metadata, "dimension_names", None)}
-    axes = stated_axes(described) or stated_axes(array.attrs) or stated_axes(names)
+    name = choose_dataset(path.name, stacks_in(shapes), settings.dataset)
+    array, described = arrays[name]
+    names = {"dimension_names": getattr(array.metadata, "dimension_names", None)}
+    axes = labelled_axes(described) or labelled_axes(array.attrs) or labelled_axes(names)
 
-    def is_stored(number: tuple[int, ...]) -> bool:
-        return (path / array.path / array.metadata.encode_chunk_key(number)).exists()
+    def found_of(labels: str, selection: Selection) -> tuple[Bools, tuple[str, ...]]:
+        """Zarr does not store a chunk that holds only the fill value, so one may be absent."""
+        stored = _stored_chunks(path / array.path, array.ndim)
+        written, whole = frames_with_chunks(array, labels, selection, stored)
+        partial = (np.flatnonzero(written & ~whole) + 1).tolist()
+        note = (
+            f"A part of frame {some_of(partial)} is not stored, which in Zarr means that all of "
+            f"its pixels are {array.fill_value or 0}. If they were not, copy {path.name} again."
+        )
+        return written, (note,) * bool(partial)
 
-    movie = array_movie(array, str(path), settings, axes, is_stored)
+    track = from_dataset(array_track(array, str(path), settings, axes, found_of), name, shapes)
+    if "datasets" in described:  # the last name in its path is only the finest scale's number
+        track = replace(track, dataset=name.rpartition("/")[0])
     steps = _steps(described)
-    fps = rate_of(*steps.get("t", (None, ""))) or rate_attribute({**described, **array.attrs})
-    pixel_size, notes = square_pixel(*(micrometres(*steps.get(axis, (None, ""))) for axis in "xy"))
-    return replace(movie, fps=fps, pixel_size=pixel_size, notes=movie.notes + notes)
+    width, height = (micrometres(*steps.get(axis, (None, ""))) for axis in "XY")
+    fps = rate_of(*steps.get("T", (None, ""))) or rate_attribute({**described, **array.attrs})
+    return replace(track, fps=fps, pixel=(width, height))
+
+
+def _stored_chunks(folder: Path, ndim: int) -> Ints:
+    """A row for each chunk's file: its number along each axis."""
+    rows = []
+    for parent, _, files in os.walk(folder, followlinks=True):
+        inside = Path(parent).relative_to(folder).parts
+        keys = (_CHUNK_KEY.fullmatch("/".join((*inside, name))) for name in files)
+        rows += [numbers for key in keys if key and len(numbers := re.split(r"\D", key[1])) == ndim]
+    return np.array(rows, np.int64).reshape(-1, ndim)
 
 
 def _arrays(node: Any, inherited: dict[str, Any] | None = None) -> dict[str, tuple[Any, Any]]:
@@ -60,8 +96,12 @@ def _steps(pyramid: dict[str, Any]) -> dict[str, tuple[float, str]]:
         for transform in holder.get("coordinateTransformations", ())
     ]
     scales = [transform["scale"] for transform in transforms if "scale" in transform]
+    letters = labelled_axes(pyramid) or ""
     return {
-        axis["name"].lower(): (math.prod(scale[number] for scale in scales), axis["unit"])
+        letters[number]: (math.prod(scale[number] for scale in scales), axis["unit"])
         for number, axis in enumerate(pyramid.get("axes", ()))
         if scales and isinstance(axis, dict) and "unit" in axis
     }
+
+
+ZARR = Format("a Zarr movie", _read, (), is_zarr, DATASET_SETTINGS)

@@ -1,5 +1,5 @@
 """TIFF and BigTIFF, with a file for each convention that says what the pages mean."""
 
-from napari_gml.io.movies.tiff.movie import open_tiff, tiff_set
+from napari_gml.io.movies.tiff.movie import TIFF, open_tiff, tiff_set
 
-__all__ = ["open_tiff", "tiff_set"]
+__all__ = ["TIFF", "open_tiff", "tiff_set"]

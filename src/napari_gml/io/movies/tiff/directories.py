@@ -12,8 +12,7 @@ from io import FileIO
 
 import numpy as np
 
-from napari_gml.io.movies.raw import read_bytes
-from napari_gml.io.movies.refusals import MAX_IMAGES
+from napari_gml.io.movies.reading import MAX_IMAGES, read_bytes
 
 SUBFILE_TYPE, WIDTH, HEIGHT = 254, 256, 257
 # The struct code of each TIFF field type; a rational is two numbers.
@@ -85,7 +84,7 @@ class Directories:
         except UnicodeDecodeError:
             return data.decode("latin-1")
 
-    def chain(self, first: Directory) -> tuple[list[int], int, bool]:
+    def chain(self, first: Directory, any_size: bool = False) -> tuple[list[int], int, bool]:
         """Offsets of the pages of the first one's size, the count of others, and if it breaks."""
         offsets: list[int] = []
         seen: set[int] = set()
@@ -93,7 +92,7 @@ class Directories:
         directory: Directory | None = first
         while directory is not None and directory.offset not in seen:
             seen.add(directory.offset)
-            if self._size(directory) == self._size(first):
+            if any_size or self._size(directory) == self._size(first):
                 offsets.append(directory.offset)
             else:
                 others, steady = others + 1, 0

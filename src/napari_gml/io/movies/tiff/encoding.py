@@ -14,8 +14,7 @@ import tifffile
 
 from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
-from napari_gml.io.movies.raw import read_bytes
-from napari_gml.io.movies.refusals import MAX_FRAME_PIXELS, check_size, pixel_type
+from napari_gml.io.movies.reading import MAX_FRAME_PIXELS, check_size, pixel_type, read_bytes
 from napari_gml.io.movies.tiff.directories import HEIGHT, WIDTH, Directories, Directory
 
 _STRIPS, _TILES, _JPEG_TABLES = (273, 279), (324, 325), 347
@@ -31,6 +30,7 @@ _lock = threading.Lock()
 class Encoding:
     shaped: tuple[int, ...]  # separate samples, depth, y, x, interleaved samples
     dtype: np.dtype[Any]  # with the file's byte order
+    bits: int
     plain: bool  # uncompressed whole bytes in strips, so that they can be read as they are
     decode: Callable[..., Any]
 
@@ -129,4 +129,5 @@ def _ask_tifffile(path: Path, offset: int) -> Encoding:
             and page.bitspersample == 8 * page.dtype.itemsize
             and not (page.is_tiled or page.is_subsampled)
         )
-        return Encoding(page.shaped, page.dtype.newbyteorder(file.byteorder), plain, page.decode)
+        dtype = page.dtype.newbyteorder(file.byteorder)
+        return Encoding(page.shaped, dtype, page.bitspersample, plain, page.decode)

@@ -1,9 +1,10 @@
-"""Micro-Manager stacks, by the index map that each file has even if the recording crashed."""
+"""Micro-Manager's stacks and NDTiff, by the index that each has even if the recording crashed."""
 
+import json
 import math
 import re
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,30 @@ import tifffile
 from napari_gml._utils.arrays import Ints
 from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
+from napari_gml.io.movies.axes import name_axes
 from napari_gml.io.movies.calibration import positive, rate_of
-from napari_gml.io.movies.refusals import reading
+from napari_gml.io.movies.reading import reading
 from napari_gml.io.movies.tiff.encoding import quiet_tifffile
 from napari_gml.io.movies.tiff.layout import Layout, tagged_pixel, unfilled
 from napari_gml.io.movies.tiff.pages import Pages
 
 _METADATA = 51123  # the tag with each image's JSON
 _AXES = {"C": "Channels", "Z": "Slices", "T": "Frames", "P": "Positions"}  # the index's columns
-_SET_MARK = "_MMStack"
+_SET_MARK, _NDTIFF_MARK = "_MMStack", "NDTiffStack"
+_NDTIFF_AXES = {"position": "P", "time": "T", "z": "Z", "channel": "C"}
+_NDTIFF_NUMBER = (483729).to_bytes(4, "little")  # follows the TIFF header
+# Cameras that read their rows from top to bottom, and the property with the time that takes:
+# Hamamatsu's Fusion and Quest, in s, and Photometrics' sCMOS, in ns. A CCD exposes all rows at
+# once, and the Flash4.0, Zyla and pco.edge read from the middle, so their times do not count.
+_ROLLING_SHUTTERS = (
+    (r"CameraName", r"C14440|C15440|C15550", "ReadoutTime", 1.0),
+    (r"ChipName", r"GS\d|Prime|Kinetix|Iris", "Timing-ReadoutTimeNs", 1e-9),
+)
 
 
 def micromanager_layout(pages: Pages) -> Layout | None:
+    if _is_ndtiff(pages):
+        return _ndtiff_layout(pages)
     if _METADATA not in pages.first.tags:
         return None
     summary, index = _header(pages.path)
@@ -40,17 +53,77 @@ def micromanager_layout(pages: Pages) -> Layout | None:
         axis: max(int(positive(summary.get(key)) or 1), top + 1)
         for (axis, key), top in zip(_AXES.items(), highest, strict=False)
     }
-    layout = unfilled(pages, sizes, list(parts))
+    layout = unfilled(pages, {axis: sizes[axis] for axis in "PTZC"}, list(parts))
     for number, (part, index) in enumerate(parts.values()):
         part.use_directories(index[:, 4])
         layout.opened[part.path] = part
-        layout.file_numbers[tuple(index[:, :4].T)] = number
-        layout.page_numbers[tuple(index[:, :4].T)] = np.arange(len(index))
+        places = tuple(index[:, 3 - axis] for axis in range(4))
+        layout.file_numbers[places], layout.page_numbers[places] = number, np.arange(len(index))
+    return _calibrated(layout, pages, summary)
+
+
+def _is_ndtiff(pages: Pages) -> bool:
+    if _METADATA not in pages.first.tags and _NDTIFF_MARK not in pages.path.name:
+        return False
+    with pages.path.open("rb") as file:
+        return file.read(12)[8:] == _NDTIFF_NUMBER
+
+
+def _ndtiff_layout(pages: Pages) -> Layout | None:
+    """Each image has a number or a name on each axis. Names keep the order of their first use."""
+    images = _ndtiff_images(pages)
+    keys = sorted(
+        {key for axes, _, _ in images for key in axes},
+        key=lambda key: (key in _NDTIFF_AXES and 1 + list(_NDTIFF_AXES).index(key), key),
+    )
+    if not keys:
+        return None
+    places = []
+    for key in keys:
+        values = [axes.get(key, 0) for axes, _, _ in images]
+        if not all(isinstance(value, int) for value in values):
+            order = {value: number for number, value in enumerate(dict.fromkeys(values))}
+            values = [order[value] for value in values]
+        keep_gaps = key == "time"
+        places.append(
+            np.subtract(values, min(values))
+            if keep_gaps
+            else np.unique(values, return_inverse=True)[1]
+        )
+    letters = name_axes([_NDTIFF_AXES.get(key, "?") for key in keys])
+    sizes = {letter: int(place.max()) + 1 for letter, place in zip(letters, places, strict=True)}
+    names = {name: number for number, name in enumerate(dict.fromkeys(i[1] for i in images))}
+    layout = unfilled(pages, sizes, [pages.path.with_name(name) for name in names])
+    layout.file_numbers[tuple(places)] = [names[name] for _, name, _ in images]
+    layout.page_numbers[tuple(places)] = [page for _, _, page in images]
+    return _calibrated(layout, pages, _header(pages.path)[0])
+
+
+def _ndtiff_images(pages: Pages) -> list[tuple[dict[str, Any], str, int]]:
+    """The axes, file and page of each image: from NDTiff.index, or else from this file's pages."""
+    images, counts = [], dict[str, int]()
+    with suppress(Exception), quiet_tifffile():  # what was read of a cut-off index is good
+        for axes, name, *_ in tifffile.read_ndtiff_index(pages.path.with_name("NDTiff.index")):
+            name = PureWindowsPath(name).name
+            counts[name] = counts.get(name, 0) + 1
+            images.append((axes, name, counts[name] - 1))
+    if pages.path.name in counts:
+        return images
+    described = (json.loads(pages.text(page, _METADATA) or "{}") for page in range(len(pages)))
+    return [(tags.get("Axes", {}), pages.path.name, page) for page, tags in enumerate(described)]
+
+
+def _calibrated(layout: Layout, pages: Pages, summary: dict[str, Any]) -> Layout:
     # The interval is only what was asked for, so the time stamps overrule it.
     layout.fps = rate_of(summary.get("Interval_ms") or summary.get("WaitInterval"), "ms")
     layout.time_of = _elapsed_s
     size = positive(summary.get("PixelSize_um")) or positive(_entry(pages, 0, "PixelSize_?[Uu]m"))
     layout.pixel = (size, size) if size else tagged_pixel(pages)
+    properties = pages.text(0, _METADATA) if len(pages) else ""
+    for key, cameras, readout, unit_s in _ROLLING_SHUTTERS:
+        if found := re.search(rf'"([^"]+)-{key}"\s*:\s*"[^"]*(?:{cameras})', properties):
+            time = positive(_entry(pages, 0, f"{re.escape(found[1])}-{readout}"))
+            layout.line_s = time and time * unit_s / pages.encoding.frame_shape[0]
     return layout
 
 

@@ -1,18 +1,21 @@
 """From the layout of a TIFF recording to the one movie that the user asks for."""
 
 import itertools
+import math
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from napari_gml._utils.arrays import Array, Bools, Floats
+from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
-from napari_gml.io.movies.axes import Selection, select
-from napari_gml.io.movies.calibration import sampled_times, square_pixel, timing
-from napari_gml.io.movies.gaps import found_frames
-from napari_gml.io.movies.refusals import pixel_type
+from napari_gml.io.formats import Format
+from napari_gml.io.movies.axes import Selection, pick
+from napari_gml.io.movies.calibration import scan_time
+from napari_gml.io.movies.reading import pixel_type
+from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track, doubting_axes
+from napari_gml.io.movies.tiff.bruker import bruker_layout
 from napari_gml.io.movies.tiff.imagej import imagej_layout
 from napari_gml.io.movies.tiff.layout import Layout
 from napari_gml.io.movies.tiff.micromanager import micromanager_layout
@@ -20,37 +23,40 @@ from napari_gml.io.movies.tiff.ome import ome_layout
 from napari_gml.io.movies.tiff.pages import Pages
 from napari_gml.io.movies.tiff.plain import plain_layout
 from napari_gml.io.movies.tiff.scanimage import scanimage_layout
+from napari_gml.io.movies.track import Track, rescaled
 from napari_gml.model.frames import Frames
-from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 _FILES_OPENED = 200  # of a larger set, the others are judged by their size until they are read
 
 
-def open_tiff(path: Path, settings: RecordingSettings, *, whole_set: bool = False) -> Movie:
+def open_tiff(path: Path, settings: RecordingSettings, *, whole_set: bool = False) -> Track:
     """Open a TIFF file with the other parts of its recording.
 
     A file that holds one of several stage positions stands for that one, unless ``whole_set``.
     """
     pages = Pages(path)
     layout = _layout(pages)
-    if settings.stage_position is None and not whole_set:
-        settings = replace(settings, stage_position=_own_position(layout, path))
     sizes = dict(zip(layout.axes, layout.page_numbers.shape, strict=True))
-    selection = select(
-        path.name,
-        sizes | {"S": pages.encoding.samples},
-        settings,
-        lambda colour: _Track(pages, layout, colour).frames()[0],
-    )
-    track = _Track(pages, layout, selection)
-    frames, missing = track.frames()
-    fps, timing_notes = timing(track.times(), layout.fps)
-    pixel_size, pixel_notes = square_pixel(*layout.pixel)
-    notes = layout.notes + selection.notes + missing + timing_notes + pixel_notes
+    notes: tuple[str, ...] = ()
+    if settings.stage_position is None:
+        number, notes = _default_position(layout, None if whole_set else path)
+        settings = replace(settings, stage_position=number)
+    if layout.positions and math.prod(sizes.values()) > sizes["P"]:
+        number = pick(path.name, "P", sizes["P"], settings)
+        sizes |= layout.positions[number].lengths
+        if len({position.frame for position in layout.positions}) > 1:
+            pages = _pages_of_position(layout, number)
+    sizes |= dict(zip("YXS", (*pages.encoding.frame_shape, pages.encoding.samples), strict=True))
     if pages.skipped:
         notes += (f"{pages.skipped} pages of {path.name} have another size, and are left out.",)
-    return Movie(frames, str(path), fps, pixel_size, notes)
+
+    def track_of(selection: Selection) -> Track:
+        return _Selected(pages, layout, selection).track(str(path))
+
+    track = choose_track(path.name, sizes, settings, track_of)
+    track = replace(track, notes=track.notes + notes)
+    return track if layout.labelled or len(layout.axes) > 1 else doubting_axes(track, settings)
 
 
 def tiff_set(path: Path) -> list[Path]:
@@ -59,64 +65,106 @@ def tiff_set(path: Path) -> list[Path]:
 
 
 def _layout(pages: Pages) -> Layout:
-    conventions = (micromanager_layout, ome_layout, scanimage_layout, imagej_layout)
+    conventions = (bruker_layout, micromanager_layout, ome_layout, scanimage_layout, imagej_layout)
     layouts = (convention(pages) for convention in conventions)
     return next((layout for layout in layouts if layout is not None), None) or plain_layout(pages)
 
 
-def _own_position(layout: Layout, path: Path) -> int | None:
-    if "P" not in layout.axes or layout.page_numbers.size == layout.page_numbers.shape[0]:
-        return None
-    own = (layout.file_numbers == layout.files.index(path)) & (layout.page_numbers >= 0)
-    positions = np.unique(np.nonzero(own)[layout.axes.index("P")])
-    return int(positions[0]) + 1 if len(positions) == 1 else None
+def _default_position(layout: Layout, path: Path | None) -> tuple[int | None, tuple[str, ...]]:
+    """The only position in this file, or the only one there that is more than a snapshot."""
+    if "P" not in layout.axes:
+        return None, ()
+    axis, numbers = layout.axes.index("P"), layout.page_numbers
+    if numbers.shape[axis] in (1, numbers.size):
+        return None, ()
+    own = numbers >= 0
+    if path is not None:
+        own &= layout.file_numbers == layout.files.index(path)
+    positions = np.unique(np.nonzero(own)[axis]).tolist()
+    if len(positions) == 1 and path is not None:
+        return positions[0] + 1, ()
+    lengths = [position.lengths for position in layout.positions or ()]
+    movies = [n + 1 for n in positions if lengths and lengths[n]["T"] * lengths[n]["Z"] > 1]
+    if len(movies) != 1:
+        return None, ()
+    return movies[0], (f"Image {movies[0]} is read. The file's others are single pictures.",)
 
 
-class _Track:
+def _pages_of_position(layout: Layout, number: int) -> Pages:
+    """Where images differ in size, a page's number counts the pages of every size."""
+    files, pages = layout.file_numbers[number].ravel(), layout.page_numbers[number].ravel()
+    layout.opened = {}
+    for file in np.unique(files[pages >= 0]).tolist():
+        if (path := layout.files[file]).exists() and len(layout.opened) < _FILES_OPENED:
+            layout.opened[path] = Pages(path, int(pages[(files == file) & (pages >= 0)].min()))
+    if not layout.opened:
+        raise InputError(f"The files of image {number + 1} are missing. Copy the whole set again.")
+    return next(iter(layout.opened.values()))
+
+
+class _Selected:
     """The pages of one selection, in the order of time."""
 
     def __init__(self, first: Pages, layout: Layout, selection: Selection) -> None:
         self.first, self.layout, self.selection = first, layout, selection
-        lengths = layout.lengths[selection.picks.get("P", 0)] if layout.lengths else {}
+        self.position = layout.positions[selection.picks.get("P", 0)] if layout.positions else None
+        lengths = self.position.lengths if self.position else {}
         self.index = selection.index(layout.axes, slice(lengths.get(selection.time)))
         self.file_numbers = np.atleast_1d(layout.file_numbers[self.index])
         self.page_numbers = np.atleast_1d(layout.page_numbers[self.index])
         self.found = self._found()
 
-    def frames(self) -> tuple[Frames, tuple[str, ...]]:
-        """The frames that are there, and what is missing."""
-        name, encoding = self.first.path.name, self.first.encoding
+    def track(self, source: str) -> Track:
+        layout, name, encoding = self.layout, self.first.path.name, self.first.encoding
         in_one_page = self.selection.time == "S"
         found = np.repeat(self.found, encoding.samples) if in_one_page else self.found
         frames = Frames(
             (len(found), *encoding.frame_shape),
             pixel_type(name, encoding.dtype),
             self._read_samples if in_one_page else self._read_pages,
-            tuple(self.layout.files),
+            tuple(layout.files),
         )
-        frames, notes = found_frames(name, frames, found, self._cause())
-        broken = [path.name for path, pages in self.layout.opened.items() if pages.broken]
-        if broken and not notes and self.layout.lengths is None:
-            notes = (
+        values, notes = self._values(frames)
+        broken = [path.name for path, pages in layout.opened.items() if pages.broken]
+        if broken and found.all() and layout.positions is None:
+            notes += (
                 f"{some_of(broken)} is cut off: at least {len(found) + 1} frames declared, "
                 f"{len(found)} found. Only those found are analysed.",
             )
-        return frames, notes
-
-    def times(self) -> Floats | None:
-        layout, time_of = self.layout, self.layout.time_of
-        if layout.times is not None:
-            return np.atleast_1d(layout.times[self.index])
-        if time_of is None:
-            return None
-        there = np.flatnonzero(self.found)
-        times = np.full(len(self.found), np.nan)
-        times[there] = sampled_times(
-            len(there),
-            lambda n: time_of(
-                self._pages(self.file_numbers[there[n]]), self.page_numbers[there[n]]
-            ),
+        calibration = self.position or layout
+        return Track(
+            rescaled(frames, *values),
+            source,
+            calibration.fps,
+            notes=layout.notes + notes,
+            scan_s=scan_time(layout.line_s, frames.shape[1]),
+            found=found,
+            cause=self._cause(),
+            label=name,
+            stamps=None if in_one_page else self._stamps,
+            pixel=calibration.pixel,
+            left_out=layout.left_out,
         )
+
+    def _values(self, frames: Frames) -> tuple[tuple[float, float], tuple[str, ...]]:
+        """The gain and the offset that give brightness."""
+        if not self.first.zero_is_white or self.first.encoding.dtype.kind == "b":
+            return self.layout.values or (1, 0), ()
+        note = f"{self.first.path.name} says that zero is white (WhiteIsZero). "
+        check = " Check that cells get brighter when they fire."
+        if self.layout.values or frames.dtype.kind != "u":
+            return self.layout.values or (1, 0), (f"{note}The stored values are used.{check}",)
+        white = 2**self.first.encoding.bits - 1
+        return (-1, white), (f"{note}Its values are subtracted from {white}.{check}",)
+
+    def _stamps(self, frames: Ints) -> Floats:
+        layout, times = self.layout, np.full(len(frames), np.nan)
+        if layout.times is not None:
+            return np.atleast_1d(layout.times[self.index])[frames]
+        if layout.time_of is not None:
+            for place in np.flatnonzero(frames % layout.stamp_step == 0):
+                pages = self._pages(self.file_numbers[frames[place]])
+                times[place] = layout.time_of(pages, self.page_numbers[frames[place]])
         return times
 
     def _found(self) -> Bools:
@@ -172,3 +220,7 @@ class _Track:
         for offset in range(len(out)):
             pages = self._pages(self.file_numbers[0])
             pages.read_into(self.page_numbers, start + offset, out[offset : offset + 1])
+
+
+_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".tf2", ".stk")
+TIFF = Format("a TIFF movie", open_tiff, _SUFFIXES, settings=STACK_SETTINGS)

@@ -3,15 +3,14 @@
 import math
 from pathlib import Path, PureWindowsPath
 from typing import Any
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from napari_gml._utils.arrays import Floats
 from napari_gml.io.movies.calibration import micrometres, rate_of, seconds
-from napari_gml.io.movies.refusals import reading
-from napari_gml.io.movies.tiff.layout import Layout, unfilled
+from napari_gml.io.movies.reading import parsed_xml, reading
+from napari_gml.io.movies.tiff.layout import Layout, Position, unfilled
 from napari_gml.io.movies.tiff.pages import Pages
 from napari_gml.io.movies.tiff.plain import plain_layout
 
@@ -39,21 +38,15 @@ def ome_layout(pages: Pages) -> Layout | None:
         return _renamed(layout, pages)
     if holder not in layout.files:
         layout.files.append(holder)
-    layout.lengths = sizes
-    if len(layout.files) == 1:
+    layout.positions = [_position(pixels) for pixels in images]
+    if len(layout.files) == 1 and len({position.frame for position in layout.positions}) == 1:
         pages.assume_contiguous(int(layout.page_numbers.max()) + 1)
-    _calibrate(layout, images)
+    layout.times = _times(images, layout.page_numbers.shape)
     return layout
 
 
 def _parsed(text: str) -> Element | None:
-    """The OME element. It never has a DTD, and one could make the parser expand entities."""
-    if not text.rstrip().endswith("OME>") or "<!DOCTYPE" in text:
-        return None
-    try:
-        return ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError:
-        return None
+    return parsed_xml(text) if text.rstrip().endswith("OME>") else None
 
 
 def _beside(path: Path, name: str) -> Path:
@@ -88,13 +81,15 @@ def _renamed(layout: Layout, pages: Pages) -> Layout:
 
 
 def _images(root: Element, pages: Pages) -> list[Element]:
-    """The ``Pixels`` of the images that have this file's frame size."""
-    height, width = pages.encoding.frame_shape
-    return [
-        pixels
-        for pixels in root.findall("{*}Image/{*}Pixels")
-        if (int(pixels.get("SizeY", 0)), int(pixels.get("SizeX", 0))) == (height, width)
-    ]
+    """Each image's ``Pixels``. If all are single pictures, only those of this file's size."""
+    images = root.findall("{*}Image/{*}Pixels")
+    alike = [pixels for pixels in images if _frame(pixels)[:2] == pages.encoding.frame_shape]
+    only_pictures = all(math.prod(_sizes(pixels).values()) == 1 for pixels in images)
+    return alike if only_pictures or len(images) == 1 else images
+
+
+def _frame(pixels: Element) -> tuple[int, int, str]:
+    return int(pixels.get("SizeY", 0)), int(pixels.get("SizeX", 0)), pixels.get("Type", "")
 
 
 def _sizes(pixels: Element) -> dict[str, int]:
@@ -143,15 +138,13 @@ def _file_name(run: Element, unlisted: dict[str | None, str]) -> str | None:
     return None
 
 
-def _calibrate(layout: Layout, images: list[Element]) -> None:
-    pixels = images[0]
-    layout.fps = rate_of(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+def _position(pixels: Element) -> Position:
+    fps = rate_of(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
     width, height = (
         micrometres(pixels.get(key), pixels.get(key + "Unit", "um"))
         for key in ("PhysicalSizeX", "PhysicalSizeY")
     )
-    layout.pixel = width, height
-    layout.times = _times(images, layout.page_numbers.shape)
+    return Position(_sizes(pixels), _frame(pixels), fps, (width, height))
 
 
 def _times(images: list[Element], shape: tuple[int, ...]) -> Floats:

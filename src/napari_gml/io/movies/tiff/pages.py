@@ -10,26 +10,37 @@ import numpy as np
 
 from napari_gml._utils.arrays import Array, Ints
 from napari_gml.errors import InputError
-from napari_gml.io.movies.raw import read_images
-from napari_gml.io.movies.refusals import check_size, reading
+from napari_gml.io.movies.reading import check_size, read_images, reading
 from napari_gml.io.movies.tiff.directories import PROBES, SUBFILE_TYPE, Directories, Directory
 from napari_gml.io.movies.tiff.encoding import decode_page, encoding_of, plain_start, segments
 
-DESCRIPTION, SOFTWARE = 270, 305
+DESCRIPTION, SOFTWARE, _PHOTOMETRIC = 270, 305, 262
 _STRIP_OFFSETS, _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 273, 282, 283, 296
 
 
 class Pages:
-    """Holds no open file. The chain is followed only once the number of pages is asked for."""
+    """Holds no open file. The chain is followed only once the number of pages is asked for.
 
-    def __init__(self, path: Path) -> None:
+    These are the pages of the first one's size. With ``like`` they are all pages, of which those
+    like the one with that number can be read.
+    """
+
+    def __init__(self, path: Path, like: int | None = None) -> None:
         self.path = path
         self.broken = False  # whether the file ends before its pages do
         self.skipped = 0  # pages of another size than the first
         with self._open() as directories:
             self.size = directories.size
             self.first = first = _first_image(directories)
-            self.encoding = encoding_of(path, directories, first)
+            typical = first
+            if like is not None and (start := directories.at(directories.first_offset)):
+                offsets, _, self.broken = directories.chain(start, any_size=True)
+                self._offsets, self._starts = self._whole(directories, np.array(offsets)), None
+                if like >= len(self._offsets):
+                    raise EOFError("it is cut off before that image")
+                typical = directories.at(offsets[like]) or first
+            self.encoding = encoding_of(path, directories, typical)
+            self.zero_is_white = directories.numbers(typical, _PHOTOMETRIC) == (0,)
             self.software = directories.text(first, SOFTWARE)
             self.first_start = (*directories.numbers(first, _STRIP_OFFSETS), 0)[0]
             self.resolution_unit = (*directories.numbers(first, _RESOLUTION_UNIT), 2)[0]

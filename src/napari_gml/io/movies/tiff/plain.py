@@ -29,9 +29,9 @@ def plain_layout(pages: Pages) -> Layout:
     pages.assume_contiguous(declared)
     if len(pages) > declared and "T" not in sizes and not any(map(str.isdigit, sizes)):
         sizes = {"T": 1} | sizes  # a series for each time point
-    layout = consecutive([pages], sizes)
+    layout = consecutive(pages, sizes)
     layout.fps = rate_attribute(described) or rate_of(described.get("finterval"))
-    layout.notes = notes
+    layout.notes, layout.labelled = notes, "axes" in described or not described
     if 1 < declared < len(pages) and layout.page_numbers.ndim == 1:
         layout.notes += (f"{pages.path.name} holds several series. They are joined in time.",)
     return layout

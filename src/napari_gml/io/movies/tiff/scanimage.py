@@ -4,8 +4,9 @@ import math
 import re
 from pathlib import Path
 
-from napari_gml._utils.text import natural_key
-from napari_gml.io.movies.calibration import positive
+from napari_gml._utils.arrays import Ints
+from napari_gml._utils.text import counted, some_of
+from napari_gml.io.movies.calibration import positive, seconds
 from napari_gml.io.movies.tiff.layout import Layout, consecutive
 from napari_gml.io.movies.tiff.pages import DESCRIPTION, Pages
 
@@ -26,23 +27,67 @@ def scanimage_layout(pages: Pages) -> Layout | None:
     if state.text("hStackManager.enable") == "false":
         planes = 1
     rate = state.number("scanFrameRate", "frameRate")
-    saved = max(int(frames // averaged), 1)
-    if planes > 1 and state.text("hFastZ.enable", "fastZEnable") in ("true", "1"):
-        # Frames taken while the focus flies back are saved too, as the last planes.
-        flyback = state.number("numDiscardFlybackFrames", "fastZNumDiscardFrames") or 0
-        steps = state.number("numFramesPerVolumeWithFlyback") or planes * saved + flyback
-        sizes = {"T": 1, "Z": int(steps), "C": channels}
-        rate = rate and rate / steps
-    elif planes > 1 and saved > 1:
-        sizes = {"Z": int(planes), "T": saved, "C": channels}
-    else:
-        sizes = {"T": saved, "C": channels}
+    rate, saved = rate and rate / averaged, max(int(frames // averaged), 1)
     split = state.number("logFramesPerFile", "loggingFramesPerFile", "framesPerFile")
-    paths, notes = _parts(pages.path) if split else ([pages.path], ())
-    layout = consecutive([pages if path == pages.path else Pages(path) for path in paths], sizes)
-    layout.fps, layout.notes = rate and rate / averaged, notes
+    parts, notes = _parts(pages) if split else ({pages.path: len(pages)}, ())
+    if planes == 1:
+        layout = consecutive(pages, {"T": saved, "C": channels}, parts)
+        layout.fps = rate
+    else:
+        layout = _volumes(pages, parts, state, int(planes), saved, channels, rate)
+    layout.notes += notes
+    layout.line_s = state.number("linePeriod") or seconds(state.number("msPerLine"), "ms")
     if _STAMP.search(pages.description):
         layout.time_of = _stamp_s
+    return layout
+
+
+def _volumes(
+    pages: Pages,
+    parts: dict[Path, int],
+    state: "_State",
+    planes: int,
+    run: int,
+    channels: int,
+    rate: float | None,
+) -> Layout:
+    """Each volume has a run of frames for each plane, and then those taken as the focus flies back.
+
+    A plane's movie is its runs, one after the other.
+    """
+    fast = state.text("hFastZ.enable", "fastZEnable") in ("true", "1")
+    fast = fast or state.text("stackMode") == "'fast'"
+    flyback = 0
+    if fast:
+        stated = state.number("numFramesPerVolume")
+        run = max(min(run, int(stated // planes)), 1) if stated else run
+        flyback = int(state.number("numDiscardFlybackFrames", "fastZNumDiscardFrames") or 0)
+        flyback *= state.text("discardFlybackFrames") not in ("false", "0")
+        if total := state.number("numFramesPerVolumeWithFlyback"):
+            flyback = max(int(total - (stated or planes * run)), 0)
+    steps = planes * run + flyback
+    layout = consecutive(pages, {"T": 1, "Z": steps, "C": channels}, parts)
+
+    def by_plane(numbers: Ints) -> Ints:
+        volumes = numbers.reshape(-1, steps, channels)[:, : planes * run]
+        runs = volumes.reshape(-1, planes, run, channels).transpose(0, 2, 1, 3)
+        return runs.reshape(-1, planes, channels)
+
+    revisited, stamped = len(layout.page_numbers) > 1, bool(_STAMP.search(pages.description))
+    layout.axes = "TZC"
+    layout.file_numbers, layout.page_numbers = map(
+        by_plane, (layout.file_numbers, layout.page_numbers)
+    )
+    layout.left_out = (counted(flyback, "flyback frame") + " of each volume",) * (flyback > 0)
+    layout.fps = rate
+    if revisited:  # a slow stack also waits for its motor, which only the stamps show
+        layout.fps = rate and rate * run / steps if fast or not stamped else None
+    if revisited and run > 1:
+        layout.stamp_step = run
+        layout.notes = (
+            f"Each plane was imaged in runs of {run} frames, with pauses for the other planes. Its "
+            "frames are taken as evenly spaced, so times are true only to within one volume.",
+        )
     return layout
 
 
@@ -65,19 +110,31 @@ class _State:
         return max(len(re.findall(r"\d+", self.text(*names))), 1)
 
 
-def _parts(path: Path) -> tuple[list[Path], tuple[str, ...]]:
-    """The files of one acquisition: name_00001_00001.tif, name_00001_00002.tif and so on."""
+def _parts(pages: Pages) -> tuple[dict[Path, int], tuple[str, ...]]:
+    """The pages in each file of one acquisition: name_00001_00001.tif, name_00001_00002.tif...
+
+    All but the last are equally long, so one that is missing or cut off keeps its place.
+    """
+    path = pages.path
     found = re.fullmatch(r"(.*_\d+_)(\d+)", path.stem)
     if found is None:
-        return [path], ()
-    pattern = re.compile(re.escape(found[1]) + r"\d+" + re.escape(path.suffix))
-    paths = [other for other in path.parent.iterdir() if pattern.fullmatch(other.name)]
-    paths.sort(key=lambda other: natural_key(other.name))
-    for number, other in enumerate(paths, 1):
-        if int(other.stem.removeprefix(found[1])) != number:
-            missing = f"{found[1]}{number:0{len(found[2])}d}{path.suffix}"
-            return paths, (f"{missing} is missing. The parts found are analysed as consecutive.",)
-    return paths, ()
+        return {path: len(pages)}, ()
+    pattern = re.compile(re.escape(found[1]) + r"(\d+)" + re.escape(path.suffix))
+    counts = {
+        int(number[1]): (other, len(pages if other == path else Pages(other)))
+        for other in path.parent.iterdir()
+        if (number := pattern.fullmatch(other.name))
+    }
+    usual, last = max(count for _, count in counts.values()), max(counts)
+    paths = {
+        n: counts[n][0] if n in counts else path.with_stem(f"{found[1]}{n:0{len(found[2])}d}")
+        for n in range(min(*counts, 1), last + 1)
+    }
+    if len(paths) > 2 * len(counts) + 2 or (len(counts) == 1 and last > 1):
+        missing = some_of([other.name for n, other in paths.items() if n not in counts], 3)
+        note = f"{missing}: missing. The parts found are analysed as consecutive."
+        return dict(counts[n] for n in sorted(counts)), (note,)
+    return {other: counts[n][1] if n == last else usual for n, other in paths.items()}, ()
 
 
 def _stamp_s(pages: Pages, number: int) -> float:

@@ -1,31 +1,35 @@
 """Nikon's ND2, through the nd2 package."""
 
 import math
+import re
 import threading
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.arrays import Array, Ints
 from napari_gml.errors import import_extra
-from napari_gml.io.movies.axes import Selection, name_axes, select
-from napari_gml.io.movies.calibration import rate_of, sampled_times, timing
-from napari_gml.io.movies.gaps import found_frames
-from napari_gml.io.movies.refusals import check_size, pixel_type, reading
+from napari_gml.io.formats import Format
+from napari_gml.io.movies.axes import Selection, name_axes
+from napari_gml.io.movies.calibration import positive, rate_of
+from napari_gml.io.movies.reading import check_size, pixel_type, reading
+from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
+from napari_gml.io.movies.timing import each
+from napari_gml.io.movies.track import Track
 from napari_gml.model.frames import Frames
-from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
 _MAPPED_BYTES = 2**27  # the package maps the file, so it is reopened after this much
 
 
-def open_nd2(path: Path, settings: RecordingSettings) -> Movie:
+def _read(path: Path, settings: RecordingSettings) -> Track:
     nd2 = import_extra("nd2", "nd2", "Reading ND2")
     file = nd2.ND2File(path)
     try:
-        return _Recording(path, file).movie(settings)
+        return replace(_Recording(path, file).track(settings), close=file.close)
     except BaseException:
         file.close()
         raise
@@ -42,22 +46,30 @@ class _Recording:
         self.loops = "".join(axis for axis in self.sizes if axis not in "CS")
         self.lock, self.mapped = threading.Lock(), 0
 
-    def movie(self, settings: RecordingSettings) -> Movie:
-        selection = select(self.path.name, self.sizes, settings, self._frames)
+    def track(self, settings: RecordingSettings) -> Track:
+        sizes = {axis: size for axis, size in self.sizes.items() if axis != "S"}
+        sizes |= dict(zip("YXS", (*self.frame_shape, self.sizes.get("S", 1)), strict=True))
+        return choose_track(self.path.name, sizes, settings, self._track)
+
+    def _track(self, selection: Selection) -> Track:
         numbers = self._numbers(selection)
-        found = numbers < self.file.attributes.sequenceCount
-        frames, missing = found_frames(
-            self.path.name, self._frames(selection), found, "was stopped early"
-        )
         periods = [
             loop.parameters.periodMs for loop in self.file.experiment if loop.type == "TimeLoop"
         ]
-        stated = rate_of(periods[0], "ms") if periods else None
-        fps, timing_notes = timing(self._times(numbers[found]), stated)
         volume = self.file.metadata.channels[0].volume
-        pixel_size = volume.axesCalibration[0] if volume.axesCalibrated[0] else None
-        notes = selection.notes + missing + timing_notes
-        return Movie(frames, str(self.path), fps, pixel_size, notes, self.file.close)
+        width, height = (
+            volume.axesCalibration[n] if volume.axesCalibrated[n] else None for n in (0, 1)
+        )
+        return Track(
+            self._frames(selection),
+            str(self.path),
+            rate_of(periods[0], "ms") if periods else None,
+            scan_s=scan_time_in(self.file.text_info.get("description", "")),
+            found=numbers < self.file.attributes.sequenceCount,
+            cause="was stopped early",
+            stamps=each(lambda frame: self._time_s(int(numbers[frame]))),
+            pixel=(width, height),
+        )
 
     def _numbers(self, selection: Selection) -> Ints:
         """The place of each frame in the sequence."""
@@ -86,14 +98,32 @@ class _Recording:
                 self.file.open()
                 self.mapped = 0
 
-    def _times(self, numbers: Ints) -> Floats | None:
-        def time_of(frame: int) -> float:
-            metadata = self.file.frame_metadata(int(numbers[frame]))
-            return metadata.channels[0].time.relativeTimeMs / 1000
-
-        with warnings.catch_warnings():
+    def _time_s(self, number: int) -> float:
+        with self.lock, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # that the file has no time stamps
             try:
-                return sampled_times(len(numbers), time_of)
+                return self.file.frame_metadata(number).channels[0].time.relativeTimeMs / 1000
             except (IndexError, AttributeError):  # none, or a file of the legacy format
-                return None
+                return math.nan
+
+
+def scan_time_in(description: str) -> float | None:
+    """From the scan speed of an A1 or C2 confocal, which is in frames a second, as 30 or 1/2."""
+
+    def setting(name: str) -> str:
+        found = re.search(rf"\{{{name}\}}: *(\S+)", description)
+        return found[1] if found else ""
+
+    frames, _, seconds = setting("Scan Speed").partition("/")
+    speed = positive(frames)
+    if speed is None or setting("Channel Series Mode") not in ("", "None"):
+        return None  # channels in series may alternate by line or by frame
+    repeats = positive(setting("Line Average/Integrate Count")) or 1
+    return (
+        (positive(seconds) or 1)
+        / speed
+        * (1 if setting("Line Average Mode") == "None" else repeats)
+    )
+
+
+NIKON = Format("a Nikon movie", _read, (".nd2",), settings=STACK_SETTINGS)

@@ -1,0 +1,117 @@
+"""What every reader shares: limits, messages for damaged files, and reading uncompressed frames.
+
+Frames are read, never memory-mapped: mapped pages count as the process's memory, and a mapped
+file that shrinks or leaves the network kills the process.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import FileIO
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from napari_gml._utils.arrays import Array, Ints
+from napari_gml.errors import Cancelled, InputError
+from napari_gml.model.frames import Frames
+
+MAX_IMAGES = 10_000_000  # of all channels, planes and positions together
+MAX_SIDE = 16_384
+MAX_FRAME_PIXELS = 4096 * 4096  # keeps extraction's working images under 1 GB
+
+
+def check_size(name: str, images: int, height: int, width: int) -> None:
+    """Refuse what a header claims, before anything of that size is made."""
+    if min(images, height, width) < 1:
+        raise InputError(f"{name} holds no frames. Check that the recording was saved.")
+    if max(height, width) > MAX_SIDE or height * width > MAX_FRAME_PIXELS:
+        raise InputError(
+            f"{name} declares frames of {height} × {width} pixels, over the limit of "
+            f"{MAX_FRAME_PIXELS:,} pixels (4096 × 4096) and {MAX_SIDE:,} a side. "
+            "If time is not its first axis, give the order with --axes, such as YXT. If the size "
+            "is true, crop or bin the movie; if not, its header is damaged."
+        )
+    if images > MAX_IMAGES:
+        raise InputError(
+            f"{name} declares {images:,} frames, over the limit of {MAX_IMAGES:,}. "
+            "If that is true, split the movie; if not, its header is damaged."
+        )
+
+
+def pixel_type(name: str, dtype: Any) -> np.dtype[Any]:
+    """The type in which frames stored as ``dtype`` are handed on."""
+    stored = np.dtype(dtype)
+    if stored.kind not in "buif":
+        raise InputError(
+            f"{name} holds values of type {stored}, not brightness. Save it as integers or floats."
+        )
+    return np.dtype(np.uint8) if stored.kind == "b" else stored.newbyteorder("=")
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn whatever a damaged file makes a parser or codec raise into a message."""
+    try:
+        yield
+    except (InputError, Cancelled):
+        raise
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        raise InputError(
+            f"{name} cannot be read ({cause[:200]}). It may be damaged, cut off or moved: "
+            "copy it again from the original, or export it as TIFF."
+        ) from error
+
+
+def parsed_xml(text: str) -> ElementTree.Element | None:
+    """A microscope's XML never has a DTD, and one could make the parser expand entities."""
+    if "<!DOCTYPE" in text:
+        return None
+    try:
+        return ElementTree.fromstring(text.strip())
+    except ElementTree.ParseError:
+        return None
+
+
+def raw_frames(path: Path, offsets: Ints, shape: tuple[int, int], dtype: np.dtype[Any]) -> Frames:
+    """The frames that start at ``offsets``."""
+
+    def read_into(start: int, out: Array) -> None:
+        with reading(path.name), FileIO(path) as file:
+            read_images(file, offsets[start : start + len(out)], dtype, out)
+
+    return Frames((len(offsets), *shape), pixel_type(path.name, dtype), read_into, (path,))
+
+
+def read_images(file: FileIO, offsets: Ints, stored: np.dtype[Any], out: Array) -> None:
+    """Fill each image of ``out`` from its offset; adjacent ones take a single read."""
+    starts = offsets.tolist()
+    if starts == list(range(starts[0], starts[0] + out.nbytes, out[0].nbytes)):
+        _fill(file, starts[0], out)
+    else:
+        for offset, image in zip(starts, out, strict=True):
+            _fill(file, offset, image)
+    if not stored.isnative:
+        flat = out.reshape(-1)
+        flat[:] = flat.view(stored)  # in place, and several times quicker than byteswap
+
+
+def read_bytes(file: FileIO, offset: int, count: int) -> bytes:
+    """Exactly ``count`` bytes."""
+    file.seek(offset)
+    data = file.read(count)
+    if len(data) < count:
+        raise EOFError("it ends too early")
+    return data
+
+
+def _fill(file: FileIO, offset: int, out: Array) -> None:
+    file.seek(offset)
+    rest = out.data.cast("B")
+    while len(rest):
+        count = file.readinto(rest)
+        if not count:
+            raise EOFError("it ends too early")
+        rest = rest[count:]
