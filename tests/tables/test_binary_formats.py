@@ -73,8 +73,9 @@ def test_ids_in_a_workbook_stay_as_typed(tmp_path):
     assert_is_the_recording(read(workbook(tmp_path, data=[["time_s", *ids], *CLEAN[1:]])), ids)
 
 
-def test_a_sheet_that_understates_its_size_is_read_whole(tmp_path):
-    assert_is_the_recording(read(with_dimension(workbook(tmp_path, data=CLEAN), b"A1:B2")))
+@pytest.mark.parametrize("size", [b"A1:B2", b"A1:XFD1048576"])
+def test_a_sheet_that_misstates_its_size_is_read_whole(tmp_path, size):
+    assert_is_the_recording(read(with_dimension(workbook(tmp_path, data=CLEAN), size)))
 
 
 @pytest.mark.parametrize("save", [mat5, mat73])
@@ -135,11 +136,10 @@ def test_other_headers_that_claim_too_much_are_refused(tmp_path):
     written(
         tmp_path, old.replace(struct.pack("2i", 30, 3), struct.pack("2i", 10**7, 10**4)), "old.mat"
     )
-    with_dimension(workbook(tmp_path, data=CLEAN), b"A1:XFD1048576")
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", "")
         archive.filelist[0].file_size = 2 * 10**9
-    for name in ("new.mat", "old.mat", "book.xlsx", "packed.xlsx"):
+    for name in ("new.mat", "old.mat", "packed.xlsx"):
         with pytest.raises(InputError, match="too large"):
             read(tmp_path / name)
 

@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.io import savemat
 
-from napari_gml.errors import InputError
 from napari_gml.io.positions import with_positions
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
@@ -81,9 +79,3 @@ def test_positions_counted_from_zero_fit_unnamed_traces(tmp_path):
     placed = with_positions(table, path, RecordingSettings())
     assert placed.cells.positions_px[:, 1].tolist() == [10, 20, 30]
     assert "counts cells from 0" in placed.notes[0]
-
-
-def test_a_matlab_struct_is_named_as_the_cause(tmp_path):
-    savemat(tmp_path / "data.mat", {"data": {"F": RAW}})
-    with pytest.raises(InputError, match="-struct"):
-        read(tmp_path / "data.mat")

@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 from napari_gml.errors import InputError
@@ -42,7 +41,6 @@ def test_the_trace_of_one_cell_is_not_taken_for_spikes(tmp_path):
         ([[0.5, "", 0]], "line 2 has no value for 'neuron'"),
         ([[-1, 1, 0]], "line 2: a spike at -1 s"),
         ([[1.7e9, 1, 0]], "start of the recording"),
-        ([[t, n, 0.5] for t, n in np.ndindex(20, 2)], "traces and not spikes"),
     ],
 )
 def test_the_cause_is_named(tmp_path, rows, cause):

@@ -1,15 +1,17 @@
 """The formats of recordings: one record each says how it is recognised and read.
 
-To add one, write a file that holds its `Format`, and list that in `napari_gml.io.tables.EXPORTS`
-or in `napari_gml.io.movies.FORMATS`.
+To add one, write a file that holds its `Format`, and list that in `napari_gml.io.tables.EXPORTS`,
+`napari_gml.io.tables.TABLES` or `napari_gml.io.movies.FORMATS`.
 """
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from napari_gml._utils.text import listed
+from napari_gml._utils.text import counted, listed
 from napari_gml.errors import InputError
+from napari_gml.io.unread import refuse_placeholder
 from napari_gml.model.recording import Movie, Table
 from napari_gml.settings import RecordingSettings, Settings, all_options
 
@@ -21,17 +23,29 @@ _PIXEL_SETTINGS = {"rois", "grid", "grid_region", "detect", "cell_diameter"}
 _PIXEL_SETTINGS |= {"motion_correction", "camera_offset", "neuropil"}
 
 
+class DatasetNeeded(InputError):
+    """The file holds several recordings, and the setting ``dataset`` must name one of them."""
+
+    def __init__(self, message: str, choices: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.choices = choices
+
+
 @dataclass(frozen=True)
 class Format:
     """All that the rest of the package knows about a format."""
 
     name: str  # as in a sentence: "a TIFF movie", "suite2p's output"
     # Takes the path and the `RecordingSettings`; also ``neuropil=`` if that is among its settings.
+    # A table's reader sets ``origin`` to the place that it read, such as "F in Fall.mat".
     read: Callable[..., Movie | Table]
     suffixes: tuple[str, ...] = ()  # in lower case; none for a folder, or for a file of any name
-    # Looks inside a path that has one of the suffixes. It must be quick, and read no values.
+    # Looks inside a path that has one of the suffixes. It should be quick.
     has_marks: Callable[[Path, RecordingSettings], bool] | None = None
     settings: frozenset[str] = frozenset()
+    # The files that a table is read from, where that is more than the path itself.
+    files: Callable[[Path, RecordingSettings], list[Path]] | None = None
+    may_hold_movie: bool = False  # beside its traces; asking for ROIs then chooses the movie
 
     def recognises(self, path: Path, settings: RecordingSettings) -> bool:
         if self.suffixes and path.suffix.lower() not in self.suffixes:
@@ -45,25 +59,35 @@ def first_format(
     return next((each for each in formats if each.recognises(path, settings)), None)
 
 
-def format_of(path: Path, settings: RecordingSettings) -> tuple[Format, bool]:
+def format_of(
+    path: Path, settings: RecordingSettings, with_rois: bool = False
+) -> tuple[Format, bool]:
     """The format of a file or folder, and whether it is a movie.
 
     HDF5, MAT, Zarr and folders may hold either. A program's export is known by its own marks and
-    comes first, so that its footprints or waveforms are not taken for frames.
+    comes first, so that its footprints or waveforms are not taken for frames. Where a path holds
+    both, it is a movie ``with_rois``, that is if a source of ROIs is given.
     """
     from napari_gml.io import movies, tables
 
     if not path.exists():
         raise InputError(f"There is no file or folder {path}. Check the path.")
-    if export := tables.export_format(path, settings):
+    with suppress(OSError):  # the reader says what is wrong
+        refuse_placeholder(path)
+    export = tables.export_format(path, settings)
+    if export and not (with_rois and export.may_hold_movie and not settings.dataset):
         return export, False
     if movies.is_movie(path, settings):
         known = first_format(getattr(movies, "FORMATS", ()), path, settings)
         return known or Format("a movie", movies.open_movie, settings=_MOVIE_SETTINGS), True
-    return tables.plain_format(path, settings), False
+    return export or tables.plain_format(path, settings), False
 
 
 _MOVIE_SETTINGS = PICKS | {"axes", "interleaved", "dataset"}
+
+
+def asks_for_rois(settings: Settings) -> bool:
+    return bool(settings.rois.rois or settings.rois.grid or settings.rois.detect)
 
 
 def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
@@ -71,10 +95,14 @@ def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
     from napari_gml.io import movies, tables
 
     path = Path(path)
-    found, is_movie = format_of(path, settings.recording)
+    found, is_movie = format_of(path, settings.recording, asks_for_rois(settings))
     recording: Movie | Table
     if is_movie:
         recording = movies.open_movie(path, settings.recording)
+        frames, height, width = recording.frames.shape
+        size = f"{counted(frames, 'frame')} of {height} × {width} pixels"
+        origin = recording.origin or f"Read {size} from {path.name} ({found.name})."
+        recording = replace(recording, origin=origin)
     else:
         recording = tables.read_as(found, path, settings.recording, settings.extraction.neuropil)
     return replace(recording, notes=recording.notes + _unused(found, recording, settings))
@@ -82,14 +110,15 @@ def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
 
 def _unused(found: Format, recording: Movie | Table, settings: Settings) -> tuple[str, ...]:
     groups = all_options()
-    unused, holds = set(_FORMAT_SETTINGS), "a movie"
+    unused, holds = set(_FORMAT_SETTINGS), ""
     if isinstance(recording, Table):
         unused, holds = unused | _PIXEL_SETTINGS, "traces"
         if recording.values is None or recording.values.dtype.kind == "b":
             unused |= {"scan_ms", *(o.name for o in groups["traces"] + groups["events"])}
             holds = "events"
         if recording.spikes is not None:
-            unused, holds = unused | {"fps"}, "spike times"
+            # A rate is used only for times that count samples, and is then the table's.
+            unused, holds = unused | (set() if recording.fps else {"fps"}), "spike times"
     if settings.rois.positions or settings.inference.stimuli or settings.inference.types:
         unused -= TEXT_SETTINGS  # those tables are read with them too
     given = settings.values()
@@ -101,7 +130,8 @@ def _unused(found: Format, recording: Movie | Table, settings: Settings) -> tupl
     ]
     if not flags:
         return ()
+    what = found.name if isinstance(recording, Movie) else f"{found.name}, with {holds}"
     return (
         f"{listed(flags)} {'has' if len(flags) == 1 else 'have'} no effect on "
-        f"{Path(recording.source).name}, which holds {holds} ({found.name}).",
+        f"{Path(recording.source).name} ({what}).",
     )

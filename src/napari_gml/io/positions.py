@@ -15,8 +15,8 @@ from napari_gml._utils.text import natural_key, quoted
 from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
 from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
-from napari_gml.io.tables.limits import check_cells
 from napari_gml.io.tables.records import as_whole_numbers
+from napari_gml.io.tables.refusals import check_cells
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
 

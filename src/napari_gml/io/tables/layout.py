@@ -1,4 +1,4 @@
-"""Read a sheet of traces or events, with its cells in rows or in columns."""
+"""A plain sheet of traces or events, with its cells in rows or in columns."""
 
 import re
 from dataclasses import replace
@@ -7,13 +7,20 @@ import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.text import quoted
-from napari_gml.io.tables.body import Body, find_body
-from napari_gml.io.tables.header import is_id_header
-from napari_gml.io.tables.limits import check_values
+from napari_gml.io.tables.body import Body, find_body, is_id_header
 from napari_gml.io.tables.numbers import decimal_mark, read_numbers, to_number
+from napari_gml.io.tables.refusals import check_values
 from napari_gml.io.tables.series import cells_in_rows, table_from_series
 from napari_gml.io.tables.sheet import Sheet, plain
-from napari_gml.io.tables.timing import clock_seconds, counts_up, is_counter, is_time, ticks_evenly
+from napari_gml.io.tables.sources import sheet_format
+from napari_gml.io.tables.timing import (
+    counts_up,
+    frame_clock,
+    is_counter,
+    is_time,
+    mentions_time,
+    ticks_evenly,
+)
 from napari_gml.model.recording import Table
 from napari_gml.settings import RecordingSettings
 
@@ -29,7 +36,7 @@ def table_from_sheet(sheet: Sheet, settings: RecordingSettings) -> Table:
     table = table_from_series(series, names, sheet.name, settings)
     if not in_rows and table.fps is None:
         doubts += _empty_rows(sheet, grid.body.rows)
-    return replace(table, notes=(*sheet.notes, *grid.body.notes, *doubts, *left_out, *table.notes))
+    return replace(table, notes=(*grid.body.notes, *doubts, *left_out, *table.notes))
 
 
 def _empty_rows(sheet: Sheet, rows: list[int]) -> tuple[str, ...]:
@@ -69,7 +76,7 @@ class _Grid:
         if self._frame_labels().sum() > max(columns / 2, 2):
             return True, ()
         top_is_names = np.isnan(self.top_numbers).sum() > max(len(self.top) / 2, 1)
-        if self.side in self.body.wordy and clock_seconds(self._column(self.side)) is None:
+        if self.side in self.body.wordy and frame_clock(self._column(self.side)) is None:
             return not top_is_names or (columns > rows and not is_time(self.corner)), ()
         if top_is_names:
             return False, ()
@@ -82,14 +89,18 @@ class _Grid:
         top = (
             self.top_numbers[0 if self.corner.isdecimal() else 1 :] if self.top else self.matrix[0]
         )
-        return cells_in_rows(top, self.matrix[:, 0], self.sheet.name, settings)
+        return cells_in_rows(self.matrix, self.sheet.name, settings, top)
 
     def by_columns(self) -> _Series:
         header, series = self.body.header, self.matrix
         names, left_out = self.top or [""] * series.shape[1], []
         for column in self.body.wordy:
             name = header[column] if header and column < len(header) else ""
-            times = clock_seconds(self._column(column)) if is_time(name) or not name else None
+            times = (
+                frame_clock(self._column(column))
+                if mentions_time(name) or is_time(name) or not name
+                else None
+            )
             if times is not None:
                 series, names = np.c_[times, series], ["time_s", *names]
             elif plain(name) != "label":  # ImageJ's name of the frame
@@ -132,4 +143,7 @@ class _Grid:
         return np.array([bool(_FRAME_LABEL.fullmatch(plain(name))) for name in self.top], bool)
 
     def _column(self, column: int) -> list[str]:
-        return ["".join(self.sheet.cells(row, column + 1)[column:]) for row in self.body.rows]
+        return self.sheet.column(self.body.rows, column)
+
+
+FORMAT = sheet_format("a plain table", table_from_sheet, uses={"cells_in", "dataset", "channel"})

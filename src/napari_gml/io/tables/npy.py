@@ -1,6 +1,7 @@
 """NumPy's .npy files, with the header checked before anything is allocated."""
 
 import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -9,7 +10,7 @@ from numpy.lib import format as npy_format
 
 from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
-from napari_gml.io.tables.limits import check_values
+from napari_gml.io.tables.refusals import check_values
 
 
 def read_header(file: BinaryIO, name: str) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -25,17 +26,40 @@ def read_header(file: BinaryIO, name: str) -> tuple[tuple[int, ...], bool, np.dt
 def read_npy(path: Path) -> Array:
     """An array of plain numbers."""
     with path.open("rb") as file:
-        shape, fortran, dtype = read_header(file, path.name)
-        if dtype.kind not in "biuf" or min(shape, default=0) < 0:
-            raise InputError(
-                f"{path.name} holds no plain numbers (type {dtype}), and pickled objects are not "
-                "read. Save a matrix of frames × cells, or give the whole suite2p folder."
-            )
+        shape, fortran, dtype = _checked_header(file, path)
         check_values(path.name, math.prod(shape[:1]), math.prod(shape[1:]))
-        declared, found = math.prod(shape), (path.stat().st_size - file.tell()) // dtype.itemsize
-        if found < declared:
-            raise InputError(
-                f"{path.name} is cut off: it declares {declared:,} values, and {found:,} were "
-                "found. Copy or save it again."
-            )
-        return np.fromfile(file, dtype, declared).reshape(shape, order="F" if fortran else "C")
+        values = np.fromfile(file, dtype, math.prod(shape))
+    return values.reshape(shape, order="F" if fortran else "C")
+
+
+def npy_layout(path: Path) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    with path.open("rb") as file:
+        shape, _, dtype = _checked_header(file, path)
+    return shape, dtype
+
+
+def npy_rows(path: Path, rows: Iterable[int]) -> Iterator[Array]:
+    """Some rows of a matrix, without the rest of it in memory."""
+    with path.open("rb") as file:
+        shape, fortran, dtype = _checked_header(file, path)
+        start, whole = file.tell(), read_npy(path) if fortran else None
+        for row in rows:
+            file.seek(start + int(row) * shape[1] * dtype.itemsize)
+            yield np.fromfile(file, dtype, shape[1]) if whole is None else whole[row]
+
+
+def _checked_header(file: BinaryIO, path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    shape, fortran, dtype = read_header(file, path.name)
+    if dtype.kind not in "biuf" or min(shape, default=0) < 0:
+        raise InputError(
+            f"{path.name} holds no plain numbers (type {dtype}), and pickled objects are not "
+            "read. Save a matrix of frames × cells, or give the whole suite2p folder."
+        )
+    declared, found = math.prod(shape), (path.stat().st_size - file.tell()) // dtype.itemsize
+    if found < declared:
+        check_values(path.name, math.prod(shape[:1]), math.prod(shape[1:]))
+        raise InputError(
+            f"{path.name} is cut off: it declares {declared:,} values, and {found:,} were "
+            "found. Copy or save it again."
+        )
+    return shape, fortran, dtype

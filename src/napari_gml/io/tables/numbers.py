@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_gml._utils.arrays import Floats
 from napari_gml.errors import InputError
+from napari_gml.io.tables.refusals import check_values
 from napari_gml.io.tables.sheet import Sheet
 
 _MISSING = {"", "nan", "na", "n/a", "n.a.", "null", "none", "-", "--", "–", "—", ".", "?"}
@@ -85,6 +86,22 @@ def not_a_number(place: str, column: str, cell: str) -> InputError:
         f"{place}, column {column}: '{cell[:60]}' is not a number. "
         "Correct or empty that cell, or check the decimal mark (--decimal)."
     )
+
+
+def no_value(place: str, column: str) -> InputError:
+    return InputError(
+        f"{place} has no value for '{column}' (it is empty or NaN). Fill it in, or remove the row."
+    )
+
+
+def parse_columns(sheet: Sheet, rows: list[int], columns: list[int], decimal: str) -> Floats:
+    """`read_numbers`, with the decimal mark that a sample of these cells shows."""
+    check_values(sheet.name, len(rows), len(columns))
+    shown = columns[:200]
+    spread = (sheet.cells(row, shown[-1] + 1) for row in rows[:: len(rows) // 500 + 1])
+    sample = [cells[column] for cells in spread for column in shown if column < len(cells)]
+    mark = decimal_mark(sample, decimal, sheet.name, sheet.delimiter)
+    return read_numbers(sheet, rows, columns, mark)
 
 
 def read_numbers(sheet: Sheet, rows: list[int], columns: list[int], mark: str) -> Floats:

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from napari_gml.errors import InputError
-from napari_gml.io.tables.limits import MAX_PICKLE_BYTES, check_bytes
 from napari_gml.io.tables.npy import read_header
+from napari_gml.io.tables.refusals import MAX_PICKLE_BYTES, check_bytes
 
 _ALLOWED = re.compile(
     r"numpy\.(ndarray|dtype)|numpy\._?core\.multiarray\.(_reconstruct|scalar)"
     r"|datetime\.(datetime|date|timedelta|timezone)|pathlib\.(_local\.)?(Pure)?(Posix|Windows)?Path"
-    r"|builtins\.(range|slice|set|complex)"
+    r"|(builtins|__builtin__)\.(range|slice|set|complex|bytes)|_codecs\.encode"
 )
 _NUMERIC_TYPE = re.compile(r"b1|[iu][1248]|f[248]")
 
@@ -73,11 +73,18 @@ def unpacked(value: Any) -> Any:
         return value
     try:
         if value.state is None:
-            return np.frombuffer(value.arguments[1], _dtype(value.arguments[0])).item()
+            return np.frombuffer(_bytes(value.arguments[1]), _dtype(value.arguments[0])).item()
         _, shape, dtype, fortran, data = value.state
-        return np.frombuffer(data, _dtype(dtype)).reshape(shape, order="F" if fortran else "C")
+        return np.frombuffer(_bytes(data), _dtype(dtype)).reshape(
+            shape, order="F" if fortran else "C"
+        )
     except (TypeError, ValueError, LookupError, AttributeError, OverflowError):
         return None
+
+
+def _bytes(data: Any) -> Any:
+    """NumPy before 1.17 pickled bytes as text to be encoded."""
+    return data.arguments[0].encode("latin1") if isinstance(data, _Record) else data
 
 
 def _dtype(record: _Record) -> np.dtype[Any]:

@@ -1,4 +1,4 @@
-"""Tables with a header and a record in each row: spikes, positions, known links, batch sheets."""
+"""Tables with a header and a record in each row: positions, stimuli, known links, batch sheets."""
 
 from __future__ import annotations
 
@@ -14,15 +14,19 @@ import numpy as np
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
-from napari_gml.io.tables.margins import (
-    MOST_TITLE_ROWS,
+from napari_gml.io.tables.numbers import decimal_mark, no_value, not_a_number, to_number
+from napari_gml.io.tables.sheet import (
+    MAX_TITLE_ROWS,
+    Sheet,
+    as_typed,
+    filled,
     is_summary_row,
     is_units_row,
-    with_time_unit,
+    plain,
+    too_wide,
 )
-from napari_gml.io.tables.numbers import decimal_mark, not_a_number, to_number
-from napari_gml.io.tables.sheet import Sheet, as_typed, filled, plain
 from napari_gml.io.tables.sources import read_sheets
+from napari_gml.io.tables.timing import with_time_unit
 from napari_gml.settings import RecordingSettings
 
 if TYPE_CHECKING:
@@ -44,13 +48,13 @@ def read_records(
     sheets = read_sheets(Path(path), settings.encoding)
     headers = [(sheet, *_header_row(sheet, expected)) for sheet in sheets]
     sheet, row, _ = max(headers, key=lambda found: found[2])
-    records = records_of(sheet, row, settings)
+    records = _records_of(sheet, row, settings)
     if records.empty:
         raise InputError(f"{sheet.name} has a header but no rows. Add them.")
     return records
 
 
-def records_of(sheet: Sheet, header_row: int, settings: RecordingSettings) -> pd.DataFrame:
+def _records_of(sheet: Sheet, header_row: int, settings: RecordingSettings) -> pd.DataFrame:
     """The rows below ``header_row``, without units, comments, totals and repeats of the header."""
     import pandas as pd
 
@@ -118,13 +122,6 @@ def as_whole_numbers(names: list[str]) -> list[str]:
     return [whole.get(name, "") for name in names]
 
 
-def too_wide(sheet: Sheet, row: int, width: int) -> InputError:
-    return InputError(
-        f"{sheet.place(row)} has more than the {width} columns of the rest of the table. "
-        "Remove the extra cells. With decimal commas, separate the columns by semicolons."
-    )
-
-
 def _rows_below(sheet: Sheet, header_row: int) -> dict[int, list[str]]:
     """The cells of each row by its line number, as many as the header has."""
     header = sheet.cells(header_row)
@@ -140,15 +137,12 @@ def _rows_below(sheet: Sheet, header_row: int) -> dict[int, list[str]]:
 
 
 def _no_value(records: pd.DataFrame, line: int, column: str) -> InputError:
-    return InputError(
-        f"{records.attrs['name']}, line {line} has no value for '{column}' (it is empty or NaN). "
-        "Fill it in, or remove the row."
-    )
+    return no_value(f"{records.attrs['name']}, line {line}", column)
 
 
 def _header_row(sheet: Sheet, expected: Collection[str]) -> tuple[int, int]:
     """The header's row, and how many of the expected names it has."""
-    rows = [sheet.cells(row) for row in range(min(len(sheet), MOST_TITLE_ROWS))]
+    rows = [sheet.cells(row) for row in range(min(len(sheet), MAX_TITLE_ROWS))]
     matches = [len({plain(cell) for cell in cells if cell} & set(expected)) for cells in rows]
     if max(matches):
         return matches.index(max(matches)), max(matches)

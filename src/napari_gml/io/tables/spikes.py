@@ -1,84 +1,171 @@
-"""Tables with a row for each spike: its time and its neuron."""
+"""From spike times, in any format, to a recording: their unit, their checks, and how they show."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from napari_gml._utils.arrays import Floats, Ints
-from napari_gml._utils.text import natural_key, quoted
+from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.text import counted, natural_key, quoted
 from napari_gml.errors import InputError
-from napari_gml.io.tables.limits import MAX_DURATION_S, check_cells
-from napari_gml.io.tables.margins import MOST_TITLE_ROWS
-from napari_gml.io.tables.numbers import is_number, to_number
-from napari_gml.io.tables.records import (
-    find_column,
-    parse_names,
-    parse_numbers,
-    records_of,
-)
-from napari_gml.io.tables.sheet import Sheet, plain
-from napari_gml.io.tables.timing import is_time, time_unit_s
+from napari_gml.io.tables.naming import check_distinct
+from napari_gml.io.tables.refusals import MAX_DURATION_S, check_cells, no_effect
+from napari_gml.io.tables.series import completed
+from napari_gml.io.tables.timing import is_counter, time_unit_s
 from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.settings import RecordingSettings
 
-_NEURON = ("neuron", "neuronid", "cell", "cellid", "unit", "unitid", "roi", "id")
-_AFTER_LAST_SPIKE_S = 1e-3  # the table does not say when the recording ended
+MIN_SPIKES = 20  # fewer values may rise, or be whole numbers, by chance
+_AFTER_LAST_SPIKE_S = 1e-3  # where the file does not say when the recording ended
+_MAX_STRAYS = 10
+_MIN_SILENCE_S = 600.0
 
 
-def spike_header(sheet: Sheet) -> int | None:
-    """The row of the header, if this is a table of spikes."""
-    for row in range(min(len(sheet), MOST_TITLE_ROWS)):
-        names = sheet.cells(row, 20)
-        neuron = [i for i, name in enumerate(names) if plain(name) in _NEURON]
-        if neuron and any(map(is_time, names)):
-            below = [sheet.cells(r, 20) for r in range(row + 1, min(row + 20, len(sheet)))]
-            ids = [cells[neuron[0]] for cells in below if len(cells) > neuron[0]]
-            is_one_trace = len(set(filter(_is_fraction, ids))) > 0.6 * len(ids)
-            return None if is_one_trace else row
+def spikes_table(
+    times_s: Floats,
+    cell_index: Ints,
+    cells: Cells,
+    source: str,
+    place: Callable[[int], str] | None = None,
+    duration_s: float = 0.0,
+) -> Table:
+    """Spikes in any order. ``place`` names the line of a spike, in a file that a user can mend.
+
+    There a spike at an impossible time is refused; elsewhere it is left out, with a note.
+    """
+    if not len(times_s):
+        raise InputError(f"{source} lists no spikes, so there are no events. Add them.")
+    check_cells(source, len(cells))
+    check_distinct(cells.ids, source)
+    order = np.argsort(times_s, kind="stable")
+    notes = []
+    outside = ~((times_s >= 0) & (times_s <= MAX_DURATION_S))
+    if outside.any():
+        first = int(np.argmax(outside))
+        problem = f"a spike at {times_s[first]:,.10g} s is outside 0 to {MAX_DURATION_S:,} s"
+        if place or outside.mean() > 0.1:
+            raise InputError(
+                f"{place(first) if place else source}: {problem}. Count time from the start of "
+                "the recording, and name its unit, as in time_s or time_ms."
+            )
+        notes.append(f"In {source}, {problem}. Left out: {counted(outside.sum(), 'such spike')}.")
+        order = order[~outside[order]]
+    start, stop = _without_strays(times_s[order])
+    if stop - start < len(order):
+        stray = int(order[stop] if stop < len(order) else order[0])
+        problem = (
+            f"a lone spike at {times_s[stray]:,.10g} s lies far from the others, which run from "
+            f"{times_s[order[start]]:,.1f} to {times_s[order[stop - 1]]:,.1f} s"
+        )
+        if place:
+            raise InputError(f"{place(stray)}: {problem}. Correct or remove it.")
+        strays = counted(len(order) - stop + start, "such spike")
+        notes.append(f"In {source}, {problem}. Left out: {strays}.")
+        order = order[start:stop]
+    last = float(times_s[order[-1]])
+    end = duration_s if last < duration_s < 2 * last else last + _AFTER_LAST_SPIKE_S
+    spikes = Spikes(times_s[order], cell_index[order].astype(np.intp), end)
+    return Table(cells, spikes=spikes, notes=(*notes, *_lookalikes(cells.ids)), origin=source)
+
+
+def trains_table(
+    trains: Sequence[Array], cells: Cells, source: str, name: str, settings: RecordingSettings
+) -> Table:
+    """A vector of times for each cell. ``name`` may state their unit."""
+    index = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+    times_s, fps, notes = in_seconds(np.concatenate(trains).astype(float), name, source, settings)
+    table = spikes_table(times_s, index, cells, source)
+    unused = no_effect(source, "spike times", channel=settings.channel)
+    return completed(replace(table, fps=fps), *notes, *unused)
+
+
+def in_seconds(
+    times: Floats, name: str, source: str, settings: RecordingSettings
+) -> tuple[Floats, float | None, tuple[str, ...]]:
+    """Spike times in seconds, the rate if they were counts of samples, and a note on a guess."""
+    if unit := time_unit_s(name):
+        return times * unit, None, ()
+    if not is_counter(name) and (len(times) < MIN_SPIKES or np.any(times % 1 > 0)):
+        what = f"'{name}' states no unit and was" if name else "The spike times were"
+        return times, None, (f"{what} read as seconds.",)
+    if settings.fps is None:
+        raise InputError(
+            f"The spike times of {source} are whole numbers with no unit. Say how many make a "
+            "second with --fps: the sampling rate or frame rate, or 1000 for milliseconds."
+        )
+    return times / settings.fps, settings.fps, ()
+
+
+def numbered(names: Sequence[str]) -> tuple[tuple[str, ...], Ints]:
+    """The distinct names, in the order in which people count, and the index of each name."""
+    ids = sorted(set(names), key=lambda name: (natural_key(name), name))
+    index_of = {name: index for index, name in enumerate(ids)}
+    return tuple(ids), np.fromiter(map(index_of.__getitem__, names), np.intp, len(names))
+
+
+def unpadded(values: Array) -> Array:
+    """A train without the NaN or zeros that fill a matrix up to its longest."""
+    used = np.flatnonzero(np.nan_to_num(values))
+    return values[: used[-1] + 1 if len(used) else 0]
+
+
+def are_trains(trains: Sequence[Array]) -> bool:
+    """Whether all these rise, at uneven steps: no trace does the first, and no clock the second."""
+    if not all(np.all(train[1:] >= train[:-1]) and not np.isnan(train).any() for train in trains):
+        return False
+    steps = [np.diff(train.astype(float)) for train in trains if len(train) > 3]
+    if sum(np.count_nonzero(step) for step in steps) < max(MIN_SPIKES, sum(map(len, steps)) / 2):
+        return False
+    return sum(step.std() > 0.3 * step.mean() for step in steps) > len(steps) / 2
+
+
+def matrix_trains(matrix: Array, settings: RecordingSettings) -> list[Array] | None:
+    """The rows or the columns of a matrix, if each holds a cell's spike times."""
+    ways = {"columns": matrix.T, "rows": matrix}
+    for way in sorted(ways, key=lambda way: len(ways[way])):
+        first = (unpadded(series) for series in ways[way][:5])
+        if settings.cells_in in (way, "auto") and all(np.all(t[1:] >= t[:-1]) for t in first):
+            trains = [unpadded(series) for series in ways[way]]
+            if are_trains(trains):
+                return trains
     return None
 
 
-def read_spikes(sheet: Sheet, header_row: int, settings: RecordingSettings) -> Table:
-    records = records_of(sheet, header_row, settings)
-    if records.empty:
-        raise InputError(f"{sheet.name} lists no spikes, so there are no events. Add them.")
-    time = min(filter(is_time, records.columns), key=lambda name: time_unit_s(name) is None)
-    unit = time_unit_s(time)
-    times_s = parse_numbers(records, time, required=True)[:, 0] * (unit or 1)
-    outside = (times_s < 0) | (times_s > MAX_DURATION_S)
-    if outside.any():
-        raise InputError(
-            f"{sheet.name}, line {records.index[outside][0]}: a spike at {times_s[outside][0]:g} s "
-            f"is outside 0 to {MAX_DURATION_S:,} s. Count time from the start of the recording, "
-            "and name the column time_s or time_ms."
-        )
-    names = parse_names(records, find_column(records, _NEURON) or "")
-    ids = sorted(set(names), key=lambda name: (natural_key(name), name))
-    check_cells(sheet.name, len(ids))
-    index_of = {name: index for index, name in enumerate(ids)}
-    cell_index = np.array([index_of[name] for name in names])
-    if records.shape[1] > 2:
-        _refuse_long_traces(times_s, cell_index, sheet.name)
-    order = np.argsort(times_s, kind="stable")
-    spikes = Spikes(times_s[order], cell_index[order], float(times_s.max()) + _AFTER_LAST_SPIKE_S)
-    no_unit = () if unit else (f"'{time}' states no unit and was read as seconds.",)
-    return Table(
-        Cells(tuple(ids)), spikes=spikes, notes=records.attrs["notes"] + no_unit + _lookalikes(ids)
-    )
+def time_and_id(pair: Array) -> tuple[int, int] | None:
+    """Which of two unnamed columns is the time and which the id, if they list spikes."""
+    if len(pair) < MIN_SPIKES or not np.isfinite(pair).all():
+        return None
+    for time, cell in ((0, 1), (1, 0)):
+        ids, index = np.unique(pair[:, cell], return_inverse=True)
+        if np.any(ids % 1) or ids[0] < 0 or len(ids) > 0.9 * len(pair):
+            continue
+        by_cell = pair[np.argsort(index, kind="stable"), time]
+        trains = np.split(by_cell, np.cumsum(np.bincount(index))[:-1])
+        # A trace of whole numbers beside a clock also splits into rising times.
+        is_sorted = np.all(pair[1:, time] >= pair[:-1, time])
+        if are_trains([pair[:, time]] if is_sorted else trains) and not _ticks(pair[:, time]):
+            return time, cell
+    return None
 
 
-def _is_fraction(cell: str) -> bool:
-    return is_number(cell) and (to_number(cell, ".") or to_number(cell, ",") or 0) % 1 > 0
+def _ticks(times: Array) -> bool:
+    steps = np.diff(times.astype(float))
+    return bool(np.mean(np.abs(steps - np.median(steps)) < 0.3 * np.median(steps)) > 0.7)
 
 
-def _refuse_long_traces(times_s: Floats, cell_index: Ints, name: str) -> None:
-    cells, moments = cell_index.max() + 1, len(np.unique(times_s))
-    if cells > 1 and moments >= 10 and cells * moments == len(times_s):
-        raise InputError(
-            f"{name} lists every cell at every time, so it holds traces and not spikes. "
-            "Pivot it to one column for each cell."
-        )
+def _without_strays(times_s: Floats) -> tuple[int, int]:
+    """The range of these sorted times that leaves out a few spikes beyond a long silence.
+
+    One mistyped time would make a recording of minutes last for days, nearly all of it empty.
+    """
+    count = len(times_s)
+    few = min(_MAX_STRAYS, count // MIN_SPIKES)
+    silence = max(2 * (times_s[count - 1 - few] - times_s[few]), _MIN_SILENCE_S)
+    breaks = np.flatnonzero(np.diff(times_s) > silence) + 1
+    return int(breaks[breaks <= few].max(initial=0)), int(breaks[breaks > few].min(initial=count))
 
 
-def _lookalikes(ids: list[str]) -> tuple[str, ...]:
+def _lookalikes(ids: Sequence[str]) -> tuple[str, ...]:
     folded = [name.casefold() for name in ids]
     if len(set(folded)) == len(ids):
         return ()

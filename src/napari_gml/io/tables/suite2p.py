@@ -1,5 +1,6 @@
-"""A folder of suite2p's output: the traces of its cells, their positions, and the mean image."""
+"""suite2p's output, as a folder or as Fall.mat: its cells' traces, their positions and an image."""
 
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,21 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Floats, Ints
 from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
-from napari_gml.io.tables.limits import check_cells
-from napari_gml.io.tables.npy import read_npy
+from napari_gml.io.formats import Format
+from napari_gml.io.tables.npy import npy_layout, npy_rows, read_npy
 from napari_gml.io.tables.pickles import read_pickled, unpacked
-from napari_gml.model.recording import Cells, SummaryImages, Table
+from napari_gml.io.tables.refusals import check_cells, check_values, choose, named, no_effect, pick
+from napari_gml.io.tables.series import accepted_cells, completed, float_type, traces_table
+from napari_gml.io.tables.variables import Variables, array, number, open_variables
+from napari_gml.model.recording import Table
 from napari_gml.settings import RecordingSettings
 
 _FILES = ("F.npy", "iscell.npy", "stat.npy", "ops.npy")
+_OPTIONS = ("settings.npy", "reg_outputs.npy", "ops.npy")  # from 1.0 on, ops.npy may be absent
+_TRACES = ("F", "Fneu", "spks", "F_chan2", "Fneu_chan2")
+
+_Layouts = dict[str, tuple[tuple[int, ...], np.dtype[Any]]]
+_Rows = Callable[[str, Ints], Iterable[Array]]  # some rows of the matrix of this name
 
 
 def is_suite2p_file(path: Path) -> bool:
@@ -22,68 +31,127 @@ def is_suite2p_file(path: Path) -> bool:
     return path.name in _FILES and all((path.parent / name).is_file() for name in _FILES[:2])
 
 
-def read_suite2p(folder: Path, settings: RecordingSettings, neuropil: float) -> Table:
-    folder = _plane(folder, settings.plane)
-    traces = read_npy(folder / "F.npy")
-    if traces.ndim != 2 or traces.size == 0:
-        raise _mismatch(folder, "F.npy")
-    kept = _classified_cells(folder, len(traces))
-    check_cells(folder.name, len(kept))
-    values = traces[kept].astype(float)
-    if neuropil:
-        surround = read_npy(folder / "Fneu.npy")
-        if surround.shape != traces.shape:
-            raise _mismatch(folder, "Fneu.npy")
-        values -= neuropil * surround[kept]
-    options = _options(folder)
-    fps = _number(options.get("fs"))
-    notes = [f"{folder.name} has no {name}." for name in _FILES if not (folder / name).is_file()]
-    if len(kept) < len(traces):
-        notes.append(f"Of suite2p's {len(traces)} ROIs, the {len(kept)} marked as cells were read.")
-    return Table(
-        Cells(tuple(str(index) for index in kept), _positions(folder, len(traces), kept)),
-        values.T,
-        fps=fps if 0.01 <= fps <= 1e5 else None,
-        summary=_summary(options),
-        notes=tuple(notes),
+def _planes(path: Path) -> list[Path]:
+    if is_suite2p_file(path):
+        return [path.parent]
+    if (path / "F.npy").is_file():
+        return [path]
+    found = (
+        [*path.glob("plane*/F.npy"), *path.glob("suite2p/plane*/F.npy")] if path.is_dir() else []
+    )
+    return sorted((file.parent for file in found), key=lambda plane: natural_key(plane.name))
+
+
+def _plane(path: Path, settings: RecordingSettings) -> Path:
+    planes = _planes(path)
+    if planes[0] in (path, path.parent):
+        return planes[0]
+    return planes[pick(path.name, "plane", [plane.name for plane in planes], settings.plane)]
+
+
+def _read_folder(path: Path, settings: RecordingSettings, neuropil: float) -> Table:
+    folder = _plane(path, settings)
+    files = {name: file for name in _TRACES if (file := folder / f"{name}.npy").is_file()}
+    names = _names(list(files), folder.name, settings, neuropil)
+    layouts = {name: npy_layout(files[name]) for name in names}
+    marks = read_npy(folder / "iscell.npy") if (folder / "iscell.npy").is_file() else None
+    table, kept = _traces(
+        layouts,
+        lambda name, rows: npy_rows(files[name], rows),
+        marks,
+        folder.name,
+        settings,
+        neuropil,
+    )
+    options: dict[str, Any] = {}
+    for file in (folder.parent / _OPTIONS[0], *(folder / name for name in _OPTIONS)):
+        items = read_pickled(file) if file.is_file() else []
+        options |= items[0] if items and isinstance(items[0], dict) else {}
+    absent = [name for name in _FILES[: 3 if options else 4] if not (folder / name).is_file()]
+    notes = [f"{folder.name} has no {name}." for name in absent]
+    if folder in (path, path.parent):
+        notes += no_effect(folder.name, "one plane", plane=settings.plane)
+    positions = _positions(folder, layouts[names[0]][0][0], kept)
+    image = _array(options.get("meanImg"), 2)  # suite2p's maximum is filtered and cropped
+    return completed(
+        table, *notes, fps=_number(options.get("fs")), positions=positions, image=image
     )
 
 
-def _plane(folder: Path, wanted: int | None) -> Path:
-    if (folder / "F.npy").is_file():
-        return folder
-    found = [*folder.glob("plane*/F.npy"), *folder.glob("suite2p/plane*/F.npy")]
-    planes = sorted((file.parent for file in found), key=lambda path: natural_key(path.name))
-    if not planes:
-        raise InputError(
-            f"The folder {folder} holds neither a movie nor suite2p's F.npy. "
-            "Give a file, or a folder with one of those."
+def _read_mat(path: Path, settings: RecordingSettings, neuropil: float) -> Table:
+    with open_variables(path, only=("stat", "ops")) as variables:
+        present = [name for name in _TRACES if name in variables and variables[name].size]
+        matrices = {
+            name: variables[name].load() for name in _names(present, path.name, settings, neuropil)
+        }
+        table, kept = _traces(
+            {name: (matrix.shape, matrix.dtype) for name, matrix in matrices.items()},
+            lambda name, rows: (matrices[name][row] for row in rows),
+            array(variables, "iscell"),
+            path.name,
+            settings,
+            neuropil,
         )
-    if (wanted is None and len(planes) > 1) or (wanted or 1) > len(planes):
-        raise InputError(
-            f"{folder.name} holds {len(planes)} of suite2p's planes. "
-            f"Choose one with --plane, from 1 (plane0) to {len(planes)}."
+        centres = _mat_positions(variables, variables["F"].shape[0])
+        positions, image = (
+            None if centres is None else centres[kept],
+            array(variables, "ops/meanImg"),
         )
-    return planes[(wanted or 1) - 1]
+        return completed(table, fps=number(variables, "ops/fs"), positions=positions, image=image)
 
 
-def _mismatch(folder: Path, name: str) -> InputError:
+def _names(
+    present: list[str], source: str, settings: RecordingSettings, neuropil: float
+) -> list[str]:
+    """The traces to read, and then their neuropil if that is to be subtracted."""
+    channels = [name for name in ("F", "F_chan2") if name in present]
+    default = channels[pick(source, "channel", channels, settings.channel or 1)]
+    name = choose(source, "kind of trace", present, settings.dataset, [default])
+    if not neuropil or name not in channels:
+        return [name]
+    if (surround := name.replace("F", "Fneu")) not in present:
+        raise InputError(f"{source} has no {surround} to subtract. Leave out --neuropil.")
+    return [name, surround]
+
+
+def _traces(
+    layouts: _Layouts,
+    rows: _Rows,
+    marks: Array | None,
+    source: str,
+    settings: RecordingSettings,
+    neuropil: float,
+) -> tuple[Table, Ints]:
+    """The ROIs that are cells, a row at a time, so that the others take no memory."""
+    (name, (shape, dtype)), *surround = layouts.items()
+    for each, (found, _) in layouts.items():
+        if len(found) != 2 or found != shape or not all(found):
+            raise _mismatch(source, each)
+    marks = np.ones(shape[0]) if marks is None else marks
+    if marks.shape[:1] != shape[:1] or not marks.size:
+        raise _mismatch(source, "iscell")
+    ids = [str(roi) for roi in range(shape[0])]
+    kept, notes = accepted_cells(marks.reshape(shape[0], -1)[:, 0] != 0, ids, source, "suite2p")
+    check_cells(source, len(kept))
+    check_values(source, shape[1], len(kept))
+    values = np.empty((len(kept), shape[1]), float_type(dtype, len(kept) * shape[1]))
+    for trace, stored in zip(values, rows(name, kept), strict=True):
+        trace[:] = stored
+    if surround:
+        for trace, stored in zip(values, rows(surround[0][0], kept), strict=True):
+            trace -= neuropil * stored
+        name += f" − {neuropil:g} × {surround[0][0]}"
+    else:
+        notes += no_effect(f"{name} in {source}", "no raw traces", neuropil=neuropil)
+    table = traces_table(values.T, [ids[roi] for roi in kept], f"{name} in {source}", settings)
+    return completed(table, *notes), kept
+
+
+def _mismatch(source: str, name: str) -> InputError:
     return InputError(
-        f"In {folder.name}, {name} does not hold one entry for each ROI. "
+        f"In {source}, {name} does not hold one entry for each ROI. "
         "Keep the files of one suite2p run together, or run it again."
     )
-
-
-def _classified_cells(folder: Path, count: int) -> Ints:
-    if not (folder / "iscell.npy").is_file():
-        return np.arange(count)
-    marks = read_npy(folder / "iscell.npy")
-    if marks.shape[:1] != (count,) or marks.size == 0:
-        raise _mismatch(folder, "iscell.npy")
-    kept = np.flatnonzero(marks.reshape(count, -1)[:, 0])
-    if not len(kept):
-        raise InputError(f"No ROI in {folder.name} is marked as a cell. Mark some in suite2p.")
-    return kept
 
 
 def _positions(folder: Path, count: int, kept: Ints) -> Floats | None:
@@ -91,11 +159,32 @@ def _positions(folder: Path, count: int, kept: Ints) -> Floats | None:
         return None
     rois = read_pickled(folder / "stat.npy")
     if len(rois) != count or not all(isinstance(roi, dict) for roi in rois):
-        raise _mismatch(folder, "stat.npy")
+        raise _mismatch(folder.name, "stat.npy")
     positions = np.array([_centre(rois[index]) for index in kept])
     if not np.isfinite(positions).all():
-        raise _mismatch(folder, "stat.npy")
+        raise _mismatch(folder.name, "stat.npy")
     return positions
+
+
+def _mat_positions(variables: Variables, count: int) -> Floats | None:
+    def of_each(field: str) -> list[Array] | None:
+        found = variables.get(f"stat/{field}")
+        return (
+            found.load() if found and found.kind == "vectors" and found.shape[0] == count else None
+        )
+
+    if (centres := of_each("med")) and all(len(centre) == 2 for centre in centres):
+        return np.array(centres, float)
+    y, x = of_each("ypix"), of_each("xpix")
+    return np.array([list(map(np.median, y)), list(map(np.median, x))]).T if y and x else None
+
+
+def _is_mat(path: Path, settings: RecordingSettings) -> bool:
+    with open_variables(path, only=()) as variables:
+        if "F" not in variables or "iscell" not in variables or variables["F"].kind != "numbers":
+            return False
+        fits = variables["F"].shape[:1] == variables["iscell"].shape[:1]
+    return fits and (not settings.dataset or bool(named(_TRACES, settings.dataset)))
 
 
 def _centre(roi: dict[str, Any]) -> list[float]:
@@ -105,17 +194,6 @@ def _centre(roi: dict[str, Any]) -> list[float]:
         return [_number(value) for value in stated] if len(stated) == 2 else [np.nan, np.nan]
     pixels = [_array(roi.get(axis), 1) for axis in ("ypix", "xpix")]
     return [np.nan if axis is None else float(np.median(axis)) for axis in pixels]
-
-
-def _options(folder: Path) -> dict[str, Any]:
-    items = read_pickled(folder / "ops.npy") if (folder / "ops.npy").is_file() else []
-    return items[0] if items and isinstance(items[0], dict) else {}
-
-
-def _summary(options: dict[str, Any]) -> SummaryImages | None:
-    """suite2p's own maximum is filtered and cropped, so the mean stands in for it."""
-    mean = _array(options.get("meanImg"), 2)
-    return None if mean is None else SummaryImages(mean.astype("f4"), mean.astype("f4"))
 
 
 def _number(value: Any) -> float:
@@ -129,3 +207,15 @@ def _array(value: Any, dimensions: int) -> Array | None:
     return (
         value if isinstance(value, np.ndarray) and value.ndim == dimensions and value.size else None
     )
+
+
+_USES = frozenset({"channel", "dataset", "neuropil"})
+FOLDER_FORMAT = Format(
+    "suite2p's output",
+    _read_folder,
+    has_marks=lambda path, _: bool(_planes(path)),
+    settings=_USES | {"plane"},
+    files=lambda path, settings: sorted(_plane(path, settings).glob("*.npy")),
+    may_hold_movie=True,
+)
+MAT_FORMAT = Format("suite2p's Fall.mat", _read_mat, (".mat",), _is_mat, _USES)

@@ -1,120 +1,345 @@
-"""Files of named arrays: MATLAB's formats 5 and 7.3, and HDF5."""
+"""Files of named arrays as one flat listing: MATLAB 5 and 7.3, HDF5, NumPy's .npz, and Zarr.
+
+A struct's fields and a group's members are named by their path, such as ``data/F``. Values are
+read only when asked for, and only after their declared size is checked.
+"""
 
 import math
-import warnings
-from collections.abc import Callable
-from dataclasses import replace
+import zipfile
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from napari_gml._utils.arrays import Array, Floats
+from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError, import_extra
-from napari_gml.io.tables.limits import check_values
-from napari_gml.io.tables.series import table_from_matrix
+from napari_gml.io.tables.npy import read_header
+from napari_gml.io.tables.refusals import check_values, parsing, unwritten
 from napari_gml.io.tables.sheet import plain
-from napari_gml.io.tables.sources import choose
-from napari_gml.io.tables.timing import is_time, ticks_evenly
-from napari_gml.model.recording import Table
-from napari_gml.settings import RecordingSettings
+
+RATE_NAMES = {"fps", "fs", "fr", "framerate", "framerates", "frameratehz", "rate", "imagingrate"}
+RATE_NAMES |= {"samplingrate", "samplerate", "samplingfrequency", "framespersecond"}
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
-_RATE_NAMES = {"fps", "fs", "framerate", "samplingrate", "rate"}
 _MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
+_MAX_DEPTH = 12
+_MAX_ITEMS = 500_000  # references may form a cycle
+_MAX_LISTED = 100  # the matrices of a cell array that are offered one by one
+_SURELY_WRITTEN = 10**7  # values; a smaller array is cheap to read, and may rightly be all zero
 
-_Shapes = dict[str, tuple[int, ...]]
+
+@dataclass(frozen=True)
+class Variable:
+    """Numbers load as an array, vectors as a list of arrays, and text as a list of strings."""
+
+    shape: tuple[int, ...]
+    load: Callable[[], Any]
+    kind: Literal["numbers", "vectors", "text", "object"] = "numbers"
+    part: Callable[[int], Any] | None = None  # reads one item along the first axis
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The shape, without axes of one."""
+        return tuple(side for side in self.shape if side != 1)
+
+
+Variables = dict[str, Variable]
+_Node = Variable | dict[str, Any] | list[Any]  # a value, a struct or a cell array
+_OBJECT = Variable((1,), lambda: None, "object")
 
 
 def is_hdf5(path: Path) -> bool:
     """MATLAB's 7.3 is HDF5 behind a header of 512 bytes."""
+    if not path.is_file():
+        return False
     with path.open("rb") as file:
         head = file.read(520)
     return _HDF5_MARK in (head[:8], head[512:])
 
 
-def read_variables(path: Path, settings: RecordingSettings) -> Table:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about variables that are not read
-            return _read_hdf5(path, settings) if is_hdf5(path) else _read_mat5(path, settings)
-    except InputError:
-        raise
-    except Exception as error:  # both libraries pass on whatever damaged bytes raise
-        raise InputError(
-            f"{path.name} is damaged, or is no MATLAB or HDF5 file ({error}). Save it again."
-        ) from error
+def is_mat(path: Path) -> bool:
+    return path.suffix.lower() == ".mat" and path.is_file()
 
 
-def _read_mat5(path: Path, settings: RecordingSettings) -> Table:
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[Any]:
+    h5py = import_extra("h5py", "hdf5", "Reading HDF5, NWB and MATLAB 7.3")
+    with parsing(path, "MATLAB or HDF5 file"), h5py.File(path, "r") as file:
+        yield file
+
+
+@contextmanager
+def open_variables(path: Path, only: Collection[str] | None = None) -> Iterator[Variables]:
+    """The variables of a file; ``only`` names the structs and groups that are worth opening."""
+    if is_hdf5(path):
+        with open_hdf5(path) as file:
+            yield dict(_flat(_Hdf5(path.name, file).group(file, 0, only), ""))
+    elif path.is_dir():
+        with parsing(path, "Zarr store"):
+            yield dict(_zarr(path))
+    elif path.suffix.lower() == ".npz":
+        with parsing(path, "NumPy archive"), zipfile.ZipFile(path) as archive:
+            yield dict(_npz(archive, path.name))
+    else:
+        with parsing(path, "MATLAB or HDF5 file"):
+            yield dict(_flat(_mat5(path, only), ""))
+
+
+def number(variables: Variables, *names: str) -> float | None:
+    """The value of the first of these that is a single number."""
+    found = (variables[name] for name in names if name in variables)
+    return next(
+        (float(v.load().item()) for v in found if v.kind == "numbers" and v.size == 1), None
+    )
+
+
+def array(variables: Variables, name: str) -> Array | None:
+    found = variables.get(name)
+    return found.load() if found and found.kind == "numbers" and found.size else None
+
+
+def split(name: str) -> tuple[str, str]:
+    """The path of a variable's group, with its slash, and the variable's own name."""
+    group, slash, leaf = name.rpartition("/")
+    return group + slash, leaf
+
+
+def as_text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def read_dataset(item: Any, source: str) -> Array:
+    """An HDF5 dataset, unless it is huge, unwritten, or kept in other files."""
+    if item.external or item.is_virtual:
+        raise InputError(f"{source} only points to {item.name} in other files. Give those files.")
+    check_values(source, math.prod(item.shape[:1]), math.prod(item.shape[1:]))
+    if item.size > 1000 and not item.id.get_storage_size():
+        raise unwritten(source, item.shape)
+    is_large = item.size > _SURELY_WRITTEN and item.chunks
+    if is_large and item.id.get_num_chunks() * math.prod(item.chunks) < item.size / 2:
+        raise unwritten(source, item.shape)
+    return np.asarray(item[()])
+
+
+def _flat(node: _Node, name: str) -> Iterator[tuple[str, Variable]]:
+    if isinstance(node, Variable):
+        yield name, node
+    elif isinstance(node, dict):
+        for key, child in node.items():
+            yield from _flat(child, f"{name}/{key}" if name else key)
+    elif node and all(isinstance(item, dict) for item in node):  # a struct for each cell
+        yield from _flat({key: [item.get(key, _OBJECT) for item in node] for key in node[0]}, name)
+    elif (joined := _joined(node)) is not None:
+        yield name, joined
+    else:
+        yield from _flat({str(i): item for i, item in enumerate(node[:_MAX_LISTED], 1)}, name)
+
+
+def _joined(items: list[Any]) -> Variable | None:
+    """A cell array of words, numbers or vectors, as one variable."""
+    if not all(isinstance(item, Variable) for item in items):
+        return None
+    kinds = {item.kind for item in items if item.size}
+    if kinds == {"text"}:
+        return Variable(
+            (len(items),), lambda: ["".join(i.load()) if i.size else "" for i in items], "text"
+        )
+    if kinds != {"numbers"} or any(len(item.axes) > 1 for item in items if item.size):
+        return None
+
+    def load() -> list[Array]:
+        check_values("A cell array", sum(item.size for item in items), 1)
+        return [item.load().ravel() if item.size else np.zeros(0) for item in items]
+
+    if all(item.size == 1 for item in items):
+        return Variable((len(items),), lambda: np.concatenate(load()))
+    return Variable((len(items), max(item.size for item in items)), load, "vectors")
+
+
+def _cell_array(items: list[_Node], shape: tuple[int, ...]) -> _Node:
+    """One with several columns, such as a trial in each, is a list of its columns."""
+    if len(items) == 1:
+        return items[0]
+    rows = shape[0] if sum(side > 1 for side in shape) > 1 else 0
+    return [items[i : i + rows] for i in range(0, len(items), rows)] if rows else items
+
+
+def _dense(matrix: Any, source: str) -> Array:
+    check_values(source, *matrix.shape)
+    if math.prod(matrix.shape) > _SURELY_WRITTEN and matrix.nnz < min(matrix.shape):
+        raise unwritten(source, matrix.shape)
+    return matrix.astype("f4" if np.all(matrix.data == 1) else float).toarray()
+
+
+def _mat5(path: Path, only: Collection[str] | None) -> dict[str, _Node]:
     from scipy.io import loadmat, whosmat
 
-    def load(name: str) -> Array:
+    def load(name: str, shape: tuple[int, ...]) -> Array:
+        check_values(path.name, shape[0], math.prod(shape[1:]))
         value = loadmat(path, variable_names=[name])[name]
-        return value if isinstance(value, np.ndarray) else value.toarray()
+        return value if isinstance(value, np.ndarray) else _dense(value, path.name)
 
-    variables = whosmat(path)
-    shapes = {name: shape for name, shape, kind in variables if kind in _MATLAB_NUMBERS}
-    if not shapes and any(kind in ("struct", "cell") for _, _, kind in variables):
-        raise InputError(
-            f"{path.name} has no variable that is a table of numbers, and structs and cell arrays "
-            "are not read. Save a struct's fields with save(file, '-struct', name), or use -v7.3."
+    try:
+        listed = whosmat(path)
+    except TypeError:  # scipy cannot list a file that holds an object, such as a table
+        values = loadmat(path)
+        return {k: _mat5_node(v, path.name) for k, v in values.items() if not k.startswith("__")}
+    nodes: dict[str, _Node] = {}
+    for name, shape, kind in listed:
+        if name.startswith("__"):
+            continue
+        if kind in _MATLAB_NUMBERS:
+            nodes[name] = Variable(shape, partial(load, name, shape))
+        elif kind in ("struct", "cell", "char") and (only is None or name in only):
+            if kind != "char" and math.prod(shape) > _MAX_ITEMS:
+                raise unwritten(path.name, shape)
+            nodes[name] = _mat5_node(loadmat(path, variable_names=[name])[name], path.name)
+        else:
+            nodes[name] = _OBJECT
+    return nodes
+
+
+def _mat5_node(value: Any, source: str) -> _Node:
+    if hasattr(value, "toarray"):
+        return Variable(value.shape, partial(_dense, value, source))
+    if type(value) is not np.ndarray:  # scipy has classes for functions and objects
+        return _OBJECT
+    if value.dtype.kind in "biuf":
+        return Variable(value.shape, lambda: value)
+    if value.dtype.kind == "U":
+        return Variable(value.shape, lambda: [text.strip() for text in value.ravel()], "text")
+    items = value.ravel("F")
+    if fields := value.dtype.names:
+        return _cell_array(
+            [{f: _mat5_node(item[f], source) for f in fields} for item in items], value.shape
         )
-    return _table(path.name, shapes, load, settings)
+    if value.dtype.kind == "O":
+        return _cell_array([_mat5_node(item, source) for item in items], value.shape)
+    return _OBJECT
 
 
-def _read_hdf5(path: Path, settings: RecordingSettings) -> Table:
-    h5py = import_extra("h5py", "hdf5", "Reading MATLAB 7.3 and HDF5 files")
-    shapes: _Shapes = {}
+class _Hdf5:
+    """A walk through a file. MATLAB stores axes backwards, and cell arrays as references."""
 
-    def visit(name: str, item: Any) -> None:
-        if not isinstance(item, h5py.Dataset) or name.startswith("#") or item.shape is None:
-            return
-        elsewhere = item.external or item.is_virtual  # these would read other files
-        is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
-        if item.dtype.kind in "biuf" and not elsewhere and not is_text:
-            shapes[name] = item.shape
+    def __init__(self, source: str, file: Any) -> None:
+        self.source, self.file, self.count = source, file, 0
 
-    def load(name: str) -> Array:
-        item = file[name]
-        if name.endswith("starting_time"):  # where NWB keeps the rate
-            return np.asarray(item.attrs.get("rate", np.nan))
-        return np.asarray(item[()]).T if "MATLAB_class" in item.attrs else np.asarray(item[()])
+    def group(
+        self, group: Any, depth: int, only: Collection[str] | None = None
+    ) -> dict[str, _Node]:
+        import h5py
 
-    with h5py.File(path, "r") as file:
-        file.visititems(visit)
-        return _table(path.name, shapes, load, settings)
+        nodes: dict[str, _Node] = {}
+        holders = [group]
+        for name in group:
+            if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
+                continue
+            item = group[name]
+            is_plain = isinstance(item, h5py.Dataset) and item.dtype.kind in "biuf"
+            is_wanted = is_plain or only is None or name in only
+            nodes[name] = self.node(item, depth + 1) if is_wanted else _OBJECT
+            holders += [item] * is_plain
+        for holder in holders:  # a rate is often an attribute
+            for key in (key for key in holder.attrs if plain(key) in RATE_NAMES):
+                if (value := np.asarray(holder.attrs[key])).dtype.kind in "iuf" and value.size == 1:
+                    nodes.setdefault(key, Variable((), partial(np.asarray, value)))
+        return nodes
+
+    def node(self, item: Any, depth: int) -> _Node:
+        import h5py
+
+        self.count += 1
+        if self.count > _MAX_ITEMS:
+            raise ValueError(f"it holds over {_MAX_ITEMS:,} items")
+        matlab = as_text(item.attrs.get("MATLAB_class", ""))
+        if depth > _MAX_DEPTH or "MATLAB_object_decode" in item.attrs:
+            return _OBJECT
+        if "MATLAB_sparse" in item.attrs:
+            shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
+            return Variable(shape, partial(self.sparse, item, shape))
+        if isinstance(item, h5py.Group):
+            return self.group(item, depth)
+        if not isinstance(item, h5py.Dataset) or item.shape is None:
+            return _OBJECT
+        read = partial(read_dataset, item, self.source)
+        if item.attrs.get("MATLAB_empty"):
+            return Variable((0,), partial(np.zeros, 0))
+        if matlab == "char":
+            return Variable((1,), lambda: ["".join(map(chr, read().ravel()))], "text")
+        if item.dtype.kind in "biuf":
+            if matlab:
+                return Variable(item.shape[::-1], lambda: read().T)
+            is_here = not (item.external or item.is_virtual)
+            return Variable(item.shape, read, part=item.__getitem__ if is_here else None)
+        if h5py.check_string_dtype(item.dtype):
+            return Variable(item.shape, lambda: list(map(as_text, read().ravel())), "text")
+        if item.dtype.names:
+            numeric = [field for field in item.dtype.names if item.dtype[field].kind in "biuf"]
+            return {f: Variable(item.shape, partial(lambda f: read()[f], f)) for f in numeric}
+        if item.size > _MAX_ITEMS:
+            return _OBJECT
+        if h5py.check_ref_dtype(item.dtype) is h5py.Reference:
+            cells = [self.node(self.file[r], depth + 1) if r else _OBJECT for r in read().ravel()]
+            return _cell_array(cells, item.shape[::-1])
+        if h5py.check_vlen_dtype(item.dtype) is not None:
+            return [_mat5_node(vector, self.source) for vector in read().ravel()]
+        return _OBJECT
+
+    def sparse(self, group: Any, shape: tuple[int, int]) -> Array:
+        from scipy.sparse import csc_array
+
+        parts = (
+            read_dataset(group[p], self.source) if p in group else [] for p in ("data", "ir", "jc")
+        )
+        matrix = csc_array(tuple(parts), shape)
+        matrix.check_format(full_check=True)
+        return _dense(matrix, self.source)
 
 
-def _table(
-    source: str, shapes: _Shapes, load: Callable[[str], Array], settings: RecordingSettings
-) -> Table:
-    """The one matrix of traces, with a frame rate or times that are stored beside it."""
-    present = [name for name, shape in shapes.items() if len(shape) <= 2 and math.prod(shape) > 1]
-    series = [name for name in present if not is_time(_leaf(name))]
-    matrices = [name for name in series if len(shapes[name]) == 2 and min(shapes[name]) > 1]
-    name = choose(source, "variable", present, matrices or series, settings.dataset)
-    check_values(source, shapes[name][0], math.prod(shapes[name][1:]))
-    beside = [other for other in shapes if other.rpartition("/")[0] == name.rpartition("/")[0]]
-    sizes = {other: math.prod(shapes[other]) for other in beside if other != name}
-    rates = [
-        float(load(other).item())
-        for other, size in sizes.items()
-        if size == 1 and plain(_leaf(other)) in {*_RATE_NAMES, "startingtime"}
-    ]
-    clocks = [other for other in sizes if is_time(_leaf(other)) and sizes[other] in shapes[name]]
-    clock = _clock(_leaf(clocks[0]), load(clocks[0])) if clocks else None
-    table = table_from_matrix(load(name), source, settings, clock)
-    rate = next((rate for rate in rates if 0.01 <= rate <= 1e5), None)
-    return replace(table, fps=table.fps or rate)
+def _npz(archive: zipfile.ZipFile, source: str) -> Iterator[tuple[str, Variable]]:
+    def load(member: str, shape: tuple[int, ...], as_words: bool) -> Any:
+        check_values(source, math.prod(shape[:1]), math.prod(shape[1:]))
+        with archive.open(member) as file:
+            values = np.lib.format.read_array(file, allow_pickle=False)
+        return list(map(as_text, values.ravel())) if as_words else values
+
+    for member in (name for name in archive.namelist() if name.endswith(".npy")):
+        with archive.open(member) as file:
+            shape, _, dtype = read_header(file, source)
+        if dtype.kind not in "biufSU":
+            yield member[:-4], _OBJECT
+        elif math.prod(shape) * dtype.itemsize > archive.getinfo(member).file_size:
+            raise unwritten(source, shape)
+        else:
+            words = dtype.kind in "SU"
+            yield (
+                member[:-4],
+                Variable(
+                    shape, partial(load, member, shape, words), "text" if words else "numbers"
+                ),
+            )
 
 
-def _leaf(name: str) -> str:
-    return name.rpartition("/")[2]
+def _zarr(path: Path) -> Iterator[tuple[str, Variable]]:
+    zarr = import_extra("zarr", "zarr", "Reading Zarr")
 
+    def load(item: Any) -> Array:
+        check_values(path.name, math.prod(item.shape[:1]), math.prod(item.shape[1:]))
+        if item.size > _SURELY_WRITTEN and item.nchunks_initialized < item.nchunks / 2:
+            raise unwritten(path.name, item.shape)
+        return np.asarray(item[...])
 
-def _clock(name: str, values: Array) -> tuple[str, Floats] | None:
-    times = values.ravel().astype(float)
-    return (name, times) if ticks_evenly(times) else None
+    root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
+    for name, item in [(path.stem, root)] if hasattr(root, "shape") else root.members(None):
+        if hasattr(item, "shape") and item.dtype.kind in "biuf":
+            yield name, Variable(item.shape, partial(load, item), part=item.__getitem__)

@@ -1,0 +1,224 @@
+"""Inscopix's cell sets and event sets (.isxd), and its exports of them as CSV."""
+
+import json
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_gml._utils.arrays import Floats
+from napari_gml.errors import InputError
+from napari_gml.io.formats import Format
+from napari_gml.io.tables.lists import as_events, listing
+from napari_gml.io.tables.numbers import is_number, parse_columns
+from napari_gml.io.tables.records import find_column, parse_names, parse_numbers, read_records
+from napari_gml.io.tables.refusals import check_values, parsing
+from napari_gml.io.tables.series import accepted_cells, centre_of, completed, traces_table
+from napari_gml.io.tables.sheet import Sheet, as_typed, plain
+from napari_gml.io.tables.sources import HEAD_ROWS, sheet_format
+from napari_gml.io.tables.spikes import numbered, spikes_table
+from napari_gml.model.recording import Cells, Table
+from napari_gml.settings import RecordingSettings
+
+_CELL_SET, _EVENT_SET = 1, 5  # the footer's "type"
+_MOVIES = (0, 4, 6)
+_REJECTED = 2  # 0 is accepted, 1 undecided
+_EVENT = np.dtype([("microseconds", "<u8"), ("cell", "<u8"), ("value", "<f4")])
+_MAX_FOOTER_BYTES = 10**8
+_STATUSES = {"accepted", "undecided", "rejected"}
+_CELL_NAME = re.compile(r"C[0-9]+")
+_UNIX_TIME_S = 1e8  # times from here on count from 1970
+
+
+def _footer(path: Path) -> tuple[dict[str, Any], int] | None:
+    """The JSON at the end of an .isxd file, and how many bytes of values come before it."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(max(size - 8, 0))
+        length = int.from_bytes(file.read(8), "little")
+        if not 0 < length <= min(size - 9, _MAX_FOOTER_BYTES):
+            return None
+        file.seek(size - 9 - length)
+        try:
+            footer = json.loads(file.read(length))
+        except (ValueError, RecursionError):
+            return None
+    return (footer, size - 9 - length) if isinstance(footer, dict) else None
+
+
+def _is_no_movie(path: Path, settings: RecordingSettings) -> bool:
+    found = _footer(path) if path.is_file() else None
+    return found is not None and found[0].get("type") not in _MOVIES
+
+
+def _read_isxd(path: Path, settings: RecordingSettings) -> Table:
+    footer, size = _footer(path) or ({}, 0)
+    with parsing(path, "Inscopix file"):
+        if footer.get("type") == _CELL_SET:
+            return _cell_set(path, footer, size, settings)
+        if footer.get("type") == _EVENT_SET and footer.get("fileType") == 1:
+            return _event_set(path, footer, size)
+    raise InputError(
+        f"{path.name} is an Inscopix file, but no movie, cell set or event set that can be read. "
+        "Give the cell set, or export its traces or events as CSV."
+    )
+
+
+def _seconds(ratio: dict[str, int]) -> float:
+    return ratio["num"] / ratio["den"]
+
+
+def _cell_set(path: Path, footer: dict[str, Any], size: int, settings: RecordingSettings) -> Table:
+    """Each cell is stored as its footprint and then its trace."""
+    timing, names = footer["timingInfo"], [str(name) for name in footer["CellNames"]]
+    shape = tuple(footer["spacingInfo"]["numPixels"][axis] for axis in "yx")
+    frames, pixels = timing["numTimes"], math.prod(shape)
+    check_values(path.name, frames, len(names))
+    if size != 4 * len(names) * (pixels + frames):
+        raise ValueError(f"{size:,} bytes do not hold {len(names)} cells of {frames:,} frames")
+    accepted = np.array(footer["CellStatuses"]) != _REJECTED
+    kept, notes = accepted_cells(accepted, names, path.name, "Inscopix")
+    values, centres = np.empty((len(kept), frames), "f4"), []
+    with path.open("rb") as file:
+        for row, cell in enumerate(kept):
+            file.seek(4 * int(cell) * (pixels + frames))
+            stored = np.fromfile(file, "<f4", pixels + frames)
+            centres.append(centre_of(stored[:pixels].reshape(shape)))
+            values[row] = stored[pixels:]
+    for lost in (*timing.get("dropped", ()), *timing.get("cropped", ()), *timing.get("blank", ())):
+        ends = [int(end) for end in re.findall(r"[0-9]+", str(lost))]  # 4, or "8 - 9"
+        values[:, ends[0] : ends[-1] + 1] = np.nan
+    if gaps := int(np.isnan(values).all(axis=0).sum()):
+        notes += (f"{gaps} of {frames} frames of {path.name} were dropped or cut; they are gaps.",)
+    table = traces_table(values.T, [names[cell] for cell in kept], path.name, settings)
+    return completed(table, *notes, fps=1 / _seconds(timing["period"]), positions=np.array(centres))
+
+
+def _event_set(path: Path, footer: dict[str, Any], size: int) -> Table:
+    events = np.fromfile(path, _EVENT, size // _EVENT.itemsize)
+    cells = Cells(tuple(map(str, footer["channel list"])))
+    start, end = (_seconds(time["secsSinceEpoch"]) for time in footer["global times"])
+    table = spikes_table(events["microseconds"] / 1e6, events["cell"], cells, path.name)
+    assert table.spikes is not None
+    whole = replace(table.spikes, duration_s=end - start)
+    return as_events(replace(table, spikes=whole), 1 / _seconds(footer["signalSteps"][0]))
+
+
+def _kind(sheet: Sheet) -> str | None:
+    """Which of the CSV exports this is."""
+    top, below = ([plain(c) for c in sheet.cells(min(row, len(sheet) - 1), 200)] for row in (0, 1))
+    if any(below[1:]) and set(below[1:]) - {""} <= _STATUSES:
+        return "traces"
+    if top[:3] == ["times", "cellname", "value"]:
+        return "events"
+    if top[:2] == ["name", "status"] and "centroidx" in top:
+        return "properties"
+    if top[0] == "times" and top[1:] and all(map(_CELL_NAME.fullmatch, sheet.cells(0, 200)[1:])):
+        values = [cell for row in range(1, len(sheet)) for cell in sheet.cells(row, 200)[1:]]
+        return "raster" if values.count("0") > 0.8 * len(values) else None
+    return None
+
+
+def _read_csv(sheet: Sheet, settings: RecordingSettings) -> Table:
+    kind = _kind(replace(sheet, lines=sheet.lines[:HEAD_ROWS]))
+    if kind == "properties":
+        raise InputError(
+            f"{sheet.name} holds the properties of Inscopix's cells, but no traces or events. Give "
+            "the file of those; this one is found beside it, or goes under --positions."
+        )
+    if kind == "events":
+        return _with_properties(_events(sheet, settings), sheet, settings)
+    names = [as_typed(name) for name in sheet.cells(0)[1:]]
+    while names and not names[-1]:
+        names.pop()
+    statuses = [plain(cell) for cell in sheet.cells(1)[1:]] + [""] * len(names)
+    accepted = np.array([status != "rejected" for status in statuses[: len(names)]])
+    kept, notes = accepted_cells(accepted, names, sheet.name, "Inscopix")
+    rows = [row for row in range(1, len(sheet)) if is_number(sheet.cells(row, 1)[0])]
+    if not rows:
+        raise InputError(f"{sheet.name} has a header but no frames. Export the table again.")
+    matrix = parse_columns(sheet, rows, [0, *(kept + 1).tolist()], settings.decimal)
+    values = matrix[:, 1:] if kind == "traces" else np.sign(np.abs(matrix[:, 1:]))
+    if kind == "raster" and np.count_nonzero(values) > 0.2 * values.size:
+        values = matrix[:, 1:]
+    ids, clock = [names[cell] for cell in kept], ("Time (s)", matrix[:, 0])
+    table = completed(traces_table(values, ids, sheet.name, settings, clock), *notes)
+    return _with_properties(table, sheet, settings)
+
+
+def _events(sheet: Sheet, settings: RecordingSettings) -> Table:
+    """Events lie on the frames of the movie, which is how they are analysed."""
+    found = listing(sheet, 0, settings.decimal)
+    if not found.rows:
+        raise InputError(
+            f"{sheet.name} lists no events. Detect them in Inscopix, and export again."
+        )
+    times, notes = found.times(0)[1], found.notes
+    if times.min() > _UNIX_TIME_S:
+        times = times - times.min()
+        notes += ("Its times count from 1970, so the first event was taken as time 0.",)
+    ids, index = numbered(found.names(1))
+    table = spikes_table(times, index, Cells(ids), sheet.name, found.place)
+    fps = settings.fps or _frame_rate(np.unique(times))
+    if fps is None:
+        raise InputError(
+            f"{sheet.name} lists events, but their times do not show the frame rate of the movie. "
+            "Give it with --fps."
+        )
+    return completed(as_events(table, fps), *notes)
+
+
+def _frame_rate(moments: Floats) -> float | None:
+    """The slowest rate on whose frames all these times lie, allowing for their rounding."""
+    steps = np.sort(np.diff(moments))
+    for frames in range(1, 21) if len(steps) > 1 else ():
+        period = steps[0] / frames
+        for part in np.array_split(steps, min(len(steps), 10)):  # short steps refine it for long
+            counts = np.round(part / period)
+            if np.abs(part / period - counts).max() > 0.15:
+                break
+            period = part.sum() / counts.sum()
+        else:
+            period = (moments[-1] - moments[0]) / np.round(steps / period).sum()
+            return float(f"{1 / period:.7g}") if 0.001 <= period <= 1 else None
+    return None
+
+
+def _properties_file(path: Path) -> Path | None:
+    names = (f"{path.stem}{mark}props.csv" for mark in "-_")
+    return next((file for name in names if (file := path.with_name(name)).is_file()), None)
+
+
+def _with_properties(table: Table, sheet: Sheet, settings: RecordingSettings) -> Table:
+    """The positions and statuses in NAME-props.csv, which Inscopix writes beside NAME.csv."""
+    path = _properties_file(sheet.path) if sheet.path else None
+    if path is None:
+        return table
+    records = read_records(path, settings, ("name", "status"))
+    name, status, y, x = (
+        find_column(records, [key]) for key in ("name", "status", "centroidy", "centroidx")
+    )
+    row_of = {cell: row for row, cell in enumerate(parse_names(records, name))} if name else {}
+    if not set(table.cells.ids) <= set(row_of) or not (status and y and x):
+        return completed(table, f"{path.name} does not place all of these cells, and was not read.")
+    assert table.values is not None
+    rows = np.array([row_of[cell] for cell in table.cells.ids])
+    accepted = records[status].str.lower().to_numpy()[rows] != "rejected"
+    kept, notes = accepted_cells(accepted, table.cells.ids, path.name, "Inscopix")
+    table = replace(
+        table,
+        cells=Cells(tuple(table.cells.ids[cell] for cell in kept)),
+        values=table.values[:, kept] if notes else table.values,
+        origin=f"{table.origin}, with positions from {path.name}",
+    )
+    return completed(table, *notes, positions=parse_numbers(records, y, x)[rows[kept]])
+
+
+ISXD_FORMAT = Format("an Inscopix cell set or event set", _read_isxd, (".isxd",), _is_no_movie)
+CSV_FORMAT = replace(
+    sheet_format("an Inscopix table", _read_csv, lambda head: _kind(head) is not None),
+    files=lambda path, _: list(filter(None, (path, _properties_file(path)))),
+)
