@@ -9,10 +9,10 @@ from typing import Any
 from napari_gml._utils.version import VERSION
 from napari_gml.batch.jobs import Job, Outcome
 from napari_gml.io.archive import load_analysis
-from napari_gml.io.formats import format_of
+from napari_gml.io.formats import asks_for_rois, format_of
 from napari_gml.io.movies import open_movie
 from napari_gml.io.swap import settle
-from napari_gml.io.tables.suite2p import is_suite2p_file
+from napari_gml.io.tables import files_of
 from napari_gml.report.folders import RESULT_FILES
 from napari_gml.report.manifest import read_manifest
 from napari_gml.report.ownership import PATH_SETTINGS, write_text
@@ -101,13 +101,11 @@ def _read(folder: Path) -> dict[str, Any]:
 
 def _recording_files(job: Job) -> list[Path]:
     path, settings = job.path, job.settings.recording
-    if format_of(path, settings)[1]:
+    if format_of(path, settings, asks_for_rois(job.settings))[1]:
         with closing(open_movie(path, settings)) as movie:
             parts = movie.frames.files
         return [file for part in parts for file in (sorted(part.rglob("*")) or [part])]
-    if path.is_dir() or is_suite2p_file(path):
-        return sorted((path if path.is_dir() else path.parent).rglob("*.npy"))
-    return [path]
+    return files_of(path, settings)
 
 
 def _checksum(value: Any) -> str:

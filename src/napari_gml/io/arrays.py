@@ -12,18 +12,18 @@ import pandas as pd
 from napari_gml._utils.arrays import Array, Floats
 from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
-from napari_gml.io.formats import Format, _unused, open_recording
+from napari_gml.io.formats import Format, open_recording, unused_settings
 from napari_gml.io.movies import as_movie
-from napari_gml.io.tables.limits import MAX_DURATION_S
+from napari_gml.io.tables.refusals import MAX_DURATION_S
 from napari_gml.io.tables.series import table_from_series
-from napari_gml.model.recording import Cells, Movie, Spikes, Table
+from napari_gml.io.tables.spikes import spikes_table
+from napari_gml.model.recording import Cells, Movie, Table
 from napari_gml.rois import RoiSet
 from napari_gml.rois.labels import label_rois
 from napari_gml.settings import RecordingSettings, Settings
 
 _NAME = "The array"
 _CELL_COLUMNS = ("neuron", "cell", "unit", "id")
-_AFTER_LAST_SPIKE_S = 1e-3  # as for a table, which does not say when the recording ended either
 _CHOICES = (
     "Give a file, a movie of frames × y × x, traces of frames × cells, or a list with each "
     "cell's spike times."
@@ -40,7 +40,7 @@ def recording_of(data: Any, settings: Settings, positions: Any = None) -> Movie 
         if isinstance(recording, Movie):
             uses = {"channel", "stage_position", "plane", "axes", "interleaved"}
         kind = Format("given from Python", _in_memory, settings=frozenset(uses))
-        unused = _unused(kind, replace(recording, source="the array"), settings)
+        unused = unused_settings(kind, replace(recording, source="the array"), settings)
         recording = replace(recording, notes=recording.notes + unused)
     return recording if positions is None else _placed(recording, positions)
 
@@ -125,7 +125,7 @@ def _from_frame(frame: pd.DataFrame, settings: RecordingSettings) -> Table:
 
 
 def _from_series(series: Floats, names: list[str], settings: RecordingSettings) -> Table:
-    table = table_from_series(series, names, _NAME, settings)
+    table = table_from_series(series, names, _NAME, replace(settings, dataset=None, channel=None))
     origin = f"Read {len(table.cells):,} cells × {len(series):,} frames from Python."
     return replace(table, origin=origin)
 
@@ -190,10 +190,8 @@ def _from_trains(ids: list[str], trains: list[Any]) -> Table:
     if not sum(map(len, seconds)):
         raise InputError(f"There are no spikes. {_CHOICES}")
     times, cells = np.concatenate(seconds), np.repeat(np.arange(len(ids)), [*map(len, seconds)])
-    order = np.argsort(times, kind="stable")
-    spikes = Spikes(times[order], cells[order], float(times.max()) + _AFTER_LAST_SPIKE_S)
     origin = f"Read {len(times):,} spike times of {len(ids):,} cells from Python, in seconds."
-    return Table(Cells(tuple(ids)), spikes=spikes, origin=origin)
+    return replace(spikes_table(times, cells, Cells(tuple(ids)), "the array"), origin=origin)
 
 
 def _placed(recording: Movie | Table, positions: Any) -> Table:

@@ -4,7 +4,23 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-ID_COLUMNS = ("id", "neuron", "neuronid", "cell", "cellid", "roi", "roiid", "unit", "name", "label")
+ID_COLUMNS = (
+    "id",
+    "neuron",
+    "neuronid",
+    "cell",
+    "cellid",
+    "roi",
+    "roiid",
+    "unit",
+    "unitid",
+    "cluster",
+    "clusterid",
+    "objectnumber",
+    "electrode",
+    "name",
+    "label",
+)
 
 
 def match_ids(names: Sequence[str], ids: Sequence[str]) -> dict[str, int]:

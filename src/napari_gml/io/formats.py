@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from napari_gml._utils.text import counted, listed
+from napari_gml._utils.text import listed
 from napari_gml.errors import InputError
 from napari_gml.io.unread import refuse_placeholder
 from napari_gml.model.recording import Movie, Table
@@ -75,15 +75,11 @@ def format_of(
     with suppress(OSError):  # the reader says what is wrong
         refuse_placeholder(path)
     export = tables.export_format(path, settings)
-    if export and not (with_rois and export.may_hold_movie and not settings.dataset):
+    if export and not (with_rois and export.may_hold_movie):
         return export, False
-    if movies.is_movie(path, settings):
-        known = first_format(getattr(movies, "FORMATS", ()), path, settings)
-        return known or Format("a movie", movies.open_movie, settings=_MOVIE_SETTINGS), True
+    if movie := first_format(movies.FORMATS, path, settings):
+        return movie, True
     return export or tables.plain_format(path, settings), False
-
-
-_MOVIE_SETTINGS = PICKS | {"axes", "interleaved", "dataset"}
 
 
 def asks_for_rois(settings: Settings) -> bool:
@@ -99,16 +95,13 @@ def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
     recording: Movie | Table
     if is_movie:
         recording = movies.open_movie(path, settings.recording)
-        frames, height, width = recording.frames.shape
-        size = f"{counted(frames, 'frame')} of {height} × {width} pixels"
-        origin = recording.origin or f"Read {size} from {path.name} ({found.name})."
-        recording = replace(recording, origin=origin)
     else:
         recording = tables.read_as(found, path, settings.recording, settings.extraction.neuropil)
-    return replace(recording, notes=recording.notes + _unused(found, recording, settings))
+    return replace(recording, notes=recording.notes + unused_settings(found, recording, settings))
 
 
-def _unused(found: Format, recording: Movie | Table, settings: Settings) -> tuple[str, ...]:
+def unused_settings(found: Format, recording: Movie | Table, settings: Settings) -> tuple[str, ...]:
+    """A note on the settings that were given but have no effect on this recording."""
     groups = all_options()
     unused, holds = set(_FORMAT_SETTINGS), ""
     if isinstance(recording, Table):

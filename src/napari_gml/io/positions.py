@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +14,7 @@ from napari_gml._utils.text import natural_key, quoted
 from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
 from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
-from napari_gml.io.tables.records import as_whole_numbers
+from napari_gml.io.tables.records import as_labels
 from napari_gml.io.tables.refusals import check_cells
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
@@ -23,7 +22,18 @@ from napari_gml.settings import RecordingSettings
 if TYPE_CHECKING:
     import pandas as pd
 
-_PIXELS = {axis: (f"{axis}px", axis, f"{axis}pixels", f"{axis}pixel", f"{axis}m") for axis in "yx"}
+_PIXELS = {
+    axis: (
+        f"{axis}px",
+        axis,
+        f"{axis}pixels",
+        f"{axis}pixel",
+        f"{axis}m",
+        f"centroid{axis}",
+        f"locationcenter{axis}",
+    )
+    for axis in "yx"
+}
 _MICRONS = {axis: (f"{axis}um",) for axis in "yx"}
 _MODULE = ("module", "stripe")
 
@@ -47,15 +57,19 @@ def with_positions(table: Table, path: str | Path, settings: RecordingSettings) 
             "List every cell of the recording, under the same id."
         )
     extra = {name: row for row, name in enumerate(names) if name not in found}
+    if status := find_column(records, ["status"]):  # Inscopix also lists its rejected cells
+        extra = {
+            n: row for n, row in extra.items() if records[status].iloc[row].lower() != "rejected"
+        }
     if extra and (table.values is None or table.values.dtype == np.bool_):
         table, row_of = _with_silent_cells(table, list(extra)), row_of | extra
     elif extra:
         notes.append(f"{source} lists cells with no trace, which are left out: {quoted([*extra])}.")
     rows = [row_of[name] for name in table.cells.ids]
-    cells = Cells(
-        table.cells.ids,
-        table.cells.positions_px if positions is None else positions[rows],
-        _modules(records, rows) or table.cells.modules,
+    cells = replace(
+        table.cells,
+        positions_px=table.cells.positions_px if positions is None else positions[rows],
+        modules=_modules(records, rows) or table.cells.modules,
     )
     return replace(table, cells=cells, notes=(*table.notes, *records.attrs["notes"], *notes))
 
@@ -107,23 +121,20 @@ def _count_from_zero(names: list[str], ids: tuple[str, ...]) -> bool:
 
 
 def _modules(records: pd.DataFrame, rows: list[int]) -> tuple[str, ...] | None:
-    """Left, LEFT and 'Left.' are one module, spelled as most rows spell it."""
-
-    def key(name: str) -> str:
-        return unicodedata.normalize("NFKC", name).casefold().rstrip(". ")
-
     column = find_column(records, _MODULE)
-    names = [] if column is None else as_whole_numbers(list(records[column].iloc[rows]))
-    spelling = {key(name): name for name, _ in reversed(Counter(names).most_common())}
-    return tuple(spelling[key(name)] for name in names) if any(names) else None
+    names = [] if column is None else as_labels(list(records[column].iloc[rows]))
+    return tuple(names) if any(names) else None
 
 
 def _with_silent_cells(table: Table, names: list[str]) -> Table:
     ids = [*table.cells.ids, *names]
+    sites = table.cells.electrodes and (*table.cells.electrodes, *[""] * len(names))
     if table.spikes is None:
         assert table.values is not None
         values = np.pad(table.values, ((0, 0), (0, len(names))))
-        return replace(table, cells=Cells(tuple(ids)), values=values)
+        return replace(table, cells=Cells(tuple(ids), electrodes=sites), values=values)
     order = sorted(range(len(ids)), key=lambda index: (natural_key(ids[index]), ids[index]))
     spikes = replace(table.spikes, cell_index=np.argsort(order)[table.spikes.cell_index])
-    return replace(table, cells=Cells(tuple(ids[index] for index in order)), spikes=spikes)
+    sites = sites and tuple(sites[index] for index in order)
+    cells = Cells(tuple(ids[index] for index in order), electrodes=sites)
+    return replace(table, cells=cells, spikes=spikes)

@@ -1,35 +1,92 @@
 """A table of stimuli: time_s, and optionally stimulus (its kind) and duration_s."""
 
+from __future__ import annotations
+
+import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from napari_gml._utils.arrays import Floats
 from napari_gml._utils.text import natural_key, quoted
 from napari_gml.errors import InputError
-from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
+from napari_gml.io.tables.records import as_labels, find_column, parse_numbers, read_records
+from napari_gml.io.tables.sheet import plain
+from napari_gml.io.tables.timing import clock_seconds, stated_unit_s
 from napari_gml.model.recording import Stimuli
 from napari_gml.settings import RecordingSettings
 
-_TIME, _KIND, _DURATION = ("times", "time", "onsets"), ("stimulus", "kind"), ("durations",)
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Ours first; then those of BIDS (onset, trial_type) and of NWB (start_time, stop_time).
+_ONSET = (
+    "time",
+    "onset",
+    "start",
+    "onsettime",
+    "starttime",
+    "stimulustime",
+    "stimtime",
+    "timestamp",
+)
+_DURATION, _END = ("duration", "stimulusduration"), ("stop", "end", "offset", "stoptime", "endtime")
+_KIND = ("stimulus", "kind", "stim", "trialtype", "type", "condition", "name", "label")
+_HEADERS = {
+    *_KIND,
+    *(name + unit for name in _ONSET + _DURATION + _END for unit in ("", "s", "ms")),
+}
+_UNNAMED = "stimulus"
 
 
 def read_stimuli(path: str | Path, settings: RecordingSettings | None = None) -> Stimuli:
-    records = read_records(path, settings, {*_TIME, *_KIND, *_DURATION})
+    """Each presentation once, in order of time. Times with no unit are seconds."""
+    records = read_records(path, settings, _HEADERS)
     name = records.attrs["name"]
-    time, kind, duration = (find_column(records, names) for names in (_TIME, _KIND, _DURATION))
-    if time is None or records.empty:
+    times = _seconds(records, _ONSET, required=True)
+    if times is None:
         raise InputError(
-            f"{name} lists no stimuli; its header is {quoted(list(records.columns))}. Give it a "
-            "column time_s, with a row for each stimulus."
+            f"{name} has no column time_s; its header is {quoted(list(records.columns))}. Give it "
+            "one, with the onset of each stimulus in seconds from the start of the recording."
         )
-    times = parse_numbers(records, time, required=True)[:, 0]
-    durations = np.nan_to_num(parse_numbers(records, duration)[:, 0]) if duration else 0 * times
+    durations = _seconds(records, _DURATION)
+    if durations is None:
+        ends = _seconds(records, _END)
+        durations = np.zeros(len(times)) if ends is None else ends - times
     if (durations < 0).any():
         line = records.index[int(np.argmax(durations < 0))]
-        raise InputError(f"{name}, line {line}: the duration is negative. Give it in seconds.")
-    kinds = parse_names(records, kind) if kind else ["stimulus"] * len(times)
-    names = sorted(set(kinds), key=natural_key)
-    number = {text: index for index, text in enumerate(names)}
-    order = np.argsort(times, kind="stable")
-    numbers = np.array([number[text] for text in kinds])
-    return Stimuli(times[order], durations[order], numbers[order], tuple(names))
+        raise InputError(f"{name}, line {line}: the stimulus ends before it starts. Correct that.")
+    column = find_column(records, _KIND)
+    kinds = [
+        kind or _UNNAMED
+        for kind in as_labels(list(records[column]) if column else [""] * len(times))
+    ]
+    names = sorted(set(kinds), key=lambda kind: (natural_key(kind), kind))
+    number = {kind: index for index, kind in enumerate(names)}
+    rows = np.unique(
+        np.c_[times, np.nan_to_num(durations), [number[kind] for kind in kinds]], axis=0
+    )
+    return Stimuli(rows[:, 0].copy(), rows[:, 1].copy(), rows[:, 2].astype(np.intp), tuple(names))
+
+
+def _seconds(
+    records: pd.DataFrame, names: tuple[str, ...], required: bool = False
+) -> Floats | None:
+    """The first of these columns that the table has, from whatever unit its header states."""
+    for name in names:
+        for column in records.columns:
+            stem, unit = stated_unit_s(column)
+            if plain(stem) in (name, name + "s"):
+                cells = list(records[column])
+                # Dates say nothing of the recording's clock; 1:02.5 and '62.5 s' do.
+                written = None if re.match(r"\d{4}-", cells[0]) else clock_seconds(cells)
+                if written is not None:
+                    return written
+                return parse_numbers(records, column, required=required)[:, 0] * (unit or 1)
+            if re.fullmatch(rf"{name}(?:in)?(?:frame|sample)s?", plain(column)):
+                raise InputError(
+                    f"{records.attrs['name']} gives '{column}', which is not in seconds. Divide it "
+                    "by the frame rate, and name the columns time_s and duration_s."
+                )
+    return None

@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 
 _SOURCE, _TARGET = ("source", "pre", "from"), ("target", "post", "to")
 _WEIGHT = ("weight", "link", "linked", "connected", "coupling")
-_TYPE = ("type", "celltype")
+_TYPE = ("type", "celltype", "neurontype")
 _TYPE_WORDS = {
-    **dict.fromkeys(("excitatory", "exc", "ex", "e", "+", "glutamatergic"), 1),
-    **dict.fromkeys(("inhibitory", "inh", "in", "i", "-", "gabaergic"), -1),
+    **dict.fromkeys(("excitatory", "exc", "ex", "e", "+", "glutamatergic", "pyramidal", "pyr"), 1),
+    **dict.fromkeys(("inhibitory", "inh", "in", "i", "-", "−", "gabaergic", "interneuron"), -1),
     **dict.fromkeys(("undetermined", "unknown"), 0),
 }
 
@@ -65,7 +65,9 @@ def _linked(records: pd.DataFrame) -> list[int]:
 def _types(records: pd.DataFrame, column: str) -> list[int]:
     types = []
     for line, cell in records[column].items():
-        value = _TYPE_WORDS.get(cell.casefold(), to_number(cell.replace(",", "."), "."))
+        value = _TYPE_WORDS.get(
+            cell.casefold().rstrip(". "), to_number(cell.replace(",", "."), ".")
+        )
         if value is None or not (np.isnan(value) or value in (1, 0, -1)):
             raise InputError(
                 f"{records.attrs['name']}, line {line}: '{cell[:60]}' is not a cell type. "

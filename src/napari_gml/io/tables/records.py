@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -120,6 +121,17 @@ def as_whole_numbers(names: list[str]) -> list[str]:
         return names
     whole = {name: f"{float(name):.0f}" for name in distinct}
     return [whole.get(name, "") for name in names]
+
+
+def as_labels(names: list[str]) -> list[str]:
+    """Left, LEFT and 'Left.' are one label, spelled as most rows spell it."""
+
+    def key(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold().rstrip(". ")
+
+    names = as_whole_numbers(names)
+    spelling = {key(name): name for name, _ in reversed(Counter(names).most_common())}
+    return [spelling[key(name)] for name in names]
 
 
 def _rows_below(sheet: Sheet, header_row: int) -> dict[int, list[str]]:

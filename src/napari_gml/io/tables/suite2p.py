@@ -26,13 +26,12 @@ _Layouts = dict[str, tuple[tuple[int, ...], np.dtype[Any]]]
 _Rows = Callable[[str, Ints], Iterable[Array]]  # some rows of the matrix of this name
 
 
-def is_suite2p_file(path: Path) -> bool:
-    """Whether this file stands for its whole folder."""
+def _stands_for_folder(path: Path) -> bool:
     return path.name in _FILES and all((path.parent / name).is_file() for name in _FILES[:2])
 
 
 def _planes(path: Path) -> list[Path]:
-    if is_suite2p_file(path):
+    if _stands_for_folder(path):
         return [path.parent]
     if (path / "F.npy").is_file():
         return [path]
@@ -71,6 +70,8 @@ def _read_folder(path: Path, settings: RecordingSettings, neuropil: float) -> Ta
     notes = [f"{folder.name} has no {name}." for name in absent]
     if folder in (path, path.parent):
         notes += no_effect(folder.name, "one plane", plane=settings.plane)
+    if path.is_dir() and any(path.glob("*.tif*")):
+        notes.append(f"The TIFF files in {path.name} were left out. To analyse those, give ROIs.")
     positions = _positions(folder, layouts[names[0]][0][0], kept)
     image = _array(options.get("meanImg"), 2)  # suite2p's maximum is filtered and cropped
     return completed(

@@ -30,6 +30,7 @@ _COUNTER = re.compile(
     r"(?:frame|slice|index|sample|row|timepoint|timeframe|time(?:in)?(?:frame|sample))s?"
     r"(?:no|nr|num|number|index|idx|id)?|unnamed0|ndt|imagenumber"
 )
+_OF_STIMULI = re.compile(r"(?:onset|start|duration|end|stop|offset)(?:time)?")
 _WITH_UNIT = re.compile(r"([0-9]+\.?[0-9]*)\s*(s|sec|ms|min)")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
 _DATED = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d:\d\d([.,]\d+)?(Z|[+-]\d\d:?\d\d)?")
@@ -63,6 +64,12 @@ def time_unit_s(name: str) -> float | None:
     return _UNITS_S.get(match[1] if match else plain(name)) if name != "TIMES" else None
 
 
+def stated_unit_s(name: str) -> tuple[str, float | None]:
+    """Any name without its unit of time, and that unit in seconds."""
+    stem, unit = _split_unit(_CLOCK_FORMAT.sub("", name))
+    return stem, _UNIT_WORDS_S.get(unit)
+
+
 def _split_unit(name: str) -> tuple[str, str]:
     """'Acq time (min)' as its name and its unit; the unit is empty if it is none of time."""
     match = None if _CLOCK_FORMAT.search(name) else _LAST_WORD.fullmatch(name[-200:])
@@ -74,7 +81,7 @@ def with_time_unit(header: list[str], units: list[str]) -> list[str]:
     named = [
         f"{name} ({plain(unit)})"
         if plain(unit) in _UNIT_WORDS_S
-        and (is_time(name) or plain(name) in ("onset", "start", "duration", "end", "stop"))
+        and (is_time(name) or _OF_STIMULI.fullmatch(plain(name)))
         and time_unit_s(name) is None
         else name
         for name, unit in zip(header, units, strict=False)
