@@ -38,14 +38,19 @@ _MADE_BY = {
 
 
 def run(
-    path: str | Path, settings: Settings, progress: Progress = silent, *, infer: bool = True
+    source: str | Path | Movie | Table,
+    settings: Settings,
+    progress: Progress = silent,
+    *,
+    infer: bool = True,
+    rois: RoiSet | None = None,
 ) -> Analysis:
-    """All steps, from a file to a network, or to events if ``infer`` is false."""
-    recording = open_recording(path, settings)
+    """All steps, from a file or a recording to a network, or to events if ``infer`` is false."""
+    recording = source if isinstance(source, Movie | Table) else open_recording(source, settings)
     if isinstance(recording, Movie):
         with closing(recording):
             _calibrated(settings, recording)  # ask for a missing frame rate before any slow work
-            rois = make_rois(recording, settings, progress)
+            rois = make_rois(recording, settings, progress) if rois is None else rois
             if infer:
                 check_cell_count(len(rois))
             analysis = extract_traces(recording, rois, settings, progress)

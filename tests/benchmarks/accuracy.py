@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.figures.paper import figure_of, journal_style, panel_grid
-from napari_gml.figures.saving import save_figure
+from napari_gml.figures.paper import figure_of, journal_style, panel_grid, save_figure
 from napari_gml.model.network import INHIBITORY, Network
 from napari_gml.settings import METHODS
 from napari_gml.validation.truth import Curves, Scores, score

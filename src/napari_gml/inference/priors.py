@@ -181,20 +181,24 @@ class TypePrior:
         self.out_degrees = np.array(out_degrees)
         self.degree_shares = np.full(len(out_degrees), 1 / len(out_degrees))
 
-    def posterior(self, log_ratios: Floats, chances: Floats) -> Posterior:
-        """Combine the priors with ln p(data | link of each sign) / p(data | no link)."""
+    def posterior(self, log_ratios: Floats, chances: Floats, first_source: int = 0) -> Posterior:
+        """Combine the priors with ln p(data | link of each sign) / p(data | no link).
+
+        The columns may be a part of the sources, from ``first_source`` on.
+        """
         chances = np.minimum(self.out_degrees[:, None, None] * chances, _MAX_LINK_PRIOR)
         log_chance, log_none = np.log(chances), np.log1p(-chances)
-        diagonal = np.arange(log_ratios.shape[1])
-        log_chance[:, diagonal, diagonal], log_none[:, diagonal, diagonal] = _LOG_ZERO, 0.0
+        columns = np.arange(log_ratios.shape[2])
+        sources = first_source + columns
+        log_chance[:, sources, columns], log_none[:, sources, columns] = _LOG_ZERO, 0.0
         totals = np.logaddexp(log_none, log_chance + log_ratios[:, None])
         evidence = totals.sum(axis=2) + np.log(self.degree_shares)[:, None]
         classes = evidence + np.log([self.share, 1 - self.share])[:, None, None]
         if self.given_types is not None:
             # The wrong sign must lose by more than any evidence could make up.
-            ruled_out = SIGNS[:, None, None] * self.given_types < 0
+            ruled_out = SIGNS[:, None, None] * self.given_types[sources] < 0
             classes = np.where(ruled_out, classes.min(axis=(0, 1)) + _LOG_ZERO, classes)
-        classes -= log_sum(classes.reshape(-1, len(diagonal)), 0)
+        classes -= log_sum(classes.reshape(-1, len(columns)), 0)
         given = classes[:, :, None, :] - totals
         by_type = log_sum(evidence, 1)
         return Posterior(

@@ -5,6 +5,7 @@ Entries are named after the fields of the data types, so renaming a field change
 
 import json
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -144,6 +145,8 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Analysis:
         **parts(_PARTS),
     )
     check_values(analysis)
+    if int(fetch("format_version")) == 1 and analysis.rois is not None:
+        return replace(analysis, cells=replace(analysis.cells, tiles=analysis.rois.is_grid))
     return analysis
 
 

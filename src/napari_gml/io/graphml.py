@@ -13,6 +13,12 @@ from napari_gml.model.analysis import Analysis
 
 
 def write_graphml(path: str | Path, analysis: Analysis) -> None:
+    graph = network_graph(analysis)
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
+        nx.write_graphml_xml(graph, file, named_key_ids=True)
+
+
+def network_graph(analysis: Analysis) -> "nx.DiGraph[str]":
     """A directed graph with the columns of neurons.csv and edges.csv as attributes."""
     graph = nx.DiGraph()
     for row in neuron_table(analysis).to_dict("records"):
@@ -23,8 +29,7 @@ def write_graphml(path: str | Path, analysis: Analysis) -> None:
         ends = printable(row.pop("source")), printable(row.pop("target"))
         # Layouts and path lengths need weights above zero; the sign stays in "coupling".
         graph.add_edge(*ends, **_known({"weight": abs(row["coupling"]), **row}))
-    with atomic_path(path) as temporary, temporary.open("wb") as file:
-        nx.write_graphml_xml(graph, file, named_key_ids=True)
+    return graph
 
 
 def _known(attributes: dict[str, Any]) -> dict[str, Any]:

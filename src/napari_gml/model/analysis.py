@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.text import counted
 from napari_gml._utils.version import VERSION
 from napari_gml.model.recording import Cells, Spikes, Stimuli, SummaryImages
 from napari_gml.settings import Settings
 
 if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+    from matplotlib.figure import Figure
+
     from napari_gml.inference.binning import BinCurve
     from napari_gml.model.network import Network, Verdict
     from napari_gml.rois import RoiSet
@@ -22,7 +28,37 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Settings, input and results. What a step has not made yet is None."""
+    """A recording's settings, traces, events and network. What was not made is None.
+
+    Attributes
+    ----------
+    ids : tuple of str
+        The cells' names, in the order of every array.
+    fps, pixel_size, bin_s : float
+        The frame rate (Hz), pixel size (µm) and time bin (s) that were used.
+    raw_traces, events : array
+        Frames × cells: the mean of each ROI, and whether it has an event.
+    raster : array of bool
+        Bins × cells: what the network was inferred from.
+    event_counts : array
+        For each cell.
+    network : Network
+        None after `extract`.
+    verdict : Verdict
+        Its `lines` say what this recording can and cannot tell.
+    warnings : tuple of str
+        Read these before you use the result.
+    version : str
+        Of the napari-gml that made it.
+
+    Examples
+    --------
+    >>> import napari_gml
+    >>> analysis = napari_gml.load("results")
+    >>> len(analysis.neuron_table()), len(analysis.to_networkx())
+    (20, 20)
+    >>> analysis.figure("matrix").savefig("matrix.pdf")
+    """
 
     settings: Settings  # with the frame rate and pixel size that were really used
     cells: Cells
@@ -90,3 +126,53 @@ class Analysis:
             return np.zeros(0), np.zeros(0, np.intp)
         cells, frames = np.divmod(np.flatnonzero(self.events.T), len(self.events))
         return frames / self.fps, cells
+
+    def neuron_table(self) -> pd.DataFrame:
+        """A row for each cell, with the columns of `neurons.csv`."""
+        from napari_gml.io.csv_out import neuron_table
+
+        return neuron_table(self)
+
+    def edge_table(self) -> pd.DataFrame:
+        """A row for each link, strongest first, with the columns of `edges.csv`."""
+        from napari_gml.io.csv_out import edge_table
+
+        return edge_table(self)
+
+    def to_networkx(self) -> nx.DiGraph[str]:
+        """A directed graph of the ids, with both tables' columns and `weight`, the strength."""
+        from napari_gml.io.graphml import network_graph
+
+        return network_graph(self)
+
+    def figure(self, name: str = "network", *, width_mm: float | None = None) -> Figure:
+        """One of the report's figures, to show, change or save with matplotlib.
+
+        Parameters
+        ----------
+        name : str
+            Its name in the report's folder, such as "network", "matrix", "raster" or "summary".
+        width_mm : float, optional
+            Its printed width.
+        """
+        from napari_gml.report.views import figure_named
+
+        return figure_named(self, name, width_mm)
+
+    def add_to_viewer(self, viewer: Any) -> list[Any]:
+        """Add the mean image, ROIs, links and cells to an open napari viewer; gives the layers."""
+        from napari_gml.gui.notebook import add_layers
+
+        return add_layers(viewer, self)
+
+    def __repr__(self) -> str:
+        name = f" of {PurePath(self.source).name}" if self.source else ""
+        rate = f" at {self.fps:g} Hz" if self.fps and self.spikes is None else ""
+        lines = [
+            f"Analysis{name}: {counted(len(self.cells), self.cells.noun)}, "
+            f"{counted(int(self.event_counts.sum()), 'event')} in {self.duration_s:,.0f} s{rate}",
+            "No network has been inferred." if self.network is None else repr(self.network),
+        ]
+        if self.warnings:
+            lines.append(f"{counted(len(self.warnings), 'warning')}: see .warnings")
+        return "\n".join(lines)

@@ -1,10 +1,18 @@
 """What comes out of inference. In every matrix, row = target, column = source."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.text import counted
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
 
 EXCITATORY, UNDETERMINED, INHIBITORY = 1, 0, -1
 TYPE_NAMES = {EXCITATORY: "excitatory", UNDETERMINED: "undetermined", INHIBITORY: "inhibitory"}
@@ -20,7 +28,30 @@ class Chance:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """An inferred network. Matrices are cells × cells; all values are finite."""
+    """An inferred network. In every matrix the row is the target and the column the source.
+
+    Attributes
+    ----------
+    couplings, standard_errors : array
+        Cells × cells: each link's strength J, which has no unit, and its error.
+    link_probability, link_score : array
+        The score ranks pairs whose probabilities round to 0 or 1.
+    links, directed : array of bool
+        Which pairs are called links, and whose direction is settled.
+    fields, p_excitatory, type_names : array or list
+        For each cell: its own readiness to fire, and its type.
+    chance_statement : str
+        How many of the links chance would give, where that was measured.
+    method, converged, hyperparameters, notes
+        How the fit went.
+
+    Examples
+    --------
+    >>> import napari_gml
+    >>> network = napari_gml.load("results").network
+    >>> len(network.edge_table()) == int(network.links.sum())
+    True
+    """
 
     method: str
     couplings: Floats  # J; the diagonal is a cell's effect on itself and never a link
@@ -66,6 +97,24 @@ class Network:
         targets, sources = np.nonzero(self.links)
         order = np.argsort(-np.abs(self.couplings[targets, sources]), kind="stable")
         return sources[order], targets[order]
+
+    def edge_table(self) -> pd.DataFrame:
+        """A row for each link, strongest first. Cells are numbered from 0, as in the matrices."""
+        from napari_gml.report.views import numbered_edges
+
+        return numbered_edges(self)
+
+    def to_networkx(self) -> nx.DiGraph[int]:
+        """A directed graph of those numbers, with the table's columns and `weight`."""
+        from napari_gml.report.views import numbered_graph
+
+        return numbered_graph(self)
+
+    def __repr__(self) -> str:
+        types = ", ".join(f"{self.type_names.count(name):,} {name}" for name in TYPE_NAMES.values())
+        links = counted(int(self.links.sum()), "link")
+        first = f"Network by {self.method}: {links} among {len(self.links):,} nodes ({types})"
+        return "\n".join(filter(None, [first, self.chance_statement]))
 
 
 @dataclass(frozen=True)
