@@ -5,12 +5,14 @@ import pytest
 from matplotlib.colors import to_hex
 
 from napari_gml.comparison.changes import Changes
+from napari_gml.comparison.pooled import PooledChange
 from napari_gml.comparison.recordings import Comparison
 from napari_gml.figures.changes import before_after_figure, changes_figure
 from napari_gml.figures.checks import checks_figure, covariance_figure, roc_figure
 from napari_gml.figures.edges import EdgeFilter
 from napari_gml.figures.matrix import matrix_figure
 from napari_gml.figures.measure_plots import summary_figure
+from napari_gml.figures.panels import comparison_panels
 from napari_gml.figures.raster import bin_curve_figure, raster_figure
 from napari_gml.figures.style import CHANGE_COLORS, module_palette
 from napari_gml.figures.view import OverlayView
@@ -165,3 +167,36 @@ def test_a_comparison_with_no_change_is_written(tmp_path):
     assert "<x>" in (tmp_path / "comparison.txt").read_text(encoding="utf-8")
     assert "0 of 6 links changed" in (tmp_path / "changes.svg").read_text(encoding="utf-8")
     assert (tmp_path / "changes.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_tallest_bar_of_the_prediction_is_the_best_model():
+    prediction, shifted = checks_figure(examples.checks()).axes[1::2]
+    labels = [label.get_text() for label in prediction.get_xticklabels()]
+    bars = dict(zip(labels, [bar.get_height() for bar in prediction.patches], strict=True))
+    assert bars == {"With\nlinks": 0.5, "Population\nrate only": 0.25}
+    assert shifted.get_title() == "Time shift: failed"
+
+
+def test_the_share_explained_is_set_against_the_models_without_the_links():
+    simulation = examples.checks().monte_carlo
+    shares = {"explained": 0.8, "explained_without_links": 0.3, "explained_shuffled": -0.2}
+    figure = covariance_figure(replace(simulation, delayed=replace(simulation.delayed, **shares)))
+    assert [bar.get_height() for bar in figure.axes[5].patches] == [80, 30, 0]
+    mark = figure.axes[5].lines[0].get_ydata()[0] / 100
+    for offset in (-0.01, 0.01):
+        pairs = replace(simulation.delayed, explained=mark + offset)
+        assert replace(simulation, delayed=pairs).results[2].passed == (offset > 0)
+
+
+def test_pooled_changes_are_drawn_with_their_intervals():
+    pooled = (
+        PooledChange("All links", 6, 0.1, -0.05, 0.25, 0.3, "unchanged"),
+        PooledChange("Within module <i>2", 2, 0.5, 0.3, 0.7, 0.001, "stronger"),
+    )
+    changed = replace(comparison(["unchanged"] * 6), pooled=pooled)
+    panels = list(comparison_panels(changed, OverlayView(width_mm=85)))
+    assert [25.4 * panel.figure.get_figwidth() for panel in panels] == pytest.approx([85] * 3)
+    lines = panels[2].figure.axes[0].lines
+    assert [list(line.get_xdata()) for line in lines[:4]] == [[-5, 25], [10], [30, 70], [50]]
+    assert lines[3].get_color() == CHANGE_COLORS["stronger"]
+    assert "Within module <i>2 (2)" in Svg(panels[2].figure).texts

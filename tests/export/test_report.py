@@ -8,7 +8,10 @@ import pytest
 from napari_gml.errors import Cancelled
 from napari_gml.figures.panels import CAPTIONS
 from napari_gml.figures.view import OverlayView
+from napari_gml.model.network import Chance
 from napari_gml.report.folders import write_panels, write_report
+from napari_gml.report.html import report_html
+from napari_gml.report.measures import summarise
 from napari_gml.report.methods_paragraph import methods_paragraph
 from napari_gml.settings import all_options
 from napari_gml.validation.truth import Truth, score
@@ -95,3 +98,34 @@ def test_cancelling_leaves_no_part_of_the_set(tmp_path):
     with pytest.raises(Cancelled):
         write_panels(examples.movie_analysis(), tmp_path, progress=cancel)
     assert not list(tmp_path.glob("[!.]*"))
+
+
+def test_the_page_tells_of_chance_types_delays_shared_light_and_the_version(tmp_path):
+    analysis = examples.movie_analysis()
+    network = replace(
+        examples.spike_analysis().network,
+        chance=Chance(2.0),
+        type_reasons=("", "", "", "It has <no> outputs.", ""),
+    )
+    analysis = replace(
+        analysis,
+        network=network,
+        cells=replace(analysis.cells, tiles=True),
+        signals=replace(analysis.signals, shared_light=np.array([0.1, 0.4, 0, 0.2, 0.05])),
+        settings=analysis.settings.updated(null_variance=0.25),
+        version="0.0.7",
+    )
+    (tmp_path / "page").write_text(report_html(analysis, {}, summarise(analysis)), encoding="utf-8")
+    text = " ".join(Page(tmp_path / "page").text.split())
+    for expected in (
+        "5 tiles · 4 s · 6 links, 2 of unknown direction",
+        "analysed by napari-gml 0.0.7",
+        "Chance alone would give about 2 of the 6 links found.",
+        "Inhibitory tiles, given (1)$x$",
+        "It has <no> outputs.1007",
+        "6 of 6 links: the median is 2 ms",
+        "10% of a typical tile's signal, and at most 40% (tile <b>). It was removed.",
+        "Excitatory share100% of tiles with an inferred type",
+        "0.25 (ignored by this method)",
+    ):
+        assert expected in text

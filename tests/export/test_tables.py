@@ -83,7 +83,11 @@ def test_no_links_leave_a_header(tmp_path):
 def test_extraction_leaves_no_network_of_an_earlier_run(tmp_path):
     write_results(examples.movie_analysis(), tmp_path)
     write_results(examples.extracted_analysis(), tmp_path)
-    assert {p.name for p in tmp_path.glob("[!.]*")} == {"analysis.npz", "settings.json", "neurons.csv"}
+    assert {p.name for p in tmp_path.glob("[!.]*")} == {
+        "analysis.npz",
+        "settings.json",
+        "neurons.csv",
+    }
     assert "type" not in rows_of(tmp_path / "neurons.csv")[0]
 
 

@@ -31,7 +31,9 @@ def label_cells(
         axis.set_label_text(title)
     else:
         axis.set_major_locator(
-            MaxNLocator(int(np.clip(room // 3, 2, 6)), integer=True, steps=[1, 2, 5, 10])
+            MaxNLocator(
+                int(np.clip(room // 3, 2, 6)), integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]
+            )
         )
         axis.set_label_text(title + (", by module" if module_spans(cells) else ", in order"))
     _mark_modules(axes, side, cells, room)

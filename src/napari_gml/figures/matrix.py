@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D, ScaledTranslation, blended_transform_factory
 
 from napari_gml._utils.arrays import Array, Bools, Floats
 from napari_gml.figures.captions import failures
@@ -13,6 +14,7 @@ from napari_gml.figures.edges import network_of
 from napari_gml.figures.layout import module_order, module_spans
 from napari_gml.figures.paper import (
     COLUMN_MM,
+    FONT_PT,
     PT_PER_MM,
     draw_footer,
     fit_into,
@@ -33,13 +35,14 @@ from napari_gml.model.recording import Cells
 
 _MAX_CELLS_PER_MM = 3  # with more, an entry is too small to see
 _LABELS_MM = 30.0  # of the width, for the labels and the colour bar
+_NARROW_MM = 60.0  # below this, the colour bar goes above the matrix
 _TINT = 0.14  # of a module's colour in its block; paler than the weakest link
 
 
 @journal_style()
 def matrix_figure(analysis: Analysis, width_mm: float = COLUMN_MM) -> Figure:
     """Every link, with targets in rows and sources in columns. Other pairs are left blank."""
-    height_mm = max(width_mm - 16, 38)
+    height_mm = width_mm + (12 if width_mm < _NARROW_MM else -16)
     figure = new_figure(width_mm, height_mm, arranged=False)
     footer_pt = draw_footer(figure, (), failures(analysis))
     figure.set_figheight(figure.get_figheight() + footer_pt / 72)
@@ -51,14 +54,12 @@ def matrix_figure(analysis: Analysis, width_mm: float = COLUMN_MM) -> Figure:
 def draw_matrix(axes: Axes, analysis: Analysis, width_mm: float) -> None:
     """``width_mm`` is the room for the axes with their labels and colour bar."""
     network, cells = network_of(analysis), analysis.cells
-    picture, side_mm = matrix_picture(analysis), max(width_mm - _LABELS_MM, 12)
+    picture, narrow = matrix_picture(analysis), width_mm < _NARROW_MM
+    side_mm = width_mm - _LABELS_MM / (2 if narrow else 1)
     if network.links.any():
         if len(cells) > _MAX_CELLS_PER_MM * side_mm:
             _enlarge_links(axes, _in_order(network.links, cells), picture)
-        names_mm = 1.4 * min(max(map(len, module_names(cells.modules)), default=0), 10)
-        place = axes.inset_axes((1.02 + (2 + names_mm) / side_mm, 0.2, 2 / side_mm, 0.6))
-        axes.figure.colorbar(_color_scale(network), cax=place, label=strength_name(network))
-        place.spines["outline"].set_linewidth(0.4)
+        _add_color_bar(axes, analysis, narrow)
     else:
         say_empty(axes, "No links were found", keep_ticks=True)
     end = len(cells) + 0.5
@@ -74,6 +75,24 @@ def matrix_picture(analysis: Analysis) -> Floats:
     picture, links = _shading(cells), _in_order(network.links, cells)
     picture[links] = _color_scale(network).to_rgba(_in_order(network.couplings, cells)[links])
     return picture
+
+
+def _add_color_bar(axes: Axes, analysis: Analysis, above: bool) -> None:
+    """Beyond the modules' names, at a distance that stays when the axes are scaled."""
+    network, along = network_of(analysis), axes.transAxes
+    beyond = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans + ScaledTranslation(1, 1, along)
+    letters = min(max(map(len, module_names(analysis.cells.modules)), default=0), 10)
+    if above:
+        box, transform = (
+            (0.1, 14 if letters else 4, 0.8, 4),
+            blended_transform_factory(along, beyond),
+        )
+    else:
+        box = 9 + 0.6 * FONT_PT * letters, 0.2, 5, 0.6
+        transform = blended_transform_factory(beyond, along)
+    place, side = axes.inset_axes(box, transform=transform), "top" if above else "right"
+    axes.figure.colorbar(_color_scale(network), place, location=side, label=strength_name(network))
+    place.spines["outline"].set_linewidth(0.4)
 
 
 def _in_order(matrix: Array, cells: Cells) -> Array:

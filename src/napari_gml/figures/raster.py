@@ -111,8 +111,16 @@ def mark_times(axes: Axes, top: Axes, analysis: Analysis, width_mm: float) -> No
         widest_mm = 9 + 1.2 * max(len(label) for _, label in entries)
         columns = max(int((width_mm - 20) / widest_mm), 1)
         handles, labels = zip(*entries, strict=True)
-        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderpad": 0}
-        top.legend(handles, labels, ncols=columns, borderaxespad=0.9, columnspacing=1, **place)
+        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": columns}
+        # The frame keeps a stimulus's key from passing for one more stimulus.
+        look: dict[str, Any] = {
+            "frameon": True,
+            "fancybox": False,
+            "handlelength": 0.9,
+            "borderpad": 0.25,
+        }
+        legend = top.legend(handles, labels, borderaxespad=0.9, columnspacing=1, **place, **look)
+        legend.get_frame().set_linewidth(0.4)
 
 
 def _draw_stimuli(axes: Axes, top: Axes, stimuli: Stimuli) -> list[tuple[Artist, str]]:

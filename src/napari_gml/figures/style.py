@@ -13,7 +13,7 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.text import natural_key
 from napari_gml.inference.methods import method_named
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.counts import empty_cells, excluded_cells
+from napari_gml.model.counts import excluded_cells
 from napari_gml.model.network import EXCITATORY, INHIBITORY, TYPE_NAMES, UNDETERMINED, Network
 
 Color = tuple[float, float, float, float]
@@ -87,7 +87,7 @@ class CellLooks(NamedTuple):
 def cell_keys(analysis: Analysis) -> list[CellKey]:
     """The legend of the cells. Each cell is a member of exactly one entry."""
     network, noun = analysis.network, analysis.cells.noun.capitalize()
-    empty = empty_cells(analysis)
+    empty = analysis.empty
     excluded = excluded_cells(analysis) & ~empty & (network is not None)
     rest = ~empty & ~excluded
     keys = [CellKey("undetermined", f"{noun}s", rest, TYPE_SYMBOLS[UNDETERMINED], GREY)]

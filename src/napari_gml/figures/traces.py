@@ -24,7 +24,6 @@ from napari_gml.figures.raster import mark_times, time_span
 from napari_gml.figures.style import cell_keys
 from napari_gml.figures.view import OverlayView
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.counts import empty_cells
 from napari_gml.traces.signals import Signals
 
 MAX_TRACES = 50
@@ -80,7 +79,7 @@ def _chosen(analysis: Analysis, ids: tuple[str, ...]) -> list[int]:
 def _clearest(analysis: Analysis, signals: Signals, frames: Ints) -> list[int]:
     """The largest root mean square over the noise, listed in the order of the cells."""
     sample = np.nan_to_num(signals.dff[frames[:: len(frames) // 1000 + 1]])
-    usable = (signals.noise > 0) & ~empty_cells(analysis)
+    usable = (signals.noise > 0) & ~analysis.empty
     clarity = np.linalg.norm(sample, axis=0) / np.where(usable, signals.noise, np.inf)
     count = min(_DEFAULT_TRACES, int(usable.sum()) or _DEFAULT_TRACES)
     return sorted(np.argsort(-clarity, kind="stable")[:count].tolist())

@@ -69,12 +69,6 @@ def excluded_cells(analysis: Analysis) -> Bools:
     return np.array([name in names for name in analysis.ids], bool)
 
 
-def empty_cells(analysis: Analysis) -> Bools:
-    """Tiles with no activity of their own, and copies of another ROI."""
-    empty = getattr(analysis, "empty", None)
-    return np.zeros(len(analysis.cells), bool) if empty is None else empty
-
-
 def typical_events(activity: Activity) -> int:
     """The median number of events that inference sees, over the included cells that have any."""
     counts = activity.events.sum(axis=0)[activity.included_cells]

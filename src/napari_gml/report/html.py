@@ -16,7 +16,7 @@ from napari_gml.figures.captions import CAPTIONS, TILES_NOTE, failures
 from napari_gml.figures.style import cell_keys, has_types, link_keys
 from napari_gml.inference.methods import method_named
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.counts import empty_cells, link_counts
+from napari_gml.model.counts import link_counts
 from napari_gml.report.measures import Summary
 from napari_gml.report.methods_paragraph import CITATION, methods_paragraph
 from napari_gml.settings import all_options
@@ -99,10 +99,10 @@ def _delay_sentence(analysis: Analysis) -> str:
 
 
 def _shared_light_sentence(analysis: Analysis) -> str:
-    shares, noun = getattr(analysis, "shared_light", None), analysis.cells.noun
+    shares, noun = analysis.shared_light, analysis.cells.noun
     if shares is None:
         return ""
-    measured = np.flatnonzero(np.isfinite(shares) & ~empty_cells(analysis))
+    measured = np.flatnonzero(np.isfinite(shares) & ~analysis.empty)
     if not len(measured):
         return ""
     worst = measured[shares[measured].argmax()]

@@ -12,7 +12,7 @@ from napari_gml.inference.methods import method_named
 from napari_gml.inference.raster import activity_of
 from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.counts import empty_cells, link_counts
+from napari_gml.model.counts import link_counts
 from napari_gml.model.network import EXCITATORY, UNDETERMINED, Network
 from napari_gml.validation.structure import (
     DistanceProfile,
@@ -105,7 +105,7 @@ def summarise(analysis: Analysis) -> Summary:
     fps = analysis.fps if analysis.spikes is None else None
     bin_s = max(round(BURST_BIN_S * fps), 1) / fps if fps else BURST_BIN_S
     activity = activity_of(analysis, bin_s, timed=False)
-    included, bursts = activity.included_cells & ~empty_cells(analysis), _bursts(activity)
+    included, bursts = activity.included_cells & ~analysis.empty, _bursts(activity)
     rates, duration_s = _event_rates(analysis, activity)
     values = dict.fromkeys(MEASURES, np.nan) | _activity_values(rates[included], bursts, duration_s)
     network = analysis.network

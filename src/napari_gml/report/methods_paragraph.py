@@ -12,7 +12,7 @@ from napari_gml.figures.style import has_types, module_names
 from napari_gml.figures.traces import divided_traces
 from napari_gml.inference.methods import PAPER, method_named
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.counts import empty_cells, excluded_cells, link_counts, type_counts
+from napari_gml.model.counts import excluded_cells, link_counts, type_counts
 from napari_gml.model.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
 from napari_gml.settings import InferenceSettings
 from napari_gml.traces.signals import Signals
@@ -23,6 +23,11 @@ CITATION = (
     "approach. PNAS Nexus 4(1), pgae565."
 )
 _STATED_ELSEWHERE = "decay_length", "module_factor", "max_iterations"
+_EVENT_RULES = {
+    "onsets": "each onset counted as an event",
+    "runs": "each frame in the on state counted as an event",
+    "spikes": "each crossing gave as many events as its rise held of the cell's usual transient",
+}
 
 
 def methods_paragraph(analysis: Analysis) -> str:
@@ -97,7 +102,7 @@ def _traces(analysis: Analysis, signals: Signals) -> Iterator[str]:
         yield f"Drift was removed by subtracting {baseline}{division}."
     if analysis.events is not None:
         yield from _events(analysis, signals)
-    yield from getattr(signals, "steps", ())
+    yield from signals.steps
 
 
 def _events(analysis: Analysis, signals: Signals) -> Iterator[str]:
@@ -109,10 +114,10 @@ def _events(analysis: Analysis, signals: Signals) -> Iterator[str]:
     elif traces.smoothing_frames > 1:
         yield f"Traces were smoothed by a trailing mean of {traces.smoothing_frames} frames."
     unit = "of the noise" if events.threshold_scale == "noise" else "above the signal's mean"
-    event = "each onset" if events.event_mode == "onsets" else "each frame in the on state"
     yield (
         f"A Schmitt trigger switched on at {events.high_threshold:g} and off at "
-        f"{events.low_threshold:g} standard deviations {unit}, and {event} counted as an event "
+        f"{events.low_threshold:g} standard deviations {unit}, and "
+        f"{_EVENT_RULES[events.event_mode]} "
         f"({analysis.event_counts.sum():,} in all)."
     )
 
@@ -173,7 +178,7 @@ def _link_prior(analysis: Analysis, network: Network) -> Iterator[str]:
         causes.append(
             f"with distance (decay length {length:,.0f} {length_unit(analysis)}, {origin})"
         )
-    fitted = (analysis.event_counts > 0) & ~excluded_cells(analysis) & ~empty_cells(analysis)
+    fitted = (analysis.event_counts > 0) & ~excluded_cells(analysis) & ~analysis.empty
     modules = module_names(list(compress(analysis.cells.modules or (), fitted)))
     if len(modules) > 1 and (factor := values.get("module_factor", settings.module_factor)) < 1:
         causes.append(f"by a factor of {factor:.3g} for each module crossed")
@@ -213,7 +218,7 @@ def _links(analysis: Analysis, network: Network) -> Iterator[str]:
 def _types(analysis: Analysis, network: Network) -> Iterator[str]:
     if not has_types(network):
         return
-    among, noun = ~excluded_cells(analysis) & ~empty_cells(analysis), analysis.cells.noun
+    among, noun = ~excluded_cells(analysis) & ~analysis.empty, analysis.cells.noun
     codes = EXCITATORY, INHIBITORY, UNDETERMINED
     inferred, given = zip(*(type_counts(network, code, among) for code in codes), strict=True)
     calls = "{:,} excitatory, {:,} inhibitory and {:,} undetermined".format(*inferred)
