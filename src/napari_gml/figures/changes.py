@@ -83,7 +83,7 @@ def changes_figure(comparison: Comparison, view: OverlayView | None = None) -> F
         for kind in _MARKERS
     ]
     if not _directed(comparison, rows).all():
-        entries.append((LineKey(INK, False), "Direction unknown"))
+        entries.append((LineKey(INK, False), "No head: direction unknown"))
     sizes, breaks = _sizes(comparison)
     others = width_entries("Change", sizes[rows], breaks, widths_pt)
     if view.show_cells:

@@ -21,6 +21,7 @@ _BEFORE_S, _AFTER_S = 1.0, 2.0  # around a calcium event: a baseline, the rise a
 _MIN_LAGS = 5  # on each side, however slow the frames
 _CORRELOGRAM_S, _CORRELOGRAM_BIN_S = 0.05, 0.001
 _MIN_PAIRS_PER_BIN, _MAX_BIN_S = 3, 0.004  # sparse spikes get wider bins
+_MAX_TICKS = 400
 _MIN_INTERVALS = 10  # that many do not fall on a grid by chance
 _JITTER_S = 0.025  # keeps slow co-firing, and destroys synaptic timing
 
@@ -204,8 +205,9 @@ def _lags_between(source_s: Floats, target_s: Floats, start_s: float, stop_s: fl
 
 
 def _draw_activity(axes: Axes, evidence: LinkEvidence) -> None:
+    """Traces under their events. Spikes that would run together are drawn as a rate."""
     for index, (base, color) in enumerate(((1.15, INK), (0.0, SLATE))):
-        span = base, base + 1
+        events_s, span = evidence.events_s[index], (base, base + 1)
         if evidence.traces is not None and evidence.times_s is not None:
             trace = evidence.traces[index]
             known = trace[np.isfinite(trace)]
@@ -213,8 +215,12 @@ def _draw_activity(axes: Axes, evidence: LinkEvidence) -> None:
                 scaled = 0.85 * (trace - known.min()) / (np.ptp(known) or 1)
                 axes.plot(evidence.times_s, base + scaled, color=color, linewidth=0.4)
             span = base + 0.9, base + 1
-        ticks = axes.vlines(evidence.events_s[index], *span, color=color, linewidth=0.3)
-        ticks.set_rasterized(len(evidence.events_s[index]) > 2000)
+        elif len(events_s) > _MAX_TICKS:
+            counts, edges_s = np.histogram(events_s, _MAX_TICKS)
+            axes.stairs(base + counts / counts.max(), edges_s, baseline=base, fill=True, fc=color)
+            continue
+        axes.vlines(events_s, *span, color=color, linewidth=0.3)
+    axes.locator_params(axis="x", nbins=5)
     axes.set_yticks([1.65, 0.5], [f"Source\n{evidence.names[0]}", f"Target\n{evidence.names[1]}"])
     axes.tick_params(left=False)
     axes.spines["left"].set_visible(False)

@@ -30,6 +30,7 @@ from napari_gml.figures.paper import (
     extent_pt,
     in_points,
     new_figure,
+    round_length,
     wrapped,
 )
 from napari_gml.figures.style import CellKey, module_palette
@@ -299,12 +300,6 @@ class Field:
                 legend.set_gid("legend")
                 return legend
             legend.remove()
-
-
-def round_length(most: float) -> float:
-    """The longest scale bar of 1, 2 or 5 times a power of ten."""
-    power = 10.0 ** np.floor(np.log10(most))
-    return float(max(step * power for step in (1, 2, 5) if step * power <= 1.0003 * most))
 
 
 def _marker_of(key: CellKey, size_pt: float) -> dict[str, Any]:

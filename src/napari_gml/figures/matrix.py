@@ -1,11 +1,13 @@
 """The coupling matrix, ordered and shaded by module."""
 
+from typing import cast
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.transforms import Affine2D, ScaledTranslation, blended_transform_factory
+from matplotlib.transforms import Affine2DBase, ScaledTranslation, blended_transform_factory
 
 from napari_gml._utils.arrays import Array, Bools, Floats
 from napari_gml.figures.captions import failures
@@ -17,9 +19,12 @@ from napari_gml.figures.paper import (
     FONT_PT,
     PT_PER_MM,
     draw_footer,
+    figure_of,
     fit_into,
+    in_points,
     journal_style,
     new_figure,
+    round_length,
     say_empty,
 )
 from napari_gml.figures.style import (
@@ -80,18 +85,24 @@ def matrix_picture(analysis: Analysis) -> Floats:
 def _add_color_bar(axes: Axes, analysis: Analysis, above: bool) -> None:
     """Beyond the modules' names, at a distance that stays when the axes are scaled."""
     network, along = network_of(analysis), axes.transAxes
-    beyond = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans + ScaledTranslation(1, 1, along)
+    corner = ScaledTranslation(1, 1, cast(Affine2DBase, along))
+    beyond = in_points(figure_of(axes)) + corner
     letters = min(max(map(len, module_names(analysis.cells.modules)), default=0), 10)
     if above:
         box, transform = (
-            (0.1, 14 if letters else 4, 0.8, 4),
+            (0.1, 14.0 if letters else 4.0, 0.8, 4.0),
             blended_transform_factory(along, beyond),
         )
     else:
         box = 9 + 0.6 * FONT_PT * letters, 0.2, 5, 0.6
         transform = blended_transform_factory(beyond, along)
     place, side = axes.inset_axes(box, transform=transform), "top" if above else "right"
-    axes.figure.colorbar(_color_scale(network), place, location=side, label=strength_name(network))
+    bar = axes.figure.colorbar(_color_scale(network), place, location=side)
+    bar.set_label(strength_name(network))
+    if above:
+        top = 0.9 * _color_scale(network).get_clim()[1]
+        ends = [-round_length(top) if has_signs(network) else 0, round_length(top)]
+        bar.set_ticks(ends)
     place.spines["outline"].set_linewidth(0.4)
 
 

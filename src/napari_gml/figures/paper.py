@@ -120,7 +120,7 @@ def fit_into(panels: Sequence[Axes], box_pt: tuple[float, float, float, float]) 
         outer = Bbox.union([axes.get_tightbbox() or axes.bbox for axes in panels])
         inner = Bbox.union([axes.bbox for axes in panels])
         low, high = box.get_points() + inner.get_points() - outer.get_points()
-        wanted = Bbox([low, np.maximum(high, low + box.size / 5)])
+        wanted = Bbox([low, np.maximum(high, low + np.array(box.size) / 5)])
 
 
 def in_points(figure: Figure) -> Transform:
@@ -168,6 +168,12 @@ def add_footer(figure: Figure, caption: Sequence[str], failures: Sequence[str] =
         figure.set_layout_engine("constrained", rect=(0, footer / height, 1, 1 - footer / height))
 
 
+def round_length(most: float) -> float:
+    """The longest scale bar of 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** np.floor(np.log10(most))
+    return float(max(step * power for step in (1, 2, 5) if step * power <= 1.0003 * most))
+
+
 def figure_of(axes: Axes) -> Figure:
     assert isinstance(axes.figure, Figure)
     return axes.figure
@@ -195,6 +201,9 @@ def figure_bytes(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
     """The content of a file in one of `FORMATS`."""
     dpi, size = dpi or figure.dpi, figure.get_size_inches()
     buffer = io.BytesIO()
+    if (engine := figure.get_layout_engine()) is not None:  # once, and not again for each format
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     try:
         if kind == "png":
             _require_drawable(*(size * dpi))

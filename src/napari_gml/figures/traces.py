@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.text import counted, quoted, short_label
 from napari_gml.errors import InputError
-from napari_gml.figures.field import round_length
 from napari_gml.figures.paper import (
     FONT_PT,
     INK,
@@ -19,6 +18,7 @@ from napari_gml.figures.paper import (
     fit_into,
     journal_style,
     new_figure,
+    round_length,
 )
 from napari_gml.figures.raster import mark_times, time_span
 from napari_gml.figures.style import cell_keys
@@ -98,7 +98,7 @@ def _draw_traces(
     axes: Axes, analysis: Analysis, signals: Signals, cells: list[int], frames: Ints
 ) -> None:
     """All on one scale. Each gets the room that it needs, and no less than its label does."""
-    traces = signals.dff[np.ix_(frames, cells)].T
+    traces = signals.dff[:, cells][frames].T
     tops, bottoms = (f.reduce(traces, axis=1, initial=0) for f in (np.fmax, np.fmin))
     usual = float(np.mean(tops - bottoms)) or 1.0
     above = np.maximum(tops, 0.6 * usual) + 0.15 * usual

@@ -56,7 +56,7 @@ def default_contrast(image: Array) -> tuple[float, float]:
 
 
 def _is_ordered(low: ArrayLike, high: ArrayLike) -> bool:
-    return bool(np.isfinite([low, high]).all() and np.less(low, high).all())
+    return bool((np.isfinite(low) & np.isfinite(high) & np.less(low, high)).all())
 
 
 def _require_within(name: str, value: float, limits: tuple[float, float], unit: str) -> None:
