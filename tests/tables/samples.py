@@ -41,3 +41,18 @@ def assert_is_the_recording(table, ids=IDS, fps=20):
     np.testing.assert_array_equal(table.values, TRACES)
     assert table.cells.ids == ids
     assert table.fps == fps
+
+
+_RNG = np.random.default_rng(1)
+TRAINS = [np.sort(_RNG.choice(np.arange(1, 60_000), count, False)) / 1000 for count in (30, 40, 50)]
+SPIKES = sorted((float(time), cell) for cell, train in enumerate(TRAINS) for time in train)
+
+
+def assert_are_the_spikes(table, ids=("1", "2", "3"), trains=TRAINS):
+    assert table.cells.ids == ids
+    for cell, train in enumerate(trains):
+        np.testing.assert_allclose(table.spikes.times_s[table.spikes.cell_index == cell], train)
+
+
+def said(table):
+    return " ".join((table.origin, *table.notes))

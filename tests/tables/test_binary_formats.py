@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import openpyxl
 import pytest
+import xlwt
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
@@ -154,3 +155,14 @@ def test_cut_off_files_get_a_message(tmp_path):
         for length in np.random.default_rng(0).integers(0, len(whole) - 10, 20):
             with pytest.raises(InputError, match=path.name):
                 read(written(tmp_path, whole[:length], path.name))
+
+
+def test_an_old_workbook_is_read(tmp_path):
+    book, clock = xlwt.Workbook(), xlwt.easyxf(num_format_str="mm:ss.000")
+    book.add_sheet("notes").write(0, 0, "day 14")
+    sheet = book.add_sheet("data")
+    for row, column in np.ndindex(len(CLEAN), 4):
+        value = CLEAN[row][column]
+        sheet.write(row, column, *((value / 86400, clock) if row and not column else (value,)))
+    book.save(tmp_path / "a.xls")
+    assert_is_the_recording(read(tmp_path / "a.xls"), fps=pytest.approx(20))

@@ -136,3 +136,35 @@ def test_zeros_and_ones_are_events(tmp_path, kind, header, turn):
     table = read(written(tmp_path, turn(rows_of(*events.T.astype(kind), header=header))))
     assert table.values.dtype == bool
     np.testing.assert_array_equal(table.values, events)
+
+
+@pytest.mark.parametrize(
+    ("name", "unit_s"),
+    [
+        ("Acq time (min)", 60),
+        ("Time (h)", 3600),
+        ("time_in_ms", 1e-3),
+        ("Aika [ms]", 1e-3),
+        ("TimeStamp (µs)", 1e-6),
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1], ids=["first", "last"])
+def test_the_unit_in_a_times_name_is_used(tmp_path, name, unit_s, order):
+    columns, header = [[TIMES / unit_s], list(TRACES.T)][::order], [[name], list(IDS)][::order]
+    rows = rows_of(*columns[0], *columns[1], header=header[0] + header[1])
+    assert_is_the_recording(read(written(tmp_path, rows)), fps=pytest.approx(20))
+
+
+@pytest.mark.parametrize(
+    ("start", "form"), [(59, "{1}:{2:06.3f}"), (86399, "{0}:{1:02}:{2:06.3f}")]
+)
+def test_a_clock_may_pass_the_minute_or_midnight(tmp_path, start, form):
+    times = [form.format(int(t // 3600 % 24), int(t // 60 % 60), t % 60) for t in TIMES + start]
+    rows = rows_of(times, TRACES[:, 0], header=("Time [m:s.ms]", "a"))
+    assert read(written(tmp_path, rows)).fps == pytest.approx(20)
+
+
+def test_frames_that_are_stamped_late_leave_no_gap(tmp_path):
+    times = TIMES.copy()
+    times[10:13] = [0.6, 0.61, 0.62]
+    assert_is_the_recording(read(written(tmp_path, rows_of(times, *TRACES.T, header=CLEAN[0]))))

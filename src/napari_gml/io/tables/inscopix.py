@@ -28,6 +28,7 @@ _MOVIES = (0, 4, 6)
 _REJECTED = 2  # 0 is accepted, 1 undecided
 _EVENT = np.dtype([("microseconds", "<u8"), ("cell", "<u8"), ("value", "<f4")])
 _MAX_FOOTER_BYTES = 10**8
+_MAX_TITLE_ROWS = 5
 _STATUSES = {"accepted", "undecided", "rejected"}
 _CELL_NAME = re.compile(r"C[0-9]+")
 _UNIX_TIME_S = 1e8  # times from here on count from 1970
@@ -107,8 +108,23 @@ def _event_set(path: Path, footer: dict[str, Any], size: int) -> Table:
     return as_events(replace(table, spikes=whole), 1 / _seconds(footer["signalSteps"][0]))
 
 
+def _export(sheet: Sheet) -> tuple[str, Sheet] | None:
+    """Which of the CSV exports this is, and the sheet from its header on."""
+    for row in range(min(len(sheet), _MAX_TITLE_ROWS)):
+        if kind := _kind(
+            replace(
+                sheet,
+                lines=sheet.lines[row:HEAD_ROWS],
+                line_numbers=sheet.line_numbers[row:HEAD_ROWS],
+            )
+        ):
+            return kind, replace(
+                sheet, lines=sheet.lines[row:], line_numbers=sheet.line_numbers[row:]
+            )
+    return None
+
+
 def _kind(sheet: Sheet) -> str | None:
-    """Which of the CSV exports this is."""
     top, below = ([plain(c) for c in sheet.cells(min(row, len(sheet) - 1), 200)] for row in (0, 1))
     if any(below[1:]) and set(below[1:]) - {""} <= _STATUSES:
         return "traces"
@@ -123,7 +139,7 @@ def _kind(sheet: Sheet) -> str | None:
 
 
 def _read_csv(sheet: Sheet, settings: RecordingSettings) -> Table:
-    kind = _kind(replace(sheet, lines=sheet.lines[:HEAD_ROWS]))
+    kind, sheet = _export(sheet) or ("traces", sheet)
     if kind == "properties":
         raise InputError(
             f"{sheet.name} holds the properties of Inscopix's cells, but no traces or events. Give "
@@ -219,6 +235,6 @@ def _with_properties(table: Table, sheet: Sheet, settings: RecordingSettings) ->
 
 ISXD_FORMAT = Format("an Inscopix cell set or event set", _read_isxd, (".isxd",), _is_no_movie)
 CSV_FORMAT = replace(
-    sheet_format("an Inscopix table", _read_csv, lambda head: _kind(head) is not None),
+    sheet_format("an Inscopix table", _read_csv, lambda head: _export(head) is not None),
     files=lambda path, _: list(filter(None, (path, _properties_file(path)))),
 )

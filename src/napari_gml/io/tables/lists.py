@@ -169,8 +169,9 @@ def _is_long(found: Listing, cell: int, time: int) -> bool:
     if times and not any(is_number(t) or is_clock_text(t) or t[:1].isdecimal() for t in times):
         return False
     is_unit = found.find(_UNITS) is not None
-    numbered_columns = sum(name[-1:].isdecimal() for name in found.header)
-    return len(set(ids)) > 1 or numbered_columns < 2 or (is_unit and len(found.header) < 4)
+    numbered_columns = sum(bool(re.search(r"[0-9]\)?$", name)) for name in found.header)
+    is_wide = numbered_columns >= 2 and len(set(ids)) <= (1 if is_unit else 4) < len(ids) / 3
+    return not is_wide or len(found.header) < 4
 
 
 def _read(sheet: Sheet, settings: RecordingSettings) -> Table:

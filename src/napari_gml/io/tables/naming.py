@@ -59,7 +59,7 @@ _BACKGROUND = re.compile(
 )
 _BACKGROUND_NOTE = "Left out as background, and not subtracted from the cells: {}."
 _NOT_A_CELL = re.compile(
-    r"area|stim(?:ulus|uli|ulation)?|trigger|ttl|trial|sweep|markers?|events?|likelihood|focus"
+    r"area|stim(?:ulus|uli|ulation)?|trigger|ttl|trial|sweep|markers?|events?|likelihood|focus|ch|channel"
     r"|(?:run(?:ning)?|wheel)?(?:speed|velocity)(?:cms|ms)?|temp(?:erature)?c?|licks?|reward|pupil"
     r"|(?:[xyz]?pos(?:ition)?[xyz]?|[xyz])(?:cm|mm|um|px|pixels)?|heading|headdirection|angle"
 )

@@ -1,5 +1,6 @@
 """From a matrix of numbers, in any format, to traces or events with their frame rate."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.tables.naming import cell_series, check_distinct
-from napari_gml.io.tables.refusals import check_cells, check_values
+from napari_gml.io.tables.refusals import check_cells, check_values, pick
 from napari_gml.io.tables.timing import (
     counts_up,
     frame_rate,
@@ -27,6 +28,7 @@ from napari_gml.settings import RecordingSettings
 
 Clock = tuple[str, Floats]  # the name of a time or a frame count, and its values
 
+_CHANNEL = re.compile(r"(?:ch|channel)(?:[0-9]*|\(.+\))", re.IGNORECASE)
 _LARGE = 20_000_000  # values; above this, single precision is not widened
 _CLEARLY_LONGER = 5  # a side this many times as long as the other is time, with no doubt
 
@@ -178,6 +180,8 @@ def table_from_series(
     series: Floats, labels: list[str], source: str, settings: RecordingSettings
 ) -> Table:
     """Read frames × series, of which some may be the time, a frame count or no cell."""
+    if (column := _channel_column(series, labels)) is not None:
+        return _one_channel(series, labels, column, source, settings)
     clocks = _clocks(series, labels)
     others = [index for index in range(len(labels)) if index not in clocks]
     if not others or not len(series):
@@ -189,6 +193,36 @@ def table_from_series(
     values = series[:, columns[0] : columns[-1] + 1] if contiguous else series[:, columns]
     clock = (labels[clocks[0]], series[:, clocks[0]].astype(float)) if clocks else None
     return completed(traces_table(values, list(ids.values()), source, settings, clock), *notes)
+
+
+def _channel_column(series: Floats, labels: list[str]) -> int | None:
+    """A column that numbers the channel of each row, as ImageJ's does for a hyperstack."""
+    for index, label in enumerate(labels[:50]):
+        if _CHANNEL.fullmatch(label) and len(series) >= 4:
+            numbers = series[:, index]
+            count = len(np.unique(numbers))
+            cycles = np.array_equal(numbers[count:], numbers[:-count])
+            if (
+                1 < count <= len(series) / 2
+                and cycles
+                and numbers[0] == 1
+                and counts_up(numbers[:count])
+            ):
+                return index
+    return None
+
+
+def _one_channel(
+    series: Floats, labels: list[str], column: int, source: str, settings: RecordingSettings
+) -> Table:
+    numbers = np.unique(series[:, column])
+    chosen = numbers[pick(source, "channel", [f"{n:g}" for n in numbers], settings.channel)]
+    kept = [i for i, label in enumerate(labels) if not _CHANNEL.fullmatch(label)]
+    names = [labels[i] or ("frame" if counts_up(series[:, i]) else "") for i in kept]
+    rows = series[series[:, column] == chosen][:, kept]
+    return table_from_series(
+        rows, names, f"channel {chosen:g} of {source}", replace(settings, channel=None)
+    )
 
 
 def _is_clock(values: Floats) -> bool:

@@ -12,7 +12,7 @@ from napari_gml.io.tables.numbers import decimal_mark, is_number, is_text, parse
 from napari_gml.io.tables.sheet import Sheet, as_typed, is_units_row, plain
 from napari_gml.io.tables.sources import HEAD_ROWS, sheet_format
 from napari_gml.io.tables.spikes import are_trains, numbered, time_and_id, trains_table, unpadded
-from napari_gml.io.tables.timing import counts_up, is_counter, is_time, time_unit_s
+from napari_gml.io.tables.timing import as_time_name, counts_up, is_counter, is_time, time_unit_s
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
 
@@ -103,8 +103,7 @@ def _as_pairs(sheet: Sheet, settings: RecordingSettings | None = None) -> Listin
     ]
     if (roles := time_and_id(np.column_stack(pair))) is None:
         return None
-    unit = time_unit_s(found.header[roles[0]])
-    time = {None: "time", 1e-3: "time_ms", 1e-6: "time_us", 1.0: "time_s"}.get(unit, "time")
+    time = as_time_name(found.header[roles[0]])
     header = [time if column == roles[0] else "id" for column in (0, 1)]
     note = f"Column {roles[0] + 1} was taken for spike times, and column {roles[1] + 1} for ids."
     return replace(found, header=header, notes=(*found.notes, note))

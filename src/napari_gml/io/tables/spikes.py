@@ -17,6 +17,7 @@ from napari_gml.settings import RecordingSettings
 
 MIN_SPIKES = 20  # fewer values may rise, or be whole numbers, by chance
 _AFTER_LAST_SPIKE_S = 1e-3  # where the file does not say when the recording ended
+_DAY_S = 86400
 _MAX_STRAYS = 10
 _MIN_SILENCE_S = 600.0
 
@@ -85,13 +86,17 @@ def in_seconds(
     """Spike times in seconds, the rate if they were counts of samples, and a note on a guess."""
     if unit := time_unit_s(name):
         return times * unit, None, ()
-    if not is_counter(name) and (len(times) < MIN_SPIKES or np.any(times % 1 > 0)):
+    are_whole = is_counter(name) or (len(times) >= MIN_SPIKES and not np.any(times % 1 > 0))
+    if not are_whole and not (
+        len(times) >= MIN_SPIKES and np.ptp(np.nanquantile(times, [0.1, 0.9])) > _DAY_S
+    ):
         what = f"'{name}' states no unit and was" if name else "The spike times were"
         return times, None, (f"{what} read as seconds.",)
     if settings.fps is None:
+        doubt = "are whole numbers" if are_whole else "would span days as seconds"
         raise InputError(
-            f"The spike times of {source} are whole numbers with no unit. Say how many make a "
-            "second with --fps: the sampling rate or frame rate, or 1000 for milliseconds."
+            f"The spike times of {source} state no unit, and {doubt}. Say how many make a second "
+            "with --fps: the sampling rate or frame rate, 1000 for milliseconds, or 1 for seconds."
         )
     return times / settings.fps, settings.fps, ()
 

@@ -38,7 +38,7 @@ _DATED = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d:\d\d([.,]\d+)?(Z|[+-]\d\d
 
 def is_time(name: str) -> bool:
     stem, unit = _split_unit(_CLOCK_FORMAT.sub("", name))
-    if unit and len(plain(stem)) > 1 and _TIME.fullmatch(plain(stem)):
+    if unit and _TIME.fullmatch(plain(stem)):
         return True
     return bool(_TIME.fullmatch(plain(stem + unit))) or plain(name) in ("sec", "seconds", "ms")
 
@@ -62,6 +62,11 @@ def time_unit_s(name: str) -> float | None:
         return None  # a plural, not 'time, s'
     match = _TIME.fullmatch(plain(name))
     return _UNITS_S.get(match[1] if match else plain(name)) if name != "TIMES" else None
+
+
+def as_time_name(name: str) -> str:
+    """'time', with the unit that any name states."""
+    return f"time ({unit})" if (unit := _split_unit(name)[1]) else "time"
 
 
 def stated_unit_s(name: str) -> tuple[str, float | None]:
