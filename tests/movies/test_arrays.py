@@ -1,17 +1,20 @@
-"""Arrays in memory, NPY, HDF5, NWB and Zarr."""
+"""Arrays in memory, NPY, HDF5, MAT and Zarr."""
 
+import json
 import sys
+import tracemalloc
 
 import dask.array as da
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 import zarr
 
 from napari_gml.errors import InputError
 from napari_gml.io.movies import ChoiceNeeded, as_movie, is_movie, open_movie
 from napari_gml.settings import RecordingSettings
-from tests.movies.fixtures import assert_holds, cut, cut_inside, noise, said
+from tests.movies.fixtures import assert_holds, cut, cut_inside, noise, read, said
 
 MOVIE = noise()
 
@@ -97,22 +100,97 @@ def test_hdf5(tmp_path, options):
     assert not is_movie(tmp_path / "a.h5", RecordingSettings(dataset="mean"))
 
 
-def test_nwb(tmp_path):
-    path = tmp_path / "a.nwb"
-    with h5py.File(path, "w") as file:
-        file.attrs["nwb_version"] = "2.7.0"
-        file["processing/ophys/cells/image_mask"] = MOVIE[:5]
-        file["general/plane/grid_spacing"] = [2e-6, 2e-6]
-        green, red = (file.create_group(f"acquisition/{name}") for name in ("green", "red"))
-        green["data"], green["starting_time"] = MOVIE, 0.0
-        green["starting_time"].attrs["rate"] = 15.0
-        green["imaging_plane"] = h5py.SoftLink("/general/plane")
-        red["data"], red["timestamps"] = noise(seed=1), np.arange(12) / 8
-    with pytest.raises(InputError, match="acquisition/green/data, acquisition/red/data"):
+def test_ilastiks_axis_tags(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["data"] = MOVIE.T[..., None]
+        file["data"].attrs["axistags"] = json.dumps({"axes": [{"key": key} for key in "xytc"]})
+    assert assert_holds(tmp_path / "a.h5", MOVIE).notes == ()
+
+
+def write_mat_73(path, variables):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            file[name] = np.atleast_2d(value).T
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+@pytest.mark.parametrize("write", [scipy.io.savemat, write_mat_73])
+def test_a_mat_file_has_time_last(tmp_path, write):
+    path, stack = tmp_path / "a.mat", MOVIE.transpose(1, 2, 0)
+    write(path, {"Y": stack, "meanImg": MOVIE[0], "fs": 30.0})
+    movie = assert_holds(path, MOVIE)
+    assert movie.fps == 30 and "Y of a.mat" in movie.origin and "out: meanImg" in movie.origin
+    write(path, {"Y": np.stack([stack[::-1], stack], axis=2), "fs": 30_000.0})
+    assert assert_holds(path, MOVIE, channel=2).fps is None
+    write(path, {"Y": noise(200)})
+    assert "--axes TYX" in said(read(path)[0])
+    assert assert_holds(path, noise(200), axes="TYX").notes == ()
+    write(path, {"traces": MOVIE[0], "photo": MOVIE[..., :3]})
+    assert not is_movie(path)
+
+
+def test_a_movie_in_a_struct(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"s": {"movie": MOVIE.transpose(1, 2, 0), "fps": 8}})
+    assert assert_holds(tmp_path / "a.mat", MOVIE, dataset="s.movie").fps == 8
+
+
+def test_time_that_looks_last_is_reported_and_true_movies_are_not():
+    random = np.random.default_rng(0)
+
+    def movie(count, height, width):
+        return random.poisson(random.uniform(50, 500, (height, width)), (count, height, width))
+
+    for shape in [(300, 32, 32), (50, 32, 32), (20, 32, 32), (100, 24, 40)]:
+        assert "--axes YXT" in said(as_movie(movie(*shape).transpose(1, 2, 0))), shape
+    for shape in [(300, 32, 32), (32, 32, 48), (30, 32, 64), (400, 16, 128), (10, 64, 256)]:
+        assert as_movie(movie(*shape)).notes == (), shape
+
+
+@pytest.mark.parametrize(
+    ("axes", "cause"),
+    [("TCYX", "names 4 axes.*12 × 20 × 30"), ("TYY", "not an order"), ("TAB", "not an order")],
+)
+def test_axes_that_do_not_fit_are_refused(axes, cause):
+    with pytest.raises(InputError, match=cause):
+        as_movie(MOVIE, "", RecordingSettings(axes=axes))
+
+
+def test_interleaved_planes_beside_real_channels():
+    stack = np.stack([noise(seed=1), MOVIE], axis=1)
+    with pytest.raises(ChoiceNeeded, match="3 channels"):
+        as_movie(MOVIE, "", RecordingSettings(interleaved=3))
+    for array, picks in ((MOVIE, {}), (stack, {"channel": 2})):
+        movie = as_movie(array, "", RecordingSettings(interleaved=3, plane=3, **picks), fps=30)
+        np.testing.assert_array_equal(movie.frames, MOVIE[2::3])
+        assert movie.fps == 10
+
+
+@pytest.mark.parametrize("kind", ["contiguous", "chunked", "both ends", "zarr", "npy", "mat"])
+def test_a_tiny_file_that_declares_a_huge_array_is_named_in_little_memory(tmp_path, kind):
+    shape, path = (150_000, 2048, 2048), tmp_path / "a.h5"
+    if kind == "zarr":
+        zarr.create_array(path := tmp_path / "a.zarr", shape=shape, dtype="u2", chunks=(1, 64, 64))
+    elif kind == "npy":
+        with (path := tmp_path / "a.npy").open("wb") as file:
+            header = {"descr": "<u2", "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(file, header)
+    elif kind == "mat":
+        scipy.io.savemat(path := tmp_path / "a.mat", {"Y": MOVIE})
+        small, huge = (np.array(sizes, "i4").tobytes() for sizes in (MOVIE.shape, shape[::-1]))
+        path.write_bytes(path.read_bytes().replace(small, huge))
+    else:
+        with h5py.File(path, "w") as file:
+            chunks = None if kind == "contiguous" else (1, 64, 64)
+            data = file.create_dataset("d", shape, "u2", chunks=chunks)
+            if kind == "both ends":
+                data[0, 0, 0] = data[-1, 0, 0] = 1
+    tracemalloc.start()
+    with pytest.raises(InputError, match="150000"):
         open_movie(path)
-    movie = assert_holds(path, MOVIE, dataset="green")
-    assert (movie.fps, movie.pixel_size) == pytest.approx((15, 2))
-    assert assert_holds(path, noise(seed=1), dataset="/acquisition/red/data").fps == 8
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100e6
 
 
 def test_hdf5_faults(tmp_path):
@@ -153,8 +231,9 @@ def test_ome_zarr(tmp_path):
     stack = np.stack([noise(seed=1), MOVIE], axis=1)
     group.create_array("0", data=stack)
     group.create_array("1", data=stack[..., ::2, ::2].copy())
-    units = {"t": "millisecond", "c": None, "y": "micrometer", "x": "micrometer"}
+    units = {"when": "millisecond", "c": None, "y": "micrometer", "x": "micrometer"}
     axes = [{"name": name} | ({"unit": unit} if unit else {}) for name, unit in units.items()]
+    axes[0]["type"] = "time"
     scale = [{"type": "scale", "scale": [50, 1, 0.4, 0.4]}]
     levels = [{"path": "0", "coordinateTransformations": scale}, {"path": "1"}]
     group.attrs["ome"] = {"multiscales": [{"axes": axes, "datasets": levels}]}

@@ -1,4 +1,4 @@
-"""OME sets, Micro-Manager and ScanImage: several files, positions and time stamps."""
+"""OME, Micro-Manager, ScanImage and Bruker: several files, positions and time stamps."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import tifffile
 
 from napari_gml.io.movies import ChoiceNeeded, open_movie
 from tests.movies.fixtures import assert_holds, cut_inside, noise, said
-from tests.movies.writers import write_micromanager, write_ome_set, write_pages
+from tests.movies.writers import write_micromanager, write_ndtiff, write_ome_set, write_pages
 
 MOVIE = noise()
 
@@ -114,3 +114,97 @@ def test_scanimage_volumes_with_a_flyback_frame(tmp_path):
     write_scanimage(tmp_path / "a.tif", pages, np.arange(36) / 30, **state)
     movie = assert_holds(tmp_path / "a.tif", pages[1::3], plane=2)
     assert (movie.fps, movie.notes) == (10, ())
+
+
+@pytest.mark.parametrize(("mode", "run"), [("slow", 1), ("slow", 3), ("fast", 2)])
+def test_scanimage_stacks_repeat_their_planes(tmp_path, mode, run):
+    pages = noise(36, "int16")
+    state = {
+        "enable": "true",
+        "stackMode": f"'{mode}'",
+        "actualNumSlices": 3,
+        "framesPerSlice": run,
+    }
+    state = {f"hStackManager.{name}": value for name, value in state.items()}
+    state["hRoiManager.linePeriod"] = 0.001
+    write_scanimage(tmp_path / "a.tif", pages, np.arange(36) / 30, **state)
+    second = pages.reshape(-1, 3, run, 20, 30)[:, 1].reshape(-1, 20, 30)
+    movie = assert_holds(tmp_path / "a.tif", second, plane=2)
+    assert (movie.fps, movie.scan_s) == pytest.approx((10, 0.019))
+    assert ("within one volume" in said(movie)) == (run > 1)
+    with pytest.raises(ChoiceNeeded, match="3 planes"):
+        open_movie(tmp_path / "a.tif")
+
+
+def test_a_missing_scanimage_part_keeps_its_place(tmp_path):
+    for part in (0, 2):
+        frames, times = MOVIE[4 * part : 4 * part + 4], (4 * part + np.arange(4)) / 30
+        state = {"hScan2D.logFramesPerFile": 4}
+        write_scanimage(tmp_path / f"a_00001_0000{part + 1}.tif", frames, times, **state)
+    movie = assert_holds(tmp_path, np.where(np.arange(12)[:, None, None] // 4 == 1, 0, MOVIE))
+    assert movie.fps == 30 and "a_00001_00002.tif is missing" in said(movie)
+
+
+@pytest.mark.parametrize("first", [noise(seed=1), noise(shape=(8, 8)), noise(1, shape=(40, 40))])
+def test_each_ome_image_has_its_own_size_and_calibration(tmp_path, first):
+    with tifffile.TiffWriter(tmp_path / "a.ome.tif") as file:
+        for frames, step in ((first, 1.0), (MOVIE, 0.25)):
+            metadata = {"axes": "TYX", "TimeIncrement": step, "PhysicalSizeX": step}
+            file.write(frames, metadata=metadata)
+    movie = assert_holds(tmp_path / "a.ome.tif", MOVIE, stage_position=2)
+    assert (movie.fps, movie.pixel_size, movie.notes) == (4, 0.25, ())
+    if len(first) == 1:
+        assert "Image 2 is read" in said(assert_holds(tmp_path / "a.ome.tif", MOVIE))
+    else:
+        assert assert_holds(tmp_path / "a.ome.tif", first, stage_position=1).fps == 1
+
+
+def test_ndtiff_by_its_index_or_by_its_pages(tmp_path):
+    movies = {"red": noise(seed=1), "green": MOVIE}
+    images = [({"time": t, "channel": c, "z": -2}, movies[c][t]) for t in range(12) for c in movies]
+    write_ndtiff(tmp_path, images)
+    with pytest.raises(ChoiceNeeded, match="2 channels"):
+        open_movie(tmp_path)
+    for given in (tmp_path, tmp_path / "run_NDTiffStack_1.tif"):
+        movie = assert_holds(given, MOVIE, channel=2)
+        assert (movie.fps, movie.pixel_size, movie.notes) == (20, 0.8, ())
+    (tmp_path / "NDTiff.index").unlink()
+    assert_holds(tmp_path / "run_NDTiffStack.tif", MOVIE[:5], channel=2)
+
+
+@pytest.mark.parametrize(
+    ("properties", "scan_s"),
+    [
+        ({"Cam-CameraName": "C15440-20UP", "Cam-ReadoutTime": "0.0100"}, 0.0095),
+        ({"Cam-ChipName": "GS144BSI", "Cam-Timing-ReadoutTimeNs": "20000000"}, 0.019),
+        ({"Cam-CameraName": "C11440-22CU", "Cam-ReadoutTime": "0.0100"}, None),
+    ],
+)
+def test_a_rolling_shutters_readout_time(tmp_path, properties, scan_s):
+    images = [((0, 0, t, 0), MOVIE[t], 40 * t) for t in range(12)]
+    write_micromanager(tmp_path / "a.tif", {}, images, properties)
+    assert open_movie(tmp_path / "a.tif").scan_s == pytest.approx(scan_s)
+
+
+@pytest.mark.parametrize("planes", [1, 2])
+def test_bruker_by_its_xml(tmp_path, planes):
+    stack = noise(24 * planes).reshape(12, planes, 2, 20, 30)
+    body = ""
+    for cycle, volumes in enumerate(np.split(stack, 12 if planes > 1 else 1)):
+        kind = "ZSeries" if planes > 1 else "Timed"
+        body += f'<Sequence type="TSeries {kind} Element" bidirectionalZ="True">'
+        for number, pair in enumerate(volumes[:, :: (-1) ** cycle].reshape(-1, 2, 20, 30)):
+            body += f'<Frame absoluteTime="{3 + 0.05 * (cycle * planes + number)}">'
+            for channel, image in enumerate(pair, 2):
+                name = f"run_Cycle{cycle + 1:05}_Ch{channel}_{number + 1:06}.ome.tif"
+                write_pages(tmp_path / name, [image])
+                body += f'<File channel="{channel}" filename="{name}"/>'
+            body += "</Frame>"
+        body += "</Sequence>"
+    (tmp_path / "run.xml").write_text(
+        '<PVScan><PVStateShard><PVStateValue key="scanLinePeriod" value="0.002"/><PVStateValue '
+        'key="micronsPerPixel"><IndexedValue index="XAxis" value="1.2"/></PVStateValue>'
+        f"</PVStateShard>{body}</PVScan>"
+    )
+    movie = assert_holds(tmp_path, stack[:, -1, 1], channel=2, plane=planes)
+    assert (movie.fps, movie.pixel_size, movie.scan_s) == pytest.approx((20 / planes, 1.2, 0.038))

@@ -1,5 +1,7 @@
 """Files from real microscopes, against tifffile and their authors' own figures."""
 
+import czifile
+import liffile
 import numpy as np
 import pytest
 import tifffile
@@ -8,7 +10,7 @@ from napari_gml.io.movies import open_movie
 from napari_gml.rois import label_rois
 from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.extraction import extract
-from tests.movies.fixtures import assert_holds, said
+from tests.movies.fixtures import assert_holds, read, said
 
 MICROMANAGER = "tiffs/micromanager/181003_multi_pos_time_course_1_MMStack.ome.tif"
 
@@ -39,6 +41,31 @@ def test_frames_and_calibration(shared_data, name, picks, fps, pixel_size):
     movie = assert_holds(shared_data / name, tifffile.imread(shared_data / name)[index], **picks)
     assert (movie.fps, movie.pixel_size) == pytest.approx((fps, pixel_size))
     assert movie.notes == ()
+
+
+def test_leica(shared_data):
+    path = shared_data / "cameras" / "xz.lif"
+    movie = assert_holds(path, liffile.imread(path, "xzt")[:, 1], channel=2)
+    calibration = movie.fps, movie.pixel_size, movie.scan_s
+    assert calibration == pytest.approx((1 / 0.53, 0.14028, 127 / 400), rel=1e-4)
+
+
+def test_zeiss(shared_data):
+    path = shared_data / "cameras" / "t3_c2_z5.czi"
+    movie = assert_holds(path, czifile.imread(path).squeeze()[:, 1, 2], channel=2, plane=3)
+    assert (movie.fps, movie.pixel_size) == pytest.approx((1 / 60, 0.090577), rel=1e-3)
+
+
+def test_inscopix(shared_data):
+    path = shared_data / "cameras" / "movie.isxd"
+    movie, frames = read(path)
+    assert (frames.shape, movie.fps, movie.pixel_size) == ((63, 123, 108), 10, 3)
+    assert np.corrcoef(frames[0].ravel(), frames[-1].ravel())[0, 1] > 0.9
+
+
+def test_scanimages_line_period(shared_data):
+    movie, _ = read(shared_data / "tiffs/scanimage/Blank-IPA_1s_16r_032.tif")
+    assert movie.scan_s == pytest.approx(63 * 1.92e-3)
 
 
 def test_bruker_frames_without_their_first_file(shared_data):

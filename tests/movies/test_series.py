@@ -94,3 +94,26 @@ def test_folders_of_tables_are_not_movies(tmp_path):
     np.save(tmp_path / "F.npy", np.ones((3, 50)))
     tifffile.imwrite(tmp_path / "mean.tif", MOVIE[0])
     assert not is_movie(tmp_path)
+
+
+@pytest.mark.parametrize("per_file", [1, 3])
+def test_a_missing_number_among_equally_long_files_is_a_gap(tmp_path, per_file):
+    paths = write(tmp_path, "part{}.tif", np.split(MOVIE, 12 // per_file))
+    paths[2].unlink()
+    expected = MOVIE.copy()
+    expected[2 * per_file : 3 * per_file] = 0
+    assert "skips 1 file (part3.tif)" in said(assert_holds(tmp_path, expected))
+
+
+@pytest.mark.parametrize("axes", ["ZYX", "TZYX"])
+def test_a_volume_in_each_file(tmp_path, axes):
+    write(tmp_path, "t{}.tif", np.stack([MOVIE, *(noise(seed=n) for n in range(1, 6))], axis=1))
+    assert_holds(tmp_path, MOVIE, axes=axes, plane=1)
+
+
+def test_a_preview_or_results_beside_the_frames_are_left_out(tmp_path):
+    write(tmp_path, "frame{}.tif", MOVIE)
+    for name in ("preview.mp4", "results.mat"):
+        (tmp_path / name).touch()
+    assert is_movie(tmp_path)
+    assert "(12 files). Left out: preview.mp4, results.mat." in assert_holds(tmp_path, MOVIE).origin

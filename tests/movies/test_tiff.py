@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from napari_gml.errors import InputError
 from napari_gml.io.movies import ChoiceNeeded, open_movie
@@ -91,9 +93,9 @@ def test_true_colour_needs_a_channel(path):
 def test_the_user_picks_channel_and_plane(path, kind):
     stack = noise(72).reshape(12, 3, 2, 20, 30)
     tifffile.imwrite(path, stack, metadata={"axes": "TZCYX"}, **{kind: True})
-    for given, wanted in [({}, ("channel", 2)), ({"channel": 2}, ("plane", 3))]:
+    for picks, wanted in [({}, ("channel", 2)), ({"channel": 2}, ("plane", 3))]:
         with pytest.raises(ChoiceNeeded, match=f"--{wanted[0]}") as raised:
-            read(path, **given)
+            read(path, **picks)
         assert (raised.value.setting, raised.value.count) == wanted
     with pytest.raises(ChoiceNeeded, match="from 1 to 3"):
         read(path, channel=1, plane=4)
@@ -145,6 +147,7 @@ def ome(**metadata):
         (imagej((1, 1), unit="microns"), None, 1),
         (imagej((1, 1), finterval=0, unit="pixel"), None, None),
         (imagej((72, 72), fps=7, unit="inch"), None, None),
+        (imagej((12_500, 12_500), unit="um") | {"resolutionunit": "centimeter"}, None, 0.8),
         (imagej(finterval=1e-12), None, None),
         (ome(TimeIncrement=0.1, PhysicalSizeX=0.65), 10, 0.65),
         (ome(TimeIncrement=25, TimeIncrementUnit="ms"), 40, None),
@@ -251,3 +254,71 @@ def test_a_file_that_goes_away_gives_a_message(path):
     cut(path, 3000)
     with pytest.raises(InputError, match=r"movie\.tif cannot be read"):
         frames[5]
+
+
+def test_imagejs_calibration_of_brightness(path):
+    signed = noise(dtype="int16")
+    tifffile.imwrite(path, (signed + 2.0**15).astype("u2"), **imagej(cf=0, c0=-32768.0, c1=1.0))
+    assert assert_holds(path, signed).notes == ()
+    tifffile.imwrite(path, MOVIE, **imagej(cf=0, c0=-10, c1=0.5))
+    assert_holds(path, MOVIE.astype("f4") / 2 - 10)
+    tifffile.imwrite(path, MOVIE, **imagej(cf=4, c0=1, c1=0.5))
+    assert "curved calibration" in said(assert_holds(path, MOVIE))
+
+
+def test_white_is_zero_is_inverted_unless_imagej_wrote_it(path):
+    tifffile.imwrite(path, ~MOVIE, photometric="miniswhite")
+    assert "WhiteIsZero" in said(assert_holds(path, MOVIE))
+    write_pages(path, MOVIE, photometric="miniswhite", descriptions=["ImageJ=1.53\nimages=12"] * 12)
+    assert "stored values are used" in said(assert_holds(path, MOVIE))
+
+
+@st.composite
+def stored_stacks(draw):
+    """A stack, its axes, and a way in which tifffile can write it."""
+    kind = draw(st.sampled_from(["shaped", "ome", "imagej"]))
+    others = draw(st.sets(st.sampled_from("ZC")))
+    axes = [axis for axis in "TZC" if axis in {"T", *others}]
+    axes = "".join(axes if kind == "imagej" else draw(st.permutations(axes)))
+    shape = [draw(st.integers(2, 70 if axes == "T" else 4)) for _ in axes]
+    shape += [draw(st.integers(5, 40)), draw(st.integers(5, 40))]
+    types = ["u1", "u2", "i2", "f4"] + ["i1", "u4", "i4", "f8"] * (kind != "imagej")
+    dtype = np.dtype(draw(st.sampled_from(types)))
+    options = {kind: True, "metadata": {"axes": axes + "YX"}, "photometric": "minisblack"}
+    options["byteorder"] = draw(st.sampled_from("<>"))
+    options["bigtiff"] = kind != "imagej" and draw(st.booleans())
+    options["compression"] = draw(st.sampled_from([None, None, "zlib", "lzw", "zstd", "packbits"]))
+    options["predictor"] = options["compression"] in ("zlib", "lzw") and draw(st.booleans())
+    options |= draw(st.sampled_from([{}, {"rowsperstrip": 3}, {"tile": (16, 32)}]))
+    random = np.random.default_rng(draw(st.integers(0, 9)))
+    stack = random.uniform(-100 * (dtype.kind != "u"), 120, shape).astype(dtype)
+    picks = {axis: draw(st.integers(0, shape[axes.index(axis)] - 1)) for axis in sorted(others)}
+    return stack, options, picks
+
+
+def by_tifffile(path, picks):
+    with tifffile.TiffFile(path) as file:
+        series = file.series[0]
+        return series.asarray()[tuple(picks.get(axis, slice(None)) for axis in series.axes)]
+
+
+def by_us(path, picks):
+    names = {"C": "channel", "Z": "plane"}
+    return read(path, **{names[axis]: index + 1 for axis, index in picks.items()})
+
+
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@given(stored=stored_stacks(), kept=st.floats(0.05, 1, exclude_max=True))
+def test_any_stack_reads_as_tifffile_reads_it_whole_or_cut_off(tmp_path_factory, stored, kept):
+    (stack, options, picks), path = stored, tmp_path_factory.getbasetemp() / "property.tif"
+    tifffile.imwrite(path, stack, **options)
+    expected = by_tifffile(path, picks)
+    np.testing.assert_array_equal(by_us(path, picks)[1], expected, strict=True)
+    cut(path, int(kept * path.stat().st_size))
+    try:
+        movie, frames = by_us(path, picks)
+    except InputError:
+        return
+    if "lost its description" not in said(movie):
+        np.testing.assert_array_equal(frames, expected[: len(frames)])
+        assert len(frames) == len(expected) or "found" in said(movie)

@@ -90,3 +90,20 @@ def test_damage_gives_rois_or_a_message(suffix, tmp_path):
         except InputError:
             refused += 1
     assert refused
+
+
+def test_cellposes_seg_file_is_read_without_running_its_pickle(tmp_path):
+    class Payload:
+        def __reduce__(self):
+            return (tmp_path / "ran").touch, ()
+
+    path = tmp_path / "a_seg.npy"
+    saved = {"masks": LABELS, "flows": [np.ones((2, 3), "f4")], "diameter": np.float64(9)}
+    np.save(path, saved | {"filename": "a.tif", "ismanual": np.zeros(2, bool), "img": None})
+    np.testing.assert_array_equal(
+        read_rois(path, LABELS.shape).label_image(), label_rois(LABELS).label_image()
+    )
+    np.save(path, saved | {"extra": Payload()})
+    with pytest.raises(InputError, match=r"was not run.*In Cellpose"):
+        read_rois(path, LABELS.shape)
+    assert not (tmp_path / "ran").exists()

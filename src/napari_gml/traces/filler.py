@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_gml._utils.arrays import Array, Bools
 
-_FEWEST_ZEROS = 8  # in a row, before they are taken for filler
+_MIN_ZEROS = 8  # in a row, before they are taken for filler
 _NEIGHBOURS = 3
 _BORDERS_CHECKED = 200  # each costs a few reads
 
@@ -41,6 +41,6 @@ def _zeros_at_edge(frames: Any, times: Array, direction: int) -> bool:
 
     zeros = int(np.argmax(lit(int(times[0]))))
     others = times[1 : 1 + _NEIGHBOURS].tolist()
-    if zeros < _FEWEST_ZEROS or not others:
+    if zeros < _MIN_ZEROS or not others:
         return False
     return all(lit(time)[:zeros].mean() > 0.5 for time in others)

@@ -1,19 +1,30 @@
-"""Rigid motion: measuring it, and shifting frames back."""
+"""Rigid motion: measuring it, and shifting frames back.
+
+The shift is the peak of the cross-correlation of band-passed images. It is found on a coarse grid
+from the lowest frequencies, and then to a tenth of a pixel by a Fourier transform of just its
+surroundings (Guizar-Sicairos, Thurman and Fienup, 2008). Frequencies that the band does not pass
+are dropped as early as possible, which is where the speed comes from: a large frame is blurred
+and halved before it is transformed.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage
-from skimage.registration import phase_cross_correlation
+from scipy import fft
 
 from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress
 from napari_gml.traces.summary_images import sample_frames
 
 _STEPS_PER_PIXEL = 10
 _FINE_PX, _COARSE_PX = 1.0, 12.0  # matching uses detail between pixel noise and uneven lighting
-_LARGEST_SHIFT = 0.25  # of the side; a better match farther off is taken as chance
+_HIGHEST = 1 / 3  # cycles per pixel that are kept; the band weighs a product there by 1%
+_HALVED_FROM = 384  # pixels a side; smaller frames are quick, and need all of their detail
+_HIGHEST_HALVED = 0.23  # just short of what a halved frame can hold
+_GRID_PX = 2  # of the coarse search; the band leaves no peak narrower than this
+_MAX_SHIFT = 0.25  # of the side; a better match farther off is taken as chance
 _REFERENCE_FRAMES = (8, 50)
 _REFERENCE_PIXELS = 2**25
 SMALLEST_SIDE = 16
@@ -23,38 +34,76 @@ class Matcher:
     """Finds the shift that lays an image on a reference."""
 
     def __init__(self, reference: Array) -> None:
-        height, width = reference.shape
-        self._taper = np.outer(_taper(height), _taper(width)).astype(np.float32)
-        squared = 2 * np.pi**2 * np.add.outer(fft.fftfreq(height) ** 2, fft.fftfreq(width) ** 2)
-        band = np.exp(-squared * _FINE_PX**2) - np.exp(-squared * _COARSE_PX**2)
-        self._band = band.astype(np.float32)
-        self._limit = _LARGEST_SHIFT * np.array(reference.shape)
-        self._reference = self._spectrum(reference)
+        self._shape = np.array(reference.shape)
+        self._step = step = 2 if min(reference.shape) >= _HALVED_FROM else 1
+        sizes = [size // step for size in reference.shape]
+        self._tapers = [_taper(size) for size in sizes]
+        # Zeros after the taper bring each side to a length that transforms quickly.
+        self._padded = tuple(2 * fft.next_fast_len(-(-size // 2), True) for size in sizes)
+        self._span = height, width = step * np.array(self._padded)
+        highest, fine_px = (_HIGHEST, _FINE_PX) if step == 1 else (_HIGHEST_HALVED, 0)
+        rows, columns = int(highest * height), int(highest * width)
+        self._rows = np.r_[: rows + 1, -rows:0]
+        self._frequencies = self._rows / height, np.arange(columns + 1) / width
+        squared = 2 * np.pi**2 * np.add.outer(*(f**2 for f in self._frequencies))
+        band = np.exp(-squared * fine_px**2) - np.exp(-squared * _COARSE_PX**2)
+        self._weights = (band**2).astype(np.float32)
+        self._weights[:, 1:] *= 2  # for the mirrored half of the spectrum, which is not computed
+        spectrum = self._spectrum(reference)
+        self._norm = self._norm_of(spectrum)
+        self._reference = spectrum.conj() * self._weights / np.float32(self._norm or 1)
+        steps = int(0.75 * _GRID_PX * _STEPS_PER_PIXEL)
+        self._offsets = np.arange(-steps, steps + 1) / _STEPS_PER_PIXEL
+        self._waves = [_waves(np.outer(self._offsets, f)) for f in self._frequencies]
+
+    def shift(self, image: Array) -> Floats:
+        """The shift (y, x); none if the image is flat or matches only far away."""
+        return self._peak(self._spectrum(image) * self._reference)[0]
 
     def match(self, image: Array) -> tuple[Floats, float, float]:
-        """The shift (y, x), and the correlation with the reference after and before it."""
+        """The shift, and the correlation with the reference after and before it."""
         spectrum = self._spectrum(image)
-        scale = float(np.linalg.norm(spectrum) * np.linalg.norm(self._reference))
-        if not scale > 0:
-            return np.zeros(2), 0.0, 0.0
-        before = float(np.vdot(spectrum, self._reference).real) / scale
-        shift, error, _ = phase_cross_correlation(
-            self._reference,
-            spectrum,
-            space="fourier",
-            upsample_factor=_STEPS_PER_PIXEL,
-            normalization=None,
-        )
-        if (np.abs(shift) > self._limit).any():
-            return np.zeros(2), before, before
-        steps = np.round(shift.astype(float) * _STEPS_PER_PIXEL)
-        return steps / _STEPS_PER_PIXEL, float(np.sqrt(max(1 - error**2, 0))), before
+        norm, product = self._norm_of(spectrum) or 1, spectrum * self._reference
+        shift, peak = self._peak(product)
+        return shift, peak / norm, float(product.sum().real) / norm
 
     def _spectrum(self, image: Array) -> Array:
-        values = _filled(image)
-        values -= values.mean()
-        values /= max(float(np.abs(values).max()), 1e-30)  # products must fit in 32 bits
-        return fft.fft2(values * self._taper) * self._band
+        values = np.zeros(self._padded, np.float32)
+        if not _tapered(self._reduced(image), *self._tapers, values):
+            _tapered(self._reduced(_filled(image)), *self._tapers, values)
+        along_x = fft.rfft(values, axis=1)[:, : len(self._frequencies[1])]
+        return fft.fft(along_x, axis=0, overwrite_x=True)[self._rows]
+
+    def _reduced(self, image: Array) -> Floats:
+        values = np.ascontiguousarray(image, np.float32)
+        return values if self._step == 1 else _halved(values)
+
+    def _norm_of(self, spectrum: Array) -> float:
+        return float(np.sqrt(np.vdot(spectrum, spectrum * self._weights).real))
+
+    def _peak(self, product: Array) -> tuple[Floats, float]:
+        """The shift at which the correlation is highest, and its value there."""
+        near = self._coarse_peak(product)
+        down, across = (
+            waves * _waves(at * f)
+            for waves, at, f in zip(self._waves, near, self._frequencies, strict=True)
+        )
+        around = (down @ product @ across.T).real
+        best = np.unravel_index(np.argmax(around), around.shape)
+        shift = -np.round(near + self._offsets[np.array(best)], 1)
+        if not around[best] > 0 or (np.abs(shift) > _MAX_SHIFT * self._shape).any():
+            return np.zeros(2), float(product.sum().real)
+        return shift + 0.0, float(around[best])  # adding makes −0 into 0
+
+    def _coarse_peak(self, product: Array) -> Ints:
+        grid = self._span // _GRID_PX
+        rows, columns = min((grid[0] - 1) // 2, len(product) // 2), grid[1] // 2 + 1
+        low = np.zeros((grid[0], min(columns, product.shape[1])), np.complex64)
+        low[: rows + 1], low[-rows:] = product[: rows + 1, :columns], product[-rows:, :columns]
+        low[:, 0] *= 2  # irfft doubles the other columns once more
+        correlation = fft.irfft(fft.ifft(low, axis=0, overwrite_x=True), grid[1], axis=1)
+        place = np.array(np.unravel_index(np.argmax(correlation), correlation.shape))
+        return _GRID_PX * ((place + grid // 2) % grid - grid // 2)
 
 
 class Stabiliser:
@@ -63,12 +112,11 @@ class Stabiliser:
     def __init__(self, frames: Any, pixels: Sequence[Ints], progress: Progress) -> None:
         area = frames.shape[1] * frames.shape[2]
         count = int(np.clip(_REFERENCE_PIXELS // area, *_REFERENCE_FRAMES))
-        sample = list(sample_frames(frames, count, progress, "Reference image"))
-        sample = sample or [np.zeros(frames.shape[1:])]
-        self.reference = _filled(sample[0])
+        sample = list(map(_filled, sample_frames(frames, count, progress, "Reference image")))
+        sample = sample or [np.zeros(frames.shape[1:], np.float32)]
+        self.reference = sample[0]
         for _ in range(2):  # one frame is a noisy reference, so align again to the mean
-            matcher = Matcher(self.reference)
-            shifts = np.array([matcher.match(frame)[0] for frame in sample])
+            shifts = np.array(parallel_map(Matcher(self.reference).shift, sample))
             shifts -= shifts[0]
             self.reference = self._mean(sample, shifts)
             progress("Reference image", 1.0)
@@ -82,7 +130,7 @@ class Stabiliser:
 
     def steadied(self, frame: Array) -> tuple[Floats, Floats]:
         """The frame on the reference, and its shift. What left the view keeps its usual value."""
-        shift = self._matcher.match(frame)[0]
+        shift = self._matcher.shift(frame)
         moved = _moved(frame, shift)
         for axis, amount in enumerate(shift):
             lost = int(np.ceil(abs(amount)))
@@ -95,13 +143,19 @@ class Stabiliser:
     def _mean(sample: list[Array], shifts: Floats) -> Floats:
         total = np.zeros(sample[0].shape, np.float32)
         for frame, shift in zip(sample, shifts, strict=True):
-            total += _moved(_filled(frame), shift)
+            total += _moved(frame, shift)
         return total / len(sample)
 
 
 def _moved(image: Array, shift: Floats) -> Floats:
-    order = 1 if (shift % 1).any() else 0
-    return ndimage.shift(image.astype(np.float32), shift, order=order, mode="nearest")
+    """As ``scipy.ndimage.shift`` with ``order=1`` and ``mode="nearest"``."""
+    out = np.empty(image.shape, np.float32)
+    _interpolate(np.ascontiguousarray(image, np.float32), -float(shift[0]), -float(shift[1]), out)
+    return out
+
+
+def _waves(cycles: Floats) -> Array:
+    return np.exp(2j * np.pi * cycles).astype(np.complex64)
 
 
 def _filled(image: Array) -> Floats:
@@ -116,4 +170,69 @@ def _filled(image: Array) -> Floats:
 def _taper(length: int) -> Floats:
     """Fades the outer sixteenth, so that the image's border is not matched."""
     distance = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
-    return np.sin(np.pi / 2 * np.minimum(16 * distance / length, 1)) ** 2
+    return (np.sin(np.pi / 2 * np.minimum(16 * distance / length, 1)) ** 2).astype(np.float32)
+
+
+@kernel
+def _halved(image: Floats) -> Floats:
+    """Every second pixel, after a binomial blur (1, 5, 10, 10, 5, 1) as wide as the fine one."""
+    height, width = image.shape
+    out, row = np.empty((height // 2, width // 2), np.float32), np.empty(width + 4, np.float32)
+    inside, five, ten = row[2:-2], np.float32(5), np.float32(10)
+    for y in range(len(out)):
+        a, b = image[max(2 * y - 2, 0)], image[max(2 * y - 1, 0)]
+        c, d = image[2 * y], image[2 * y + 1]
+        e, f = image[min(2 * y + 2, height - 1)], image[min(2 * y + 3, height - 1)]
+        for x in range(width):
+            inside[x] = a[x] + f[x] + five * (b[x] + e[x]) + ten * (c[x] + d[x])
+        row[:2], row[-2:] = inside[0], inside[width - 1]
+        target = out[y]
+        for x in range(len(target)):
+            target[x] = (
+                row[2 * x]
+                + row[2 * x + 5]
+                + five * (row[2 * x + 1] + row[2 * x + 4])
+                + ten * (row[2 * x + 2] + row[2 * x + 3])
+            )
+    return out
+
+
+@kernel
+def _tapered(image: Floats, down: Floats, across: Floats, out: Floats) -> bool:
+    """Write the image less its mean, scaled to fit 32 bits and faded; False if it is not finite."""
+    height, width = image.shape
+    flat, total, squares = image.ravel(), 0.0, 0.0
+    for i in range(len(flat)):
+        value = np.float64(flat[i])
+        total += value
+        squares += value * value
+    if not np.isfinite(squares):
+        return False
+    mean, scale = np.float32(total / len(flat)), 1 / max(np.sqrt(squares), 1e-30)
+    for y in range(height):
+        row, target, factor = image[y], out[y], np.float32(scale * down[y])
+        for x in range(width):
+            target[x] = (row[x] - mean) * (factor * across[x])
+    return True
+
+
+@kernel
+def _interpolate(image: Floats, dy: float, dx: float, out: Floats) -> None:
+    """``out[y, x]`` is the image at ``(y + dy, x + dx)``, or at its nearest edge."""
+    height, width = image.shape
+    top, left = int(np.floor(dy)), int(np.floor(dx))
+    lower, right = np.float32(dy - top), np.float32(dx - left)
+    margin = abs(left) + 1
+    row = np.empty(width + 2 * margin, np.float32)
+    inside = row[margin : margin + width]
+    # A neighbour of no weight is not looked at, so that its NaN does not spread.
+    here, beside = row[margin + left :], row[margin + left + (1 if right > 0 else 0) :]
+    for y in range(height):
+        above = image[min(max(y + top, 0), height - 1)]
+        below = image[min(max(y + top + (1 if lower > 0 else 0), 0), height - 1)]
+        for x in range(width):
+            inside[x] = above[x] + lower * (below[x] - above[x])
+        row[:margin], row[margin + width :] = inside[0], inside[width - 1]
+        target = out[y]
+        for x in range(width):
+            target[x] = here[x] + right * (beside[x] - here[x])

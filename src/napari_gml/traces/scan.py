@@ -12,13 +12,13 @@ from napari_gml._utils.compute import parallel_map, thread_count
 from napari_gml._utils.progress import Progress
 from napari_gml.traces.filler import blank_frames
 from napari_gml.traces.motion import Stabiliser
-from napari_gml.traces.sums import MOST_FRAMES, Regions, Tally, working_type
+from napari_gml.traces.sums import MAX_FRAMES, Regions, Tally, working_type
 
 _LABEL = "Extracting traces"
 _BLOCK_BYTES = 4 * 2**20
 # A stretch is one thread's task. It is long enough to pay for merging its images into the
 # movie's, and short enough for progress and Cancel to answer.
-_STRETCH_BYTES, _STRETCH_FRAMES_MOVING = 2**28, 8
+_STRETCH_BYTES, _STRETCH_BYTES_MOVING = 2**28, 2**26
 _THREAD_MEMORY = 2**28  # for the working images of all threads together
 PERIODS = 6  # parts of the movie whose mean images are compared for drift
 _WINDOW_PX = 512  # the side of the central window that those show
@@ -73,8 +73,8 @@ class Scan:
 
     def _stretches(self) -> list[range]:
         count = len(self.traces)
-        longest = _STRETCH_FRAMES_MOVING if self.stabiliser else MOST_FRAMES
-        length = min(_STRETCH_BYTES // self.frame_bytes, longest)
+        room = _STRETCH_BYTES_MOVING if self.stabiliser else _STRETCH_BYTES
+        length = int(np.clip(room // self.frame_bytes, 1, MAX_FRAMES))
         per_period = -(-count // (PERIODS * length))
         edges = np.unique(np.linspace(0, count, PERIODS * per_period + 1).astype(int)).tolist()
         return [range(start, stop) for start, stop in itertools.pairwise(edges)]

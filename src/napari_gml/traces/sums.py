@@ -14,7 +14,7 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Floats, Ints
 from napari_gml._utils.compute import kernel
 
-MOST_FRAMES = 256  # so that the totals fit their types, which are narrow for speed
+MAX_FRAMES = 256  # so that the totals fit their types, which are narrow for speed
 _TOTAL_TYPES = {"uint8": "u2", "uint16": "i4", "int16": "i4", "float32": "f8", "float64": "f8"}
 
 
@@ -37,7 +37,7 @@ class Regions:
 
 
 class Tally:
-    """Measures up to `MOST_FRAMES`, and keeps the total and the maximum of each pixel."""
+    """Measures up to `MAX_FRAMES`, and keeps the total and the maximum of each pixel."""
 
     def __init__(self, regions: Regions, shape: tuple[int, int], dtype: Any) -> None:
         self.regions = regions

@@ -41,14 +41,17 @@ def choose_track(
     trust_labels: bool = False,
 ) -> Track:
     """The track that the settings ask for. ``sizes`` has all axes in their stored order."""
-    stored = "".join(sizes)
-    axes = stored
+    meaning = {letter: letter for letter in sizes}
     if settings.axes is not None:
-        axes, trust_labels = stated_axes(name, list(sizes.values()), settings.axes), True
-    meaning = dict(zip(stored, axes, strict=True))
+        # Readers list axes of length 1 that no user knows of.
+        real = {letter: size for letter, size in sizes.items() if size > 1}
+        stated = iter(stated_axes(name, list(real.values()), settings.axes))
+        meaning = {a: next(stated) if a in real else str(n) for n, a in enumerate(sizes)}
+        trust_labels = True
     if (meaning["Y"], meaning["X"]) != ("Y", "X"):
         whole = _WholeStack(sizes, track_of)
-        track = array_track(whole, whole.first.source, settings)
+        letters = "".join(meaning.values())
+        track = array_track(whole, whole.first.source, replace(settings, axes=None), letters)
         frames = replace(track.frames, files=whole.first.frames.files)
         pixel = whole.first.pixel[::-1] if meaning["Y"] == "X" else (None, None)
         kept = whole.first if meaning.get("T") == "T" else track  # time is still time

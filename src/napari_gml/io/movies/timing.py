@@ -46,7 +46,7 @@ def timing(stamps: Stamps | None, frames: Ints, stated: float | None) -> Timing:
     notes: tuple[str, ...] = ()
     slots = known + np.append(0, np.cumsum(lost))
     interval = _interval(slots, times)
-    if (uneven := _spread(slots, times, 5)) > 1.5:
+    if (uneven := _spread(slots, times, min(_CATCH_UP, len(slots) // 5) | 1)) > 1.5:
         interval = float((times[-1] - times[0]) / (slots[-1] - slots[0]))
         notes += (
             "The time stamps are irregular, which may hide dropped frames. The frames are taken "
@@ -111,10 +111,9 @@ def _lost(frames: Ints, times: Floats, stated: float | None) -> Ints:
     late. So the lateness that follows each group of long intervals is compared with that before.
     """
     lost = np.zeros(len(frames) - 1, int)
-    spread = _spread(frames, times)
-    if spread < _EVEN:
+    if _spread(frames, times) < _EVEN:
         return lost
-    interval, threshold = _usual_interval(frames, times, stated, spread)
+    interval, threshold = _usual_interval(frames, times, stated)
     lateness = times / interval - frames
     excess = np.diff(lateness)
     late = np.flatnonzero(excess >= threshold)
@@ -131,22 +130,24 @@ def _lost(frames: Ints, times: Floats, stated: float | None) -> Ints:
     return lost
 
 
-def _usual_interval(
-    frames: Ints, times: Floats, stated: float | None, spread: float
-) -> tuple[float, float]:
+def _usual_interval(frames: Ints, times: Floats, stated: float | None) -> tuple[float, float]:
     """The time between frames, and by how many frames an interval must be too long to count."""
     steps, spans = np.diff(frames), np.diff(times)
+    lag = int(np.clip(len(frames) // 8, 1, _CATCH_UP))
+    over_runs = _interval(frames, times, lag)
     typical = float(np.quantile(spans / steps, 0.5, method="lower"))
     if typical > 0:
         excess = spans / typical - steps
         regular = np.abs(excess) < 0.5
         short = excess[(excess >= 0.5) & (excess < 3)]
         whole_frames = not len(short) or np.median(np.abs(short - short.round())) < 0.25
-        # A coarse clock also gives intervals of one tick or two, but the right mean rate.
-        as_stated = stated and abs(stated * spans.sum() / steps.sum() - 1) < _AGREEMENT
-        coarse_clock = (~regular).sum() > max(2, len(steps) / 10) and (as_stated or spread < 1)
+        # A coarse clock also gives intervals of one tick or two. But its long runs of frames all
+        # take the same time to within a tick, which is the time that the stated rate would take.
+        runs = (times[lag:] - times[:-lag]) - over_runs * (frames[lag:] - frames[:-lag])
+        steady = lag >= _NEAR and np.quantile(np.abs(runs), 0.8) < 1.1 * typical
+        as_stated = stated and abs(stated * over_runs - 1) < _AGREEMENT < abs(stated * typical - 1)
+        coarse_clock = (~regular).sum() > max(2, len(steps) / 10) and (as_stated or steady)
         if regular.mean() >= 0.6 and whole_frames and not coarse_clock:
             return float(spans[regular].sum() / steps[regular].sum()), 0.5
-    interval = _interval(frames, times, int(np.clip(len(frames) // 4, 1, 2 * _NEAR)))
-    jitter = np.quantile(np.abs(spans / interval - steps), 0.9, method="lower")
-    return interval, max(0.5, 2 * float(jitter))
+    jitter = np.quantile(np.abs(spans / over_runs - steps), 0.9, method="lower")
+    return over_runs, max(0.5, 2 * float(jitter))

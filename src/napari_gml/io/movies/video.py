@@ -51,6 +51,9 @@ class _Video:
         self.stream = stream = container.streams.video[0]
         check_size(path.name, max(stream.frames, 1), stream.height, stream.width)
         self.ticks, self.keys = self._index()
+        codec = stream.codec_context
+        if self.is_avi and codec.has_b_frames and codec.name != "h264":
+            self.keys = self.keys[:1]  # a seek would lose the frames shown before its key frame
         self.slots, step = _slots(self.ticks)
         self.length = int(self.slots.max(initial=0)) + 1 + self._lost_at_end(step)
         check_size(path.name, self.length, stream.height, stream.width)

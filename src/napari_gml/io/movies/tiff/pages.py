@@ -57,6 +57,14 @@ class Pages:
         with self._open() as directories:
             return directories.text(self.first, DESCRIPTION)
 
+    @property
+    def lost_description(self) -> bool:
+        """Whether the description lay in a part of the file that is cut off."""
+        if self.description or not self.first.tags.get(DESCRIPTION, (0, 0))[1]:
+            return False
+        with self._open() as directories:
+            return not directories.value(self.first, DESCRIPTION)
+
     def assume_contiguous(self, declared: int) -> None:
         """Take the pages as one block of pixels, if the second directory does not lie in it.
 

@@ -7,7 +7,7 @@ from typing import Any
 from napari_gml.io.movies.axes import name_axes
 from napari_gml.io.movies.calibration import rate_attribute, rate_of
 from napari_gml.io.movies.tiff.layout import Layout, consecutive
-from napari_gml.io.movies.tiff.pages import DESCRIPTION, Pages
+from napari_gml.io.movies.tiff.pages import Pages
 
 _METAMORPH_PLANES = 33629  # this tag has an entry for each plane of an STK file
 
@@ -20,7 +20,7 @@ def plain_layout(pages: Pages) -> Layout:
         sizes = {"T": pages.first.tags[_METAMORPH_PLANES][1]}
     elif not described and _lost_pages(pages) > 1:
         sizes = {"T": _lost_pages(pages)}
-    if DESCRIPTION in pages.first.tags and not pages.description and _lost_pages(pages):
+    if pages.lost_description:
         notes = (
             f"{pages.path.name} has lost its description, so every page is taken as a frame. "
             "If it had several channels or planes, do not use these traces.",
