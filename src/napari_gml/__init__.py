@@ -1,9 +1,41 @@
 """From a calcium-imaging movie to a wiring diagram."""
 
-from importlib.metadata import version
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-from napari_gml.api import analyze, infer, load
+from napari_gml._utils.version import VERSION
 from napari_gml.errors import InputError
 
-__version__ = version("napari-gml")
-__all__ = ["InputError", "analyze", "infer", "load"]
+# `report` is both a function and a subpackage. Python binds a subpackage's name only when it is
+# first imported, so that is done here, before the function takes the name for good.
+import_module("napari_gml.report")
+
+from napari_gml.api import analyze, compare, infer, load, report, simulate  # noqa: E402
+
+if TYPE_CHECKING:
+    from napari_gml.model.analysis import Analysis
+    from napari_gml.model.network import Network
+
+__version__ = VERSION
+__all__ = [
+    "Analysis",
+    "InputError",
+    "Network",
+    "analyze",
+    "compare",
+    "infer",
+    "load",
+    "report",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The classes need numpy, which `napari-gml --help` should not wait for."""
+    if name in ("Analysis", "Network"):
+        return getattr(import_module(f"napari_gml.model.{name.lower()}"), name)
+    raise AttributeError(f"module 'napari_gml' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

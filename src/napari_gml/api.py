@@ -2,46 +2,125 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import os
+import warnings
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_gml._utils.options import options_of
+from napari_gml._utils.progress import Progress, silent
 from napari_gml.errors import InputError
 from napari_gml.settings import InferenceSettings, Settings
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from napari_gml.comparison.recordings import Comparison
     from napari_gml.model.analysis import Analysis
     from napari_gml.model.network import Network
+    from napari_gml.simulation.experiment import Simulation
+    from napari_gml.validation.truth import Scores
 
 
 def analyze(
-    path: str | Path, *, out: str | Path | None = None, preset: str | None = None, **settings: Any
+    path: Any,
+    *,
+    out: str | Path | None = None,
+    preset: str | None = None,
+    progress: bool | Progress = False,
+    **settings: Any,
 ) -> Analysis:
-    """Run every step on a movie or a table, as ``napari-gml run`` does.
+    """Infer the network of one recording, as `napari-gml run` does.
 
-    ``settings`` are that command's options with underscores, such as ``fps=10, grid="20x20"``.
-    With ``out``, the results are also written to that folder.
+    Parameters
+    ----------
+    path : str, Path, array, DataFrame, dict, list or Simulation
+        The recording, as one of:
+
+        - a file or folder that `napari-gml run` takes;
+        - a movie: an array of frames × y × x, which may be lazy (dask, zarr);
+        - traces, or events as 0 and 1: an array or DataFrame of frames × cells;
+        - spike times in seconds: a dict or list with an array for each cell, a pair
+          `(times, cells)`, or a DataFrame with the columns `time_s` and `neuron`;
+        - what `simulate` gives, whose traces are then used.
+    out : str or Path, optional
+        A folder to write the results to.
+    preset : {"netcal"}, optional
+        Named settings to start from.
+    progress : bool or callable
+        True shows progress. A function is called with a label and a fraction from 0 to 1.
+    **settings
+        The command's flags with underscores, such as `fps=10` (Hz), `pixel_size=2.5` (µm) or
+        `grid="20x20"`. `rois` may also be a label image, and `positions` an array of
+        cells × (y, x) in pixels.
+
+    Returns
+    -------
+    Analysis
+
+    Raises
+    ------
+    InputError
+        If the recording, a setting or the folder cannot be used.
+
+    Examples
+    --------
+    >>> import napari_gml
+    >>> culture = napari_gml.simulate(12, duration_s=120)
+    >>> analysis = napari_gml.analyze(culture.traces, fps=culture.fps)
+    >>> analysis.network.links.shape
+    (12, 12)
     """
     from napari_gml import pipeline
+    from napari_gml.io import arrays
     from napari_gml.report import folders
 
-    analysis = pipeline.run(path, Settings().with_preset(preset).updated(**settings))
+    labels, positions = (_taken_array(settings, name) for name in ("rois", "positions"))
+    chosen = Settings().with_preset(preset).updated(**settings)
     if out is not None:
-        folders.write_results(analysis, Path(out))
+        folders.require_room_for_results(Path(out), chosen, [Path(path)] if _is_path(path) else [])
+    with _shown(progress) as shown:
+        recording = arrays.recording_of(path, chosen, positions)
+        rois = None if labels is None else arrays.rois_of(labels, recording, chosen)
+        analysis = pipeline.run(recording, chosen, shown, rois=rois)
+    if out is not None:
+        for note in folders.write_results(analysis, out):
+            warnings.warn(note, stacklevel=2)
     return analysis
 
 
 def load(path: str | Path) -> Analysis:
-    """Open an ``analysis.npz``, or the folder that holds one."""
+    """Open a saved analysis.
+
+    Parameters
+    ----------
+    path : str or Path
+        An `analysis.npz`, or the folder that holds one.
+
+    Returns
+    -------
+    Analysis
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or from a newer napari-gml.
+
+    Examples
+    --------
+    >>> import napari_gml
+    >>> napari_gml.load("results").fps
+    10.0
+    """
     from napari_gml.io.archive import load_analysis
     from napari_gml.io.swap import settle
 
     path = Path(path)
     settle(path if path.is_dir() else path.parent)
-    return load_analysis(path / "analysis.npz" if path.is_dir() else path)
+    return load_analysis(path)
 
 
 def infer(
@@ -52,20 +131,49 @@ def infer(
     method: str = InferenceSettings.method,
     **settings: Any,
 ) -> Network:
-    """Infer a network from a boolean ``raster`` of bins × neurons, taken as it is.
+    """Infer a network from events that are already in time bins.
 
-    ``positions_um`` is neurons × 2, and ``modules`` has a name or stripe number per neuron.
-    ``settings`` are the inference options of ``napari-gml run``; here ``bin_ms`` states how long
-    the raster's bins are. In the result's matrices the row is the target, the column the source.
+    Parameters
+    ----------
+    raster : array of bool
+        Bins × cells, used as it is.
+    positions_um : array, optional
+        Cells × 2, in µm.
+    modules : array, optional
+        A name or stripe number for each cell.
+    method : str
+        As `--method`.
+    **settings
+        The other inference flags with underscores, but no exclusions or files. Here `bin_ms`
+        states how long the raster's bins are.
+
+    Returns
+    -------
+    Network
+        Its `notes` end with the verdict.
+
+    Raises
+    ------
+    InputError
+        If the raster or a setting cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_gml
+    >>> raster = np.random.default_rng(0).random((3000, 4)) < 0.05
+    >>> raster[1:, 3] |= raster[:-1, 1]  # cell 1 drives cell 3
+    >>> napari_gml.infer(raster, bin_ms=50).edge_table()[["source", "target"]]
+       source  target
+    0       1       3
     """
     from napari_gml.inference import fit_network, judge
     from napari_gml.inference.raster import activity_from_arrays
 
     chosen = Settings().updated(method=method, **settings).inference
     usable = {item.name for item in options_of(InferenceSettings)}
-    if unusable := set(settings) - (
-        usable - {"exclude_cells", "exclude_times", "stimuli", "types"}
-    ):
+    usable -= {"exclude_cells", "exclude_times", "stimuli", "types"}
+    if unusable := set(settings) - usable:
         raise InputError(
             f"infer() takes a finished raster, so {', '.join(sorted(unusable))} cannot apply. "
             "Change the raster itself, or use analyze()."
@@ -74,3 +182,298 @@ def infer(
     activity = activity_from_arrays(raster, bin_s, positions_um, modules)
     network = fit_network(activity, chosen)
     return replace(network, notes=network.notes + judge(activity, network).lines)
+
+
+def compare(
+    before: Analysis | str | Path,
+    after: Analysis | str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    fdr: float = 0.05,
+    match: str = "auto",
+    before_range: tuple[float, float] | str | None = None,
+    after_range: tuple[float, float] | str | None = None,
+    progress: bool | Progress = False,
+) -> Comparison:
+    """Find the links that were gained, lost or changed, as `napari-gml compare` does.
+
+    Parameters
+    ----------
+    before, after : Analysis, str or Path
+        Two analyses of one field of view, or their saved files. With time ranges, give one.
+    out : str or Path, optional
+        A folder to write the tables and figures to.
+    fdr : float
+        The false discovery rate of the changes, up to 0.5.
+    match : {"auto", "id", "position"}
+        How the cells of two recordings are paired.
+    before_range, after_range : (float, float), optional
+        Start and end, in seconds, of two stretches of one recording.
+    progress : bool or callable
+        As for `analyze`.
+
+    Returns
+    -------
+    Comparison
+        `table()` has a row for each link and `pooled_table()` for each group of links. `counts`
+        has the links by kind of change, `lines` the result in words, and `notes` its warnings.
+
+    Raises
+    ------
+    InputError
+        If the cells cannot be paired, the ranges overlap, or the folder cannot be used.
+
+    Examples
+    --------
+    >>> import napari_gml
+    >>> changes = napari_gml.compare("results", before_range=(0, 75), after_range=(75, 150))
+    >>> list(changes.table().columns[:3])
+    ['source', 'target', 'change']
+    """
+    from napari_gml.comparison import recordings
+    from napari_gml.report import folders
+    from napari_gml.report.manifest import identity
+
+    first = _analysis(before)
+    second = first if after is None else _analysis(after)
+    if out is not None:
+        folders.require_room_for_comparison(Path(out), [first, second])
+    with _shown(progress) as shown:
+        if before_range is None and after_range is None and after is not None:
+            found = recordings.compare(first, second, fdr=fdr, match=match, progress=shown)
+        elif before_range is None or after_range is None or identity(first) != identity(second):
+            raise InputError(
+                "Give two analyses, or compare two times of one: give it as both BEFORE and "
+                "AFTER, with both --before-range and --after-range."
+            )
+        else:
+            early, late = _span(before_range, "--before-range"), _span(after_range, "--after-range")
+            found = recordings.compare_ranges(first, early, late, fdr=fdr, progress=shown)
+    notes = () if out is None else folders.write_comparison(found, out, compared=[first, second])
+    return replace(found, notes=found.notes + notes)
+
+
+@dataclass(frozen=True)
+class Report(os.PathLike[str]):
+    """A report that was written. It can be used as the path of its page.
+
+    Attributes
+    ----------
+    path : Path
+        Its `report.html`.
+    lines : tuple of str
+        The outcome of each check, and the scores against the truth.
+    notes : tuple of str
+        Warnings.
+    scores : Scores or None
+        With a truth: `scores.table()` is a DataFrame.
+    """
+
+    path: Path
+    lines: tuple[str, ...]
+    notes: tuple[str, ...]
+    scores: Scores | None
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"Report in {self.path}", *self.lines, *self.notes])
+
+
+def report(
+    analysis: Analysis | str | Path,
+    out: str | Path,
+    *,
+    truth: Simulation | str | Path | Sequence[str | Path] | None = None,
+    checks: bool = True,
+    width_mm: float | None = None,
+    dpi: int | None = None,
+    links: int | None = None,
+    caption: bool = True,
+    labels: bool | None = None,
+    module_outlines: bool = False,
+    crop: Sequence[float | str] | None = None,
+    traces: Sequence[str] = (),
+    time_range: tuple[float, float] | str | None = None,
+    progress: bool | Progress = False,
+) -> Report:
+    """Check a network and write its figures and HTML page, as `napari-gml report` does.
+
+    Parameters
+    ----------
+    analysis : Analysis, str or Path
+        An analysis, or its saved file.
+    out : str or Path
+        The folder to write to.
+    truth : Simulation, str, Path or list of paths, optional
+        What to score against: tables of known types (`id,type`) or links (`source,target`).
+    checks : bool
+        Whether to test the network against the data, which takes a few more fits.
+    width_mm : float, optional
+        The printed width of the network figure; 120 mm if not given.
+    dpi : int, optional
+        The resolution of the PNG figures; 300 if not given.
+    links : int, optional
+        How many of the strongest links to draw.
+    caption, labels, module_outlines : bool
+        Whether the network figure has its caption, the cells' ids, and outlines of the modules.
+    crop : (float, float, float, float), optional
+        The top, left, bottom and right of the part to show, in pixels.
+    traces : list of str
+        The ids of the cells whose traces are drawn; the clearest if none are given.
+    time_range : (float, float), optional
+        The start and end of the traces and the raster, in seconds.
+    progress : bool or callable
+        As for `analyze`.
+
+    Returns
+    -------
+    Report
+
+    Raises
+    ------
+    InputError
+        If the analysis, the truth or the folder cannot be used.
+
+    Examples
+    --------
+    >>> import napari_gml
+    >>> napari_gml.report("results", "report", checks=False, dpi=72).path.name
+    'report.html'
+    """
+    from napari_gml.figures.edges import EdgeFilter
+    from napari_gml.figures.view import OverlayView
+    from napari_gml.pipeline import check_network
+    from napari_gml.report import folders
+
+    analysis, out = _analysis(analysis), Path(out)
+    if links is not None and links < 1:
+        raise InputError(f"--links is {links}. Give 1 or more.")
+    view = OverlayView(
+        width_mm=OverlayView.width_mm if width_mm is None else width_mm,
+        dpi=OverlayView.dpi if dpi is None else dpi,
+        edges=EdgeFilter() if links is None else EdgeFilter(strongest=links),
+        show_caption=caption,
+        show_ids=labels,
+        show_modules=module_outlines,
+        crop=None if crop is None else _corners(crop),
+        trace_cells=tuple(map(str, [traces] if isinstance(traces, str) else traces)),
+        time_range_s=None if time_range is None else _span(time_range, "--time-range"),
+    )
+    scores = _scores(analysis, truth) if truth else None
+    folders.require_room_for_report(out, analysis)
+    with _shown(progress) as shown:
+        if checks and analysis.network is not None and analysis.checks is None:
+            analysis = check_network(analysis, shown)
+        notes = folders.write_report(analysis, out, view, scores, shown)
+    lines = (analysis.checks.lines if analysis.checks else ()) + (scores.lines if scores else ())
+    return Report(out / "report.html", lines, notes, scores)
+
+
+def simulate(
+    n_cells: int = 80,
+    duration_s: float = 600.0,
+    *,
+    fps: float = 20.0,
+    indicator: str = "dye",
+    stripes: int = 0,
+    seed: int = 0,
+    progress: bool | Progress = False,
+) -> Simulation:
+    """Grow a culture with a known wiring and record it, to try a design before an experiment.
+
+    Parameters
+    ----------
+    n_cells : int
+        The number of neurons, at 100 per mm².
+    duration_s : float
+        The length of the recording, in seconds.
+    fps : float
+        The frame rate, in Hz.
+    indicator : {"dye", "gcamp6", "gcamp8"}
+        A synthetic dye that rises at once, GCaMP6, or jGCaMP8s.
+    stripes : int
+        The number of stripes that hold axons back; 0 is a flat dish.
+    seed : int
+        The same seed gives the same culture and recording.
+    progress : bool or callable
+        As for `analyze`.
+
+    Returns
+    -------
+    Simulation
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
+
+    Examples
+    --------
+    >>> import napari_gml
+    >>> culture = napari_gml.simulate(12, duration_s=120, fps=10, indicator="gcamp8")
+    >>> culture.traces.shape
+    (1200, 12)
+    >>> scores = culture.score(napari_gml.analyze(culture))
+    """
+    from napari_gml.simulation.experiment import run_experiment
+
+    with _shown(progress) as shown:
+        return run_experiment(n_cells, duration_s, fps, indicator, stripes, seed, shown)
+
+
+def _shown(progress: bool | Progress) -> AbstractContextManager[Progress]:
+    from napari_gml._utils.console import progress_bar
+
+    if callable(progress):
+        return nullcontext(progress)
+    return progress_bar() if progress else nullcontext(silent)
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _taken_array(settings: dict[str, Any], name: str) -> Any:
+    """Settings hold only the names of files."""
+    return None if _is_path(settings.get(name)) else settings.pop(name, None)
+
+
+def _analysis(given: Analysis | str | Path) -> Analysis:
+    from napari_gml.model.analysis import Analysis
+
+    if isinstance(given, Analysis):
+        return given
+    if not _is_path(given):
+        raise InputError(
+            f"A {type(given).__name__} is not an analysis. Give what analyze() or load() returns, "
+            "or the path of an analysis.npz."
+        )
+    return load(given)
+
+
+def _span(given: tuple[float, float] | str, flag: str) -> tuple[float, float]:
+    from napari_gml.inference.raster import time_range
+
+    return time_range(given if isinstance(given, str) else "-".join(map(str, given)), flag)
+
+
+def _corners(crop: Sequence[float | str]) -> tuple[float, float, float, float]:
+    try:
+        top, left, bottom, right = map(float, crop)
+    except (TypeError, ValueError):
+        raise InputError("Give --crop as four numbers of pixels: top,left,bottom,right.") from None
+    return top, left, bottom, right
+
+
+def _scores(analysis: Analysis, truth: Any) -> Scores:
+    from napari_gml.io.truth import read_truth
+    from napari_gml.simulation.experiment import Simulation
+    from napari_gml.validation.truth import score
+
+    if analysis.network is None:
+        raise InputError("--truth needs a network, and this analysis has none. Use `run` first.")
+    if isinstance(truth, Simulation):
+        return truth.score(analysis)
+    return score(analysis.network, read_truth([truth] if _is_path(truth) else truth, analysis.ids))

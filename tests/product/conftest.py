@@ -1,6 +1,7 @@
 """The files that the manual's examples use, and a way to run commands."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,15 @@ import pytest
 import tifffile
 
 import napari_gml
+from napari_gml import pipeline
 from napari_gml.cli import main
 from napari_gml.io.roi_files import write_rois
+from napari_gml.report import folders
+from napari_gml.report.manifest import identity
 from napari_gml.simulation import fluorescence, grow_culture, render_movie, simulate_spikes
 
 CELLS, DURATION_S, FPS, PIXEL_SIZE = 20, 150, 10, 4.0
+CHECKS = {}
 
 
 @pytest.fixture(scope="session")
@@ -52,6 +57,25 @@ def folder(examples, tmp_path, monkeypatch):
     """A copy of the examples, as the working folder."""
     monkeypatch.chdir(shutil.copytree(examples, tmp_path / "work"))
     return tmp_path / "work"
+
+
+@pytest.fixture
+def remembered_checks(monkeypatch):
+    """Several pages report on one analysis, whose checks are slow and always the same."""
+    check = pipeline.check_network
+
+    def once(analysis, progress):
+        if identity(analysis) not in CHECKS:
+            CHECKS[identity(analysis)] = check(analysis, progress).checks
+        return replace(analysis, checks=CHECKS[identity(analysis)])
+
+    monkeypatch.setattr(pipeline, "check_network", once)
+
+
+@pytest.fixture
+def only_svg(monkeypatch):
+    """Draw each figure once. The README's example and tests/export cover the other formats."""
+    monkeypatch.setattr(folders, "FORMATS", ["svg"])
 
 
 @pytest.fixture

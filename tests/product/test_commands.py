@@ -12,6 +12,7 @@ import pytest
 import tifffile
 
 import napari_gml
+from napari_gml.report import folders
 
 RESULTS = {"analysis.npz", "edges.csv", "network.png", "neurons.csv", "settings.json"}
 
@@ -45,7 +46,7 @@ def test_run_writes_the_fixed_names_and_agrees_with_the_api(folder, command):
 
 @pytest.mark.parametrize("saved", ["first/settings.json", "first/analysis.npz"])
 def test_saved_settings_give_the_same_result_and_flags_override_them(folder, command, saved):
-    command("run", "movie.tif", "--grid", "3x4", "--high-threshold", 4, "--out", "first")
+    command("run", "movie.tif", "--grid", "2x3", "--high-threshold", 4, "--out", "first")
     assert command("run", "movie.tif", "--settings", saved, "--out", "second")[0] == 0
     first, second = napari_gml.load("first"), napari_gml.load("second")
     assert second.settings == first.settings and second.settings.events.high_threshold == 4
@@ -105,6 +106,9 @@ def test_the_fdr_cut_and_the_preset_reach_the_analysis(folder):
         ("run traces.csv --settings traces.csv", "not JSON"),
         ("run traces.csv --settings typo.json", "Did you mean 'fps'"),
         ("report traces.csv", "traces.csv"),
+        ("report results --crop 1,2,x", "four numbers"),
+        ("report results --links 0", "1 or more"),
+        ("report results --time-range 9-3", "--time-range"),
         ("compare before after --before-range 0-9", "both --before-range and --after-range"),
         ("batch", "no recordings"),
     ],
@@ -128,7 +132,26 @@ def test_one_bad_file_in_a_batch_sets_the_status_and_stops_nothing(folder, comma
     assert pd.read_csv("all/summary.csv").status.tolist() == ["failed", "done"]
 
 
-def test_comparing_an_analysis_with_itself_finds_no_change(folder, command):
+def test_the_reports_flags_reach_its_figures(folder, command, monkeypatch):
+    views = []
+    monkeypatch.setattr(folders, "write_report", lambda *given: views.append(given[2]) or ())
+    flags = "--links 3 --no-caption --labels --module-outlines --crop 1,2,30,40 --traces 2,5"
+    command("report", "results", *flags.split(), "--time-range=10-70", "--no-checks", "--out=r")
+    (view,) = views
+    assert (view.show_caption, view.show_ids, view.show_modules) == (False, True, True)
+    assert (view.edges.strongest, view.crop) == (3, (1, 2, 30, 40))
+    assert (view.trace_cells, view.time_range_s) == (("2", "5"), (10, 70))
+
+
+def test_tiles_are_called_tiles_and_chance_is_stated_once(folder, command, monkeypatch):
+    statement = "Chance alone would give about 2 of the links found."
+    monkeypatch.setattr(napari_gml.Network, "chance_statement", statement)
+    for name in ("run", "batch", "batch"):
+        _, output, _ = command(name, "movie.tif", "--grid", "2x2", "--out", name)
+        assert "4 tiles, " in output and output.count(statement) == 1
+
+
+def test_comparing_an_analysis_with_itself_finds_no_change(folder, command, only_svg):
     command("run", "spikes.csv", "--out", "a")
     assert command("compare", "a", "a/analysis.npz", "--out", "c")[0] == 0
     changes = pd.read_csv("c/changes.csv")

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
 
@@ -16,7 +17,6 @@ import napari_gml
 from napari_gml.comparison.recordings import compare
 from napari_gml.errors import InputError
 from napari_gml.io import swap
-from napari_gml.io.archive import load_analysis
 from napari_gml.io.atomic import atomic_path
 from napari_gml.report import folders
 from napari_gml.report.manifest import MANIFEST
@@ -44,6 +44,7 @@ def no_drawing(monkeypatch):
         names = ["network", "matrix"] * (analysis.network is not None) + ["raster"]
         return [folders.Panel(name, analysis.source) for name in names]
 
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     monkeypatch.setattr(folders, "save_figure", save)
     monkeypatch.setattr(folders, "panels_of", panels)
     monkeypatch.setattr(folders, "overlay_figure", lambda analysis, view: analysis.source)
@@ -73,10 +74,11 @@ def before_every_write(act):
 
 
 def text_files(folder):
-    """A zip file holds the time at which it was written, so the analysis stands for its bytes."""
+    """A zip file holds the time at which it was written, so its checksums stand for it."""
     files = contents(folder)
     if "analysis.npz" in files:
-        files["analysis.npz"] = load_analysis(folder).source
+        with ZipFile(folder / "analysis.npz") as archive:
+            files["analysis.npz"] = tuple(entry.CRC for entry in archive.infolist())
     return files
 
 

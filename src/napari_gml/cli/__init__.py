@@ -2,8 +2,8 @@
 
 import sys
 
+from napari_gml._utils.console import fail
 from napari_gml.cli.commands import app
-from napari_gml.cli.console import fail
 from napari_gml.errors import InputError
 
 

@@ -1,17 +1,17 @@
 """The commands. Each imports what it needs when it runs, so that --help is quick."""
 
-from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from napari_gml.api import load
-from napari_gml.cli.console import fail, progress_bar, say, warn
+from napari_gml import api
+from napari_gml._utils.console import fail, progress_bar, say, warn
+from napari_gml._utils.text import counted
+from napari_gml._utils.version import VERSION
 from napari_gml.cli.display import window_obstacle
 from napari_gml.cli.flags import with_settings
 from napari_gml.errors import InputError
-from napari_gml.io.atomic import require_writable
 from napari_gml.settings import Settings
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def window(
 ) -> None:
     """From a calcium-imaging movie to a wiring diagram. With no command, opens napari."""
     if show_version:
-        say(f"napari-gml {version('napari-gml')}")
+        say(f"napari-gml {VERSION}")
         raise typer.Exit
     if context.invoked_subcommand is None:
         if obstacle := window_obstacle():
@@ -102,31 +102,39 @@ def report(
     checks: Annotated[bool, typer.Option(help="Test the model against the data.")] = True,
     width_mm: Annotated[float | None, typer.Option(help="Width of the network figure.")] = None,
     dpi: Annotated[int | None, typer.Option(help="Resolution of the PNG figures.")] = None,
+    links: Annotated[int | None, typer.Option(help="Draw this many of the strongest.")] = None,
+    caption: Annotated[bool, typer.Option(help="Print the network figure's caption.")] = True,
+    labels: Annotated[bool | None, typer.Option(help="Label the cells with their ids.")] = None,
+    module_outlines: Annotated[bool, typer.Option(help="Outline and name the modules.")] = False,
+    crop: Annotated[
+        str | None, typer.Option(help="The part to show: top,left,bottom,right in pixels.")
+    ] = None,
+    traces: Annotated[
+        str, typer.Option(help="The ids whose traces are drawn, separated by commas.")
+    ] = "",
+    time_range: Annotated[
+        str | None, typer.Option(help="Of the traces and the raster: seconds, as 10-70.")
+    ] = None,
 ) -> None:
     """Write the figures and one self-contained HTML page."""
-    from napari_gml.figures.view import OverlayView
-    from napari_gml.io.truth import read_truth
-    from napari_gml.pipeline import check_network
-    from napari_gml.report.folders import require_room_for_report, write_report
-    from napari_gml.validation.truth import score
-
-    saved = load(analysis)
-    default = OverlayView()
-    view = OverlayView(
-        width_mm=default.width_mm if width_mm is None else width_mm,
-        dpi=default.dpi if dpi is None else dpi,
+    written = api.report(
+        analysis,
+        out,
+        truth=truth,
+        checks=checks,
+        width_mm=width_mm,
+        dpi=dpi,
+        links=links,
+        caption=caption,
+        labels=labels,
+        module_outlines=module_outlines,
+        crop=None if crop is None else crop.split(","),
+        traces=[name.strip() for name in traces.split(",") if name.strip()],
+        time_range=time_range,
+        progress=True,
     )
-    if truth and saved.network is None:
-        raise InputError("--truth needs a network, and this analysis has none. Use `run` first.")
-    scores = score(saved.network, read_truth(truth, saved.ids)) if truth and saved.network else None
-    require_room_for_report(out, saved)
-    with progress_bar() as progress:
-        if checks and saved.network is not None and saved.checks is None:
-            saved = check_network(saved, progress)
-        notes = write_report(saved, out, view, scores, progress)
-    warn(notes)
-    say(*(saved.checks.lines if saved.checks else ()), *(scores.lines if scores else ()))
-    say(f"Wrote {out / 'report.html'}")
+    warn(written.notes)
+    say(*written.lines, f"Wrote {written.path}")
 
 
 @app.command()
@@ -142,25 +150,9 @@ def compare(
     after_range: Annotated[str | None, typer.Option(help="The later time, as 300-600.")] = None,
 ) -> None:
     """Find the links that were gained, lost, or changed in strength."""
-    from napari_gml.comparison import recordings
-    from napari_gml.inference.raster import time_range
-    from napari_gml.report.folders import require_room_for_comparison, write_comparison
-
-    first, second = load(before), load(after)
-    require_room_for_comparison(out, [first, second])
-    with progress_bar() as progress:
-        if before_range is None and after_range is None:
-            found = recordings.compare(first, second, fdr=fdr, match=match, progress=progress)
-        elif before_range and after_range and before.resolve() == after.resolve():
-            early = time_range(before_range, "--before-range")
-            late = time_range(after_range, "--after-range")
-            found = recordings.compare_ranges(first, early, late, fdr=fdr, progress=progress)
-        else:
-            raise InputError(
-                "Time ranges compare one analysis with itself: give its file as both BEFORE and "
-                "AFTER, with both --before-range and --after-range."
-            )
-    warn(found.notes + write_comparison(found, out, compared=[first, second]))
+    ranges: dict[str, Any] = {"before_range": before_range, "after_range": after_range}
+    found = api.compare(before, after, out, fdr=fdr, match=match, progress=True, **ranges)
+    warn(found.notes)
     say(*found.lines, f"Wrote {out / 'changes.csv'}")
 
 
@@ -181,7 +173,6 @@ def batch(
     """Analyse many recordings. Run it again to resume."""
     from napari_gml.batch import run_batch
 
-    require_writable(out)
     with progress_bar() as progress:
         outcomes = run_batch(
             recordings or [],
@@ -193,7 +184,10 @@ def batch(
             warn=warn,
         )
     failed = [outcome for outcome in outcomes if outcome.status == "failed"]
-    say(*(f"{outcome.name}: {outcome.status}" for outcome in outcomes))
+    for outcome in outcomes:
+        say(f"{outcome.name}: {outcome.status}")
+        if outcome.verdict:
+            say(f"  {outcome.verdict}")
     warn(f"{o.name}: {o.message}" for o in outcomes if o.message and o.status == "done")
     for outcome in failed:
         fail(f"{outcome.name}: {outcome.message}")
@@ -215,6 +209,10 @@ def _write_and_describe(analysis: "Analysis", out: Path) -> None:
     from napari_gml.report.folders import write_results
 
     warn(analysis.warnings + write_results(analysis, out))
-    events = int(analysis.event_counts.sum())
-    say(f"{len(analysis.cells):,} cells, {events:,} events in {analysis.duration_s:,.0f} s.")
-    say(*(analysis.verdict.lines if analysis.verdict else ()), f"Wrote {out}")
+    cells = counted(len(analysis.cells), analysis.cells.noun)
+    events = counted(int(analysis.event_counts.sum()), "event")
+    lines = [analysis.origin, f"{cells}, {events} in {analysis.duration_s:,.0f} s."]
+    lines += analysis.verdict.lines if analysis.verdict else ()
+    if analysis.network and not any(analysis.network.chance_statement in line for line in lines):
+        lines.append(analysis.network.chance_statement)
+    say(*filter(None, lines), f"Wrote {out}")

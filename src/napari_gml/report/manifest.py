@@ -14,7 +14,7 @@ import numpy as np
 
 from napari_gml.errors import InputError
 from napari_gml.figures.panels import CAPTIONS
-from napari_gml.figures.saving import FORMATS
+from napari_gml.figures.paper import FORMATS
 from napari_gml.io.archive import load_analysis
 from napari_gml.io.csv_out import edge_table, neuron_table
 from napari_gml.model.analysis import Analysis

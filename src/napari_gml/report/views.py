@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from napari_gml.errors import InputError
-from napari_gml.figures.panels import CAPTIONS, panels_of
-from napari_gml.figures.saving import figure_bytes
+from napari_gml.figures.panels import CAPTIONS, panel_makers
+from napari_gml.figures.paper import figure_bytes
 from napari_gml.figures.view import OverlayView
 from napari_gml.io.csv_out import edge_table
 from napari_gml.model.analysis import Analysis
@@ -24,19 +24,16 @@ _NOTEBOOK_DPI = 130
 def figure_named(analysis: Analysis, name: str, width_mm: float | None) -> Figure:
     view = None if width_mm is None else OverlayView(width_mm=width_mm)
     summary = summarise(analysis) if name == "summary" and analysis.event_counts.any() else None
-    available = []
-    for panel in panels_of(analysis, view, summary):
-        if panel.name == name:
-            # Jupyter shows a figure that pyplot does not know only through this method.
-            as_png = partial(figure_bytes, panel.figure, "png", _NOTEBOOK_DPI)
-            panel.figure._repr_png_ = as_png  # type: ignore[attr-defined]
-            return panel.figure
-        available.append(panel.name)
-    elsewhere = " That one is written by report(), if it has the data." if name in CAPTIONS else ""
-    raise InputError(
-        f"This analysis has no figure '{name}'.{elsewhere} Give one of: "
-        f"{', '.join(dict.fromkeys([*available, 'summary']))}."
-    )
+    makers = panel_makers(analysis, view, summary)
+    if name not in makers or (figure := makers[name]()) is None:
+        elsewhere = " report() draws it where the data allow." if name in CAPTIONS else ""
+        others = [each for each in dict.fromkeys([*makers, "summary"]) if each != name]
+        raise InputError(
+            f"This analysis has no figure '{name}'.{elsewhere} Give one of: {', '.join(others)}."
+        )
+    # Jupyter shows a figure that pyplot does not know only through this method.
+    figure._repr_png_ = partial(figure_bytes, figure, "png", _NOTEBOOK_DPI)  # type: ignore[attr-defined]
+    return figure
 
 
 def numbered_edges(network: Network) -> pd.DataFrame:
