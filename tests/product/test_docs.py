@@ -1,54 +1,78 @@
 """The manual's examples run, and what it points to exists."""
 
 import re
-import subprocess
+import runpy
+import shlex
+import sys
+import types
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from napari_gml.settings import all_options
+import napari_gml
+from napari_gml import settings
+from napari_gml.io import tables
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# The shell expands a block and does its own part; the commands then run in this process.
-RECORDER = "set -e; napari-gml() { printf '%s\\0' \"$@\"; echo; }\n"
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
-def blocks(page):
-    return re.findall(r"(?ms)^```(bash|python)\n(.*?)^```", text_of(page))
+def blocks(page, languages=r'bash|python|text title="[^"]+"'):
+    """Those that are run or saved as a file. `sh` and `py` mark blocks that are not."""
+    return re.findall(rf"(?ms)^```({languages})\n(.*?)^```", text_of(page))
+
+
+def commands(code):
+    calls = [shlex.split(line, comments=True) for line in code.replace("\\\n", " ").splitlines()]
+    assert all(call[0] == "napari-gml" for call in calls if call), "Mark other commands as sh."
+    return [call[1:] for call in calls if call]
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
-def test_the_examples_run(page, folder, command):
+def test_the_examples_run(page, folder, command, remembered_checks, request):
+    if page.name != "README.md":
+        request.getfixturevalue("only_svg")
     names = {}
     for language, code in blocks(page):
         if language == "python":
             exec(code, names)
-            continue
-        calls = subprocess.check_output(["bash", "-c", RECORDER + code], text=True).splitlines()
-        assert calls
-        for call in calls:
-            arguments = call.split("\0")[:-1]
+        elif language.startswith("text"):
+            Path(language.split('"')[1]).write_text(code, encoding="utf-8")
+        for arguments in commands(code) if language == "bash" else ():
             status, _, errors = command(*arguments)
             assert status == 0, errors
-            assert any((folder / arguments[arguments.index("--out") + 1]).iterdir())
+            assert any((folder / arguments[arguments.index("--out") + 1]).glob("[!.]*"))
+
+
+def test_the_contributors_method_and_format_need_one_line_each(folder, monkeypatch):
+    method, reader = (types.ModuleType(name) for name in ("ridge", "mylab"))
+    examples = blocks(ROOT / "docs" / "contributing.md", "py")
+    for module, (_, code) in zip((method, reader), examples, strict=True):
+        exec(code, vars(module))
+    # The list of methods is read at import, so the new one takes the place of an old one.
+    monkeypatch.setitem(sys.modules, f"napari_gml.inference.methods.{settings.METHODS[-2]}", method)
+    monkeypatch.setattr(tables, "EXPORTS", (*tables.EXPORTS, reader.MYLAB))
+    np.savetxt("a.mylab", napari_gml.load("results").raw_traces)
+    analysis = napari_gml.analyze("a.mylab", method=settings.METHODS[-2])
+    assert (analysis.fps, analysis.ids[0], analysis.network.method) == (20, "0", "ridge")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_examples_use_the_public_interface(page):
     for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text_of(page)):
         assert (page.parent / target).exists(), target
-    assert not re.search(r"(from|import) napari_gml\.", text_of(page))
+    if page.name != "contributing.md":
+        assert not re.search(r"(from|import) napari_gml\.", text_of(page))
 
 
-def test_every_setting_is_in_the_reference():
-    reference = text_of(ROOT / "docs" / "cli.md")
-    flags = [item.flag for items in all_options().values() for item in items]
-    assert [flag for flag in flags if f"`{flag}`" not in reference] == []
+def test_the_reference_has_todays_settings():
+    remade = runpy.run_path(str(ROOT / "docs" / "make_settings.py"))["remade"]()
+    assert remade == text_of(ROOT / "docs" / "cli.md"), "Run: python docs/make_settings.py"
 
 
 def test_ci_runs_the_readmes_test_command():
