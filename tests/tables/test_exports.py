@@ -280,3 +280,8 @@ def test_rows_that_take_turns_between_channels_are_split(tmp_path, name):
     with pytest.raises(InputError, match="2 channels"):
         read(path)
     assert_is_the_recording(read(path, channel=2), NUMBERED, None)
+
+
+def test_a_column_added_to_inscopixs_table_does_not_hide_the_statuses(tmp_path):
+    top = [[" ", *IDS, "note"], ["Time(s)/Cell Status", *["accepted"] * 3, "seen"]]
+    assert_is_the_recording(read(written(tmp_path, top + [[*row, "ok"] for row in CLEAN[1:]])))

@@ -14,6 +14,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
 from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
 from napari_gml.io.tables.numbers import to_number
+from napari_gml.io.tables.sheet import plain
 from napari_gml.settings import RecordingSettings
 from napari_gml.validation.truth import Truth
 
@@ -65,9 +66,8 @@ def _linked(records: pd.DataFrame) -> list[int]:
 def _types(records: pd.DataFrame, column: str) -> list[int]:
     types = []
     for line, cell in records[column].items():
-        value = _TYPE_WORDS.get(
-            cell.casefold().rstrip(". "), to_number(cell.replace(",", "."), ".")
-        )
+        word = plain(cell) if cell[:1].isalpha() else cell
+        value = _TYPE_WORDS.get(word, to_number(cell.replace(",", "."), "."))
         if value is None or not (np.isnan(value) or value in (1, 0, -1)):
             raise InputError(
                 f"{records.attrs['name']}, line {line}: '{cell[:60]}' is not a cell type. "

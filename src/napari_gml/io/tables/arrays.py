@@ -72,7 +72,9 @@ def table_from_array(
         pair = values if values.shape[1] == 2 else values.T
         if pair.shape[1] == 2 and (roles := time_and_id(pair)):
             note = f"{source} lists spikes, as it pairs rising times with repeated ids."
-            return completed(_paired(*pair.T[list(roles)], source, name, settings), note)
+            return completed(
+                _paired(pair[:, roles[0]], pair[:, roles[1]], source, name, settings), note
+            )
         if trains := matrix_trains(values, settings):
             return trains_table(trains, Cells(_counted(len(trains))), source, name, settings)
     return table_from_matrix(values, source, settings, clock)
@@ -104,7 +106,9 @@ class _Contents:
             self.groups[split(name)[0]].append(name)
         self.stacks = [n for n, v in variables.items() if v.kind == "numbers" and len(v.axes) > 2]
         self.readers: dict[str, _Reader] = {}
-        spikes, matrices, vectors = [], [], []
+        spikes: list[str] = []
+        matrices: list[str] = []
+        vectors: list[str] = []
         for name, variable in variables.items():
             leaf = split(name)[1]
             if (

@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 
 from napari_gml._utils.arrays import Floats
+from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.formats import Format
 from napari_gml.io.tables.lists import as_events, listing
-from napari_gml.io.tables.numbers import is_number, parse_columns
+from napari_gml.io.tables.numbers import parse_columns
 from napari_gml.io.tables.records import find_column, parse_names, parse_numbers, read_records
 from napari_gml.io.tables.refusals import check_values, parsing
 from napari_gml.io.tables.series import accepted_cells, centre_of, completed, traces_table
-from napari_gml.io.tables.sheet import Sheet, as_typed, plain
+from napari_gml.io.tables.sheet import Sheet, as_typed, filled, plain
 from napari_gml.io.tables.sources import HEAD_ROWS, sheet_format
 from napari_gml.io.tables.spikes import numbered, spikes_table
+from napari_gml.io.tables.timing import is_time
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
 
@@ -126,9 +128,9 @@ def _export(sheet: Sheet) -> tuple[str, Sheet] | None:
 
 def _kind(sheet: Sheet) -> str | None:
     top, below = ([plain(c) for c in sheet.cells(min(row, len(sheet) - 1), 200)] for row in (0, 1))
-    if any(below[1:]) and set(below[1:]) - {""} <= _STATUSES:
+    if 2 * sum(cell in _STATUSES for cell in below) >= max(filled(below), 1):
         return "traces"
-    if top[:3] == ["times", "cellname", "value"]:
+    if {"times", "cellname", "value"} <= set(top):
         return "events"
     if top[:2] == ["name", "status"] and "centroidx" in top:
         return "properties"
@@ -147,21 +149,30 @@ def _read_csv(sheet: Sheet, settings: RecordingSettings) -> Table:
         )
     if kind == "events":
         return _with_properties(_events(sheet, settings), sheet, settings)
-    names = [as_typed(name) for name in sheet.cells(0)[1:]]
-    while names and not names[-1]:
-        names.pop()
-    statuses = [plain(cell) for cell in sheet.cells(1)[1:]] + [""] * len(names)
-    accepted = np.array([status != "rejected" for status in statuses[: len(names)]])
+    header = [as_typed(name) for name in sheet.cells(0)]
+    below = [*(sheet.cells(1) if kind == "traces" else []), *[""] * len(header)]
+    time = next((i for i, name in enumerate(below) if is_time(name)), 0)
+    columns = [
+        i
+        for i, name in enumerate(header)
+        if name and i != time and (plain(below[i]) in _STATUSES or _CELL_NAME.fullmatch(name))
+    ]
+    names = [header[i] for i in columns]
+    accepted = np.array([plain(below[i]) != "rejected" for i in columns], bool)
     kept, notes = accepted_cells(accepted, names, sheet.name, "Inscopix")
-    rows = [row for row in range(1, len(sheet)) if is_number(sheet.cells(row, 1)[0])]
+    used = {*columns, time}
+    if others := [name for i, name in enumerate(header) if name and i not in used]:
+        notes += (f"Columns with no cell status were left out: {quoted(others)}.",)
+    found = listing(sheet, 1 if kind == "traces" else 0)
+    rows = [row for row in found.rows if sheet.lines[row] != sheet.lines[0]]
     if not rows:
         raise InputError(f"{sheet.name} has a header but no frames. Export the table again.")
-    matrix = parse_columns(sheet, rows, [0, *(kept + 1).tolist()], settings.decimal)
-    values = matrix[:, 1:] if kind == "traces" else np.sign(np.abs(matrix[:, 1:]))
-    if kind == "raster" and np.count_nonzero(values) > 0.2 * values.size:
-        values = matrix[:, 1:]
-    ids, clock = [names[cell] for cell in kept], ("Time (s)", matrix[:, 0])
-    table = completed(traces_table(values, ids, sheet.name, settings, clock), *notes)
+    times = parse_columns(sheet, rows, [time], settings.decimal)[:, 0]
+    amounts = parse_columns(sheet, rows, [columns[cell] for cell in kept], settings.decimal)
+    is_raster = kind == "raster" and np.count_nonzero(amounts) <= 0.2 * amounts.size
+    values, ids = np.sign(np.abs(amounts)) if is_raster else amounts, [names[cell] for cell in kept]
+    table = traces_table(values, ids, sheet.name, settings, ("Time (s)", times))
+    table = completed(table, *notes, *found.notes)
     return _with_properties(table, sheet, settings)
 
 
@@ -172,11 +183,11 @@ def _events(sheet: Sheet, settings: RecordingSettings) -> Table:
         raise InputError(
             f"{sheet.name} lists no events. Detect them in Inscopix, and export again."
         )
-    times, notes = found.times(0)[1], found.notes
+    times, notes = found.times(found.find(("times",)) or 0)[1], found.notes
     if times.min() > _UNIX_TIME_S:
         times = times - times.min()
         notes += ("Its times count from 1970, so the first event was taken as time 0.",)
-    ids, index = numbered(found.names(1))
+    ids, index = numbered(found.names(found.find(("cellname",)) or 0))
     table = spikes_table(times, index, Cells(ids), sheet.name, found.place)
     fps = settings.fps or _frame_rate(np.unique(times))
     if fps is None:

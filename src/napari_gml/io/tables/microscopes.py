@@ -16,11 +16,10 @@ from napari_gml.io.tables.naming import Measured, one_measurement
 from napari_gml.io.tables.numbers import is_number, is_text, parse_columns
 from napari_gml.io.tables.refusals import choose, pick
 from napari_gml.io.tables.series import Clock, completed, traces_table
-from napari_gml.io.tables.sheet import Sheet, as_typed, is_units_row, plain
+from napari_gml.io.tables.sheet import Sheet, as_typed, is_summary_row, is_units_row, plain
 from napari_gml.io.tables.sources import sheet_format
 from napari_gml.io.tables.timing import (
     frame_clock,
-    is_clock_text,
     is_counter,
     is_time,
     time_unit_s,
@@ -31,9 +30,9 @@ from napari_gml.settings import RecordingSettings
 
 _Parser = Callable[[str], tuple[str, str] | None]  # a column's ROI and measurement
 
-_ZEN = re.compile(r"(?:.*::)?(.+)_(R[0-9]+)_(\w+)(?:!!\w)?")
-_NIS = re.compile(r"(?:ROI ?)?#([0-9]+) *\((.+)\)(?: *\[.*\])?")
-_METAFLUOR = re.compile(r"(R[0-9]+) (W[0-9]+ .+|R[0-9]+.*|Area.*)")
+_ZEN = re.compile(r"(?:.*::)?(.+)_(R[0-9]+)_(\w+)(?:!!\w)?", re.IGNORECASE)
+_NIS = re.compile(r"(?:ROI ?)?#([0-9]+) *\((.+)\)(?: *\[.*\])?", re.IGNORECASE)
+_METAFLUOR = re.compile(r"(R[0-9]+) (W[0-9]+ .+|R[0-9]+.*|Area.*)", re.IGNORECASE)
 _LAS_AXIS = re.compile(r"Axis *\[(.*)\]", re.IGNORECASE)
 _USES = {"dataset", "channel"}
 
@@ -41,7 +40,7 @@ _USES = {"dataset", "channel"}
 def _zen(name: str) -> tuple[str, str] | None:
     """Channel1_R2_IntensityMean::GFP_R2_IntensityMean!!R, where GFP is the channel's name."""
     match = _ZEN.fullmatch(name)
-    is_zens = match and ("!!" in name or match[3].startswith(("Intensity", "Area")))
+    is_zens = match and ("!!" in name or match[3].lower().startswith(("intensity", "area")))
     return (match[2], f"{match[1]} {match[3]}") if match and is_zens else None
 
 
@@ -53,7 +52,7 @@ def _nis(name: str) -> tuple[str, str] | None:
 def _metafluor(name: str) -> tuple[str, str] | None:
     """R2 W1 Avg is region 2 at wavelength 1, and R2 R1 is its first ratio."""
     match = _METAFLUOR.fullmatch(name)
-    return (match[1], re.sub(r"^R([0-9]+)$", r"Ratio \1", match[2])) if match else None
+    return (match[1], re.sub(r"^[Rr]([0-9]+)$", r"Ratio \1", match[2])) if match else None
 
 
 def _format(name: str, parse: _Parser) -> Format:
@@ -124,14 +123,18 @@ def _frames(
     """Read the rows that have a time and values; the others are units, event marks or totals."""
     frames, skipped, columns = [], [], list(ids)
     for row in rows:
-        cells = sheet.cells(row, max(time[1], columns[0], 2) + 2)
-        moment, rest = "".join(cells[time[1] :][:1]), cells[time[1] + 1 :]
-        is_mark = bool(rest) and is_text(rest[0]) and not any(map(is_number, rest[1:]))
-        is_mark = is_mark and not any(map(is_number, sheet.cells(row)[time[1] + 1 :]))
-        if (is_number(moment) or is_clock_text(moment)) and not is_mark:
+        start = sheet.cells(row, max(time[1], columns[0]) + 2)
+        is_usual = len(start) > columns[0] and is_number(start[columns[0]])
+        cells = start if is_usual else sheet.cells(row)
+        moment = "".join(cells[time[1] :][:1])
+        has_values = is_usual or any(is_number(cells[i]) for i in columns if i < len(cells))
+        is_mark = any(is_text(cells[i]) for i in (time[1] + 1, columns[0]) if i < len(cells))
+        if not is_summary_row(cells[:1]) and (
+            has_values or (moment[:1].isdecimal() and not is_mark)
+        ):
             frames.append(row)
-        elif not is_units_row(sheet.cells(row)) and row != rows[0]:
-            skipped.append(" ".join(filter(None, sheet.cells(row, 2))))
+        elif not is_units_row([moment]) and not is_units_row(cells):
+            skipped.append(" ".join(filter(None, cells[:2])))
     if not frames:
         raise InputError(f"{sheet.name} has a header but no frames. Export the table again.")
     clock = _clock(sheet, frames, *time, settings)
@@ -191,6 +194,8 @@ def _read_las(sheet: Sheet, settings: RecordingSettings) -> Table:
         for i in range(left + 1, right)
         if header[i]
     }
+    below = sheet.cells(min(top + 1, len(sheet) - 1)) + [""] * right
+    rois = {i: roi for i, roi in rois.items() if header[i].endswith("]") or not is_text(below[i])}
     if not rois:
         raise InputError(f"{sheet.name} holds only times. Draw ROIs in LAS X, and export again.")
     plainly = replace(settings, dataset=None, channel=None)

@@ -133,7 +133,8 @@ def choose_measurement(
 
 def words(name: str) -> set[str]:
     """The words and numbers of 'Intensity_MeanIntensity_GFP', in lower case."""
-    return {word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", name)}
+    parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", name)
+    return {word for part in parts for word in re.split("(intensity)", part.lower()) if word}
 
 
 def is_brightness(name: str) -> bool:

@@ -48,7 +48,8 @@ def traces_table(
     values = values.astype(float_type(values.dtype, values.size), copy=False)
     if np.isinf([np.fmin.reduce(values, None), np.fmax.reduce(values, None)]).any():
         values = np.where(np.isinf(values), np.nan, values)
-    fps, notes, origin = None, [], source
+    notes: list[str] = []
+    fps, origin = None, source
     if clock is not None:
         name, times = clock
         slots = frame_slots(times, source, f"'{name}'" if name else "the time")
@@ -78,7 +79,7 @@ def accepted_cells(
     kept = np.flatnonzero(accepted)
     if not len(kept):
         raise InputError(f"No ROI in {source} is marked as a cell. Mark some in {program}.")
-    rejected = [ids[index] for index in np.flatnonzero(~accepted)]
+    rejected = [ids[index] for index in np.flatnonzero(~accepted).tolist()]
     note = (
         f"Of {len(ids):,} ROIs, the {len(kept):,} marked as cells were read. Left out, as rejected "
         f"in {program}: {len(rejected):,} ({quoted(rejected)})."

@@ -29,7 +29,7 @@ _OPEN_QUOTE = re.compile(r'(?:^|[\t;|,]) *"(?:[^"]|"")*+$')
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")  # how Python's surrogateescape marks such a byte
 _MAX_LINES_IN_A_CELL = 50
 _UNITS = {"s", "sec", "seconds", "ms", "msec", "us", "min", "minutes", "h", "hours", "frames"}
-_UNITS |= {"px", "pixel", "pixels", "um", "um2", "um²", "mm", "mv", "uv", "gray", "grey"}
+_UNITS |= {"px", "pixel", "pixels", "um", "um2", "mm", "mv", "uv", "gray", "grey"}
 _UNITS |= {"", "au", "arbunits", "adu", "counts", "dff", "dff0", "δff", "δff0"}
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "sd", "min", "max", "count"}
 
@@ -83,7 +83,7 @@ def as_typed(cell: str) -> str:
 
 def plain(header: str) -> str:
     """A header reduced to what counts: 'Time (s)' and 'time_s' are both 'times'."""
-    return re.sub(r"[\W_]+", "", header.casefold().replace("μ", "u"))
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold().replace("μ", "u"))
 
 
 def filled(cells: list[str]) -> int:

@@ -44,14 +44,16 @@ def _by_column(sheet: Sheet, settings: RecordingSettings | None = None) -> _Trai
     unit = next(filter(None, above.pop())) if above and is_units_row(above[-1]) else ""
     width = len(sheet.cells(first))
     header = [*(above[-1] if above and len(above[-1]) >= width else []), *[""] * width][:width]
-    columns = list(range(width if settings else min(width, 50)))  # enough to recognise it by
-    matrix = parse_columns(
-        sheet, list(range(first, len(sheet))), columns, _decimal(sheet, settings)
-    )
-    if counts_up(matrix[:, 0]) and (not header[0] or is_counter(header[0])):
+    rows = list(range(first, len(sheet)))
+    below = [sheet.cells(row) + [""] * width for row in rows[:3]]
+    columns = [i for i in range(width) if not all(is_text(cells[i]) for cells in below)]
+    columns = columns if settings else columns[:50]  # enough to recognise it by
+    matrix = parse_columns(sheet, rows, columns, _decimal(sheet, settings))
+    series = dict(zip(columns, matrix.T, strict=True))
+    if counts_up(matrix[:, 0]) and (not header[columns[0]] or is_counter(header[columns[0]])):
         del columns[0]  # the row numbers of pandas
-    columns = [i for i in columns if header[i] or not np.isnan(matrix[:, i]).all()]
-    trains = [unpadded(matrix[:, column]) for column in columns]
+    columns = [i for i in columns if header[i] or not np.isnan(series[i]).all()]
+    trains = [unpadded(series[i][~np.isnan(series[i])]) for i in columns]
     if len(trains) < 2 or not are_trains(trains) or any(is_time(header[i]) for i in columns):
         return None
     ids = [as_typed(header[column]) or str(number) for number, column in enumerate(columns, 1)]

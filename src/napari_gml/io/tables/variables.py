@@ -298,7 +298,7 @@ class _Hdf5:
     def sparse(self, group: Any, shape: tuple[int, int]) -> Array:
         from scipy.sparse import csc_array
 
-        parts = (
+        parts: Iterator[Any] = (
             read_dataset(group[p], self.source) if p in group else [] for p in ("data", "ir", "jc")
         )
         matrix = csc_array(tuple(parts), shape)
