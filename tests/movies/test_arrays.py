@@ -226,6 +226,14 @@ def test_an_absent_zarr_chunk_is_zeros_and_a_frame_without_chunks_is_a_gap(tmp_p
     assert "A part of frame 5, 6 is not stored" in text and "12 frames declared, 10 found" in text
 
 
+def test_nwb_stored_as_zarr(tmp_path):
+    root = zarr.create_group(tmp_path / "a.nwb.zarr", attributes={"nwb_version": "2.7.0"})
+    series = root.create_group("acquisition").create_group("cells")
+    series.create_array("data", data=MOVIE, attributes={"conversion": 2.0, "offset": -5.0})
+    series.create_array("starting_time", data=np.zeros(1), attributes={"rate": 7.0})
+    assert assert_holds(tmp_path / "a.nwb.zarr", MOVIE.astype("f4") * 2 - 5).fps == 7
+
+
 def test_ome_zarr(tmp_path):
     group = zarr.create_group(tmp_path / "a.ome.zarr")
     stack = np.stack([noise(seed=1), MOVIE], axis=1)

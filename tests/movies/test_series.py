@@ -116,4 +116,5 @@ def test_a_preview_or_results_beside_the_frames_are_left_out(tmp_path):
     for name in ("preview.mp4", "results.mat"):
         (tmp_path / name).touch()
     assert is_movie(tmp_path)
+    assert "--dataset has no effect" in said(assert_holds(tmp_path, MOVIE, dataset="well"))
     assert "(12 files). Left out: preview.mp4, results.mat." in assert_holds(tmp_path, MOVIE).origin

@@ -68,9 +68,9 @@ class Matcher:
         return shift, peak / norm, float(product.sum().real) / norm
 
     def _spectrum(self, image: Array) -> Array:
-        values = np.zeros(self._padded, np.float32)
-        if not _tapered(self._reduced(image), *self._tapers, values):
-            _tapered(self._reduced(_filled(image)), *self._tapers, values)
+        values, (down, across) = np.zeros(self._padded, np.float32), self._tapers
+        if not _tapered(self._reduced(image), down, across, values):
+            _tapered(self._reduced(_filled(image)), down, across, values)
         along_x = fft.rfft(values, axis=1)[:, : len(self._frequencies[1])]
         return fft.fft(along_x, axis=0, overwrite_x=True)[self._rows]
 

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -36,12 +37,16 @@ _MAX_COMPRESSION = 1100  # zlib packs no tighter
 
 
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
-    with reading(path.name):
-        if not _is_hdf5(path):
-            shapes = {name: array.shape for name, array in _variables(path).items()}
-        else:
-            with open_hdf5(path) as file:
-                shapes = _hdf5_shapes(file)
+    """A file that cannot be listed is left to the reader of tables, which names the fault."""
+    try:
+        with reading(path.name):
+            if not _is_hdf5(path):
+                shapes = {name: array.shape for name, array in _variables(path).items()}
+            else:
+                with open_hdf5(path) as file:
+                    shapes = _hdf5_shapes(file)
+    except InputError:
+        return False
     return bool(named(_movies(shapes), _wanted(settings)))
 
 
@@ -101,7 +106,8 @@ def _hdf5_shapes(file: Any) -> Shapes:
 
 def _variables(path: Path) -> dict[str, Any]:
     """The numeric arrays of a file before version 7.3. A struct has to be loaded to see into it."""
-    with path.open("rb") as file:
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of MATLAB objects, which are no movies
         listing = matlab.whosmat(file)
         found: dict[str, Any] = {
             name: _Variable(path, name, shape, _TYPES[kind])

@@ -167,6 +167,9 @@ def _open_folder(folder: Path, settings: RecordingSettings) -> Track:
         settings = replace(settings, dataset=None)
     track = _open_series(folder, files, settings)
     others = tuple(path.name for path in in_order(set(present) - set(files)))
+    if settings.dataset is not None and not track.dataset:
+        note = f"--dataset has no effect: no movie in {folder.name} has '{wanted}' in its name."
+        track = replace(track, notes=(*track.notes, note))
     if len(track.frames.files) == 1:
         track = replace(track, chosen=(files[0].name, *track.chosen))
     return replace(track, source=str(folder), label=track.name, left_out=track.left_out + others)

@@ -1,4 +1,4 @@
-"""Zarr folders: a plain array, a group of arrays, or OME-Zarr at its finest scale."""
+"""Zarr folders: a plain array, a group of arrays, NWB, or OME-Zarr at its finest scale."""
 
 import math
 import os
@@ -14,7 +14,7 @@ from napari_gml._utils.text import some_of
 from napari_gml.errors import import_extra
 from napari_gml.io.formats import Format
 from napari_gml.io.movies.axes import Selection
-from napari_gml.io.movies.calibration import micrometres, rate_attribute, rate_of
+from napari_gml.io.movies.calibration import micrometres, positive, rate_attribute, rate_of
 from napari_gml.io.movies.datasets import (
     DATASET_SETTINGS,
     choose_dataset,
@@ -23,7 +23,7 @@ from napari_gml.io.movies.datasets import (
     stacks_in,
 )
 from napari_gml.io.movies.stacks import array_track, frames_with_chunks
-from napari_gml.io.movies.track import Track
+from napari_gml.io.movies.track import Track, rescaled
 from napari_gml.settings import RecordingSettings
 
 _MARKS = ("zarr.json", ".zarray", ".zgroup")
@@ -36,12 +36,15 @@ def is_zarr(path: Path, settings: RecordingSettings | None = None) -> bool:
 
 def _read(path: Path, settings: RecordingSettings) -> Track:
     zarr = import_extra("zarr", "zarr", "Reading Zarr")
-    arrays = _arrays(zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r"))
+    root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
+    arrays, is_nwb = _arrays(root), "nwb_version" in root.attrs
     shapes = {name: array.shape for name, (array, _) in arrays.items()}
     name = choose_dataset(path.name, stacks_in(shapes), settings.dataset)
     array, described = arrays[name]
     names = {"dimension_names": getattr(array.metadata, "dimension_names", None)}
     axes = labelled_axes(described) or labelled_axes(array.attrs) or labelled_axes(names)
+    if is_nwb:
+        axes = "TYXZ"[: array.ndim]
 
     def found_of(labels: str, selection: Selection) -> tuple[Bools, tuple[str, ...]]:
         """Zarr does not store a chunk that holds only the fill value, so one may be absent."""
@@ -57,10 +60,28 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
     track = from_dataset(array_track(array, str(path), settings, axes, found_of), name, shapes)
     if "datasets" in described:  # the last name in its path is only the finest scale's number
         track = replace(track, dataset=name.rpartition("/")[0])
+    if is_nwb:
+        return _as_nwb(track, root[name.rpartition("/")[0]])
     steps = _steps(described)
     width, height = (micrometres(*steps.get(axis, (None, ""))) for axis in "XY")
     fps = rate_of(*steps.get("T", (None, ""))) or rate_attribute({**described, **array.attrs})
     return replace(track, fps=fps, pixel=(width, height))
+
+
+def _as_nwb(track: Track, series: Any) -> Track:
+    """NWB may be stored as Zarr, with the same names for the values' scale and for time."""
+    scale, start, stamps = (
+        series["data"].attrs,
+        series.get("starting_time"),
+        series.get("timestamps"),
+    )
+    timed = stamps is not None and stamps.shape == (len(track.frames),)
+    return replace(
+        track,
+        frames=rescaled(track.frames, scale.get("conversion") or 1, scale.get("offset") or 0),
+        fps=None if start is None else positive(start.attrs.get("rate")),
+        stamps=stamps[:].__getitem__ if timed else None,
+    )
 
 
 def _stored_chunks(folder: Path, ndim: int) -> Ints:
