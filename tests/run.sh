@@ -35,7 +35,7 @@ if [ "$(uname)" = Linux ]; then
 fi
 
 [ -x .venv/bin/pip ] || python3 -m venv .venv
-.venv/bin/pip install -q --no-compile -e ".[dev]"
+.venv/bin/pip install -q -e ".[dev]"
 # BLAS threads of two processes would spin against each other.
 export OPENBLAS_NUM_THREADS=${OPENBLAS_NUM_THREADS:-1}
 # Two processes. All tests of the window stay in one, so that they never compete for focus.

@@ -12,6 +12,7 @@ import pytest
 
 import napari_gml
 from napari_gml import settings
+from napari_gml.inference import methods
 from napari_gml.io import tables
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -54,11 +55,15 @@ def test_the_contributors_method_and_format_need_one_line_each(folder, monkeypat
     examples = blocks(ROOT / "docs" / "contributing.md", "py")
     for module, (_, code) in zip((method, reader), examples, strict=True):
         exec(code, vars(module))
-    # The list of methods is read at import, so the new one takes the place of an old one.
-    monkeypatch.setitem(sys.modules, f"napari_gml.inference.methods.{settings.METHODS[-2]}", method)
+    # The list of methods was read at import, so its one line is changed in each place.
+    names = (*settings.METHODS, "ridge")
+    option = next(item for item in settings.all_options()["inference"] if item.name == "method")
+    monkeypatch.setitem(vars(option), "choices", names)
+    monkeypatch.setattr(methods, "METHODS", names)
+    monkeypatch.setitem(sys.modules, f"{methods.__name__}.ridge", method)
     monkeypatch.setattr(tables, "EXPORTS", (*tables.EXPORTS, reader.MYLAB))
     np.savetxt("a.mylab", napari_gml.load("results").raw_traces)
-    analysis = napari_gml.analyze("a.mylab", method=settings.METHODS[-2])
+    analysis = napari_gml.analyze("a.mylab", method="ridge")
     assert (analysis.fps, analysis.ids[0], analysis.network.method) == (20, "0", "ridge")
 
 

@@ -250,6 +250,7 @@ def test_a_manifest_cannot_name_files_outside_its_folder(tmp_path):
         ("true_links.csv d/edges.csv", "run traces.csv", "not one of"),
         ("results/edges.csv d/edges.csv", "run traces.csv", "not one of"),
         ("labels.tif d/network.png", "demo --no-gui", "not one of"),
+        ("true_links.csv d/settings.json", "extract traces.csv", "not one of"),
         ("labels.tif d/report.html", "report results", "not one of"),
         ("true_links.csv d/changes.csv", "compare before after", "not one of"),
     ],
@@ -261,6 +262,14 @@ def test_an_input_or_a_users_file_is_never_replaced(folder, command, copied, arg
     status, _, errors = command(*arguments.format(target).split(), "--out", "d")
     assert status == 1 and f"{target} {'is ' * ('not' in cause)}{cause}" in errors
     assert contents(target.parent) == {target.name: source.read_bytes()}
+
+
+def test_settings_typed_into_the_folder_are_used_and_not_lost(folder, command):
+    Path("settings.json").write_text('{"high_threshold": 5}')
+    flags = ("--settings", "settings.json", "--high-threshold", 4, "--out", ".")
+    status, _, errors = command("extract", "traces.csv", *flags)
+    assert status == 0 and "kept as settings.kept.json" in errors
+    assert Path("settings.kept.json").read_text() == '{"high_threshold": 5}'
 
 
 def test_extract_leaves_a_users_edges_alone(folder, command):

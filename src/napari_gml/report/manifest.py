@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.figures.panels import CAPTIONS
 from napari_gml.figures.paper import FORMATS
@@ -29,7 +30,6 @@ _MARKS = {
     "changes.csv": b"source,target,change,coupling_before,coupling_after",
     "pooled_changes.csv": b"group,links,",
     "summary.csv": b"name,file,condition,",
-    "settings.json": b'"max_iterations"',
     "batch.json": b'"analysis.npz"',
     "comparison.txt": b" matched by ",
     "report.html": b"napari-gml report</title>",
@@ -74,7 +74,7 @@ def identity(analysis: Analysis) -> str:
     cells, network = analysis.cells, analysis.network
     named = analysis.version, analysis.source, cells.ids, cells.modules
     digest = hashlib.sha256(json.dumps([named, analysis.fps, analysis.pixel_size]).encode())
-    arrays = [analysis.event_counts, cells.positions_px]
+    arrays: list[Array | None] = [analysis.event_counts, cells.positions_px]
     arrays += [] if network is None else [network.couplings, network.links, network.cell_types]
     for array in arrays:
         digest.update(b"" if array is None else np.asarray(array, np.float32).tobytes())
@@ -99,6 +99,8 @@ def read_manifest(folder: Path) -> Manifest:
 
 def has_our_marks(path: Path) -> bool:
     """Whether a file looks like what we write under its name."""
+    if path.name == "settings.json":
+        return _settings_in(path) is not None
     if path.name in _MARKS:
         return _MARKS[path.name] in _content(path, _HEAD_BYTES)
     return path.suffix[1:] in FORMATS and b"napari-gml" in _content(path)
@@ -166,7 +168,10 @@ def _was_edited(path: Path, analysis: Analysis) -> bool:
     if path.suffix == ".csv":
         table = neuron_table(analysis) if path.name == "neurons.csv" else edge_table(analysis)
         return not set(_header(path)) <= set(table.columns)
-    try:
-        return path.stem == "settings" and Settings.from_json(_content(path)) != analysis.settings
-    except InputError:
-        return True
+    return path.name == "settings.json" and _settings_in(path) != analysis.settings
+
+
+def _settings_in(path: Path) -> Settings | None:
+    with suppress(InputError):
+        return Settings.from_json(_content(path, _HEAD_BYTES))
+    return None
