@@ -48,8 +48,8 @@ def analyze(
         - what `simulate` gives, whose traces are then used.
     out : str or Path, optional
         A folder to write the results to.
-    preset : {"netcal"}, optional
-        Named settings to start from.
+    preset : str, optional
+        Named settings to start from: "netcal".
     progress : bool or callable
         True shows progress. A function is called with a label and a fraction from 0 to 1.
     **settings

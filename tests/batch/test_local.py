@@ -1,5 +1,6 @@
 """Batches on this computer: results, faults, sheets and resuming."""
 
+import json
 import os
 import subprocess
 import sys
@@ -12,9 +13,12 @@ import tifffile
 from napari_gml import pipeline
 from napari_gml.batch import run_batch
 from napari_gml.batch.jobs import job_for, with_unique_names
+from napari_gml.batch.receipt import holds_another_recording
 from napari_gml.batch.sheet import read_sheet
 from napari_gml.errors import Cancelled, InputError
+from napari_gml.io.archive import save_analysis
 from tests.batch.experiment import SETTINGS, contents, movie, statuses, summary, write_movie
+from tests.export import examples
 
 LABELS = np.uint8([[1, 2], [3, 4]]).repeat(4, axis=0).repeat(4, axis=1)
 
@@ -58,6 +62,7 @@ def test_a_stopped_run_resumes_with_what_is_missing(tmp_path):
 
 
 DIES_IN_B = """
+import json
 import os
 from napari_gml.batch import run_batch
 from tests.batch.experiment import SETTINGS
@@ -198,3 +203,13 @@ def test_a_sheet_is_read_in_the_given_code_page_or_with_a_warning(tmp_path):
     assert "--encoding" in run_batch([], tmp_path / "out", SETTINGS, sheet=sheet)[0].message
     run_batch([], tmp_path / "out", SETTINGS.updated(encoding="cp1251"), sheet=sheet)
     assert summary(tmp_path / "out")["condition"].tolist() == ["контроль"]
+
+
+@pytest.mark.parametrize(("content", "another"), [(b"a,b\n", False), (b"c,d\n", True)])
+def test_a_folder_of_version_0_1_knows_its_recording_after_a_move(tmp_path, content, another):
+    save_analysis(tmp_path / "analysis.npz", examples.spike_analysis())
+    (tmp_path / "settings.json").write_text('{"fps": 10.0, "rois": null, "positions": null}')
+    noted = "655c6f18352eb4e30dd8cb3315013fcd9c0f94adfd164be9d9114fe23304978d"  # by 0.1, for a,b
+    (tmp_path / "batch.json").write_text(json.dumps({"input": noted}))
+    (tmp_path / "well.csv").write_bytes(content)
+    assert holds_another_recording(job_for(tmp_path / "well.csv", SETTINGS), tmp_path) == another
