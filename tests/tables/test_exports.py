@@ -285,3 +285,16 @@ def test_rows_that_take_turns_between_channels_are_split(tmp_path, name):
 def test_a_column_added_to_inscopixs_table_does_not_hide_the_statuses(tmp_path):
     top = [[" ", *IDS, "note"], ["Time(s)/Cell Status", *["accepted"] * 3, "seen"]]
     assert_is_the_recording(read(written(tmp_path, top + [[*row, "ok"] for row in CLEAN[1:]])))
+
+
+@pytest.mark.parametrize(
+    ("header", "ids", "cause"),
+    [
+        (("id", "size", "rate"), range(30), "describe cells"),
+        (("cell", "rise time (s)", "rate"), range(30), "one row for each cell"),
+        (("cell_id", "F", "Fneu"), [1, 2, 3] * 10, "no time or frame|describe cells"),
+    ],
+)
+def test_a_table_about_cells_is_no_recording(tmp_path, header, ids, cause):
+    with pytest.raises(InputError, match=cause):
+        read(written(tmp_path, rows_of(list(ids), *TRACES.T[:2], header=header)))

@@ -62,6 +62,7 @@ def test_the_cause_is_named(tmp_path, rows, cause):
         (("time_ms", "sender"), 1e3),
         (("SpikeTime", "UnitID"), 1),
         (("t (min)", "cluster_id"), 1 / 60),
+        (("Peak timestamp [ms]", "Channel ID"), 1e3),
         (("Zeitpunkt", "Zelle"), 1),
         (None, 1),
     ],
@@ -157,7 +158,7 @@ def test_axions_wells_are_separate_networks(tmp_path):
     assert np.diff(table.cells.positions_px, axis=0).tolist() == [[-1, 0], [-1, 0]]
     assert len(read(written(tmp_path, axion(spikes[:6:2]))).spikes.times_s) == 3
     with pytest.raises(InputError, match="bursts"):
-        read(written(tmp_path, axion(spikes, "Duration (s)")))
+        read(written(tmp_path, axion(spikes, "Size (spikes)", "Duration (s)")))
 
 
 def test_a_stray_spike_is_named(tmp_path):

@@ -1,6 +1,5 @@
 """Axion's spike list: settings in the first two columns, spikes beside them, wells below."""
 
-import re
 from dataclasses import replace
 
 from napari_gml.errors import InputError
@@ -23,10 +22,6 @@ def _header_row(sheet: Sheet) -> int | None:
 def _read(sheet: Sheet, settings: RecordingSettings) -> Table:
     first = _header_row(sheet) or 0
     header = ["", "", *sheet.cells(first)[2:]]
-    if any(re.match(r"size|duration", plain(name)) for name in header):
-        raise InputError(
-            f"{sheet.name} is Axion's list of bursts, not of spikes. Export the spike list."
-        )
     footers = (
         row
         for row in range(first + 1, len(sheet))
@@ -44,7 +39,7 @@ def _read(sheet: Sheet, settings: RecordingSettings) -> Table:
     if not rows:
         raise InputError(f"{sheet.name} lists no spikes. Check the spike detector in AxIS.")
     return read_listing(
-        Listing(sheet, header[:4], rows, settings.decimal), replace(settings, channel=None)
+        Listing(sheet, header, rows, settings.decimal), replace(settings, channel=None)
     )
 
 

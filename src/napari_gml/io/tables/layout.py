@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.text import quoted
+from napari_gml.errors import InputError
 from napari_gml.io.tables.body import Body, find_body, is_id_header
 from napari_gml.io.tables.numbers import decimal_mark, read_numbers, to_number
 from napari_gml.io.tables.refusals import check_values
@@ -32,6 +33,8 @@ _Series = tuple[Floats, list[str], tuple[str, ...]]  # frames × series, names, 
 def table_from_sheet(sheet: Sheet, settings: RecordingSettings) -> Table:
     grid = _Grid(sheet, find_body(sheet), settings)
     in_rows, doubts = grid.orientation(settings)
+    if settings.cells_in == "auto":
+        grid.refuse_descriptions(in_rows)
     series, names, left_out = grid.by_rows() if in_rows else grid.by_columns()
     table = table_from_series(series, names, sheet.name, settings)
     if not in_rows and table.fps is None:
@@ -90,6 +93,18 @@ class _Grid:
             self.top_numbers[0 if self.corner.isdecimal() else 1 :] if self.top else self.matrix[0]
         )
         return cells_in_rows(self.matrix, self.sheet.name, settings, top)
+
+    def refuse_descriptions(self, in_rows: bool) -> None:
+        """A table about cells, such as their sizes or rates, has words where frames would be."""
+        words = [name for name in self.top if name and not re.search(r"[0-9]", name)]
+        words = [name for name in words if name != self.corner]
+        names_cells = in_rows or (is_id_header(self.corner) and self.side in self.body.wordy)
+        if names_cells and 2 * len(words) >= max(len(self.top), 1):
+            raise InputError(
+                f"{self.sheet.name} seems to describe cells, with {quoted(words)} in place of "
+                "frames. Give a table of traces or spikes; positions go under --positions. If "
+                "these are traces, say where the cells are with --cells-in."
+            )
 
     def by_columns(self) -> _Series:
         header, series = self.body.header, self.matrix

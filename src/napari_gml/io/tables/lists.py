@@ -31,6 +31,7 @@ from napari_gml.io.tables.timing import (
     is_clock_text,
     is_counter,
     is_time,
+    mentions_time,
     time_unit_s,
     with_time_unit,
 )
@@ -139,7 +140,8 @@ def _time_column(header: list[str]) -> int | None:
     counters = [i for i, name in enumerate(header) if is_counter(name)]
     frames = [i for i in counters if not re.match(r"#|row|index|unnamed", header[i].lower())]
     stems = [re.sub(r"[ _]*[(\[].*|_m?s$", "", name) for name in header]
-    found = (_find(header, _FRAMES), *frames, _find(stems, _OTHER_TIMES))
+    loose = (i for i, name in enumerate(header) if mentions_time(name))
+    found = (_find(header, _FRAMES), *frames, _find(stems, _OTHER_TIMES), *loose)
     return next((column for column in found if column is not None), None)
 
 
@@ -205,6 +207,7 @@ def read_listing(found: Listing, settings: RecordingSettings) -> Table:
     if measures and (is_dense or is_tracked):
         table = _traces(found, measures, (name, times), cells, index, source, settings)
     else:
+        _refuse_other_lists(found, len(cells))
         times_s, fps, guess = in_seconds(times, name, source, settings)
         table = replace(spikes_table(times_s, index, cells, source, found.place), fps=fps)
         if fps and "frame" in name.casefold():
@@ -214,6 +217,19 @@ def read_listing(found: Listing, settings: RecordingSettings) -> Table:
         )
         notes += guess + unused
     return completed(table, *found.notes, *notes)
+
+
+def _refuse_other_lists(found: Listing, cells: int) -> None:
+    keys = [plain(name) for name in found.header]
+    if any(key.startswith("duration") for key in keys) and any(
+        "spikes" in k or k == "spikecount" for k in keys if not is_time(k)
+    ):
+        raise InputError(f"{found.sheet.name} lists bursts, not spikes. Export the spike list.")
+    if cells == len(found.rows) >= 10 and len(keys) > 2:
+        raise InputError(
+            f"{found.sheet.name} has one row for each cell, so neither traces nor spike times. "
+            "Give a table of those; the positions of cells go under --positions."
+        )
 
 
 def as_events(table: Table, fps: float) -> Table:

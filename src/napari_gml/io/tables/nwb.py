@@ -257,7 +257,16 @@ def _traces(
 
 def _accepted(nwb: _File, table: Any, rows: Ints) -> Bools:
     """The schema has no such column, so these are the names that suite2p and others use."""
-    for name in ("iscell", "is_cell", "accepted", "Accepted", "valid_roi", "rejected", "Rejected"):
+    for name in (
+        "iscell",
+        "is_cell",
+        "accepted",
+        "Accepted",
+        "keep",
+        "valid_roi",
+        "rejected",
+        "Rejected",
+    ):
         marks = nwb.values(table, name)
         if marks is not None and marks.dtype.kind in "biuf":
             is_marked = marks.reshape(len(marks), -1)[rows, 0] != 0

@@ -12,6 +12,7 @@ from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.tables.naming import cell_series, check_distinct
 from napari_gml.io.tables.refusals import check_cells, check_values, pick
+from napari_gml.io.tables.sheet import plain
 from napari_gml.io.tables.timing import (
     counts_up,
     frame_rate,
@@ -29,6 +30,7 @@ from napari_gml.settings import RecordingSettings
 Clock = tuple[str, Floats]  # the name of a time or a frame count, and its values
 
 _CHANNEL = re.compile(r"(?:ch|channel)(?:[0-9]*|\(.+\))", re.IGNORECASE)
+_IDS = re.compile(r"(?:cell|neuron|unit|roi|object|cluster|electrode|channel)(?:id|number|label)?")
 _LARGE = 20_000_000  # values; above this, single precision is not widened
 _CLEARLY_LONGER = 5  # a side this many times as long as the other is time, with no doubt
 
@@ -188,6 +190,14 @@ def table_from_series(
     if not others or not len(series):
         raise InputError(f"{source} holds only times or ids. Add a trace for each cell.")
     check_cells(source, len(others))
+    for index in (index for index in others if _IDS.fullmatch(plain(labels[index]))):
+        distinct = np.unique(series[:, index])
+        are_ids = not np.any(distinct % 1) and distinct[-1] > 1  # and not events
+        if are_ids and len(others) > 1 and 1 < len(distinct) <= len(series) / 2:
+            raise InputError(
+                f"{source} repeats ids under '{labels[index]}', but has no time or frame for each "
+                "row. Name that column time_s or frame."
+            )
     ids, notes = cell_series([labels[index] for index in others], source, settings)
     columns = [others[index] for index in ids]
     contiguous = columns[-1] - columns[0] + 1 == len(columns)  # then no copy is needed

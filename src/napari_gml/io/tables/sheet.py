@@ -57,7 +57,12 @@ class Sheet:
 
     def column(self, rows: Iterable[int], column: int) -> list[str]:
         """The trimmed cells of a column; empty where a row is short."""
-        return ["".join(self.cells(row, column + 1)[column:]) for row in rows]
+        found = []
+        for row in rows:
+            line = self.lines[row]
+            cells = self._unquote(row) if '"' in line else line.split(self.delimiter, column + 1)
+            found.append(cells[column].strip(BLANKS) if len(cells) > column else "")
+        return found
 
     def place(self, row: int) -> str:
         return f"{self.name}, line {self.line_numbers[row]}"

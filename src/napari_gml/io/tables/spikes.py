@@ -116,7 +116,7 @@ def unpadded(values: Array) -> Array:
 
 def are_trains(trains: Sequence[Array]) -> bool:
     """Whether all these rise, at uneven steps: no trace does the first, and no clock the second."""
-    if not all(np.all(train[1:] >= train[:-1]) and not np.isnan(train).any() for train in trains):
+    if not all(np.all(train[1:] >= train[:-1]) and np.isfinite(train).all() for train in trains):
         return False
     steps = [np.diff(train.astype(float)) for train in trains if len(train) > 3]
     if sum(np.count_nonzero(step) for step in steps) < max(MIN_SPIKES, sum(map(len, steps)) / 2):
