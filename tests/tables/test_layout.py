@@ -168,3 +168,9 @@ def test_frames_that_are_stamped_late_leave_no_gap(tmp_path):
     times = TIMES.copy()
     times[10:13] = [0.6, 0.61, 0.62]
     assert_is_the_recording(read(written(tmp_path, rows_of(times, *TRACES.T, header=CLEAN[0]))))
+
+
+@pytest.mark.parametrize("label", ["time_{}", "Frame {}", "V{}"])
+def test_a_row_for_each_cell_is_no_long_table(tmp_path, label):
+    rows = rows_of([label.format(i) for i in COUNT], *TRACES.T, header=("cell", *IDS))
+    assert_is_the_recording(read(written(tmp_path, flipped(rows))), fps=None)

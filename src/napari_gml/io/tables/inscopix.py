@@ -127,7 +127,8 @@ def _export(sheet: Sheet) -> tuple[str, Sheet] | None:
 
 
 def _kind(sheet: Sheet) -> str | None:
-    top, below = ([plain(c) for c in sheet.cells(min(row, len(sheet) - 1), 200)] for row in (0, 1))
+    top = [plain(cell) for cell in sheet.cells(0, 200)]
+    below = [plain(cell) for cell in sheet.cells(1, 200)] if len(sheet) > 1 else []
     if 2 * sum(cell in _STATUSES for cell in below) >= max(filled(below), 1):
         return "traces"
     if {"times", "cellname", "value"} <= set(top):

@@ -140,7 +140,9 @@ def _time_column(header: list[str]) -> int | None:
     counters = [i for i, name in enumerate(header) if is_counter(name)]
     frames = [i for i in counters if not re.match(r"#|row|index|unnamed", header[i].lower())]
     stems = [re.sub(r"[ _]*[(\[].*|_m?s$", "", name) for name in header]
-    loose = (i for i, name in enumerate(header) if mentions_time(name))
+    loose = (
+        i for i, name in enumerate(header) if mentions_time(name) and not re.search(r"\d", name)
+    )
     found = (_find(header, _FRAMES), *frames, _find(stems, _OTHER_TIMES), *loose)
     return next((column for column in found if column is not None), None)
 
@@ -196,6 +198,9 @@ def read_listing(found: Listing, settings: RecordingSettings) -> Table:
     """Traces if most cells are listed at most times, with a value; otherwise spikes."""
     time = _time_column(found.header)
     assert time is not None
+    keys = [plain(name) for name in found.header if not is_time(name)]
+    if all(any(re.search(word, key) for key in keys) for word in ("duration", "spikes|spikecount")):
+        raise InputError(f"{found.sheet.name} lists bursts, not spikes. Export the spike list.")
     found, settings, source = _one_network(found, time, settings)
     name, times = found.times(time)
     cells, index, notes = _cells(found)
@@ -207,7 +212,11 @@ def read_listing(found: Listing, settings: RecordingSettings) -> Table:
     if measures and (is_dense or is_tracked):
         table = _traces(found, measures, (name, times), cells, index, source, settings)
     else:
-        _refuse_other_lists(found, len(cells))
+        if len(cells) == len(times) >= 10 and len(found.header) > 2:
+            raise InputError(
+                f"{source} has one row for each cell, so neither traces nor spike times. Give a "
+                "table of those; the positions of cells go under --positions."
+            )
         times_s, fps, guess = in_seconds(times, name, source, settings)
         table = replace(spikes_table(times_s, index, cells, source, found.place), fps=fps)
         if fps and "frame" in name.casefold():
@@ -217,19 +226,6 @@ def read_listing(found: Listing, settings: RecordingSettings) -> Table:
         )
         notes += guess + unused
     return completed(table, *found.notes, *notes)
-
-
-def _refuse_other_lists(found: Listing, cells: int) -> None:
-    keys = [plain(name) for name in found.header]
-    if any(key.startswith("duration") for key in keys) and any(
-        "spikes" in k or k == "spikecount" for k in keys if not is_time(k)
-    ):
-        raise InputError(f"{found.sheet.name} lists bursts, not spikes. Export the spike list.")
-    if cells == len(found.rows) >= 10 and len(keys) > 2:
-        raise InputError(
-            f"{found.sheet.name} has one row for each cell, so neither traces nor spike times. "
-            "Give a table of those; the positions of cells go under --positions."
-        )
 
 
 def as_events(table: Table, fps: float) -> Table:
