@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from napari_gml._utils.progress import silent
 from napari_gml.errors import Cancelled, InputError
 from napari_gml.inference import fit_network
 from napari_gml.model.activity import Activity, Transients
@@ -29,10 +28,8 @@ def outcomes(checks):
 
 
 def shuffled(network):
-    pairs = ~np.eye(len(network.fields), dtype=bool)
-    couplings = network.couplings.copy()
-    couplings[pairs] = np.random.default_rng(0).permutation(couplings[pairs])
-    return replace(network, couplings=couplings)
+    pairs = np.ix_(*[np.random.default_rng(0).permutation(len(network.fields))] * 2)
+    return replace(network, couplings=network.couplings[pairs], links=network.links[pairs])
 
 
 @pytest.mark.parametrize("method", ["gml", "gml-laplace"])
@@ -41,12 +38,14 @@ def test_the_checks_pass_on_ising_data_and_fail_for_shuffled_couplings(ising, me
     network = fit_network(ising, settings)
 
     good = run_checks(ising, network, settings)
-    bad = monte_carlo(ising, shuffled(network), 20_000, 0, silent)
+    bad = monte_carlo(ising, shuffled(network))
 
     assert list(outcomes(good).values()) == [True] * 6, good.lines
     assert good.monte_carlo.delayed.centred_correlation > 0.9
     assert [result.passed for result in bad.results[1:]] == [False, False]
     assert bad.delayed.explained < 0.3
+    assert good.monte_carlo.delayed.explained_without_links < 0.3
+    assert good.monte_carlo.delayed.explained_shuffled < 0.3
 
 
 def test_measured_covariances_equal_numpys_on_valid_bins_and_included_cells():
@@ -55,7 +54,7 @@ def test_measured_covariances_equal_numpys_on_valid_bins_and_included_cells():
     raster[~valid] = True
     activity = Activity(raster, valid=valid, included=included)
 
-    result = monte_carlo(activity, network_of(np.zeros((6, 6))), 1000, 0, silent)
+    result = monte_carlo(activity, network_of(np.zeros((6, 6))))
 
     spins, pairs = 2.0 * raster[:, included] - 1, ~np.eye(5, dtype=bool)
     for lag, found in enumerate([result.equal_time, result.delayed]):
@@ -76,7 +75,7 @@ def test_a_simulation_that_leaves_the_recordings_regime_says_so(coupling, restin
     couplings = np.full((20, 20), float(coupling))
     network = network_of(couplings, resting / 2 + couplings.sum(axis=1))
 
-    result = monte_carlo(activity, network, 2000, 0, silent)
+    result = monte_carlo(activity, network)
 
     assert result.state == state
     assert all(r.passed is False and state in r.sentence for r in result.results)
@@ -150,7 +149,7 @@ def test_methods_without_a_model_get_only_the_controls(ising, method):
 
 
 def test_a_large_recording_is_checked_on_its_start(ising, monkeypatch):
-    monkeypatch.setattr(checks_module, "MOST_BIN_CELLS", 50 * 2000)
+    monkeypatch.setattr(checks_module, "MAX_BIN_CELLS", 50 * 2000)
     checks = run_checks(ising, fit_network(ising, NMF), NMF)
     assert "first 2,000 of 3,000" in checks.notes[0]
     np.testing.assert_allclose(checks.monte_carlo.measured_rates, ising.raster[:2000].mean(axis=0))

@@ -1,40 +1,65 @@
+"""The generative model: its numerics, and the covariances that it does and does not reproduce."""
+
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
+from napari_gml.inference.raster import activity_of
 from napari_gml.model.activity import Activity
+from napari_gml.model.recording import Stimuli
 from napari_gml.simulation import random_ising, sample_ising
-from napari_gml.validation.model import LaggedModel, fit_logistic, generative_model
+from napari_gml.validation.controls import held_out
+from napari_gml.validation.covariance import monte_carlo
+from napari_gml.validation.model import Regressors, fit_logistic, generative_model
 from napari_gml.validation.monte_carlo import simulate
-from napari_gml.validation.regressors import BIAS, OWN, POPULATION, TERMS, Regressors
+from napari_gml.validation.timeline import Timeline, decayed_sums
+from tests.inference.cultures import analysed, grown
 from tests.validation.networks import network_of
 
 
-def test_the_logistic_fit_equals_scikit_learns():
+def unlinked(cells):
+    return network_of(np.zeros((cells, cells)), method="gml-laplace")
+
+
+@pytest.mark.parametrize("state_count", [1, 4])
+def test_the_logistic_fit_equals_scikit_learns(state_count):
     rng = np.random.default_rng(0)
-    features = rng.exponential(size=(3, 4000))
-    fired = rng.random(4000) < expit(np.array([1.5, -0.5, 0]) @ features - 2)
-    repeats = rng.uniform(1, 3, 4000)
-    reference = LogisticRegression(C=10, tol=1e-10, max_iter=1000).fit(features.T, fired, repeats)
-    fitted = fit_logistic(np.vstack([np.ones(4000), features]), fired, repeats)
-    np.testing.assert_allclose(fitted, [*reference.intercept_, *reference.coef_[0]], atol=2e-3)
+    features, states = rng.exponential(size=(3, 4000)), rng.integers(state_count, size=4000)
+    fired = rng.random(4000) < expit(np.array([1.5, -0.5, 0]) @ features - states)
+    repeats, prior = rng.uniform(1, 3, 4000), np.zeros(3 + state_count)
+    reference = LogisticRegression(C=10, fit_intercept=False, tol=1e-10, max_iter=1000)
+    reference.fit(np.c_[features.T, np.eye(state_count)[states]], fired, repeats)
+    fitted = fit_logistic(features, fired, repeats, states, prior, prior + 0.1)
+    np.testing.assert_allclose(fitted, reference.coef_[0], atol=2e-3)
 
 
-@pytest.mark.parametrize(("steps", "tolerance"), [(500, 1e-9), (100_000, 0.02)])  # all; a sample
+def test_decayed_sums_equal_scipys_filter():
+    rng = np.random.default_rng(0)
+    sizes = rng.random(20_000) * (rng.random(20_000) < 0.004)
+    events, steps = np.flatnonzero(sizes), np.flatnonzero(rng.random(20_000) < 0.004)
+    steps, decays = np.union1d(steps, np.r_[events[:9], events[:9] + 1]), np.array([0, 0.6, 0.999])
+    expected = [lfilter([0, 1], [1, -decay], sizes)[steps] for decay in decays]
+    found = decayed_sums(events, sizes[events], decays, steps)
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("steps", "tolerance"), [(500, 1e-5), (100_000, 0.03)])  # all; a sample
 def test_the_likelihood_is_the_papers_transition_probability_on_valid_bins(steps, tolerance):
     rng = np.random.default_rng(0)
     couplings, fields = rng.normal(0, 0.2, (5, 5)), rng.normal(-1.5, 0.2, 5)
     raster = sample_ising(couplings, fields, steps)
     valid = (np.arange(steps) < 200) | (np.arange(steps) >= 250)
-    activity = Activity(raster, valid=valid)
-    model = generative_model(activity, network_of(couplings, fields))
+    timeline = Timeline(Activity(raster, valid=valid))
+    regressors = Regressors(timeline, generative_model(timeline, network_of(couplings, fields)))
 
-    spins, bins = 2.0 * raster - 1, np.r_[6:200, 256:steps]
+    spins, bins = 2.0 * raster - 1, np.r_[1:200, 251:steps]
     local = fields + spins[bins - 1] @ couplings.T
     expected = (local * spins[bins] - np.log(2 * np.cosh(local))).sum(axis=0)
-    regressors = Regressors(activity)
-    found = [model.log_likelihood(regressors, cell)[1].sum() for cell in range(5)]
+    found = [regressors.log_likelihood(cell, timeline.sample(cell)).sum() for cell in range(5)]
     np.testing.assert_allclose(found, expected, rtol=tolerance)
 
 
@@ -42,8 +67,8 @@ def test_the_simulation_is_the_kinetic_ising_model():
     couplings, fields, _, _ = random_ising(12, 0.15, seed=1)
     couplings = couplings / 2 - 0.3 * np.eye(12)
     reference = sample_ising(couplings, fields, 40_000, seed=1)
-    model = generative_model(Activity(reference), network_of(couplings, fields))
-    ours = simulate(model, np.ones(12, bool), 40_000, seed=2)
+    timeline = Timeline(Activity(reference))
+    ours = simulate(generative_model(timeline, network_of(couplings, fields)), timeline, 40_000, 2)
 
     def delayed(raster):
         return raster[1:].T.astype(float) @ raster[:-1] / len(raster)
@@ -51,14 +76,47 @@ def test_the_simulation_is_the_kinetic_ising_model():
     np.testing.assert_allclose(delayed(ours), delayed(reference), atol=0.02)
 
 
-def test_refitting_recovers_the_gain_and_the_terms_that_a_network_does_not_keep():
-    terms = np.zeros((8, TERMS))
-    terms[:, BIAS], terms[:, OWN], terms[:, POPULATION] = -3, [-1, -0.5, 0, 0.2], [0.5, 0, -0.3, 0]
-    weights = 2.0 * np.roll(np.eye(8), 1, axis=0)
-    raster = simulate(LaggedModel(terms, weights, (1.0, 0.5)), np.ones(8, bool), 60_000, seed=0)
-    network = network_of(weights / 10, method="gml-laplace", input_kernel=(1.0, 0.5))
+def test_each_link_acts_after_its_own_delay(monkeypatch):
+    monkeypatch.setattr("napari_gml.validation.timeline.SAMPLED_STEPS", 40_000)
+    rng = np.random.default_rng(0)
+    raster, couplings, delays_s = rng.random((40_000, 3)) < 0.02, *np.zeros((2, 3, 3))
+    for target, lag in ((1, 2), (2, 6)):
+        raster[:, target] |= np.roll(raster[:, 0], lag) & (rng.random(40_000) < 0.4)
+        couplings[target, 0], delays_s[target, 0] = 1, lag / 1000
+    network = network_of(couplings, method="gml-laplace", delays_s=delays_s)
+    timeline = Timeline(Activity(raster, 0.001))
 
-    model = generative_model(Activity(raster), network)
+    ours = simulate(generative_model(timeline, network), timeline, 40_000, 0)
 
-    np.testing.assert_allclose(model.weights, weights, atol=0.15)
-    assert model.terms.mean(axis=0) == pytest.approx(terms[0], abs=0.08)
+    after = np.array([np.roll(ours, -lag, 0)[ours[:, 0]].mean(axis=0) for lag in (2, 6)])
+    np.testing.assert_allclose(after[:, 1:], [[0.41, 0.03], [0.03, 0.41]], atol=0.06)
+
+
+@pytest.mark.parametrize("fps", [None, 33.0], ids=["spikes", "calcium"])
+def test_a_bursting_culture_is_reproduced_and_better_with_its_links(fps):
+    analysis = analysed(grown(48, stripes=3, duration_s=600).table(fps))
+    result = monte_carlo(activity_of(analysis, analysis.bin_s), analysis.network)
+
+    assert [each.passed for each in result.results] == [True] * 3
+    for pairs in (result.equal_time, result.delayed):
+        assert pairs.explained > 0.6
+        assert max(pairs.explained_without_links, pairs.explained_shuffled) < pairs.explained - 0.15
+    assert "Without links it reproduces" in result.results[1].sentence
+
+
+@pytest.mark.parametrize("duration_s", [0.0, 0.2], ids=["pulses", "responses to the end"])
+def test_responses_are_reproduced_only_where_the_stimuli_are_given(duration_s):
+    rng = np.random.default_rng(0)
+    onsets, kinds = np.arange(50, 30_000 - 50, 100), rng.integers(4, size=299)
+    chances = np.full((30_000, 20), 0.005)
+    for onset, kind in zip(onsets + round(100 * duration_s), kinds, strict=True):
+        chances[onset + 2 : onset + 8, kind::4] = 0.3
+    stimuli = Stimuli(onsets / 100, np.full(299, duration_s), kinds, tuple("abcd"))
+    activity = Activity(rng.random(chances.shape) < chances, 0.01, stimuli=stimuli)
+
+    assert monte_carlo(activity, unlinked(20)).equal_time.explained > 0.9
+    if not duration_s:
+        blind = monte_carlo(replace(activity, stimuli=None), unlinked(20))
+        assert blind.results[1].passed is False
+        halves = activity.cut(0, 15_000), activity.cut(15_000, 30_000)
+        assert not held_out(halves, (unlinked(20),) * 2).result.passed

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from dataclasses import astuple, dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -54,6 +55,9 @@ class Comparison:
     pixel_size: float | None = None
     notes: tuple[str, ...] = ()
     pooled: tuple[PooledChange, ...] = ()
+
+    def __repr__(self) -> str:
+        return "\n".join(textwrap.shorten(line, 300) for line in self.lines[:8])
 
     @property
     def counts(self) -> dict[str, int]:

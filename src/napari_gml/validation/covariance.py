@@ -1,24 +1,36 @@
 """The paper's check: covariances of simulated activity against those of the recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.special import logit
 
 from napari_gml._utils.arrays import Bools, Floats
-from napari_gml._utils.progress import Progress, portion
+from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
-from napari_gml.validation.model import generative_model
+from napari_gml.validation import CheckResult
+from napari_gml.validation.model import (
+    OWN,
+    POPULATION,
+    Model,
+    fit_baseline,
+    fit_model,
+    generative_model,
+    timeline_of,
+)
 from napari_gml.validation.monte_carlo import simulate
-from napari_gml.validation.outcome import CheckResult
+from napari_gml.validation.timeline import Timeline
 
 NAMES = ("Simulation", "Equal-time covariances", "Delayed covariances")
 _RATE_FACTOR = 3.0  # odds of firing this far from the recording's are another regime
 _NEEDED_SHARE = 0.5  # the model must reproduce more than it misses
-_MOST_POINTS = 25_000  # pairs kept for a plot; the figures of merit use all
+_MAX_POINTS = 25_000  # pairs kept for a plot; the figures of merit use all
 _BLOCKS = 32  # alternate blocks give two estimates, whose difference measures sampling noise
 _CHUNK = 4096
+# A simulation is twice as long as the recording, so that its own noise is the smaller one.
+_MIN_BINS, _MAX_CELL_STEPS = 20_000, 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +88,14 @@ class MonteCarlo:
             f"covariances differ between pairs ({_NEEDED_SHARE:.0%} needed); "
             f"r = {pairs.centred_correlation:.2f} centred, {pairs.raw_correlation:.2f} raw."
         )
+        if not np.isnan(pairs.explained_without_links + pairs.explained_shuffled):
+            without, shuffled = np.clip(
+                [pairs.explained_without_links, pairs.explained_shuffled], 0, 1
+            )
+            sentence += (
+                f" Without links it reproduces {without:.0%}, and with shuffled links "
+                f"{shuffled:.0%}."
+            )
         passed = pairs.explained >= _NEEDED_SHARE
         measured, predicted = pairs.measured_centred.mean(), pairs.predicted_centred.mean()
         if not passed and measured > 2 * abs(predicted):
@@ -91,22 +111,56 @@ class _Moments:
 
 
 def monte_carlo(
-    activity: Activity, network: Network, steps: int, seed: int, progress: Progress
+    activity: Activity, network: Network, seed: int = 0, progress: Progress = silent
 ) -> MonteCarlo:
-    """Simulate ``steps`` bins and compare them with the recording."""
-    included, valid = activity.included_cells, activity.valid_bins
-    model = generative_model(activity, network, portion(progress, 0.0, 0.5))
-    simulated = simulate(model, included, steps, seed, portion(progress, 0.5, 0.8))[:, included]
-    recorded = activity.of_cells(np.flatnonzero(included))
-    rates = recorded.raster[valid].mean(axis=0)
-    by_lag = []
-    for lag in (0, 1):
-        progress("Comparing covariances", 0.8 + 0.1 * lag)
-        measured = _moments(recorded, lag)
-        predicted = _moments(Activity(simulated), lag)
-        by_lag.append(_compared(measured, predicted, rates, seed))
-    state = _state(recorded.raster[valid], simulated)
-    return MonteCarlo(state, rates, simulated.mean(axis=0), *by_lag)
+    """Simulate the model, then the same without links and with shuffled ones."""
+    timeline = timeline_of(activity, network)
+    recorded = Recorded(activity, timeline, seed)
+    model = generative_model(timeline, network, portion(progress, 0.0, 0.2))
+    result = recorded.against(model, portion(progress, 0.2, 0.4))
+    if np.isnan(result.equal_time.explained) and np.isnan(result.delayed.explained):
+        return result
+    unlinked = fit_baseline(timeline, model.terms, (POPULATION, OWN), portion(progress, 0.4, 0.5))
+    without = recorded.against(unlinked, portion(progress, 0.5, 0.6))
+    wiring = model.wiring.shuffled(timeline.included, seed)
+    miswired = fit_model(timeline, model.terms, wiring, portion(progress, 0.6, 0.8))
+    shuffled = recorded.against(miswired, portion(progress, 0.8, 1.0))
+    return replace(
+        result,
+        equal_time=_with_controls(result.equal_time, without.equal_time, shuffled.equal_time),
+        delayed=_with_controls(result.delayed, without.delayed, shuffled.delayed),
+    )
+
+
+class Recorded:
+    """What a model has to reproduce: the rates and covariances of the included cells."""
+
+    def __init__(self, activity: Activity, timeline: Timeline, seed: int = 0) -> None:
+        self._timeline, self._seed, valid = timeline, seed, activity.valid_bins
+        events = activity.events[:, np.flatnonzero(timeline.included)]
+        self._rates = events.sum(axis=0) / valid.sum()
+        self._counts = events.sum(axis=1)[valid]
+        self._moments = [_moments(events, activity.with_valid_past(lag), lag) for lag in (0, 1)]
+        affordable = _MAX_CELL_STEPS / (len(timeline.included) * timeline.substeps)
+        self._bins = int(max(min(2 * valid.sum(), affordable), _MIN_BINS))
+
+    def against(self, model: Model, progress: Progress = silent) -> MonteCarlo:
+        """Run ``model`` on its own, and compare."""
+        simulated = Activity(simulate(model, self._timeline, self._bins, self._seed, progress))
+        events = simulated.events[:, np.flatnonzero(self._timeline.included)]
+        predicted = [_moments(events, simulated.with_valid_past(lag), lag) for lag in (0, 1)]
+        equal_time, delayed = (
+            _compared(self._moments[lag], predicted[lag], self._rates, self._seed) for lag in (0, 1)
+        )
+        cells = len(self._rates)
+        state = _state(self._counts / cells, events.sum(axis=1) / cells)
+        return MonteCarlo(state, self._rates, events.sum(axis=0) / self._bins, equal_time, delayed)
+
+
+def _with_controls(pairs: Covariances, without: Covariances, shuffled: Covariances) -> Covariances:
+    return replace(
+        pairs, explained_without_links=without.explained, explained_shuffled=shuffled.explained
+    )
 
 
 def correlation(first: Floats, second: Floats) -> float:
@@ -116,8 +170,8 @@ def correlation(first: Floats, second: Floats) -> float:
     return float(np.corrcoef(first, second)[0, 1])
 
 
-def _state(recorded: Bools, simulated: Bools) -> str:
-    """Judged on the whole run, and on its last tenth, as a run can tip over late."""
+def _state(recorded: Floats, simulated: Floats) -> str:
+    """From the share of cells active in each bin. A run can tip over late, so its end counts."""
     tenths = [part.mean() for part in np.array_split(recorded, 10)]
     end = logit(simulated[-len(simulated) // 10 :].mean())
     excess = logit(simulated.mean()) - logit(recorded.mean())
@@ -129,21 +183,21 @@ def _state(recorded: Bools, simulated: Bools) -> str:
     return "stable"
 
 
-def _moments(activity: Activity, lag: int) -> _Moments:
-    raster, bins = activity.raster, np.flatnonzero(activity.with_valid_past(lag))
-    cells = raster.shape[1]
+def _moments(events: sparse.csr_array, usable: Bools, lag: int) -> _Moments:
+    cells = events.shape[1]
     together, now, before = np.zeros((2, cells, cells)), *np.zeros((2, 2, cells))
     counts = np.zeros(2)
-    active = np.asarray(raster.any(axis=1))
-    for index, block in enumerate(np.array_split(bins, _BLOCKS)):
+    active = np.diff(events.indptr) > 0
+    for index, block in enumerate(np.array_split(np.flatnonzero(usable), _BLOCKS)):
         side = index % 2
         counts[side] += len(block)
-        now[side] += raster[block].sum(axis=0)
-        before[side] += raster[block - lag].sum(axis=0)
+        now[side] += events[block].sum(axis=0)
+        before[side] += events[block - lag].sum(axis=0)
         both = block[active[block] & active[block - lag]]
         for start in range(0, len(both), _CHUNK):
             rows = both[start : start + _CHUNK]
-            together[side] += raster[rows].T.astype("f4") @ raster[rows - lag].astype("f4")
+            present, past = (events[r].astype("f4").toarray() for r in (rows, rows - lag))
+            together[side] += present.T @ past
     even, odd = (_centred(together[k], now[k], before[k], counts[k]) for k in (0, 1))
     total, all_now, all_before = counts.sum(), now.sum(axis=0), before.sum(axis=0)
     centred = _centred(together.sum(axis=0), all_now, all_before, total)
@@ -162,7 +216,7 @@ def _compared(measured: _Moments, predicted: _Moments, rates: Floats, seed: int)
         matrix[pairs]
         for matrix in (measured.raw, predicted.raw, measured.centred, predicted.centred)
     ]
-    shown = np.random.default_rng(seed).permutation(len(values[0]))[:_MOST_POINTS]
+    shown = np.random.default_rng(seed).permutation(len(values[0]))[:_MAX_POINTS]
     points = [value[shown].astype(np.float32) for value in values]
     return Covariances(
         points[0],

@@ -1,104 +1,295 @@
 """A fitted network as a generative model: each cell's log-odds of firing, given the past.
 
-For gml, map, mle and nmf this is the kinetic Ising model itself. gml-laplace has further terms
-that a `Network` does not keep, so they are fitted again, with each target's couplings held fixed
-up to one gain. The baselines of the held-out check are the same model with terms left out.
+It is a point-process GLM. A *channel* sums the events of some cells, a *trace* is a channel
+that decays with a time constant, and a cell's log-odds are
+
+    bias + stimulus response + Σ coefficient · trace / (trace + half-saturation).
+
+Fast traces start and spread a burst. Slow ones end it and space bursts, as synaptic depression
+does. The kinetic Ising model is the case of linear traces that last one step.
 """
 
 from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy import sparse
+from scipy.special import logit
 
-from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, silent
 from napari_gml.inference.methods import method_named
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
-from napari_gml.validation.regressors import BIAS, OWN, TERMS, Regressors, Sample
+from napari_gml.validation.timeline import Sample, Timeline, decayed_sums, substeps_for
 
-_RIDGE = 0.1  # a prior SD of 3 in log-odds: it only keeps terms finite that no event pins down
-_MOST_NEWTON_STEPS = 50
+# The channels. The population's is the same for every cell.
+POPULATION, OWN, EXCITATION, INHIBITION, NEIGHBOURHOOD = range(-1, 4)
+LAGGED = (EXCITATION, INHIBITION)  # by each link's own delay
+
+
+class Term(NamedTuple):
+    channel: int
+    time_constant_s: float  # 0: the last step alone
+    # As a multiple of 1 + the trace's mean at events; None for a linear term.
+    half_saturation: float | None = None
+
+
+def _terms(channel: int, times_s: tuple[float, ...], halves: tuple[float, ...]) -> tuple[Term, ...]:
+    return tuple(Term(channel, *each) for each in product(times_s, halves))
+
+
+_FAST_S, _SLOW_S = (0.0, 0.012, 0.05), (0.3, 1.5, 6.0)
+# Several half-saturations on one trace let its effect take any smooth shape, such as a threshold.
+TERMS = (
+    _terms(POPULATION, (0.004, *_FAST_S), (0.003, 0.03, 0.3, 3.0))
+    + _terms(POPULATION, _SLOW_S, (1.0,))
+    + _terms(OWN, _FAST_S + _SLOW_S, (1.0,))
+    + _terms(EXCITATION, _FAST_S[:2], (0.3, 3.0))
+    + _terms(INHIBITION, _FAST_S[:2], (1.0,))
+    + _terms(NEIGHBOURHOOD, _FAST_S, (0.1, 1.0))
+    + _terms(NEIGHBOURHOOD, _SLOW_S[1:2], (1.0,))
+)
+ISING_TERMS = (Term(OWN, 0.0), Term(EXCITATION, 0.0), Term(INHIBITION, 0.0))
+MIN_TIME_CONSTANTS = 50  # in a recording; a slower trace would be fitted as a mere clock
+WALK_STEPS = 32
+PILOT_CELLS = 16
+RIDGE = 0.3
+RESPONSE_RIDGE = 0.25  # a prior SD of 2 on the log-odds that a stimulus adds
+_FLAT = 0.01  # the precision of a prior that only keeps a coefficient finite
+_MAX_NEWTON_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class LaggedModel:
-    """Log-odds of firing = terms · (1, own past, log(1 + population's past)) + weighted inputs."""
+class Wiring:
+    """The links as the model takes them. Matrices are [target, source]."""
 
-    terms: Floats  # cells × (BIAS, OWN, POPULATION)
-    weights: Floats  # [target, source] on 0/1 inputs, with an empty diagonal
-    input_kernel: tuple[float, ...] = (1.0,)
+    weights: Floats  # on inputs of 0 and 1, with an empty diagonal
+    lags: Ints | None = None  # the steps by which a link's input comes later than the next step
 
-    def log_likelihood(self, regressors: Regressors, cell: int) -> tuple[Sample, Floats]:
-        """A cell's bins, and what each adds to the log-likelihood, in nats."""
-        sample = regressors.sample(cell, self.weights[cell])
-        odds = self.terms[cell] @ sample.terms + sample.drive
-        return sample, sample.fired * odds - sample.repeats * _softplus(odds)
+    def shuffled(self, included: Bools, seed: int) -> "Wiring":
+        """The same graph between the wrong cells."""
+        cells = np.arange(len(included))
+        cells[included] = np.random.default_rng(seed).permutation(cells[included])
+        pairs = np.ix_(cells, cells)
+        return Wiring(self.weights[pairs], None if self.lags is None else self.lags[pairs])
 
-
-def generative_model(
-    activity: Activity, network: Network, progress: Progress = silent
-) -> LaggedModel:
-    """The model that a network stands for; ``activity`` is what it was fitted to."""
-    weights = 4 * network.couplings.astype(float)
-    own = weights.diagonal().copy()
-    np.fill_diagonal(weights, 0)
-    if method_named(network.method).generative_model != "ising":
-        return refit(Regressors(activity, network.input_kernel), weights, progress)
-    terms = np.zeros((len(weights), TERMS))
-    terms[:, BIAS] = 2 * (network.fields - network.couplings.sum(axis=1))
-    terms[:, OWN.start] = own
-    return LaggedModel(terms, weights)
+    def channels(self, terms: tuple[Term, ...]) -> Floats:
+        """Channels × targets × sources: what one event adds."""
+        channels = np.zeros((NEIGHBOURHOOD + 1, *self.weights.shape), np.float32)
+        channels[OWN] = np.eye(len(self.weights))
+        channels[EXCITATION] = np.maximum(self.weights, 0)
+        channels[INHIBITION] = np.maximum(-self.weights, 0)
+        if any(term.channel == NEIGHBOURHOOD for term in terms):
+            channels[NEIGHBOURHOOD] = _neighbourhoods(self.weights > 0)
+        return channels
 
 
-def refit(
-    regressors: Regressors, weights: Floats, progress: Progress = silent, *, population: bool = True
-) -> LaggedModel:
-    """Fit each cell's terms and one gain on its weights. Weights of zero give a baseline."""
-    used = TERMS if population else OWN.stop
-    weights = weights / (np.abs(weights).max() or 1.0)  # so the prior suits couplings of any unit
-
-    def fit(cell: int) -> tuple[Floats, float]:
-        sample = regressors.sample(cell, weights[cell])
-        terms = sample.terms[:used]
-        if sample.drive.any():
-            fitted = fit_logistic(np.vstack([terms, sample.drive]), sample.fired, sample.repeats)
-            if fitted[-1] > 0:  # a negative gain would turn excitation into inhibition
-                return fitted[:-1], fitted[-1]
-        return fit_logistic(terms, sample.fired, sample.repeats), 0.0
-
-    fits = parallel_map(fit, range(len(weights)), progress, "Fitting the model's other terms")
-    terms = np.pad([fitted for fitted, _ in fits], ((0, 0), (0, TERMS - used)))
-    gains = np.array([gain for _, gain in fits])
-    return LaggedModel(terms, gains[:, None] * weights, regressors.input_kernel)
+@dataclass(frozen=True, eq=False)
+class Model:
+    terms: tuple[Term, ...]  # in the order of their channels
+    wiring: Wiring
+    channels: Floats
+    biases: Floats
+    coefficients: Floats  # cells × terms
+    scales: Floats  # cells × terms: the half-saturation, or 1 for a linear term
+    responses: Floats  # cells × stimulus states
 
 
-def fit_logistic(features: Floats, fired: Bools, repeats: Floats) -> Floats:
-    """Ridge logistic regression on a few dense terms × bins, the constant first."""
-    events = fired * repeats
-    prior = np.zeros(len(features))
-    prior[BIAS] = logit((events.sum() + 0.5) / (repeats.sum() + 1))
+def timeline_of(activity: Activity, network: Network) -> Timeline:
+    if _is_ising(network):
+        return Timeline(activity)
+    return Timeline(activity, substeps_for(activity, network.same_bin))
 
-    def cost(values: Floats) -> float:
-        odds = values @ features
-        penalty = _RIDGE / 2 * np.sum((values - prior) ** 2)
-        return float(repeats @ _softplus(odds) - events @ odds + penalty)
 
-    values, lowest = prior, cost(prior)
-    for _ in range(_MOST_NEWTON_STEPS):
-        chance = expit(values @ features)
-        gradient = features @ (events - repeats * chance) - _RIDGE * (values - prior)
-        hessian = (features * (repeats * chance * (1 - chance))) @ features.T
-        step = np.linalg.solve(hessian + _RIDGE * np.eye(len(values)), gradient)
-        if gradient @ step < 0.1:  # within a third of a standard error of the optimum
+def generative_model(timeline: Timeline, network: Network, progress: Progress = silent) -> Model:
+    """The model that a network stands for; ``timeline`` is what it was fitted to."""
+    if not _is_ising(network):
+        return fit_model(timeline, TERMS, _wiring_of(network, timeline.step_s), progress)
+    own, ones = 4 * network.couplings.diagonal(), np.ones(len(network.fields))
+    wiring = Wiring(4 * network.couplings - np.diag(own))
+    return Model(
+        ISING_TERMS,
+        wiring,
+        wiring.channels(ISING_TERMS),
+        2 * (network.fields - network.couplings.sum(axis=1)),
+        np.column_stack([own, ones, -ones]),
+        np.ones((len(ones), len(ISING_TERMS))),
+        np.zeros((len(ones), timeline.state_count)),
+    )
+
+
+def fit_baseline(
+    timeline: Timeline, terms: tuple[Term, ...], channels: tuple[int, ...], progress: Progress
+) -> Model:
+    """A model without links, of the terms on these channels."""
+    kept = tuple(term for term in terms if term.channel in channels)
+    return fit_model(timeline, kept, Wiring(np.zeros((len(timeline.included),) * 2)), progress)
+
+
+def fit_model(
+    timeline: Timeline, terms: tuple[Term, ...], wiring: Wiring, progress: Progress = silent
+) -> Model:
+    """Fit each cell's coefficients, shrunk towards those of a few cells fitted as one."""
+    terms = tuple(t for t in terms if t.time_constant_s * MIN_TIME_CONSTANTS <= timeline.duration_s)
+    count, states = len(timeline.included), timeline.state_count
+    model = Model(
+        terms,
+        wiring,
+        wiring.channels(terms),
+        np.full(count, -np.inf),
+        np.zeros((count, len(terms))),
+        np.ones((count, len(terms))),
+        np.zeros((count, states)),
+    )
+    regressors, cells = Regressors(timeline, model), np.flatnonzero(timeline.included)
+
+    def problem(cell: int) -> tuple[Floats, Bools, Floats, Ints]:
+        sample = timeline.sample(cell)
+        traces = regressors.traces(cell, sample)
+        model.scales[cell] = regressors.scales(traces, sample)
+        features = regressors.features(cell, traces)
+        return features, sample.fired, sample.repeats, timeline.stimulus_states[sample.steps]
+
+    pilot = parallel_map(problem, cells[:: -(-len(cells) // PILOT_CELLS)].tolist())
+    features, fired, repeats, seen = (np.hstack(part) for part in zip(*pilot, strict=True))
+    prior = np.zeros(1 + len(terms) + states)
+    prior[0] = logit((fired.sum() + 0.5) / (repeats.sum() + 1))
+    precision = np.r_[np.full(1 + len(terms), _FLAT), np.full(states, RESPONSE_RIDGE)]
+    prior = fit_logistic(features, fired, repeats, seen, prior, precision)
+    precision[1 : 1 + len(terms)] = RIDGE
+
+    def fit(cell: int) -> None:
+        fitted = fit_logistic(*problem(cell), prior, precision)
+        model.biases[cell] = fitted[0]
+        model.coefficients[cell], model.responses[cell] = np.split(fitted[1:], [len(terms)])
+
+    parallel_map(fit, cells.tolist(), progress, "Fitting the model")
+    model.scales[~timeline.included] = model.scales[cells[0]]
+    return model
+
+
+class Regressors:
+    """A model's terms at the steps of a timeline."""
+
+    def __init__(self, timeline: Timeline, model: Model) -> None:
+        self.timeline, self.model = timeline, model
+        self.channel_of = np.array([term.channel for term in model.terms])
+        self.decays = timeline.decays(np.array([term.time_constant_s for term in model.terms]))
+        self._halves = np.array([term.half_saturation or 0.0 for term in model.terms])
+        self.saturates = (self._halves > 0).astype(np.float32)
+        active, totals = timeline.active_steps, timeline.totals
+        decays = self.decays[self.channel_of == POPULATION]
+        self._population = decayed_sums(active, totals, decays, timeline.steps)
+        at_events = self._population[:, np.searchsorted(timeline.steps, active)]
+        self._usual_population = at_events @ totals / max(totals.sum(), 1)
+
+    def traces(self, cell: int, sample: Sample) -> Floats:
+        """Terms × steps."""
+        lags, parts = self.model.wiring.lags, [self._population.take(sample.places, axis=1)]
+        for channel in np.unique(self.channel_of[self.channel_of != POPULATION]):
+            own_lags = None if lags is None or channel not in LAGGED else lags[cell]
+            weights = self.model.channels[channel, cell].astype(float)
+            decays = self.decays[self.channel_of == channel]
+            parts.append(self.timeline.traces(weights, own_lags, decays, sample.steps))
+        return np.vstack(parts)
+
+    def scales(self, traces: Floats, sample: Sample) -> Floats:
+        usual = traces @ sample.fired.astype(np.float32) / max(sample.fired.sum(), 1)
+        usual[self.channel_of == POPULATION] = self._usual_population
+        return np.where(self._halves > 0, self._halves * (1 + usual), 1)
+
+    def features(self, cell: int, traces: Floats) -> Floats:
+        """The constant, and each trace after saturation."""
+        features = np.ones((1 + len(traces), traces.shape[1]), np.float32)
+        scales = self.model.scales[cell, :, None].astype(np.float32)
+        np.multiply(traces, self.saturates[:, None], out=features[1:])
+        features[1:] += scales
+        np.divide(traces, features[1:], out=features[1:])
+        return features
+
+    def log_likelihood(self, cell: int, sample: Sample) -> Floats:
+        """What each step of a cell's sample adds, in nats."""
+        model, features = self.model, self.features(cell, self.traces(cell, sample))
+        odds = model.biases[cell] + model.coefficients[cell].astype(np.float32) @ features[1:]
+        odds += model.responses[cell, self.timeline.stimulus_states[sample.steps]]
+        return sample.fired * odds - sample.repeats * np.logaddexp(0, odds)
+
+
+def fit_logistic(
+    features: Floats, fired: Bools, repeats: Floats, states: Ints, prior: Floats, precision: Floats
+) -> Floats:
+    """Ridge logistic regression by Newton's method: a weight per feature, then one per state."""
+    dense, count = len(features), len(prior) - len(features)
+    events, shape = fired * repeats, (len(states), count)
+
+    def cost_and_chance(values: Floats) -> tuple[float, Floats]:
+        single = values.astype(np.float32)
+        odds = single[:dense] @ features + single[dense:][states]
+        small = np.exp(-np.minimum(np.abs(odds), 60))
+        loss = np.sum(repeats * (np.maximum(odds, 0) + np.log1p(small)) - events * odds, dtype="f8")
+        chance = np.where(odds > 0, 1, small) / (1 + small)
+        return float(loss + precision @ (values - prior) ** 2 / 2), chance
+
+    def by_state(rows: Floats, weights: Floats) -> Floats:
+        if count == 1:
+            return rows @ weights[:, None]
+        return rows @ sparse.csr_array((weights, states, np.arange(len(states) + 1)), shape)
+
+    values = prior
+    lowest, chance = cost_and_chance(values)
+    for _ in range(_MAX_NEWTON_STEPS):
+        residuals, variances = events - repeats * chance, repeats * chance * (1 - chance)
+        gradient = np.append(features @ residuals, np.bincount(states, residuals, count))
+        gradient = gradient - precision * (values - prior)
+        roots = np.sqrt(variances)
+        scaled = features * roots
+        # The states' own block of the Hessian is diagonal, so they are eliminated first.
+        cross = by_state(scaled, roots).astype(float)
+        diagonal = np.bincount(states, variances, count) + precision[dense:]
+        reduced = scaled @ scaled.T + np.diag(precision[:dense]) - cross / diagonal @ cross.T
+        step = np.linalg.solve(reduced, gradient[:dense] - cross / diagonal @ gradient[dense:])
+        step = np.append(step, (gradient[dense:] - step @ cross) / diagonal)
+        if abs(gradient @ step) < 0.1:  # within a third of a standard error of the optimum
             return values + step
-        while (tried := cost(values + step)) > lowest:
+        for _ in range(20):
+            tried, chance = cost_and_chance(values + step)
+            if tried <= lowest:
+                break
             step /= 2
+        else:
+            break  # rounding hides any further gain
         values, lowest = values + step, tried
     return values
 
 
-def _softplus(odds: Floats) -> Floats:
-    """log(1 + exp(odds)); several times quicker than numpy's logaddexp."""
-    return np.maximum(odds, 0) + np.log1p(np.exp(-np.abs(odds)))
+def _is_ising(network: Network) -> bool:
+    return method_named(network.method).generative_model == "ising"
+
+
+def _wiring_of(network: Network, step_s: float) -> Wiring:
+    """The called links, in units of the usual one."""
+    weights = network.couplings * network.links
+    if weights.any():
+        weights = weights / np.median(np.abs(weights[weights != 0]))
+    if network.same_bin:  # timing errors often put the effect before its cause
+        return Wiring(np.where(weights != 0, weights, weights.T))
+    if network.delays_s is None:
+        return Wiring(weights)
+    lags = np.maximum(np.rint(network.delays_s / step_s) - 1, 0) * network.links
+    return Wiring(weights, lags.astype(np.int64))
+
+
+def _neighbourhoods(excites: Bools) -> Floats:
+    """How near each source is to a target: where a lazy random walk up its links ends.
+
+    Most links are missed from calcium, but those that are found still outline the group of cells
+    with which a cell bursts.
+    """
+    inputs = excites / np.maximum(excites.sum(axis=1, keepdims=True), 1)
+    walk = np.linalg.matrix_power((inputs + np.eye(len(inputs))) / 2, WALK_STEPS)
+    np.fill_diagonal(walk, 0)
+    walk /= np.maximum(walk.max(axis=1, keepdims=True), 1e-300)
+    return np.where(walk > 1e-6, walk, 0)

@@ -1,68 +1,112 @@
-"""Activity drawn from a fitted model."""
+"""Activity drawn from a fitted model, with nothing of the recording but its stimuli."""
 
 import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import kernel
 from napari_gml._utils.progress import Progress, silent
-from napari_gml.validation.model import LaggedModel
-from napari_gml.validation.regressors import BIAS, OWN, POPULATION, window_edges
+from napari_gml.validation.model import LAGGED, POPULATION, Model
+from napari_gml.validation.timeline import Timeline
 
-_WARM_UP = 200  # steps to forget the silent start
-_CHUNK = 2000  # steps between reports of progress
+_WARM_UP_BINS = 200  # to forget the silent start; at least 3 of the slowest time constants
+_CHUNK = 2_000_000  # cells × steps between reports of progress
+_RARE_ODDS = -6.0
+_RARE = float(np.exp(_RARE_ODDS))
 
 
 def simulate(
-    model: LaggedModel, included: Bools, steps: int, seed: int, progress: Progress = silent
+    model: Model, timeline: Timeline, bins: int, seed: int, progress: Progress = silent
 ) -> Bools:
-    """A raster of ``steps`` bins. Cells that are not included stay silent."""
-    rng = np.random.default_rng(seed)
-    edges = window_edges(model.input_kernel)
-    lead, recent = int(edges[-1]), np.zeros((len(edges) - 1, len(included)))
-    raster = np.zeros((lead + _WARM_UP + steps, len(included)), bool)
-    bias = np.where(included, model.terms[:, BIAS], -np.inf)
-    own, population = (model.terms[:, part].T.copy() for part in (OWN, POPULATION))
-    outputs, input_kernel = model.weights.T.copy(), np.array(model.input_kernel, float)
-    for start in range(lead, len(raster), _CHUNK):
-        progress("Simulating the model", start / len(raster))
-        draws = rng.random(raster[start : start + _CHUNK].shape)
-        noisy_bias = bias - np.log(draws / (1 - draws))
-        _advance(raster, start, noisy_bias, recent, edges, own, population, outputs, input_kernel)
-    return raster[lead + _WARM_UP :]
+    """A raster of ``bins`` bins. The stimuli repeat; cells that are not included stay silent."""
+    rng, substeps, count = np.random.default_rng(seed), timeline.substeps, len(model.biases)
+    time_constants = np.array([term.time_constant_s for term in model.terms])
+    warm_up = max(_WARM_UP_BINS, round(3 * time_constants.max() / timeline.step_s / substeps))
+    raster = np.zeros((warm_up + bins, count), bool)
+    biases = np.where(timeline.included, model.biases, -np.inf)
+    channel_of = np.array([term.channel for term in model.terms])
+    delayed, lags = np.zeros(len(model.channels), bool), np.zeros((count, count), np.int32)
+    if model.wiring.lags is not None:
+        delayed[list(LAGGED)], lags[:] = True, model.wiring.lags.T
+    arrays = (
+        biases + model.responses.T,
+        model.coefficients.T,
+        model.scales.T,
+        np.array([term.half_saturation is not None for term in model.terms]),
+        timeline.decays(time_constants),
+        model.channels.transpose(0, 2, 1),
+        np.zeros((len(model.terms), count)),  # the traces
+        np.zeros((lags.max() + 1, len(delayed) + 1, count)),  # inputs on their way
+    )
+    single = [np.ascontiguousarray(array, np.float32) for array in arrays]
+    states = timeline.stimulus_states[timeline.usable]
+    chunk, total = max(_CHUNK // count, 1), len(raster) * substeps
+    for start in range(0, total, chunk):
+        progress("Simulating the model", start / total)
+        steps = np.arange(start, min(start + chunk, total))
+        now = states[(steps - warm_up * substeps) % len(states)]
+        draws = rng.random((len(steps), count), np.float32)
+        _advance(raster, start, substeps, draws, now, channel_of, delayed, lags, *single)
+    return raster[warm_up:]
 
 
 @kernel
 def _advance(
     raster: Bools,
     start: int,
-    noisy_bias: Floats,
-    recent: Floats,
-    edges: Ints,
-    own: Floats,
-    population: Floats,
+    substeps: int,
+    draws: Floats,
+    states: Ints,
+    channel_of: Ints,
+    delayed: Bools,
+    lags: Ints,
+    biases: Floats,
+    coefficients: Floats,
+    scales: Floats,
+    saturates: Floats,
+    decays: Floats,
     outputs: Floats,
-    input_kernel: Floats,
+    traces: Floats,
+    pending: Floats,
 ) -> None:
-    """A cell fires when its log-odds plus logistic noise are above zero.
+    """Run one step for each row of ``draws``. ``traces`` and ``pending`` carry over.
 
-    ``recent`` counts each cell's events in each window of the past, and is kept up to date.
+    ``pending`` is a ring of steps to come × channels × cells; its last channel is the population.
     """
-    cells = raster.shape[1]
-    for step in range(len(noisy_bias)):
-        now, odds = start + step, noisy_bias[step]
-        for lag in range(len(input_kernel)):
-            for source in range(cells):
-                if raster[now - 1 - lag, source]:
-                    for target in range(cells):
-                        odds[target] += input_kernel[lag] * outputs[source, target]
-        for window in range(len(recent)):
-            level = np.log1p(recent[window].sum())
-            for cell in range(cells):
-                odds[cell] += own[window, cell] * recent[window, cell]
-                odds[cell] += population[window, cell] * level
+    cells, tiny = raster.shape[1], np.float32(1e-12)  # subnormal numbers are slow
+    odds = np.empty(cells, np.float32)
+    for index in range(len(draws)):
+        step = start + index
+        slot, following = step % len(pending), (step + 1) % len(pending)
         for cell in range(cells):
-            raster[now, cell] = odds[cell] > 0
-        for window in range(len(recent)):
-            entering, leaving = raster[now - edges[window]], raster[now - edges[window + 1]]
+            odds[cell] = biases[states[index], cell]
+        for term in range(len(decays)):
+            decay, bend, channel = decays[term], saturates[term], channel_of[term]
+            if channel == POPULATION:  # one trace and one scale serve all cells
+                trace = traces[term, 0] * decay + pending[slot, -1, 0] + tiny
+                traces[term, 0] = trace
+                value = trace / (scales[term, 0] + bend * trace)
+                for cell in range(cells):
+                    odds[cell] += coefficients[term, cell] * value
+                continue
             for cell in range(cells):
-                recent[window, cell] += 1.0 * entering[cell] - 1.0 * leaving[cell]
+                trace = traces[term, cell] * decay + pending[slot, channel, cell] + tiny
+                traces[term, cell] = trace
+                odds[cell] += coefficients[term, cell] * trace / (scales[term, cell] + bend * trace)
+        pending[slot] = 0
+        for source in range(cells):
+            draw = draws[index, source]
+            if draw > _RARE and odds[source] < _RARE_ODDS:  # spares most of the exponentials
+                continue
+            if draw * (1 + np.exp(-odds[source])) < 1:
+                raster[step // substeps, source] = True
+                pending[following, -1, 0] += 1
+                for channel in range(outputs.shape[0]):
+                    if not delayed[channel]:
+                        for target in range(cells):
+                            pending[following, channel, target] += outputs[channel, source, target]
+                        continue
+                    for target in range(cells):
+                        size = outputs[channel, source, target]
+                        if size != 0:
+                            arrival = (following + lags[source, target]) % len(pending)
+                            pending[arrival, channel, target] += size

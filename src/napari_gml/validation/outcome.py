@@ -1,14 +1,3 @@
-"""How one check came out."""
+from napari_gml.validation import CheckResult
 
-from dataclasses import dataclass
-
-
-@dataclass(frozen=True)
-class CheckResult:
-    name: str
-    passed: bool | None  # None where the check does not apply or the data cannot tell
-    sentence: str
-
-    @property
-    def status(self) -> str:
-        return {True: "passed", False: "failed", None: "not applicable"}[self.passed]
+__all__ = ["CheckResult"]

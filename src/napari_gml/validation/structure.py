@@ -11,7 +11,7 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.text import natural_key
 
 _DISTANCE_BINS = 12
-_MOST_LINKS = 100_000  # beyond this, clustering and communities take networkx minutes
+_MAX_LINKS = 100_000  # beyond this, clustering and communities take networkx minutes
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def graph_measures(links: Bools, directed: Bools) -> dict[str, float]:
     measures |= _path_measures(links) | {"largest_component": largest / len(links)}
     if (settled := links & directed).any():
         measures["reciprocity"] = float((settled & settled.T).sum() / settled.sum())
-    if links.sum() <= _MOST_LINKS:
+    if links.sum() <= _MAX_LINKS:
         plain = nx.Graph(graph)
         communities = nx.community.louvain_communities(plain, seed=0)
         measures |= {

@@ -94,6 +94,9 @@ class Scores:
     types: ClassScores | None  # of the cells whose type was inferred
     given_types: int = 0  # cells of the truth whose type was an input, and so is not scored
 
+    def __repr__(self) -> str:
+        return "\n".join(self.lines)
+
     @property
     def lines(self) -> tuple[str, ...]:
         lines = _link_lines(self.links) if self.links else ()

@@ -56,7 +56,10 @@ class Model:
         plain = ridge_fit(self.design, progress, _FIRST_RIDGE)
         self.weights = plain.weights
         self.estimates, self.errors = self.couplings, np.sqrt(plain.variances[:, :-1]) / 4
-        self.links, self.types = LinkPrior(activity, settings), TypePrior(settings)
+        self.links, self.types = (
+            LinkPrior(activity, settings),
+            TypePrior(settings, activity.given_types),
+        )
         pairs = self.links.pairs
         self.null_variance = settings.null_variance or _null_variance(
             self.estimates[pairs], self.errors[pairs]
