@@ -23,7 +23,7 @@ _FINE_PX, _COARSE_PX = 1.0, 12.0  # matching uses detail between pixel noise and
 _HIGHEST = 1 / 3  # cycles per pixel that are kept; the band weighs a product there by 1%
 _HALVED_FROM = 384  # pixels a side; smaller frames are quick, and need all of their detail
 _HIGHEST_HALVED = 0.23  # just short of what a halved frame can hold
-_GRID_PX = 2  # of the coarse search; the band leaves no peak narrower than this
+_WINDOW_STEPS, _WINDOW_MOVES = 7, 6  # the fine search looks this far each way, and moves uphill
 _MAX_SHIFT = 0.25  # of the side; a better match farther off is taken as chance
 _REFERENCE_FRAMES = (8, 50)
 _REFERENCE_PIXELS = 2**25
@@ -40,7 +40,7 @@ class Matcher:
         self._tapers = [_taper(size) for size in sizes]
         # Zeros after the taper bring each side to a length that transforms quickly.
         self._padded = tuple(2 * fft.next_fast_len(-(-size // 2), True) for size in sizes)
-        self._span = height, width = step * np.array(self._padded)
+        height, width = step * np.array(self._padded)
         highest, fine_px = (_HIGHEST, _FINE_PX) if step == 1 else (_HIGHEST_HALVED, 0)
         rows, columns = int(highest * height), int(highest * width)
         self._rows = np.r_[: rows + 1, -rows:0]
@@ -52,8 +52,7 @@ class Matcher:
         spectrum = self._spectrum(reference)
         self._norm = self._norm_of(spectrum)
         self._reference = spectrum.conj() * self._weights / np.float32(self._norm or 1)
-        steps = int(0.75 * _GRID_PX * _STEPS_PER_PIXEL)
-        self._offsets = np.arange(-steps, steps + 1) / _STEPS_PER_PIXEL
+        self._offsets = np.arange(-_WINDOW_STEPS, _WINDOW_STEPS + 1) / _STEPS_PER_PIXEL
         self._waves = [_waves(np.outer(self._offsets, f)) for f in self._frequencies]
 
     def shift(self, image: Array) -> Floats:
@@ -83,27 +82,32 @@ class Matcher:
 
     def _peak(self, product: Array) -> tuple[Floats, float]:
         """The shift at which the correlation is highest, and its value there."""
-        near = self._coarse_peak(product)
-        down, across = (
-            waves * _waves(at * f)
-            for waves, at, f in zip(self._waves, near, self._frequencies, strict=True)
-        )
-        around = (down @ product @ across.T).real
-        best = np.unravel_index(np.argmax(around), around.shape)
-        shift = -np.round(near + self._offsets[np.array(best)], 1)
-        if not around[best] > 0 or (np.abs(shift) > _MAX_SHIFT * self._shape).any():
+        place = self._coarse_peak(product)
+        for _ in range(_WINDOW_MOVES):
+            down, across = (
+                waves * _waves(at * f)
+                for waves, at, f in zip(self._waves, place, self._frequencies, strict=True)
+            )
+            around = (down @ product @ across.T).real
+            best = divmod(int(around.argmax()), len(around))
+            place = place + self._offsets[list(best)]
+            if min(best) > 0 and max(best) < len(around) - 1:
+                break
+        if not around[best] > 0 or (np.abs(place) > _MAX_SHIFT * self._shape).any():
             return np.zeros(2), float(product.sum().real)
-        return shift + 0.0, float(around[best])  # adding makes −0 into 0
+        return 0.0 - place.round(1), float(around[best])
 
-    def _coarse_peak(self, product: Array) -> Ints:
-        grid = self._span // _GRID_PX
-        rows, columns = min((grid[0] - 1) // 2, len(product) // 2), grid[1] // 2 + 1
-        low = np.zeros((grid[0], min(columns, product.shape[1])), np.complex64)
+    def _coarse_peak(self, product: Array) -> Floats:
+        """On every second pixel of the transformed image, with a parabola between them."""
+        height, width = (size // 2 for size in self._padded)
+        rows, columns = (height - 1) // 2, width // 2 + 1
+        low = np.zeros((height, columns), np.complex64)
         low[: rows + 1], low[-rows:] = product[: rows + 1, :columns], product[-rows:, :columns]
         low[:, 0] *= 2  # irfft doubles the other columns once more
-        correlation = fft.irfft(fft.ifft(low, axis=0, overwrite_x=True), grid[1], axis=1)
-        place = np.array(np.unravel_index(np.argmax(correlation), correlation.shape))
-        return _GRID_PX * ((place + grid // 2) % grid - grid // 2)
+        correlation = fft.irfft(fft.ifft(low, axis=0, overwrite_x=True), width, axis=1)
+        y, x = divmod(int(correlation.argmax()), width)
+        place = _vertex(correlation[:, x], y), _vertex(correlation[y], x)
+        return (2 * self._step * np.array(place)).round(1)
 
 
 class Stabiliser:
@@ -152,6 +156,18 @@ def _moved(image: Array, shift: Floats) -> Floats:
     out = np.empty(image.shape, np.float32)
     _interpolate(np.ascontiguousarray(image, np.float32), -float(shift[0]), -float(shift[1]), out)
     return out
+
+
+def _vertex(values: Floats, top: int) -> float:
+    """The peak of a periodic curve near its highest sample, counted from −n/2 to n/2."""
+    count = len(values)
+    before, own, after = (
+        float(values[top - 1]),
+        float(values[top]),
+        float(values[(top + 1) % count]),
+    )
+    bend = before - 2 * own + after
+    return (top + count // 2) % count - count // 2 + ((before - after) / (2 * bend) if bend else 0)
 
 
 def _waves(cycles: Floats) -> Array:
