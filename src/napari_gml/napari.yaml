@@ -11,7 +11,7 @@ contributions:
       python_name: napari_gml.gui.plugin.reader:get_reader
     - id: napari-gml.sample
       title: Simulate a culture
-      python_name: napari_gml.gui.plugin.sample:simulated_culture
+      python_name: napari_gml.gui.plugin.reader:simulated_culture
     - id: napari-gml.write_points
       title: Save points with their features
       python_name: napari_gml.gui.plugin.writers:write_points
@@ -29,7 +29,8 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.npz", "*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.stk", "*.npy", "*.h5",
-         "*.hdf5", "*.hdf", "*.nwb", "*.zarr", "*.nd2", "*.avi", "*.his", "*.dcimg"]
+         "*.hdf5", "*.hdf", "*.nwb", "*.zarr", "*.nd2", "*.avi", "*.his", "*.dcimg", "*.lif",
+         "*.lof", "*.czi", "*.isxd", "*.mkv", "*.mp4", "*.mov", "*.mat"]
   writers:
     - command: napari-gml.write_points
       display_name: cells with features
@@ -43,7 +44,7 @@ contributions:
       display_name: analysis, graph or figure
       # Listing every type puts this writer after napari's own, for layers that are not ours.
       layer_types: ["image*", "labels*", "points*", "shapes*", "vectors*", "surface*", "tracks*"]
-      filename_extensions: [.npz, .graphml, .svg, .pdf]
+      filename_extensions: [.npz, .graphml, .svg, .pdf, .png]
   sample_data:
     - key: culture
       display_name: Simulated culture

@@ -1,82 +1,118 @@
 """How soon the window answers with 1,000 cells and 20,000 links. It needs a display.
 
-Run as: xvfb-run -a python -m tests.benchmarks.explore
+Run as: xvfb-run -a python -m tests.benchmarks explore
 """
 
+import os
 import statistics
+import tempfile
 import time
 
 from tests.benchmarks.common import markdown, show
 
-CELLS, LINKS, FRAMES = 1000, 20_000, 100_000
+CELLS, LINKS, FRAMES = 1000, 20_000, 30_000
 REPEATS = 5
 
 
 def tables() -> dict[str, str]:
+    os.environ["NAPARI_CONFIG"] = ""
     import napari
 
-    from napari_gml.gui.opening import Opened
+    from napari_gml.gui.opening import opened_analysis
+    from napari_gml.gui.snapshot import wait_for_copies
     from tests.gui.driver import User
-    from tests.gui.large import large_analysis
+    from tests.gui.large import large_analysis, with_rois_and_traces
 
-    viewer = napari.Viewer()
-    viewer.window.resize(1366, 740)
-    user, analysis = User(viewer), large_analysis(CELLS, LINKS, FRAMES)
-    user.dock.workspace.loader.begin(Opened(None, analysis.settings.recording, analysis))
-    user.settle()
-    rows = [(name, f"{statistics.median(s):.2f}", f"{max(s):.2f}") for name, s in _timings(user)]
-    viewer.close()
-    head = [(f"{CELLS:,} cells, {LINKS:,} links", "Median (s)", "Slowest (s)")]
-    return {"explore": markdown(head + rows)}
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NAPARI_GML_RECOVERY"] = folder
+        viewer = napari.Viewer()
+        viewer.window.resize(1366, 740)
+        user, analysis = User(viewer), with_rois_and_traces(large_analysis(CELLS, LINKS, FRAMES))
+        user.dock.workspace.loader.begin(opened_analysis(analysis))
+        user.settle()
+        rows = [
+            (name, *(f"{s:.2f}" for s in (statistics.median(wall), max(wall), max(cpu))))
+            for name, (wall, cpu) in _timings(user)
+        ]
+        viewer.close()
+        wait_for_copies()
+    head = f"{CELLS:,} ROIs, {LINKS:,} links", "Median (s)", "Slowest (s)", "Slowest, CPU (s)"
+    return {"explore": markdown([head, *rows])}
 
 
 def _timings(user):
-    from tests.gui.driver import wait_for
+    from qtpy.QtCore import Qt
+    from qtpy.QtTest import QTest
+    from qtpy.QtWidgets import QApplication
 
-    step, viewer = user.dock.results, user.viewer
-    filters, links = step.filters, viewer.layers["Links"]
+    from tests.gui.driver import LEFT, NO_KEY, wait_for
 
-    def timed(action, before=lambda: None):
-        """From the action until the canvas and the dock have been painted."""
+    dock, viewer, session = user.dock, user.viewer, user.session
+    filters, links = dock.results.filters, viewer.layers["Links"]
+    places = session.cells.positions_px * session.result.pixel_size
+
+    def timed(action, before=lambda: None, repeats=REPEATS):
+        """From the click or key until the canvas and both docks have been painted."""
         seconds = []
-        for turn in range(1, REPEATS + 1):
+        for turn in range(1, repeats + 1):
             before()
             user.settle()
-            start = time.perf_counter()
+            start = time.perf_counter(), time.thread_time()
             action(turn)
-            user.canvas.repaint()
-            user.dock.repaint()
-            seconds.append(time.perf_counter() - start)
-        return seconds
+            QApplication.processEvents()  # the ring on a selected cell follows in this
+            QApplication.processEvents()  # and its painting in this
+            seconds.append((time.perf_counter() - start[0], time.thread_time() - start[1]))
+        return zip(*seconds, strict=True)
+
+    def click(place):
+        QTest.mouseClick(user.canvas, LEFT, NO_KEY, user.on_screen(place)[0].toPoint())
 
     def select(turn):
-        step.cell.setCurrentIndex(step.cell.currentIndex() + 37)
+        last = session.cell
+        click(places[(int(last or 0) + 37 * turn) % CELLS])
+        assert session.cell not in (None, last)
 
-    def show_all():
-        step.cell.setCurrentIndex(0)
-        filters.strongest.setCurrentText("all")
-        wait_for(lambda: f" {links.nshapes:,} of" in step.shown.text())
+    def key(code):
+        return lambda turn: QTest.keyClick(user.canvas, code)
 
-    def show_few():
-        step.cell.setCurrentIndex(0)
-        filters.strongest.setCurrentText("the strongest 200")
+    def sort(turn):
+        dock.cells.table.horizontalHeader().setSortIndicator(turn, Qt.SortOrder.DescendingOrder)
+
+    def show(which):
+        session.select()
+        filters.strongest.native.setCurrentText(which)
+        wait_for(
+            lambda: which != "all" or dock.results.shown.text().startswith(f"{links.nshapes:,} ")
+        )
 
     def slide(turn):
-        filters.sliders["min_strength"].handle.setValue(turn)
+        filters.sliders["min_strength"].setValue(turn / 100)
+
+    def pick_link(turn):
+        session.set(link=tuple(links.features.loc[turn, ["source", "target"]]))
 
     yield "Move a filter, strongest 200 drawn", timed(slide)
-    yield "Select a cell", timed(select)
-    for name, plot in (("matrix", step.matrix), ("raster", step.raster)):
-        user.reach(plot)
-        yield f"Select a cell, {name} in view", timed(select)
-    user.click(step.light_up)
-    yield "Step in time, firing lit", timed(lambda turn: viewer.dims.set_current_step(0, 99 * turn))
-    user.click(step.light_up)
+    yield "Click a cell, raster in view", timed(select)
+    user.reach(dock.results.matrix)
+    yield "Click a cell, matrix in view", timed(select)
+    yield "Show a link's evidence", timed(pick_link)
+    user.reach(dock.cells)
+    yield "Next cell, with the table, traces and ROIs in view", timed(key(Qt.Key.Key_J))
+    yield "Sort the table", timed(sort)
     user.reach(filters)
-    yield "Move a filter, all links drawn: first links", timed(slide, show_all)
+    user.click(dock.results.light_up)
+    yield "Step in time, firing lit", timed(lambda turn: viewer.dims.set_current_step(0, 99 * turn))
+    user.click(dock.results.light_up)
+    yield "Move a filter, all links drawn: first links", timed(slide, lambda: show("all"), 2)
     slide(0)
-    yield "Select a cell, all links drawn", timed(select, show_all)
-    yield "Draw all links, to the last", timed(lambda turn: show_all(), show_few)
+    yield "Click a cell, all links drawn", timed(select, lambda: show("all"), 2)
+    yield (
+        "Draw all links, to the last",
+        timed(lambda _: show("all"), lambda: show("the strongest 200"), 2),
+    )
+    user.reach(dock.cells)
+    session.select("7")
+    yield "Reject a cell, or take it back", timed(key(Qt.Key.Key_Q))
 
 
 if __name__ == "__main__":

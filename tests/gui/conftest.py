@@ -1,4 +1,4 @@
-"""One real napari window for all tests, emptied after each."""
+"""One real napari window and one dock for all tests, emptied after each."""
 
 import gc
 import os
@@ -20,10 +20,11 @@ def display():
 
 
 @pytest.fixture(scope="session")
-def window(display, request):
+def window(display, request, tmp_path_factory):
     request.getfixturevalue("qapp")  # not before the check, as Qt aborts without a display
     import napari
 
+    os.environ["NAPARI_GML_RECOVERY"] = str(tmp_path_factory.mktemp("recovery"))
     viewer = napari.Viewer()
     viewer.window.resize(1366, 740)
     yield viewer
@@ -33,19 +34,32 @@ def window(display, request):
 
 @pytest.fixture
 def viewer(window, request):
-    """Drawing with no graphics card is slow, so only tests that ask for ``painted`` do it."""
-    from tests.gui.driver import canvas_of, pause
+    """Drawing with no graphics card is slow, so only tests that ask for ``painted`` do it.
 
+    A test that does not ask for ``user`` starts with no dock.
+    """
+    from napari_gml.gui.snapshot import abandoned_copies, delete_copy, wait_for_copies
+    from tests.gui.driver import User, canvas_of, pause, refusing_questions
+
+    docks = window.window.dock_widgets
+    if docks and "user" not in request.fixturenames:
+        dock = User(window).dock
+        window.window.remove_dock_widget(dock)
+        dock.deleteLater()
     canvas_of(window).setUpdatesEnabled("painted" in request.fixturenames)
     gc.freeze()  # napari collects garbage at each change of layers, which is slow otherwise
-    yield window
-    for widget in list(window.window.dock_widgets.values()):
-        window.window.remove_dock_widget(widget)
-        widget.deleteLater()
+    with refusing_questions():
+        yield window
+    if window.window.dock_widgets:
+        User(window).start_afresh()
+    window.layers.clear()
     for thread in threading.enumerate():
         if thread.name == "napari-gml":
             thread.join()
-    window.layers.clear()
+    wait_for_copies()
+    for copy in abandoned_copies():
+        delete_copy(copy.folder)
+    wait_for_copies()
     pause(0.02)
     gc.collect()  # so that a leaked file fails the test that left it
 

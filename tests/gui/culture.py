@@ -40,6 +40,11 @@ def raster(links=LINKS, frames=FRAMES, seed=0):
     return fired
 
 
+def at(y, x):
+    """A pixel's place in the viewer's world."""
+    return np.array([y, x]) * PIXEL_SIZE
+
+
 def labels():
     image = np.zeros(SHAPE, np.uint16)
     rows, columns = np.indices(SHAPE)

@@ -1,11 +1,16 @@
 """A made-up result of any size, for drawing."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.signal import lfilter
 
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 from napari_gml.model.recording import Cells, SummaryImages
+from napari_gml.rois import point_rois
 from napari_gml.settings import Settings
+from napari_gml.traces.signals import Signals
 
 
 def large_analysis(cells, links, frames=1000):
@@ -37,3 +42,13 @@ def large_analysis(cells, links, frames=1000):
         events=rng.random((frames, cells), np.float32) < 0.01,
         network=network,
     )
+
+
+def with_rois_and_traces(analysis):
+    rng, (frames, cells) = np.random.default_rng(1), analysis.events.shape
+    rois = point_rois((1024, 1024), analysis.cells.positions_px, 6, analysis.ids)
+    rises = np.asfortranarray(analysis.events, np.float32)
+    dff = lfilter([1], [1, -0.95], rises, axis=0) + rng.normal(0, 0.1, (frames, cells))
+    dff, noise = np.asfortranarray(dff, np.float32), np.full(cells, 0.1)
+    signals = Signals(dff, rises, noise, np.ones(cells), noise, analysis.fps)
+    return replace(analysis, rois=rois, raw_traces=dff, signals=signals)

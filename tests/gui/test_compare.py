@@ -63,7 +63,7 @@ def test_two_time_ranges_and_sliding_windows(user, viewer, painted, tmp_path):
 def test_two_saved_recordings_need_nothing_loaded(user, viewer, tmp_path):
     step = user.dock.compare
     user.choose(step.mode, "two recordings")
-    assert "Choose a saved analysis" in step.run.toolTip()
+    assert "Choose a saved analysis" in step.run.tooltip
     for choice, path in (
         (step.before, saved(tmp_path / "before.npz", raster())),
         (step.after, saved(tmp_path / "after.npz", raster(REWIRED, seed=1))),

@@ -2,41 +2,20 @@
 
 import numpy as np
 import pytest
+from qtpy.QtCore import QPoint
 from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QLineEdit, QSlider
 
 from napari_gml.gui.opening import Opened
 from napari_gml.gui.widgets.controls import Fold
 from napari_gml.gui.widgets.theme import colors_of
 from tests.gui.culture import CENTRES, IDS, LINKS, PIXEL_SIZE, drawn_links
-from tests.gui.driver import pause, wait_for
+from tests.gui.driver import drag, pause, wait_for
 from tests.gui.large import large_analysis
 
 
 def touching(cell):
     return {pair: sign for pair, sign in LINKS.items() if cell in pair}
-
-
-def test_clicking_a_cell_shows_its_trace_and_only_its_links(analysed, viewer):
-    links, details = viewer.layers["Links"], analysed.dock.results.details
-    analysed.on_canvas(CENTRES[5] * PIXEL_SIZE)
-    assert drawn_links(links) == touching("6")
-    assert details.isVisible() and "Cell 6: inhibitory" in details.about.text()
-    assert "Inputs: none" in details.links.text()
-    result = analysed.session.result
-    assert np.array_equal(details.trace.curve.yData, result.signals.dff[:, 5])
-    assert details.trace.ticks.xData[::2] == pytest.approx(np.flatnonzero(result.events[:, 5]) / 10)
-    assert viewer.layers["Cells"].border_width.argmax() == 5
-
-    analysed.click(details.exclude)
-    analysed.click(details.exclude_time)
-    assert analysed.field("exclude_cells").text() == "6"
-    assert analysed.field("exclude_times").text() == "0.00-60.00"
-    analysed.on_canvas((40, 20), (40, 30), (40, 40))  # a pan is no click
-    assert analysed.session.cell == "6"
-    analysed.on_canvas((40, 20))
-    assert drawn_links(links) == LINKS
-    viewer.layers["Cells (out of date)"].selected_data = {2}
-    assert drawn_links(links) == touching("3")
 
 
 def test_filters(analysed, viewer):
@@ -49,24 +28,33 @@ def test_filters(analysed, viewer):
     assert set(drawn_links(links)) == {("2", "3"), ("6", "7"), ("6", "4")}
     analysed.choose(filters.module, "all")
 
-    analysed.type(filters.sliders["max_length"].entry, 45)
+    analysed.type(filters.sliders["max_length"].findChild(QLineEdit), 45)
     lengths = {(s, t): np.hypot(*CENTRES[int(s) - 1] - CENTRES[int(t) - 1]) for s, t in LINKS}
     assert set(drawn_links(links)) == {pair for pair in LINKS if PIXEL_SIZE * lengths[pair] <= 45}
-    analysed.type(filters.sliders["max_length"].entry, "")
-    filters.sliders["min_strength"].handle.setValue(90)
+    track = filters.sliders["max_length"].findChild(QSlider)
+    handle = QPoint(int(track.width() * 45 / track.maximum()), track.height() // 2)
+    drag(track, handle, handle + QPoint(20, 0), handle + QPoint(500, 0))
+    assert drawn_links(links) == LINKS
+    strength = filters.sliders["min_strength"]
+    places = [control.mapTo(analysed.dock, QPoint()) for control in filters.sliders.values()]
+    strength.setValue(0.9 * strength.maximum())
     strong = every["coupling"].abs() >= analysed.session.edge_filter.min_strength
     assert set(drawn_links(links)) == set(every.index[strong]) and 0 < strong.sum() < len(LINKS)
-    analysed.type(filters.sliders["min_strength"].entry, 50)
+    analysed.choose(filters.sign, "negative (inhibits)")
+    analysed.choose(filters.module, "within one")
+    analysed.type(filters.sliders["min_length"].findChild(QLineEdit), 70)
+    assert places == [it.mapTo(analysed.dock, QPoint()) for it in filters.sliders.values()]
     assert links.nshapes == len(links.features) == 0
     assert "0 of 9 links" in analysed.dock.results.shown.text()
 
 
 def test_matrix_and_raster_are_linked_to_selection_and_time(analysed, viewer):
     step, events = analysed.dock.results, analysed.session.result.events
+    plots = analysed.dock.plots
     order = np.argsort(analysed.session.result.cells.modules, kind="stable")
     row = {IDS[cell]: place for place, cell in enumerate(order)}
     analysed.on_plot(step.matrix, (row["6"] + 1, row["7"] + 1))
-    assert analysed.session.cell == "6" and step.pair.text().startswith("6 → 7: coupling -")
+    assert analysed.session.cell == "6" and plots.link_title.text().startswith("6 → 7: coupling -")
     picture = step.matrix.image.image.astype(int)
     assert (
         picture[row["7"], row["6"], :3].argmax() == 2
@@ -74,22 +62,23 @@ def test_matrix_and_raster_are_linked_to_selection_and_time(analysed, viewer):
     )
 
     analysed.click(step.light_up)
-    analysed.on_plot(step.raster, (30, row["3"] + 1))
+    analysed.on_plot(plots.raster, (30, row["3"] + 1))
     assert drawn_links(viewer.layers["Links"]) == touching("3")
     assert viewer.dims.current_step[0] == pytest.approx(300, abs=3)
-    assert not viewer.layers["Mean image"].visible  # the movie shows
+    assert viewer.layers["Mean image"].visible  # and so stays the figure's background
     for frame in (100, 2000, 2001, 3999):
         viewer.dims.set_current_step(0, frame)
-        assert step.raster.time_marker.value() == pytest.approx(frame / 10)
+        assert plots.raster.time_marker.value() == pytest.approx(frame / 10)
         assert np.array_equal(
             viewer.layers["Firing"].shown, events[frame - 2 : frame + 1].any(axis=0)
         )
+    assert not viewer.layers["Mean image"].visible  # the slider itself shows the movie
 
 
 def test_thousands_of_links_are_drawn_in_parts_strongest_first(user, viewer):
     analysis = large_analysis(cells=200, links=2500)
     user.dock.workspace.loader.begin(Opened(None, analysis.settings.recording, analysis))
-    links, strongest = viewer.layers["Links"], user.dock.results.filters.strongest
+    links, strongest = viewer.layers["Links"], user.dock.results.filters.strongest.native
     assert links.nshapes == 200
     strongest.setCurrentText("all")
     assert 200 < links.nshapes < 2500
@@ -125,13 +114,13 @@ def test_the_dock_fits_a_small_screen_and_reads_in_both_themes(analysed, viewer)
     for step in dock.steps.sections:
         analysed.reach(step)
         for fold in step.findChildren(Fold):
-            fold.header.setChecked(True)
+            fold.expand()
         analysed.settle()
         assert dock.window().width() <= 1366 and dock.window().height() <= 768
         assert dock.steps.widget().width() <= dock.steps.viewport().width() <= 420, step.title
     for theme in ("light", "dark"):
         viewer.theme = theme
         colors = colors_of(theme)
-        for color in (colors.text, colors.muted, colors.warning, colors.error):
+        for color in (colors.text, colors.muted, colors.warning, colors.error, colors.selected):
             assert min(contrast(color, colors.background), contrast(color, colors.panel)) > 4.5
-        assert dock.results.raster.backgroundBrush().color() == QColor(colors.background)
+        assert dock.plots.raster.backgroundBrush().color() == QColor(colors.background)

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from qtpy.QtWidgets import QMessageBox
 
 import napari_gml
 from napari_gml import pipeline
 from napari_gml.settings import Settings
 from tests.gui import culture
 from tests.gui.culture import CENTRES, IDS, LINKS, PIXEL_SIZE, SHAPE, drawn_links, in_world
+from tests.gui.driver import replying
 
 SVG = "{http://www.w3.org/2000/svg}"
 
@@ -34,7 +34,7 @@ def test_the_svg_matches_the_layers(analysed, viewer, tmp_path):
     viewer.layers["movie.tif"].scale = (1, *scale)
     analysed.type("width_mm", 100)
     assert step.outdated.text() == ""
-    analysed.click(step.overlay, tmp_path / "figure.svg")
+    analysed.click(step.figure, tmp_path / "figure.svg")
     root = ElementTree.parse(tmp_path / "figure.svg").getroot()
     parts = {element.get("id"): element for element in root.iter()}
     width_pt = float(root.get("width").removesuffix("pt"))
@@ -61,7 +61,7 @@ def test_the_svg_matches_the_layers(analysed, viewer, tmp_path):
     assert not image[..., [0, 2]].any()
 
     analysed.type("dpi", 254)
-    analysed.click(step.overlay, tmp_path / "figure.png")
+    analysed.click(step.figure, tmp_path / "figure.png")
     with Image.open(tmp_path / "figure.png") as png:
         assert png.width == 1000
 
@@ -93,7 +93,7 @@ def test_file_save_keeps_the_features(analysed, viewer, tmp_path):
     assert "9 of 9 links" in svg and f'width="{SHAPE[1]}" height="{SHAPE[0]}"' in svg
 
 
-def test_saved_settings_rerun_edited_rois(analysed, viewer, files, tmp_path, monkeypatch):
+def test_saved_settings_rerun_edited_rois(analysed, viewer, files, tmp_path):
     step = analysed.dock.export
     viewer.layers["ROIs"].remove([8])
     analysed.extract()
@@ -105,8 +105,8 @@ def test_saved_settings_rerun_edited_rois(analysed, viewer, files, tmp_path, mon
     assert again.cells.positions_px == pytest.approx(CENTRES[:8])
 
     (tmp_path / "edges.csv").unlink()
-    monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.No)
-    analysed.click(step.results, tmp_path)
+    with replying("No"):
+        analysed.click(step.results, tmp_path)
     assert not (tmp_path / "edges.csv").exists()
 
     analysed.click(step.settings, tmp_path / "batch.json")

@@ -24,9 +24,9 @@ def test_cells_and_arrows_lie_on_a_scaled_offset_image(user, viewer, painted, tm
     user.settle()
     assert user.field("pixel_size").text() == "0.8"
     assert "frame rate" in dock.load.notes.text()
-    assert "frame rate" in dock.traces.extract.toolTip()
+    assert "frame rate" in dock.traces.extract.tooltip
     user.type("fps", 10)
-    assert "ROIs" in dock.traces.extract.toolTip()
+    assert "ROIs" in dock.traces.extract.tooltip
 
     expected = CENTRES * SCALE + OFFSET
     user.choose(dock.rois.source, "Click on cells")
@@ -39,7 +39,9 @@ def test_cells_and_arrows_lie_on_a_scaled_offset_image(user, viewer, painted, tm
     user.type("high_threshold", 8)
     user.type("low_threshold", 8)
     user.choose("event_mode", "runs")
+    assert user.field("field_mean").isHidden()  # which the default method ignores
     user.choose("method", "gml")
+    assert not user.field("field_mean").isHidden()
     user.type("bin_ms", 100)
     user.infer()
 
@@ -60,7 +62,8 @@ def test_cells_and_arrows_lie_on_a_scaled_offset_image(user, viewer, painted, tm
         arrows[pair] = 1 if np.allclose(color, red) else -1 if np.allclose(color, blue) else 0
     assert arrows == drawn_links(links) == LINKS
     by_strength = np.argsort(np.abs(links.features["coupling"]))
-    assert (np.diff(np.array(links.edge_width)[by_strength]) > 0).all()
+    widths = np.array(links.edge_width)[by_strength]
+    assert (np.diff(widths) >= 0).all() and widths[-1] > 2 * widths[0]
 
     user.click(dock.export.results, tmp_path)
     edges = pd.read_csv(tmp_path / "edges.csv", dtype=str)
@@ -82,9 +85,8 @@ def test_overlays_follow_the_movie_when_it_is_moved_and_turned(analysed, viewer)
 
 
 def test_a_rerun_updates_the_same_layers(analysed, viewer):
-    links, count = viewer.layers["Links"], len(viewer.layers)
     analysed.type("exclude_cells", "6")
-    assert links.name == "Links (out of date)"
+    links, count = viewer.layers["Links (out of date)"], len(viewer.layers)
     analysed.infer()
     assert (links.name, len(viewer.layers)) == ("Links", count)
     assert drawn_links(links) == {pair: sign for pair, sign in LINKS.items() if sign > 0}
@@ -121,7 +123,8 @@ def test_neurofinder_with_its_labels_and_with_a_grid(user, viewer, shared_data):
     user.type("rows", 8)
     user.type("columns", 7)
     user.click(user.dock.rois.make_grid)
-    assert not user.dock.infer.run.isEnabled()
+    assert user.heading(user.dock.rois) == "56 tiles"
+    assert not user.dock.infer.run.enabled
     user.extract()
     user.infer()
     tiles = frames.reshape(600, 8, 28, 7, 32).mean(axis=(2, 4)).reshape(600, 56)

@@ -9,15 +9,16 @@ import tifffile
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QPushButton
 
-from napari_gml.gui.widgets.controls import Button
 from tests.gui import culture
 from tests.gui.culture import CENTRES, IDS, LINKS, drawn_links, in_world
 
 
 def test_every_disabled_button_says_why(user):
-    disabled = [button for button in user.dock.findChildren(Button) if not button.isEnabled()]
+    disabled = [button for button in user.dock.findChildren(QPushButton) if not button.isEnabled()]
     assert len(disabled) > 15
-    assert all(re.search(r" first\.|no ROIs|need a movie", b.toolTip()) for b in disabled)
+    assert all(
+        re.search(r" first\.|no ROIs|need a movie|nothing to", b.toolTip()) for b in disabled
+    )
     assert all(b.toolTip() or b.isCheckable() for b in user.dock.findChildren(QPushButton))
 
 
@@ -107,7 +108,7 @@ def test_an_event_table_is_drawn_in_a_layout_and_then_at_its_positions(user, vie
     places = {"id": [f"c{i}" for i in IDS], "y": CENTRES[:, 0], "x": CENTRES[:, 1]}
     pd.DataFrame(places).to_csv(tmp_path / "places.csv", index=False)
     user.open(tmp_path / "events.csv")
-    assert "frame rate" in user.dock.infer.run.toolTip()
+    assert "frame rate" in user.dock.infer.run.tooltip
     user.type("fps", 10)
     user.choose("method", "gml")
     user.infer()
@@ -136,6 +137,7 @@ def test_spike_times_need_no_frame_rate(user, viewer, tmp_path):
     user.choose("method", "gml")
     user.infer()
     assert drawn_links(viewer.layers["Links"]) == LINKS
-    user.choose(user.dock.results.cell, "2")
-    shown, _ = user.dock.results.details.trace.ticks.getData()
-    assert shown[::2] == pytest.approx(spikes["time_s"][spikes["neuron"] == 2])
+    user.type("cell", "2")
+    times, heights = user.reach(user.dock.plots.stack).ticks.getData()
+    second_row = times[np.round(heights) == -1][::2]
+    assert second_row == pytest.approx(spikes["time_s"][spikes["neuron"] == 2])

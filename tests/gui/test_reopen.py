@@ -47,7 +47,7 @@ def test_dropping_an_analysis_restores_it_though_the_movie_has_moved(viewer, fil
     save_analysis(tmp_path / "kept.npz", replace(saved, source="/gone/day1.tif", **renamed))
     added = viewer.open(tmp_path / "kept.npz", plugin="napari-gml")
     pause(0.2)
-    assert len(viewer.window.dock_widgets) == 1
+    assert len(viewer.window.dock_widgets) == 2  # the steps, and the plots
     user = User(viewer)
     assert all(layer in viewer.layers for layer in added)
     cells = viewer.layers["Cells"]
@@ -56,7 +56,7 @@ def test_dropping_an_analysis_restores_it_though_the_movie_has_moved(viewer, fil
     assert np.array_equal(viewer.layers["Mean image"].data, saved.summary.mean)
     assert user.field("method").currentText() == "gml" and user.field("bands").text() == "2"
     assert user.session.settings == saved.settings and not user.session.result_outdated()
-    assert "Locate" in user.dock.traces.extract.toolTip()
+    assert "Locate" in user.dock.traces.extract.tooltip
     user.infer()
     assert np.array_equal(user.session.result.network.couplings, saved.network.couplings)
 
@@ -87,7 +87,8 @@ def test_a_new_dock_takes_up_the_last_ones_result(analysed, viewer, files):
     again = User(viewer)
     assert again.session.result is analysed.session.result and len(viewer.layers) == count
     assert again.field("exclude_cells").text() == "8"
-    again.choose(again.dock.results.cell, "4")
+    again.type("cell", "4")
+    assert again.session.unsaved and again.dock.workspace.saver.offer is None
     assert set(drawn_links(viewer.layers["Links"])) == {("3", "4"), ("6", "4")} < set(LINKS)
 
 
@@ -107,4 +108,4 @@ def test_the_sample_comes_with_its_rois(user, viewer):
     user.settle()
     assert user.session.movie.frames.shape == movie.data.shape
     assert rois.nshapes == len(user.session.demo.culture.cell_types) == len(user.session.rois)
-    assert user.dock.traces.extract.isEnabled()
+    assert user.dock.traces.extract.enabled

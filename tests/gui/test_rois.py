@@ -5,11 +5,8 @@ import pytest
 
 from napari_gml.io.roi_files import read_rois
 from tests.gui import culture
-from tests.gui.culture import CENTRES, IDS, PIXEL_SIZE, SHAPE
-
-
-def at(y, x):
-    return np.array([y, x]) * PIXEL_SIZE
+from tests.gui.culture import CENTRES, IDS, SHAPE, at
+from tests.gui.driver import replying
 
 
 def test_a_grid_covers_the_image_or_what_is_drawn(loaded):
@@ -26,7 +23,8 @@ def test_a_grid_covers_the_image_or_what_is_drawn(loaded):
         loaded.click(step.make_grid, fails=True)
         assert "Drag over the image" in loaded.error
         loaded.on_canvas(at(3.5, 19.5), at(20, 30), at(35.5, 51.5))
-        loaded.click(step.make_grid)
+        with replying(*["Yes"] * (tiles == 12)):  # the drawn grid is unsaved work
+            loaded.click(step.make_grid)
         covered = np.argwhere(loaded.session.rois.label_image())
         assert (*covered.min(axis=0), *covered.max(axis=0)) == (4, 20, 35, 51)
         assert len(loaded.session.rois) == tiles
@@ -58,7 +56,7 @@ def test_ids_are_stable_through_edits(loaded, viewer, files, tmp_path):
     layer.add_rectangles(np.array([[100, 100], [110, 110]]))
     loaded.settle()
     assert "'11' lies outside the image" in step.notes.text()
-    assert "outside the image" in loaded.dock.traces.extract.toolTip()
+    assert "outside the image" in loaded.dock.traces.extract.tooltip
 
 
 def test_drawn_outlines_get_their_own_ids(loaded, viewer):
@@ -95,6 +93,7 @@ def test_other_layers_are_mapped_through_the_world(loaded, viewer):
         loaded.choose(step.other_layer, layer.name)
         loaded.click(step.use_layer)
         assert np.array_equal(loaded.session.rois.label_image(), culture.labels())
+        loaded.undo()
 
     on_one_frame = [[7, 9000, 19000], [7, 9000, 29000], [7, 17000, 29000], [7, 17000, 19000]]
     viewer.add_shapes([np.array(on_one_frame)], units=("pixel", "nm", "nm"), name="drawn")

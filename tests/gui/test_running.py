@@ -44,7 +44,7 @@ def held(user, viewer, files):
 
 
 def test_the_window_stays_live_and_cancel_changes_nothing(user, viewer, held):
-    assert "wait for it to finish" in user.dock.traces.extract.toolTip()
+    assert "wait for it to finish" in user.dock.traces.extract.tooltip
     viewer.dims.set_current_step(0, 7)
     assert user.dock.workspace.clock.time_s == pytest.approx(0.7)
     user.press(user.dock.status.cancel)

@@ -19,23 +19,28 @@ class CountedFrames:
 
 
 def test_thresholds_move_the_events_without_reading_the_movie(user, viewer, files):
-    step, frames = user.dock.traces, CountedFrames()
+    step, plots, frames = user.dock.traces, user.dock.plots, CountedFrames()
     viewer.add_image(frames, scale=(0.1, 1, 1), units=("s", "pixel", "pixel"))
     user.settle()
     assert user.field("fps").text() == "10"
     user.open_rois(files / "labels.tif")
     user.extract()
-    reads, events, picture = frames.reads, user.session.traces.events, step.raster.image.image
+    reads, events, picture = (
+        frames.reads,
+        user.session.traces.events,
+        user.reach(plots.raster).image.image,
+    )
     assert events.any()
 
-    user.on_plot(step.trigger, (10, 3), (10, 6), (10, 9))
+    assert user.reach(plots.trigger).box.width() > 500 and plots.trigger.box.height() > 100
+    user.on_plot(plots.trigger, (10, 3), (10, 6), (10, 9))
     assert float(user.field("high_threshold").text()) == pytest.approx(9, abs=0.4)
     user.type("high_threshold", 900)
-    assert step.trigger.on_line.value() == 900
+    assert plots.trigger.on_line.value() == 900
     assert not user.session.traces.events.any()
-    assert picture[..., 3].any() and not step.raster.image.image[..., 3].any()
+    assert picture[..., 3].any() and not user.reach(plots.raster).image.image[..., 3].any()
     user.click(user.dock.infer.run, fails=True)
-    assert "events" in user.error
+    assert "events" in user.error and "--" not in user.error
 
     user.choose(step.preset, "NETCAL (the paper)")
     assert PRESETS["netcal"].items() <= user.session.traces.settings.values().items()
@@ -67,8 +72,10 @@ def test_earlier_changes_outdate_later_results_until_undone(analysed, viewer):
     viewer.layers["ROIs"].remove([0])
     analysed.settle()
     assert outdated() == [True] * 3
-    assert "ROIs have changed" in dock.infer.run.toolTip()
+    assert "ROIs have changed" in dock.infer.run.tooltip
+    assert dock.results.outdated.text().endswith("Extract the traces again in step 3.")
     analysed.extract()
+    assert dock.results.outdated.text().endswith("Infer again in step 4.")
     assert outdated() == [False, True, True]
     analysed.infer()
     assert list(viewer.layers["Cells"].features["id"]) == culture.IDS[1:]

@@ -1,4 +1,4 @@
-"""The dock: the steps in order, over a status bar."""
+"""The dock: the steps in order, between a toolbar and a status bar."""
 
 from typing import Any
 
@@ -6,25 +6,28 @@ from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from napari_gml.gui.opening import opened_demo
+from napari_gml.gui.plots.dock import PlotDock
 from napari_gml.gui.plots.plot import Plot
+from napari_gml.gui.plugin.reader import prefer_our_reader
+from napari_gml.gui.steps.cells import CellStep
 from napari_gml.gui.steps.check import CheckStep
 from napari_gml.gui.steps.compare import CompareStep
 from napari_gml.gui.steps.export import ExportStep
 from napari_gml.gui.steps.infer import InferStep
 from napari_gml.gui.steps.load import LoadStep
-from napari_gml.gui.steps.measure_list import SummaryStep
 from napari_gml.gui.steps.results import ResultsStep
 from napari_gml.gui.steps.rois import RoiStep
+from napari_gml.gui.steps.summary import SummaryStep
 from napari_gml.gui.steps.traces import TraceStep
-from napari_gml.gui.widgets.sections import Accordion
-from napari_gml.gui.widgets.status import StatusBar
-from napari_gml.gui.widgets.step import Panel
+from napari_gml.gui.widgets.controls import Fold
+from napari_gml.gui.widgets.status import StatusBar, Toolbar
+from napari_gml.gui.widgets.step import Accordion, Panel
 from napari_gml.gui.widgets.theme import colors_of, style_sheet
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
 from napari_gml.simulation import DemoRecording
 
-_WIDTH, _LEAST_WIDTH = 400, 370  # beside napari's own panel, 1366 px leave 600 for the image
+_WIDTH, _MIN_WIDTH = 400, 370  # beside napari's own panel, 1366 px leave 600 for the image
 
 
 class NetworkDock(QWidget):
@@ -36,16 +39,18 @@ class NetworkDock(QWidget):
         self.traces, self.infer = TraceStep(workspace), InferStep(workspace)
         self.results, self.check = ResultsStep(workspace), CheckStep(workspace)
         self.summary, self.compare = SummaryStep(workspace), CompareStep(workspace)
-        self.export = ExportStep(workspace, self.check.scores)
-        numbered = self.load, self.rois, self.traces, self.infer, self.results
+        self.cells, self.plots = CellStep(workspace), PlotDock(workspace)
+        self.export = ExportStep(workspace, self.check.scores, self.plots)
+        numbered = self.load, self.rois, self.traces, self.cells, self.infer, self.results
         self.steps = Accordion([*numbered, self.check, self.summary, self.export, self.compare])
-        self.status = StatusBar(workspace.runner)
+        self.toolbar, self.status = Toolbar(workspace), StatusBar(workspace)
 
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 2, 2)
+        layout.addWidget(self.toolbar)
         layout.addWidget(self.steps, 1)
         layout.addWidget(self.status)
-        self.setMinimumWidth(_LEAST_WIDTH)
+        self.setMinimumWidth(_MIN_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
         workspace.stage.listen(napari_viewer.events.theme, self._apply_theme)
@@ -54,9 +59,10 @@ class NetworkDock(QWidget):
         for panel in self.findChildren(Panel):
             panel.refresh()
         self.steps.open(self.load)
+        prefer_our_reader()
 
     def show_demo(self, demo: DemoRecording, analysis: Analysis) -> None:
-        self.workspace.loader.show_demo(opened_demo(demo, analysis))
+        self.workspace.loader.switch_to(opened_demo(demo, analysis))
 
     def sizeHint(self) -> QSize:
         return QSize(_WIDTH, 600)
@@ -65,17 +71,41 @@ class NetworkDock(QWidget):
         """Closing a dock sends no close event: napari only takes the widget out of it."""
         if event.type() == QEvent.Type.ParentChange:
             if self._docked and self.parent() is None:
-                self.workspace.close()
-                for timer in self.findChildren(QTimer):
-                    timer.stop()
+                self._close()
             self._docked = self.parent() is not None
+        elif event.type() == QEvent.Type.Show:
+            self._watch_window()
+            self._apply_theme()
         return super().event(event)
+
+    def _watch_window(self) -> None:
+        """So that closing napari asks about unsaved work."""
+        window = self
+        while window.parentWidget() is not None:  # past the dock's own window, if it floats
+            window = window.parentWidget()
+        if window is not self:
+            window.installEventFilter(self.workspace.saver)
+
+    def _close(self) -> None:
+        self.workspace.close()
+        self.plots.take_down()
+        self.plots.setParent(self)
+        for timer in self.findChildren(QTimer):
+            timer.stop()
 
     def _on_began(self) -> None:
         self.steps.open(self.load if self.workspace.session.result is None else self.results)
+        if self.workspace.session.traces is None:
+            self.plots.take_down()
+        else:
+            self.plots.bring_up("Raster")
 
     def _apply_theme(self, event: Any = None) -> None:
         colors = colors_of(self.workspace.viewer.theme)
-        self.setStyleSheet(style_sheet(colors))
-        for plot in self.findChildren(Plot):
-            plot.set_colors(colors)
+        for part in (self, self.plots):
+            if part.styleSheet() != style_sheet(colors):
+                part.setStyleSheet(style_sheet(colors))
+                for plot in part.findChildren(Plot):
+                    plot.set_colors(colors)
+        for fold in self.findChildren(Fold):
+            fold.redraw_arrows()

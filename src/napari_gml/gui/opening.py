@@ -5,11 +5,13 @@ import zipfile
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 from napari_gml import pipeline
 from napari_gml.errors import InputError
 from napari_gml.io.archive import load_analysis
 from napari_gml.io.movies import is_movie, open_movie
+from napari_gml.io.swap import settle
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Movie, Table
 from napari_gml.rois import RoiSet
@@ -26,6 +28,14 @@ class Opened:
     analysis: Analysis | None = None
     rois: RoiSet | None = None
     demo: DemoRecording | None = None
+    earlier: Analysis | None = None  # results that were out of date when ``analysis`` was saved
+    recovery: Path | None = None  # of work that has not been saved, the folder with its copy
+
+    @property
+    def frame_shape(self) -> tuple[int, int] | None:
+        if isinstance(self.recording, Movie):
+            return self.recording.frames.shape[1], self.recording.frames.shape[2]
+        return self.rois.shape if self.rois else None
 
 
 def open_path(path: Path, reading: RecordingSettings) -> Opened:
@@ -43,8 +53,17 @@ def open_series(paths: list[Path], reading: RecordingSettings) -> Opened:
 
 def opened_from(recording: Movie | Table, reading: RecordingSettings) -> Opened:
     """What was typed comes before what the file says."""
-    fps, pixel_size = reading.fps or recording.fps, reading.pixel_size or recording.pixel_size
-    return Opened(recording, replace(reading, fps=fps, pixel_size=pixel_size))
+    stated = calibration_of(recording)
+    unknown: dict[str, Any] = {n: v for n, v in stated.items() if getattr(reading, n) is None}
+    return Opened(recording, replace(reading, **unknown))
+
+
+def calibration_of(recording: Movie | Table | None) -> dict[str, float | None]:
+    """The settings that a file can state itself. They apply without opening it again."""
+    if recording is None:
+        return dict.fromkeys(("fps", "pixel_size", "scan_ms"))
+    scan_ms = None if recording.scan_s is None else 1000 * recording.scan_s
+    return {"fps": recording.fps, "pixel_size": recording.pixel_size, "scan_ms": scan_ms}
 
 
 def opened_demo(demo: DemoRecording, analysis: Analysis | None = None) -> Opened:
@@ -67,10 +86,11 @@ def is_analysis(path: Path) -> bool:
 
 def fits(movie: Movie, analysis: Analysis) -> bool:
     """Whether a movie has the frames that an analysis was made from."""
-    if analysis.rois is None or analysis.raw_traces is None:
+    if analysis.rois is None:
         return False
     frames, *shape = movie.frames.shape  # which may end in filler that was not analysed
-    return tuple(shape) == analysis.rois.shape and frames >= len(analysis.raw_traces)
+    analysed = 0 if analysis.raw_traces is None else len(analysis.raw_traces)
+    return tuple(shape) == analysis.rois.shape and frames >= analysed
 
 
 def rois_of(analysis: Analysis) -> RoiSet | None:
@@ -78,8 +98,28 @@ def rois_of(analysis: Analysis) -> RoiSet | None:
     return analysis.rois and replace(analysis.rois, modules=analysis.cells.modules)
 
 
+def earlier_path(path: Path) -> Path:
+    """Where the out-of-date results that go with a saved analysis are kept."""
+    return path.with_name(f"earlier-{path.name}")
+
+
+def _earlier(path: Path, analysis: Analysis) -> Analysis | None:
+    if analysis.network is None:
+        with suppress(InputError):
+            earlier = load_analysis(earlier_path(path / "analysis.npz" if path.is_dir() else path))
+            return earlier if earlier.source == analysis.source else None
+    return None
+
+
 def _reopen(path: Path) -> Opened:
+    folder = path if path.is_dir() else path.parent
+    settle(folder)
     analysis = load_analysis(path)
+    return replace(opened_analysis(analysis, folder), earlier=_earlier(path, analysis))
+
+
+def opened_analysis(analysis: Analysis, folder: Path | None = None) -> Opened:
+    """With its movie, if that is still where it was or lies beside ``folder``."""
     reading = analysis.settings.recording
     if analysis.rois is None:
         values = analysis.events if analysis.raw_traces is None else analysis.raw_traces
@@ -90,18 +130,19 @@ def _reopen(path: Path) -> Opened:
             analysis.source,
             summary=analysis.summary,
             notes=analysis.notes.get("input", ()),
+            origin=analysis.origin,
         )
         return Opened(table, reading, analysis)
-    movie = _find_movie(analysis, path if path.is_dir() else path.parent)
+    movie = _find_movie(analysis, folder)
     return Opened(movie, reading, analysis, rois_of(analysis))
 
 
-def _find_movie(analysis: Analysis, folder: Path) -> Movie | None:
+def _find_movie(analysis: Analysis, folder: Path | None) -> Movie | None:
     """Where it was, or under the same name beside the results."""
     source = PureWindowsPath(analysis.source)  # splits at either kind of slash
     if not source.name:
         return None
-    places = [folder / source.name, folder.parent / source.name]
+    places = [folder / source.name, folder.parent / source.name] if folder else []
     if not source.drive.startswith("\\\\"):  # a file's word is no reason to contact a server
         places.insert(0, Path(analysis.source))
     for place in places:

@@ -116,12 +116,9 @@ class Runner(QObject):
         self.changed.emit()
 
 
-def explain(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "There is not enough memory for this. Use fewer ROIs, or close other programs."
-    return (
-        f"Something went wrong that should not have ({type(error).__name__}: {error}). "
-        "Please report it, with the details from Help > Show logs."
-    )
+def after_pause(owner: QObject, action: Callable[[], object]) -> QTimer:
+    """A timer that calls ``action`` once after its last start, and dies with its owner."""
+    timer = QTimer(owner)
+    timer.setSingleShot(True)
+    timer.timeout.connect(action)
+    return timer

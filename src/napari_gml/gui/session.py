@@ -1,25 +1,79 @@
-"""What the user has loaded, set and made so far, and which of it is out of date.
+"""What the user has loaded, set and made so far, and which of it is out of date or unsaved.
 
-Nothing is ever flagged as out of date. Each result records what made it, and that is compared with
-the present, so undoing a change makes the result current again.
+Nothing is ever flagged as out of date or unsaved. Each result records what made it, and each save
+what it held. That is compared with the present, so undoing a change clears the mark.
 """
 
-from dataclasses import replace
+import weakref
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
+from napari_gml._utils.arrays import Floats, Ints
+from napari_gml.errors import InputError
 from napari_gml.figures.edges import EdgeFilter
-from napari_gml.gui.modules import ModuleRule
-from napari_gml.gui.opening import Opened
+from napari_gml.gui.opening import Opened, calibration_of
+from napari_gml.inference.methods import method_named
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.recording import Cells, Movie, Table
-from napari_gml.rois import RoiSet
+from napari_gml.model.recording import Cells, Movie, Stimuli, SummaryImages, Table
+from napari_gml.rois import RoiSet, band_modules, drawn_modules
 from napari_gml.settings import RoiSettings, Settings, all_options
 from napari_gml.simulation import DemoRecording
 
-CALIBRATION = "fps", "pixel_size"
+CALIBRATION = tuple(calibration_of(None))
+_OF_ONE_RECORDING = {"exclude_cells": "", "exclude_times": "", "stimuli": None, "types": None}
+# What Undo and Redo cover.
+_EDITS = "drawing", "centres", "module_rule", "given_types"
+_EDITED_SETTINGS = "bands", "band_angle", "exclude_cells", "exclude_times", "types"
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """The shapes in the layer of ROIs, in image pixels, and the ROIs that they give."""
+
+    vertices: tuple[Floats, ...]
+    shape_types: tuple[str, ...]
+    ids: tuple[str, ...]
+    rois: RoiSet | None
+    problem: str = ""  # why there are no ROIs
+    origin: Mapping[str, Any] | None = None  # the settings that make these ROIs without the window
+
+    @classmethod
+    def of(cls, rois: RoiSet, origin: Mapping[str, Any] | None = None) -> "Drawing":
+        return cls(rois.outlines, ("polygon",) * len(rois), rois.ids, rois, origin=origin)
+
+
+@dataclass(frozen=True, eq=False)
+class Centres:
+    """Clicked points that are not ROIs yet."""
+
+    points: Floats
+    radius: float
+
+
+@dataclass(frozen=True, eq=False)
+class ModuleRule:
+    """Applied whenever modules are needed, so ROIs that are moved or added get theirs too."""
+
+    kind: str = "given"  # by the ROIs or the table; or "bands", "drawn" or "none"
+    vertices: tuple[Floats, ...] = ()  # of the drawn shapes, in pixels
+    shape_types: tuple[str, ...] = ()
+
+    def assign(self, cells: Cells, settings: RoiSettings) -> tuple[str, ...] | None:
+        if self.kind == "given":
+            return cells.modules
+        if cells.positions_px is None or self.kind == "none":
+            return None
+        if self.kind == "bands":
+            return band_modules(cells.positions_px, settings.bands or 1, settings.band_angle)
+        try:
+            return drawn_modules(cells.positions_px, self.vertices, self.shape_types)
+        except InputError:  # no shape holds a cell yet, which the step says
+            return None
 
 
 class Session(QObject):
@@ -31,14 +85,22 @@ class Session(QObject):
         super().__init__(parent)
         self.settings = Settings()
         self.recording: Movie | Table | None = None
+        self.source = ""  # of the recording, even if it is no longer open
+        self.frame_shape: tuple[int, int] | None = None  # likewise
+        self.summary: SummaryImages | None = None
         self.demo: DemoRecording | None = None
-        self.rois: RoiSet | None = None
-        self.roi_problem = ""  # why the drawn ROIs cannot be used
+        self.drawing: Drawing | None = None
+        self.centres: Centres | None = None
         self.module_rule = ModuleRule()
+        self.given_types: Mapping[str, int] = {}  # +1 or −1, by id
+        self.stimuli: Stimuli | None = None
         self.traces: Analysis | None = None  # up to the events, which follow the thresholds
         self.result: Analysis | None = None  # the last network, with all that made it
         self.edge_filter = EdgeFilter()
-        self.cell: str | None = None  # id of the selected cell
+        self.selection: tuple[str, ...] = ()  # ids; the last is the selected cell
+        self.link: tuple[str, str] | None = None  # ids of the selected link's source and target
+        self.show_ids = False  # on the image
+        self.saved: tuple[Any, ...] = ()  # `state` when it was last saved or opened
 
     def set(self, **state: Any) -> None:
         for name, value in state.items():
@@ -51,21 +113,29 @@ class Session(QObject):
 
     def begin(self, opened: Opened) -> None:
         """Start on another recording. The settings that describe no file are kept."""
-        saved = opened.analysis
+        saved, recording, rois = opened.analysis, opened.recording, opened.rois
+        kept = [it for it in (saved, opened.earlier) if it is not None]
         settings = replace(self.settings, recording=opened.reading, rois=RoiSettings())
+        settings = saved.settings if saved else settings.updated(**_OF_ONE_RECORDING)
+        described = saved or (recording if isinstance(recording, Table) else None)
+        cells = described.cells if described else None
         self.set(
-            settings=saved.settings
-            if saved
-            else settings.updated(exclude_cells="", exclude_times=""),
-            recording=opened.recording,
+            settings=settings,
+            recording=recording,
+            source=named.source if (named := recording or saved) else "",
+            frame_shape=opened.frame_shape,
+            summary=saved.summary if saved else None,
             demo=opened.demo,
-            rois=opened.rois,
-            roi_problem="",
-            module_rule=ModuleRule("bands" if saved and saved.settings.rois.bands else "given"),
-            traces=saved,
-            result=saved if saved and saved.network else None,
+            drawing=Drawing.of(rois, origin_in(settings)) if rois else None,
+            centres=None,
+            module_rule=ModuleRule("bands" if settings.rois.bands else "given"),
+            given_types=types_by_id(cells.ids, cells.given_types) if cells else {},
+            stimuli=saved.stimuli if saved else None,
+            traces=next((it for it in kept if it.duration_s), None),
+            result=next((it for it in kept if it.network), None),
             edge_filter=EdgeFilter(),
-            cell=None,
+            selection=(),
+            link=None,
         )
 
     @property
@@ -77,16 +147,38 @@ class Session(QObject):
         return self.recording if isinstance(self.recording, Table) else None
 
     @property
-    def frame_shape(self) -> tuple[int, int] | None:
-        """Known also when a saved analysis was reopened without its movie."""
-        if self.movie is not None:
-            return self.movie.frames.shape[1], self.movie.frames.shape[2]
-        return self.traces.rois.shape if self.traces and self.traces.rois else None
+    def rois(self) -> RoiSet | None:
+        return self.drawing.rois if self.drawing else None
+
+    @property
+    def roi_problem(self) -> str:
+        return self.drawing.problem if self.drawing else ""
+
+    @property
+    def cells(self) -> Cells | None:
+        """Those of the ROIs on screen, or else of the traces. The selection is among these."""
+        if self.rois is not None:
+            return _cells_of(self.rois)
+        return self.traces.cells if self.traces else None
+
+    @property
+    def noun(self) -> str:
+        return self.cells.noun if self.cells else "cell"
 
     @property
     def lacks_frame_rate(self) -> bool:
         timed = self.recording is None or (self.table is not None and self.table.spikes is not None)
         return not timed and self.settings.recording.fps is None
+
+    # The selection
+
+    @property
+    def cell(self) -> str | None:
+        return self.selection[-1] if self.selection else None
+
+    def select(self, *ids: str) -> None:
+        if ids != self.selection or self.link is not None:
+            self.set(selection=ids, link=None)
 
     @property
     def shown_filter(self) -> EdgeFilter:
@@ -94,30 +186,108 @@ class Session(QObject):
         return replace(self.edge_filter, cell=self.cell_index(self.result))
 
     def cell_index(self, analysis: Analysis | None) -> int | None:
-        known = analysis is not None and self.cell in analysis.ids
-        return analysis.ids.index(self.cell) if analysis and known else None
+        return self.indices_in(analysis).get(self.cell or "")
 
-    def with_modules(self, cells: Cells) -> Cells:
-        return replace(cells, modules=self.module_rule.assign(cells, self.settings.rois))
+    def indices_in(self, analysis: Analysis | None) -> Mapping[str, int]:
+        """By id, where an analysis holds the present cells. A changed ROI is another cell."""
+        if analysis is None:
+            return {}
+        return _indices(self.rois, analysis.rois, analysis.cells)
 
-    def why_no_traces(self) -> str:
-        """What stands between the user and inference, or ""."""
-        if self.recording is None and self.traces is None:
-            return "Load a recording in step 1 first."
+    # The user's edits
+
+    @property
+    def excluded(self) -> list[str]:
+        names = self.settings.inference.exclude_cells.split(",")
+        return [name.strip() for name in names if name.strip()]
+
+    def exclude(self, ids: Iterable[str], excluded: bool = True) -> None:
+        changed = dict.fromkeys(ids)
+        if name := next((name for name in changed if "," in name), None):
+            raise InputError(f"'{name}' cannot be rejected, as its id holds a comma. Rename it.")
+        names = [name for name in self.excluded if name not in changed]
+        self.configure(exclude_cells=", ".join([*names, *changed] if excluded else names))
+
+    def give_types(self, types: Mapping[str, int], file: Any = None) -> None:
+        """Replace the known types. ``file`` holds just these."""
+        known = {name: code for name, code in types.items() if code}
+        self.set(given_types=known, settings=self.settings.updated(types=file))
+
+    def annotated(self, cells: Cells) -> Cells:
+        """With the present modules and known types."""
+        given = np.array([self.given_types.get(name, 0) for name in cells.ids], int)
+        modules = self.module_rule.assign(cells, self.settings.rois)
+        return replace(cells, modules=modules, given_types=given if given.any() else None)
+
+    def edits(self) -> dict[str, Any]:
+        settings = vars(self.settings.rois) | vars(self.settings.inference)
+        own = {name: getattr(self, name) for name in _EDITS}
+        return own | {name: settings[name] for name in _EDITED_SETTINGS}
+
+    def restore(self, edits: Mapping[str, Any]) -> None:
+        drawing = edits["drawing"]
+        values = {name: edits[name] for name in _EDITED_SETTINGS} | origin_of(drawing)
+        same = drawing and self.drawing and _cells_kept(drawing, self.drawing, self.selection)
+        self.set(
+            settings=self.settings.updated(**values),
+            selection=self.selection if same or drawing is self.drawing else (),
+            **{name: edits[name] for name in _EDITS},
+        )
+
+    # What is unsaved
+
+    @property
+    def has_work(self) -> bool:
+        """Whether there is anything that opening the file again would not give."""
+        made = self.drawing or self.centres or self.result or (self.traces and self.traces.rois)
+        inference = self.settings.inference
+        return bool(made or self.given_types or inference.exclude_cells or inference.exclude_times)
+
+    def state(self) -> tuple[Any, ...]:
+        """Equal to another state if saving would write the same."""
+        traces, result = self.traces, self.result
+        made = (
+            traces.raw_traces if traces and traces.rois else None,
+            *((result.network, result.checks) if result else ()),
+            self.stimuli,
+        )
+        return self.edits(), self.settings, [_Identity(it) for it in made if it is not None]
+
+    @property
+    def unsaved(self) -> bool:
+        return self.has_work and self.state() != self.saved
+
+    # What is out of date
+
+    def why_no_extraction(self) -> str:
+        if self.recording is None:
+            return f"{'Locate the' if self.source else 'Load a'} movie in step 1 first."
         if self.lacks_frame_rate:
             return "Type the frame rate in step 1 first."
-        if self.traces is None:
-            return "Extract the traces in step 3 first."
-        if reason := self.traces_outdated():
-            return f"{reason} Extract the traces again in step 3."
+        if self.table is None and self.rois is None:
+            return self.roi_problem or "Make ROIs in step 2 first."
         return ""
 
+    def why_no_traces(self) -> str:
+        """The first thing to do on the way to inference, or ""."""
+        if self.recording is None and not self.source:
+            return "Load a recording in step 1 first."
+        if self.traces is None:
+            return self.why_no_extraction() or "Extract the traces in step 3 first."
+        if reason := self.traces_outdated():
+            return f"{reason} {self.why_no_extraction() or 'Extract the traces again in step 3.'}"
+        return self.why_no_extraction() if self.lacks_frame_rate else ""
+
     def why_no_result(self) -> str:
-        return "Infer a network in step 4 first." if self.result is None else ""
+        if self.result is not None:
+            return ""
+        return self.why_no_traces() or "Infer a network in step 4 first."
 
     def outdated_warning(self) -> str:
         reason = self.result_outdated()
-        return reason and f"Out of date. {reason} Infer again in step 4."
+        return reason and "Out of date. " + (
+            self.why_no_traces() or f"{reason} Infer again in step 4."
+        )
 
     def outdates(self, basis: Analysis | None) -> bool:
         """Whether something that was worked out from ``basis`` is out of date."""
@@ -140,28 +310,90 @@ class Session(QObject):
             return ""
         if reason := self.traces_outdated():
             return reason
+        if reason := self._changed_setting(result, "recording", "traces", "events", "inference"):
+            return reason
         if result.raw_traces is not traces.raw_traces:
             return "The traces have changed."
         if result.cells.positions_px is not traces.cells.positions_px:
             return "The positions have changed."
-        if reason := self._changed_setting(result, "recording", "traces", "events", "inference"):
-            return reason
-        if self.with_modules(traces.cells).modules != result.cells.modules:
+        if self.module_rule.assign(traces.cells, self.settings.rois) != result.cells.modules:
             return "The modules have changed."
-        return ""
+        if self.given_types != types_by_id(result.ids, result.cells.given_types):
+            return "The known types have changed."
+        return "" if self.stimuli is result.stimuli else "The stimuli have changed."
 
     def _changed_setting(self, analysis: Analysis, *groups: str) -> str:
+        method = method_named(analysis.settings.inference.method)
+        matters = {
+            "recording": CALIBRATION.__contains__,
+            "inference": lambda name: method.uses(name) and name not in ("types", "stimuli"),
+        }
         for group in groups:
             then, now = getattr(analysis.settings, group), getattr(self.settings, group)
-            for option in all_options()[group]:
-                matters = group != "recording" or option.name in CALIBRATION
-                if matters and getattr(then, option.name) != getattr(now, option.name):
+            for option in all_options()[group] if then != now else ():
+                differs = getattr(then, option.name) != getattr(now, option.name)
+                if differs and matters.get(group, bool)(option.name):
                     return f"“{option.label}” has changed."
         return ""
 
 
+_NO_ORIGIN = {"rois": None, "grid": None, "grid_region": "image", "detect": False}
+
+
+def origin_of(drawing: Drawing | None) -> dict[str, Any]:
+    """The settings that say where the ROIs came from."""
+    return _NO_ORIGIN | dict(drawing.origin or {} if drawing else {})
+
+
+def origin_in(settings: Settings) -> dict[str, Any] | None:
+    origin = {name: getattr(settings.rois, name) for name in _NO_ORIGIN}
+    return None if origin == _NO_ORIGIN else origin
+
+
+def types_by_id(ids: Iterable[str], types: Ints | None) -> dict[str, int]:
+    pairs = () if types is None else zip(ids, types.tolist(), strict=True)
+    return {name: code for name, code in pairs if code}
+
+
 def same_rois(one: RoiSet | None, other: RoiSet | None) -> bool:
     """Whether two sets would give the same traces under the same ids."""
-    if one is None or other is None or one.pixels is other.pixels:
-        return one is not None and other is not None and one.ids == other.ids
-    return one.ids == other.ids and all(map(np.array_equal, one.pixels, other.pixels))
+    if one is None or other is None or one.ids != other.ids:
+        return False
+    return one.pixels is other.pixels or len(_unchanged(one, other)) == len(one)
+
+
+def _cells_kept(one: Drawing, other: Drawing, ids: Iterable[str]) -> bool:
+    return bool(one.rois and other.rois and _unchanged(one.rois, other.rois).keys() >= set(ids))
+
+
+@lru_cache(maxsize=8)
+def _unchanged(rois: RoiSet, other: RoiSet) -> dict[str, int]:
+    """By id, the index in ``other`` of each ROI that has the same pixels there."""
+    pixels = dict(zip(rois.ids, rois.pixels, strict=True))
+    return {
+        name: index
+        for index, (name, own) in enumerate(zip(other.ids, other.pixels, strict=True))
+        if name in pixels and (own is pixels[name] or np.array_equal(own, pixels[name]))
+    }
+
+
+@lru_cache(maxsize=8)
+def _indices(present: RoiSet | None, rois: RoiSet | None, cells: Cells) -> dict[str, int]:
+    if present is None or rois is None:
+        return {name: index for index, name in enumerate(cells.ids)}
+    return _unchanged(present, rois)
+
+
+@lru_cache(maxsize=2)
+def _cells_of(rois: RoiSet) -> Cells:
+    return rois.cells()
+
+
+class _Identity:
+    """Equal for one and the same object, which it does not keep in memory."""
+
+    def __init__(self, thing: object) -> None:
+        self._thing = weakref.ref(thing)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and self._thing() is other._thing() is not None

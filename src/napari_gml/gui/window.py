@@ -42,7 +42,7 @@ def open_dock_soon(tag: object) -> None:
     import napari
     from qtpy.QtCore import QCoreApplication, QTimer
 
-    from napari_gml.gui.layers.tags import tag_in
+    from napari_gml.gui.layers.data import tag_in
 
     def open_if_arrived() -> None:
         viewer = napari.current_viewer()

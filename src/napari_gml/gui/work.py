@@ -3,15 +3,22 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from napari_gml import pipeline
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.gui.opening import rois_of
+from napari_gml.io.csv_out import write_csv
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.recording import Cells, Movie, Table
+from napari_gml.model.network import TYPE_NAMES
+from napari_gml.model.recording import Cells, Movie, Stimuli, Table
 from napari_gml.rois import RoiSet
+from napari_gml.rois.roi_set import RoiCollector
 from napari_gml.settings import Settings
 
-_MOST_AT_ONCE = 15_000_000  # frames × cells that the trigger gets through in about 0.1 s
+_MAX_AT_ONCE = 15_000_000  # frames × cells that the trigger gets through in about 0.1 s
+KNOWN_TYPES = "known_types.csv"
 
 
 def measure(movie: Movie, rois: RoiSet, settings: Settings, progress: Progress) -> Analysis:
@@ -27,7 +34,7 @@ def measure_table(table: Table, settings: Settings, progress: Progress) -> Analy
 
 def is_slow(analysis: Analysis, settings: Settings) -> bool:
     """Whether `catch_up` would take long enough to need the worker."""
-    large = analysis.signals is not None and analysis.signals.dff.size > _MOST_AT_ONCE
+    large = analysis.signals is not None and analysis.signals.dff.size > _MAX_AT_ONCE
     new_trigger = analysis.settings.events != settings.events
     return _needs_conditioning(analysis, settings) or (large and new_trigger)
 
@@ -36,6 +43,7 @@ def _needs_conditioning(analysis: Analysis, settings: Settings) -> bool:
     return analysis.raw_traces is not None and (
         analysis.signals is None
         or analysis.fps != settings.recording.fps
+        or analysis.settings.recording.scan_ms != settings.recording.scan_ms
         or analysis.settings.traces != settings.traces
     )
 
@@ -56,16 +64,39 @@ def catch_up(analysis: Analysis, settings: Settings, progress: Progress = silent
     return analysis
 
 
-def prepare(analysis: Analysis, cells: Cells, settings: Settings, progress: Progress) -> Analysis:
-    """Up-to-date events of ``cells``, which carry the modules, with all settings recorded."""
-    analysis = catch_up(analysis, settings, progress)
-    analysis = replace(analysis, cells=cells, settings=settings)
-    return replace(analysis, rois=rois_of(analysis))
+def infer(
+    analysis: Analysis,
+    cells: Cells,
+    stimuli: Stimuli | None,
+    settings: Settings,
+    progress: Progress,
+) -> Analysis:
+    """``cells`` carry the modules and the known types."""
+    analysis = catch_up(analysis, settings, portion(progress, 0.0, 0.02))
+    analysis = replace(analysis, cells=cells, stimuli=stimuli, settings=settings)
+    analysis = replace(analysis, rois=rois_of(analysis))
+    return pipeline.infer_network(analysis, settings, portion(progress, 0.02, 1.0))
 
 
-def infer(analysis: Analysis, cells: Cells, settings: Settings, progress: Progress) -> Analysis:
-    prepared = prepare(analysis, cells, settings, portion(progress, 0.0, 0.02))
-    return pipeline.infer_network(prepared, settings, portion(progress, 0.02, 1.0))
+def added_rois(present: RoiSet, new: RoiSet, last_number: int = 0) -> RoiSet:
+    """The present ROIs, and then those new ones that do not lie mostly on them.
+
+    A new ROI whose id is taken, or is a number, gets the next free number.
+    """
+    collector, taken = RoiCollector(present.shape), np.zeros(present.shape, bool)
+    for name, outline, pixels in zip(present.ids, present.outlines, present.pixels, strict=True):
+        collector.add(name, outline=outline)
+        taken.flat[pixels] = True
+    numbers = [int(name) for name in present.ids if name.isdecimal() and len(name) < 10]
+    number, ids = max([last_number, *numbers]), set(present.ids)
+    modules = list(present.modules or ("",) * len(present))
+    for index, (name, pixels) in enumerate(zip(new.ids, new.pixels, strict=True)):
+        if 2 * taken.flat[pixels].sum() < len(pixels):
+            if name in ids or name.isdecimal():
+                name = str(number := number + 1)
+            collector.add(name, outline=new.outlines[index])
+            modules.append(new.modules[index] if new.modules else "")
+    return replace(collector.finish(), modules=tuple(modules) if any(modules) else None)
 
 
 def names_rois(settings: Settings) -> bool:
@@ -74,8 +105,10 @@ def names_rois(settings: Settings) -> bool:
 
 
 def rerunnable(analysis: Analysis, out: Path) -> Analysis:
-    """Drawn ROIs and modules are only in the saved files, so the settings must point to those."""
+    """What was drawn or clicked is only in the saved files, so the settings must point to those."""
     settings, cells = analysis.settings, analysis.cells
+    if cells.given_types is not None and settings.inference.types is None:
+        settings = settings.updated(types=out.absolute() / KNOWN_TYPES)
     own_modules = cells.modules is not None and settings.rois.bands is None
     if analysis.rois is None:
         if own_modules and cells.positions_px is not None:
@@ -84,3 +117,10 @@ def rerunnable(analysis: Analysis, out: Path) -> Analysis:
         saved = out.absolute() / "analysis.npz"
         settings = settings.updated(rois=saved, grid=None, detect=False, positions=None)
     return replace(analysis, settings=settings)
+
+
+def write_known_types(cells: Cells, out: Path) -> None:
+    if cells.given_types is not None:
+        pairs = zip(cells.ids, cells.given_types.tolist(), strict=True)
+        rows = [(name, TYPE_NAMES[code]) for name, code in pairs if code]
+        write_csv(out / KNOWN_TYPES, pd.DataFrame(rows, columns=["id", "type"]))

@@ -8,8 +8,8 @@ from qtpy.QtCore import QObject, Signal
 from napari_gml.gui.layers.data import time_layer
 from napari_gml.gui.layers.movies import time_axis
 from napari_gml.gui.layers.stage import Stage
+from napari_gml.gui.runner import after_pause
 from napari_gml.gui.session import Session
-from napari_gml.gui.timers import after_pause
 
 _SPIKE_FPS = 20.0  # steps of the slider per second of spike times
 
@@ -41,16 +41,18 @@ class Clock(QObject):
         return self.frame / self.fps
 
     def rewind(self) -> None:
-        """napari starts in the middle. This leaves the image on screen as it is."""
-        self._slider = ()
+        """napari starts in the middle."""
         self.go_to(0)
 
     def go_to(self, time_s: float) -> None:
+        """Unlike a move of the slider itself, this leaves the image on screen as it is."""
         if (layer := self._layer()) is not None:
+            self._slider = ()
             axis, dims = time_axis(layer), self._stage.viewer.dims
             place = [0] * layer.ndim
             place[axis] = round(time_s * self.fps)
             dims.set_point(dims.ndim - layer.ndim + axis, layer.data_to_world(place)[axis])
+            self._tick()
 
     def _layer(self) -> Any:
         movie = self._stage.get("movie")
@@ -86,6 +88,6 @@ class Clock(QObject):
         frames = math.ceil(result.duration_s * self.fps - 1e-6)
         last, self._provided = self._provided, (self._stage.opened, frames, result.network)
         if last != self._provided:  # the layer lies on a cell, so as not to widen the view
-            self._stage.put("time", time_layer(result, frames))
+            self._stage.put("time", time_layer(result, frames), keep_active=True)
         if last[:2] != self._provided[:2]:
             self.rewind()

@@ -1,6 +1,7 @@
 """Results as napari layer data, in image pixels. Pure functions, shared by the dock and reader."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,13 +11,18 @@ import pandas as pd
 from napari_gml._utils.arrays import Array, Floats
 from napari_gml.comparison.recordings import Comparison
 from napari_gml.figures import layout, style
-from napari_gml.figures.arrows import Strokes, edge_strokes
 from napari_gml.figures.changes import change_strokes, changed_rows, scene_of
-from napari_gml.figures.edges import EdgeFilter, length_unit, network_of, select_edges
+from napari_gml.figures.edges import (
+    EdgeFilter,
+    Strokes,
+    edge_strokes,
+    length_unit,
+    network_of,
+    select_edges,
+)
 from napari_gml.figures.view import default_contrast
 from napari_gml.gui.layers.placement import Placement
-from napari_gml.gui.layers.tags import KEY, Tag
-from napari_gml.gui.opening import Opened
+from napari_gml.gui.opening import Opened, opened_analysis
 from napari_gml.io.csv_out import neuron_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
@@ -25,7 +31,36 @@ from napari_gml.rois import RoiSet
 
 HIGHLIGHT = (1.0, 0.9, 0.1, 1.0)
 CLEAR = (0.0, 0.0, 0.0, 0.0)
-_BORDER, _SELECTED_BORDER = 0.05, 0.25  # of a symbol's width
+_SELECTED, _REJECTED = (0.2, 1.0, 1.0, 1.0), (1.0, 0.35, 0.85, 1.0)  # no sign's or module's colours
+_BORDER = 0.05  # of a symbol's width
+
+
+KEY = "napari-gml"
+IMAGES = ("movie", "mean", "maximum", "before")
+# From the bottom of the layer list to the top.
+ROLES = (
+    *IMAGES,
+    *("time", "modules", "rois", "region", "centres"),
+    *("links", "window", "changes", "firing", "cells", "compared", "ids", "marks"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Tag:
+    """Kept in a layer's metadata, so that the writers and a dock opened later can use it."""
+
+    role: str
+    opened: Opened | None = None  # the recording that the layer belongs to
+    analysis: Analysis | None = None  # the result that it shows
+    edge_filter: EdgeFilter | None = None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Tag":
+        return self  # napari copies a duplicated layer's metadata, which open files do not survive
+
+
+def tag_in(metadata: Mapping[str, Any]) -> Tag | None:
+    tag = metadata.get(KEY)
+    return tag if isinstance(tag, Tag) else None
 
 
 class LayerData(NamedTuple):
@@ -65,6 +100,11 @@ def opened_layers(opened: Opened) -> list[LayerData]:
     return [tagged(layer, Tag(role, opened, analysis), placement) for role, layer in layers.items()]
 
 
+def analysis_layers(analysis: Analysis) -> list[LayerData]:
+    """What dropping an analysis's file on the viewer gives."""
+    return opened_layers(opened_analysis(analysis))
+
+
 def placement_for(analysis: Analysis | None, pixel_size: float | None) -> Placement:
     """A graph layout has no scale."""
     to_scale = analysis is None or layout.has_positions(analysis.cells)
@@ -93,25 +133,72 @@ def image_layer(image: Array, name: str) -> LayerData:
     return LayerData(image, {"name": name, "contrast_limits": default_contrast(image)}, "image")
 
 
-def drawing_layer(name: str, shape: tuple[int, int], color: Any = HIGHLIGHT) -> LayerData:
-    """An empty Shapes layer with thin outlines."""
+def drawing_layer(
+    name: str,
+    shape: tuple[int, int],
+    color: Any = HIGHLIGHT,
+    vertices: Sequence[Floats] = (),
+    shape_types: Sequence[str] = (),
+) -> LayerData:
+    """A Shapes layer with thin outlines."""
     arguments = {"name": name, "ndim": 2, "edge_width": max(shape) / 500, "opacity": 1.0}
-    return LayerData([], arguments | {"edge_color": [color], "face_color": [CLEAR]}, "shapes")
+    arguments |= {"shape_type": list(shape_types) or "polygon", "edge_color": [color]}
+    return LayerData(list(vertices), arguments | {"face_color": [CLEAR]}, "shapes")
 
 
-def centre_layer(size: float) -> LayerData:
-    """An empty Points layer for clicking on cells."""
-    arguments = {"name": "Cell centres", "ndim": 2, "size": size, "border_width": 0.12}
-    return LayerData(None, arguments | {"face_color": [CLEAR], "border_color": "cyan"}, "points")
+def outline_layer(
+    shape: tuple[int, int],
+    vertices: Sequence[Floats] = (),
+    shape_types: Sequence[str] = (),
+    ids: Sequence[str] = (),
+) -> LayerData:
+    layer = drawing_layer("ROIs", shape, HIGHLIGHT, vertices, shape_types)
+    layer.arguments["features"] = roi_features(ids, None)
+    return layer
 
 
 def roi_layer(rois: RoiSet) -> LayerData:
-    arguments = drawing_layer("ROIs", rois.shape).arguments | {
-        "shape_type": "polygon",
-        "edge_color": roi_colors(rois.modules, len(rois)),
-        "features": roi_features(rois.ids, rois.modules),
+    layer = drawing_layer("ROIs", rois.shape, HIGHLIGHT, rois.outlines)
+    layer.arguments["edge_color"] = roi_colors(rois.modules, len(rois))
+    layer.arguments["features"] = roi_features(rois.ids, rois.modules)
+    return layer
+
+
+def centre_layer(size: float, points: Floats | None = None) -> LayerData:
+    """A Points layer for clicking on cells."""
+    arguments = {"name": "Cell centres", "ndim": 2, "size": size, "border_width": 0.12}
+    return LayerData(points, arguments | {"face_color": [CLEAR], "border_color": "cyan"}, "points")
+
+
+def mark_layer(selected: Floats, rejected: Floats, link: Floats, size: float) -> LayerData:
+    """Crosses, rings, and dots along the link between two places, for cells ``size`` wide."""
+    dots = np.linspace(link[0], link[1], 12)[1:-1] if len(link) == 2 else np.zeros((0, 2))
+    kinds = [
+        (rejected, "x", size, _REJECTED, CLEAR),
+        (np.vstack([selected, link]), "disc", 1.7 * size, CLEAR, _SELECTED),
+        (dots, "disc", 0.3 * size, _SELECTED, CLEAR),
+    ]
+    counts = [len(kind[0]) for kind in kinds]
+    points, *looks = zip(*kinds, strict=True)
+    arguments: dict[str, Any] = {"name": "Selected and rejected", "ndim": 2, "border_width": 0.12}
+    if sum(counts):
+        names = "symbol", "size", "face_color", "border_color"
+        arguments |= {n: np.repeat(look, counts, 0) for n, look in zip(names, looks, strict=True)}
+    return LayerData(np.vstack(points), arguments, "points")
+
+
+def id_layer(places: Floats, ids: Sequence[str], symbol_size: float) -> LayerData:
+    """Unseen points that carry a label each: on the place, or just under a symbol there."""
+    text = {"string": {"feature": "id"}, "color": "white", "size": 8, "anchor": "center"}
+    arguments = {
+        "name": "Ids",
+        "features": pd.DataFrame({"id": list(ids)}, dtype=object),
+        "text": text | {"translation": (1.2 * symbol_size, 0.0)},
+        "face_color": [CLEAR],
+        "border_color": [CLEAR],
+        "size": 0.1,
     }
-    return LayerData(list(rois.outlines), arguments, "shapes")
+    return LayerData(places, arguments, "points")
 
 
 def roi_colors(modules: tuple[str, ...] | None, count: int) -> Floats:
@@ -122,25 +209,18 @@ def roi_features(ids: Any, modules: tuple[str, ...] | None) -> pd.DataFrame:
     return pd.DataFrame({"id": list(ids), "module": modules or ""}, dtype=object)
 
 
-def cell_layer(analysis: Analysis, selected: int | None = None) -> LayerData:
-    count = len(analysis.cells)
-    types = np.zeros(count, int) if analysis.network is None else analysis.network.cell_types
-    chosen = np.arange(count) == selected
+def cell_layer(analysis: Analysis) -> LayerData:
+    looks = style.cell_looks(analysis)
     arguments = {
         "name": "Cells",
         "features": neuron_table(analysis),
         "size": layout.cell_size(analysis),
-        "symbol": style.cell_symbols(types),
-        "face_color": style.cell_colors(types),
+        "symbol": looks.symbols,
+        "face_color": looks.faces,
+        "border_color": looks.borders,
+        "border_width": looks.border_widths,
     }
-    return LayerData(layout.cell_positions(analysis), arguments | cell_borders(chosen), "points")
-
-
-def cell_borders(chosen: Array) -> dict[str, Any]:
-    return {
-        "border_color": np.where(chosen[:, None], HIGHLIGHT, style.CELL_BORDER),
-        "border_width": np.where(chosen, _SELECTED_BORDER, _BORDER),
-    }
+    return LayerData(layout.cell_positions(analysis), arguments, "points")
 
 
 def firing_layer(analysis: Analysis) -> LayerData:
@@ -165,7 +245,9 @@ def time_layer(analysis: Analysis, frames: int) -> LayerData:
 
 def link_layer(analysis: Analysis, wanted: EdgeFilter) -> LayerData:
     edges, ids = select_edges(analysis, wanted), np.array(analysis.ids, object)
-    errors = network_of(analysis).standard_errors[edges.targets, edges.sources]
+    network, pairs = network_of(analysis), (edges.targets, edges.sources)
+    errors = network.standard_errors[pairs]
+    delays_s = np.zeros(len(edges)) if network.delays_s is None else network.delays_s[pairs]
     features = {
         "source": ids[edges.sources],
         "target": ids[edges.targets],
@@ -173,9 +255,16 @@ def link_layer(analysis: Analysis, wanted: EdgeFilter) -> LayerData:
         "link_probability": edges.probabilities,
         "standard_error": np.where(errors > 0, errors, np.nan),
         "directed": edges.directed,
+        "delay_ms": np.where(delays_s > 0, 1000 * delays_s, np.nan),
         f"length_{length_unit(analysis).replace('µ', 'u')}": edges.lengths,
     }
     return _stroke_layer(edge_strokes(analysis, edges), pd.DataFrame(features), "Links")
+
+
+def link_ends(paths: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """The tail and the tip of each drawn link."""
+    ends = np.array([path[:2, -2:] for path in paths], float).reshape(-1, 2, 2)
+    return ends[:, 0], ends[:, 1]
 
 
 def window_layer(analysis: Analysis, network: Network, wanted: EdgeFilter) -> LayerData:
@@ -202,9 +291,10 @@ def compared_layer(comparison: Comparison) -> LayerData:
         "size": layout.cell_size(scene),
         "symbol": style.TYPE_SYMBOLS[0],
         "face_color": [style.GREY],
+        "border_color": [style.CELL_BORDER],
+        "border_width": _BORDER,
     }
-    borders = cell_borders(np.zeros(len(scene.ids), bool))
-    return LayerData(layout.cell_positions(scene), arguments | borders, "points")
+    return LayerData(layout.cell_positions(scene), arguments, "points")
 
 
 def _stroke_layer(strokes: Strokes, features: pd.DataFrame, name: str) -> LayerData:

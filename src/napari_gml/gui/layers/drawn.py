@@ -10,8 +10,8 @@ from scipy import ndimage
 
 from napari_gml._utils.arrays import Array, Floats
 from napari_gml.errors import InputError
+from napari_gml.gui.layers.editing import feature_ids
 from napari_gml.gui.layers.placement import Placement
-from napari_gml.gui.layers.rois import feature_ids
 from napari_gml.rois import RoiSet, label_rois, point_rois, shape_rois
 
 

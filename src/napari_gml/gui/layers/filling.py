@@ -10,12 +10,21 @@ import numpy as np
 from qtpy.QtCore import QObject
 
 from napari_gml.gui.layers.data import LayerData
-from napari_gml.gui.timers import after_pause
+from napari_gml.gui.runner import after_pause
 
 _FIRST_PART, _LATER_PART = 600, 1200  # shapes
 _PAUSE_MS = 20
 _PER_SHAPE = "edge_width", "edge_color", "features"
-_PER_POINT = "features", "size", "symbol", "face_color", "border_color", "border_width", "shown"
+_PER_POINT = (
+    "features",
+    "text",
+    "size",
+    "symbol",
+    "face_color",
+    "border_color",
+    "border_width",
+    "shown",
+)
 
 
 class Filler(QObject):
@@ -84,5 +93,5 @@ def _fill_points(layer: Any, new: LayerData) -> None:
     layer.selected_data = set()
     layer.data = new.data
     for name in _PER_POINT:
-        if name in new.arguments:
+        if name in new.arguments and (len(layer.data) or name == "features"):
             setattr(layer, name, new.arguments[name])

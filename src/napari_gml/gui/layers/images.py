@@ -6,10 +6,10 @@ import numpy as np
 from qtpy.QtCore import QObject
 
 from napari_gml.gui.layers import data
+from napari_gml.gui.layers.data import tag_in
 from napari_gml.gui.layers.movies import is_movie_layer
 from napari_gml.gui.layers.placement import Placement
 from napari_gml.gui.layers.stage import Stage
-from napari_gml.gui.layers.tags import tag_in
 from napari_gml.gui.opening import Opened
 from napari_gml.gui.session import Session
 from napari_gml.model.recording import SummaryImages
@@ -27,7 +27,7 @@ class Images(QObject):
         self._stage.placement = data.placement_for(opened.analysis, opened.reading.pixel_size)
         self._summary, self._scale = None, _scale_of(self._stage.placement)
 
-    def show_summary(self, summary: SummaryImages) -> None:
+    def _show_summary(self, summary: SummaryImages) -> None:
         """First from a sample of the frames, and after extraction from all of them."""
         stage, self._summary = self._stage, summary
         selection = stage.viewer.layers.selection
@@ -56,8 +56,9 @@ class Images(QObject):
             self._scale = _scale_of(placement)
             self._stage.calibrate(placement)
             self._stage.fit_view()
-        if traces and traces.summary is not None and traces.summary is not self._summary:
-            self.show_summary(traces.summary)
+        summary = (traces and traces.summary) or self._session.summary
+        if summary is not None and summary is not self._summary:
+            self._show_summary(summary)
 
 
 def _scale_of(placement: Placement) -> tuple[Any, ...]:

@@ -1,7 +1,5 @@
 """The layers of a result: cells, links and the halos of cells that fire."""
 
-from typing import Any
-
 import numpy as np
 from qtpy.QtCore import QObject
 
@@ -10,8 +8,8 @@ from napari_gml.figures.edges import EdgeFilter
 from napari_gml.figures.layout import cell_positions, has_positions
 from napari_gml.gui.layers import data
 from napari_gml.gui.layers.clock import Clock
+from napari_gml.gui.layers.data import Tag
 from napari_gml.gui.layers.stage import Stage
-from napari_gml.gui.layers.tags import Tag
 from napari_gml.gui.session import Session
 from napari_gml.model.analysis import Analysis
 
@@ -28,7 +26,6 @@ class NetworkLayers(QObject):
         self._result: Analysis | None = None
         self._filter = EdgeFilter()
         self._lit = False
-        self._watched: Any = None
         session.changed.connect(self._update)
         clock.ticked.connect(self._light)
 
@@ -61,13 +58,12 @@ class NetworkLayers(QObject):
             self._draw_links()
         if self._stage.get("cells") is None:
             self._draw_cells()
-        self._stage.show(True, "links", "firing")
+        self._stage.show(True, "links", "firing", "marks", "ids")
         self._stage.activate("cells")
 
     def _update(self) -> None:
         result, wanted = self._session.result, self._session.shown_filter
         new_result, new_filter = result is not self._result, wanted != self._filter
-        new_cell = wanted.cell != self._filter.cell
         self._result, self._filter = result, wanted
         if result is None:
             if new_result:
@@ -80,8 +76,6 @@ class NetworkLayers(QObject):
             self._draw_cells()
             self.light_up(self._lit)
             self._stage.viewer.canvas.overlays.scale_bar.visible = has_positions(result.cells)
-        elif new_cell:
-            self._mark_selection(len(result.cells))
         self._mark_outdated(bool(self._session.result_outdated()))
 
     def _keep_in_view(self, result: Analysis) -> None:
@@ -98,23 +92,8 @@ class NetworkLayers(QObject):
 
     def _draw_cells(self) -> None:
         assert self._result is not None
-        layer = data.cell_layer(self._result, self._filter.cell)
-        cells = self._stage.put("cells", layer, Tag("cells", analysis=self._result))
-        cells.editable = False
-        if cells != self._watched:
-            self._watched = cells
-            self._stage.listen(cells.selected_data.events.items_changed, self._on_selection)
-
-    def _on_selection(self, *changes: Any) -> None:
-        """A point selected in another way, such as in napari's table of features."""
-        cells = self._stage.get("cells")
-        if cells is not None and self._result is not None and len(cells.selected_data) == 1:
-            self._session.set(cell=self._result.ids[next(iter(cells.selected_data))])
-
-    def _mark_selection(self, count: int) -> None:
-        if (layer := self._stage.get("cells")) is not None and len(layer.data) == count:
-            for name, value in data.cell_borders(np.arange(count) == self._filter.cell).items():
-                setattr(layer, name, value)
+        layer, tag = data.cell_layer(self._result), Tag("cells", analysis=self._result)
+        self._stage.put("cells", layer, tag).editable = False
 
     def _mark_outdated(self, outdated: bool) -> None:
         for layer in map(self._stage.get, ("links", "cells")):

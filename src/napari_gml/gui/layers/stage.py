@@ -7,12 +7,11 @@ from weakref import WeakSet
 
 from qtpy.QtCore import QObject, Signal
 
-from napari_gml.gui.layers.data import LayerData, tagged
+from napari_gml.gui.layers.data import IMAGES, KEY, ROLES, LayerData, Tag, tag_in, tagged
 from napari_gml.gui.layers.filling import Filler
 from napari_gml.gui.layers.placement import Placement
-from napari_gml.gui.layers.tags import IMAGES, KEY, ROLES, Tag, tag_in
 from napari_gml.gui.opening import Opened
-from napari_gml.gui.timers import after_pause
+from napari_gml.gui.runner import after_pause
 
 _MOVES = "scale", "translate", "rotate", "shear", "affine", "units"
 _LAYOUT_MS = 50  # a dock that has just opened is about to narrow the canvas
@@ -57,7 +56,7 @@ class Stage(QObject):
 
     @property
     def is_empty(self) -> bool:
-        return not self._layers.keys() - {"time"}
+        return not self._layers.keys() - {"time", "marks", "ids"}
 
     def role_of(self, layer: Any) -> str | None:
         return next((role for role, ours in self._layers.items() if ours == layer), None)
@@ -69,13 +68,20 @@ class Stage(QObject):
         else:
             self._layers[role] = layer
             self._place(layer)
+            _name_on_hover(role, layer)
 
-    def put(self, role: str, layer: LayerData, tag: Tag | None = None) -> Any:
+    def put(
+        self, role: str, layer: LayerData, tag: Tag | None = None, keep_active: bool = False
+    ) -> Any:
         """Add a layer, or update the one that has this role, keeping the user's view of it."""
         tag = replace(tag or Tag(role), opened=self.opened)
         self.known.add(tag)
         if role not in self._layers:
+            selection = self.viewer.layers.selection
+            active = selection.active
             self._add(role, tagged(layer, tag, self.placement))
+            if keep_active and active is not None:
+                selection.active = active
             self.layers_changed.emit()
         else:
             self._layers[role].metadata[KEY] = tag
@@ -141,6 +147,7 @@ class Stage(QObject):
         if role == "movie":
             self.follow(added)
         self._layers[role] = added
+        _name_on_hover(role, added)
         layers, rank = self.viewer.layers, ROLES.index(role)
         below = [layers.index(self._layers[r]) for r in ROLES[:rank] if r in self._layers]
         above = [layers.index(self._layers[r]) for r in ROLES[rank + 1 :] if r in self._layers]
@@ -180,3 +187,24 @@ class Stage(QObject):
 
     def _on_layers_changed(self, event: Any) -> None:
         self.layers_changed.emit()
+
+
+def _name_on_hover(role: str, layer: Any) -> None:
+    """napari's status bar gives a shape's index, which would be taken for its id."""
+    if role in IMAGES:
+        return
+    layer = getattr(layer, "__wrapped__", layer)  # the plugins' proxy is not for other threads
+
+    def get_status(position: Any = None, **view: Any) -> dict[str, str]:
+        status = type(layer).get_status(layer, position, **view)
+        found = None if position is None else layer.get_value(position, **view)
+        index, features, text = found[0] if isinstance(found, tuple) else found, layer.features, ""
+        if index is not None and index < len(features):
+            row = features.iloc[index]
+            if "source" in row:
+                text = f"link {row['source']} {'→' if row.get('directed') else '–'} {row['target']}"
+            elif "id" in row:
+                text = f"id {row['id']}"
+        return status | {"value": text, "coordinates": f"{status['coords']}: {text}"}
+
+    layer.get_status = get_status

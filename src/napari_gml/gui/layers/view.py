@@ -9,9 +9,9 @@ from napari.utils.colormaps import ensure_colormap
 
 from napari_gml._utils.arrays import Array
 from napari_gml.figures.view import OverlayView
+from napari_gml.gui.layers.data import tag_in
 from napari_gml.gui.layers.placement import pixel_aspect
 from napari_gml.gui.layers.stage import Stage
-from napari_gml.gui.layers.tags import tag_in
 from napari_gml.model.recording import Movie
 
 _DRAWN_ROLES = "movie", "mean", "maximum", "rois", "links", "cells"
@@ -25,6 +25,16 @@ def view_on_screen(stage: Stage, movie: Movie | None, frame: int) -> OverlayView
         shown = np.asarray(movie.frames[min(max(frame, 0), len(movie.frames) - 1)])
     view = view_of([layer.as_layer_data_tuple() for layer in ours], shown)
     return replace(view, pixel_aspect=stage.placement.pixel_aspect)
+
+
+def crop_on_screen(stage: Stage) -> tuple[float, float, float, float]:
+    """Top, left, bottom and right of the canvas, in image pixels."""
+    camera = stage.viewer.scene.camera
+    half = np.array(stage.viewer.canvas.size) / camera.zoom / 2
+    signs = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
+    corners = stage.placement.from_world(np.array(camera.center[-2:]) + signs * half)
+    (top, left), (bottom, right) = corners.min(axis=0).tolist(), corners.max(axis=0).tolist()
+    return top, left, bottom, right
 
 
 def view_of(layers: Sequence[tuple[Any, dict[str, Any], str]], frame: Array | None) -> OverlayView:

@@ -9,7 +9,7 @@ from napari_gml.gui.plots.plot import Plot, place
 from napari_gml.gui.widgets.theme import Colors
 from napari_gml.inference.binning import BinCurve
 
-_MOST_TICKS = 6
+_MAX_TICKS = 6
 
 
 class BinCurvePlot(Plot):
@@ -37,7 +37,7 @@ class BinCurvePlot(Plot):
         self._bins_ms = bins = 1000 * curve.bins_s
         self.curve.setData(np.log(bins), curve.information / (curve.information.max() or 1.0))
         place(self.marker, float(np.log(1000 * bin_s)))
-        ticks = [(np.log(ms), f"{ms:.3g}") for ms in bins[:: -(-len(bins) // _MOST_TICKS)]]
+        ticks = [(np.log(ms), f"{ms:.3g}") for ms in bins[:: -(-len(bins) // _MAX_TICKS)]]
         self.getPlotItem().getAxis("bottom").setTicks([ticks])
         ends = np.log([*bins, 1000 * bin_s])
         self.box.setRange(xRange=(ends.min() - 0.15, ends.max() + 0.15), yRange=(0, 1.1), padding=0)

@@ -15,7 +15,7 @@ class MatrixPlot(Plot):
     picked = Signal(int, int)  # the source and the target of the pair that was clicked
 
     def __init__(self, height: int) -> None:
-        tip = "Every link, by module; darker is stronger. Click a pair to select its source."
+        tip = "Every link, by module; darker is stronger. Click a pair to see its evidence."
         super().__init__(height, "Source", "Target", tip)
         self.image = pg.ImageItem(axisOrder="row-major", autoDownsample=True)
         self.addItem(self.image)
@@ -36,7 +36,9 @@ class MatrixPlot(Plot):
             self.image.setRect(0.5, 0.5, count, count)
             for side, end in (("bottom", "Source"), ("left", "Target")):
                 self.name_cells(side, analysis.cells)
-                self.label(side, f"{end} {'module' if analysis.cells.modules else 'cell'}")
+                self.label(
+                    side, f"{end} {'module' if analysis.cells.modules else analysis.cells.noun}"
+                )
             self.box.setLimits(xMin=0.5, xMax=count + 0.5, yMin=0.5, yMax=count + 0.5)
             self.box.setRange(xRange=(0.5, count + 0.5), yRange=(0.5, count + 0.5), padding=0)
         for marker in (self.row_marker, self.column_marker):

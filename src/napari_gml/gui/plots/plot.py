@@ -1,21 +1,27 @@
 """A plot in the dock's colours, which leaves the plain mouse wheel to the dock."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QFont
+from qtpy.QtWidgets import QSizePolicy
 
+from napari_gml._utils.arrays import Floats
 from napari_gml._utils.text import short_label
 from napari_gml.figures.layout import module_spans
 from napari_gml.gui.widgets.controls import tooltip
 from napari_gml.gui.widgets.theme import Colors, colors_of
-from napari_gml.model.recording import Cells
+from napari_gml.model.recording import Cells, Stimuli
 
 PLOT_HINT = "Drag to pan, Ctrl+wheel to zoom, double-click for all."
 _GUIDE = "#8a8f98"  # shows on both themes, and is no module's or sign's colour
+_STIMULUS, _EXCLUDED = (240, 194, 75, 70), (128, 128, 128, 110)
+_FAR = 1e4  # beyond any row or value that is plotted
 _AXIS_WIDTH, _AXIS_HEIGHT = 46, 32
-_MOST_NAMES = 8
+_MAX_NAMES = 8
 _FIRST_VIEW_S = 60.0  # about as much as leaves single transients visible
 
 
@@ -26,7 +32,11 @@ class Plot(pg.PlotWidget):
         super().__init__(enableMenu=False)
         self.colors = colors_of("dark")
         self.box = self.getPlotItem().getViewBox()
-        self.setFixedHeight(height)
+        if height:
+            self.setFixedHeight(height)
+        else:  # as tall as its dock allows
+            self.setMinimumHeight(40)
+            self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setToolTip(tooltip(f"{tip} {PLOT_HINT}"))
         self.getPlotItem().hideButtons()
         self._labels = {"bottom": x_label, "left": y_label}
@@ -61,7 +71,7 @@ class Plot(pg.PlotWidget):
         """Ticks for cells that are laid out by module, from 1: the modules, or else some ids."""
         ticks = [((start + stop + 1) / 2, name) for name, start, stop in module_spans(cells)]
         ticks = ticks or [(row + 1.0, name) for row, name in enumerate(cells.ids)]
-        ticks = [(at, short_label(name, 5)) for at, name in ticks[:: -(-len(ticks) // _MOST_NAMES)]]
+        ticks = [(at, short_label(name, 5)) for at, name in ticks[:: -(-len(ticks) // _MAX_NAMES)]]
         self.getPlotItem().getAxis(side).setTicks([ticks])
 
     def guide(self, angle: int, **look: Any) -> Any:
@@ -90,14 +100,43 @@ class Plot(pg.PlotWidget):
             self.clicked.emit(point.x(), point.y())
 
 
+class _Bands(pg.BarGraphItem):
+    """Stretches of time, shaded from the bottom of a plot to its top."""
+
+    def __init__(self, color: tuple[int, int, int, int]) -> None:
+        super().__init__(x0=[], x1=[], y0=-_FAR, y1=_FAR, brush=color, pen=color)
+        self.spans: Floats = np.zeros((0, 2))
+        self.setZValue(-10)
+        self.hide()
+
+    def show_spans(self, spans: Floats) -> None:
+        if not np.array_equal(spans, self.spans):
+            self.spans = spans
+            self.setOpts(x0=spans[:, 0], x1=spans[:, 1])
+            self.setVisible(bool(len(spans)))
+
+
 class TimePlot(Plot):
     """Time runs along it, and a line marks the time slider's place."""
 
-    def __init__(self, height: int, y_label: str, tip: str, x_label: str = "Time (s)") -> None:
-        super().__init__(height, x_label, y_label, tip)
+    def __init__(self, y_label: str, tip: str, x_label: str = "Time (s)") -> None:
+        super().__init__(0, x_label, y_label, tip)
         self.box.setMouseEnabled(x=True, y=False)
         self.time_marker = self.guide(90)
         self._duration_s = 0.0
+        self._bands = {"stimuli": _Bands(_STIMULUS), "excluded": _Bands(_EXCLUDED)}
+        for bands in self._bands.values():
+            self.addItem(bands, ignoreBounds=True)
+
+    def show_spans(self, stimuli: Stimuli | None, excluded: Sequence[tuple[float, float]]) -> None:
+        starts = () if stimuli is None else stimuli.times_s
+        stops = () if stimuli is None else stimuli.times_s + stimuli.durations_s
+        self._bands["stimuli"].show_spans(np.column_stack([starts, stops]))
+        self._bands["excluded"].show_spans(np.reshape(excluded, (-1, 2)))
+
+    def bands(self, kind: str) -> Floats:
+        """The start and the end of each "stimuli" or "excluded" band."""
+        return self._bands[kind].spans
 
     def show_time(self, time_s: float) -> None:
         """Turns the page when the time leaves the stretch in view."""
@@ -110,6 +149,10 @@ class TimePlot(Plot):
 
     def show_all(self) -> None:
         self.box.setXRange(0, self._duration_s, padding=0)
+
+    def forget(self) -> None:
+        """Start the next recording at the first view."""
+        self._duration_s = 0.0
 
     def set_duration(self, duration_s: float) -> None:
         """The user's zoom is kept for as long as the recording is the same."""

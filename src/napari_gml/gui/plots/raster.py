@@ -21,9 +21,9 @@ class RasterPlot(TimePlot):
 
     picked = Signal(str)  # the id of the cell in the row that was clicked
 
-    def __init__(self, height: int) -> None:
-        tip = "A row per cell, by module. Click to choose that cell and go to that time."
-        super().__init__(height, "Cell", tip)
+    def __init__(self) -> None:
+        tip = "A row per cell, by module; stimuli are shaded yellow. Click to select a cell."
+        super().__init__("Cell", tip)
         self.image = pg.ImageItem(axisOrder="row-major")
         self.addItem(self.image, ignoreBounds=True)
         self.box.invertY(True)
@@ -46,7 +46,7 @@ class RasterPlot(TimePlot):
             self._times, fired = analysis.event_times()
             self._event_rows = self._rows[fired]
             self.name_cells("left", cells)
-            self.label("left", "Module" if cells.modules else "Cell")
+            self.label("left", "Module" if cells.modules else cells.noun.capitalize())
             self.box.setYRange(0.5, len(cells) + 0.5, padding=0)
             self.set_duration(analysis.duration_s)
             self._draw()

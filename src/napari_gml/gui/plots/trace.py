@@ -1,5 +1,6 @@
-"""One cell's trace with its events, and the trigger's signal with its two thresholds."""
+"""Traces with their events, one or stacked, and the trigger's signal with its thresholds."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import Signal
 
 from napari_gml._utils.arrays import Floats
+from napari_gml._utils.text import short_label
 from napari_gml.gui.plots.plot import TimePlot, place
 from napari_gml.gui.widgets.theme import Colors
 from napari_gml.model.analysis import Analysis
@@ -19,8 +21,8 @@ _ON, _OFF = "#00a880", "#c565a0"
 
 
 class _CurvePlot(TimePlot):
-    def __init__(self, height: int, y_label: str, tip: str, x_label: str) -> None:
-        super().__init__(height, y_label, tip, x_label)
+    def __init__(self, y_label: str, tip: str, x_label: str) -> None:
+        super().__init__(y_label, tip, x_label)
         self.curve = pg.PlotDataItem(connect="finite")
         self.addItem(self.curve)
         self.curve.setDownsampling(auto=True, method="peak")
@@ -40,9 +42,11 @@ class _CurvePlot(TimePlot):
 
 
 class TracePlot(_CurvePlot):
-    def __init__(self, height: int, x_label: str = "Time (s)") -> None:
+    def __init__(
+        self,
+    ) -> None:
         tip = "The cell's trace, with a tick over each event. Click to go to that time."
-        super().__init__(height, "dF/F", tip, x_label)
+        super().__init__("dF/F", tip, "")
         self.ticks = pg.PlotCurveItem(connect="pairs", pen=_ON)
         self.addItem(self.ticks, ignoreBounds=True)
         self._shown: tuple[Analysis, int] | None = None
@@ -68,9 +72,9 @@ class TriggerPlot(_CurvePlot):
 
     dragged = Signal(float, float)  # the on and the off threshold
 
-    def __init__(self, height: int) -> None:
+    def __init__(self) -> None:
         tip = "What the trigger sees. Drag the on or the off line to move it for all cells."
-        super().__init__(height, "Signal (SD)", tip, "")
+        super().__init__("Signal (SD)", tip, "Time (s)")
         self.on_line = self._threshold("on", _ON, 0.96)
         self.off_line = self._threshold("off", _OFF, 0.88)
         self._shown: tuple[Signals, EventSettings, int] | None = None
@@ -116,6 +120,66 @@ class TriggerPlot(_CurvePlot):
             self.on_line.setPos(on)
             self.off_line.setPos(off)
         self.dragged.emit(round(on, 2), round(off, 2))
+
+
+class StackPlot(TimePlot):
+    """Cells one below the other, each trace scaled to its row, with a tick at each event."""
+
+    picked = Signal(str)  # the id of the cell whose row was clicked
+
+    def __init__(self) -> None:
+        super().__init__("dF/F", "Each trace is scaled to its row. Click one to select that cell.")
+        self.curves: list[Any] = []
+        self.ticks = pg.PlotCurveItem(connect="pairs", pen=pg.mkPen(_ON, width=2))
+        self.addItem(self.ticks, ignoreBounds=True)
+        self._ids: list[str] = []
+        self._shown: tuple[Any, ...] = ()
+        self._selected: int | None = None
+        self.clicked.connect(self._pick)
+
+    def show_cells(self, analysis: Analysis, cells: Sequence[int], selected: int | None) -> None:
+        if self._shown != (analysis, *cells):
+            self._shown, self._ids = (analysis, *cells), [analysis.ids[cell] for cell in cells]
+            self._draw(analysis, cells)
+        self._selected = cells.index(selected) if selected in cells else None
+        self._color_curves()
+
+    def set_colors(self, colors: Colors) -> None:
+        super().set_colors(colors)
+        self._color_curves()
+
+    def _draw(self, analysis: Analysis, cells: Sequence[int]) -> None:
+        signals = analysis.signals
+        while len(self.curves) < len(cells):
+            self.curves.append(curve := pg.PlotDataItem(connect="finite"))
+            self.addItem(curve)
+            curve.setDownsampling(auto=True, method="peak")
+            curve.setClipToView(True)
+        self.set_duration(analysis.duration_s)
+        for row, curve in enumerate(self.curves):
+            trace = (
+                np.zeros(0) if signals is None or row >= len(cells) else signals.dff[:, cells[row]]
+            )
+            if len(known := trace[np.isfinite(trace)]):
+                scaled = 0.8 * (trace - known.min()) / (np.ptp(known) or 1.0)
+                curve.setData(np.arange(len(trace)) / (analysis.fps or 1.0), scaled - row - 0.45)
+            curve.setVisible(bool(len(known)))
+        times = [cell_event_times(analysis, cell) for cell in cells]
+        rows = np.repeat(np.arange(len(cells)), [len(part) for part in times])
+        ends = np.array([0.36, 0.5] if signals else [-0.35, 0.35]) - rows[:, None]
+        self.ticks.setData(np.repeat(np.concatenate([[], *times]), 2), ends.ravel())
+        names = [(-row, short_label(name, 5)) for row, name in enumerate(self._ids)]
+        self.getPlotItem().getAxis("left").setTicks([names])
+        self.label("left", "dF/F" if signals else "Events")
+        self.box.setYRange(0.5 - len(cells), 0.5, padding=0.01)
+
+    def _color_curves(self) -> None:
+        for row, curve in enumerate(self.curves):
+            curve.setPen(self.colors.selected if row == self._selected else self.colors.muted)
+
+    def _pick(self, time_s: float, height: float) -> None:
+        if 0 <= round(-height) < len(self._ids):
+            self.picked.emit(self._ids[round(-height)])
 
 
 def cell_event_times(analysis: Analysis, cell: int) -> Floats:

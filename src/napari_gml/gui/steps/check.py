@@ -6,16 +6,15 @@ from html import escape
 
 from napari_gml import pipeline
 from napari_gml._utils.progress import Progress
-from napari_gml.figures.checks import checks_figure, covariance_figure
+from napari_gml.figures.checks import checks_figure, covariance_figure, roc_figure
 from napari_gml.figures.edges import network_of
 from napari_gml.figures.paper import COLUMN_MM
-from napari_gml.figures.roc import roc_figure
+from napari_gml.gui.messages import in_dock_words
 from napari_gml.gui.session import same_rois
 from napari_gml.gui.widgets import dialogs
 from napari_gml.gui.widgets.controls import Tabs, Text, column, row
-from napari_gml.gui.widgets.picture import Picture, rendered
+from napari_gml.gui.widgets.displays import Picture, Table, rendered
 from napari_gml.gui.widgets.step import Step
-from napari_gml.gui.widgets.table import Table
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.truth import read_truth
 from napari_gml.model.analysis import Analysis
@@ -31,10 +30,10 @@ class _Outcomes(Table):
     def show_checks(self, checks: Checks | None) -> None:
         parts = [
             f"<b>{_MARKS[item.passed]} {escape(item.name)}: {escape(item.status)}</b><br>"
-            + escape(item.sentence)
+            + escape(in_dock_words(item.sentence))
             for item in (checks.results if checks else ())
         ]
-        parts += map(escape, checks.notes if checks else ())
+        parts += [escape(in_dock_words(note)) for note in (checks.notes if checks else ())]
         self.setText("".join(f'<p style="margin: 0 0 6px 0">{part}</p>' for part in parts))
         self.setVisible(bool(parts))
 
@@ -57,8 +56,9 @@ class CheckStep(Step):
             "Simulate the fitted model, predict held-out time, compare the two halves of the "
             "recording, and fit a time-shifted control. This takes several fits."
         )
-        self.run = self.button("Run the checks", tip, self._check, self.session.why_no_result)
-        self.run.setProperty("role", "main")
+        self.run = self.button(
+            "Run the checks", tip, self._check, self.session.why_no_result, main=True
+        )
         self.outdated, self.outcome = Text(tone="warning"), _Outcomes()
         self.covariances = Picture("Predicted against measured covariances")
         self.controls = Picture("Prediction and controls")
@@ -75,7 +75,7 @@ class CheckStep(Step):
             "Against the data": column(self.run, self.outcome, self.covariances, self.controls),
             "Against what is known": column(*known, self.roc),
         }
-        self.add(self.outdated, Tabs(pages))
+        self.add(Tabs(pages), self.outdated)
 
     def scores(self) -> Scores | None:
         """Of the present network, if it has been scored."""
@@ -102,7 +102,7 @@ class CheckStep(Step):
         if checks is not self._drawn:
             self.covariances.show_png(None)
             self.controls.show_png(None)
-        self.use_simulation.setVisible(self.session.demo is not None)
+        self.use_simulation.visible = self.session.demo is not None
         self.score_lines.say(*(scores.lines if scores else ()))
         if scores is None:
             self.score_table.hide()

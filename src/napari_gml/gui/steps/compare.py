@@ -14,10 +14,8 @@ from napari_gml.figures.view import OverlayView
 from napari_gml.gui.layers import data
 from napari_gml.gui.steps.windows import WindowPanel
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Choice, Text, column
-from napari_gml.gui.widgets.form import Grid
-from napari_gml.gui.widgets.legend import Legend
-from napari_gml.gui.widgets.picture import Picture, rendered
+from napari_gml.gui.widgets.controls import Choice, Text, column, labelled
+from napari_gml.gui.widgets.displays import Legend, Picture, Table, rendered
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.archive import load_analysis
@@ -48,19 +46,15 @@ class CompareStep(Step):
         super().__init__(workspace)
         self.comparison: Comparison | None = None
         self._basis: Analysis | None = None  # the session's result, if the comparison used it
+        self._compared: list[Analysis] = []
         self._duration_s = 0.0
-        self.mode = Choice(_MODES, "What to compare.")
-        self.mode.chosen.connect(self.refresh)
-        choice, files = Grid(), Grid()
-        choice.add("Compare", self.mode)
-        self.before, self.after = self._recording(), self._recording()
-        files.add("Before", self.before)
-        files.add("After", self.after)
+        self.mode = Choice("Compare", _MODES, "What to compare.")
+        self.mode.changed.connect(self.refresh)
+        self.before, self.after = self._recording("Before"), self._recording("After")
         self.ranges, self.match, self.rate = self.form(*_RANGES), self.form(_MATCH), self.form(_FDR)
-        self._files = column(files, self.match)
+        self._files = column(labelled(self.before, self.after), self.match)
         tip = "Refit both with one time bin and one model, and test each link for a change."
-        self.run = self.button("Compare", tip, self._compare, self._why_not)
-        self.run.setProperty("role", "main")
+        self.run = self.button("Compare", tip, self._compare, self._why_not, main=True)
         self.legend, self.outcome, self.notes = Legend(), Text(), Text(tone="warning")
         self.figure = Picture("Couplings before and after")
         tip = "changes.csv, and the figures of the changes."
@@ -72,9 +66,10 @@ class CompareStep(Step):
             self.session.why_no_result,
         )
         self.windows = WindowPanel(workspace)
-        outcome = self.legend, self.outcome, self.notes, self.save, self.figure
+        self.pooled = Table()
+        outcome = self.save, self.legend, self.outcome, self.pooled, self.notes, self.figure
         self._pairs = column(self.ranges, self._files, self.rate, self.run, *outcome)
-        self.add(choice, self._pairs, self.windows, self.back)
+        self.add(labelled(self.mode), self._pairs, self.windows, self.back)
         workspace.loader.began.connect(self._forget)
 
     def status(self) -> str:
@@ -98,12 +93,16 @@ class CompareStep(Step):
             self.ranges.show_values(dict(zip(self.ranges.values, halves, strict=True)))
         self.legend.show_changes(comparison.counts if comparison else {})
         self.outcome.say(*(comparison.lines if comparison else ()))
+        if comparison and comparison.pooled:
+            self.pooled.show_rows(_pooled_rows(comparison))
+        else:
+            self.pooled.hide()
         outdated = "The result has changed since. Compare again." if self.needs_attention() else ""
         self.notes.say(outdated, *(comparison.notes if comparison else ()))
 
-    def _recording(self) -> Choice:
-        choice = Choice([_HERE, _BROWSE], "The result in this window, or an analysis.npz.")
-        choice.chosen.connect(lambda value: self._browse(choice, value))
+    def _recording(self, label: str) -> Choice:
+        choice = Choice(label, [_HERE, _BROWSE], "The result in this window, or an analysis.npz.")
+        choice.changed.connect(lambda value: self._browse(choice, value))
         return choice
 
     def _browse(self, choice: Choice, value: Path | str | None) -> None:
@@ -124,18 +123,18 @@ class CompareStep(Step):
     def _nothing(self) -> str:
         return "" if self.comparison else "Press Compare first."
 
-    def _comparer(self) -> Callable[[Progress], Comparison]:
+    def _comparer(self) -> Callable[[Progress], tuple[Comparison, list[Analysis]]]:
         result, fdr = self.session.result, self.rate.values["change_fdr"]
         if self.mode.value == "ranges":
             assert result is not None
             a, b, c, d = self.ranges.values.values()
-            return lambda p: compare_ranges(result, (a, b), (c, d), fdr=fdr, progress=p)
+            return lambda p: (compare_ranges(result, (a, b), (c, d), fdr=fdr, progress=p), [result])
         sides, match = (self.before.value, self.after.value), self.match.values["match"]
 
-        def run(progress: Progress) -> Comparison:
+        def run(progress: Progress) -> tuple[Comparison, list[Analysis]]:
             before, after = (load_analysis(side) if side else result for side in sides)
             assert before is not None and after is not None
-            return compare(before, after, fdr=fdr, match=match, progress=progress)
+            return compare(before, after, fdr=fdr, match=match, progress=progress), [before, after]
 
         return run
 
@@ -144,12 +143,12 @@ class CompareStep(Step):
         on_this_field = ranges or self.before.value is None
         basis = self.session.result if on_this_field or self.after.value is None else None
 
-        def run(progress: Progress) -> tuple[Comparison, bytes | None]:
-            comparison = comparer(portion(progress, 0.0, 0.95))
-            return comparison, rendered(before_after_figure(comparison))
+        def run(progress: Progress) -> tuple[Comparison, bytes | None, list[Analysis]]:
+            comparison, compared = comparer(portion(progress, 0.0, 0.95))
+            return comparison, rendered(before_after_figure(comparison)), compared
 
-        def show(outcome: tuple[Comparison, bytes | None]) -> None:
-            self.comparison, self._basis = outcome[0], basis
+        def show(outcome: tuple[Comparison, bytes | None, list[Analysis]]) -> None:
+            self.comparison, self._basis, self._compared = outcome[0], basis, outcome[2]
             self.figure.show_png(outcome[1])
             self._draw(outcome[0], on_this_field)
 
@@ -165,14 +164,15 @@ class CompareStep(Step):
             stage.put("before", data.image_layer(comparison.summary.mean, "Mean image before"))
         stage.put("changes", data.change_layer(comparison)).editable = False
         stage.put("compared", data.compared_layer(comparison)).editable = False
-        stage.show(False, "rois", "links", "cells", "window", "firing")
+        stage.show(False, "rois", "links", "cells", "window", "firing", "marks", "ids")
         stage.show(True, "compared")
         stage.activate("changes")
         if not on_this_field:
             stage.fit_view()
 
     def _forget(self) -> None:
-        self.comparison = self._basis = None
+        self.comparison, self._basis, self._compared = None, None, []
+        self._duration_s = 0.0
         self.figure.show_png(None)
         self.refresh()
 
@@ -184,4 +184,15 @@ class CompareStep(Step):
         ):
             every = EdgeFilter(strongest=None)  # as in the layer
             view = OverlayView(edges=every, pixel_aspect=self.stage.placement.pixel_aspect)
-            self.save_in_worker(out, lambda _: folders.write_comparison(comparison, out, view))
+            self.save_in_worker(
+                out,
+                lambda _: folders.write_comparison(comparison, out, view, compared=self._compared),
+            )
+
+
+def _pooled_rows(comparison: Comparison) -> list[tuple[str, ...]]:
+    rows = [
+        (it.group, f"{it.change:+.0%}", f"{it.low:+.0%} to {it.high:+.0%}", it.kind)
+        for it in comparison.pooled
+    ]
+    return [("Links pooled", "Change", "95% interval", ""), *rows]

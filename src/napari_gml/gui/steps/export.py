@@ -8,14 +8,17 @@ from pathlib import Path
 from napari_gml import pipeline
 from napari_gml._utils.options import Option
 from napari_gml._utils.progress import Progress, portion
-from napari_gml.figures.overlay import overlay_figure
-from napari_gml.figures.saving import save_figure
+from napari_gml.errors import InputError
+from napari_gml.figures.panels import panel_makers
+from napari_gml.figures.paper import save_figure
 from napari_gml.figures.view import DPI_LIMITS, WIDTH_LIMITS_MM, OverlayView
 from napari_gml.gui import work
-from napari_gml.gui.layers.view import view_on_screen
-from napari_gml.gui.session import CALIBRATION
+from napari_gml.gui.layers.view import crop_on_screen, view_on_screen
+from napari_gml.gui.opening import calibration_of
+from napari_gml.gui.plots.dock import PlotDock
+from napari_gml.gui.snapshot import snapshot
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Text, heading, row
+from napari_gml.gui.widgets.controls import Choice, Text, heading, labelled, row
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.atomic import atomic_path
@@ -24,42 +27,70 @@ from napari_gml.model.analysis import Analysis
 from napari_gml.report import folders
 from napari_gml.validation.truth import Scores
 
-_WIDTH_HELP = "Of the printed overlay. Journals use about 88 mm for one column and 180 for two."
+_WIDTH_HELP = "Of the printed figure. Journals use about 88 mm for one column and 180 for two."
 _WIDTH = Option(
     "width_mm", float, OverlayView.width_mm, "Width", _WIDTH_HELP, "mm", *WIDTH_LIMITS_MM
 )
 _DPI = Option("dpi", float, OverlayView.dpi, "Resolution", "Of PNG files.", "dpi", *DPI_LIMITS)
-_FIGURE_KINDS = {".svg": "SVG, editable", ".pdf": "PDF", ".png": "PNG"}
+_FIGURES = {
+    "network": "overlay on the image",
+    "composed": "composed, as in the paper",
+    "traces": "dF/F traces",
+    "matrix": "coupling matrix",
+    "raster": "raster",
+    "covariances": "covariances",
+    "checks": "prediction and controls",
+}
+_LOOKS = (
+    Option("show_caption", bool, True, "Caption", "Failed controls are printed even without it."),
+    Option(
+        "crop", bool, False, "Crop to the view", "Only the part of the image that is on screen."
+    ),
+    Option("show_ids", bool, False, "Cell labels", "Each cell's id beside it."),
+    Option("show_modules", bool, False, "Module outlines", "An outline and a name for each."),
+    Option("plotted_time", bool, False, "Only the plotted time", "For the traces and the raster."),
+)
 
 
 class ExportStep(Step):
     title = "Export"
 
-    def __init__(self, workspace: Workspace, scores: Callable[[], Scores | None]) -> None:
+    def __init__(
+        self, workspace: Workspace, scores: Callable[[], Scores | None], plots: PlotDock
+    ) -> None:
         super().__init__(workspace)
-        self._scores = scores
+        self._scores, self._plots = scores, plots
         no_result = self.session.why_no_result
         tip = "neurons.csv, edges.csv, network.png, settings.json and analysis.npz, which reopens."
-        self.results = self.button("Tables and analysis…", tip, self._save_results, self._nothing)
-        self.results.setProperty("role", "main")
+        self.results = self.button(
+            "Tables and analysis…", tip, self._save_results, workspace.saver.why_not, main=True
+        )
         tip = "One HTML page with the figures, verdict, checks, settings and a methods paragraph."
         self.report = self.button("Report…", tip, self._save_report, no_result)
         tip = "The network for Gephi or Cytoscape."
         self.graph = self.button("GraphML…", tip, self._save_graph, no_result)
-        self.print_size = self.form(_WIDTH, _DPI)
-        tip = "The network as the layers show it, with a scale bar and a legend."
-        self.overlay = self.button("Overlay…", tip, self._save_overlay, no_result)
-        tip = "The overlay, matrix, raster and covariances, each as SVG, PDF and PNG."
+        self.print_size, self.looks = self.form(_WIDTH, _DPI), self.form(*_LOOKS)
+        tip = "The traces are those of the selected cells. Covariances need Check to have run."
+        self.kind = Choice("Figure", tip=tip)
+        tip = "As the layers show it, as SVG, PDF or PNG."
+        self.figure = self.button("Save figure…", tip, self._save_figure, self._nothing_to_draw)
+        tip = "Every figure, each as SVG, PDF and PNG."
         self.panels = self.button("All panels…", tip, self._save_panels, no_result)
         tip = "For napari-gml batch and run, to treat other recordings in the same way."
         self.settings = self.button("Save settings…", tip, self._save_settings)
         self.outdated = Text(tone="warning")
-        self.add(self.outdated, self.results, row(self.report, self.graph, self.settings))
-        self.add(heading("Figures"), self.print_size, row(self.overlay, self.panels))
+        self.add(self.results, row(self.report, self.graph, self.settings))
+        self.add(heading("Figures"), labelled(self.kind), self.print_size, self.looks)
+        self.add(row(self.figure, self.panels), self.outdated)
         self.stage.moved.connect(self.refresh)
 
     def update_controls(self) -> None:
         self.outdated.say(self.session.outdated_warning(), self._other_scale())
+
+    def update_plots(self) -> None:
+        analysis = self._drawn()
+        drawable = panel_makers(analysis, OverlayView()) if analysis else {}
+        self.kind.offer([(text, name) for name, text in _FIGURES.items() if name in drawable])
 
     def on_opened(self) -> None:
         """These buttons export the whole result, so the screen must show that."""
@@ -78,47 +109,65 @@ class ExportStep(Step):
             "Type the right pixel size in step 1, and infer again."
         )
 
-    def _nothing(self) -> str:
-        return "" if self.session.result else self.session.why_no_traces()
+    def _drawn(self) -> Analysis | None:
+        return self.session.result or self.session.traces
 
-    def _shown(self) -> tuple[Analysis, OverlayView]:
-        """The result, as it is on screen."""
-        assert self.session.result is not None
-        view = view_on_screen(self.stage, self.session.movie, self.workspace.clock.frame)
-        return self.session.result, replace(
-            view, edges=self.session.shown_filter, **self.print_size.values
+    def _nothing_to_draw(self) -> str:
+        return "" if self._drawn() else self.session.why_no_traces()
+
+    def _view(self) -> OverlayView:
+        """What is on screen, with the options of this step."""
+        session, looks = self.session, self.looks.values
+        return replace(
+            view_on_screen(self.stage, session.movie, self.workspace.clock.frame),
+            edges=session.shown_filter,
+            show_caption=looks["show_caption"],
+            show_ids=looks["show_ids"] or None,
+            show_modules=looks["show_modules"],
+            crop=crop_on_screen(self.stage) if looks["crop"] else None,
+            trace_cells=session.selection,
+            time_range_s=self._plots.time_range_s if looks["plotted_time"] else None,
+            **self.print_size.values,
         )
 
+    def _shown(self) -> tuple[Analysis, OverlayView]:
+        assert self.session.result is not None
+        return self.session.result, self._view()
+
     def _save_results(self) -> None:
-        """Before inference, this saves the traces and events."""
-        session, title = self.session, "Choose a folder for the results"
+        """Of a network that is out of date no tables are written, as they would pass for new."""
+        title = "Choose a folder for the results"
         if not (out := dialogs.ask_results_folder(self, title, "analysis.npz", "neurons.csv")):
             return
-        traces, settings = session.traces, session.settings
-        assert traces is not None
-        cells = session.with_modules(traces.cells)
-        result, view = self._shown() if session.result else (None, None)
+        kept, state, view = snapshot(self.session), self.session.state(), self._view()
 
-        def save(progress: Progress) -> None:
-            analysis = result or work.prepare(traces, cells, settings, progress)
-            folders.write_results(work.rerunnable(analysis, out), out, view)
+        def save(_: Progress) -> tuple[str, ...]:
+            warnings = folders.write_results(work.rerunnable(kept.present, out), out, view)
+            kept.save_earlier(out / "analysis.npz")
+            work.write_known_types(kept.present.cells, out)
+            return warnings
 
-        self.save_in_worker(out, save)
+        def done(warnings: tuple[str, ...]) -> None:
+            self.session.set(saved=state)
+            self.runner.told.emit("\n".join([kept.saved_message(out / "analysis.npz"), *warnings]))
+
+        self.runner.start("Saving", save, done)
 
     def _save_report(self) -> None:
         if out := dialogs.ask_results_folder(self, "Choose a folder for the report", "report.html"):
             (result, view), scores = self._shown(), self._scores()
 
-            def save(progress: Progress) -> Analysis:
+            def save(progress: Progress) -> tuple[Analysis, tuple[str, ...]]:
+                folders.require_room_for_report(out, result)
                 checked = result
                 if result.checks is None:
                     checked = pipeline.check_network(result, portion(progress, 0.0, 0.6))
-                folders.write_report(checked, out, view, scores, portion(progress, 0.6, 1.0))
-                return checked
+                writing = portion(progress, 0.6, 1.0)
+                return checked, folders.write_report(checked, out, view, scores, writing)
 
-            def keep(checked: Analysis) -> None:
-                self.session.set(result=checked)
-                self.runner.told.emit(f"Saved {out / 'report.html'}")
+            def keep(outcome: tuple[Analysis, tuple[str, ...]]) -> None:
+                self.session.set(result=outcome[0])
+                self.runner.told.emit("\n".join([f"Saved {out / 'report.html'}", *outcome[1]]))
 
             self.runner.start("Writing the report", save, keep)
 
@@ -127,10 +176,19 @@ class ExportStep(Step):
             result, _ = self._shown()
             self.save_in_worker(path, lambda _: write_graphml(path, result))
 
-    def _save_overlay(self) -> None:
-        if path := dialogs.ask_save(self, "Save the overlay", "network", _FIGURE_KINDS):
-            result, view = self._shown()
-            self.save_in_worker(path, lambda _: save_figure(overlay_figure(result, view), path))
+    def _save_figure(self) -> None:
+        analysis, name = self._drawn(), self.kind.value
+        assert analysis is not None
+        if path := dialogs.ask_save(self, "Save the figure", name, dialogs.FIGURES):
+            view = self._view()
+            draw = panel_makers(analysis, view)[name]
+
+            def save(_: Progress) -> None:
+                if (figure := draw()) is None:
+                    raise InputError("This recording has nothing to show in that figure.")
+                save_figure(figure, path, view.dpi)
+
+            self.save_in_worker(path, save)
 
     def _save_panels(self) -> None:
         if out := dialogs.ask_results_folder(
@@ -146,8 +204,8 @@ class ExportStep(Step):
     def _write_settings(self, path: Path) -> None:
         """What this file said of itself is left out, so that each other file speaks for itself."""
         settings, recording = self.session.settings, self.session.recording
-        for name in CALIBRATION:
-            if getattr(recording, name, None) == getattr(settings.recording, name):
+        for name, stated in calibration_of(recording).items():
+            if stated == getattr(settings.recording, name):
                 settings = settings.updated(**{name: None})
         with atomic_path(path) as temporary:
             temporary.write_text(settings.to_json() + "\n", encoding="utf-8")

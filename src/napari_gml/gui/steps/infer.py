@@ -1,11 +1,16 @@
 """Step 4: from events to a network."""
 
-from napari_gml.errors import InputError
+from dataclasses import replace
+
+from napari_gml import pipeline
+from napari_gml._utils.text import counted
 from napari_gml.gui import work
 from napari_gml.gui.plots.bin_curve import BinCurvePlot
-from napari_gml.gui.widgets.controls import Text, column, heading
+from napari_gml.gui.widgets import dialogs
+from napari_gml.gui.widgets.controls import Line, Text, column, heading, row
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
+from napari_gml.inference.methods import method_named
 from napari_gml.model.analysis import Analysis
 
 
@@ -15,16 +20,29 @@ class InferStep(Step):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._plotted: Analysis | None = None
-        self.settings = self.settings_form(["inference"], fold_title="Priors and iterations")
+        self.settings = self.settings_form(
+            ["inference"], fold_title="Priors and iterations", without=("stimuli", "types")
+        )
+        tip = "A table with time_s. Responses to these stimuli are then not taken for links."
+        self.open_stimuli = self.button(
+            "Stimuli…", tip, self._open_stimuli, self.session.why_no_traces
+        )
+        self.clear_stimuli = self.button(
+            "Clear", "Forget the stimuli.", self._clear_stimuli, self._no_stimuli
+        )
+        self.stimuli = Line(tone="hint")
+        self._stimuli_row = row(self.open_stimuli, self.clear_stimuli, self.stimuli)
+        self._stimuli_row.layout().setStretch(2, 2)
         tip = "Choose the time bin and fit the network. The window stays usable meanwhile."
-        self.run = self.button("Infer network", tip, self.infer, self.session.why_no_traces)
-        self.run.setProperty("role", "main")
+        self.run = self.button(
+            "Infer network", tip, self.infer, self.session.why_no_traces, main=True
+        )
         self.warnings, self.verdict = Text(tone="warning"), Text()
         self.bin = heading("")
         self.curve = BinCurvePlot(110)
         self.curve.picked.connect(self._use_bin)
         self._outcome = column(self.bin, self.curve, heading("Verdict"), self.verdict)
-        self.add(self.settings, self.run, self.warnings, self._outcome)
+        self.add(self.settings, self._stimuli_row, self.run, self.warnings, self._outcome)
 
     def status(self) -> str:
         result = self.session.result
@@ -39,8 +57,12 @@ class InferStep(Step):
 
     def update_controls(self) -> None:
         result = self.session.result
+        method, stimuli = method_named(self.session.settings.inference.method), self.session.stimuli
+        self.settings.show_only(method.uses)
+        self._stimuli_row.setVisible(method.uses("stimuli"))
+        self.stimuli.say(counted(len(stimuli.times_s), "presentation") if stimuli else "none")
         self._outcome.setVisible(result is not None)
-        self.warnings.say(self.session.result_outdated(), *(_warnings(result)))
+        self.warnings.say(self.session.outdated_warning(), *(_warnings(result)))
         if result is not None and result.bin_s is not None:
             self.bin.setText(f"Time bin: {1000 * result.bin_s:.4g} ms, {_why_this_bin(result)}")
             self.verdict.say_as_list(result.verdict.lines if result.verdict else ())
@@ -55,14 +77,10 @@ class InferStep(Step):
 
     def infer(self) -> None:
         session = self.session
-        if session.table is None:
-            self.workspace.rois.read()
-        if reason := session.why_no_traces():
-            raise InputError(reason)
         assert session.traces is not None
-        traces, settings = session.traces, session.settings
-        cells = session.with_modules(traces.cells)
-        self.runner.start("Inferring", lambda p: work.infer(traces, cells, settings, p), self._show)
+        inputs = session.traces, session.annotated(session.traces.cells), session.stimuli
+        settings = session.settings
+        self.runner.start("Inferring", lambda p: work.infer(*inputs, settings, p), self._show)
 
     def _show(self, result: Analysis) -> None:
         last = self.session.result
@@ -71,6 +89,21 @@ class InferStep(Step):
         self.workspace.network.bring_forward()
         if moved and self.session.table is not None:
             self.stage.viewer.reset_view()
+
+    def _no_stimuli(self) -> str:
+        return "" if self.session.stimuli else "Open a file of stimuli first."
+
+    def _open_stimuli(self) -> None:
+        session = self.session
+        assert session.traces is not None
+        if path := dialogs.ask_file(self, "Open the stimuli", dialogs.TABLES):
+            traces = replace(session.traces, stimuli=None)
+            read = pipeline.with_known_inputs(traces, traces.settings.updated(stimuli=path))
+            session.set(stimuli=read.stimuli, settings=session.settings.updated(stimuli=path))
+            self.workspace.plot_wanted.emit("Raster")
+
+    def _clear_stimuli(self) -> None:
+        self.session.set(stimuli=None, settings=self.session.settings.updated(stimuli=None))
 
     def _use_bin(self, bin_ms: float) -> None:
         self.session.configure(bin_ms=bin_ms)
@@ -89,4 +122,4 @@ def _warnings(result: Analysis | None) -> tuple[str, ...]:
     notes = result.notes.get("inference", ())
     if result.network.converged or any("converge" in note for note in notes):
         return notes
-    return ("The fit did not converge. Raise Most iterations, or treat it with caution.", *notes)
+    return ("The fit did not converge. Raise --max-iterations, or treat it with caution.", *notes)

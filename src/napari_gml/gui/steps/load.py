@@ -1,7 +1,7 @@
 """Step 1: choose the recording, and say how it was taken."""
 
-from dataclasses import asdict, replace
-from pathlib import Path
+from dataclasses import asdict
+from pathlib import PureWindowsPath
 from typing import Any
 
 from napari_gml._utils.options import options_of
@@ -10,12 +10,11 @@ from napari_gml.gui import work
 from napari_gml.gui.layers.movies import is_movie_layer
 from napari_gml.gui.opening import opened_demo
 from napari_gml.gui.session import CALIBRATION
-from napari_gml.gui.steps.background import BackgroundPanel
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Choice, Text, row
-from napari_gml.gui.widgets.form import Grid
-from napari_gml.gui.widgets.step import Step
+from napari_gml.gui.widgets.controls import Choice, Text, labelled, row
+from napari_gml.gui.widgets.step import Panel, Step
 from napari_gml.gui.workspace import Workspace
+from napari_gml.io.formats import DatasetNeeded
 from napari_gml.io.movies import ChoiceNeeded
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Movie, Table
@@ -27,6 +26,26 @@ _WELCOME = (
     "You can also drop a movie or an analysis on the viewer."
 )
 
+_BACKGROUNDS = {"maximum": "maximum image", "mean": "mean image", "movie": "movie"}  # topmost first
+
+
+class BackgroundPanel(Panel):
+    """The choice of image under the ROIs and the network."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        tip = "The image to draw on. Moving the time slider shows the movie."
+        self.choice = Choice("Show", tip=tip)
+        self.choice.changed.connect(self.stage.show_background)
+        self.add(labelled(self.choice))
+
+    def update_plots(self) -> None:
+        layers: dict[str, Any] = {role: self.stage.get(role) for role in _BACKGROUNDS}
+        roles = [role for role, layer in layers.items() if layer is not None]
+        self.choice.offer([(_BACKGROUNDS[role], role) for role in reversed(roles)])
+        self.choice.show_value(next((role for role in roles if layers[role].visible), None))
+        self.choice.enabled = len(roles) > 1
+
 
 class LoadStep(Step):
     title = "1  Load"
@@ -35,11 +54,10 @@ class LoadStep(Step):
         super().__init__(workspace)
         self._loader = workspace.loader
         self._needed = ""  # the setting that the file wants chosen
-        self.open_file = self.button("Open file…", _WELCOME, self._open_file)
-        self.open_file.setProperty("role", "main")
+        self.open_file = self.button("Open file…", _WELCOME, self._open_file, main=True)
         self.open_folder = self.button(
             "Open folder…",
-            "A folder of frames, a Zarr store or suite2p's output.",
+            "A folder of frames, a Zarr store, or the output of suite2p or Phy.",
             self._open_folder,
         )
         self.sample = self.button("Sample", "Simulate a culture with known links.", self._simulate)
@@ -52,27 +70,28 @@ class LoadStep(Step):
             self._place,
             self._no_rate,
         )
-        self.layer = Choice(tip="Any image layer with a time axis, however it was opened.")
-        self.layer.chosen.connect(self._use_layer)
-        self.part = Choice(tip="This file holds several. Choose the one to analyse.")
-        self.part.chosen.connect(self._choose_part)
-        self._sources = Grid()
-        self._sources.add("Movie layer", self.layer)
-        self._sources.add("Choose", self.part)
+        self.layer = Choice(
+            "Movie layer", tip="Any image layer with a time axis, however it was opened."
+        )
+        self.layer.changed.connect(self._use_layer)
+        self.part = Choice("Choose", tip="This file holds several. Choose the one to analyse.")
+        self.part.changed.connect(self._choose_part)
         options = options_of(RecordingSettings)
         self.reading = self.form(*options, fold_title="Channel, position and format")
         self.reading.edited.connect(self._set_reading)
         self.about, self.notes = Text(tone="hint"), Text(tone="warning")
-        self.add(row(self.open_file, self.open_folder, self.sample), self._sources, self.about)
-        self.add(self.notes, self.locate, self.positions, self.reading, BackgroundPanel(workspace))
+        self.add(
+            row(self.open_file, self.open_folder, self.sample), labelled(self.layer, self.part)
+        )
+        self.add(self.reading, BackgroundPanel(workspace), self.locate, self.positions)
+        self.add(self.notes, self.about)
         self.runner.failed.connect(self._offer_choice)
         self._loader.began.connect(self._on_began)
 
     def status(self) -> str:
-        loaded = self.session.recording or self.session.traces
         if self.session.lacks_frame_rate:
             return "needs the frame rate"
-        name = Path(loaded.source).name if loaded else ""
+        name = PureWindowsPath(self.session.source).name
         return name if len(name) <= 32 else name[:31] + "…"
 
     def needs_attention(self) -> bool:
@@ -86,16 +105,15 @@ class LoadStep(Step):
         chosen = self.stage.get("movie")
         self.layer.offer(([("none", None)] if chosen is None else []) + layers)
         self.layer.show_value(chosen)
-        self._sources.show_row(self.part, bool(self._needed))
+        self.part.visible = bool(self._needed)
         calibration = {name: getattr(session.settings.recording, name) for name in CALIBRATION}
         self.reading.show_values(asdict(self._loader.reading) | calibration)
-        lost = session.recording is None and session.traces is not None
-        self.locate.setVisible(lost)
-        self.positions.setVisible(session.table is not None)
-        self.about.say(self._description())
+        lost = session.recording is None and bool(session.source)
+        self.locate.visible, self.positions.visible = lost, session.table is not None
+        self.about.say(self._description(), session.recording.origin if session.recording else "")
         notes = list(session.recording.notes if session.recording else ())
         if session.lacks_frame_rate:
-            notes.insert(0, "This recording does not state its frame rate. Type it below.")
+            notes.insert(0, "This recording does not state its frame rate. Type it above.")
         if lost:
             notes.append("The movie is not open. It is needed only to extract traces again.")
         self.notes.say(*notes)
@@ -111,7 +129,7 @@ class LoadStep(Step):
                 f"{_length(frames, fps)}, {width} × {height} pixels, {recording.frames.dtype.name}"
             )
         if not isinstance(recording, Table):
-            return "" if self.session.traces else _WELCOME
+            return "" if self.session.source else _WELCOME
         cells = counted(len(recording.cells), "cell")
         if recording.spikes is not None:
             spikes = recording.spikes
@@ -137,7 +155,7 @@ class LoadStep(Step):
         self.runner.start(
             "Simulating a culture",
             lambda progress: opened_demo(demo_recording(progress)),
-            self._loader.show_demo,
+            self._loader.switch_to,
         )
 
     def _locate(self) -> None:
@@ -159,6 +177,7 @@ class LoadStep(Step):
         if layer is not None:
             with self.runner.guard():
                 self._loader.use_layer(layer)
+        self.refresh()
 
     def _on_began(self) -> None:
         self._needed = ""
@@ -170,18 +189,21 @@ class LoadStep(Step):
             name = error.setting.replace("_", " ")
             numbers = range(1, error.count + 1)
             self.part.offer([(f"which {name}?", None), *((f"{name} {n}", n) for n in numbers)])
-            self.part.show_value(None)
-            self.refresh()
+        elif isinstance(error, DatasetNeeded) and error.choices:
+            self._needed = "dataset"
+            self.part.offer([("which dataset?", None), *((name, name) for name in error.choices)])
+        else:
+            return
+        self.part.show_value(None)
+        self.refresh()
 
-    def _choose_part(self, number: int | None) -> None:
-        if number is not None:
-            self._set_reading(self._needed, number)
+    def _choose_part(self, part: int | str | None) -> None:
+        if part is not None:
+            self._set_reading(self._needed, part)
 
     def _set_reading(self, name: str, value: Any) -> None:
-        """A calibration is applied as it is, and an emptied field takes the file's value again."""
         if name in CALIBRATION:
-            self._loader.reading = replace(self._loader.reading, **{name: value})
-            self.session.configure(**{name: value or getattr(self.session.recording, name, None)})
+            self._loader.calibrate(name, value)
         else:
             self._loader.open_again(**{name: value})
 

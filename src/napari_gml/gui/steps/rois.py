@@ -1,23 +1,27 @@
 """Step 2: say where the cells are."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from napari.layers import Labels, Points, Shapes
 
 from napari_gml._utils.options import Option
+from napari_gml._utils.progress import Progress
 from napari_gml._utils.text import counted
 from napari_gml.errors import InputError
+from napari_gml.gui import work
 from napari_gml.gui.layers import data
 from napari_gml.gui.layers.drawn import grid_region, rois_reader
+from napari_gml.gui.steps.cells import ids_tick
 from napari_gml.gui.steps.modules import ModulePanel
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Choice, Text, column, row
-from napari_gml.gui.widgets.form import Grid
+from napari_gml.gui.widgets.controls import Choice, Text, column, labelled, row
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.roi_files import read_rois, write_rois
-from napari_gml.rois import RoiSet, detect_rois, grid_rois
+from napari_gml.rois import RoiSet, detect_rois, grid_rois, point_rois
 
 _ROWS = Option("rows", int, 20, "Rows", "Tiles from top to bottom.", low=1, high=1000)
 _COLUMNS = Option("columns", int, 20, "Columns", "Tiles from left to right.", low=1, high=1000)
@@ -28,6 +32,7 @@ _REGIONS = [
     ("a rectangle that I draw", "add_rectangle"),
     ("a circle that I draw", "add_ellipse"),
 ]
+_ADDING = [("replace the present ones", False), ("are added", True)]
 _ROI_FILES = f"ROIs (*.zip *.roi *.tif *.tiff *.png *.npy *.npz);;{dialogs.ANY_FILE}"
 
 
@@ -36,7 +41,7 @@ class RoiStep(Step):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self._layer = workspace.rois
+        self._layer = workspace.editor
         self._pages = {
             "Detect cells": self._detect_page(),
             "Grid": self._grid_page(),
@@ -45,10 +50,13 @@ class RoiStep(Step):
             "From a layer": self._layer_page(),
             "From a file": self._file_page(),
         }
-        self.source = Choice([(name, name) for name in self._pages], "How the ROIs are made.")
-        self.source.chosen.connect(self.refresh)
-        choice = Grid()
-        choice.add("Method", self.source)
+        self.source = Choice(
+            "Method", [(name, name) for name in self._pages], "How the ROIs are made."
+        )
+        self.source.changed.connect(self._choose_method)
+        tip = "A new ROI that lies mostly on present ones is not added. Undo takes either back."
+        self.adding = Choice("New ROIs", _ADDING, tip)
+        self.ids = ids_tick(workspace)
         self.edit = self.button(
             "Edit", "Select, move, reshape or delete ROIs in the viewer.", self._edit, self._no_rois
         )
@@ -57,16 +65,22 @@ class RoiStep(Step):
         )
         self.notes = Text(tone="warning")
         self.modules = ModulePanel(workspace)
-        self._making = column(choice, *self._pages.values(), self.notes, row(self.edit, self.save))
+        self._making = column(
+            labelled(self.source, self.adding),
+            *self._pages.values(),
+            row(self.edit, self.save),
+            self.ids,
+        )
         self._not_needed = Text("A table's cells need no ROIs.", "hint")
-        self.add(self._not_needed, self._making, self.modules)
+        self.add(self._not_needed, self._making, self.modules, self.notes)
 
     def status(self) -> str:
         if self.session.table is not None:
             return "not needed"
         if self.session.roi_problem:
             return "cannot be used"
-        return counted(len(self.session.rois), "ROI") if self.session.rois else ""
+        noun = "tile" if self.session.noun == "tile" else "ROI"
+        return counted(len(self.session.rois), noun) if self.session.rois else ""
 
     def needs_attention(self) -> bool:
         return bool(self.session.roi_problem)
@@ -86,23 +100,25 @@ class RoiStep(Step):
 
     def _detect_page(self) -> Any:
         self.detect = self.button(
-            "Detect", "Find cell bodies. They stay editable.", self._detect, self._no_movie
+            "Detect",
+            "Find cell bodies. They stay editable.",
+            self._detect,
+            self._no_movie,
+            main=True,
         )
-        self.detect.setProperty("role", "main")
         return column(self.settings_form(["cell_diameter"]), self.detect)
 
     def _grid_page(self) -> Any:
         self.tiles = self.form(_ROWS, _COLUMNS)
-        self.region = Choice(_REGIONS, "With a circle, tiles whose centre is outside are left out.")
-        self.region.chosen.connect(self._draw_region)
-        covers = Grid()
-        covers.add("Grid covers", self.region)
-        self.make_grid = self.button(
-            "Make grid", "An ROI for each tile.", self._grid, self._no_image
+        self.region = Choice(
+            "Grid covers", _REGIONS, "With a circle, tiles whose centre is outside are left out."
         )
-        self.make_grid.setProperty("role", "main")
+        self.region.changed.connect(self._draw_region)
+        self.make_grid = self.button(
+            "Make grid", "An ROI for each tile.", self._grid, self._no_image, main=True
+        )
         hint = Text("A tile is not one cell: it may hold several, or none.", "hint")
-        return column(self.tiles, covers, self.make_grid, hint)
+        return column(self.tiles, labelled(self.region), self.make_grid, hint)
 
     def _draw_page(self) -> Any:
         tools = {
@@ -114,7 +130,7 @@ class RoiStep(Step):
             name: self.button(
                 name,
                 "Add ROIs with this tool.",
-                partial(self._layer.draw, mode),
+                partial(self._draw, mode),
                 self._no_image,
             )
             for name, mode in tools.items()
@@ -123,31 +139,38 @@ class RoiStep(Step):
 
     def _click_page(self) -> Any:
         self.radius = self.form(_RADIUS)
+        self.radius.edited.connect(self._set_radius)
         self.start_clicking = self.button(
-            "Start clicking", "Click the centre of each cell.", self._click, self._no_image
+            "Start clicking",
+            "Click the centre of each cell.",
+            self._layer.click_centres,
+            self._no_image,
         )
         self.use_points = self.button(
-            "Use the points", "A disc around each point.", self._use_points, self._no_points
+            "Use the points",
+            "A disc around each point.",
+            self._use_points,
+            self._no_points,
+            main=True,
         )
-        self.use_points.setProperty("role", "main")
         return column(self.radius, row(self.start_clicking, self.use_points))
 
     def _layer_page(self) -> Any:
-        self.other_layer = Choice(tip="A Labels, Shapes or Points layer over the movie.")
-        self.other_layer.chosen.connect(self.refresh)
-        choice = Grid()
-        choice.add("Layer", self.other_layer)
+        self.other_layer = Choice("Layer", tip="A Labels, Shapes or Points layer over the movie.")
+        self.other_layer.changed.connect(self.refresh)
         self.layer_radius = self.form(_RADIUS)
         self.use_layer = self.button(
-            "Use the layer", "Copy it into editable ROIs.", self._use_layer, self._no_other_layer
+            "Use the layer",
+            "Copy it into editable ROIs.",
+            self._use_layer,
+            self._no_other_layer,
+            main=True,
         )
-        self.use_layer.setProperty("role", "main")
-        return column(choice, self.layer_radius, self.use_layer)
+        return column(labelled(self.other_layer), self.layer_radius, self.use_layer)
 
     def _file_page(self) -> Any:
         tip = "A label image, an ImageJ .roi or RoiSet.zip, or an analysis.npz."
-        self.open_file = self.button("Open ROIs…", tip, self._open, self._no_image)
-        self.open_file.setProperty("role", "main")
+        self.open_file = self.button("Open ROIs…", tip, self._open, self._no_image, main=True)
         return column(self.open_file, Text(tip, "hint"))
 
     def _no_movie(self) -> str:
@@ -161,8 +184,10 @@ class RoiStep(Step):
         return "" if made else "There are no ROIs yet."
 
     def _no_points(self) -> str:
-        clicking = self.stage.get("centres") is not None
-        return self._no_image() or ("" if clicking else "Press Start clicking first.")
+        clicked = self.session.centres is not None
+        return self._no_image() or (
+            "" if clicked else "Press Start clicking and click cells first."
+        )
 
     def _no_other_layer(self) -> str:
         there = self._other_layers()
@@ -177,16 +202,59 @@ class RoiStep(Step):
         assert self.session.frame_shape is not None
         return self.session.frame_shape
 
-    def _make(self, title: str, work: Any, replaced: Any = None, **origin: Any) -> None:
-        """Make ROIs in the worker, and hide the layer that they were made from."""
+    def _choose_method(self, name: str) -> None:
+        self.adding.show_value(name in ("Draw outlines", "Click on cells"))
+        self.refresh()
 
-        def show(rois: RoiSet) -> None:
-            self._layer.replace(rois, **origin)
+    def _may_replace(self) -> bool:
+        """Only ROIs that no button would make again are asked about."""
+        drawing = self.session.drawing
+        if self.adding.value or not drawing or drawing.origin or not self.session.unsaved:
+            return True
+        question = (
+            f"Replace your {counted(len(drawing.ids), 'unsaved ROI')}? Undo brings them back."
+        )
+        return dialogs.confirm(self, "Replace the ROIs?", question)
+
+    def _make(
+        self, title: str, make: Callable[[Progress], RoiSet], used: Any = None, **origin: Any
+    ) -> None:
+        """Make ROIs in the worker, and hide the layer that was ``used`` for them."""
+        adding = self.adding.value
+        if adding and self.session.roi_problem:
+            raise InputError(self.session.roi_problem)
+
+        def show(new: RoiSet) -> None:
+            self._layer.read()
+            present, drawing = self.session.rois, self.session.drawing
+            if used is not None and used == self.stage.get("centres"):
+                self.session.set(centres=None)
+            elif used is not None:
+                used.visible = False
+            if adding and present is not None:
+                rois = work.added_rois(present, new, self._layer.last_number)
+                if added := len(rois) - len(present):
+                    self._layer.extend(rois)
+                skipped = f" {len(new) - added:,} lay on present ROIs, and were left out."
+                self.runner.told.emit(
+                    f"Added {counted(added, 'ROI')}.{skipped * (added < len(new))}"
+                )
+            else:
+                self._layer.replace(new, **origin)
+                if drawing is not None:
+                    replaced = counted(len(drawing.ids), "ROI")
+                    self.runner.told.emit(f"Replaced {replaced}. Undo brings them back.")
             self.stage.activate("rois")
-            if replaced is not None:
-                replaced.visible = False
 
-        self.runner.start(title, work, show)
+        if self._may_replace():
+            self.runner.start(title, make, show)
+
+    def _draw(self, mode: str) -> None:
+        if self._may_replace():
+            if not self.adding.value:
+                self._layer.replace(None)
+                self.adding.show_value(True)  # or the next tool would replace what this one draws
+            self._layer.draw(mode)
 
     def _detect(self) -> None:
         movie, diameter = self.session.movie, self.session.settings.rois.cell_diameter
@@ -220,21 +288,24 @@ class RoiStep(Step):
             **origin,
         )
 
-    def _click(self) -> None:
-        if self.stage.get("centres") is None:
-            size = 2 * self.radius.values["radius"]
-            self.stage.put("centres", data.centre_layer(size))
-        self.stage.activate("centres", "add")
+    def _set_radius(self, name: str, radius: float) -> None:
+        self._layer.radius, centres = radius, self.session.centres
+        if centres is not None:
+            self.session.set(centres=replace(centres, radius=radius))
 
     def _use_points(self) -> None:
-        self._take(self.stage.get("centres"), self.radius.values["radius"])
+        shape, centres = self._shape, self.session.centres
+        assert centres is not None
+        points, radius = centres.points, centres.radius
+        self._make(
+            "Making ROIs", lambda _: point_rois(shape, points, radius), self.stage.get("centres")
+        )
 
     def _use_layer(self) -> None:
-        self._take(self.other_layer.value, self.layer_radius.values["radius"])
-
-    def _take(self, layer: Any, radius: float) -> None:
-        frame = self.workspace.clock.frame
-        read = rois_reader(layer, self.stage.placement, self._shape, radius, frame)
+        layer, radius = self.other_layer.value, self.layer_radius.values["radius"]
+        read = rois_reader(
+            layer, self.stage.placement, self._shape, radius, self.workspace.clock.frame
+        )
         self._make("Making ROIs", lambda _: read(), layer)
 
     def _open(self) -> None:
@@ -246,7 +317,6 @@ class RoiStep(Step):
         self._layer.draw("select")
 
     def _save(self) -> None:
-        self._layer.read()
         if (rois := self.session.rois) is None:
             raise InputError(self.session.roi_problem or self._no_rois())
         kinds = {".zip": "ImageJ ROI set", ".tif": "Label image"}

@@ -5,13 +5,10 @@ from typing import Any
 import numpy as np
 
 from napari_gml._utils.text import counted
-from napari_gml.errors import InputError
 from napari_gml.gui import work
 from napari_gml.gui.plots.plot import PLOT_HINT
-from napari_gml.gui.plots.raster import RasterPlot
-from napari_gml.gui.plots.trace import TracePlot, TriggerPlot
-from napari_gml.gui.timers import after_pause
-from napari_gml.gui.widgets.controls import Choice, Text, column, row
+from napari_gml.gui.runner import after_pause
+from napari_gml.gui.widgets.controls import Choice, Text, column, labelled
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
@@ -20,6 +17,7 @@ from napari_gml.settings import PRESETS, Settings
 _DEFAULTS = {name: Settings().values()[name] for name in PRESETS["netcal"]}
 _PRESETS = {"default": _DEFAULTS, "NETCAL (the paper)": PRESETS["netcal"]}
 _FOLDED = "baseline_window_s", "trigger_on", "event_mode"
+_HINT = f"Drag the on and off lines in the plot below the image. {PLOT_HINT}"
 _FOLLOW_MS = 40  # between updates of the events while a threshold is dragged
 
 
@@ -33,26 +31,20 @@ class TraceStep(Step):
         self._tried: tuple[Any, ...] = ()
         self._timer = after_pause(self, self._catch_up)
         tip = "Measure each ROI in one pass over the movie, and find events."
-        self.extract = self.button("Extract traces", tip, self._extract, self._why_not)
-        self.extract.setProperty("role", "main")
+        self.extract = self.button(
+            "Extract traces", tip, self._extract, self.session.why_no_extraction, main=True
+        )
         names = ["motion_correction", "camera_offset", "neuropil"]
         self.extraction = self.settings_form(names, names, "Motion, camera offset and neuropil")
-        self.preset = Choice(tip="A set of baseline and trigger settings.")
-        self.preset.chosen.connect(self._use_preset)
-        self.cell = Choice(
-            tip="The cell that is plotted. Selecting an ROI in the viewer works too."
+        self.preset = Choice("Preset", tip="A set of baseline and trigger settings.")
+        self.preset.changed.connect(self._use_preset)
+        self.events = self.settings_form(
+            ["events", "traces"], _FOLDED, "Trigger, baseline and shared light"
         )
-        self.cell.chosen.connect(self.refresh)
-        self.events = self.settings_form(["events", "traces"], _FOLDED, "Trigger and baseline")
         self.notes = Text(tone="warning")
-        self.trace, self.trigger, self.raster = TracePlot(76, ""), TriggerPlot(100), RasterPlot(130)
-        self._signals = column(self.trace, self.trigger)
-        self._plots = column(
-            row("Cell", self.cell), self._signals, self.raster, Text(PLOT_HINT, "hint")
-        )
-        self._trigger_settings = column(row("Preset", self.preset), self.events)
-        self.add(self.extraction, self.extract, self._plots, self._trigger_settings, self.notes)
-        self._link_plots()
+        self.hint = Text(tone="hint")
+        self._trigger_settings = column(labelled(self.preset), self.events)
+        self.add(self.extraction, self.extract, self._trigger_settings, self.hint, self.notes)
 
     def status(self) -> str:
         traces = self.session.traces
@@ -62,12 +54,15 @@ class TraceStep(Step):
             return "out of date"
         if traces.spikes is not None:
             return counted(len(traces.spikes.times_s), "spike")
-        return (
-            "" if traces.events is None else counted(int(np.count_nonzero(traces.events)), "event")
-        )
+        events = traces.events
+        return "" if events is None else counted(int(np.count_nonzero(events)), "event")
 
     def needs_attention(self) -> bool:
         return bool(self.session.traces_outdated())
+
+    def on_opened(self) -> None:
+        traces = self.session.traces
+        self.workspace.plot_wanted.emit("Thresholds" if traces and traces.signals else "Raster")
 
     def update_controls(self) -> None:
         session, traces, table = self.session, self.session.traces, self.session.table
@@ -76,33 +71,13 @@ class TraceStep(Step):
         self.preset.offer([(name, name) for name in dict.fromkeys([*_PRESETS, used])])
         self.preset.show_value(used)
         self.extraction.setVisible(table is None)
-        self.extract.setText("Extract traces" if table is None else "Find events")
-        self.extract.setVisible(table is None or self._table_is_unread())
+        self.extract.text = "Extract traces" if table is None else "Find events"
+        self.extract.visible = table is None or self._table_is_unread()
         self._trigger_settings.setVisible(traces is None or traces.raw_traces is not None)
-        self._plots.setVisible(traces is not None)
-        self.cell.offer([(name, name) for name in (traces.ids if traces else ())])
+        self.hint.say(_HINT if traces and traces.signals else "")
         self.notes.say(session.traces_outdated(), *self._notes())
         if not self._timer.isActive():
             self._timer.start(_FOLLOW_MS)
-
-    def update_plots(self) -> None:
-        if (traces := self.session.traces) is None:
-            return
-        index = self.cell.currentIndex()
-        self._signals.setVisible(traces.signals is not None)
-        self.raster.show_events(traces, self.session.with_modules(traces.cells), index)
-        if traces.signals is not None:
-            self.trace.show_cell(traces, index)
-            self.trigger.show_cell(traces.signals, self.session.settings.events, index)
-
-    def _link_plots(self) -> None:
-        for plot in (self.trace, self.trigger, self.raster):
-            self.follow_time(plot)
-        for plot in (self.trace, self.trigger):
-            plot.box.setXLink(self.raster.box)
-        self.trigger.dragged.connect(self._move_thresholds)
-        self.raster.picked.connect(self._plot_cell)
-        self.workspace.rois.picked.connect(self._plot_cell)
 
     def _notes(self) -> list[str]:
         """Those that steps 1 and 2 have not shown already."""
@@ -113,16 +88,6 @@ class TraceStep(Step):
         steps = (traces.notes.get(step, ()) for step in ("input", "traces", "events"))
         return [note for notes in steps for note in notes if note not in shown]
 
-    def _why_not(self) -> str:
-        session = self.session
-        if session.recording is None:
-            return f"{'Locate the' if session.traces else 'Load a'} movie in step 1 first."
-        if session.lacks_frame_rate:
-            return "Type the frame rate in step 1 first."
-        if session.table is None and session.rois is None:
-            return session.roi_problem or "Make ROIs in step 2 first."
-        return ""
-
     def _table_is_unread(self) -> bool:
         return self.session.table is not None and self.session.traces is None
 
@@ -132,14 +97,18 @@ class TraceStep(Step):
             settings = session.settings
             self._start("Finding events", lambda p: work.measure_table(table, settings, p))
             return
-        self.workspace.rois.read()
         movie, rois, settings = session.movie, session.rois, session.settings
-        if movie is None or rois is None:
-            raise InputError(self._why_not())
+        assert movie is not None and rois is not None
         self._start("Extracting traces", lambda p: work.measure(movie, rois, settings, p))
 
     def _start(self, title: str, job: Any) -> None:
-        self.runner.start(title, job, self._keep)
+        def show(traces: Analysis) -> None:
+            is_first = self.session.traces is None
+            self._keep(traces)
+            if is_first or self.isVisible():
+                self.on_opened()
+
+        self.runner.start(title, job, show)
 
     def _keep(self, traces: Analysis) -> None:
         self.session.set(traces=traces)
@@ -165,11 +134,3 @@ class TraceStep(Step):
 
     def _use_preset(self, name: str) -> None:
         self.session.configure(**_PRESETS.get(name, {}))
-
-    def _move_thresholds(self, on: float, off: float) -> None:
-        self.session.configure(high_threshold=on, low_threshold=off)
-
-    def _plot_cell(self, name: str) -> None:
-        if self.session.traces is not None and name in self.session.traces.ids:
-            self.cell.show_value(name)
-            self.refresh()

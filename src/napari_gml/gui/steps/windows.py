@@ -28,10 +28,11 @@ class WindowPanel(Panel):
         self._duration_s = 0.0
         self.spans = self.form(_LENGTH, _STEP)
         tip = "Fit each window. Then move the time slider, or play the movie."
-        self.run = self.button("Fit the windows", tip, self._fit, self.session.why_no_result)
-        self.run.setProperty("role", "main")
+        self.run = self.button(
+            "Fit the windows", tip, self._fit, self.session.why_no_result, main=True
+        )
         self.now, self.outdated = Text(), Text(tone="warning")
-        self.add(self.spans, self.run, self.outdated, self.now, Text(_CAUTION, "hint"))
+        self.add(self.spans, self.run, Text(_CAUTION, "hint"), self.now, self.outdated)
         workspace.clock.ticked.connect(self._follow)
         workspace.loader.began.connect(self._forget)
 
@@ -79,5 +80,6 @@ class WindowPanel(Panel):
         self.now.say(f"Window {number} of {len(self.windows)}, {span}: {counted(links, 'link')}.")
 
     def _forget(self) -> None:
-        self.windows, self._basis = [], None
+        self.windows, self._basis, self._duration_s, self._drawn = [], None, 0.0, ()
         self.now.say()
+        self.refresh()

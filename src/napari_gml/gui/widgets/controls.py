@@ -1,124 +1,179 @@
-"""Small controls that behave alike everywhere: text stays text, and the wheel only scrolls."""
+"""magicgui's and superqt's controls as the dock uses them, and how they are laid out."""
 
 import html
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
-from qtpy.QtCore import Qt, Signal
+from magicgui.widgets import CheckBox, ComboBox, Container, PushButton, Widget
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import (
     QComboBox,
     QHBoxLayout,
     QLabel,
-    QPushButton,
+    QLineEdit,
     QSizePolicy,
     QTabBar,
     QVBoxLayout,
     QWidget,
 )
+from superqt import QCollapsible, QElidingLabel
 
-SPACING = 4
-_MOST_CHARACTERS = 1500  # of a line that lists ids, say
+from napari_gml.gui.messages import in_dock_words
+
+SPACING, LABEL_WIDTH = 4, 150
+_MAX_CHARACTERS = 1500  # of a line that lists ids, say
+_ANY_HEIGHT = 2**24 - 1  # Qt's largest
+
+Part: TypeAlias = QWidget | Widget
 
 
 def tooltip(text: str) -> str:
     """Wrapped, and never read as markup."""
-    return f"<p>{html.escape(text, quote=False)}</p>" if text else ""
+    return f"<p>{html.escape(in_dock_words(text), quote=False)}</p>" if text else ""
+
+
+def native(part: Part) -> Any:
+    return part.native if isinstance(part, Widget) else part
+
+
+class PassOn(QObject):
+    """Leaves the wheel to the dock's scrolling, and Undo to the dock unless text is being typed."""
+
+    def __init__(self, control: QWidget) -> None:
+        super().__init__(control)
+        control.installEventFilter(self)
+
+    def eventFilter(self, control: Any, event: Any) -> bool:
+        passed = event.type() == QEvent.Type.Wheel
+        if event.type() == QEvent.Type.KeyPress and isinstance(control, QLineEdit):
+            keys = QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo
+            passed = not control.isModified() and any(map(event.matches, keys))
+        if passed:
+            event.ignore()
+        return passed
 
 
 class Text(QLabel):
-    """Wrapped plain text, hidden when empty. ``tone`` is "", "hint", "warning" or "error"."""
+    """Wrapped plain text, hidden when empty. ``tone`` is "", "hint", "warning" or "error".
 
-    def __init__(self, text: str = "", tone: str = "") -> None:
-        super().__init__()
+    Text that changes above a control is given a fixed number of ``lines``, so that nothing jumps.
+    """
+
+    def __init__(self, text: str = "", tone: str = "", lines: int = 0) -> None:
+        super().__init__(text)
+        self._lines = lines
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(True)
+        self.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.setMinimumWidth(1)  # or a long file name would widen the dock
         self.setProperty("tone", tone)
-        self.setText(text)
-        if not text:
+        if not (text or lines):
             self.hide()
 
     def say(self, *lines: str) -> None:
-        cut = (s if len(s) <= _MOST_CHARACTERS else s[:_MOST_CHARACTERS] + "…" for s in lines if s)
-        self.setText("\n".join(cut))
-        self.setVisible(bool(self.text()))
+        cut = (s if len(s) <= _MAX_CHARACTERS else s[:_MAX_CHARACTERS] + "…" for s in lines if s)
+        self.setText(in_dock_words("\n".join(cut)))
+        if self._lines:
+            self.setFixedHeight(self._lines * self.fontMetrics().lineSpacing() + 2)
+            self.setToolTip(tooltip(self.text()))
+        else:
+            self.setVisible(bool(self.text()))
 
     def say_as_list(self, lines: Iterable[str]) -> None:
         self.say(*(f"• {line}" for line in lines))
 
 
-class Choice(QComboBox):
-    """A drop-down list of values. ``chosen`` is not sent when the program fills or sets it."""
+class Line(QElidingLabel):
+    """One line of plain text, cut to fit. Its tooltip holds all of it."""
 
-    chosen = Signal(object)
-
-    def __init__(self, items: Sequence[tuple[str, Any]] = (), tip: str = "") -> None:
+    def __init__(self, tone: str = "") -> None:
         super().__init__()
-        self._items: list[tuple[str, Any]] = []
-        self._quiet = False
-        self.setToolTip(tooltip(tip))
-        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.setMinimumContentsLength(6)
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self.offer(items)
-        self.currentIndexChanged.connect(self._on_index)
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.setProperty("tone", tone)
 
-    @property
-    def value(self) -> Any:
-        return self._items[self.currentIndex()][1] if self.currentIndex() >= 0 else None
+    def say(self, text: str = "") -> None:
+        self.setText(in_dock_words(text))
+        self.setToolTip(tooltip(text))
+
+
+class Choice(ComboBox):
+    """``changed`` is sent only for the user's choices."""
+
+    null_value = object()  # magicgui would not report a choice of None
+
+    def __init__(self, label: str, items: Sequence[tuple[str, Any]] = (), tip: str = "") -> None:
+        self._items = list(items)
+        super().__init__(label=label, choices=lambda _: self._items, tooltip=tooltip(tip))
+        policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        self.native.setSizeAdjustPolicy(policy)  # or a long name would widen the dock
+        self.native.setMinimumContentsLength(6)
+        self.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        PassOn(self.native)
 
     def offer(self, items: Sequence[tuple[str, Any]]) -> None:
         """Replace the list, keeping the chosen value if it is still there."""
         if list(items) != self._items:
-            value, self._items, self._quiet = self.value, list(items), True
-            self.clear()
-            self.addItems([label for label, _ in items])
+            value, self._items = self.value, list(items)
+            with self.changed.blocked():
+                self.native.clear()  # magicgui would keep the old order
+                self.reset_choices()
             self.show_value(value)
 
     def show_value(self, value: Any) -> None:
-        values, self._quiet = [item[1] for item in self._items], True
-        self.setCurrentIndex(values.index(value) if value in values else min(0, len(values) - 1))
-        self._quiet = False
-
-    def wheelEvent(self, event: Any) -> None:
-        event.ignore()
-
-    def _on_index(self, index: int) -> None:
-        if not self._quiet:
-            self.chosen.emit(self.value)
+        if values := [item[1] for item in self._items]:
+            with self.changed.blocked():
+                self.value = value if value in values else values[0]
 
 
-class Button(QPushButton):
+class Tick(CheckBox):
+    """``changed`` is sent only for the user's clicks."""
+
+    def __init__(self, text: str, tip: str = "") -> None:
+        super().__init__(text=text, tooltip=tooltip(tip))
+
+    def show_value(self, value: bool) -> None:
+        with self.changed.blocked():
+            self.value = value
+
+
+class Button(PushButton):
     """When it is disabled, its tooltip says why."""
 
-    def __init__(self, text: str, tip: str, why_not: Callable[[], str] = lambda: "") -> None:
-        super().__init__(text)
+    def __init__(self, text: str, tip: str, why_not: Callable[[], str] = str) -> None:
+        super().__init__(text=text, tooltip=tooltip(tip))
         self._tip, self.why_not = tip, why_not
-        self.setToolTip(tooltip(tip))
+        self.native.setAutoDefault(False)
 
     def refresh(self, busy: str = "") -> None:
         reason = self.why_not() or (busy and f"{busy}: wait for it to finish, or cancel it.")
-        self.setEnabled(not reason)
-        self.setToolTip(tooltip(reason or self._tip))
+        self.enabled, self.tooltip = not reason, tooltip(reason or self._tip)
 
 
-class Fold(QWidget):
-    """A heading that shows or hides what is under it."""
+class Fold(QCollapsible):
+    """superqt's fold, but as tall as its content becomes when rows appear or text rewraps."""
 
-    def __init__(self, title: str, content: QWidget) -> None:
-        super().__init__()
-        self._title, self.content = title, content
-        self.header = QPushButton()
-        self.header.setCheckable(True)
-        self.header.setProperty("role", "fold")
-        self.header.toggled.connect(self._unfold)
-        self.setLayout(_box(QVBoxLayout(), [self.header, content]))
-        self._unfold(False)
+    def __init__(self, title: str, content: Part) -> None:
+        super().__init__(title.replace("&", "&&"))
+        self.setDuration(0)
+        for layout in (self.layout(), self.content().layout()):
+            layout.setContentsMargins(0, 0, 0, 0)
+        self.content().layout().addWidget(native(content))
+        self.content().hide()
+        self.toggleButton().setProperty("role", "fold")
+        self.toggled.connect(self._fit)
 
-    def _unfold(self, unfolded: bool) -> None:
-        self.header.setText(f"{'▾' if unfolded else '▸'}  {self._title}")
-        self.content.setVisible(unfolded)
+    def redraw_arrows(self) -> None:
+        """They take the colour that the text has at the time."""
+        self.toggleButton().ensurePolished()
+        self.setExpandedIcon("▼")
+        self.setCollapsedIcon("▶")
+
+    def _fit(self, expanded: bool) -> None:
+        self.content().setMaximumHeight(_ANY_HEIGHT)
+        self.content().setVisible(expanded)
 
 
 class Tabs(QWidget):
@@ -134,12 +189,27 @@ class Tabs(QWidget):
         self.bar.currentChanged.connect(self._turn)
         self._turn(0)
 
+    def turn_to(self, page: QWidget) -> None:
+        self.bar.setCurrentIndex(self.pages.index(page))
+
     def _turn(self, current: int) -> None:
         for index, page in enumerate(self.pages):
             page.setVisible(index == current)
 
 
-def row(*parts: QWidget | str) -> QWidget:
+def labelled(*controls: Widget) -> Any:
+    """Controls beside their labels, which line up from one form to the next."""
+    container = Container(widgets=controls)
+    container.margins = 0, 0, 0, 0
+    container.native.layout().setSpacing(SPACING)
+    for label in container.native.findChildren(QLabel):
+        label.setMinimumWidth(max(label.minimumWidth(), LABEL_WIDTH))
+    for control in controls:
+        control.native.setAccessibleName(control.label)
+    return container.native
+
+
+def row(*parts: Part | str) -> QWidget:
     """Side by side; a string becomes a label."""
     widget, layout = QWidget(), QHBoxLayout()
     widget.setLayout(_box(layout, [QLabel(p) if isinstance(p, str) else p for p in parts]))
@@ -148,7 +218,7 @@ def row(*parts: QWidget | str) -> QWidget:
     return widget
 
 
-def column(*parts: QWidget) -> QWidget:
+def column(*parts: Part) -> QWidget:
     widget = QWidget()
     widget.setLayout(_box(QVBoxLayout(), parts))
     return widget
@@ -160,9 +230,9 @@ def heading(text: str) -> QLabel:
     return label
 
 
-def _box(layout: Any, parts: Iterable[QWidget]) -> Any:
+def _box(layout: Any, parts: Iterable[Part]) -> Any:
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(SPACING)
     for part in parts:
-        layout.addWidget(part)
+        layout.addWidget(native(part))
     return layout

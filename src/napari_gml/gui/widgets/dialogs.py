@@ -1,6 +1,7 @@
 """Asking for files and folders, starting where napari last was."""
 
 from pathlib import Path
+from typing import Any
 
 from napari.utils.history import (
     get_open_history,
@@ -13,7 +14,8 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 from napari_gml.gui.widgets.controls import tooltip
 
 ANY_FILE = "All files (*)"
-TABLES = f"Tables (*.csv *.tsv *.txt *.xlsx);;{ANY_FILE}"
+TABLES = f"Tables (*.csv *.tsv *.txt *.xlsx *.xls);;{ANY_FILE}"
+FIGURES = {".svg": "SVG, editable", ".pdf": "PDF", ".png": "PNG"}
 
 
 def ask_file(parent: QWidget, title: str, kinds: str = ANY_FILE) -> Path | None:
@@ -58,5 +60,18 @@ def may_replace(parent: QWidget, paths: list[Path]) -> bool:
     if not taken:
         return True
     question = f"That folder already holds {', '.join(taken)}. Replace the earlier results?"
-    answer = QMessageBox.question(parent, "Replace files?", tooltip(question))
-    return answer == QMessageBox.StandardButton.Yes
+    if "analysis.npz" in taken:
+        question += " Their report, figures and comparison go with them."
+    return confirm(parent, "Replace files?", question)
+
+
+def confirm(parent: QWidget, title: str, question: str) -> bool:
+    return QMessageBox.question(parent, title, tooltip(question)) == QMessageBox.StandardButton.Yes
+
+
+def ask_about_unsaved(parent: QWidget, name: str) -> Any:
+    """Save, Discard or Cancel."""
+    buttons = QMessageBox.StandardButton
+    question = tooltip(f"Your work on {name or 'this recording'} has not been saved. Save it?")
+    offered = buttons.Save | buttons.Discard | buttons.Cancel
+    return QMessageBox.question(parent, "Unsaved work", question, offered, buttons.Save)

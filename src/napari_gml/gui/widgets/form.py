@@ -1,143 +1,80 @@
 """Forms built from options, so that labels, units, help and limits are written only once."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
+from magicgui.widgets import LineEdit
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QLineEdit, QWidget
+from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_gml._utils.options import Option
 from napari_gml.errors import InputError
-from napari_gml.gui.timers import after_pause
-from napari_gml.gui.widgets.controls import SPACING, Choice, Fold, column, tooltip
+from napari_gml.gui.runner import after_pause
+from napari_gml.gui.widgets.controls import SPACING, Choice, Fold, PassOn, Tick, labelled, tooltip
 
 _TYPING_PAUSE_MS = 600
-_LABEL_WIDTH, _UNIT_WIDTH = 132, 30
 _CHOICE_LABELS = {"dff": "dF/F", "auto": "automatic"}
 # What an empty field means, where that is not "worked out from the recording".
 _EMPTY = {
     "fps": "not known: type it",
     "pixel_size": "not known",
-    "max_length": "any",
     "fdr": "not used",
     "exclude_cells": "none",
     "exclude_times": "none, or 0-10, 95-120",
+    "cell": "type an id",
 }
 
 
-class Entry(QLineEdit):
-    """A typed value. It counts after Enter, on leaving the field, or after a pause."""
+class Entry(LineEdit):
+    """A typed value, which unlike a spin box's can be left empty for "automatic".
 
-    chosen = Signal(object)
-    refused = Signal(object)
+    It counts after Enter, on leaving the field, or after a pause.
+    """
 
-    def __init__(self, option: Option) -> None:
-        super().__init__()
-        self._option, self._value = option, option.default
-        self.setPlaceholderText(
-            _EMPTY.get(option.name, "automatic" if option.default is None else "")
-        )
-        self._timer = after_pause(self, self._accept_if_valid)
-        self.textEdited.connect(self._on_typing)
-        self.editingFinished.connect(self.commit)
-        self.setText(self._text_of(self._value))
+    def __init__(
+        self, option: Option, use: Callable[[Any], None], refuse: Callable[[InputError], None]
+    ) -> None:
+        super().__init__(label=_label(option), tooltip=tooltip(option.help))
+        self._option, self._accepted, self._use, self._refuse = option, option.default, use, refuse
+        self.value = _text_of(option.default)
+        empty = _EMPTY.get(option.name, "automatic" if option.default is None else "")
+        self.native.setPlaceholderText(empty)
+        self._timer = after_pause(self.native, self._accept_if_valid)
+        self.native.textEdited.connect(lambda: self._timer.start(_TYPING_PAUSE_MS))
+        self.native.editingFinished.connect(self.commit)
+        PassOn(self.native)
 
     def show_value(self, value: Any) -> None:
-        if value != self._value:  # or it would overwrite what is being typed
-            self._value = value
-            self.setText(self._text_of(value))
+        if value != self._accepted:  # or it would overwrite what is being typed
+            self._accepted, self.value = value, _text_of(value)
 
     def commit(self) -> None:
         self._timer.stop()
         try:
             self._accept()
         except InputError as error:
-            self.refused.emit(error)
-        self.setText(self._text_of(self._value))
-
-    def _on_typing(self) -> None:
-        self._timer.start(_TYPING_PAUSE_MS)
+            self._refuse(error)
+        self.value = _text_of(self._accepted)
+        self.native.setModified(False)
 
     def _accept_if_valid(self) -> None:
-        if self.text().strip():
+        if self.value.strip():
             with suppress(InputError):
                 self._accept()
 
     def _accept(self) -> None:
-        text, option = self.text().strip(), self._option
-        if text == self._text_of(self._value):  # which may be rounded
+        text, option = self.value.strip(), self._option
+        if text == _text_of(self._accepted):  # which may be rounded
             return
         value: Any = text or option.default
         if text and option.kind is not str:
             with suppress(ValueError):
                 value = option.kind(text.replace(",", ".") if _has_decimal_comma(text) else text)
-        try:
-            value = option.checked(value)
-        except InputError as error:
-            raise InputError(str(error).replace(f" ({option.flag})", "")) from None
-        if value != self._value:
-            self._value = value
-            self.chosen.emit(value)
-
-    @staticmethod
-    def _text_of(value: Any) -> str:
-        return (
-            ""
-            if value in (None, math.inf)
-            else f"{value:.6g}"
-            if isinstance(value, float)
-            else str(value)
-        )
-
-
-def _has_decimal_comma(text: str) -> bool:
-    """True for 0,65 and 7,5 but not for 1,000, which may be a thousand."""
-    whole, _, part = text.partition(",")
-    return len(part) != 3 or whole == "0"
-
-
-class Tick(QCheckBox):
-    chosen = Signal(object)
-
-    def __init__(self, text: str = "", tip: str = "") -> None:
-        super().__init__(text)
-        self.setToolTip(tooltip(tip))
-        self.toggled.connect(self.chosen.emit)
-
-    def show_value(self, value: bool) -> None:
-        self.blockSignals(True)
-        self.setChecked(value)
-        self.blockSignals(False)
-
-
-class Grid(QWidget):
-    """Rows of label, control and unit, which line up from one form to the next."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._layout = QGridLayout(self)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.setSpacing(SPACING)
-        self._layout.setColumnMinimumWidth(0, _LABEL_WIDTH)
-        self._layout.setColumnStretch(1, 1)
-        self._layout.setColumnMinimumWidth(2, _UNIT_WIDTH)
-        self._rows: dict[QWidget, tuple[QLabel, QLabel]] = {}
-
-    def add(self, label: str, control: QWidget, unit: str = "") -> None:
-        self._rows[control] = name, after = QLabel(label), QLabel(unit)
-        name.setToolTip(control.toolTip())
-        control.setAccessibleName(label)
-        for place, widget in enumerate((name, control, after)):
-            self._layout.addWidget(widget, len(self._rows) - 1, place)
-
-    def set_unit(self, control: QWidget, unit: str) -> None:
-        self._rows[control][1].setText(unit)
-
-    def show_row(self, control: QWidget, visible: bool) -> None:
-        for widget in (control, *self._rows[control]):
-            widget.setVisible(visible)
+        if (value := option.checked(value)) != self._accepted:
+            self._accepted = value
+            self._use(value)
 
 
 class Form(QWidget):
@@ -148,38 +85,71 @@ class Form(QWidget):
 
     def __init__(self, options: Sequence[Option], fold_title: str = "Advanced") -> None:
         super().__init__()
-        self.fields: dict[str, Any] = {}
-        self.values = {option.name: option.default for option in options}
-        grids = {advanced: Grid() for advanced in sorted({option.advanced for option in options})}
-        for option in options:
-            self.fields[option.name] = field = self._field(option)
-            grids[option.advanced].add(option.label, field, option.unit)
-        parts = [Fold(fold_title, grid) if folded else grid for folded, grid in grids.items()]
-        layout = QGridLayout(self)
+        self.defaults = {option.name: option.default for option in options}
+        self.values = dict(self.defaults)
+        self.fields = {option.name: self._field(option) for option in options}
+        self._folded = [option.name for option in options if option.advanced]
+        self._fold: Fold | None = None
+        layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(column(*parts))
+        layout.setSpacing(SPACING)
+        if plain := [field for name, field in self.fields.items() if name not in self._folded]:
+            layout.addWidget(labelled(*plain))
+        if self._folded:
+            self._fold = Fold(fold_title, labelled(*(self.fields[name] for name in self._folded)))
+            layout.addWidget(self._fold)
 
     def show_values(self, values: Mapping[str, Any]) -> None:
         for name, field in self.fields.items():
-            if name in values:
+            if name in values and values[name] != self.values[name]:
                 self.values[name] = values[name]
                 field.show_value(values[name])
 
-    def _field(self, option: Option) -> QWidget:
+    def show_only(self, wanted: Callable[[str], bool]) -> None:
+        for name, field in self.fields.items():
+            if field.native.isHidden() == wanted(name):
+                field.visible = wanted(name)
+        if self._fold is not None:
+            self._fold.setVisible(any(map(wanted, self._folded)))
+
+    def commit(self) -> None:
+        """Take what is being typed. On macOS a click on a button leaves the focus in the field."""
+        for field in self.fields.values():
+            if isinstance(field, Entry) and field.native.isModified():
+                field.commit()
+
+    def _field(self, option: Option) -> Any:
+        use = partial(self._on_chosen, option.name)
         field: Choice | Tick | Entry
         if option.choices:
-            field = Choice([(_CHOICE_LABELS.get(name, name), name) for name in option.choices])
+            items = [(_CHOICE_LABELS.get(name, name), name) for name in option.choices]
+            field = Choice(_label(option), items, option.help)
         elif option.kind is bool:
-            field = Tick()
+            field = Tick(option.label, option.help)
         else:
-            field = Entry(option)
-            field.refused.connect(self.refused.emit)
-        field.setObjectName(option.name)
-        field.setToolTip(tooltip(option.help))
-        field.show_value(option.default)
-        field.chosen.connect(lambda value: self._on_chosen(option.name, value))
+            field = Entry(option, use, self.refused.emit)
+        if not isinstance(field, Entry):
+            field.show_value(option.default)
+            field.changed.connect(lambda value: use(value))
+        field.native.setObjectName(option.name)
         return field
 
     def _on_chosen(self, name: str, value: Any) -> None:
         self.values[name] = value
         self.edited.emit(name, value)
+
+
+def _label(option: Option) -> str:
+    return f"{option.label} ({option.unit})" if option.unit else option.label
+
+
+def _text_of(value: Any) -> str:
+    if value is None:
+        return ""
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _has_decimal_comma(text: str) -> bool:
+    """True for 0,65 and 7,5 but not for 1,000, which may be a thousand."""
+    whole, _, part = text.partition(",")
+    return len(part) != 3 or whole == "0"

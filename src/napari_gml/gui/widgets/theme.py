@@ -18,6 +18,10 @@ class Colors:
         return "#b4b9c0" if self.dark else "#55585e"
 
     @property
+    def selected(self) -> str:
+        return "#4fe3e8" if self.dark else "#005f8a"
+
+    @property
     def warning(self) -> str:
         return "#f0c24b" if self.dark else "#7d4e00"
 
@@ -41,7 +45,7 @@ def style_sheet(colors: Colors) -> str:
     QLabel[role="heading"] {{ font-weight: bold; padding-top: 4px; }}
     QLabel[role="status"] {{ background: transparent; color: {colors.muted}; }}
     QLabel[role="status"][attention="true"] {{ color: {colors.warning}; }}
-    QPushButton[role="fold"] {{ text-align: left; background: transparent; padding: 2px 0; }}
+    QPushButton[role="fold"] {{ background: transparent; padding: 2px 0; }}
     QPushButton[role="step"] {{
         text-align: left; font-weight: bold; padding: 4px 6px; background: {colors.panel};
         border-left: 3px solid {colors.panel};
@@ -51,5 +55,7 @@ def style_sheet(colors: Colors) -> str:
     }}
     QPushButton[role="main"]:enabled {{ background: {colors.accent}; font-weight: bold; }}
     QProgressBar::chunk {{ background: {colors.accent}; }}
+    QTableView {{ background: {colors.background}; }}
+    QTableView::item:selected {{ background: {colors.accent}; }}
     QLineEdit {{ min-height: 17px; }}
     """

@@ -3,9 +3,8 @@
 from napari_gml._utils.progress import Progress
 from napari_gml.figures.measure_plots import summary_figure
 from napari_gml.gui.widgets.controls import Text
-from napari_gml.gui.widgets.picture import Picture, rendered
+from napari_gml.gui.widgets.displays import Picture, Table, rendered
 from napari_gml.gui.widgets.step import Step
-from napari_gml.gui.widgets.table import Table
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
 from napari_gml.report.measures import Summary, summarise

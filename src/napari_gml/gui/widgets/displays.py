@@ -1,0 +1,144 @@
+"""What the steps show but the user does not set: legends, small tables and printed figures."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+from qtpy.QtCore import QRectF, QSize, Qt
+from qtpy.QtGui import QPainter, QPixmap
+from qtpy.QtWidgets import QDialog, QLabel, QSizePolicy, QVBoxLayout, QWidget
+
+from napari_gml.figures import style
+from napari_gml.figures.edges import network_of
+from napari_gml.figures.paper import figure_bytes
+from napari_gml.model.analysis import Analysis
+
+_DPI = 200
+# Filled, and in outline.
+_GLYPHS = {"triangle_up": "▲△", "disc": "●○", "square": "■□", "x": "✕✕"}
+
+
+class Legend(QLabel):
+    """A key to the colours of the layers. It holds none of the user's text."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.RichText)
+        self.setWordWrap(True)
+        self.hide()
+
+    def show_network(self, result: Analysis) -> None:
+        cells = [_cell_entry(key) for key in style.cell_keys(result)]
+        links = [
+            _entry("→" if key.directed else "—", key.color, f"{key.label} ({key.links:,})")
+            for key in style.link_keys(network_of(result))
+        ]
+        self._show([cells, links] if links else [cells])
+
+    def show_changes(self, counts: dict[str, int]) -> None:
+        drawn = {kind: count for kind, count in counts.items() if kind != "unchanged"}
+        entries = [_entry("→", style.CHANGE_COLORS[k], f"{n:,} {k}") for k, n in drawn.items()]
+        self._show([entries] if entries else [])
+
+    def _show(self, lines: Sequence[Iterable[str]]) -> None:
+        self.setText("<br>".join("&nbsp;&nbsp; ".join(entries) for entries in lines))
+        self.setVisible(bool(lines))
+
+
+def _cell_entry(key: style.CellKey) -> str:
+    outlined = key.border not in (style.CELL_BORDER, key.face)
+    return _entry(_GLYPHS[key.symbol][outlined], key.border if outlined else key.face, key.label)
+
+
+def _entry(glyph: str, color: style.Color, text: str) -> str:
+    red, green, blue = (round(255 * part) for part in color[:3])
+    mark = f'<b style="color: rgb({red}, {green}, {blue})">{glyph}</b>'
+    return f"{mark}&nbsp;{text.replace(' ', '&nbsp;')}"
+
+
+class Table(QLabel):
+    """A small table that can be selected and copied."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.RichText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setWordWrap(True)
+        self.hide()
+
+    def show_rows(self, rows: Sequence[Sequence[Any]]) -> None:
+        """The first column holds names, and the others values."""
+        lines = "".join(
+            f"<tr><td>{_cell(name)}</td>"
+            + "".join(f'<td align="right">{_cell(value)}</td>' for value in values)
+            + "</tr>"
+            for name, *values in rows
+        )
+        self.setText(f'<table width="100%" cellspacing="2">{lines}</table>')
+        self.show()
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "–" if value != value else f"{value:.3f}"
+    return html.escape(str(value))
+
+
+def rendered(figure: Figure | None) -> bytes | None:
+    """For `Picture.show_png`. It is slow, so it belongs in the worker."""
+    return None if figure is None else figure_bytes(figure, "png", _DPI)
+
+
+class Picture(QWidget):
+    """A printed figure: small, until it is clicked."""
+
+    def __init__(self, title: str, png: bytes | None = None, enlarges: bool = True) -> None:
+        super().__init__()
+        self._title, self._enlarges = title, enlarges
+        self._png: bytes | None = None
+        self._pixmap = QPixmap()
+        policy = QSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        policy.setHeightForWidth(enlarges)
+        self.setSizePolicy(policy)
+        if enlarges:
+            self.setToolTip(f"{title}. Click to enlarge.")
+            self.setCursor(Qt.CursorShape.PointingHandCursor)
+        self.show_png(png)
+
+    def show_png(self, png: bytes | None) -> None:
+        if png is not self._png:
+            self._png, self._pixmap = png, QPixmap()
+            self._pixmap.loadFromData(png or b"")
+            self.updateGeometry()
+            self.update()
+        if png is None or self.parent() is not None:
+            self.setVisible(png is not None)
+
+    def heightForWidth(self, width: int) -> int:
+        return round(width * self._pixmap.height() / max(self._pixmap.width(), 1))
+
+    def paintEvent(self, event: Any) -> None:
+        if self._pixmap.isNull():
+            return
+        ratio = self.devicePixelRatioF()
+        scaled = self._pixmap.scaled(
+            self.size() * ratio,
+            Qt.AspectRatioMode.KeepAspectRatio,
+            Qt.TransformationMode.SmoothTransformation,
+        )
+        place = QRectF(0, 0, scaled.width() / ratio, scaled.height() / ratio)
+        place.moveCenter(QRectF(self.rect()).center())
+        painter = QPainter(self)
+        painter.drawPixmap(place, scaled, QRectF(scaled.rect()))
+        painter.end()
+
+    def mouseReleaseEvent(self, event: Any) -> None:
+        if self._enlarges:
+            dialog = QDialog(self)
+            dialog.setWindowTitle(self._title)
+            dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+            QVBoxLayout(dialog).addWidget(Picture(self._title, self._png, enlarges=False))
+            room: QSize = self.window().size() * 0.85
+            dialog.resize(self._pixmap.size().scaled(room, Qt.AspectRatioMode.KeepAspectRatio))
+            dialog.show()
