@@ -23,11 +23,10 @@ from napari_gml.figures.paper import (
     journal_style,
     say_empty,
 )
-from napari_gml.validation import controls, covariance, prediction
+from napari_gml.validation import controls, covariance
 from napari_gml.validation.checks import Checks
-from napari_gml.validation.controls import Halves, ShiftControl
+from napari_gml.validation.controls import Halves, HeldOut, ShiftControl
 from napari_gml.validation.covariance import Covariances, MonteCarlo
-from napari_gml.validation.prediction import HeldOut
 from napari_gml.validation.truth import ClassScores, Scores
 
 _MAX_VECTOR_POINTS = 2000  # a denser cloud is stored as an image, under vector axes and text
@@ -73,7 +72,7 @@ def checks_figure(checks: Checks, width_mm: float = PAGE_MM) -> Figure | None:
     """A panel for each check that has numbers, titled with its outcome; None if none has."""
     parts: list[tuple[Callable[[Axes, Any], None], Any, str, str]] = [
         (_rates, checks.monte_carlo, "Simulation", covariance.NAMES[0]),
-        (_held_out, checks.held_out, "Prediction", prediction.NAME),
+        (_held_out, checks.held_out, "Prediction", controls.HELD_OUT_NAME),
         (_halves, checks.halves, "Halves", controls.HALVES_NAME),
         (_shifted, checks.shift_control, "Time shift", controls.SHIFT_NAME),
     ]
