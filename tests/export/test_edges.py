@@ -99,8 +99,9 @@ def test_transfer_entropy_has_no_sign():
 
 
 def test_types_differ_in_symbol_and_for_readers_blind_to_red_and_green():
-    assert len(set(style.cell_symbols(np.array([1, -1, 0])))) == 3
-    red, green, blue = style.cell_colors(np.array([1, -1, 0]))[:, :3].T
+    looks = style.cell_looks(examples.movie_analysis())
+    assert len(set(looks.symbols[1:4])) == 3
+    red, green, blue = looks.faces[1:4, :3].T
     assert pdist(np.column_stack([(red + green) / 2, blue])).min() > 0.4
 
 

@@ -131,15 +131,6 @@ def cell_looks(analysis: Analysis) -> CellLooks:
     )
 
 
-def cell_colors(cell_types: Ints) -> Floats:
-    """Cells × RGBA."""
-    return np.array([TYPE_COLORS[int(code)] for code in cell_types]).reshape(-1, 4)
-
-
-def cell_symbols(cell_types: Ints) -> list[str]:
-    return [TYPE_SYMBOLS[int(code)] for code in cell_types]
-
-
 def link_colors(signs: Ints, directed: Bools) -> Floats:
     """Edges × RGBA."""
     table = [[colors[sign] for sign in (-1, 0, 1)] for colors in (UNDIRECTED_COLORS, SIGN_COLORS)]
