@@ -57,6 +57,8 @@ def test_ids_are_stable_through_edits(loaded, viewer, files, tmp_path):
     loaded.settle()
     assert "'11' lies outside the image" in step.notes.text()
     assert "outside the image" in loaded.dock.traces.extract.tooltip
+    loaded.click(loaded.dock.toolbar.save, tmp_path / "work.npz")
+    assert read_rois(tmp_path / "work.npz", SHAPE).ids == after.ids
 
 
 def test_drawn_outlines_get_their_own_ids(loaded, viewer):

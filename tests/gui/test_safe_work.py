@@ -167,6 +167,12 @@ def test_save_holds_what_is_on_screen_at_every_step(analysed, viewer, tmp_path):
     assert napari_gml.load(tmp_path / "earlier-day1.npz").network.links.sum() == len(LINKS)
     assert "earlier-day1.npz" in analysed.news and not is_marked_unsaved(analysed)
 
+    analysed.open(path)
+    assert analysed.session.result_outdated() == "“Exclude cells” has changed."
+    analysed.type("exclude_cells", "")
+    assert not analysed.session.result_outdated()
+
+    analysed.click(dock.toolbar.save, path)
     analysed.infer()
     assert is_marked_unsaved(analysed)
     analysed.click(dock.toolbar.save)  # to the same file

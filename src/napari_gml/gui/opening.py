@@ -7,7 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import numpy as np
+
 from napari_gml import pipeline
+from napari_gml._utils.arrays import Floats
 from napari_gml.errors import InputError
 from napari_gml.io.archive import load_analysis
 from napari_gml.io.movies import is_movie, open_movie
@@ -104,11 +107,28 @@ def earlier_path(path: Path) -> Path:
 
 
 def _earlier(path: Path, analysis: Analysis) -> Analysis | None:
-    if analysis.network is None:
-        with suppress(InputError):
-            earlier = load_analysis(earlier_path(path / "analysis.npz" if path.is_dir() else path))
-            return earlier if earlier.source == analysis.source else None
-    return None
+    """It shares what has not changed since, so that only real changes outdate it."""
+    if analysis.network is not None:
+        return None
+    try:
+        earlier = load_analysis(earlier_path(path / "analysis.npz" if path.is_dir() else path))
+    except InputError:
+        return None
+    if _equal(earlier.raw_traces, analysis.raw_traces):
+        earlier = replace(earlier, raw_traces=analysis.raw_traces)
+    if _equal(earlier.cells.positions_px, positions := analysis.cells.positions_px):
+        earlier = replace(earlier, cells=replace(earlier.cells, positions_px=positions))
+    if (
+        earlier.stimuli
+        and analysis.stimuli
+        and _equal(earlier.stimuli.times_s, analysis.stimuli.times_s)
+    ):
+        earlier = replace(earlier, stimuli=analysis.stimuli)
+    return earlier if earlier.source == analysis.source else None
+
+
+def _equal(one: Floats | None, other: Floats | None) -> bool:
+    return one is not None and other is not None and np.array_equal(one, other, equal_nan=True)
 
 
 def _reopen(path: Path) -> Opened:

@@ -16,12 +16,14 @@ from qtpy.QtCore import QLockFile, QStandardPaths
 from napari_gml._utils.text import counted, listed
 from napari_gml.errors import InputError
 from napari_gml.gui.opening import earlier_path, rois_of
-from napari_gml.gui.session import Session, origin_of
+from napari_gml.gui.session import Drawing, Session, origin_of
 from napari_gml.gui.work import added_rois
 from napari_gml.io.archive import save_analysis
 from napari_gml.io.atomic import atomic_path
 from napari_gml.model.analysis import Analysis
-from napari_gml.rois import point_rois
+from napari_gml.rois import RoiSet, point_rois, shape_rois
+from napari_gml.rois.geometry import fill
+from napari_gml.rois.shapes import as_polygon
 
 _MAX_COPIES = 20  # that nobody has restored or discarded
 _NO_NETWORK: dict[str, Any] = dict.fromkeys(
@@ -63,10 +65,13 @@ class Snapshot:
 
 
 def snapshot(session: Session) -> Snapshot:
-    """What is on screen. Points that were clicked but not yet used count as ROIs."""
+    """What is on screen. Points that were clicked but not yet used count as ROIs.
+
+    Shapes beside the image are left out, so that one stray shape does not stop all saving.
+    """
     traces, result, settings, rois = session.traces, session.result, session.settings, session.rois
-    if session.roi_problem:
-        raise InputError(f"The work cannot be saved yet. {session.roi_problem}")
+    if session.drawing and session.roi_problem and session.frame_shape:
+        rois = _on_the_image(session.drawing, session.frame_shape)
     if (centres := session.centres) is not None:
         assert session.frame_shape is not None
         discs = point_rois(session.frame_shape, centres.points, centres.radius)
@@ -90,6 +95,14 @@ def snapshot(session: Session) -> Snapshot:
     present = replace(present, cells=session.annotated(present.cells), stimuli=session.stimuli)
     earlier = result or (None if present.duration_s else traces)
     return Snapshot(replace(present, rois=rois_of(present)), earlier)
+
+
+def _on_the_image(drawing: Drawing, shape: tuple[int, int]) -> RoiSet:
+    shapes = zip(drawing.vertices, drawing.shape_types, drawing.ids, strict=True)
+    kept = [it for it in shapes if len(fill(as_polygon(*it[:2]), shape))]
+    if not kept:
+        raise InputError(f"The work cannot be saved yet. {drawing.problem}")
+    return shape_rois(shape, *zip(*kept, strict=True))
 
 
 @dataclass(frozen=True)

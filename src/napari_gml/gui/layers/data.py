@@ -22,7 +22,7 @@ from napari_gml.figures.edges import (
 )
 from napari_gml.figures.view import default_contrast
 from napari_gml.gui.layers.placement import Placement
-from napari_gml.gui.opening import Opened, opened_analysis
+from napari_gml.gui.opening import Opened
 from napari_gml.io.csv_out import neuron_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
@@ -32,6 +32,7 @@ from napari_gml.rois import RoiSet
 HIGHLIGHT = (1.0, 0.9, 0.1, 1.0)
 CLEAR = (0.0, 0.0, 0.0, 0.0)
 _SELECTED, _REJECTED = (0.2, 1.0, 1.0, 1.0), (1.0, 0.35, 0.85, 1.0)  # no sign's or module's colours
+_CANVAS_PX = 800  # about how wide the whole field is drawn
 _BORDER = 0.05  # of a symbol's width
 
 
@@ -98,11 +99,6 @@ def opened_layers(opened: Opened) -> list[LayerData]:
         layers["cells"] = cell_layer(analysis)
     placement = placement_for(analysis, opened.reading.pixel_size)
     return [tagged(layer, Tag(role, opened, analysis), placement) for role, layer in layers.items()]
-
-
-def analysis_layers(analysis: Analysis) -> list[LayerData]:
-    """What dropping an analysis's file on the viewer gives."""
-    return opened_layers(opened_analysis(analysis))
 
 
 def placement_for(analysis: Analysis | None, pixel_size: float | None) -> Placement:
@@ -172,11 +168,15 @@ def centre_layer(size: float, points: Floats | None = None) -> LayerData:
 
 def mark_layer(selected: Floats, rejected: Floats, link: Floats, size: float) -> LayerData:
     """Crosses, rings, and dots along the link between two places, for cells ``size`` wide."""
-    dots = np.linspace(link[0], link[1], 12)[1:-1] if len(link) == 2 else np.zeros((0, 2))
+    dots = np.zeros((0, 2))
+    if len(link) == 2:
+        dots = np.linspace(link[0], link[1], int(np.linalg.norm(link[1] - link[0]) / size) + 2)[
+            1:-1
+        ]
     kinds = [
         (rejected, "x", size, _REJECTED, CLEAR),
         (np.vstack([selected, link]), "disc", 1.7 * size, CLEAR, _SELECTED),
-        (dots, "disc", 0.3 * size, _SELECTED, CLEAR),
+        (dots, "disc", 0.4 * size, _SELECTED, _SELECTED),
     ]
     counts = [len(kind[0]) for kind in kinds]
     points, *looks = zip(*kinds, strict=True)
@@ -258,7 +258,7 @@ def link_layer(analysis: Analysis, wanted: EdgeFilter) -> LayerData:
         "delay_ms": np.where(delays_s > 0, 1000 * delays_s, np.nan),
         f"length_{length_unit(analysis).replace('µ', 'u')}": edges.lengths,
     }
-    return _stroke_layer(edge_strokes(analysis, edges), pd.DataFrame(features), "Links")
+    return _stroke_layer(edge_strokes(analysis, edges), pd.DataFrame(features), "Links", analysis)
 
 
 def link_ends(paths: Sequence[Floats]) -> tuple[Floats, Floats]:
@@ -279,7 +279,9 @@ def window_layer(analysis: Analysis, network: Network, wanted: EdgeFilter) -> La
 def change_layer(comparison: Comparison) -> LayerData:
     rows = changed_rows(comparison)
     features = comparison.table().iloc[rows].reset_index(drop=True)
-    return _stroke_layer(change_strokes(comparison, rows), features, "Changes")
+    return _stroke_layer(
+        change_strokes(comparison, rows), features, "Changes", scene_of(comparison)
+    )
 
 
 def compared_layer(comparison: Comparison) -> LayerData:
@@ -297,7 +299,9 @@ def compared_layer(comparison: Comparison) -> LayerData:
     return LayerData(layout.cell_positions(scene), arguments, "points")
 
 
-def _stroke_layer(strokes: Strokes, features: pd.DataFrame, name: str) -> LayerData:
+def _stroke_layer(
+    strokes: Strokes, features: pd.DataFrame, name: str, scene: Analysis
+) -> LayerData:
     arguments = {
         "name": name,
         "ndim": 2,
@@ -306,5 +310,8 @@ def _stroke_layer(strokes: Strokes, features: pd.DataFrame, name: str) -> LayerD
         "features": features,
     }
     if strokes.paths:
-        arguments |= {"edge_width": strokes.widths.tolist(), "edge_color": strokes.colors}
+        # On screen, a line thinner than a pixel breaks up. All grow alike, and stay distinct.
+        field = max(layout.image_shape(scene) or np.ptp(layout.cell_positions(scene), axis=0))
+        widths = strokes.widths + field / _CANVAS_PX
+        arguments |= {"edge_width": widths.tolist(), "edge_color": strokes.colors}
     return LayerData(strokes.paths, arguments, "shapes")

@@ -38,7 +38,8 @@ class Images(QObject):
             drawing = active is not None and not is_movie_layer(active)
             selection.active = active if drawing else stage.get("mean")
         self._widen_contrast_ranges(summary)
-        stage.viewer.canvas.overlays.scale_bar.visible = True
+        scale_bar = stage.viewer.canvas.overlays.scale_bar
+        scale_bar.visible, scale_bar.box = True, False  # the box would hide the corner's cells
 
     def _widen_contrast_ranges(self, summary: SummaryImages) -> None:
         """napari ends a contrast slider at the first limits, which omit the brightest cells."""
