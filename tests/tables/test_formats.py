@@ -80,3 +80,7 @@ def test_suite2ps_results_come_before_the_movie_beside_them_unless_rois_are_give
     movie = open_recording(tmp_path, Settings().updated(grid="2x2"))
     assert movie.frames.shape == (9, 8, 8)
     movie.close()
+
+
+def test_a_table_is_read_whatever_its_name(tmp_path):
+    assert notes(written(tmp_path, CLEAN, "a.spk")) == ""

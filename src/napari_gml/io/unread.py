@@ -1,5 +1,6 @@
 """Formats that are known but not read, so that each is named with a way to convert it."""
 
+import re
 from pathlib import Path
 
 from napari_gml.errors import InputError
@@ -7,6 +8,7 @@ from napari_gml.errors import InputError
 _TIFF = "Open it in Fiji, or in the program that wrote it, and save it as TIFF."
 _SPIKES = "Detect or sort its spikes, and export them as NWB, or as CSV with time_s and neuron."
 _CSV = "Save the table as CSV or .xlsx."
+_TEXT_TABLE = re.compile(rb"(?:[ -~\t]*\r?\n){0,20}?(?:[ \t]*[0-9][ -~\t]*\r?\n){3}")
 
 _BY_SUFFIX = {
     suffix: (name, remedy)
@@ -88,6 +90,9 @@ def refuse_placeholder(path: Path) -> None:
 def refuse_unread(path: Path) -> None:
     """For a path that no reader has claimed."""
     if path.is_file() and (found := _BY_SUFFIX.get(path.suffix.lower())):
+        with path.open("rb") as file:
+            if _TEXT_TABLE.match(file.read(4096)):  # simulators call their spike lists .spk
+                return
         raise _unread(path, f"{found[0]} ({path.suffix[1:].upper()})", found[1])
 
 

@@ -62,7 +62,8 @@ def read_table(path: str | Path, settings: RecordingSettings, *, neuropil: float
 def files_of(path: Path, settings: RecordingSettings) -> list[Path]:
     """The files that a table is read from."""
     files = _format(path, settings).files
-    return [path] if files is None else [file for file in files(path, settings) if file.is_file()]
+    found = files(path, settings) if files else [path, *sorted(path.rglob("*"))]
+    return [file for file in found if file.is_file()]
 
 
 def export_format(path: Path, settings: RecordingSettings) -> Format | None:

@@ -35,7 +35,11 @@ def _group(variables: Variables) -> str | None:
         and "discarded" not in group
         and (group == "estimates/" or {group + "YrA", group + "C_raw"} & set(variables))
     ]
-    return found[0] if len(found) == 1 else None
+    if len(found) != 1:
+        return None
+    components, frames = variables[found[0] + "C"].shape
+    is_turned = found[0] != "estimates/" and components > 5 * frames  # by a user's own script
+    return None if is_turned else found[0]
 
 
 def _traces(variables: Variables, group: str) -> list[str]:

@@ -164,8 +164,9 @@ def _without_strays(times_s: Floats) -> tuple[int, int]:
     One mistyped time would make a recording of minutes last for days, nearly all of it empty.
     """
     count = len(times_s)
-    few = min(_MAX_STRAYS, count // MIN_SPIKES)
-    silence = max(2 * (times_s[count - 1 - few] - times_s[few]), _MIN_SILENCE_S)
+    few = min(_MAX_STRAYS, max(count // MIN_SPIKES, int(count > 3)))
+    shortest = _MIN_SILENCE_S if count >= MIN_SPIKES else _DAY_S
+    silence = max(2 * (times_s[count - 1 - few] - times_s[few]), shortest)
     breaks = np.flatnonzero(np.diff(times_s) > silence) + 1
     return int(breaks[breaks <= few].max(initial=0)), int(breaks[breaks > few].min(initial=count))
 
