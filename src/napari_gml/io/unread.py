@@ -8,7 +8,7 @@ from napari_gml.errors import InputError
 _TIFF = "Open it in Fiji, or in the program that wrote it, and save it as TIFF."
 _SPIKES = "Detect or sort its spikes, and export them as NWB, or as CSV with time_s and neuron."
 _CSV = "Save the table as CSV or .xlsx."
-_TEXT_TABLE = re.compile(rb"(?:[ -~\t]*\r?\n){0,20}?(?:[ \t]*[0-9][ -~\t]*\r?\n){3}")
+_TEXT_TABLE = re.compile(rb"(?:[^\0\n]*\n){0,20}?(?:[ \t]*[0-9][ -~\t]*\r?\n){3}")
 
 _BY_SUFFIX = {
     suffix: (name, remedy)
