@@ -192,6 +192,8 @@ def test_pooled_changes_are_drawn_with_their_intervals():
     pooled = (
         PooledChange("All links", 6, 0.1, -0.05, 0.25, 0.3, "unchanged"),
         PooledChange("Within module <i>2", 2, 0.5, 0.3, 0.7, 0.001, "stronger"),
+        PooledChange("Between modules", 2, np.inf, 0.5, np.inf, 0.01, "stronger"),
+        PooledChange("From inhibitory cells", 2, *[np.nan] * 4, "unchanged"),
     )
     changed = replace(comparison(["unchanged"] * 6), pooled=pooled)
     panels = list(comparison_panels(changed, OverlayView(width_mm=85)))
@@ -199,4 +201,5 @@ def test_pooled_changes_are_drawn_with_their_intervals():
     lines = panels[2].figure.axes[0].lines
     assert [list(line.get_xdata()) for line in lines[:4]] == [[-5, 25], [10], [30, 70], [50]]
     assert lines[3].get_color() == CHANGE_COLORS["stronger"]
-    assert "Within module <i>2 (2)" in Svg(panels[2].figure).texts
+    assert [list(line.get_xdata()) for line in lines[4:6]] == [[50, 300], [300]]
+    assert {"Within module <i>2 (2)", "not measurable"} <= set(Svg(panels[2].figure).texts)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
@@ -31,9 +32,11 @@ from napari_gml.model.analysis import Analysis
 from napari_gml.settings import Settings
 
 if TYPE_CHECKING:
+    from napari_gml.comparison.pooled import PooledChange
     from napari_gml.comparison.recordings import Comparison
 
 _MARKERS = {"gained": "^", "stronger": "D", "lost": "v", "weaker": "s"}
+_MAX_PERCENT = 300.0  # one wider interval would squeeze all the others
 
 
 def scene_of(comparison: Comparison) -> Analysis:
@@ -117,19 +120,34 @@ def pooled_figure(comparison: Comparison, width_mm: float = COLUMN_MM) -> Figure
     figure = new_figure(width_mm, 24 + (4.5 if width_mm >= 70 else 7) * len(groups))
     axes = figure.add_subplot(xlabel="Change of coupling (%)", ylim=(len(groups) - 0.4, -0.6))
     for row, group in enumerate(groups):
-        color = MUTED if group.kind == "unchanged" else CHANGE_COLORS[group.kind]
-        axes.plot([100 * group.low, 100 * group.high], [row, row], color=color)
-        axes.plot(100 * group.change, row, _MARKERS.get(group.kind, "o"), color=color, ms=4)
+        _draw_interval(axes, row, group)
     room_pt = 0.5 * PT_PER_MM * width_mm
     names = [wrapped(f"{short_label(g.group, 32)} ({g.links:,})", room_pt) for g in groups]
     axes.set_yticks(range(len(groups)), names)
     axes.axvline(0, color=INK, linewidth=0.5, linestyle="--")
     caption = (
-        "Lines are 95% intervals; links are counted in brackets. Gold diamonds are stronger and "
+        "Lines are 95% intervals, with an arrowhead where they go on. Links are counted in "
+        "brackets. Gold diamonds are stronger and "
         f"blue squares weaker, at a false discovery rate of {100 * comparison.fdr:g}%."
     )
     add_footer(figure, [caption])
     return figure
+
+
+def _draw_interval(axes: Axes, row: int, group: PooledChange) -> None:
+    percent = 100 * np.array([group.low, group.change, group.high])
+    if np.isnan(percent).any():
+        label = axes.text(0.5, row, "not measurable", transform=axes.get_yaxis_transform())
+        label.set(ha="center", va="center", color=MUTED, backgroundcolor="white")
+        return
+    color = MUTED if group.kind == "unchanged" else CHANGE_COLORS[group.kind]
+    low, change, high = np.clip(percent, -_MAX_PERCENT, _MAX_PERCENT)
+    axes.plot([low, high], [row, row], color=color)
+    if change == percent[1]:
+        axes.plot(change, row, _MARKERS.get(group.kind, "o"), color=color, ms=4)
+    for end, head in ((low, "<"), (high, ">")):
+        if end == (_MAX_PERCENT if head == ">" else -_MAX_PERCENT):
+            axes.plot(end, row, head, color=color)
 
 
 def _sizes(comparison: Comparison) -> tuple[Floats, Floats]:
