@@ -23,7 +23,8 @@ def from_events(events, fps=100.0, cells=None, **settings):
 
 def recorded(culture, spikes, fps=None, seed=0):
     """Spike times, or with ``fps`` the events found in their calcium traces."""
-    cells = numbered_cells(len(culture), culture.positions_um)
+    modules = None if culture.modules is None else tuple(map(str, culture.modules))
+    cells = numbered_cells(len(culture), culture.positions_um, modules)
     settings = Settings().updated(fps=fps, pixel_size=1.0)
     if fps is None:
         return Analysis(settings, cells, spikes=spikes)
@@ -54,3 +55,8 @@ def rewired(culture, count, seed=0):
     picked = {"added": added, "removed": removed, "doubled": doubled}
     masks = {name: np.isin(pairs, chosen) for name, chosen in picked.items()}
     return replace(culture, weights=weights), masks
+
+
+def strengthened(culture, module, factor=1.5):
+    inside = np.outer(culture.modules == module, culture.modules == module)
+    return replace(culture, weights=culture.weights * np.where(inside, factor, 1))

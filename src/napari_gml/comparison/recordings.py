@@ -13,7 +13,7 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.comparison.changes import CHANGE_KINDS, Changes, find_changes
 from napari_gml.comparison.matching import Field, Matching, match_cells
-from napari_gml.comparison.pooled import PooledChange
+from napari_gml.comparison.pooled import PooledChange, pooled_changes
 from napari_gml.comparison.refitting import between, common_activities
 from napari_gml.errors import InputError
 from napari_gml.inference import fit_networks
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TimeRange = tuple[float, float]
-_FEWEST_EVENTS = 10  # with fewer, an estimate is one coincidence and its error far from normal
+_MIN_EVENTS = 10  # with fewer, an estimate is one coincidence and its error far from normal
 _NOTABLE_RATIO = 1.2
 _NOTABLE_SCATTER = 2.0
 _SAME_BIN_NOTE = (
@@ -72,6 +72,7 @@ class Comparison:
             f"{self.before.method} in bins of {1000 * self.bin_s:.4g} ms.",
             f"Of {len(self.changes)} links, at a false discovery rate of {100 * self.fdr:g}%: "
             f"{counts}.",
+            *(each.line for each in self.pooled),
             *(
                 f"Unmatched in the {side} recording ({len(ids)}): {', '.join(ids)}."
                 for side, ids in unmatched.items()
@@ -175,7 +176,7 @@ def _compare(
     progress: Progress,
 ) -> Comparison:
     sides = _alike(activities[0].of_cells(matching.before), activities[1].of_cells(matching.after))
-    first, second = fit_networks(sides, settings, portion(progress, 0.1, 0.95))
+    first, second = fit_networks(sides, settings, portion(progress, 0.1, 0.85))
     rates = [_rates(side) for side in sides]
     changes = find_changes(
         _testable(first, sides[0]), _testable(second, sides[1]), rates[1] / rates[0], fdr, listed
@@ -184,8 +185,10 @@ def _compare(
     if first.same_bin:
         notes += (_SAME_BIN_NOTE,)
     assert sides[0].bin_s is not None
+    cells = _some_cells(before.cells, matching.before)
+    pooled = pooled_changes(sides, [first, second], cells.modules, fdr, portion(progress, 0.85, 1))
     return Comparison(
-        cells=_some_cells(before.cells, matching.before),
+        cells=cells,
         after_ids=_some_cells(after.cells, matching.after).ids,
         unmatched_before=_other_ids(before, matching.before),
         unmatched_after=_other_ids(after, matching.after),
@@ -198,6 +201,7 @@ def _compare(
         summary=before.summary,
         pixel_size=before.pixel_size,
         notes=tuple(dict.fromkeys(notes)),
+        pooled=pooled,
     )
 
 
@@ -255,7 +259,7 @@ def _alike(first: Activity, second: Activity) -> list[Activity]:
 
 def _testable(network: Network, activity: Activity) -> Network:
     """Without the standard errors of cells that have too few events."""
-    enough = activity.events.sum(axis=0) >= _FEWEST_EVENTS
+    enough = activity.events.sum(axis=0) >= _MIN_EVENTS
     return replace(network, standard_errors=network.standard_errors * np.outer(enough, enough))
 
 
@@ -270,8 +274,8 @@ def _firing_notes(rates: list[Floats], changes: Changes) -> tuple[str, ...]:
     if np.abs(np.log([ratio, changes.common_gain])).max() > np.log(_NOTABLE_RATIO):
         notes.append(
             f"The event rate changed by a factor of {ratio:.2f}, and the links as a whole by a "
-            f"factor of {changes.common_gain:.2f}. A change that all links share cannot be told "
-            "from a change in firing, and is not counted."
+            f"factor of {changes.common_gain:.2f}. For single links, a change that all share is "
+            "not counted. Pooled intervals are widened as far as spontaneous firing changed."
         )
     if changes.scatter > _NOTABLE_SCATTER:
         notes.append(
@@ -280,7 +284,7 @@ def _firing_notes(rates: list[Floats], changes: Changes) -> tuple[str, ...]:
         )
     if untested := int(np.isnan(changes.q_value).sum()):
         notes.append(
-            f"Links that could not be tested, as a cell is excluded or has under {_FEWEST_EVENTS} "
+            f"Links that could not be tested, as a cell is excluded or has under {_MIN_EVENTS} "
             f"events on one side: {untested}. They are listed as unchanged, with no q value."
         )
     return tuple(notes)
