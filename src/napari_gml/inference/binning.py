@@ -13,8 +13,8 @@ from napari_gml._utils.progress import Progress, silent
 
 _SPIKE_BINS_S = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 60, 100]) / 1000
 _WHOLE_STEPS = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 60, 100])
-_LONGEST_BIN_S = 0.5
-_FEWEST_BINS = 50
+_MAX_BIN_S = 0.5
+_MIN_BINS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def time_step(times_s: Floats) -> float | None:
     """The step of the clock that spike times were taken on, if that is above 1 ms."""
     gaps = np.diff(np.unique(times_s))
     gaps = gaps[gaps > 1e-9]
-    if len(gaps) < _FEWEST_BINS or gaps.min() < 1.5e-3:
+    if len(gaps) < _MIN_BINS or gaps.min() < 1.5e-3:
         return None
     single = gaps[gaps < 1.5 * gaps.min()]
     step = float(single.mean())
@@ -66,7 +66,7 @@ def time_step(times_s: Floats) -> float | None:
 def candidate_bins(step_s: float | None, duration_s: float) -> Floats:
     """Whole frames (or clock steps), or 1 to 100 ms for exact spike times."""
     bins = _SPIKE_BINS_S if step_s is None else _WHOLE_STEPS * step_s
-    longest = min(_LONGEST_BIN_S, duration_s / _FEWEST_BINS)
+    longest = min(_MAX_BIN_S, duration_s / _MIN_BINS)
     return bins[: max(1, np.count_nonzero(bins <= longest))]
 
 

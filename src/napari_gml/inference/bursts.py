@@ -11,7 +11,7 @@ from napari_gml.model.activity import Activity
 
 BURST_BIN_S = 0.05  # shorter than a burst, and long enough to bridge the gaps within one
 _ON_SD, _OFF_SD = 1.0, 0.1  # NETCAL's levels, above the mean
-_LEAST_SHARE, _LEAST_CELLS = 0.1, 3  # fewer cells are not the network
+_MIN_SHARE, _MIN_CELLS = 0.1, 3  # fewer cells are not the network
 _CHANCE_BURSTS = 0.05  # per recording, if the cells were independent
 
 
@@ -43,13 +43,13 @@ def burst_spans(activity: Activity) -> BurstSpans:
     if counts.any():
         mean, spread = counts[valid].mean(), counts[valid].std()
         on = max(mean + _ON_SD * spread, _chance_level(mean, int(valid.sum()), events.shape[1]))
-        least = max(_LEAST_SHARE * events.shape[1], _LEAST_CELLS)
+        min_size = max(_MIN_SHARE * events.shape[1], _MIN_CELLS)
         runs, _ = ndimage.label(counts > mean + _OFF_SD * spread)
         spans = ndimage.find_objects(runs)
         for run in np.unique(runs[counts > on]):
             (span,) = spans[run - 1]
             firing = coarse.indices[coarse.indptr[span.start] : coarse.indptr[span.stop]]
-            if (size := len(np.unique(firing))) >= least:
+            if (size := len(np.unique(firing))) >= min_size:
                 found.append((span.start * width, min(span.stop * width, events.shape[0]), size))
     starts, stops, sizes = np.array(found, int).reshape(-1, 3).T
     inside = (events.indptr[stops] - events.indptr[starts]).sum()

@@ -12,11 +12,13 @@ from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
 from napari_gml.inference import binning, check_cell_count
 from napari_gml.inference.methods import method_named
-from napari_gml.model.activity import Activity
+from napari_gml.inference.spike_trains import MAX_CLOCK_STEP_S
+from napari_gml.model.activity import Activity, Transients
 from napari_gml.model.analysis import Analysis
 from napari_gml.traces.timing import transients_of
 
-MOST_RASTER_CELLS = 2_000_000_000  # bins × cells, a byte each
+MAX_RASTER_VALUES = 2_000_000_000  # bins × cells, a byte each
+_MIN_BUSY_BINS = 25  # with fewer, the pauses say nothing of what is usual
 _TIME_RANGE = re.compile(r"(\d+\.?\d*|\.\d+)\s*[-–]\s*(\d+\.?\d*|\.\d+)")
 
 
@@ -33,7 +35,7 @@ def bin_curve_of(analysis: Analysis, progress: Progress = silent) -> binning.Bin
 
     candidates = binning.candidate_bins(_time_step(analysis), analysis.duration_s)
     _check_size(analysis, candidates[-1])
-    fitting = analysis.duration_s / candidates * len(analysis.cells) <= MOST_RASTER_CELLS
+    fitting = analysis.duration_s / candidates * len(analysis.cells) <= MAX_RASTER_VALUES
     return binning.bin_curve(candidates[fitting], events_at, progress)
 
 
@@ -51,7 +53,12 @@ def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Acti
     valid = _valid(analysis, bin_s, _gap_times(analysis))
     times, cells = analysis.event_times()
     raster = np.zeros((len(valid), len(analysis.cells)), bool)
-    raster[np.minimum(binning.bin_index(times, bin_s), len(valid) - 1), cells] = True
+    bins = np.minimum(binning.bin_index(times, bin_s), len(valid) - 1)
+    raster[bins, cells] = True
+    spikes = None
+    if analysis.spikes is not None and (_time_step(analysis) or 0) <= MAX_CLOCK_STEP_S:
+        exact = np.clip(np.asarray(times, float) / bin_s, 0, len(valid) - 1e-6)
+        spikes = Transients(exact, cells, np.ones(len(cells)))
     positions = analysis.cells.positions_px
     return Activity(
         raster,
@@ -64,6 +71,7 @@ def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Acti
         given_types=analysis.cells.given_types,
         electrodes=module_numbers(analysis.cells.electrodes),
         stimuli=analysis.stimuli,
+        spikes=spikes,
         tiles=analysis.cells.tiles,
     )
 
@@ -91,9 +99,12 @@ def activity_from_arrays(
     names = None if modules is None else np.asarray(modules)
     if names is not None and names.shape != (count,):
         raise InputError(f"modules has the shape {names.shape}; it must be ({count},).")
+    valid = np.ones(len(events), bool)
+    _drop_empty_ends(valid, np.flatnonzero(events.any(axis=1)))
     return Activity(
         events.astype(bool, copy=False),
         bin_s,
+        valid=valid,
         positions_um=positions,
         modules=None if names is None else module_numbers(tuple(map(str, names))),
     )
@@ -123,10 +134,10 @@ def _in_whole_frames(analysis: Analysis, bin_s: float) -> float:
 
 
 def _check_size(analysis: Analysis, bin_s: float) -> None:
-    if analysis.duration_s / bin_s * len(analysis.cells) > MOST_RASTER_CELLS:
+    if analysis.duration_s / bin_s * len(analysis.cells) > MAX_RASTER_VALUES:
         raise InputError(
             f"{analysis.duration_s:,.0f} s of {len(analysis.cells)} cells in bins of "
-            f"{bin_s * 1000:g} ms is more than {MOST_RASTER_CELLS:,} values. Check that times are "
+            f"{bin_s * 1000:g} ms is more than {MAX_RASTER_VALUES:,} values. Check that times are "
             "in seconds, or use a longer --bin-ms or a shorter recording."
         )
 
@@ -155,6 +166,8 @@ def _gap_times(analysis: Analysis) -> Floats:
 def _valid(analysis: Analysis, bin_s: float, gap_times: Floats) -> Bools:
     valid = np.ones(binning.bin_count(analysis.duration_s, bin_s), bool)
     valid[np.minimum(binning.bin_index(gap_times, bin_s), len(valid) - 1)] = False
+    if analysis.spikes is not None:
+        _drop_empty_ends(valid, binning.bin_index(analysis.spikes.times_s, bin_s))
     for start, stop in excluded_times(analysis.settings.inference.exclude_times):
         if start >= analysis.duration_s:
             raise InputError(
@@ -163,6 +176,20 @@ def _valid(analysis: Analysis, bin_s: float, gap_times: Floats) -> Bools:
             )
         valid[int(start / bin_s + 1e-6) : binning.bin_count(stop, bin_s)] = False
     return valid
+
+
+def _drop_empty_ends(valid: Bools, bins: Ints) -> None:
+    """Time before the first spike or after the last was not recorded, if no pause is as long.
+
+    Taken as silence, it would make all cells seem to fire together.
+    """
+    busy = np.flatnonzero(np.bincount(bins))
+    if len(busy) > _MIN_BUSY_BINS:
+        longest_pause = np.diff(busy).max()
+        if busy[0] > longest_pause:
+            valid[: busy[0]] = False
+        if len(valid) - busy[-1] > longest_pause:
+            valid[busy[-1] + 1 :] = False
 
 
 def excluded_times(text: str) -> list[tuple[float, float]]:

@@ -1,51 +1,131 @@
-"""What a recording can and cannot tell, in plain words."""
+"""What a recording can and cannot tell, in plain words, from its time step and its controls."""
 
-import numpy as np
+from dataclasses import dataclass
 
 from napari_gml.inference.bursts import burst_spans
+from napari_gml.inference.jitter import JITTER_S, timed_share
 from napari_gml.inference.methods import method_named
+from napari_gml.inference.spike_trains import has_spike_times
 from napari_gml.model.activity import Activity
-from napari_gml.model.network import UNDETERMINED, Network, Verdict
+from napari_gml.model.counts import link_counts, type_counts, typical_events
+from napari_gml.model.network import EXCITATORY, INHIBITORY, Network, Verdict
 
 # Where accuracy falls off on simulated cultures; see docs/benchmarks.md.
 _FEW_EVENTS = 100
 _MOSTLY_BURSTS = 0.8
 _SLOWEST_FOR_DIRECTIONS_S = 0.04
 _SLOWEST_FOR_TYPES_S = 0.02
+_MAX_CHANCE_SHARE = 0.1
+MIN_TIMED_SHARE = 0.5
+MAX_SAME_BIN_SHARE = 0.12  # cultures with every cell recorded stay below it
+
+
+@dataclass(frozen=True)
+class _Control:
+    finding: str
+    failure: str = ""  # a short sentence, if it failed
+    advice: str = ""
 
 
 def judge(activity: Activity, network: Network) -> Verdict:
-    included = activity.included_cells
-    events = float(np.median(activity.events.sum(axis=0)[included]))
-    burst_share = burst_spans(activity).event_share
-    links, settled = int(network.links.sum()), int((network.links & network.directed).sum())
-    typed = int((network.cell_types != UNDETERMINED).sum())
+    noun = "tile" if activity.tiles else "cell"
+    events, burst_share = typical_events(activity), burst_spans(activity).event_share
+    tried = _chance(network), _jitter(activity, network), _hidden_drive(activity, network)
+    controls = [control for control in tried if control is not None]
+    failed = tuple(control.failure for control in controls if control.failure)
     directions, types, resolution = _resolution(activity, network)
+    advice = [control.advice for control in controls if control.failure and control.advice]
+    advice += _advice(activity, network, events, burst_share, directions, types)
+    if (directions or types) and (failed or not network.links.any()):
+        directions = types = False
+        cause = "A control failed" if failed else "With no links"
+        resolution = (
+            f"{cause}{', so ' if failed else ', '}neither directions nor types are supported."
+        )
+    inferred, given = map(
+        sum, zip(*(type_counts(network, k) for k in (EXCITATORY, INHIBITORY)), strict=True)
+    )
     findings = (
-        f"A typical cell has {events:.0f} events, and {burst_share:.0%} of all events fall in "
+        f"A typical {noun} has {events} events, and {burst_share:.0%} of all events fall in "
         "network bursts.",
-        f"Links found: {links:,}, of which {settled:,} have a settled direction. "
-        f"Cells with a type: {typed:,} of {included.sum():,}.",
+        f"Found: {link_counts(network)}. {noun.capitalize()}s with an inferred type: "
+        f"{inferred:,} of {activity.included_cells.sum() - given:,}"
+        + (f"; {given:,} more had theirs given." if given else "."),
+        *(control.finding for control in controls),
         resolution,
     )
-    advice = []
+    return Verdict(float(events), burst_share, directions, types, findings, tuple(advice), failed)
+
+
+def _chance(network: Network) -> _Control | None:
+    if network.chance is None:
+        return None
+    links = int(network.links.sum())
+    if not links or network.chance.links <= _MAX_CHANCE_SHARE * links:
+        return _Control(network.chance_statement)
+    share = min(network.chance.links / links, 1)
+    return _Control(network.chance_statement, f"Chance alone would give {share:.0%} of the links.")
+
+
+def _jitter(activity: Activity, network: Network) -> _Control | None:
+    if not (has_spike_times(activity) and network.links.any()):
+        return None
+    share = timed_share(activity, network.links, network.couplings, network.delays_s)
+    result = f"a jitter of ±{JITTER_S * 1000:g} ms would remove the peak or trough of {share:.0%} of them"
+    if share >= MIN_TIMED_SHARE:
+        return _Control(f"The links rest on synaptic timing: {result}.")
+    return _Control(
+        f"Most links rest only on slower co-firing, which shared drive also gives: {result}.",
+        "Most links survive a jitter of the spike times.",
+        "Read the links as co-firing, not as synapses."
+        + ("" if network.delays_s is not None else " The method gml-laplace tells the two apart."),
+    )
+
+
+def _hidden_drive(activity: Activity, network: Network) -> _Control | None:
+    share = network.hyperparameters.get("same_bin_share", 0.0)
+    if share <= MAX_SAME_BIN_SHARE or not network.links.any():
+        return None
+    return _Control(
+        "Linked cells also fire within the same time bin more often than their links explain, as "
+        "if groups of them were driven together. Some links will be that shared drive.",
+        "Linked cells share a drive that the model does not explain.",
+        "If the cells were stimulated, give the times with --stimuli."
+        if activity.stimuli is None
+        else "",
+    )
+
+
+def _advice(
+    activity: Activity,
+    network: Network,
+    events: int,
+    burst_share: float,
+    directions: bool,
+    types: bool,
+) -> list[str]:
+    advice, noun = [], "tile" if activity.tiles else "cell"
     if events < _FEW_EVENTS:
         advice.append(
-            f"Record for longer: below about {_FEW_EVENTS} events a cell, most links are missed, "
-            "and a missing link means little."
+            f"Record for longer: below about {_FEW_EVENTS} events a {noun}, most links are "
+            "missed, and a missing link means little."
         )
     if burst_share > _MOSTLY_BURSTS:
         advice.append(
-            "Activity between bursts would help most: when all cells fire together, "
+            f"Activity between bursts would help most: when all {noun}s fire together, "
             "who drove whom is hard to see."
         )
     if not directions and method_named(network.method).has_directions:
-        advice.append("Image at 30 Hz or faster, with a fast indicator, to tell more directions.")
+        advice.append(
+            "Use a shorter --bin-ms to tell more directions."
+            if activity.spikes is not None
+            else "Image at 30 Hz or faster, with a fast indicator, to tell more directions."
+        )
     if not types:
         advice.append("Confirm cell types by staining, or from recorded spikes.")
     if activity.positions_um is None:
-        advice.append("Give the cells' positions: distance helps to tell links from chance.")
-    return Verdict(events, burst_share, directions, types, findings, tuple(advice))
+        advice.append(f"Give the {noun}s' positions: distance helps to tell links from chance.")
+    return advice
 
 
 def _resolution(activity: Activity, network: Network) -> tuple[bool, bool, str]:
@@ -62,26 +142,21 @@ def _resolution(activity: Activity, network: Network) -> tuple[bool, bool, str]:
         directions = lagged or activity.bin_s <= _SLOWEST_FOR_DIRECTIONS_S
         types = lagged or (from_spikes and activity.bin_s <= _SLOWEST_FOR_TYPES_S)
         subject = f"The time step of {activity.bin_s * 1000:.3g} ms ({1 / activity.bin_s:.3g} Hz)"
+        if lagged and activity.spikes is not None:
+            subject = "The timing of the spikes"
     if not method.has_types:
         support = "supports" if directions else "is too slow for"
-        return (
-            directions,
-            False,
-            f"{subject} {support} directions. {method.strength_name} gives no types.",
-        )
+        sentence = f"{subject} {support} directions. {method.strength_name} gives no types."
+        return directions, False, sentence
     if types:
         return directions, True, f"{subject} supports directions and types."
     if directions:
-        return (
-            True,
-            False,
-            (
-                f"{subject} supports the directions of strong links, but is too slow to show most "
-                "inhibition: types are weak evidence."
-            ),
+        sentence = (
+            f"{subject} supports the directions of strong links, but is too slow to show most "
+            "inhibition: types are weak evidence."
         )
-    return (
-        False,
-        False,
-        (f"{subject} is too slow for most directions and types: cause and effect share a frame."),
+        return True, False, sentence
+    sentence = (
+        f"{subject} is too slow for most directions and types: cause and effect share a frame."
     )
+    return False, False, sentence

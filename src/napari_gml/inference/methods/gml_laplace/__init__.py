@@ -4,8 +4,7 @@ import numpy as np
 
 from napari_gml.inference.binning import BinCurve
 from napari_gml.inference.methods import PAPER, PRIOR_SETTINGS, Method
-from napari_gml.inference.methods.gml_laplace.fit import fit_laplace
-from napari_gml.inference.methods.gml_laplace.survey import choose_form
+from napari_gml.inference.methods.gml_laplace.fit import choose_form, fit_laplace
 
 # The method learns how an input unfolds within the most informative bin, so it divides that bin,
 # though not below the jitter of a synaptic response.

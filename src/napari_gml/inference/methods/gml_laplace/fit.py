@@ -1,49 +1,93 @@
-"""`gml-laplace`: GML with each coupling integrated over its uncertainty."""
+"""`gml-laplace`: choose the form of the model that suits the recording, and fit it."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logit
 
-from napari_gml._utils.progress import Progress, portion
-from napari_gml.inference.calls import network_of
-from napari_gml.inference.methods.gml_laplace.lagged import LaggedEvidence
-from napari_gml.inference.methods.gml_laplace.mixture import fit_mixture
+from napari_gml._utils.progress import Progress, portion, silent
+from napari_gml.inference.jitter import timed_share
+from napari_gml.inference.methods.gml_laplace.correlogram.evidence import Pairs
+from napari_gml.inference.methods.gml_laplace.correlogram.fit import (
+    CorrelogramForm,
+    correlogram_form,
+    fit_correlograms,
+)
+from napari_gml.inference.methods.gml_laplace.regression.design import RegressionForm
+from napari_gml.inference.methods.gml_laplace.regression.evidence import RegressionEvidence
+from napari_gml.inference.methods.gml_laplace.regression.fit import fit_regression
 from napari_gml.inference.methods.gml_laplace.same_frame.fit import fit_same_frame
-from napari_gml.inference.methods.gml_laplace.survey import Form
-from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
+from napari_gml.inference.methods.gml_laplace.survey import has_bursts, survey
+from napari_gml.inference.spike_trains import SpikeTrains, has_spike_times
+from napari_gml.inference.verdict import MAX_SAME_BIN_SHARE, MIN_TIMED_SHARE
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
+
+_MIN_LINKS_PER_CELL = 0.25
+_MAX_TRIAL_SPIKES = 400_000  # the regression is tried on this many before it gets them all
+
+
+@dataclass(eq=False)
+class Form:
+    """The model's terms, and the work done in choosing them, which one fit may take over."""
+
+    terms: RegressionForm | CorrelogramForm | None  # None: cause and effect share a frame
+    started: RegressionEvidence | Pairs | None = None
 
 
 def fit_laplace(
     activity: Activity, settings: InferenceSettings, progress: Progress, form: Form
 ) -> Network:
-    if form.same_bin:
+    if form.terms is None:
         return fit_same_frame(activity, settings, progress)
-    evidence = LaggedEvidence(activity, form, portion(progress, 0.05, 0.6))
-    mixture = fit_mixture(evidence, activity, settings, portion(progress, 0.6, 1.0))
-    posterior, couplings = mixture.posterior, evidence.couplings(mixture.couplings)
-    estimates, errors = evidence.estimates()
-    share = settings.excitatory_share or USUAL_EXCITATORY_SHARE
-    p_excitatory, type_evidence = evidence.types(posterior, share)
-    learnt = mixture.hyperparameters
-    rates = activity.events.sum(axis=0) / activity.valid_bins.sum()
-    network = network_of(
-        "gml-laplace",
-        couplings,
-        posterior.link_score,
-        fields=logit(rates) / 2 + couplings.sum(axis=1),
-        estimates=estimates,
-        standard_errors=errors,
-        p_excitatory=p_excitatory,
-        type_evidence=type_evidence,
-    )
-    return replace(
-        network,
-        directed=evidence.directed(np.sign(couplings)),
-        input_kernel=form.kernel,
-        converged=evidence.converged and mixture.converged,
-        hyperparameters=learnt,
-    )
+    started = None
+    if form.started is not None and form.started.activity is activity:
+        started, form.started = form.started, None
+    if isinstance(form.terms, CorrelogramForm):
+        if not isinstance(started, Pairs):
+            started = Pairs([activity], form.terms.lag_s, portion(progress, 0.0, 0.15))
+        return fit_correlograms(started, settings, portion(progress, 0.15, 1.0), form.terms)
+    if not isinstance(started, RegressionEvidence):
+        started = RegressionEvidence(activity, form.terms, portion(progress, 0.0, 0.4))
+    return fit_regression(started, settings, portion(progress, 0.4, 1.0))
+
+
+def choose_form(activities: Sequence[Activity], progress: Progress = silent) -> Form:
+    """One form for all of these recordings: that of the one with the most events."""
+    activity = max(activities, key=lambda activity: activity.events.nnz)
+    if not all(map(has_spike_times, activities)):
+        terms, same_bin = survey(activity)
+        return Form(None if same_bin else terms)
+    lag_s = max(SpikeTrains.of(each).lag_step_s() for each in activities)
+    pairs = Pairs([activity], lag_s, portion(progress, 0.0, 0.2))
+    if regression := _regression_if_better(activity, pairs, portion(progress, 0.2, 0.9)):
+        return Form(regression.form, regression)
+    return Form(correlogram_form(activities, pairs, portion(progress, 0.9, 1.0)), pairs)
+
+
+def _regression_if_better(
+    activity: Activity, pairs: Pairs, progress: Progress
+) -> RegressionEvidence | None:
+    """The regression sees slow links inside bursts, but takes any hidden drive for links.
+
+    It is used if it shows no sign of such drive, and more links than the correlograms show
+    millisecond synapses.
+    """
+    if not has_bursts(activity):
+        return None
+    terms, same_bin = survey(activity)
+    sharp, slow = pairs.clear_links()
+    if sharp > slow and (same_bin or terms.own_delays):
+        return None
+    stop = int(np.searchsorted(activity.events.indptr, _MAX_TRIAL_SPIKES))
+    trial = activity.cut(0, stop) if stop < len(activity.raster) else activity
+    evidence = RegressionEvidence(trial, terms, progress)
+    links = evidence.clear_links
+    if links.sum() <= max(sharp, _MIN_LINKS_PER_CELL * len(links)):
+        return None
+    if evidence.same_bin_share <= MAX_SAME_BIN_SHARE:
+        return evidence
+    # Some hidden drive, as when only part of a culture is recorded: the verdict will say so.
+    timed = timed_share(trial, links, evidence.estimates()[0]) >= MIN_TIMED_SHARE
+    return evidence if timed and evidence.same_bin_share <= 2 * MAX_SAME_BIN_SHARE else None

@@ -4,16 +4,19 @@ An estimate is Gaussian about the true coupling (Laplace's approximation). Witho
 coupling is not quite zero, since the model is never exact: the null has a learnt centre and width.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
+from scipy.special import logit
 
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress
+from napari_gml.inference.calls import network_of
 from napari_gml.inference.priors import SIGNS, LinkPrior, Posterior, StrengthPrior, TypePrior
 from napari_gml.model.activity import Activity
+from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
 # A cell has the usual chance of outputs, or next to none. Without that second kind, a cell
@@ -54,6 +57,7 @@ class Readings:
     estimates: Floats
     variances: Floats
     log_shares: Floats  # ln of the chance of each alternative if there is no link
+    by_sign: bool = False  # there are two: one for an excitatory link, one for an inhibitory
 
 
 class Evidence(Protocol):
@@ -80,6 +84,7 @@ class Mixture:
     couplings: Floats  # the posterior mean
     hyperparameters: dict[str, float]
     converged: bool
+    slab: Slab
 
 
 def fit_mixture(
@@ -90,8 +95,6 @@ def fit_mixture(
     shared_neighbours: Floats | None = None,
 ) -> Mixture:
     """EM over links, types and the priors' parameters; ``shared_neighbours`` is `LinkPrior`'s."""
-    if shared_neighbours is None:
-        shared_neighbours = getattr(evidence, "kinship", None)
     links = LinkPrior(activity, settings, shared_neighbours)
     types = TypePrior(settings, activity.given_types, _OUT_DEGREES)
     strengths = StrengthPrior(
@@ -121,7 +124,25 @@ def fit_mixture(
         links.update(linked)
         types.update(posterior)
     learnt = links.described() | types.described() | strengths.described()
-    return Mixture(posterior, (signed * means).sum(axis=0), learnt, converged)
+    return Mixture(posterior, (signed * means).sum(axis=0), learnt, converged, slab)
+
+
+def network_from(
+    mixture: Mixture, activity: Activity, couplings: Floats, estimates: Floats, errors: Floats
+) -> Network:
+    """The network, with the fields that give each cell its mean rate."""
+    rates = activity.events.sum(axis=0) / activity.valid_bins.sum()
+    network = network_of(
+        "gml-laplace",
+        couplings,
+        mixture.posterior.link_score,
+        fields=logit(rates) / 2 + couplings.sum(axis=1),
+        estimates=estimates,
+        standard_errors=errors,
+        p_excitatory=mixture.posterior.p_excitatory,
+        type_evidence=mixture.posterior.type_evidence,
+    )
+    return replace(network, converged=mixture.converged, hyperparameters=mixture.hyperparameters)
 
 
 def _integrate_all(evidence: Evidence, slab: Slab, prior_odds: Floats) -> Floats:
@@ -145,7 +166,16 @@ def integrated(readings: Readings, slab: Slab) -> Floats:
     out = np.empty((4, 2, *readings.estimates.shape[1:]))
     data = (readings.estimates, readings.variances, readings.log_shares)
     estimates, variances, log_shares = map(np.ascontiguousarray, data)
-    _integrate(estimates, variances, log_shares, slab.means, slab.variances, slab.shares, out)
+    _integrate(
+        estimates,
+        variances,
+        log_shares,
+        readings.by_sign,
+        slab.means,
+        slab.variances,
+        slab.shares,
+        out,
+    )
     return out
 
 
@@ -154,6 +184,7 @@ def _integrate(
     estimates: Floats,
     variances: Floats,
     log_shares: Floats,
+    by_sign: bool,
     node_means: Floats,
     node_variances: Floats,
     node_shares: Floats,
@@ -162,7 +193,7 @@ def _integrate(
     for target, source, sign in np.ndindex(out.shape[2], out.shape[3], 2):
         # Sums are kept relative to the largest exponent so far, so that none overflows.
         largest, total, mean, first, second = -np.inf, 0.0, 0.0, 0.0, 0.0
-        for reading in range(len(estimates)):
+        for reading in range(sign, sign + 1) if by_sign else range(len(estimates)):
             estimate, noise = estimates[reading, target, source], variances[reading, target, source]
             null = estimate**2 / (2 * noise) + log_shares[reading, target, source]
             for node in range(len(_NODES)):

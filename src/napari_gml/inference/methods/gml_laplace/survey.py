@@ -1,11 +1,8 @@
-"""A quick linear look at a recording, which chooses the form of the model.
+"""A quick linear look at a recording, which chooses the terms of the model.
 
 It regresses each cell on the last few bins of all cells, and reads the strongest pairs: how long
 an input lasts, whether each link has a delay of its own, and how much happens within one bin.
 """
-
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
@@ -13,82 +10,72 @@ from scipy.stats import median_abs_deviation
 
 from napari_gml._utils.arrays import Floats
 from napari_gml.inference.bursts import burst_spans
+from napari_gml.inference.methods.gml_laplace.regression.design import (
+    RegressionForm,
+    population_terms,
+)
 from napari_gml.inference.solver.design import delayed, filtered
 from napari_gml.model.activity import Activity
 
-_MOST_CELLS = 160  # the most active ones; the cost grows with the cube of cells × lags
-_MOST_EVENTS = 200_000  # the start of a long recording tells as much as the whole
-_MOST_LAGS, _FEWEST_LAGS = 8, 3
-_LONGEST_INPUT_S = 0.03  # axonal delay plus synaptic decay
+_MAX_CELLS = 160  # the most active ones; the cost grows with the cube of cells × lags
+_MAX_EVENTS = 200_000  # the start of a long recording tells as much as the whole
+_MAX_LAGS, _MIN_LAGS = 8, 3
+_MAX_INPUT_S = 0.03  # axonal delay plus synaptic decay
 _USUAL_INPUT_S = 0.01
-_FEWEST_FOR_POPULATION = 10  # cells; with fewer, "the population" is the links themselves
+_MIN_POPULATION = 10  # cells; with fewer, "the population" is the links themselves
 _BURSTY_SHARE = 0.1
-_MOST_DELAYED_INPUTS = 1600  # cells × lags, beyond which a delay per link takes too long
+_MAX_DELAYED_INPUTS = 1600  # cells × lags, beyond which a delay per link takes too long
 _SHARED_SHAPE = 0.7  # links share one time course if it explains this much of them
 _OVERWHELMING = 50.0
 _CLEAR_Z = 4.5  # beyond chance among 160² pairs and 8 lags
-_LEAST_WEIGHT = 0.02  # of the strongest lag
+_MIN_WEIGHT = 0.02  # of the strongest lag
 _LINK_GAIN = 30.0  # how many times a clear link raises its target's rate, at its peak
 
 
-@dataclass(frozen=True)
-class Form:
-    """The terms that `gml-laplace` uses for a recording."""
-
-    kernel: tuple[float, ...]  # weight of a source's bins at lags 1, 2, ...
-    own_delays: bool  # each link has its own delay, among those lags
-    same_bin: bool  # most interaction is within one bin
-    bursts: bool  # the population's activity is a covariate
+def has_bursts(activity: Activity) -> bool:
+    """Whether there is a population, and it fires together often enough to need a term."""
+    enough = activity.raster.shape[1] >= _MIN_POPULATION
+    return bool(enough and burst_spans(activity).event_share > _BURSTY_SHARE)
 
 
-def choose_form(activities: Sequence[Activity]) -> Form:
-    """One form for all of these recordings: that of the one with the most events."""
-    activity = max(activities, key=lambda activity: activity.events.nnz)
-    count = activity.raster.shape[1]
-    bursts = count >= _FEWEST_FOR_POPULATION and burst_spans(activity).event_share > _BURSTY_SHARE
-    wanted = round(_LONGEST_INPUT_S / activity.bin_s) if activity.bin_s else _MOST_LAGS
-    lags = int(np.clip(wanted, _FEWEST_LAGS, _MOST_LAGS))
+def survey(activity: Activity) -> tuple[RegressionForm, bool]:
+    """The regression's terms, and whether most interaction is within one bin."""
+    count, bursts = activity.raster.shape[1], has_bursts(activity)
+    wanted = round(_MAX_INPUT_S / activity.bin_s) if activity.bin_s else _MAX_LAGS
+    lags = int(np.clip(wanted, _MIN_LAGS, _MAX_LAGS))
     sample = _sample(activity)
     lagged, same = _pair_scores(sample, lags, bursts)
     peaks = np.abs(lagged).max(axis=0)
-    if _mostly_within_bins(sample, _excess(same) / 2, _excess(peaks)):
-        return Form((1.0,), own_delays=False, same_bin=True, bursts=True)
+    same_bin = _mostly_within_bins(sample, _excess(same) / 2, _excess(peaks))
     # Two pairs a cell: the clearest are direct links, while the next may only share an input.
-    least = np.sort(peaks)[-min(2 * sample.raster.shape[1], len(peaks))]
-    profiles = lagged[:, peaks >= max(_CLEAR_Z, least)]
+    threshold = np.sort(peaks)[-min(2 * sample.raster.shape[1], len(peaks))]
+    profiles = lagged[:, peaks >= max(_CLEAR_Z, threshold)]
     if profiles.size == 0:
-        return Form(_usual_kernel(activity.bin_s, lags), False, False, bool(bursts))
+        return RegressionForm(_usual_kernel(activity.bin_s, lags), False, bursts), same_bin
     energies, shapes = np.linalg.eigh(profiles @ profiles.T)
     signal = np.maximum(energies - energies[0], 0)  # the weakest direction holds only noise
     # A weight for each lag pays only where a cell has more events than it would have weights.
-    affordable = count * lags < min(np.median(activity.events.sum(axis=0)), _MOST_DELAYED_INPUTS)
+    affordable = count * lags < min(np.median(activity.events.sum(axis=0)), _MAX_DELAYED_INPUTS)
     own_delays = bool(affordable and signal[-1] < _SHARED_SHAPE * signal.sum())
     shape = np.sqrt(shapes**2 @ signal) if own_delays else shapes[:, -1] * np.sqrt(energies[-1])
     shape[np.abs(shape) < min(3, np.abs(shape).max())] = 0  # within its noise
-    return Form(_kernel(shape), own_delays, False, bool(bursts))
+    return RegressionForm(_kernel(shape), own_delays, bursts), same_bin
 
 
 def _mostly_within_bins(activity: Activity, within: float, across: float) -> bool:
     """Frames are presumed slower than synapses, and short bins faster, until shown otherwise."""
-    if activity.transients is not None or (activity.bin_s or 0) > _LONGEST_INPUT_S / 2:
+    if activity.transients is not None or (activity.bin_s or 0) > _MAX_INPUT_S / 2:
         return across <= _OVERWHELMING * within + _CLEAR_Z**2 * activity.raster.shape[1] / 2
     return within > across + _CLEAR_Z**2
 
 
-def population_terms(events: sparse.csr_array, windows: list[range]) -> sparse.csr_array:
-    """ln(1 + the events of all cells) in each window of lags: what a burst does to any cell."""
-    total = sparse.csr_array(events.sum(axis=1)[:, None])
-    sums = [filtered(total, np.ones(len(window)), window.start) for window in windows]
-    return sparse.hstack(sums, format="csr").log1p()
-
-
 def _sample(activity: Activity) -> Activity:
     counts = activity.events.sum(axis=0)
-    if len(counts) > _MOST_CELLS:
+    if len(counts) > _MAX_CELLS:
         # A strict cut leaves out ties together, so the order of the cells does not matter.
-        chosen = np.flatnonzero(counts > np.sort(counts)[-_MOST_CELLS - 1])
+        chosen = np.flatnonzero(counts > np.sort(counts)[-_MAX_CELLS - 1])
         activity = activity.of_cells(chosen) if len(chosen) >= 2 else activity
-    stop = int(np.searchsorted(activity.events.indptr, _MOST_EVENTS))
+    stop = int(np.searchsorted(activity.events.indptr, _MAX_EVENTS))
     return activity if stop >= len(activity.raster) else activity.cut(0, stop)
 
 
@@ -125,7 +112,7 @@ def _pair_scores(activity: Activity, lags: int, bursts: bool) -> tuple[Floats, F
 def _standardised(z: Floats, coincidences: Floats) -> Floats:
     """Without what a cell shares with all others, in the bulk's SDs; distinct pairs only."""
     pairs = ~np.eye(z.shape[1], dtype=bool)
-    if z.shape[1] >= _FEWEST_FOR_POPULATION:
+    if z.shape[1] >= _MIN_POPULATION:
         z = z - np.median(z, axis=1, keepdims=True)
         z = z - np.median(z, axis=2, keepdims=True)
         z = z / max(1.0, median_abs_deviation(z[:, pairs], axis=None, scale="normal"))
@@ -139,7 +126,7 @@ def _excess(z: Floats) -> float:
 def _kernel(shape: Floats) -> tuple[float, ...]:
     """From a rise in rate at each lag to a rise in log-odds, with a peak of 1."""
     shape = shape / shape[np.argmax(np.abs(shape))]
-    shape = np.where(shape < _LEAST_WEIGHT, 0, shape)
+    shape = np.where(shape < _MIN_WEIGHT, 0, shape)
     shape = np.log1p(_LINK_GAIN * shape) / np.log1p(_LINK_GAIN)
     return tuple(np.trim_zeros(shape, "b").round(2).tolist())
 
