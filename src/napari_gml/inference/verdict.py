@@ -71,7 +71,7 @@ def _jitter(activity: Activity, network: Network) -> _Control | None:
     if not (has_spike_times(activity) and network.links.any()):
         return None
     share = timed_share(activity, network.links, network.couplings, network.delays_s)
-    result = f"a jitter of ±{JITTER_S * 1000:g} ms would remove the peak or trough of {share:.0%} of them"
+    result = f"a jitter of ±{JITTER_S * 1000:g} ms would erase the trace of {share:.0%} of them"
     if share >= MIN_TIMED_SHARE:
         return _Control(f"The links rest on synaptic timing: {result}.")
     return _Control(

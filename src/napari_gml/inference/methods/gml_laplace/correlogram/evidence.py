@@ -227,7 +227,7 @@ class CorrelogramEvidence:
         def estimate(block: Block) -> None:
             filters = filters_of(self.pairs.lag_s, block.dead)
             baselines, kernels = terms.baselines[block.pairs, None], terms.kernels[block.pairs]
-            rows = kernels + [0, len(shapes)]
+            rows = kernels + np.array([0, len(shapes)])
             centred = block.values - block.values.mean(axis=1, keepdims=True)
             scores = np.einsum("pwl,pl->pw", filters.scores[baselines, rows], centred)
             covariance = np.linalg.inv(

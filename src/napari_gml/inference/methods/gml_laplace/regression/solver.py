@@ -164,7 +164,7 @@ class _Block:
         return apply
 
     def finish(self, progress: Progress) -> Floats:
-        """Take one exact Newton step, and give the inverse Hessian's diagonal (targets × inputs)."""
+        """Take one exact Newton step; gives the inverse Hessian's diagonal, targets × inputs."""
         pointers, columns, _ = self.matrix
         width, curvature, gradient = len(self.weights), self.curvature, self.gradient
         entries = np.argsort(columns, kind="stable")
