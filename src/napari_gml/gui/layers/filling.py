@@ -12,8 +12,8 @@ from qtpy.QtCore import QObject
 from napari_gml.gui.layers.data import LayerData
 from napari_gml.gui.runner import after_pause
 
-_FIRST_PART, _LATER_PART = 600, 1200  # shapes
-_PAUSE_MS = 20
+_FIRST_PART, _LATER_PART = 400, 1200  # shapes
+_FIRST_PAUSE_MS, _LATER_PAUSE_MS = 400, 20  # the first lets a dragged slider move on
 _PER_SHAPE = "edge_width", "edge_color", "features"
 _PER_POINT = (
     "features",
@@ -51,11 +51,13 @@ class Filler(QObject):
             return whole
         return _part(whole, slice(_FIRST_PART))
 
-    def add_rest(self, role: str, layer: Any, whole: LayerData) -> None:
+    def add_rest(
+        self, role: str, layer: Any, whole: LayerData, pause_ms: int = _FIRST_PAUSE_MS
+    ) -> None:
         self.forget(role)
         if whole.kind == "shapes" and layer.nshapes < len(whole.data):
             self._unfinished[role] = layer, whole
-            self._timer.start(_PAUSE_MS)
+            self._timer.start(pause_ms)
 
     def forget(self, role: str) -> None:
         self._unfinished.pop(role, None)
@@ -68,7 +70,7 @@ class Filler(QObject):
     def _add_parts(self) -> None:
         for role, (layer, whole) in list(self._unfinished.items()):
             _append(layer, whole, layer.nshapes + _LATER_PART)
-            self.add_rest(role, layer, whole)
+            self.add_rest(role, layer, whole, _LATER_PAUSE_MS)
 
 
 def _part(whole: LayerData, rows: slice) -> LayerData:

@@ -21,6 +21,7 @@ from napari_gml.rois import RoiSet
 
 _SLIP_PX = 4  # on screen; a mouse that moves further is panning
 _REACH_PX = 5  # on screen, from a link's line
+_MANY_CELLS = 300  # with more, the first click has no time to spare for adding a layer
 _MULTI_CLICK_TOOLS = "add_polygon", "add_polygon_lasso", "add_path", "add_polyline"
 
 
@@ -175,8 +176,9 @@ class Marks(QObject):
         size = max(widths, symbols)
         index = {name: number for number, name in enumerate(cells.ids)}
         groups = session.selection, session.excluded, session.link or ()
+        wanted = any(groups) or len(cells) > _MANY_CELLS
         state = cells, result, *groups
-        if state != self._drawn.get("marks") and self._may_draw("marks", any(groups)):
+        if state != self._drawn.get("marks") and self._may_draw("marks", wanted):
             self._drawn["marks"] = state
             selected, rejected, link = (places[[index[n] for n in g if n in index]] for g in groups)
             stage.put("marks", data.mark_layer(selected, rejected, link, size), keep_active=True)
