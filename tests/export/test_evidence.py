@@ -78,6 +78,12 @@ def test_a_correlogram_counts_every_pair_of_spikes():
     )
 
 
+def test_sparse_spikes_get_wider_bins_but_none_that_hides_a_links_delay():
+    linked, unlinked = (link_evidence(examples.spike_analysis(), 0, cell) for cell in (1, 2))
+    assert np.diff(linked.response.lags_s) == pytest.approx(0.002)
+    assert np.diff(unlinked.response.lags_s) == pytest.approx(0.004)
+
+
 def test_the_title_is_what_the_fit_says_of_the_pair():
     titles = [link_evidence(spiking(0.001), *pair).title for pair in ((0, 1), (3, 4), (0, 2))]
     assert titles == [

@@ -14,7 +14,7 @@ from napari_gml.inference.methods import method_named
 from napari_gml.io.archive import load_analysis
 from napari_gml.io.csv_out import edge_table, neuron_table
 from napari_gml.model.network import Chance
-from napari_gml.model.recording import Cells, Table
+from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.report.methods_paragraph import methods_paragraph, methods_sentences
 from napari_gml.settings import METHODS, PRESETS, Settings
 from tests.export import examples
@@ -31,6 +31,10 @@ def recording(wiring, rest):
     events |= driven & (rng.random(events.shape) < 0.4)
     positions = np.column_stack([np.zeros(CELLS), 30.0 * np.arange(CELLS)])
     cells = Cells(tuple(map(str, range(CELLS))), positions, ("1",) * 5 + ("2",) * 5)
+    if rest == "spikes":
+        times_s = rng.uniform(0, 199, (CELLS, 600))
+        times_s[:, :150] = np.roll(times_s[:, -150:], 1, 0) + rng.normal(0.003, 5e-4, (CELLS, 150))
+        return Table(cells, spikes=Spikes(times_s.ravel(), np.repeat(np.arange(CELLS), 600), 200.0))
     if rest is None:
         return Table(cells, events, fps=10.0)
     dff = signal.lfilter([0.5], [1, -0.85], events, axis=0) + rng.normal(0, 0.03, events.shape)
@@ -48,16 +52,20 @@ def claims(analysis):
     network, cells, links = analysis.network, neuron_table(analysis), edge_table(analysis)
     settings, values = analysis.settings, network.hyperparameters
     types = cells.type[~analysis.empty].value_counts()
-    frames = len(analysis.events)
+    frames, fps = (0, 1) if analysis.events is None else (len(analysis.events), analysis.fps)
     length = values.get("decay_length")
     in_module_prior = method_named(network.method).uses("module_factor") or None
     return {
         r"Data were analysed with napari-gml (\S+), which builds on Po et al.*": [analysis.version],
         r"The input was (?:events|fluorescence traces) of (\d+) cells, recorded for (\S+) s at "
-        r"(\S+) Hz\.": [len(cells), frames / analysis.fps, analysis.fps],
+        r"(\S+) Hz\.": [len(cells), frames / fps, fps],
         r"The input was a movie of (\S+) s at (\S+) Hz \((\d+) × (\d+) pixels, (\S+) µm per "
         r"pixel\)\.": analysis.rois
-        and [frames / analysis.fps, analysis.fps, *analysis.rois.shape[::-1], analysis.pixel_size],
+        and [frames / fps, fps, *analysis.rois.shape[::-1], analysis.pixel_size],
+        r"The input was (\S+) spike times of (\d+) cells in 200 s\.": [cells.n_events.sum(), CELLS],
+        r"For the steps that need time bins, activity was binned at (\S+) ms, .*": (
+            [pytest.approx(1000 * analysis.bin_s, 1e-3)] if links.delay_ms.any() else None
+        ),
         r"Fluorescence was averaged over each of (\d+) regions of interest\.": [len(cells)],
         r"Cells were assigned to (\d+) modules\.": [len(set(cells.module) - {""})],
         r"Drift was removed by subtracting a smooth baseline \(window (\d+) s\).*": [
@@ -70,7 +78,7 @@ def claims(analysis):
             settings.events.low_threshold,
             cells.n_events.sum(),
         ],
-        r"Activity was binned at (\d+) ms, the length of one frame\.": [1000 / analysis.fps],
+        r"Activity was binned at (\d+) ms, the length of one frame\.": [1000 / fps],
         r"Activity was binned at (\d+) ms, the width at which .* most information\.": [
             1000 * analysis.bin_curve.bins_s[analysis.bin_curve.information.argmax()]
         ],
@@ -123,6 +131,19 @@ def assert_every_sentence_is_true(analysis):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_sentence_about_each_method(method):
     assert_every_sentence_is_true(fitted(method=method))
+
+
+def test_every_sentence_about_spike_times_and_the_typical_count():
+    analysis = fitted(rest="spikes")
+    assert_every_sentence_is_true(analysis)
+    assert analysis.verdict.events_per_cell == neuron_table(analysis).n_events.median() == 600
+
+
+@pytest.mark.parametrize("rest", [None, 100.0, "spikes"])
+def test_the_module_factor_is_stated_only_if_it_changes_the_fit(rest):
+    plain, typed = fitted(rest=rest), fitted(rest=rest, module_factor=0.01)
+    changed = not np.array_equal(plain.network.link_score, typed.network.link_score)
+    assert ("factor of 0.01 for each module" in methods_paragraph(typed)) == changed
 
 
 def test_every_sentence_about_traces():

@@ -65,7 +65,10 @@ def link_evidence(analysis: Analysis, source: int, target: int) -> LinkEvidence:
     if not len(triggers_s):
         response, explanation = None, "The source has no events to average around."
     elif analysis.spikes is not None:
-        response = _correlogram(triggers_s, events_s[1])
+        delays_s = analysis.network.delays_s if analysis.network else None
+        delay_s = np.inf if delays_s is None else delays_s[target, source] or np.inf
+        # A bin wider than the delay would put a synapse's peak at 0, where it has no direction.
+        response = _correlogram(triggers_s, events_s[1], min(delay_s, _MAX_BIN_S))
         explanation = (
             f"The target's firing around {counted(len(triggers_s), 'spike')} of the source. A "
             "synapse shows as a peak or a trough that leaves the band just after 0; co-firing "
@@ -163,12 +166,12 @@ def _triggered_average(analysis: Analysis, source: int, target: int) -> Response
     return Response(lags / fps, averages[lags], low, high, label, chance, others)
 
 
-def _correlogram(source_s: Floats, target_s: Floats) -> Response:
+def _correlogram(source_s: Floats, target_s: Floats, max_bin_s: float) -> Response:
     """Chance is the Poisson range around the correlogram of jittered spikes."""
     tick_s = _clock_tick(np.concatenate([source_s, target_s])) or _CORRELOGRAM_BIN_S
     pairs_per_s = len(_lags_between(source_s, target_s, -_JITTER_S, _JITTER_S)) / (2 * _JITTER_S)
     wanted_s = _CORRELOGRAM_BIN_S
-    while wanted_s < _MAX_BIN_S and wanted_s * pairs_per_s < _MIN_PAIRS_PER_BIN:
+    while 2 * wanted_s <= max_bin_s and wanted_s * pairs_per_s < _MIN_PAIRS_PER_BIN:
         wanted_s *= 2
     bin_s = tick_s * np.ceil(wanted_s / tick_s - 1e-3)  # whole ticks, or the bins beat
     shown = max(round(_CORRELOGRAM_S / bin_s), _MIN_LAGS)
@@ -239,5 +242,6 @@ def _draw_response(axes: Axes, response: Response) -> None:
     band = axes.fill_between(lags, response.low, response.high, label=response.chance_label)
     band.set(color="#b4b4b4", alpha=0.55, linewidth=0, zorder=1.5)
     axes.axvline(0, color=MUTED, linewidth=0.5)
-    axes.margins(x=0)
-    axes.set(xlabel=f"Time from the source's event ({unit})", ylabel=response.label)
+    axes.set(
+        xlim=lags[[0, -1]], xlabel=f"Time from the source's event ({unit})", ylabel=response.label
+    )

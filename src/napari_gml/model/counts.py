@@ -71,7 +71,11 @@ def excluded_cells(analysis: Analysis) -> Bools:
 
 def typical_events(activity: Activity) -> int:
     """The median number of events that inference sees, over the included cells that have any."""
-    counts = activity.events.sum(axis=0)[activity.included_cells]
+    counts = activity.events.sum(axis=0)
+    if (spikes := activity.spikes) is not None:  # a bin may hold several
+        kept = activity.valid_bins[np.minimum(spikes.times.astype(int), len(activity.raster) - 1)]
+        counts = np.bincount(spikes.cells[kept], minlength=len(counts))
+    counts = counts[activity.included_cells]
     return round(float(np.median(counts[counts > 0]))) if counts.any() else 0
 
 

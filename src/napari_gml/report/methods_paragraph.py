@@ -41,7 +41,7 @@ def methods_sentences(analysis: Analysis) -> Iterator[str]:
     if analysis.signals is not None:
         yield from _traces(analysis, analysis.signals)
     if (network := analysis.network) is not None:
-        yield from _binning(analysis)
+        yield from _binning(analysis, network)
         yield from _inference(analysis, network)
         yield from _links(analysis, network)
         yield from _types(analysis, network)
@@ -122,7 +122,7 @@ def _events(analysis: Analysis, signals: Signals) -> Iterator[str]:
     )
 
 
-def _binning(analysis: Analysis) -> Iterator[str]:
+def _binning(analysis: Analysis, network: Network) -> Iterator[str]:
     settings, bin_s, curve = analysis.settings.inference, analysis.bin_s, analysis.bin_curve
     if excluded := [analysis.ids[cell] for cell in np.flatnonzero(excluded_cells(analysis))]:
         noun = analysis.cells.noun.capitalize()
@@ -139,7 +139,9 @@ def _binning(analysis: Analysis) -> Iterator[str]:
         reason = "the width at which successive bins share the most information"
     else:
         reason = "a width chosen by the method"
-    yield f"Activity was binned at {1000 * bin_s:.4g} ms, {reason}."
+    timed = analysis.spikes is not None and network.delays_s is not None  # the links need no bins
+    subject = "For the steps that need time bins, activity" if timed else "Activity"
+    yield f"{subject} was binned at {1000 * bin_s:.4g} ms, {reason}."
 
 
 def _inference(analysis: Analysis, network: Network) -> Iterator[str]:
