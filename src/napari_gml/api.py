@@ -167,7 +167,7 @@ def infer(
        source  target
     0       1       3
     """
-    from napari_gml.inference import fit_network, judge
+    from napari_gml.inference import fit_with_chance, judge
     from napari_gml.inference.raster import activity_from_arrays
 
     chosen = Settings().updated(method=method, **settings).inference
@@ -180,7 +180,7 @@ def infer(
         )
     bin_s = None if chosen.bin_ms is None else chosen.bin_ms / 1000
     activity = activity_from_arrays(raster, bin_s, positions_um, modules)
-    network = fit_network(activity, chosen)
+    network = fit_with_chance(activity, chosen)
     return replace(network, notes=network.notes + judge(activity, network).lines)
 
 

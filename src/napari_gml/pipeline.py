@@ -13,7 +13,7 @@ import numpy as np
 
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.errors import InputError
-from napari_gml.inference import check_cell_count, fit_network, judge
+from napari_gml.inference import check_cell_count, fit_with_chance, judge
 from napari_gml.inference.raster import activity_of, bin_curve_of, chosen_bin
 from napari_gml.io.formats import open_recording as open_recording
 from napari_gml.io.positions import with_positions
@@ -21,6 +21,7 @@ from napari_gml.io.roi_files import read_rois
 from napari_gml.io.stimuli import read_stimuli
 from napari_gml.io.truth import read_truth
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import Network
 from napari_gml.model.recording import Cells, Movie, Table
 from napari_gml.rois import RoiSet, band_modules, detect_rois, grid_rois, parse_grid
 from napari_gml.settings import RecordingSettings, RoiSettings, Settings
@@ -92,7 +93,9 @@ def extract_traces(
     """The one pass over the movie."""
     overridden = _overridden(settings, movie)
     settings = _calibrated(settings, movie)
-    extracted = extract(movie.frames, rois, settings.extraction, progress)
+    unmixed = rois.is_grid and settings.traces.shared_light == "remove"
+    fps = settings.recording.fps if unmixed else None
+    extracted = extract(movie.frames, rois, settings.extraction, progress, sources_at_fps=fps)
     table = _placed(Table(rois.cells(), extracted.traces), settings)
     return Analysis(
         settings,
@@ -102,6 +105,7 @@ def extract_traces(
         summary=extracted.summary,
         raw_traces=extracted.traces,
         notes={"input": movie.notes + overridden + rois.notes + extracted.notes + table.notes},
+        sources=extracted.sources,
         origin=movie.origin,
     )
 
@@ -128,9 +132,17 @@ def from_table(table: Table, settings: Settings) -> Analysis:
 def condition_traces(
     analysis: Analysis, settings: Settings, progress: Progress = silent
 ) -> Analysis:
-    """Baseline, dF/F and deconvolution."""
+    """Baseline, dF/F, shared light, deconvolution and each cell's kinetics."""
     assert analysis.raw_traces is not None and analysis.fps is not None
-    signals = condition(analysis.raw_traces, analysis.fps, settings.traces, analysis.ids, progress)
+    signals = condition(
+        analysis.raw_traces,
+        analysis.fps,
+        settings.traces,
+        analysis.ids,
+        progress,
+        analysis.cells.positions_px,
+        analysis.sources,
+    )
     return _after("traces", analysis, settings, signals.notes, signals=signals)
 
 
@@ -149,7 +161,8 @@ def infer_network(analysis: Analysis, settings: Settings, progress: Progress = s
     analysis = _after("inference", with_known_inputs(analysis, settings), settings, ())
     curve = bin_curve_of(analysis, portion(progress, 0.0, 0.1))
     activity = activity_of(analysis, chosen_bin(analysis, curve))
-    network = fit_network(activity, settings.inference, portion(progress, 0.1, 1.0))
+    network = fit_with_chance(activity, settings.inference, portion(progress, 0.1, 1.0))
+    network = _with_empty_cells(network, analysis)
     return _after(
         "inference",
         analysis,
@@ -160,6 +173,17 @@ def infer_network(analysis: Analysis, settings: Settings, progress: Progress = s
         raster=activity.raster,
         network=network,
         verdict=judge(activity, network),
+    )
+
+
+def _with_empty_cells(network: Network, analysis: Analysis) -> Network:
+    """Say why a cell with no activity of its own has no type."""
+    why = (
+        "It has no activity of its own." if analysis.sources else "It is the same cell as another."
+    )
+    reasons = zip(network.type_reasons, analysis.empty, strict=True)
+    return replace(
+        network, type_reasons=tuple(why if old and empty else old for old, empty in reasons)
     )
 
 

@@ -52,13 +52,14 @@ class RecordingSettings(Group):
     axes: str | None = option(
         None,
         "Axes",
-        "The order of a movie's axes where the file does not say, such as YXT or TCYX.",
+        "The order of a movie's axes, such as YXT or TCYX. It overrules the file's labels.",
         advanced=True,
     )
     interleaved: int | None = option(
         None,
         "Interleaved channels",
-        "How many channels take turns from frame to frame. Choose one under Channel.",
+        "How many channels take turns from frame to frame. Choose one under Channel. "
+        "The frame rate is then that of one channel.",
         low=1,
         high=100,
         advanced=True,
@@ -106,7 +107,9 @@ class RoiSettings(Group):
     """Where the cells are."""
 
     rois: str | None = option(
-        None, "ROI file", "A label image, an ImageJ .roi or RoiSet.zip, or an analysis.npz."
+        None,
+        "ROI file",
+        "A label image, an ImageJ .roi or RoiSet.zip, Cellpose's _seg.npy, or an analysis.npz.",
     )
     grid: str | None = option(None, "Grid", "Rows x columns of tiles, such as 20x20.")
     grid_region: str = option(
@@ -255,10 +258,10 @@ class EventSettings(Group):
         advanced=True,
     )
     event_mode: str = option(
-        "onsets",
+        "spikes",
         "Events are",
-        "The first frame of each crossing, or all of its frames.",
-        choices=("onsets", "runs"),
+        "One for each spike's worth of calcium in a crossing, its first frame, or all its frames.",
+        choices=("spikes", "onsets", "runs"),
     )
 
 

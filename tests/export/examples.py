@@ -7,15 +7,15 @@ import numpy as np
 from napari_gml.inference.binning import BinCurve
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network, Verdict
-from napari_gml.model.recording import Cells, Spikes, Stimuli, SummaryImages
+from napari_gml.model.recording import Cells, Sources, Spikes, Stimuli, SummaryImages
 from napari_gml.rois import RoiSet, point_rois
 from napari_gml.settings import Settings
+from napari_gml.traces.kinetics import Kinetics
 from napari_gml.traces.signals import Signals
+from napari_gml.validation import CheckResult
 from napari_gml.validation.checks import Checks
-from napari_gml.validation.controls import Halves, ShiftControl
+from napari_gml.validation.controls import Halves, HeldOut, ShiftControl
 from napari_gml.validation.covariance import Covariances, MonteCarlo
-from napari_gml.validation.outcome import CheckResult
-from napari_gml.validation.prediction import HeldOut
 
 IDS = ("=1+1", "<b>", "$x$", "007", 'a,"µ"')
 MODULES = ("<i>10", "<i>2", "<i>10", "<i>2", "")
@@ -91,6 +91,7 @@ def movie_analysis():
         rois=rois,
         summary=SummaryImages(mean, 2 * mean),
         raw_traces=raw,
+        sources=Sources(raw[:, :2], POSITIONS[:2], np.array([0, -1])),
         signals=Signals(
             dff,
             events.astype("f4"),
@@ -98,7 +99,7 @@ def movie_analysis():
             np.full(5, 0.8),
             np.full(5, 0.02),
             10.0,
-            rise_s=np.full(5, 0.05),
+            kinetics=Kinetics(*np.full((3, 5), 0.05), np.zeros(5, bool)),
             shared_light=np.linspace(0, 0.2, 5),
             empty=np.zeros(5, bool),
         ),

@@ -121,7 +121,7 @@ def test_too_little_data_gives_a_warning(driven):
         (np.ones((100, 5), bool), {}, "always on"),
         (np.eye(5, dtype=bool), {}, "Too few frames"),
         (np.ones((100, 1), bool), {}, "at least 2 cells"),
-        (np.zeros((30, 2001), bool), {}, "at most 2,000"),
+        (np.zeros((30, 5001), bool), {}, "at most 5,000"),
         (np.zeros(100), {}, "bins × neurons"),
         (np.full((100, 3), np.nan), {}, "NaN"),
         (np.eye(50), {"positions_um": np.zeros((3, 2))}, r"must be \(50, 2\)"),

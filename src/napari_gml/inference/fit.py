@@ -12,16 +12,24 @@ from napari_gml._utils.options import options_of
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml._utils.text import listed
 from napari_gml.errors import InputError
-from napari_gml.inference.calls import called_links
+from napari_gml.inference.calls import (
+    EXCITATORY_ABOVE,
+    INHIBITORY_BELOW,
+    called_links,
+    with_type_reasons,
+)
+from napari_gml.inference.chance import copies_for, shifted_copy
 from napari_gml.inference.methods import Method, method_named
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
 from napari_gml.model.activity import Activity
 from napari_gml.model.counts import typical_events
-from napari_gml.model.network import UNDETERMINED, Network
+from napari_gml.model.network import UNDETERMINED, Chance, Network
 from napari_gml.settings import InferenceSettings
 
-MOST_CELLS = 2000
-_FEWEST_BINS = 20
+MAX_CELLS = 5000
+_MAX_CELLS_IN_FULL = 2000  # beyond this, only the same-frame form of the default is quick enough
+_MAX_REFITS = 3
+_MIN_BINS = 20
 
 
 def fit_network(
@@ -29,6 +37,23 @@ def fit_network(
 ) -> Network:
     """The network of all cells; one that cannot be fitted has no links and no type."""
     return fit_networks([activity], settings, progress)[0]
+
+
+def fit_with_chance(
+    activity: Activity, settings: InferenceSettings, progress: Progress = silent
+) -> Network:
+    """`fit_network`, and what the same method finds in time-shifted copies of the recording."""
+    end = (
+        0.95 if method_named(settings.method).choose_form else 0.5
+    )  # the default measures it itself
+    network = fit_network(activity, settings, portion(progress, 0.0, end))
+    if network.chance is not None:
+        return network
+    copies, found = min(copies_for(activity), _MAX_REFITS), []
+    for seed in range(copies):
+        part = portion(portion(progress, end, 1.0), seed / copies, (seed + 1) / copies)
+        found.append(fit_network(shifted_copy(activity, seed), settings, part).links.sum())
+    return replace(network, chance=Chance(float(np.mean(found))))
 
 
 def fit_networks(
@@ -39,14 +64,18 @@ def fit_networks(
     parts = [activity.of_cells(cells) for activity, cells in zip(activities, chosen, strict=True)]
     networks = []
     with serial_blas():
-        fit = _fit_of(method_named(settings.method), parts, progress)
+        method = method_named(settings.method)
+        _check_size(parts, method, settings)
+        fit = _fit_of(method, parts, portion(progress, 0.0, 0.3))
+        progress = portion(progress, 0.0 if method.choose_form is None else 0.3, 1.0)
         for index, (activity, cells) in enumerate(zip(activities, chosen, strict=True)):
             share = portion(progress, index / len(parts), (index + 1) / len(parts))
             fitted = fit(parts[index], settings, share)
             network = _among_all(fitted, cells, activity.raster.shape[1])
             links = called_links(network.link_probability, settings.fdr)
             notes = network.notes + _notes(activity, parts[index], network, settings)
-            networks.append(replace(network, links=links, notes=notes))
+            network = replace(network, links=links, notes=notes)
+            networks.append(with_type_reasons(network, activity, cells, method.has_types))
     return networks
 
 
@@ -56,17 +85,32 @@ def _fit_of(
     if method.choose_form is None:
         return method.fit
     progress("Choosing the model's terms", 0.0)
-    return partial(method.fit, form=method.choose_form(activities))
+    return partial(method.fit, form=method.choose_form(activities, progress))
 
 
 def check_cell_count(count: int) -> None:
     """Refuse at once what would take hours."""
-    if count > MOST_CELLS:
+    if count > MAX_CELLS:
         raise InputError(
-            f"{count:,} ROIs are too many: inference takes at most {MOST_CELLS:,}, because its "
+            f"{count:,} ROIs are too many: inference takes at most {MAX_CELLS:,}, because its "
             f"time grows faster than the {count * (count - 1):,} pairs that it has to weigh. "
             "Use a coarser grid, or a part of the field."
         )
+
+
+def _check_size(
+    activities: Sequence[Activity], method: Method, settings: InferenceSettings
+) -> None:
+    for activity in activities:
+        count = activity.raster.shape[1]
+        if count > _MAX_CELLS_IN_FULL and (
+            activity.transients is None or method.choose_form is None
+        ):
+            raise InputError(
+                f"{count:,} active cells are too many for {settings.method} on this input: it "
+                f"takes {_MAX_CELLS_IN_FULL:,}. Only the default method on calcium traces takes up to "
+                f"{MAX_CELLS:,}. Use that, or fewer cells."
+            )
 
 
 def can_be_fitted(activity: Activity) -> bool:
@@ -88,10 +132,10 @@ def _fittable_cells(activity: Activity) -> Ints:
             "Add ROIs, or use `napari-gml extract` for traces and events alone."
         )
     bins = int(activity.with_valid_past(2).sum())
-    if bins < _FEWEST_BINS:
+    if bins < _MIN_BINS:
         raise InputError(
             f"Too few frames: {activity.valid_bins.sum()} time bins can be used, and inference "
-            f"needs more than {_FEWEST_BINS + 1} in a row. Use a longer recording or a shorter "
+            f"needs more than {_MIN_BINS + 1} in a row. Use a longer recording or a shorter "
             "--bin-ms, or exclude less time."
         )
     counts = activity.events.sum(axis=0) * included
@@ -129,7 +173,12 @@ def _among_all(network: Network, cells: Ints, count: int) -> Network:
         directed=spread(network.directed),
         estimates=spread(network.estimates),
         standard_errors=spread(network.standard_errors),
-        p_excitatory=spread(network.p_excitatory, share if typed else 0.5),
+        p_excitatory=spread(
+            network.p_excitatory,
+            float(np.clip(share, INHIBITORY_BELOW + 0.05, EXCITATORY_ABOVE - 0.05))
+            if typed
+            else 0.5,
+        ),
         cell_types=spread(network.cell_types, UNDETERMINED),
         delays_s=None if network.delays_s is None else spread(network.delays_s),
     )

@@ -73,6 +73,7 @@ def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Acti
         stimuli=analysis.stimuli,
         spikes=spikes,
         tiles=analysis.cells.tiles,
+        onset_errors_s=analysis.signals.cell_kinetics.onset_error_s if analysis.signals else None,
     )
 
 

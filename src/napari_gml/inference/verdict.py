@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from napari_gml.inference.bursts import burst_spans
+from napari_gml.inference.chance import MAX_CHANCE_SHARE, longer_recording_advice
 from napari_gml.inference.jitter import JITTER_S, timed_share
 from napari_gml.inference.methods import method_named
 from napari_gml.inference.spike_trains import has_spike_times
@@ -11,11 +12,10 @@ from napari_gml.model.counts import link_counts, type_counts, typical_events
 from napari_gml.model.network import EXCITATORY, INHIBITORY, Network, Verdict
 
 # Where accuracy falls off on simulated cultures; see docs/benchmarks.md.
-_FEW_EVENTS = 100
 _MOSTLY_BURSTS = 0.8
 _SLOWEST_FOR_DIRECTIONS_S = 0.04
 _SLOWEST_FOR_TYPES_S = 0.02
-_MAX_CHANCE_SHARE = 0.1
+_MIN_QUIET_SHARE = 0.4  # synapses give about 1, and driven groups about 0
 MIN_TIMED_SHARE = 0.5
 MAX_SAME_BIN_SHARE = 0.12  # cultures with every cell recorded stay below it
 
@@ -35,7 +35,7 @@ def judge(activity: Activity, network: Network) -> Verdict:
     failed = tuple(control.failure for control in controls if control.failure)
     directions, types, resolution = _resolution(activity, network)
     advice = [control.advice for control in controls if control.failure and control.advice]
-    advice += _advice(activity, network, events, burst_share, directions, types)
+    advice += _advice(activity, network, burst_share, directions, types)
     if (directions or types) and (failed or not network.links.any()):
         directions = types = False
         cause = "A control failed" if failed else "With no links"
@@ -61,7 +61,7 @@ def _chance(network: Network) -> _Control | None:
     if network.chance is None:
         return None
     links = int(network.links.sum())
-    if not links or network.chance.links <= _MAX_CHANCE_SHARE * links:
+    if not links or network.chance.links <= MAX_CHANCE_SHARE * links:
         return _Control(network.chance_statement)
     share = min(network.chance.links / links, 1)
     return _Control(network.chance_statement, f"Chance alone would give {share:.0%} of the links.")
@@ -83,12 +83,17 @@ def _jitter(activity: Activity, network: Network) -> _Control | None:
 
 
 def _hidden_drive(activity: Activity, network: Network) -> _Control | None:
-    share = network.hyperparameters.get("same_bin_share", 0.0)
-    if share <= MAX_SAME_BIN_SHARE or not network.links.any():
+    if network.hyperparameters.get("same_bin_share", 0.0) > MAX_SAME_BIN_SHARE:
+        sign = "also fire within the same time bin more often than their links explain"
+    elif network.hyperparameters.get("quiet_share", 1.0) < _MIN_QUIET_SHARE:
+        sign = "seldom fire together unless many others do too"
+    else:
+        return None
+    if not network.links.any():
         return None
     return _Control(
-        "Linked cells also fire within the same time bin more often than their links explain, as "
-        "if groups of them were driven together. Some links will be that shared drive.",
+        f"Linked cells {sign}, as if groups of them were driven together. Some links will be "
+        "that shared drive.",
         "Linked cells share a drive that the model does not explain.",
         "If the cells were stimulated, give the times with --stimuli."
         if activity.stimuli is None
@@ -99,17 +104,13 @@ def _hidden_drive(activity: Activity, network: Network) -> _Control | None:
 def _advice(
     activity: Activity,
     network: Network,
-    events: int,
     burst_share: float,
     directions: bool,
     types: bool,
 ) -> list[str]:
     advice, noun = [], "tile" if activity.tiles else "cell"
-    if events < _FEW_EVENTS:
-        advice.append(
-            f"Record for longer: below about {_FEW_EVENTS} events a {noun}, most links are "
-            "missed, and a missing link means little."
-        )
+    if longer := longer_recording_advice(activity):
+        advice.append(longer)
     if burst_share > _MOSTLY_BURSTS:
         advice.append(
             f"Activity between bursts would help most: when all {noun}s fire together, "

@@ -20,7 +20,7 @@ from napari_gml.io.npz import DAMAGE, entry_names, read_array, read_header, writ
 from napari_gml.io.packing import pack, unpack
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network, Verdict
-from napari_gml.model.recording import Cells, Spikes, Stimuli, SummaryImages
+from napari_gml.model.recording import Cells, Sources, Spikes, Stimuli, SummaryImages
 from napari_gml.rois import RoiSet
 from napari_gml.settings import Settings
 from napari_gml.traces.signals import Signals
@@ -46,6 +46,7 @@ _PARTS: dict[str, Any] = {
     "checks": Checks | None,
     "notes": dict[str, tuple[str, ...]],
     "stimuli": Stimuli | None,
+    "sources": Sources | None,
     "version": str,
     "origin": str,
 }

@@ -45,7 +45,13 @@ ENTRIES: dict[str, tuple[str, tuple[str, ...]]] = {
     "signals.noise": ("number", ("cells",)),
     "signals.decay_s": ("number", ("cells",)),
     "signals.deconvolved_noise": ("number", ("cells",)),
-    "signals.rise_s": ("number", ("cells",)),
+    "signals.kinetics.rise_s": ("number", ("cells",)),
+    "signals.kinetics.onset_error_s": ("number", ("cells",)),
+    "signals.kinetics.event_size": ("number", ("cells",)),
+    "signals.kinetics.dense": ("boolean", ("cells",)),
+    "sources.traces": ("number", ("frames", "sources")),
+    "sources.positions_px": ("number", ("sources", "coordinates")),
+    "sources.tiles": ("integer", ("sources",)),
     "signals.shared_light": ("number", ("cells",)),
     "signals.empty": ("boolean", ("cells",)),
     "spikes.times_s": ("number", ("spikes",)),
@@ -96,6 +102,15 @@ def check_values(analysis: Analysis) -> None:
             has_frames or analysis.rois is not None, "it has no ROIs, traces, events or spikes"
         )
         _require(not has_frames or analysis.fps is not None, "it has frames but no frame rate")
+    if analysis.sources is not None:
+        _require(
+            (analysis.sources.tiles < len(cells)).all(), "a source of light belongs to no tile"
+        )
+    if analysis.stimuli is not None:
+        kinds = analysis.stimuli.kinds
+        _require(
+            ((kinds >= 0) & (kinds < len(analysis.stimuli.names))).all(), "a stimulus has no kind"
+        )
     if analysis.network is not None:
         _check_network(analysis.network)
 

@@ -57,6 +57,18 @@ def neuron_table(analysis: Analysis) -> pd.DataFrame:
     }
     if analysis.rois is not None:
         columns["area_px"] = [len(pixels) for pixels in analysis.rois.pixels]
+    if analysis.shared_light is not None:
+        columns |= {"shared_light": analysis.shared_light, "empty": analysis.empty}
+    if analysis.signals is not None and analysis.signals.kinetics is not None:
+        seen = np.where(analysis.signals.noise > 0, 1, np.nan)
+        columns |= {
+            "rise_s": analysis.signals.kinetics.rise_s * seen,
+            "decay_s": analysis.signals.decay_s * seen,
+        }
+    if network is not None and network.types_given is not None:
+        columns["type_given"] = network.types_given
+    if network is not None and network.type_reasons:
+        columns["undetermined_because"] = network.type_reasons
     return pd.DataFrame(columns)
 
 

@@ -38,6 +38,7 @@ class Activity:
     given_types: Ints | None = None  # per cell: +1 or −1 where known beforehand, else 0
     electrodes: Ints | None = None  # per cell, −1 where unknown
     stimuli: Stimuli | None = None  # in seconds from the start of the first bin
+    onset_errors_s: Floats | None = None  # per cell, the SD of the error that all its times share
     tiles: bool = False  # the nodes are the tiles of a grid
     spikes: Transients | None = None  # from spike times only: the raster's events, timed exactly
 
@@ -100,6 +101,7 @@ class Activity:
             positions_um=None if self.positions_um is None else self.positions_um[cells],
             modules=None if self.modules is None else self.modules[cells],
             given_types=None if self.given_types is None else self.given_types[cells],
+            onset_errors_s=None if self.onset_errors_s is None else self.onset_errors_s[cells],
             electrodes=None if self.electrodes is None else self.electrodes[cells],
         )
 

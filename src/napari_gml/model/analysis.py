@@ -11,7 +11,7 @@ import numpy as np
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.text import counted
 from napari_gml._utils.version import VERSION
-from napari_gml.model.recording import Cells, Spikes, Stimuli, SummaryImages
+from napari_gml.model.recording import Cells, Sources, Spikes, Stimuli, SummaryImages
 from napari_gml.settings import Settings
 
 if TYPE_CHECKING:
@@ -78,6 +78,7 @@ class Analysis:
     notes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # warnings, by step
     stimuli: Stimuli | None = None
     version: str = VERSION  # of the napari-gml that made it
+    sources: Sources | None = None  # for a grid
     origin: str = ""  # one sentence: what was read, and from where
 
     @property

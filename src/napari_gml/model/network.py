@@ -23,7 +23,6 @@ class Chance:
     """What the same method finds once each cell is shifted in time by its own amount."""
 
     links: float
-    typed_cells: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

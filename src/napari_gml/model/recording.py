@@ -50,6 +50,15 @@ class SummaryImages:
 
 
 @dataclass(frozen=True, eq=False)
+class Sources:
+    """The spots of light within a grid. Each counts in one tile, however many it shines on."""
+
+    traces: Floats  # frames × sources: the mean of each spot, NaN in gaps
+    positions_px: Floats  # sources × (y, x)
+    tiles: Ints  # the index of each one's tile; −1 outside the grid
+
+
+@dataclass(frozen=True, eq=False)
 class Spikes:
     """Spike times of numbered cells."""
 

@@ -12,9 +12,6 @@ from napari_gml._utils.compute import kernel
 _MAD_TO_SD = 1.4826
 _LONGEST_BRIDGED_GAP = 2  # frames; after a longer gap nobody can say when a rise happened
 _DECAY_STEP_S = 0.15  # long enough to average noise, short enough to fit between spikes
-# Noise and the indicator's own rise scatter a spike over a few of these. With a longer time,
-# the spikes of a fast train would merge into one event.
-_RISE_S = 0.025
 # No model is exact, so even a noise-free trace is allowed these errors.
 _LEAST_NOISE = 0.003  # as a share of the trace's range
 _DECAY_ERROR = 0.1  # as a share of the fall per frame
@@ -34,16 +31,14 @@ def estimate_noise(trace: Floats) -> float:
     return float(max(np.sqrt(variance), _LEAST_NOISE * _span(values)))
 
 
-def rise_overlap(fps: float) -> float:
-    """The share of a frame's rise that the trigger still counts in the next frame."""
-    return float(np.exp(-1 / (_RISE_S * fps)))
+def rise_error(dff: Floats, noise: float, retention: float, memory: float) -> float:
+    """The standard error of rises summed over ``memory`` frames.
 
-
-def rise_error(dff: Floats, noise: float, retention: float, fps: float) -> float:
-    """The standard error of a rise: from noise, or from a decay that is not quite as modelled."""
+    It comes from noise, or from a decay that is not quite as modelled.
+    """
     from_noise = noise * np.sqrt(1 - retention**2)
     steepest_fall = (1 - retention) * _span(dff[np.isfinite(dff)])
-    return float(max(from_noise, _DECAY_ERROR * steepest_fall / (1 - rise_overlap(fps))))
+    return float(max(from_noise, _DECAY_ERROR * steepest_fall / -np.expm1(-1 / memory)))
 
 
 def _span(values: Floats) -> float:

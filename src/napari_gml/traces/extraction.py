@@ -9,13 +9,14 @@ from napari_gml._utils.arrays import Floats
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
-from napari_gml.model.recording import SummaryImages
+from napari_gml.model.recording import Sources, SummaryImages
 from napari_gml.rois import RoiSet, neuropil_pixels
 from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.filler import half_filled
 from napari_gml.traces.motion import SMALLEST_SIDE, Stabiliser
 from napari_gml.traces.quality import movie_warnings
 from napari_gml.traces.scan import Scan
+from napari_gml.traces.sources import find_spots
 from napari_gml.traces.summary_images import summarised
 
 MAX_TRACE_VALUES = 250_000_000  # frames × ROIs; 2 GB
@@ -26,29 +27,48 @@ class Extracted:
     traces: Floats  # frames × ROIs; NaN for blank frames and for ROIs without pixels
     summary: SummaryImages  # of all frames, after any motion correction
     notes: tuple[str, ...]
+    sources: Sources | None = None
 
 
 def extract(
-    frames: Any, rois: RoiSet, settings: ExtractionSettings, progress: Progress = silent
+    frames: Any,
+    rois: RoiSet,
+    settings: ExtractionSettings,
+    progress: Progress = silent,
+    *,
+    sources_at_fps: float | None = None,
 ) -> Extracted:
-    """Read ``frames`` (time × y × x) once. Blank frames at the end are filler, and are cut."""
+    """Read ``frames`` (time × y × x) once. Blank frames at the end are filler, and are cut.
+
+    With ``sources_at_fps``, the frame rate, the spots of light within a grid are measured too.
+    """
     _check(tuple(frames.shape), rois, settings)
     stabiliser = None
     if settings.motion_correction:
         stabiliser = Stabiliser(frames, rois.pixels, portion(progress, 0.0, 0.05))
         progress = portion(progress, 0.05, 1.0)
-    surrounds = neuropil_pixels(rois) if settings.neuropil else ()
-    scan = Scan(frames, rois.pixels, surrounds, settings.neuropil, stabiliser)
+    spots = None
+    if sources_at_fps is not None:
+        spots = find_spots(frames, rois, sources_at_fps, stabiliser, portion(progress, 0.0, 0.3))
+        progress = portion(progress, 0.3, 1.0)
+    extra = () if spots is None else spots.pixels
+    surrounds = (*neuropil_pixels(rois), *(each[:0] for each in extra)) if settings.neuropil else ()
+    scan = Scan(frames, (*rois.pixels, *extra), surrounds, settings.neuropil, stabiliser)
     scan.run(progress)
     summary = summarised(scan.total, scan.maximum, (~scan.blank).sum() - scan.unknown)
     length = _recorded_length(scan)
+    sources = None
+    if spots is not None:
+        own = scan.traces[:length, len(rois) :] - settings.camera_offset
+        sources = Sources(own.astype(np.float32), spots.centres, spots.tiles)
+        scan.traces = scan.traces[:, : len(rois)].copy()
     traces = scan.traces[:length]
     notes = movie_warnings(scan, rois, length)
     if settings.neuropil:
         notes += _restore_baseline(traces, scan, rois)
     if settings.camera_offset:
         notes += _subtract_offset(traces, settings.camera_offset, rois)
-    return Extracted(traces, summary, notes)
+    return Extracted(traces, summary, notes, sources)
 
 
 def _check(shape: tuple[int, ...], rois: RoiSet, settings: ExtractionSettings) -> None:
@@ -95,8 +115,8 @@ def _restore_baseline(traces: Floats, scan: Scan, rois: RoiSet) -> tuple[str, ..
     a baseline near or below zero, by which dF/F cannot be divided.
     """
     levels = np.ma.median(np.ma.masked_invalid(scan.surround_levels), axis=0)
-    traces += scan.neuropil * levels.filled(0)
-    own, around = np.split(scan.regions.sizes, 2)
+    traces += scan.neuropil * levels.filled(0)[: len(rois)]
+    own, around = scan.regions.sizes.reshape(2, -1)[:, : len(rois)]
     alone = [rois.ids[index] for index in np.flatnonzero((own > 0) & (around == 0))]
     if not alone:
         return ()

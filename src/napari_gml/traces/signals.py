@@ -2,27 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, portion, silent
-from napari_gml._utils.text import some_of
-from napari_gml.errors import InputError
+from napari_gml.model.recording import Sources
 from napari_gml.settings import TraceSettings
-from napari_gml.traces.baseline import running_baseline, spline_baseline
 from napari_gml.traces.deconvolution import (
     deconvolve,
     discount_edges,
-    estimate_decay,
-    estimate_noise,
     pool_decays,
     rise_error,
 )
+from napari_gml.traces.dff import MIN_FRAMES, named, to_dff
+from napari_gml.traces.kinetics import Kinetics, estimate_kinetics, trigger_memory
+from napari_gml.traces.unmixing import own_light
 
-MIN_FRAMES = 10  # fewer give no usable estimate of the noise
-_LEAST_REST = 0.05  # as a share of the peak: no indicator brightens a whole cell twentyfold
 _SLOWEST_INDICATOR_S = 10.0
 
 
@@ -37,10 +35,16 @@ class Signals:
     deconvolved_noise: Floats  # per cell, the standard error of a rise
     fps: float
     notes: tuple[str, ...] = ()
-    rise_s: Floats | None = None  # per cell, the time constant of a transient's rise
+    kinetics: Kinetics | None = None  # None in files of format version 1
     shared_light: Floats | None = None  # per cell, the share of its signal that came from others
     empty: Bools | None = None  # per cell: it has no activity of its own
     steps: tuple[str, ...] = ()  # what was done, as sentences for the methods paragraph
+
+    @cached_property
+    def cell_kinetics(self) -> Kinetics:
+        return self.kinetics or estimate_kinetics(
+            self.dff, self.deconvolved, self.noise, self.decay_s, self.fps
+        )
 
 
 def condition(
@@ -49,50 +53,81 @@ def condition(
     settings: TraceSettings,
     ids: Sequence[str],
     progress: Progress = silent,
+    positions: Floats | None = None,
+    sources: Sources | None = None,
 ) -> Signals:
-    """Remove the baseline, scale to dF/F and deconvolve ``raw`` (frames × cells)."""
+    """Scale ``raw`` (frames × cells) to dF/F, remove the light that cells share, and deconvolve.
+
+    For a grid, ``sources`` stand in for the tiles' means.
+    """
     if len(raw) < MIN_FRAMES:
         return _too_short(raw.shape, fps)
-    cells = range(raw.shape[1])
-    is_raw = settings.trace_kind == "raw" or (settings.trace_kind == "auto" and _looks_raw(raw))
-    dff = np.empty(raw.shape, np.float32, order="F")  # a cell's frames lie together
-    deconvolved = np.zeros_like(dff)
-    rests = parallel_map(
-        lambda cell: _subtract_or_divide(raw[:, cell], dff[:, cell], fps, settings, is_raw),
-        cells,
-        portion(progress, 0.0, 0.7),
-        "Removing the baseline",
+    sources = sources if settings.shared_light == "remove" else None
+    names = (
+        ids
+        if sources is None
+        else [ids[tile] if tile >= 0 else "the margin" for tile in sources.tiles]
     )
-    if all(rest.empty for rest in rests):
-        raise InputError(
-            "Every trace is NaN (empty) in all or nearly all frames. "
-            "Check that the ROIs lie on the image, or that the table holds numbers."
-        )
-    noise = np.array([rest.noise for rest in rests])
-    decay_s = pool_decays(*np.array([rest.decay for rest in rests]).T)
+    mixed = to_dff(
+        raw if sources is None else sources.traces,
+        fps,
+        settings,
+        names,
+        portion(progress, 0.0, 0.45),
+    )
+    own = own_light(mixed, fps, settings, ids, positions, sources, portion(progress, 0.45, 0.7))
+    dff, noise, deconvolved = own.dff.values, own.dff.noise, np.zeros_like(own.dff.values)
+    decay_s = pool_decays(*own.dff.decays.T)
     if settings.decay_s is not None:
         decay_s[:] = settings.decay_s
     retention = np.exp(-1 / (decay_s * fps))
 
-    def finish(cell: int) -> float:
-        if noise[cell] == 0:
-            return 0.0
+    def deconvolve_cell(cell: int) -> None:
         trace = dff[:, cell].astype(float)
         rises = deconvolve(trace, retention[cell])
         discount_edges(rises, trace, retention[cell])
         deconvolved[:, cell] = rises
-        dff[:, cell] = trailing_mean(trace, settings.smoothing_frames)
-        return rise_error(trace, noise[cell], retention[cell], fps)
 
-    rise_noise = parallel_map(finish, cells, portion(progress, 0.7, 1.0), "Deconvolving")
+    usable = np.flatnonzero(noise).tolist()
+    parallel_map(deconvolve_cell, usable, portion(progress, 0.7, 0.8), "Deconvolving")
+    kinetics = estimate_kinetics(dff, deconvolved, noise, decay_s, fps, portion(progress, 0.8, 1.0))
+    memory = trigger_memory(kinetics, decay_s, fps)
+    rise_noise = noise * np.sqrt(1 - retention**2)
+    for cell in usable:
+        if not kinetics.dense[cell]:
+            rise_noise[cell] = rise_error(dff[:, cell], noise[cell], retention[cell], memory[cell])
+        dff[:, cell] = trailing_mean(dff[:, cell], settings.smoothing_frames)
     return Signals(
         dff,
         deconvolved,
         noise / np.sqrt(settings.smoothing_frames),
         decay_s,
-        np.array(rise_noise),
+        rise_noise,
         fps,
-        _notes(rests, decay_s, ids, settings),
+        own.dff.notes + _slow_decays(decay_s * (noise > 0), ids, settings) + _dense(kinetics, ids),
+        kinetics,
+        own.shares,
+        own.empty,
+        own.steps,
+    )
+
+
+def _dense(kinetics: Kinetics, ids: Sequence[str]) -> tuple[str, ...]:
+    if not kinetics.dense.any():
+        return ()
+    return (
+        "Some traces wander but show no single transients, as with fast-firing cells or neuropil. "
+        f"Their events follow a rate, not single spikes: {named(kinetics.dense, ids)}.",
+    )
+
+
+def _slow_decays(decay_s: Floats, ids: Sequence[str], settings: TraceSettings) -> tuple[str, ...]:
+    slow = decay_s > _SLOWEST_INDICATOR_S
+    if settings.decay_s is not None or not slow.any():
+        return ()
+    return (
+        "Transients fall more slowly than any indicator, as in long plateaus, so events "
+        f"within them may be missed; give --decay-s if you know it. Seen in: {named(slow, ids)}.",
     )
 
 
@@ -115,91 +150,3 @@ def trailing_mean(trace: Floats, frames: int) -> Floats:
     sums = np.convolve(np.where(known, trace, 0), np.ones(frames))[: len(trace)]
     counts = np.convolve(known, np.ones(frames))[: len(trace)]
     return np.where(known, sums / np.maximum(counts, 1), np.nan)
-
-
-@dataclass(frozen=True)
-class _Rest:
-    """What removing one trace's baseline showed."""
-
-    noise: float = 0.0
-    decay: tuple[float, float] = (np.nan, np.inf)  # seconds, and relative error
-    divided: bool = False
-    has_gaps: bool = False
-    empty: bool = False
-
-
-def _subtract_or_divide(
-    raw: Floats, out: Floats, fps: float, settings: TraceSettings, is_raw: bool
-) -> _Rest:
-    """Write one trace's dF/F into ``out``."""
-    trace = raw.astype(float)
-    known = np.isfinite(trace)
-    trace[~known] = np.nan
-    if known.sum() < MIN_FRAMES:
-        out[:] = np.nan
-        return _Rest(empty=True)
-    if np.ptp(trace[known]) <= 1e-9 * np.abs(trace[known]).max():
-        out[:] = np.where(known, 0, np.nan)
-        return _Rest()
-    noise = estimate_noise(trace)
-    window = settings.baseline_window_s * fps
-    if settings.baseline == "spline":
-        baseline = spline_baseline(trace, window)
-    else:
-        baseline = running_baseline(trace, window, noise)
-    rest = baseline[known]
-    divided = is_raw and rest.min() > max(3 * noise, _LEAST_REST * np.nanmax(trace))
-    trace -= baseline
-    if divided:
-        trace[known] /= rest
-        noise = _relative_noise(trace[known], rest, noise)
-    out[:] = trace
-    return _Rest(noise, estimate_decay(trace, fps, noise), divided, has_gaps=not known.all())
-
-
-def _looks_raw(raw: Floats) -> bool:
-    """Whether most traces rest at a brightness. dF/F rests near zero, even if given in percent."""
-    sample = raw[:: len(raw) // 1000 + 1, :: raw.shape[1] // 100 + 1]
-    traces = [trace[np.isfinite(trace)] for trace in sample.T]
-    levels = [np.quantile(trace, [0.05, 1]) for trace in traces if len(trace)]
-    bright = [rest > max(0.5, _LEAST_REST * peak) for rest, peak in levels]
-    return 2 * sum(bright) >= len(bright)
-
-
-def _relative_noise(dff: Floats, baseline: Floats, raw_noise: float) -> float:
-    """Bleaching makes dF/F noisier as it goes on, and one threshold has to suit the dim end."""
-    usual, dim = np.quantile(baseline, [0.5, 0.15])
-    if dim > 0.95 * usual or len(dff) < 20 * MIN_FRAMES:
-        return float(raw_noise / usual)
-    return float(max(raw_noise / baseline.max(), estimate_noise(dff[baseline <= dim])))
-
-
-def _notes(
-    rests: list[_Rest], decay_s: Floats, ids: Sequence[str], settings: TraceSettings
-) -> tuple[str, ...]:
-    def named(chosen: Bools) -> str:
-        names = [ids[cell] for cell in np.flatnonzero(chosen).tolist()]
-        return "all traces" if chosen.all() else some_of(names)
-
-    empty = np.array([rest.empty for rest in rests])
-    usable = np.array([rest.noise > 0 for rest in rests])
-    undivided = usable & ~np.array([rest.divided for rest in rests])
-    sentences = [
-        (empty, "No events can be found where the trace is empty (NaN): {}."),
-        (~usable & ~empty, "No events can be found where the trace is constant: {}."),
-        (
-            np.array([rest.has_gaps for rest in rests]),
-            "Frames with no value (NaN) are left as gaps, with no events, in: {}.",
-        ),
-        (
-            undivided & (settings.trace_kind != "dff"),
-            "The baseline is near or below zero, as in dF/F, so it was subtracted "
-            "but not divided by, in: {}.",
-        ),
-        (
-            usable & (decay_s > _SLOWEST_INDICATOR_S) & (settings.decay_s is None),
-            "Transients fall more slowly than any indicator, as in long plateaus, so events "
-            "within them may be missed; give --decay-s if you know it. Seen in: {}.",
-        ),
-    ]
-    return tuple(text.format(named(chosen)) for chosen, text in sentences if chosen.any())

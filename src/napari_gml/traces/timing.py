@@ -10,15 +10,15 @@ import numpy as np
 from scipy import ndimage
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml._utils.compute import parallel_map
+from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml.model.activity import Transients
 from napari_gml.model.analysis import Analysis
+from napari_gml.traces.kinetics import timing_blur
 from napari_gml.traces.signals import Signals
+from napari_gml.traces.transients import fitted_transients, half_window
+from napari_gml.traces.trigger import firing_rate
 
-_FRAMES = np.arange(-8, 9)  # fitted around each onset
-_STARTS = np.arange(-2, 2.01, 0.125)  # tried, in frames from the start of the onset's frame
-_RISES_S = (0.0, 0.01, 0.02, 0.035, 0.05, 0.08, 0.15)  # from synthetic dyes to GCaMP6s
-_EVENTS_FOR_RISE = 40  # of each cell
+_CLOSEST_FRAMES = 1.5  # closer events, beyond the rise time, are fitted as one
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,66 +41,70 @@ def transients_of(analysis: Analysis, bin_s: float, bins: int) -> Transients | N
     usual = ndimage.median(found.sizes, found.cells, np.arange(len(analysis.cells)))
     sizes = found.sizes / np.maximum(usual[found.cells], 1e-12)
     per_frame = 1 / (analysis.signals.fps * bin_s)
-    times = np.minimum(found.frames * per_frame, bins - 1e-3)
-    return Transients(
-        times, found.cells, sizes, float(np.median(found.errors[sizes >= 1])) * per_frame
-    )
+    frames = found.frames + _scan_delays_s(analysis)[found.cells] * analysis.signals.fps
+    times = np.clip(frames * per_frame, 0, bins - 1e-3)
+    resolved = ~analysis.signals.cell_kinetics.dense[found.cells]
+    errors = found.errors[(sizes >= 1) & (resolved | ~resolved.any())]
+    return Transients(times, found.cells, sizes, float(np.median(errors)) * per_frame)
+
+
+def _scan_delays_s(analysis: Analysis) -> Floats:
+    """How much later each cell is read than the middle row of the image."""
+    scan_ms, positions = analysis.settings.recording.scan_ms, analysis.cells.positions_px
+    if not scan_ms or positions is None or np.isnan(positions[:, 0]).all():
+        return np.zeros(len(analysis.cells))
+    if analysis.summary is not None:
+        last_row = len(analysis.summary.mean) - 1.0
+    else:  # with no image, the cells are taken to reach about as far down as it did
+        last_row = float(np.nanmax(positions[:, 0]))
+    return scan_ms / 1000 * np.nan_to_num(positions[:, 0] / max(last_row, 1.0) - 0.5)
 
 
 def time_events(signals: Signals, events: Bools) -> EventTimes:
-    """Time the onset of every run of ``events`` (frames × cells)."""
-    onsets = [np.flatnonzero(np.diff(column, prepend=False) & column) for column in events.T]
-    cells = [cell for cell, frames in enumerate(onsets) if len(frames)]
+    """Fit a transient to each event of ``events`` (frames × cells), with its cell's kinetics."""
+    cells = np.flatnonzero(events.any(axis=0) & (signals.noise > 0)).tolist()
     if not cells:
         return EventTimes(np.zeros(0), np.zeros(0, int), np.zeros(0), np.zeros(0))
+    kinetics = signals.cell_kinetics
 
-    def misfit(rise_s: float) -> float:
-        return sum(_fit(signals, c, onsets[c][:_EVENTS_FOR_RISE], rise_s)[1] for c in cells)
+    def fit(cell: int) -> Floats:
+        noise, rise = signals.noise[cell], kinetics.rise_s[cell] * signals.fps
+        blur = float(timing_blur(noise, kinetics.event_size[cell]))
+        starts = _merged(np.flatnonzero(events[:, cell]), _CLOSEST_FRAMES + rise)
+        rate, lag = firing_rate(signals, cell), 0.5 + np.log(2) * rise
+        sizes = _rises_near(rate, starts + lag, 2 + 2 * (rise + blur))
+        fitted = fitted_transients(
+            signals.dff[:, cell].astype(float) / noise,
+            starts,
+            sizes / noise,
+            decay=signals.decay_s[cell] * signals.fps,
+            rise=rise,
+            reach=1 + rise / 2,
+            half=half_window(signals.fps, rise),
+        )
+        return np.array([fitted[0], fitted[1] * noise, np.hypot(fitted[2], blur)])
 
-    rise_s = _RISES_S[int(np.argmin(parallel_map(misfit, _RISES_S)))]
-    fits = parallel_map(lambda cell: _fit(signals, cell, onsets[cell], rise_s)[0], cells)
+    fits = parallel_map(fit, cells)
     frames, sizes, errors = np.concatenate(fits, axis=1)
-    owners = np.repeat(cells, [len(onsets[cell]) for cell in cells])
+    owners = np.repeat(cells, [each.shape[1] for each in fits])
     return EventTimes(np.clip(frames, 0, len(events) - 1e-3), owners, sizes, errors)
 
 
-def _fit(signals: Signals, cell: int, onsets: Ints, rise_s: float) -> tuple[Floats, float]:
-    """Posterior mean time, size and time error of each onset, and the squared residual.
-
-    Each stretch is a decay of what came before plus one transient, both of free size.
-    """
-    decay, rise = signals.decay_s[cell] * signals.fps, rise_s * signals.fps
-    earlier, shapes = np.exp(-np.maximum(_FRAMES / decay, -20)), _transients(decay, rise)
-    frames = onsets[:, None] + _FRAMES
-    trace = signals.dff[:, cell]
-    values = trace[np.clip(frames, 0, len(trace) - 1)].astype(float)
-    seen = np.isfinite(values) & (frames >= 0) & (frames < len(trace))
-    # The neighbouring events' own rises stay out, whatever rise time is being tried.
-    previous, following = np.append(-99, onsets[:-1]), np.append(onsets[1:], len(trace) + 99)
-    own = (frames > previous[:, None] + 2) & (frames < following[:, None] - 1)
-    weights = (seen & (own | np.isin(_FRAMES, (-1, 0)))).astype(float)
-    values = np.where(weights > 0, values, 0) / signals.noise[cell]
-    norm = weights @ earlier**2 + 1e-9
-    overlap, level = weights @ (shapes * earlier).T, values @ earlier / norm
-    energy = weights @ (shapes**2).T - overlap**2 / norm[:, None] + 1e-3
-    match = values @ shapes.T - overlap * level[:, None]
-    sizes = np.maximum(match / energy, 0)
-    gain = sizes * match
-    posterior = np.exp((gain - gain.max(axis=1, keepdims=True)) / 2)
-    posterior /= posterior.sum(axis=1, keepdims=True)
-    start = posterior @ _STARTS
-    error = np.sqrt(np.maximum(posterior @ _STARTS**2 - start**2, 0))
-    size = (posterior * sizes).sum(axis=1) * signals.noise[cell]
-    residual = np.sum(values**2) - level**2 @ norm - gain.max(axis=1).sum()
-    return np.array([onsets + start, size, error]), float(residual)
+@kernel
+def _merged(frames: Ints, width: float) -> Floats:
+    """The middle of each group of events that lie too close together to be fitted apart."""
+    middles, count, first = np.empty(len(frames)), 0, 0
+    for event in range(1, len(frames) + 1):
+        if event == len(frames) or frames[event] - frames[first] > width:
+            middles[count] = frames[first:event].mean() + 0.5
+            count, first = count + 1, event
+    return middles[:count].copy()
 
 
-def _transients(decay: float, rise: float) -> Floats:
-    """Starts × frames: a unit transient, averaged over each frame."""
-    ends = np.maximum(_FRAMES + 1 - _STARTS[:, None], 0)
-    begins = np.maximum(ends - 1, 0)
-
-    def mean_of(constant: float) -> Floats:
-        return constant * (np.exp(-begins / constant) - np.exp(-ends / constant))
-
-    return mean_of(decay) - (mean_of(1 / (1 / rise + 1 / decay)) if rise > 0 else 0)
+def _rises_near(rises: Floats, times: Floats, reach: float) -> Floats:
+    """The sum of the rises within ``reach`` of each time, and nearer to it than to another."""
+    between = (times[1:] + times[:-1]) / 2
+    begins = np.maximum(times - reach, np.append(0, between))
+    ends = np.minimum(times + reach, np.append(between, len(rises)))
+    sums, frames = np.append(0, np.cumsum(rises, dtype=float)), np.arange(len(rises) + 1)
+    return np.interp(ends, frames, sums) - np.interp(begins, frames, sums)

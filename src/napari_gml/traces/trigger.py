@@ -1,23 +1,45 @@
 """The Schmitt trigger: on above one threshold, and off again only below a lower one."""
 
 import numpy as np
+from scipy import ndimage
 
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.compute import kernel
 from napari_gml.errors import InputError
 from napari_gml.settings import EventSettings
-from napari_gml.traces.deconvolution import rise_overlap
+from napari_gml.traces.kinetics import timing_blur, trigger_memory
 from napari_gml.traces.signals import Signals
+
+_FRAME_LAG = 0.4  # a frame shows its mean, so half of a step shows about this much later
 
 
 def find_events(signals: Signals, settings: EventSettings) -> Bools:
-    """Frames × cells: true at each onset, or in each frame of a run."""
+    """Frames × cells: true at each spike's worth of a crossing, at its onset, or throughout."""
     events = np.zeros(signals.dff.shape, bool, order="F")
     for cell in range(len(signals.noise)):
         signal, on_level, off_level = trigger_view(signals, settings, cell)
-        if signals.noise[cell] > 0:
-            events[:, cell] = schmitt(signal, on_level, off_level, settings.event_mode == "runs")
+        if signals.noise[cell] == 0:
+            continue
+        on = schmitt(signal, on_level, off_level, settings.event_mode != "onsets")
+        if settings.event_mode == "spikes":
+            kinetics = signals.cell_kinetics
+            lag = _FRAME_LAG + np.log(2) * kinetics.rise_s[cell] * signals.fps
+            rises, before = firing_rate(signals, cell), int(kinetics.rise_s[cell] * signals.fps) + 2
+            on = _spikes(on, signal, rises, float(kinetics.event_size[cell]), before, lag)
+        events[:, cell] = on
     return events
+
+
+def firing_rate(signals: Signals, cell: int) -> Floats:
+    """A cell's rises, smoothed as far as noise leaves their times unknown."""
+    rises = np.ascontiguousarray(signals.deconvolved[:, cell], np.float32)
+    blur = timing_blur(signals.noise[cell], signals.cell_kinetics.event_size[cell])
+    return ndimage.gaussian_filter1d(rises, blur, truncate=3) if blur > 0.3 else rises
+
+
+def _memory(signals: Signals, cell: int) -> float:
+    memory = trigger_memory(signals.cell_kinetics, signals.decay_s, signals.fps)
+    return float(memory[cell])
 
 
 def trigger_view(
@@ -33,7 +55,10 @@ def trigger_view(
     zero, unit = 0.0, float(signals.noise[cell])
     if settings.trigger_on == "deconvolved":
         rises = np.ascontiguousarray(signals.deconvolved[:, cell], np.float32)
-        signal = _gather_rises(rises, signal, rise_overlap(signals.fps))
+        kept, dff = np.exp(-1 / _memory(signals, cell)), signal
+        signal = _gather_rises(rises, dff, kept)
+        if signals.cell_kinetics.dense[cell]:  # a rate is judged from both sides of a frame
+            signal += _gather_rises(rises[::-1].copy(), dff[::-1].copy(), kept)[::-1] - rises
         unit = float(signals.deconvolved_noise[cell])
     if settings.threshold_scale == "trace" and unit > 0:
         known = signal[~np.isnan(signal)]
@@ -64,4 +89,38 @@ def schmitt(signal: Floats, on_level: float, off_level: float, whole_runs: bool)
             on = False
         elif on and whole_runs and not np.isnan(signal[frame]):
             events[frame] = True
+    return events
+
+
+@kernel
+def _spikes(
+    on: Bools, signal: Floats, rises: Floats, size: float, before: int, lag: float
+) -> Bools:
+    """An event for each ``size`` of rise in a crossing, and at least one, dated back by ``lag``.
+
+    A crossing also takes the rises of the frames ``before`` it, which led up to it.
+    """
+    events = np.zeros(len(on), np.bool_)
+    frame = taken = 0
+    while frame < len(on):
+        if not on[frame]:
+            frame += 1
+            continue
+        onset, start = frame, max(frame - before, taken)
+        while frame < len(on) and (on[frame] or np.isnan(signal[frame])):
+            frame += 1
+        taken, total = frame, float(rises[start:frame].sum())
+        if total <= 0:
+            events[onset] = True
+            continue
+        share = total / max(1.0, np.floor(total / size + 0.5))
+        due = share / 2
+        for at in range(start, frame):
+            while due < rises[at]:
+                event = max(int(at + due / rises[at] - lag), 0)
+                while event < at and np.isnan(signal[event]):
+                    event += 1
+                events[event] = not np.isnan(signal[event])
+                due += max(share, rises[at] / 4)  # a frame holds one event
+            due -= rises[at]
     return events

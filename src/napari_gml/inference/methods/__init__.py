@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from napari_gml._utils.progress import Progress
 from napari_gml.errors import InputError
 from napari_gml.inference.binning import BinCurve
 from napari_gml.model.activity import Activity
@@ -55,7 +56,7 @@ class Method:
     generative_model: Literal["ising", "refitted"] | None = "ising"
     uses_event_times: bool = False  # calcium events timed within their frames, with their sizes
     # Chooses the model's terms once for recordings that are compared; passed to fit as ``form``.
-    choose_form: Callable[[Sequence[Activity]], Any] | None = None
+    choose_form: Callable[[Sequence[Activity], Progress], Any] | None = None
 
     def uses(self, setting: str) -> bool:
         return setting in COMMON_SETTINGS or setting in self.settings

@@ -1,28 +1,26 @@
-"""Two statistics of each pair of cells, with all other cells regressed out.
+"""Two statistics of each pair of cells, with all other cells and any stimuli regressed out.
 
 Firing *together* is a partial correlation, and grows with a link in either direction. The *lead*
 of one cell over the other is the same with one side differentiated in time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, portion
+from napari_gml.inference.methods.gml_laplace.same_frame.series import Series
 from napari_gml.inference.solver.design import delayed
-from napari_gml.model.activity import Activity
 
-_BLUR_PER_ERROR = 2.0  # two events, each with its timing error, and a margin
-_LEAST_BLUR_S = 0.01  # a synaptic delay: cause and effect must overlap after blurring
-_STRETCH_STEPS = 64  # 1 s at 33 Hz: far longer than a synapse, shorter than a change of state
-_LARGEST_SIZE = 20.0  # of a cell's usual event; beyond that it is an artefact
-_GROUPS, _BLOCKS_PER_GROUP = 8, 8  # the scatter between blocks of time gives the errors
-_FEWEST_BLOCK_STEPS = 24  # a block must be much longer than one blurred event
+_STRETCH_STEPS = 128  # 2 s at 33 Hz: far longer than a synapse, shorter than a change of state
+_BLOCKS = (8, 64)  # at least, at most; the scatter between blocks of time gives the errors
+_MIN_BLOCK_STEPS = 24  # a block must be much longer than one blurred event
+_ROWS_PER_TASK = 256
+_LABEL = "Measuring co-firing"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,83 +32,103 @@ class CoFiring:
     lead: Floats
     lead_variance: Floats
     spreads: Floats  # per cell, the root of its own unexplained activity
-    blur_s: float | None
 
 
-def measure_cofiring(activity: Activity, progress: Progress) -> CoFiring:
-    blur, cells = _blur(activity), activity.raster.shape[1]
-    events = _blurred(activity, blur)
+def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
+    cells = series.events.shape[1]
+    events = sparse.hstack([series.events, series.stimuli], format="csr")
     slopes = delayed(events, -1) - delayed(events, 1)
-    total = events.sum(axis=1)
-    valid = activity.valid_bins[(np.arange(len(total)) * blur).astype(int)]
+    total = series.events.sum(axis=1)
     # The variance of a count is its mean, so a burst says less per event than quiet time does.
-    weights = valid / (1 + total[valid].mean() + total)
-    roots = np.sqrt(weights)[:, None]
+    weights = series.valid / (1 + total[series.valid].mean() + total)
+    roots = np.sqrt(weights)[:, None].astype(np.float32)
     # Each stretch has its own mean rates, so that slow changes shared by cells are no link.
     stretch = np.arange(len(weights)) // _STRETCH_STEPS
     summing = sparse.csr_array((weights, (stretch, np.arange(len(weights)))))
     lengths = summing.sum(axis=1)[:, None] + 1e-12
     means = (summing @ events).toarray() / lengths
-    busy = np.flatnonzero(valid & (np.diff(events.indptr) + np.diff(slopes.indptr) > 0))
-    per_group = int(np.clip(len(busy) // (_GROUPS * _FEWEST_BLOCK_STEPS), 1, _BLOCKS_PER_GROUP))
-    groups = [np.array_split(part, per_group) for part in np.array_split(busy, _GROUPS)]
+    busy = np.flatnonzero(series.valid & (np.diff(events.indptr) + np.diff(slopes.indptr) > 0))
+    blocks = np.array_split(busy, int(np.clip(len(busy) // _MIN_BLOCK_STEPS, *_BLOCKS)))
 
-    def scatter(blocks: Sequence[Ints]) -> Floats:
-        sums = np.zeros((cells, cells))
-        for rows in blocks:
-            block = events[rows].toarray() * roots[rows]
-            sums += block.T @ block
-        return sums
-
-    parts = parallel_map(scatter, groups, portion(progress, 0.0, 0.3), "Measuring co-firing")
+    scatter = -(means * lengths).T @ means
+    for done, rows in enumerate(blocks):
+        progress(_LABEL, 0.2 * done / len(blocks))
+        _add_scatter(events[rows].toarray() * roots[rows], scatter)
     # The ridge is worth about one event of each cell, and keeps twins from being singular.
-    precision = np.linalg.inv(np.sum(parts, axis=0) - (means * lengths).T @ means + np.eye(cells))
+    scatter.flat[:: len(scatter) + 1] += 1
+    precision = linalg.inv(_mirrored(scatter), overwrite_a=True, assume_a="pos")[:, :cells]
     scale = np.sqrt(np.diag(precision))
-    whiten = precision / scale
-    white_means = means @ whiten
+    whiten = (precision / scale).astype(np.float32)
+    del scatter, precision
+    white_means = (means @ whiten).astype(np.float32)
 
-    def moments(blocks: Sequence[Ints]) -> Floats:
-        sums = np.zeros((4, *precision.shape))
-        for rows in blocks:
-            residuals = (events[rows] @ whiten - white_means[stretch[rows]]) * roots[rows]
-            together, lead = (
-                residuals.T @ residuals,
-                (slopes[rows] @ whiten * roots[rows]).T @ residuals,
-            )
-            lead = (lead - lead.T) / 2
-            for index, term in enumerate((together, together**2, lead, lead**2)):
-                sums[index] += term
-        return sums
-
-    parts = parallel_map(moments, groups, portion(progress, 0.3, 1.0), "Measuring co-firing")
-    sums = reduce(np.add, parts)
-    count = _GROUPS * per_group
-    variances = np.maximum(count * sums[1::2] - sums[::2] ** 2, 0) / (count - 1)
-    together = -(precision + precision.T) / 2 / np.outer(scale, scale)
+    together = _mirrored(-whiten[:cells] / scale[:, None].astype(np.float32))
     np.fill_diagonal(together, 0)
-    blur_s = None if activity.bin_s is None else blur * activity.bin_s
-    return CoFiring(together, variances[0], sums[2], variances[1], 1 / scale, blur_s)
+    sums = np.zeros((2, 2, cells, cells), np.float32)  # of together and of lead, and their squares
+    for done, rows in enumerate(blocks):
+        portion(progress, 0.3, 1.0)(_LABEL, done / len(blocks))
+        values, changes = _whitened(events, slopes, rows, whiten)
+        values = (values - white_means[stretch[rows]]) * roots[rows]
+        _add_block(values, changes * roots[rows] / 2, together, sums)
+    variances = [
+        _mirrored(np.maximum(len(blocks) * squares - total**2, 0) / (len(blocks) - 1))
+        for total, squares in sums
+    ]
+    lead = _mirrored(sums[1, 0], -1)
+    for statistic in (lead, *variances):
+        np.fill_diagonal(statistic, 0)
+    return CoFiring(together, variances[0], lead, variances[1], 1 / scale)
 
 
-def _blur(activity: Activity) -> float:
-    """The SD, in bins, of the Gaussian that stands for an event."""
-    least = _LEAST_BLUR_S / activity.bin_s if activity.bin_s else 0.0
-    error = 0.0 if activity.transients is None else activity.transients.error
-    return max(0.5, least, _BLUR_PER_ERROR * error)
+def _add_block(values: Floats, changes: Floats, together: Floats, sums: Floats) -> None:
+    """Add one block's share of both statistics, and its square, on and above the diagonal."""
+    energy = np.einsum("tc,tc->c", values, values)
+    left, right = np.vstack([changes, -values]), np.vstack([values, changes])
+
+    def add(rows: slice, columns: slice) -> None:
+        # Each cell's residual has its partner regressed out too, which hides their coincidences.
+        # The error must be that of a pair with no link, so the partner is put back.
+        rho, product = together[rows, columns], values[:, rows].T @ values[:, columns]
+        product = (1 + rho**2) * product + rho * (energy[rows, None] + energy[columns])
+        shares = product / (1 - rho**2 + np.float32(1e-6)), left[:, rows].T @ right[:, columns]
+        for (total, squares), share in zip(sums[:, :, rows, columns], shares, strict=True):
+            total += share
+            squares += share**2
+
+    _over_upper_triangle(add, len(together))
 
 
-def _blurred(activity: Activity, blur: float) -> sparse.csr_array:
-    """Steps × cells, with one step per ``blur``."""
-    if (timed := activity.transients) is not None:
-        timed = timed.where(activity.valid_bins[timed.times.astype(int)])
-        times, cells, sizes = timed.times, timed.cells, np.minimum(timed.sizes, _LARGEST_SIZE)
+def _whitened(
+    events: sparse.csr_array, slopes: sparse.csr_array, rows: Ints, whiten: Floats
+) -> list[Floats]:
+    def product(matrix: sparse.csr_array) -> Floats:
+        part = matrix[rows]
+        is_dense = 20 * part.nnz > part.shape[0] * part.shape[1]  # BLAS is about 20 times quicker
+        return (part.toarray() if is_dense else part) @ whiten
+
+    if len(whiten) <= _ROWS_PER_TASK:
+        return [product(events), product(slopes)]
+    return parallel_map(product, [events, slopes])
+
+
+def _add_scatter(block: Floats, scatter: Floats) -> None:
+    def add(rows: slice, columns: slice) -> None:
+        scatter[rows, columns] += block[:, rows].T @ block[:, columns]
+
+    _over_upper_triangle(add, len(scatter))
+
+
+def _over_upper_triangle(add: Callable[[slice, slice], None], size: int) -> None:
+    """Call ``add`` on bands of rows. They write apart, so no sum depends on the threads."""
+    bands = [
+        (slice(top, top + _ROWS_PER_TASK), slice(top, size))
+        for top in range(0, size, _ROWS_PER_TASK)
+    ]
+    if len(bands) == 1:
+        add(*bands[0])
     else:
-        bins, cells = activity.events.nonzero()
-        times, sizes = bins + 0.5, np.ones(len(bins))
-    shape = (int(len(activity.raster) / blur), activity.raster.shape[1])
-    centres = times[:, None] / blur
-    steps = np.floor(centres).astype(np.int64) + np.arange(-2, 4)
-    heights = np.exp(-((steps - centres) ** 2) / 2)
-    kept = (steps >= 0) & (steps < shape[0]) & (heights > 0.02)
-    columns = np.broadcast_to(cells[:, None], steps.shape)
-    return sparse.csr_array(((heights * sizes[:, None])[kept], (steps[kept], columns[kept])), shape)
+        parallel_map(lambda band: add(*band), bands)
+
+
+def _mirrored(upper: Floats, sign: int = 1) -> Floats:
+    return np.triu(upper) + sign * np.triu(upper, 1).T

@@ -3,48 +3,166 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
+from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.progress import Progress, portion
-from napari_gml.inference.calls import network_of
-from napari_gml.inference.methods.gml_laplace.mixture import fit_mixture
+from napari_gml.inference.calls import called_links, network_of
+from napari_gml.inference.chance import chance_margin, copies_for, shifted_copy
 from napari_gml.inference.methods.gml_laplace.same_frame.cofiring import measure_cofiring
-from napari_gml.inference.methods.gml_laplace.same_frame.evidence import SameFrameEvidence
+from napari_gml.inference.methods.gml_laplace.same_frame.em import (
+    Beliefs,
+    beliefs_under,
+    fit_beliefs,
+    null_of,
+)
+from napari_gml.inference.methods.gml_laplace.same_frame.null import (
+    Null,
+    Pairs,
+    dispersion_of,
+    onset_lead_variance,
+)
+from napari_gml.inference.methods.gml_laplace.same_frame.series import (
+    quiet_share,
+    series_of,
+)
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
 from napari_gml.model.activity import Activity
-from napari_gml.model.network import Network
+from napari_gml.model.network import Chance, Network
 from napari_gml.settings import InferenceSettings
+
+_CLEAR_LEAD = 1.645  # one-sided 5%
+_LONE_LEAD = 3.0  # where the links as a whole show no order in time
+# An inhibitory cell's inputs pass for excitatory outputs. In simulated cultures this shifts all
+# cells' type evidence by about this share of its median, up to this many nats.
+_TYPE_BIAS, _MAX_TYPE_BIAS = 0.3, 3.0
 
 
 def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
-    evidence = SameFrameEvidence(measure_cofiring(activity, portion(progress, 0.05, 0.6)))
-    mixture = fit_mixture(
-        evidence,
-        activity,
-        settings,
-        portion(progress, 0.6, 1.0),
-        shared_neighbours=evidence.shared_neighbours,
+    pairs, step_s = _measured(activity, portion(progress, 0.0, 0.3))
+    copies = copies_for(activity)
+    shifted = [
+        _measured(
+            shifted_copy(activity, seed),
+            portion(progress, *(0.3 + 0.3 * (seed + np.arange(2)) / copies)),
+        )[0]
+        for seed in range(copies)
+    ]
+    dispersion = dispersion_of(shifted)
+    pairs = replace(pairs, dispersion=dispersion)
+    beliefs = fit_beliefs(pairs, step_s, activity, settings, portion(progress, 0.6, 0.85))
+    by_chance = []
+    while shifted:  # each is freed once it has been scored
+        copy = replace(shifted.pop(), dispersion=dispersion)
+        null = replace(null_of(copy, step_s), lead_ratio=beliefs.null.lead_ratio)
+        part = portion(progress, *(0.85 + 0.15 * (len(by_chance) + np.arange(2)) / copies))
+        by_chance.append(
+            beliefs_under(beliefs.priors, copy, null, activity, settings, part).link_score[
+                ~np.eye(len(copy), dtype=bool)
+            ]
+        )
+        del copy
+    margin = chance_margin(beliefs.link_score, by_chance)
+    score = beliefs.link_score.astype(float) - margin
+    # The posterior mean falls with the chance of a link.
+    couplings = beliefs.couplings * np.exp(
+        np.logaddexp(0, -score - margin) - np.logaddexp(0, -score)
     )
-    posterior, couplings = mixture.posterior, evidence.couplings(mixture.couplings)
-    estimates, errors = evidence.estimates()
+    links = called_links(expit(score), settings.fdr)
     share = settings.excitatory_share or USUAL_EXCITATORY_SHARE
-    p_excitatory, type_evidence = evidence.types(posterior, share)
-    learnt = mixture.hyperparameters | {"excitatory_share": share}
+    p_excitatory, evidence, reasons = _types(beliefs, links, share)
+    estimates, errors = _estimates(pairs, beliefs.null)
     rates = activity.events.sum(axis=0) / activity.valid_bins.sum()
     network = network_of(
         "gml-laplace",
         couplings,
-        posterior.link_score,
+        score,
         fields=logit(rates) / 2 + couplings.sum(axis=1),
         estimates=estimates,
         standard_errors=errors,
         p_excitatory=p_excitatory,
-        type_evidence=type_evidence,
+        type_evidence=evidence,
     )
+    cut = score[links].min() if links.any() else 0.0
+    cut = min(cut, 0.0) if settings.fdr is None else cut
     return replace(
         network,
-        directed=evidence.directed(np.sign(couplings)),
+        directed=_directed(beliefs),
         same_bin=True,
-        converged=evidence.converged and mixture.converged,
-        hyperparameters=learnt,
+        converged=beliefs.converged,
+        hyperparameters=beliefs.priors.described()
+        | {"excitatory_share": share, "chance_margin": margin}
+        | quiet_share(series_of(activity), links * (couplings > 0) * couplings),
+        type_reasons=reasons,
+        chance=Chance(float(np.mean([np.sum(each - margin > cut) for each in by_chance]))),
+        steps=_steps(activity, len(by_chance)),
     )
+
+
+def _measured(activity: Activity, progress: Progress) -> tuple[Pairs, float | None]:
+    """The statistics of all pairs, and the time step that they were measured in."""
+    series, errors = series_of(activity), np.zeros(activity.raster.shape[1])
+    if activity.onset_errors_s is not None and series.step_s is not None:
+        errors = activity.onset_errors_s / series.step_s
+    return Pairs.of(measure_cofiring(series, progress), errors**2), series.step_s
+
+
+def _estimates(pairs: Pairs, null: Null) -> tuple[Floats, Floats]:
+    """Each coupling as if there were no reverse link, and its standard error."""
+    ratio = null.min_lead_ratio  # the same in recordings that are compared
+    noise, lead_noise = pairs.noise()
+    values = (pairs.measured.together - null.offset + ratio * pairs.measured.lead) / (1 + ratio**2)
+    errors = np.sqrt(noise + ratio**2 * lead_noise) / (1 + ratio**2)
+    np.fill_diagonal(values, 0)
+    np.fill_diagonal(errors, 0)
+    return values, errors
+
+
+def _directed(beliefs: Beliefs) -> Bools:
+    """Only timing settles a direction, whatever the priors suggest."""
+    pairs, null = beliefs.pairs, beliefs.null
+    error = np.sqrt(null.lead_variance(pairs) + onset_lead_variance(pairs))
+    least = _CLEAR_LEAD if null.timed else _LONE_LEAD
+    return np.sign(beliefs.couplings) * pairs.measured.lead > least * error
+
+
+def _types(beliefs: Beliefs, links: Bools, share: float) -> tuple[Floats, Floats, tuple[str, ...]]:
+    """Each cell's chance of being excitatory, the evidence on which to call it, and why not.
+
+    ``share`` is the prior, since these data cannot teach it. A type is called only if the cell
+    fires before its partners, or after: shared light, too, makes cells co-fire.
+    """
+    pairs, null, evidence = beliefs.pairs, beliefs.null, beliefs.type_evidence
+    bias = np.clip(_TYPE_BIAS * np.median(evidence), 0, _MAX_TYPE_BIAS)
+    linked = beliefs.excitatory + beliefs.excitatory.T
+    weights = linked / null.lead_variance(pairs)
+    lead = (weights * pairs.measured.lead).sum(axis=0)
+    shared = (weights * pairs.measured.together).sum(axis=0) ** 2 * pairs.onset_variances
+    least = 0 if null.timed else _LONE_LEAD * np.sqrt((weights * linked).sum(axis=0) + shared)
+    excitatory = np.maximum(evidence - bias, 0) * (lead > least) * links.any(axis=0)
+    inhibitory = np.minimum(evidence, 0) * (lead < -least) * (links | links.T).any(axis=0)
+    untimed = "" if null.timed else "The frames are too slow or too noisy to show who fires first."
+    reasons = tuple(untimed if has else "" for has in (links | links.T).any(axis=0))
+    return expit(logit(share) + evidence - bias), excitatory + inhibitory, reasons
+
+
+def _steps(activity: Activity, copies: int) -> tuple[str, ...]:
+    steps = [
+        "As cause and effect could share a time bin, the model was taken in its linear form: "
+        "couplings are partial correlations of the events, and directions rest on which cell's "
+        "events began first.",
+        "Pairs with shared neighbours were allowed both more chance co-firing and a higher prior "
+        "of a link.",
+        f"Link probabilities were lowered where needed until {copies} time-shifted "
+        f"{'copy' if copies == 1 else 'copies'} of the recording gave at most a tenth as many "
+        "links.",
+    ]
+    if activity.transients is not None:
+        steps.insert(
+            0,
+            "Each event was timed within its frame by fitting a transient with its cell's own "
+            "rise and decay.",
+        )
+    if activity.stimuli is not None:
+        steps.append("Each cell's mean response to each kind of stimulus was regressed out.")
+    return tuple(steps)

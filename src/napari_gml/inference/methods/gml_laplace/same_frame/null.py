@@ -1,0 +1,236 @@
+"""What co-firing looks like where there is no link.
+
+Unlinked cells with shared neighbours also fire together, because noisy events cannot regress those
+neighbours out in full. So the null's centre and width grow with a pair's shared neighbours.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import lsq_linear
+from scipy.special import ndtri
+
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml.inference.methods.gml_laplace.same_frame.cofiring import CoFiring
+
+_OWN_VARIANCE = 0.4  # near Cressie and Read's 1/3, which makes the z of a small count normal
+_PRIOR_PAIRS = 100  # with fewer, a learnt null would be the links themselves
+# Shared neighbours explain about 1 to 2 times their own co-firing in simulated cultures. Without
+# these limits on the null's centre and variance, it swallows the links of a dense network.
+_MAX_INDIRECT, _MAX_INDIRECT_VARIANCE = 3.0, 0.04
+_MAX_TERM = 100.0  # keeps a term that is zero for nearly all pairs from taking any value
+_TAIL_SHARE = 0.003  # about where links are called
+_MIN_NEIGHBOURS = 0.2  # of the mean, so that a pair with no shared neighbour can still be linked
+_SYNAPTIC_LEAD_S = 0.004  # the least by which a cause precedes its effect
+_CLEAR_ORDER = 1.645  # one-sided 5%
+_USUAL_STEP_S = 0.04
+_ONE_WAY_SHARE = 0.7  # of linked pairs, in cortex and in cultures
+LEAD_PER_STEP = np.exp(
+    -1 / 4
+)  # the lead of two equal trains that lie one step apart, to first order
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """What is measured of each pair. Matrices are targets × sources."""
+
+    measured: CoFiring
+    indirect: Floats  # the co-firing that paths through one other cell would give
+    onset_variances: Floats  # per cell, in steps²: of the error that all its event times share
+    usual_variances: tuple[float, float]  # of together and of lead
+    dispersion: float = 1.0  # the factor on together's variance that time-shifted copies call for
+
+    @classmethod
+    def of(cls, measured: CoFiring, onset_variances: Floats) -> "Pairs":
+        count = len(onset_variances)
+        variances = measured.together_variance, measured.lead_variance
+        together, lead = (float(v.sum(dtype=float)) / (count * (count - 1)) for v in variances)
+        centre = _reliability(count) * _mode(measured.together)
+        clear = np.maximum(
+            measured.together - centre - np.sqrt(_steadied(variances[0], together)), 0
+        )
+        np.fill_diagonal(clear, 0)
+        return cls(measured, clear @ clear, onset_variances, (together, lead))
+
+    def __len__(self) -> int:
+        return len(self.onset_variances)
+
+    def among(self, cells: Ints) -> "Pairs":
+        if len(cells) == len(self):
+            return self
+        part = np.ix_(cells, cells)
+        measured = CoFiring(
+            *(v[part if v.ndim == 2 else cells] for v in vars(self.measured).values())
+        )
+        return Pairs(
+            measured,
+            self.indirect[part],
+            self.onset_variances[cells],
+            self.usual_variances,
+            self.dispersion,
+        )
+
+    def noise(self, part: Any = ...) -> tuple[Floats, Floats]:
+        """The sampling variances of together and of lead."""
+        own = self.measured.together_variance[part], self.measured.lead_variance[part]
+        together = self.dispersion * _steadied(own[0], self.usual_variances[0])
+        return together, _steadied(own[1], self.usual_variances[1])
+
+    def shared_neighbours(self) -> Floats:
+        """How alike two cells' sets of neighbours are; 1 on average."""
+        lengths = np.sqrt(np.diag(self.indirect)) + np.float32(1e-15)
+        overlap = self.indirect / lengths / lengths[:, None]
+        np.fill_diagonal(overlap, 0)
+        mean = float(overlap.sum(dtype=float)) / (len(self) * (len(self) - 1))
+        return (overlap / (mean + 1e-30) + _MIN_NEIGHBOURS) / (1 + _MIN_NEIGHBOURS)
+
+
+@dataclass(frozen=True)
+class Null:
+    """The coefficients of the null's centre and variances, and how far links lead."""
+
+    min_lead_ratio: float
+    lead_ratio: float  # of a link's lead to its coupling
+    offset: float = 0.0
+    indirect: float = 0.0
+    indirect_variance: float = 0.0
+    lead_terms: tuple[float, ...] = (1 - _OWN_VARIANCE, 0.0, _OWN_VARIANCE)  # usual, indirect, own
+    timed: bool = False  # whether the links as a whole show an order in time
+
+    @classmethod
+    def first(cls, pairs: Pairs, step_s: float | None) -> "Null":
+        ratio = _SYNAPTIC_LEAD_S / (step_s or _USUAL_STEP_S)
+        null = cls(ratio, ratio, _reliability(len(pairs)) * _mode(pairs.measured.together))
+        for _ in range(3):
+            null = null.refitted(
+                pairs, 1.0 * (null.excess(pairs) < 2.5 * np.sqrt(null.variance(pairs)))
+            )
+        return null
+
+    def excess(self, pairs: Pairs, part: Any = ...) -> Floats:
+        return pairs.measured.together[part] - (self.offset + self.indirect * pairs.indirect[part])
+
+    def variance(self, pairs: Pairs, part: Any = ...) -> Floats:
+        return pairs.noise(part)[0] + self.indirect_variance * pairs.indirect[part]
+
+    def lead_variance(self, pairs: Pairs, part: Any = ...) -> Floats:
+        usual, indirect, own = self.lead_terms
+        variance = indirect * pairs.indirect[part] + own * pairs.measured.lead_variance[part]
+        return variance + usual * pairs.usual_variances[1] + 1e-12
+
+    def resolution(self, pairs: Pairs) -> float:
+        """The SD of a typical unlinked pair."""
+        return float(np.sqrt(np.median(self.variance(pairs)[_distinct(len(pairs))])))
+
+    def refitted(self, pairs: Pairs, absent: Floats) -> "Null":
+        """The M-step, given each link's chance of being absent."""
+        reliability, distinct = _reliability(len(pairs)), _distinct(len(pairs))
+        unlinked = (absent * absent.T + 1e-9) * distinct
+        variance, indirect = self.variance(pairs).astype(float), pairs.indirect
+        terms, bounds = [np.ones(absent.shape), indirect], ([-1, 0], [1, _MAX_INDIRECT])
+        offset, slope = reliability * _regress(
+            pairs.measured.together, terms, unlinked / variance, bounds
+        )
+        null = replace(self, offset=float(offset), indirect=float(slope))
+        surplus = null.excess(pairs) ** 2 - pairs.noise()[0]
+        (slope,) = _regress(
+            surplus, [indirect], unlinked / variance**2, (0, _MAX_INDIRECT_VARIANCE)
+        )
+        return replace(null, indirect_variance=float(reliability * slope))._with_leads(
+            pairs, unlinked
+        )
+
+    def _with_leads(self, pairs: Pairs, unlinked: Floats) -> "Null":
+        reliability, excess = _reliability(len(pairs)), self.excess(pairs)
+        squares, own = pairs.measured.lead**2, pairs.measured.lead_variance
+        weights = unlinked / self.lead_variance(pairs).astype(float) ** 2
+        terms = [np.full(own.shape, pairs.usual_variances[1]), pairs.indirect]
+        learnt = _regress(
+            squares, [*terms, own], weights, ([0.02, 0, _OWN_VARIANCE], [_MAX_TERM] * 3)
+        )
+        lead_terms = reliability * learnt + (1 - reliability) * np.array(Null.lead_terms)
+        null = replace(self, lead_terms=tuple(lead_terms.tolist()))
+        # Linked pairs lead by more than their noise, the order within bursts and the errors of
+        # their rise times explain.
+        usual, indirect = reliability * _regress(squares - own, terms, weights, (0, _MAX_TERM))
+        expected = own + usual * terms[0] + indirect * terms[1]
+        expected += onset_lead_variance(pairs)
+        linked = _distinct(len(pairs)) * (excess > 2 * np.sqrt(self.variance(pairs)))
+        weights = linked / null.lead_variance(pairs).astype(float)
+        surplus = np.sum(weights * (squares - expected))
+        square = surplus / (_ONE_WAY_SHARE * np.sum(weights * excess**2) + 1e-300)
+        # A pair's lead grows with its coupling, so the strong pairs tell most. Each counts twice.
+        variance = null.lead_variance(pairs).astype(float)
+        weights = (
+            _distinct(len(pairs))
+            * (excess > np.sqrt(self.variance(pairs)))
+            * (excess / variance) ** 2
+        )
+        order = np.sum(weights * (squares - expected))
+        return replace(
+            null,
+            timed=bool(order > _CLEAR_ORDER * np.sqrt(4 * np.sum((weights * variance) ** 2))),
+            lead_ratio=float(np.sqrt(np.clip(square, min(self.min_lead_ratio, 1) ** 2, 1))),
+        )
+
+
+def dispersion_of(shifted: Sequence[Pairs]) -> float:
+    """The factor on the variance that gives unlinked pairs the upper tail of a normal z.
+
+    The z of a few coincidences is not normal, and how far depends on the recording's events.
+    """
+    z = np.concatenate(
+        [
+            ((each.measured.together - _mode(each.measured.together)) / np.sqrt(each.noise()[0]))[
+                _distinct(len(each))
+            ]
+            for each in shifted
+        ]
+    )
+    weight = len(z) / (len(z) + 10 / _TAIL_SHARE)
+    ratio = np.quantile(z, 1 - _TAIL_SHARE) / -ndtri(_TAIL_SHARE)
+    return float(np.clip(1 + weight * (ratio - 1), 0.7, 2)) ** 2
+
+
+def onset_lead_variance(pairs: Pairs) -> Floats:
+    """The variance of each pair's lead that the errors of its two cells' rise times add."""
+    shared = pairs.onset_variances.astype(np.float32)
+    return (LEAD_PER_STEP * pairs.measured.together) ** 2 * (shared + shared[:, None])
+
+
+def _distinct(count: int) -> Bools:
+    return ~np.eye(count, dtype=bool)
+
+
+def _reliability(count: int) -> float:
+    """How far a null that is learnt from this many cells is followed."""
+    return count * (count - 1) / (count * (count - 1) + _PRIOR_PAIRS)
+
+
+def _steadied(variances: Floats, usual: float) -> Floats:
+    return _OWN_VARIANCE * variances + ((1 - _OWN_VARIANCE) * usual + 1e-12)
+
+
+def _regress(
+    values: Floats, terms: Sequence[Floats], weights: Floats, bounds: tuple[ArrayLike, ArrayLike]
+) -> Floats:
+    """The coefficients of a bounded, weighted least-squares fit."""
+    columns = np.array(terms, float).reshape(len(terms), -1)
+    weighted = columns * weights.ravel()
+    gram = weighted @ columns.T
+    scale = np.sqrt(np.diag(gram)) + 1e-150
+    root = np.linalg.cholesky(gram / np.outer(scale, scale) + 1e-9 * np.eye(len(terms)))
+    target = np.linalg.solve(root, weighted @ values.ravel() / scale)
+    limits = (scale * np.asarray(bounds[0]), scale * np.asarray(bounds[1]))
+    return lsq_linear(root.T, target, limits, method="bvls").x / scale
+
+
+def _mode(matrix: Floats) -> float:
+    """The middle of the shortest half of the pairs, which many links do not move."""
+    ranked = np.sort(matrix[_distinct(len(matrix))])
+    half = len(ranked) // 2
+    start = int(np.argmin(ranked[half:] - ranked[: len(ranked) - half]))
+    return float(ranked[start] + ranked[start + half]) / 2

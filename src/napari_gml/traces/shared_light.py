@@ -1,0 +1,153 @@
+"""Take the light that cells share out of their traces, and find ROIs that are the same cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.progress import Progress
+from napari_gml.traces.leak import Ratios, measure_ratios, quiet_events, shrunk_shares, steps_of
+
+MAX_CELLS = 6000  # every pair is measured
+_ROUNDS = 3  # each sees the sources more purely than the last
+_WHOLE_EVENT = 0.6  # a share as large as this may as well be a spike of the target
+_OWN_SHARE = 0.1  # of its signal's variance: with less of its own, an ROI is a copy
+_MIN_COPIED_EVENTS = 3  # fewer coincide by chance
+_FRAMES_AT_ONCE = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class SharedLight:
+    """One entry per cell."""
+
+    shares: Floats  # of its signal, the part that came from others
+    original: Ints  # the cell that it is a copy of, or −1
+    noise: Floats  # after unmixing; 0 for a copy
+
+
+def remove_shared_light(
+    dff: Floats,
+    noise: Floats,
+    decay: float,
+    fps: float,
+    positions: Floats | None,
+    progress: Progress,
+) -> SharedLight:
+    """Unmix ``dff`` (frames × cells) in place. ``decay`` is the usual one, in frames."""
+    count, label = len(noise), "Removing shared light"
+    steps, units, reach = steps_of(dff, noise, decay, fps)
+    if count < 2 or len(steps) < 3:
+        return SharedLight(np.zeros(count), np.full(count, -1), noise)
+    progress(label, 0.1)
+    original = _originals(dff, noise, steps, reach)
+    if (original >= 0).any():
+        noise, units = (np.where(original < 0, each, 0) for each in (noise, units))
+        steps[:, original >= 0] = 0
+    ratios = measure_ratios(steps, units, reach)
+    steps *= units.astype(np.float32)
+    ceiling = _regression_slopes(steps, units)
+    leak = np.zeros((count, count), np.float32)
+    unmix = np.eye(count, dtype=np.float32)
+    for done in range(_ROUNDS):
+        progress(label, 0.2 + 0.7 * done / _ROUNDS)
+        if done:
+            scale = np.sqrt(unmix**2 @ units**2) * (units > 0)
+            unmixed = steps @ (unmix / np.where(scale > 0, scale, np.inf)[:, None]).T.astype(
+                np.float32
+            )
+            left = measure_ratios(unmixed, scale, reach)
+            total = leak + left.values + leak @ left.values
+            ratios = Ratios(total / (1 + np.diag(total)), left.errors)
+        before, leak = leak, np.minimum(_plausible(ratios, units, positions), ceiling)
+        leak *= _supported(steps, leak, units)[:, None]
+        if not leak.any():
+            return SharedLight(1.0 * (original >= 0), original, noise)
+        unmix = linalg.inv(leak + np.eye(count, dtype=np.float32))
+        if np.abs(leak - before).sum() < 0.02 * count:
+            break
+    return SharedLight(
+        _unmix(dff, unmix, original), original, np.sqrt(unmix**2 @ noise**2) * (noise > 0)
+    )
+
+
+def _plausible(ratios: Ratios, units: Floats, positions: Floats | None) -> Floats:
+    """The shares that are light. Light is brightest at its source, and less than a whole event."""
+    refused = (ratios.values >= _WHOLE_EVENT) & (
+        ratios.values * units >= _WHOLE_EVENT * units[:, None]
+    )
+    refused |= (ratios.values >= 1) | (ratios.values * units >= 1.5 * units[:, None])
+    shares = shrunk_shares(
+        Ratios(ratios.values, np.where(refused, np.inf, ratios.errors)), positions
+    )
+    return shares * np.outer(units > 0, units > 0)
+
+
+def _regression_slopes(steps: Floats, units: Floats) -> Floats:
+    """The most that a share can be: links and shared drive only add to a slope over all times."""
+    products = steps.T @ steps
+    signal = np.maximum(np.diag(products) - len(steps) * units**2, np.diag(products) / 4) + 1e-30
+    return (1.5 * np.maximum(products, 0) / signal).astype(np.float32)
+
+
+def _supported(steps: Floats, leak: Floats, units: Floats) -> Floats:
+    """Per target, how much of its leak can be taken away without leaving dips in its trace."""
+    steps = steps[:: len(steps) // 4000 + 1]
+    removed, factors = steps @ (leak - leak @ leak / 2).T, np.zeros(len(leak), np.float32)
+    allowed = 1.5 * np.mean(np.minimum(steps, 0) ** 2, axis=0) + (leak**2 @ units**2 + units**2) / 2
+    for factor in (0.25, 0.5, 0.75, 1.0):
+        factors[np.mean(np.minimum(steps - factor * removed, 0) ** 2, axis=0) <= allowed] = factor
+    return factors
+
+
+def _originals(dff: Floats, noise: Floats, steps: Floats, reach: int) -> Ints:
+    """For each ROI that shows nothing but another's events, that other, which shows them better.
+
+    Bursts are left out, since all cells look alike in them.
+    """
+    events, quiet = quiet_events(steps, reach)
+    calm = steps[quiet] if quiet.any() else steps
+    products = calm.T @ calm
+    power = np.diag(products).astype(float) + 1e-30
+    frames = quiet[np.arange(len(dff)) * len(quiet) // len(dff)]
+    original, order = np.full(len(noise), -1), np.argsort(-power, kind="stable")
+    for rank, copy in enumerate(order):
+        better = order[:rank][original[order[:rank]] < 0]
+        likeness = products[copy, better] / np.sqrt(power[copy] * power[better])
+        if not rank or noise[copy] == 0 or likeness.max() < 0.5:
+            continue
+        source = better[np.argmax(likeness)]
+        traces = dff[:, [copy, source]] / noise[[copy, source]]
+        identical = np.allclose(*traces.T, atol=0.1, equal_nan=True)
+        if identical or (len(events[copy]) >= _MIN_COPIED_EVENTS and _is_copy(traces, frames)):
+            original[copy] = source
+    return original
+
+
+def _is_copy(traces: Floats, frames: Bools) -> bool:
+    """Whether the second trace explains the changes of the first, quick and slow, but for noise.
+
+    Each change is paired with the one a frame later, with which it shares no noise.
+    """
+    for lag in (2, 8):
+        changes = np.nan_to_num(traces[lag:] - traces[:-lag]) * frames[lag:, None]
+        products = changes[1:].T @ changes[:-1]
+        (total, shared), (_, source) = (products + products.T) / 2
+        chance = 4 * np.sqrt(frames.sum())  # 2 SD
+        if min(shared, source) <= 0 or total - shared**2 / source > _OWN_SHARE * total + chance:
+            return False
+    return bool(total > 2 * chance)
+
+
+def _unmix(dff: Floats, unmix: Floats, original: Ints) -> Floats:
+    """Apply ``unmix`` in place, and give the share of each cell's signal that was removed."""
+    squares = np.zeros((2, len(unmix)))
+    for start in range(0, len(dff), _FRAMES_AT_ONCE):
+        part = dff[start : start + _FRAMES_AT_ONCE]
+        gaps = np.isnan(part)
+        mixed = np.where(gaps, 0, part)
+        unmixed = mixed @ unmix.T
+        squares += [np.sum(unmixed**2, axis=0), np.sum((mixed - unmixed) ** 2, axis=0)]
+        part[:] = np.where(gaps, np.nan, unmixed)
+    own, removed = np.sqrt(squares)
+    return np.where(original >= 0, 1.0, removed / (own + removed + 1e-300))

@@ -1,0 +1,192 @@
+"""Where the light that a grid sees comes from.
+
+A cell on a border lies in two tiles, which then look linked. So the spots that light up are found
+in the pixels, each is measured on its own, and it counts in the tile of its centre. A spot need
+not be one cell: it is whatever the optics can tell apart.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from scipy.optimize import nnls
+from skimage.segmentation import watershed
+
+from napari_gml._utils.arrays import Floats, Ints
+from napari_gml._utils.compute import parallel_map
+from napari_gml._utils.progress import Progress, portion
+from napari_gml.rois import RoiSet
+from napari_gml.traces.filler import blank_frames
+from napari_gml.traces.motion import Stabiliser
+
+MAX_SOURCES = 4000
+_MAX_PATCHES = 50_000  # the image is reduced to at most this many
+_SAMPLES = (300, 800)  # moments of the movie: wanted at least, at most
+_SAMPLE_PIXELS = 2**30  # a few seconds of reading
+_MIN_SAMPLES = 20
+_SAMPLE_S = 0.3  # a moment is a mean over this long, within which a transient hardly fades
+_DRIFT_SAMPLES = 25
+_WIDTHS = (0.7, 1.1, 1.7, 2.6, 4.0)  # of a spot, as SDs in patches
+_SURROUND = 3.0  # times as wide as the spot: light that is common to all of that is background
+_CLEAR_SD = 2.5
+_MIN_EXCESS = 7.0  # in SDs of what noise gives: beyond chance among all patches
+_EDGE = 0.25  # of a spot's brightest response
+_OWN_SHARE = 0.25  # of its activity: with less, a spot is a branch or the rim of another
+_LABEL = "Finding what lights up in the tiles"
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    pixels: tuple[Ints, ...]
+    centres: Floats  # spots × (y, x), in pixels
+    tiles: Ints  # the tile of each centre; −1 outside the grid
+
+
+def find_spots(
+    frames: Any, rois: RoiSet, fps: float, stabiliser: Stabiliser | None, progress: Progress
+) -> Spots | None:
+    """None where no spot stands out, as when the whole field brightens evenly."""
+    shape = tuple(frames.shape[1:])
+    patch = int(np.ceil(np.sqrt(shape[0] * shape[1] / _MAX_PATCHES)))
+    if min(shape) < 4 * patch:
+        return None
+    changes = _sample(frames, patch, fps, stabiliser, portion(progress, 0.0, 0.7))
+    if len(changes) < _MIN_SAMPLES:
+        return None
+    tile = np.sqrt(np.median([len(pixels) for pixels in rois.pixels])) / patch
+    widths = [width for width in _WIDTHS if width <= max(tile / 2, _WIDTHS[0])]
+    some = changes[:: len(changes) // 150 + 1]
+    variances = _patch_variances(some)
+    sharpness = parallel_map(
+        lambda width: _sharpness(some, variances, width),
+        widths,
+        portion(progress, 0.7, 0.9),
+        _LABEL,
+    )
+    # The narrowest width that shows spots nearly as well as the best also tells neighbours apart.
+    size = widths[int(np.argmax(sharpness))]
+    width = widths[int(np.argmax(np.array(sharpness) >= 0.78 * max(sharpness)))]
+    local, noise = _local_changes(changes, variances, width)
+    activity, peaks = _activity(local, noise)
+    peaks = _independent(peaks[:MAX_SOURCES], local, noise, activity, size)
+    progress(_LABEL, 1.0)
+    return _spots(peaks, activity, size, patch, rois) if len(peaks) else None
+
+
+def _sample(
+    frames: Any, patch: int, fps: float, stabiliser: Stabiliser | None, progress: Progress
+) -> Floats:
+    """Moments × rows × columns of patches: the brightness, less its slow drift."""
+    count, height, width = frames.shape
+    budget = min(count, max(_SAMPLE_PIXELS // (height * width), 2 * _SAMPLES[0]))
+    run = int(np.clip(budget // _SAMPLES[0], 1, max(_SAMPLE_S * fps, 1)))
+    starts = np.linspace(0, count - run, min(budget // run, _SAMPLES[1])).astype(int).tolist()
+    rows, columns = height // patch, width // patch
+
+    def moment(start: int) -> Floats | None:
+        block = np.asarray(frames[start : start + run])
+        if blank_frames(block).any():
+            return None
+        if stabiliser is not None:
+            block = np.array([stabiliser.steadied(frame.astype(np.float32))[0] for frame in block])
+        image = block[:, : rows * patch, : columns * patch].sum(axis=0, dtype=np.float32)
+        image = image.reshape(rows, patch, -1).sum(axis=1)
+        return sum(image[:, offset::patch] for offset in range(patch))
+
+    moments = []
+    for done, start in enumerate(starts):
+        progress(_LABEL, done / len(starts))
+        if (image := moment(start)) is not None:
+            moments.append(image)
+    if not moments:
+        return np.zeros((0, rows, columns))
+    sample = np.array(moments)
+    sample[:, ~np.isfinite(sample).all(axis=0)] = 0
+    return sample - ndimage.uniform_filter1d(sample, _DRIFT_SAMPLES, axis=0)
+
+
+def _patch_variances(changes: Floats) -> Floats:
+    """The noise of each patch, from what it does not share with its neighbours."""
+    rough = changes - ndimage.uniform_filter(changes, (0, 3, 3))
+    return ndimage.uniform_filter(np.median(rough**2, axis=0), 3)
+
+
+def _local_changes(changes: Floats, variances: Floats, width: float) -> tuple[Floats, Floats]:
+    """The changes of a spot against its surround, and their noise."""
+    (down, across), (wide_down, wide_across) = (
+        [
+            ndimage.gaussian_filter1d(np.eye(size, dtype=np.float32), sd, axis=0)
+            for size in variances.shape
+        ]
+        for sd in (width, _SURROUND * width)
+    )
+    local = down @ changes @ across.T - wide_down @ changes @ wide_across.T
+    low, middle = np.quantile(local[:: len(local) // 200 + 1], [0.16, 0.5], axis=0).astype(
+        np.float32
+    )
+    # Activity widens a spot's own scatter, so only the level of the noise is taken from that.
+    noise = np.sqrt(down**2 @ variances @ (across**2).T) + 1e-30
+    noise *= np.median((middle - low) / noise)
+    return local - middle, np.maximum(noise, 1e-3 * np.abs(local[::4]).max() + 1e-30)
+
+
+def _activity(local: Floats, noise: Floats) -> tuple[Floats, Ints]:
+    """The size of each patch's responses, and its clear peaks as (row, column), highest first."""
+    above, below = (np.zeros(noise.shape, np.float32) for _ in range(2))
+    for image in local:
+        image = image / noise
+        above += np.maximum(image - _CLEAR_SD, 0) ** 2
+        below += np.minimum(image + _CLEAR_SD, 0) ** 2
+    # For noise, each term has the mean 0.0012 and the SD 0.04. A bright neighbour darkens a patch.
+    clear = above - 0.0012 * len(local) > _MIN_EXCESS * 0.04 * np.sqrt(len(local)) + 3
+    response = np.sqrt(np.einsum("tij,tij->ij", local, np.maximum(local, 0)) / len(local))
+    response = np.sqrt(np.maximum(response**2 - noise**2 / 2, 0))
+    peaks = np.argwhere(clear & (above > below) & (response == ndimage.maximum_filter(response, 3)))
+    return response, peaks[np.argsort(-response[tuple(peaks.T)], kind="stable")]
+
+
+def _sharpness(changes: Floats, variances: Floats, width: float) -> float:
+    """How far the clearest spots stand above their noise, at this width."""
+    local, noise = _local_changes(changes, variances, width)
+    response, peaks = _activity(local, noise)
+    return float(np.sort((response / noise)[tuple(peaks.T)])[-30:].sum())
+
+
+def _independent(peaks: Ints, local: Floats, noise: Floats, response: Floats, width: float) -> Ints:
+    """Without the peaks that only repeat a brighter one: its dendrites, or the rest of its rim.
+
+    A peak as bright as its neighbours and apart from them stays, even if they only fire together.
+    """
+    series = (local[:, *peaks.T] / noise[*peaks.T]).astype(float)
+    heights, kept = response[*peaks.T], np.zeros(len(peaks), bool)
+    for peak, own in enumerate(series.T):
+        distances = np.linalg.norm(peaks - peaks[peak], axis=1) / width
+        near = kept & ((distances < 2) | ((distances < 20) & (heights > 3 * heights[peak])))
+        near = np.flatnonzero(near)[np.argsort(distances[near], kind="stable")[:3]]
+        left = own - series[:, near] @ nnls(series[:, near], own)[0] if len(near) else own
+        kept[peak] = not len(near) or left.var() - 1 > _OWN_SHARE * (own.var() - 1)
+    return peaks[kept]
+
+
+def _spots(peaks: Ints, response: Floats, width: float, patch: int, rois: RoiSet) -> Spots:
+    markers = np.zeros(response.shape, np.int32)
+    markers[*peaks.T] = np.arange(1, len(peaks) + 1)
+    basins, tiles = watershed(-response, markers), rois.label_image()
+    reach, within = int(np.ceil(2.5 * width)), np.argwhere(np.ones((patch, patch)))
+    pixels, centres = [], []
+    for number, peak in enumerate(peaks, 1):
+        corner = np.maximum(peak - reach, 0)
+        window = tuple(
+            slice(low, centre + reach + 1) for low, centre in zip(corner, peak, strict=True)
+        )
+        height = response[window] - _EDGE * response[*peak]
+        inside = (basins[window] == number) & (height >= 0)
+        places = np.argwhere(inside) + corner
+        centres.append(
+            (np.average(places, axis=0, weights=height[inside] + 1e-30) + 0.5) * patch - 0.5
+        )
+        points = (places[:, None] * patch + within).reshape(-1, 2)
+        pixels.append(np.sort(np.ravel_multi_index(tuple(points.T), tiles.shape)))
+    owners = tiles[*np.round(centres).astype(int).T] - 1
+    return Spots(tuple(pixels), np.array(centres), owners)
