@@ -82,7 +82,8 @@ def test_non_convergence_is_reported(synthetic, method):
 
 def test_the_priors_slope_agrees_with_finite_differences(synthetic):
     model = gml.Model(Activity(synthetic[0]), InferenceSettings(), silent)
-    links, absent = model.posterior.links, np.exp(model.posterior.log_absent)
+    posterior = model.posterior()
+    links, absent = posterior.links, np.exp(posterior.log_absent)
     spreads, medians = np.sqrt(model.strengths.variances), np.exp(model.strengths.means)
 
     def expected_log_prior(couplings):
@@ -93,6 +94,15 @@ def test_the_priors_slope_agrees_with_finite_differences(synthetic):
 
     up, down = (expected_log_prior(model.couplings + step) for step in (1e-7, -1e-7))
     np.testing.assert_allclose(model.prior_slope()[0], (down - up) / 2e-7, atol=1e-4)
+
+
+def test_the_quick_inner_e_step_equals_the_full_posterior_and_keeps_given_types(synthetic):
+    given = np.r_[1, -1, 1, -1, np.zeros(46, int)]
+    model = gml.Model(Activity(synthetic[0][:400], given_types=given), InferenceSettings(), silent)
+    posterior = model.posterior()
+    np.testing.assert_allclose(model.p_link, posterior.links.sum(axis=0), atol=1e-9)
+    np.testing.assert_allclose(model.p_excitatory, posterior.p_excitatory, atol=1e-9)
+    assert model.p_excitatory[:4].tolist() == [1, 0, 1, 0]
 
 
 def test_the_link_prior_falls_with_distance_and_halves_for_each_stripe():

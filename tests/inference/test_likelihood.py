@@ -1,5 +1,9 @@
 """The solver against scikit-learn, finite differences and dense algebra."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -8,8 +12,8 @@ from sklearn.linear_model import LogisticRegression
 
 import napari_gml
 from napari_gml.inference.methods.mle import RIDGE
-from napari_gml.inference.solver import kernels
-from napari_gml.inference.solver.design import Design, delayed, filtered
+from napari_gml.inference.solver import kernels, lanes
+from napari_gml.inference.solver.design import Design, delayed
 from napari_gml.inference.solver.lanes import LANES
 from napari_gml.inference.solver.logistic import Penalty, regress
 from napari_gml.model.activity import Activity
@@ -46,21 +50,20 @@ def test_gradient_and_hessian_agree_with_finite_differences():
     rng = np.random.default_rng(0)
     inputs = sparse.random_array((60, 7), density=0.4, rng=rng, format="csr")
     inputs.sort_indices()
-    design = Design(inputs, None, None, None, None)
+    design = Design(inputs, None, None)
     matrix = design.matrix
-    trials = rng.integers(0, 6, (60, LANES)).astype(float)
-    fired, variances = np.floor(trials * rng.random(trials.shape)), np.empty_like(trials)
+    trials, variances = rng.integers(0, 4, 60).astype(float), np.empty((60, LANES))
     weights = rng.normal(size=(7, LANES))
 
     def at(weights):
-        return kernels.likelihood(*matrix, fired, trials, weights, variances)
+        return kernels.likelihood(*matrix, trials, weights, variances)
 
     nudges = 1e-5 * np.eye(7)[:, :, None]
     slopes = np.array([(at(weights + n)[0] - at(weights - n)[0]) / 2e-5 for n in nudges])
     curvatures = np.array([(at(weights + n)[1] - at(weights - n)[1]) / 2e-5 for n in nudges])
     loss, gradient, diagonal = at(weights)
     log_odds = inputs @ weights
-    np.testing.assert_allclose(loss, (trials * np.logaddexp(0, log_odds) - fired * log_odds).sum(0))
+    np.testing.assert_allclose(loss, trials @ np.logaddexp(0, log_odds), rtol=1e-11)
     np.testing.assert_allclose(gradient, slopes, atol=1e-6)
     np.testing.assert_allclose(diagonal, curvatures[range(7), range(7)], atol=1e-6)
     packed = kernels.hessian(*matrix, design.by_column, variances, 7)
@@ -69,20 +72,19 @@ def test_gradient_and_hessian_agree_with_finite_differences():
     np.testing.assert_allclose(product, np.einsum("abl,bl->al", curvatures, weights), atol=1e-5)
 
 
-def test_rest_bins_invalid_bins_and_priors_against_a_dense_fit():
+def test_invalid_bins_and_priors_against_a_dense_fit():
     raster = ising_raster(-1.2, cells=6, steps=1500)
     valid = np.ones(len(raster), bool)
     valid[400:450] = False
     activity = Activity(raster, valid=valid)
-    design = Design.build(activity, filtered(activity.events, (1, 0.5)), 2, np.full(6, 3))
+    design = Design.kinetic_ising(activity)
     tie = np.arange(7.0) / 7
     fit = regress(design, Penalty(np.full(7, 2.0), 0.1, tie, -1.0, 5.0), tolerance=1e-12)
 
     events = raster * valid[:, None]
-    inputs = np.c_[np.roll(events, 1, 0) + 0.5 * np.roll(events, 2, 0), np.ones(len(raster))]
+    inputs = np.c_[np.roll(events, 1, 0), np.ones(len(raster))]
     for target, weights in enumerate(fit.weights):
-        rested = [not events[max(t - 3, 0) : t, target].any() for t in range(len(raster))]
-        used = valid & np.roll(valid, 1) & np.roll(valid, 2) & rested & (np.arange(1500) >= 2)
+        used = valid & np.roll(valid, 1) & (np.arange(1500) >= 1)
         x, chance = inputs[used], expit(inputs[used] @ weights)
         gradient = x.T @ (chance - raster[used, target]) + 2 * (weights - 0.1)
         assert np.abs(gradient + 5 * tie * (tie @ weights + 1)).max() < 1e-6
@@ -95,3 +97,21 @@ def test_delayed_shifts_rows_and_pads_with_silence(lag):
     dense = np.random.default_rng(0).random((20, 3)) < 0.4
     expected = np.pad(dense, ((30, 30), (0, 0)))[30 - lag : 50 - lag]
     np.testing.assert_array_equal(delayed(sparse.csr_array(dense), lag).toarray(), expected)
+
+
+_WITHOUT_INTERNALS = """
+import numba.extending
+numba.njit(lambda: 0)()  # numba loads the parts of itself that it needs
+numba.extending.intrinsic = lambda function: None  # so lanes imports, but fails to compile
+from napari_gml.inference.solver import lanes
+from tests.inference import test_likelihood
+assert not lanes.VECTORISED
+test_likelihood.test_gradient_and_hessian_agree_with_finite_differences()
+"""
+
+
+def test_plain_loops_stand_in_where_numbas_internals_fail(tmp_path, pytestconfig):
+    assert lanes.VECTORISED, "this numba needs the slower fallback"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
+    command = [sys.executable, "-c", _WITHOUT_INTERNALS]
+    subprocess.run(command, env=environment, cwd=pytestconfig.rootpath, check=True)

@@ -1,4 +1,4 @@
-"""`gml`, the published nested EM.
+"""`gml`, the published nested EM. The names in brackets are the equations of docs/gml.md.
 
 The outer E-step moves J and H to the peak of their posterior. The outer M-step is an EM of its
 own, between the posteriors of links and types and the hyperparameters.
@@ -7,13 +7,14 @@ own, between the posteriors of links and types and the hyperparameters.
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit, logit
 
-from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.inference.calls import network_of
 from napari_gml.inference.methods import PAPER, PRIOR_SETTINGS, Method
 from napari_gml.inference.methods.mle import RIDGE, ridge_fit
-from napari_gml.inference.priors import SIGNS, LinkPrior, StrengthPrior, TypePrior
+from napari_gml.inference.priors import SIGNS, LinkPrior, Posterior, StrengthPrior, TypePrior
 from napari_gml.inference.solver.design import Design, ising_parameters
 from napari_gml.inference.solver.logistic import Penalty, regress
 from napari_gml.inference.two_groups import FEWEST_PAIRS_FOR_NULL
@@ -22,11 +23,13 @@ from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
 _FIRST_RIDGE = 1.0  # on 4 J: keeps pairs with no finite estimate from starting out as links
-_INNER_ROUNDS = 50
+_MAX_INNER_ROUNDS = 50
 PEAK_STEPS = 25
 _TOLERANCE = 1e-3  # on each coupling
+_SMALL_GAIN = 0.03  # nats; a Newton step that gains less needs no second one
 _TINY = 1e-6  # |J| is kept above this inside logarithms
-_LEAST_FIELD_VARIANCE = 0.01  # at a peak estimate, v_H would otherwise collapse to 0
+_MAX_LOG_RATIO = 200.0  # keeps odds within the range of a float
+_MIN_FIELD_VARIANCE = 0.01  # at a peak estimate, v_H would otherwise collapse to 0
 _MEDIAN_CHI_SQUARED = 0.455
 _HELD_AT_ZERO = 1e9
 
@@ -35,16 +38,17 @@ def fit_gml(activity: Activity, settings: InferenceSettings, progress: Progress)
     model = Model(activity, settings, portion(progress, 0.0, 0.1))
     converged = False
     for done in range(settings.max_iterations):
-        model.learn()
+        model.m_step()
         share = portion(progress, 1 - 0.9 * 0.9**done, 1 - 0.9 * 0.9 ** (done + 1))
-        converged = model.climb(1, share)
+        converged = model.e_step(1, share)
         if converged:
             break
-    model.learn()
+    model.m_step()
+    posterior = model.posterior()
     # The links are now decided, so ε can return to the exact zero that it stood in for.
-    absent = model.links.pairs & (model.posterior.link_score <= 0)
-    model.climb(PEAK_STEPS, portion(progress, 1.0, 1.0), absent)
-    return model.network("gml", converged)
+    absent = model.links.pairs & (posterior.link_score <= 0)
+    model.e_step(PEAK_STEPS, portion(progress, 1.0, 1.0), absent)
+    return model.network("gml", posterior, converged)
 
 
 class Model:
@@ -54,95 +58,127 @@ class Model:
         self.settings = settings
         self.design = Design.kinetic_ising(activity)
         plain = ridge_fit(self.design, progress, _FIRST_RIDGE)
-        self.weights = plain.weights
+        self._move_to(plain.weights)
         self.estimates, self.errors = self.couplings, np.sqrt(plain.variances[:, :-1]) / 4
-        self.links, self.types = (
-            LinkPrior(activity, settings),
-            TypePrior(settings, activity.given_types),
-        )
+        self.links = LinkPrior(activity, settings)
+        self.types = TypePrior(settings, activity.given_types)
         pairs = self.links.pairs
         self.null_variance = settings.null_variance or _null_variance(
             self.estimates[pairs], self.errors[pairs]
         )
-        self.least = np.full(2, 2 * np.sqrt(self.null_variance))
+        self.min_medians = np.full(2, 2 * np.sqrt(self.null_variance))
         strong = np.quantile(np.abs(self.couplings[pairs]), 0.98)
-        self.strengths = StrengthPrior(np.maximum(strong, self.least), settings)
+        self.strengths = StrengthPrior(np.maximum(strong, self.min_medians), settings)
         self.field_mean, self.field_variance = 0.0, 1.0
-        self.weigh()
+        self.inner_e_step()
 
-    @property
-    def couplings(self) -> Floats:
-        return self.weights[:, :-1] / 4
-
-    def weigh(self) -> None:
-        """The inner E-step."""
-        deviations, variances = self._deviations(), self.strengths.variances[:, None, None]
-        log_sizes = deviations + self.strengths.means[:, None, None]
-        linked = -log_sizes - (deviations**2 / variances + np.log(variances)) / 2
-        absent = -(self.couplings**2 / self.null_variance + np.log(self.null_variance)) / 2
-        self.posterior = self.types.posterior(linked - absent, self.links.chances())
-
-    def learn(self) -> None:
-        """The outer M-step: the inner EM, to convergence."""
-        fields = ising_parameters(self.weights)[1]
-        fixed_mean, fixed_variance = self.settings.field_mean, self.settings.field_variance
-        self.field_mean = float(fields.mean()) if fixed_mean is None else fixed_mean
-        scatter = float(np.mean((fields - self.field_mean) ** 2))
-        self.field_variance = fixed_variance or max(scatter, _LEAST_FIELD_VARIANCE)
-        self.weigh()
-        for _ in range(_INNER_ROUNDS):
-            links, deviations = self.posterior.links, self._deviations()
-            moments = np.array([(links * deviations**power).sum(axis=(1, 2)) for power in range(3)])
-            self.strengths.update(moments, self.least)
-            self.links.update(links.sum(axis=0))
-            self.types.update(self.posterior)
-            self.weigh()
-            if np.abs(self.posterior.links - links).max() < 10 * _TOLERANCE:
-                break
-
-    def climb(self, steps: int, progress: Progress, absent: Bools | None = None) -> bool:
-        """The outer E-step: Newton steps on the likelihood plus the expected log prior."""
+    def e_step(self, steps: int, progress: Progress, absent: Bools | None = None) -> bool:
+        """Newton steps towards the peak of J and H [expected log posterior]."""
         for _ in range(steps):
             before = self.couplings
-            self.weights = regress(
+            weights = regress(
                 self.design,
                 self._penalty(absent),
                 start=self.weights,
                 errors=False,
-                most_steps=2,
+                max_steps=2,
+                tolerance=_SMALL_GAIN,
                 progress=progress,
             ).weights
             if absent is not None:
-                self.weights[:, :-1][absent] = 0
+                weights[:, :-1][absent] = 0
+            self._move_to(weights)
             if np.abs(self.couplings - before).max() < _TOLERANCE:
                 return True
         return False
 
+    def m_step(self) -> None:
+        """The prior of H, and the inner EM to convergence."""
+        fields = ising_parameters(self.weights)[1]
+        fixed_mean, fixed_variance = self.settings.field_mean, self.settings.field_variance
+        self.field_mean = float(fields.mean()) if fixed_mean is None else fixed_mean
+        scatter = float(np.mean((fields - self.field_mean) ** 2))
+        self.field_variance = fixed_variance or max(scatter, _MIN_FIELD_VARIANCE)
+        self.inner_e_step()
+        for _ in range(_MAX_INNER_ROUNDS):
+            before = self.p_link
+            self.inner_m_step()
+            self.inner_e_step()
+            if np.abs(self.p_link - before).max() < 10 * _TOLERANCE:
+                break
+
+    def inner_e_step(self) -> None:
+        """[link odds], [type posterior] and [link posterior], given J and ρ.
+
+        A link can only have the sign that its J has, so this is quicker than `posterior`.
+        """
+        chances = self.links.chances()
+        log_ratios = self._log_ratios(self.log_sizes, self.side) * self.links.pairs
+        bounded = np.clip(log_ratios, -_MAX_LOG_RATIO, _MAX_LOG_RATIO)
+        odds = np.exp(bounded) * chances / (1 - chances) * self.links.pairs
+        support = np.log(1 + odds) + np.maximum(log_ratios - bounded, 0)
+        evidence = np.sum(SIGNS[self.side] * support, axis=0)
+        self.p_excitatory = expit(evidence + logit(self.types.share))
+        if (given := self.types.given_types) is not None:
+            self.p_excitatory = np.where(given == 0, self.p_excitatory, given > 0)
+        of_its_type = np.where(self.side, 1 - self.p_excitatory, self.p_excitatory)
+        self.p_link, self._link_sides = of_its_type * odds / (1 + odds), self.side
+
+    def inner_m_step(self) -> None:
+        """ρ, given the posterior of links and types [hyperparameters]."""
+        deviations = (self.log_sizes - self.strengths.means[self.side]).ravel()
+        inhibitory = (self.p_link * self.side).ravel()
+        by_sign = np.array([self.p_link.ravel() - inhibitory, inhibitory])
+        moments = [by_sign.sum(axis=1), by_sign @ deviations, by_sign @ deviations**2]
+        self.strengths.update(np.array(moments), self.min_medians)
+        self.links.update(self.p_link)
+        classes, unused = np.array([[self.p_excitatory], [1 - self.p_excitatory]]), np.zeros(0)
+        self.types.update(Posterior(unused, unused, classes, unused))
+
+    def posterior(self) -> Posterior:
+        """What `inner_e_step` finds, in logarithms, which rank even the surest pairs."""
+        sizes = np.log(np.maximum(SIGNS[:, None, None] * self.couplings, _TINY))
+        ratios = [self._log_ratios(sizes[side], np.array(side)) for side in (0, 1)]
+        return self.types.posterior(np.array(ratios), self.links.chances())
+
     def prior_slope(self) -> tuple[Floats, Floats]:
-        """The derivative of minus the expected log prior of J, and a positive curvature."""
-        links, variances = self.posterior.links, self.strengths.variances[:, None, None]
-        sizes = self._sizes()
-        pull = 1 + self._deviations() / variances
-        null_precision = np.exp(self.posterior.log_absent) / self.null_variance
-        slope = (SIGNS[:, None, None] * links * pull / sizes).sum(axis=0)
-        curvature = (links * (1 / variances + np.abs(pull)) / sizes**2).sum(axis=0)
+        """The derivative of minus the [expected log prior] of J, and a positive curvature."""
+        side = self._link_sides
+        variances, sizes = self.strengths.variances[side], SIGNS[side] * self.couplings
+        sizes = np.maximum(sizes, _TINY)
+        pull = 1 + (np.log(sizes) - self.strengths.means[side]) / variances
+        null_precision = (1 - self.p_link) / self.null_variance
+        slope = SIGNS[side] * self.p_link * pull / sizes
+        curvature = self.p_link * (1 / variances + np.abs(pull)) / sizes**2
         return slope + null_precision * self.couplings, curvature + null_precision
 
-    def network(self, method: str, converged: bool) -> Network:
+    def network(self, method: str, posterior: Posterior, converged: bool) -> Network:
         network = network_of(
             method,
             self.couplings,
-            self.posterior.link_score,
+            posterior.link_score,
             fields=ising_parameters(self.weights)[1],
             estimates=self.estimates,
             standard_errors=self.errors,
-            p_excitatory=self.posterior.p_excitatory,
-            type_evidence=self.posterior.type_evidence,
+            p_excitatory=posterior.p_excitatory,
+            type_evidence=posterior.type_evidence,
         )
         learnt = self.links.described() | self.types.described() | self.strengths.described()
         learnt["null_variance"] = self.null_variance
         learnt |= {"field_mean": self.field_mean, "field_variance": self.field_variance}
         return replace(network, converged=converged, hyperparameters=learnt)
+
+    def _move_to(self, weights: Floats) -> None:
+        self.weights, self.couplings = weights, weights[:, :-1] / 4
+        self.side = (self.couplings < 0).astype(np.intp)  # an index into SIGNS
+        self.log_sizes = np.log(np.maximum(np.abs(self.couplings), _TINY))
+
+    def _log_ratios(self, log_sizes: Floats, side: Ints) -> Floats:
+        """ln of J's density as a link of this sign, over that as no link [strength prior]."""
+        means, variances = self.strengths.means[side], self.strengths.variances
+        linked = (log_sizes - means) ** 2 / variances[side] + np.log(variances)[side]
+        absent = self.couplings**2 / self.null_variance + np.log(self.null_variance)
+        return (absent - linked) / 2 - log_sizes
 
     def _penalty(self, absent: Bools | None) -> Penalty:
         """A Gaussian with the expected log prior's slope at the present J; both peak alike."""
@@ -160,13 +196,6 @@ class Model:
             sum_mean=self.field_mean,
             sum_precision=1 / self.field_variance,
         )
-
-    def _sizes(self) -> Floats:
-        """|J| for each sign, and next to nothing where J has the other sign."""
-        return np.maximum(SIGNS[:, None, None] * self.couplings, _TINY)
-
-    def _deviations(self) -> Floats:
-        return np.log(self._sizes()) - self.strengths.means[:, None, None]
 
 
 def _null_variance(estimates: Floats, errors: Floats) -> float:

@@ -5,14 +5,25 @@ wide, so each sparse entry that is read feeds whole vector instructions.
 """
 
 import numpy as np
-from numba.np.numpy_support import carray
 
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.compute import kernel
-from napari_gml.inference.solver.lanes import LANES, add_row, row_on_stack
+from napari_gml.inference.solver.lanes import LANES, add_row, carray, row_on_stack
 
-_MOST_CG_STEPS = 250
-_TIGHTEST, _LOOSEST = 1e-4, 3e-2  # share of the squared residual that a step may leave
+_MAX_CG_STEPS = 250
+_TIGHTEST, _LOOSEST = 4e-3, 3e-2  # share of the squared residual that a step may leave
+_ROWS_PER_LOG = 512  # each factor is at least a half, so the product cannot underflow
+
+
+@kernel
+def _exp_of_negative(x: float) -> float:
+    """exp(x) to 12 digits, down to e^−40. Unlike the library's, it compiles to vector code."""
+    y = max(x, -40.0) / 1024
+    tail = 1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040)))
+    y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * tail)))
+    for _ in range(10):
+        y *= y
+    return y
 
 
 @kernel
@@ -20,16 +31,17 @@ def likelihood(
     pointers: Ints,
     columns: Ints,
     values: Floats,
-    fired: Floats,
     trials: Floats,
     weights: Floats,
     variances: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """The negative log-likelihood, its gradient and its Hessian's diagonal.
+    """Σ n ln(1 + e^log-odds), its gradient and its Hessian's diagonal.
 
+    The negative log-likelihood is that, less the weights times the inputs summed over events.
     ``variances`` receives each row's n p (1 − p), which the other kernels take.
     """
-    loss = np.zeros(LANES)
+    parts = np.ones((3, LANES))  # the loss, a product of chances, and this row's chance
+    parts[0] = 0.0
     gradient, diagonal = np.zeros(weights.shape), np.zeros(weights.shape)
     work = carray(row_on_stack(), (1, LANES))
     for row in range(len(pointers) - 1):
@@ -37,17 +49,28 @@ def likelihood(
             work[0, lane] = 0.0
         for entry in range(pointers[row], pointers[row + 1]):
             add_row(work, 0, values[entry], weights, columns[entry])
+        count = trials[row]
         for lane in range(LANES):
-            log_odds, count = work[0, lane], trials[row, lane]
-            small = np.exp(-abs(log_odds))
+            log_odds = work[0, lane]
+            small = _exp_of_negative(-abs(log_odds))
             large = 1 / (1 + small)
-            loss[lane] += count * (max(log_odds, 0.0) - np.log(large)) - fired[row, lane] * log_odds
+            parts[0, lane] += count * max(log_odds, 0.0)
+            parts[1, lane] *= large
+            parts[2, lane] = large
             variances[row, lane] = count * small * large * large
-            work[0, lane] = count * (large if log_odds > 0 else small * large) - fired[row, lane]
+            work[0, lane] = count * (large if log_odds > 0 else small * large)
+        # Most rows stand for one bin, and share the logarithm of a product.
+        if count != 1:
+            for lane in range(LANES):
+                parts[0, lane] -= (count - 1) * np.log(parts[2, lane])
+        if row % _ROWS_PER_LOG == 0 or row == len(trials) - 1:
+            for lane in range(LANES):
+                parts[0, lane] -= np.log(parts[1, lane])
+                parts[1, lane] = 1.0
         for entry in range(pointers[row], pointers[row + 1]):
             add_row(gradient, columns[entry], values[entry], work, 0)
             add_row(diagonal, columns[entry], values[entry] ** 2, variances, row)
-    return loss, gradient, diagonal
+    return parts[0], gradient, diagonal
 
 
 @kernel
@@ -116,7 +139,7 @@ def newton_step(
         sums[4],
         sums[5],
     )
-    for done in range(_MOST_CG_STEPS):
+    for done in range(_MAX_CG_STEPS):
         for lane in range(LANES):
             before[lane], size[lane], tied[lane], curvature[lane] = size[lane], 0.0, 0.0, 0.0
         for k in range(width):

@@ -16,8 +16,8 @@ from napari_gml.inference.solver import kernels
 from napari_gml.inference.solver.design import Design
 from napari_gml.inference.solver.lanes import LANES
 
-_LONGEST_STEP = 4.0  # in log-odds; the quadratic model means nothing further out
-_MOST_HALVINGS = 20
+_MAX_STEP = 4.0  # in log-odds; the quadratic model means nothing further out
+_MAX_HALVINGS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,20 +44,22 @@ def regress(
     *,
     start: Floats | None = None,
     errors: bool = True,
-    most_steps: int = 100,
+    max_steps: int = 100,
     tolerance: float = 1e-6,
     progress: Progress = silent,
 ) -> Regression:
     """Maximise the penalised likelihood, until a step gains less than ``tolerance`` in it."""
-    count = design.events.shape[1]
+    count = len(design.event_sums)
 
     def solve(first: int) -> tuple[Floats, Floats, Bools]:
         targets = np.minimum(np.arange(first, first + LANES), count - 1)
         block = _Block(design, penalty, targets)
         weights = block.resting() if start is None else start[targets].T.copy()
-        done = block.minimise(weights, most_steps, tolerance)
+        done = block.minimise(weights, max_steps, tolerance)
         real = min(LANES, count - first)
-        variances = block.error_variances(real) if errors else np.zeros((real, len(weights)))
+        variances = (
+            block.error_variances(weights, real) if errors else np.zeros((real, len(weights)))
+        )
         return weights.T[:real], variances, done
 
     blocks = parallel_map(solve, range(0, count, LANES), progress, "Fitting couplings")
@@ -71,11 +73,8 @@ class _Block:
     def __init__(self, design: Design, penalty: Penalty, targets: Ints) -> None:
         inputs = design.inputs
         self.design, self.matrix = design, design.matrix
-        self.fired, self.trials = np.empty((2, inputs.shape[0], LANES))
-        for lane, target in enumerate(targets):
-            self.fired[:, lane], self.trials[:, lane] = design.outcomes(target)
-        self.row_variances = np.empty_like(self.fired)
-        shape = (design.events.shape[1], inputs.shape[1])
+        self.event_sums, shape = design.event_sums[targets].T, design.event_sums.shape
+        self.row_variances = np.empty((inputs.shape[0], LANES))
         self.precision = np.broadcast_to(penalty.precision, shape)[targets].T.copy()
         self.mean = np.broadcast_to(penalty.mean, shape)[targets].T.copy()
         tied = np.zeros(shape[1]) if penalty.sum_weights is None else penalty.sum_weights
@@ -85,27 +84,29 @@ class _Block:
     def resting(self) -> Floats:
         """No couplings, and each target's mean rate."""
         weights = np.zeros(self.precision.shape)
-        fired, trials = self.fired.sum(axis=0), self.trials.sum(axis=0)
+        fired, trials = self.event_sums[-1], self.design.bins_per_row.sum()
         weights[-1] = np.log((fired + 0.5) / (trials - fired + 0.5))
         return weights
 
     def objective(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """Value, gradient and Hessian diagonal; the Hessian is now the one at ``weights``."""
         loss, gradient, diagonal = kernels.likelihood(
-            *self.matrix, self.fired, self.trials, weights, self.row_variances
+            *self.matrix, self.design.bins_per_row, weights, self.row_variances
         )
         offset, excess = weights - self.mean, _dot(self.tie, weights) - self.tie_mean
         return (
-            loss + (_dot(self.precision * offset, offset) + excess**2) / 2,
-            gradient + self.precision * offset + self.tie * excess,
+            loss
+            - _dot(self.event_sums, weights)
+            + (_dot(self.precision * offset, offset) + excess**2) / 2,
+            gradient - self.event_sums + self.precision * offset + self.tie * excess,
             diagonal + self.precision + self.tie**2,
         )
 
-    def minimise(self, weights: Floats, most_steps: int, tolerance: float) -> Bools:
+    def minimise(self, weights: Floats, max_steps: int, tolerance: float) -> Bools:
         """Improve ``weights`` in place, and say which lanes converged."""
         done = np.zeros(LANES, bool)
         loss, gradient, diagonal = self.objective(weights)
-        for _ in range(most_steps):
+        for _ in range(max_steps):
             step = kernels.newton_step(
                 *self.matrix,
                 self.row_variances,
@@ -115,8 +116,11 @@ class _Block:
                 diagonal,
             )
             done |= -_dot(gradient, step) < 2 * tolerance
-            step *= _LONGEST_STEP / np.maximum(np.abs(step).max(axis=0), _LONGEST_STEP)
-            for _ in range(_MOST_HALVINGS):
+            step *= _MAX_STEP / np.maximum(np.abs(step).max(axis=0), _MAX_STEP)
+            if done.all():  # so small a step needs no trial
+                weights += step
+                break
+            for _ in range(_MAX_HALVINGS):
                 tried, gradient, diagonal = self.objective(weights + step)
                 worse = (tried > loss + 1e-10 * np.abs(loss)) & ~done
                 if not worse.any():
@@ -124,12 +128,11 @@ class _Block:
                 step[:, worse] /= 2
             weights += step
             loss = tried
-            if done.all():
-                break
         return done
 
-    def error_variances(self, lanes: int) -> Floats:
+    def error_variances(self, weights: Floats, lanes: int) -> Floats:
         """The diagonal of the inverse Hessian, for the first ``lanes`` targets."""
+        self.objective(weights)
         width = len(self.precision)
         packed = kernels.hessian(*self.matrix, self.design.by_column, self.row_variances, width)
         lower = np.flatnonzero(np.tri(width))  # all that the factorisation reads
