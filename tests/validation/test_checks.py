@@ -5,12 +5,13 @@ import pytest
 
 from napari_gml.errors import Cancelled, InputError
 from napari_gml.inference import fit_network
+from napari_gml.inference.chance import shifted_copy
 from napari_gml.model.activity import Activity, Transients
 from napari_gml.settings import InferenceSettings
 from napari_gml.simulation import random_ising, sample_ising
 from napari_gml.validation import checks as checks_module
 from napari_gml.validation.checks import run_checks
-from napari_gml.validation.controls import agreement, time_shifted
+from napari_gml.validation.controls import agreement
 from napari_gml.validation.covariance import monte_carlo
 from tests.validation.networks import network_of
 
@@ -125,7 +126,7 @@ def test_the_shift_moves_events_and_transients_alike_and_only_through_valid_time
     raster[~valid] = False
     bins, cells = np.nonzero(raster)
     timed = Transients(bins + 0.25, cells, np.ones(len(bins)))
-    moved = time_shifted(Activity(raster, transients=timed, valid=valid), seed=0)
+    moved = shifted_copy(Activity(raster, transients=timed, valid=valid), seed=0)
     assert moved.raster[moved.transients.times.astype(int), moved.transients.cells].all()
     np.testing.assert_array_equal(moved.raster[valid].sum(axis=0), raster.sum(axis=0))
     assert np.corrcoef(moved.raster.T)[~np.eye(8, dtype=bool)].max() < 0.2

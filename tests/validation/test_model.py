@@ -76,22 +76,6 @@ def test_the_simulation_is_the_kinetic_ising_model():
     np.testing.assert_allclose(delayed(ours), delayed(reference), atol=0.02)
 
 
-def test_each_link_acts_after_its_own_delay(monkeypatch):
-    monkeypatch.setattr("napari_gml.validation.timeline.SAMPLED_STEPS", 40_000)
-    rng = np.random.default_rng(0)
-    raster, couplings, delays_s = rng.random((40_000, 3)) < 0.02, *np.zeros((2, 3, 3))
-    for target, lag in ((1, 2), (2, 6)):
-        raster[:, target] |= np.roll(raster[:, 0], lag) & (rng.random(40_000) < 0.4)
-        couplings[target, 0], delays_s[target, 0] = 1, lag / 1000
-    network = network_of(couplings, method="gml-laplace", delays_s=delays_s)
-    timeline = Timeline(Activity(raster, 0.001))
-
-    ours = simulate(generative_model(timeline, network), timeline, 40_000, 0)
-
-    after = np.array([np.roll(ours, -lag, 0)[ours[:, 0]].mean(axis=0) for lag in (2, 6)])
-    np.testing.assert_allclose(after[:, 1:], [[0.41, 0.03], [0.03, 0.41]], atol=0.06)
-
-
 @pytest.mark.parametrize("fps", [None, 33.0], ids=["spikes", "calcium"])
 def test_a_bursting_culture_is_reproduced_and_better_with_its_links(fps):
     analysis = analysed(grown(48, stripes=3, duration_s=600).table(fps))

@@ -7,6 +7,7 @@ import numpy as np
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.errors import InputError
 from napari_gml.inference import fit_network
+from napari_gml.inference.chance import shifted_copy
 from napari_gml.inference.methods import method_named
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
@@ -132,7 +133,8 @@ def _shift(
     activity: Activity, network: Network, settings: InferenceSettings, seed: int, progress: Progress
 ) -> tuple[ShiftControl | None, CheckResult]:
     try:
-        shifted = fit_network(controls.time_shifted(activity, seed), settings, progress)
+        # A copy of its own: the fit has already held its links against the first few.
+        shifted = fit_network(shifted_copy(activity, seed + 1000), settings, progress)
     except InputError as error:
         reason = f"The shifted activity cannot be fitted. {error}"
         return None, CheckResult(controls.SHIFT_NAME, None, reason)

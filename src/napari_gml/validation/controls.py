@@ -151,14 +151,3 @@ def agreement(first: Network, second: Network, included: Bools) -> Halves:
         kappa=float((np.mean(early == late) - chance) / (1 - chance)) if chance < 1 else 1.0,
         correlation=correlation(*couplings),
     )
-
-
-def time_shifted(activity: Activity, seed: int) -> Activity:
-    """Rotate each cell's events, with their sizes and timing, through the valid bins.
-
-    Each shift falls in a slot of its own, so that no two cells stay aligned by chance.
-    """
-    rng = np.random.default_rng(seed)
-    bins, cells = activity.valid_bins.sum(), activity.raster.shape[1]
-    slots = rng.permutation(cells) + rng.uniform(0, 0.5, cells)
-    return activity.shifted((slots * bins / cells).astype(int))

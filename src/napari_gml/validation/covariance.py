@@ -122,8 +122,10 @@ def monte_carlo(
         return result
     unlinked = fit_baseline(timeline, model.terms, (POPULATION, OWN), portion(progress, 0.4, 0.5))
     without = recorded.against(unlinked, portion(progress, 0.5, 0.6))
-    wiring = model.wiring.shuffled(timeline.included, seed)
-    miswired = fit_model(timeline, model.terms, wiring, portion(progress, 0.6, 0.8))
+    cells = np.arange(len(timeline.included))  # the same graph, between the wrong cells
+    cells[timeline.included] = np.random.default_rng(seed).permutation(cells[timeline.included])
+    weights = model.weights[np.ix_(cells, cells)]
+    miswired = fit_model(timeline, model.terms, weights, portion(progress, 0.6, 0.8))
     shuffled = recorded.against(miswired, portion(progress, 0.8, 1.0))
     return replace(
         result,

@@ -27,7 +27,6 @@ from napari_gml.validation.timeline import Sample, Timeline, decayed_sums, subst
 
 # The channels. The population's is the same for every cell.
 POPULATION, OWN, EXCITATION, INHIBITION, NEIGHBOURHOOD = range(-1, 4)
-LAGGED = (EXCITATION, INHIBITION)  # by each link's own delay
 
 
 class Term(NamedTuple):
@@ -54,44 +53,19 @@ TERMS = (
 )
 ISING_TERMS = (Term(OWN, 0.0), Term(EXCITATION, 0.0), Term(INHIBITION, 0.0))
 MIN_TIME_CONSTANTS = 50  # in a recording; a slower trace would be fitted as a mere clock
-WALK_STEPS = 32
+WALK_STEPS = 32  # far enough to fill a module, and not so far as to leave it
 PILOT_CELLS = 16
-RIDGE = 0.3
+RIDGE = 0.3  # the precision with which a cell's coefficients are held to the pilot's
 RESPONSE_RIDGE = 0.25  # a prior SD of 2 on the log-odds that a stimulus adds
 _FLAT = 0.01  # the precision of a prior that only keeps a coefficient finite
 _MAX_NEWTON_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Wiring:
-    """The links as the model takes them. Matrices are [target, source]."""
-
-    weights: Floats  # on inputs of 0 and 1, with an empty diagonal
-    lags: Ints | None = None  # the steps by which a link's input comes later than the next step
-
-    def shuffled(self, included: Bools, seed: int) -> "Wiring":
-        """The same graph between the wrong cells."""
-        cells = np.arange(len(included))
-        cells[included] = np.random.default_rng(seed).permutation(cells[included])
-        pairs = np.ix_(cells, cells)
-        return Wiring(self.weights[pairs], None if self.lags is None else self.lags[pairs])
-
-    def channels(self, terms: tuple[Term, ...]) -> Floats:
-        """Channels × targets × sources: what one event adds."""
-        channels = np.zeros((NEIGHBOURHOOD + 1, *self.weights.shape), np.float32)
-        channels[OWN] = np.eye(len(self.weights))
-        channels[EXCITATION] = np.maximum(self.weights, 0)
-        channels[INHIBITION] = np.maximum(-self.weights, 0)
-        if any(term.channel == NEIGHBOURHOOD for term in terms):
-            channels[NEIGHBOURHOOD] = _neighbourhoods(self.weights > 0)
-        return channels
-
-
-@dataclass(frozen=True, eq=False)
 class Model:
     terms: tuple[Term, ...]  # in the order of their channels
-    wiring: Wiring
-    channels: Floats
+    weights: Floats  # of the links: [target, source], with an empty diagonal
+    channels: Floats  # channels × targets × sources: what one event adds
     biases: Floats
     coefficients: Floats  # cells × terms
     scales: Floats  # cells × terms: the half-saturation, or 1 for a linear term
@@ -107,13 +81,13 @@ def timeline_of(activity: Activity, network: Network) -> Timeline:
 def generative_model(timeline: Timeline, network: Network, progress: Progress = silent) -> Model:
     """The model that a network stands for; ``timeline`` is what it was fitted to."""
     if not _is_ising(network):
-        return fit_model(timeline, TERMS, _wiring_of(network, timeline.step_s), progress)
+        return fit_model(timeline, TERMS, _link_weights(network), progress)
     own, ones = 4 * network.couplings.diagonal(), np.ones(len(network.fields))
-    wiring = Wiring(4 * network.couplings - np.diag(own))
+    weights = 4 * network.couplings - np.diag(own)
     return Model(
         ISING_TERMS,
-        wiring,
-        wiring.channels(ISING_TERMS),
+        weights,
+        _channels(weights, ISING_TERMS),
         2 * (network.fields - network.couplings.sum(axis=1)),
         np.column_stack([own, ones, -ones]),
         np.ones((len(ones), len(ISING_TERMS))),
@@ -126,19 +100,19 @@ def fit_baseline(
 ) -> Model:
     """A model without links, of the terms on these channels."""
     kept = tuple(term for term in terms if term.channel in channels)
-    return fit_model(timeline, kept, Wiring(np.zeros((len(timeline.included),) * 2)), progress)
+    return fit_model(timeline, kept, np.zeros((len(timeline.included),) * 2), progress)
 
 
 def fit_model(
-    timeline: Timeline, terms: tuple[Term, ...], wiring: Wiring, progress: Progress = silent
+    timeline: Timeline, terms: tuple[Term, ...], weights: Floats, progress: Progress = silent
 ) -> Model:
     """Fit each cell's coefficients, shrunk towards those of a few cells fitted as one."""
     terms = tuple(t for t in terms if t.time_constant_s * MIN_TIME_CONSTANTS <= timeline.duration_s)
     count, states = len(timeline.included), timeline.state_count
     model = Model(
         terms,
-        wiring,
-        wiring.channels(terms),
+        weights,
+        _channels(weights, terms),
         np.full(count, -np.inf),
         np.zeros((count, len(terms))),
         np.ones((count, len(terms))),
@@ -188,12 +162,11 @@ class Regressors:
 
     def traces(self, cell: int, sample: Sample) -> Floats:
         """Terms × steps."""
-        lags, parts = self.model.wiring.lags, [self._population.take(sample.places, axis=1)]
+        parts = [self._population.take(sample.places, axis=1)]
         for channel in np.unique(self.channel_of[self.channel_of != POPULATION]):
-            own_lags = None if lags is None or channel not in LAGGED else lags[cell]
             weights = self.model.channels[channel, cell].astype(float)
             decays = self.decays[self.channel_of == channel]
-            parts.append(self.timeline.traces(weights, own_lags, decays, sample.steps))
+            parts.append(self.timeline.traces(weights, decays, sample.steps))
         return np.vstack(parts)
 
     def scales(self, traces: Floats, sample: Sample) -> Floats:
@@ -269,17 +242,23 @@ def _is_ising(network: Network) -> bool:
     return method_named(network.method).generative_model == "ising"
 
 
-def _wiring_of(network: Network, step_s: float) -> Wiring:
+def _link_weights(network: Network) -> Floats:
     """The called links, in units of the usual one."""
     weights = network.couplings * network.links
     if weights.any():
         weights = weights / np.median(np.abs(weights[weights != 0]))
     if network.same_bin:  # timing errors often put the effect before its cause
-        return Wiring(np.where(weights != 0, weights, weights.T))
-    if network.delays_s is None:
-        return Wiring(weights)
-    lags = np.maximum(np.rint(network.delays_s / step_s) - 1, 0) * network.links
-    return Wiring(weights, lags.astype(np.int64))
+        return np.where(weights != 0, weights, weights.T)
+    return weights
+
+
+def _channels(weights: Floats, terms: tuple[Term, ...]) -> Floats:
+    channels = np.zeros((NEIGHBOURHOOD + 1, *weights.shape), np.float32)
+    channels[OWN] = np.eye(len(weights))
+    channels[EXCITATION], channels[INHIBITION] = np.maximum(weights, 0), np.maximum(-weights, 0)
+    if any(term.channel == NEIGHBOURHOOD for term in terms):
+        channels[NEIGHBOURHOOD] = _neighbourhoods(weights > 0)
+    return channels
 
 
 def _neighbourhoods(excites: Bools) -> Floats:

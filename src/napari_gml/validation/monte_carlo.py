@@ -5,7 +5,7 @@ import numpy as np
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import kernel
 from napari_gml._utils.progress import Progress, silent
-from napari_gml.validation.model import LAGGED, POPULATION, Model
+from napari_gml.validation.model import POPULATION, Model
 from napari_gml.validation.timeline import Timeline
 
 _WARM_UP_BINS = 200  # to forget the silent start; at least 3 of the slowest time constants
@@ -24,9 +24,6 @@ def simulate(
     raster = np.zeros((warm_up + bins, count), bool)
     biases = np.where(timeline.included, model.biases, -np.inf)
     channel_of = np.array([term.channel for term in model.terms])
-    delayed, lags = np.zeros(len(model.channels), bool), np.zeros((count, count), np.int32)
-    if model.wiring.lags is not None:
-        delayed[list(LAGGED)], lags[:] = True, model.wiring.lags.T
     arrays = (
         biases + model.responses.T,
         model.coefficients.T,
@@ -35,7 +32,7 @@ def simulate(
         timeline.decays(time_constants),
         model.channels.transpose(0, 2, 1),
         np.zeros((len(model.terms), count)),  # the traces
-        np.zeros((lags.max() + 1, len(delayed) + 1, count)),  # inputs on their way
+        np.zeros((len(model.channels) + 1, count)),  # the last step's inputs
     )
     single = [np.ascontiguousarray(array, np.float32) for array in arrays]
     states = timeline.stimulus_states[timeline.usable]
@@ -45,7 +42,7 @@ def simulate(
         steps = np.arange(start, min(start + chunk, total))
         now = states[(steps - warm_up * substeps) % len(states)]
         draws = rng.random((len(steps), count), np.float32)
-        _advance(raster, start, substeps, draws, now, channel_of, delayed, lags, *single)
+        _advance(raster, start, substeps, draws, now, channel_of, *single)
     return raster[warm_up:]
 
 
@@ -57,8 +54,6 @@ def _advance(
     draws: Floats,
     states: Ints,
     channel_of: Ints,
-    delayed: Bools,
-    lags: Ints,
     biases: Floats,
     coefficients: Floats,
     scales: Floats,
@@ -66,47 +61,39 @@ def _advance(
     decays: Floats,
     outputs: Floats,
     traces: Floats,
-    pending: Floats,
+    inputs: Floats,
 ) -> None:
-    """Run one step for each row of ``draws``. ``traces`` and ``pending`` carry over.
+    """Run one step for each row of ``draws``. ``traces`` and ``inputs`` carry over.
 
-    ``pending`` is a ring of steps to come × channels × cells; its last channel is the population.
+    ``inputs`` is channels × cells; its last channel is the population.
     """
     cells, tiny = raster.shape[1], np.float32(1e-12)  # subnormal numbers are slow
     odds = np.empty(cells, np.float32)
     for index in range(len(draws)):
         step = start + index
-        slot, following = step % len(pending), (step + 1) % len(pending)
         for cell in range(cells):
             odds[cell] = biases[states[index], cell]
         for term in range(len(decays)):
             decay, bend, channel = decays[term], saturates[term], channel_of[term]
             if channel == POPULATION:  # one trace and one scale serve all cells
-                trace = traces[term, 0] * decay + pending[slot, -1, 0] + tiny
+                trace = traces[term, 0] * decay + inputs[-1, 0] + tiny
                 traces[term, 0] = trace
                 value = trace / (scales[term, 0] + bend * trace)
                 for cell in range(cells):
                     odds[cell] += coefficients[term, cell] * value
                 continue
             for cell in range(cells):
-                trace = traces[term, cell] * decay + pending[slot, channel, cell] + tiny
+                trace = traces[term, cell] * decay + inputs[channel, cell] + tiny
                 traces[term, cell] = trace
                 odds[cell] += coefficients[term, cell] * trace / (scales[term, cell] + bend * trace)
-        pending[slot] = 0
+        inputs[:] = 0
         for source in range(cells):
             draw = draws[index, source]
             if draw > _RARE and odds[source] < _RARE_ODDS:  # spares most of the exponentials
                 continue
             if draw * (1 + np.exp(-odds[source])) < 1:
                 raster[step // substeps, source] = True
-                pending[following, -1, 0] += 1
+                inputs[-1, 0] += 1
                 for channel in range(outputs.shape[0]):
-                    if not delayed[channel]:
-                        for target in range(cells):
-                            pending[following, channel, target] += outputs[channel, source, target]
-                        continue
                     for target in range(cells):
-                        size = outputs[channel, source, target]
-                        if size != 0:
-                            arrival = (following + lags[source, target]) % len(pending)
-                            pending[arrival, channel, target] += size
+                        inputs[channel, target] += outputs[channel, source, target]

@@ -78,16 +78,10 @@ class Timeline:
         """What is left of a trace after one step. A time constant of 0 leaves nothing."""
         return np.exp(-self.step_s / np.maximum(time_constants_s, 1e-12))
 
-    def traces(self, weights: Floats, lags: Ints | None, decays: Floats, steps: Ints) -> Floats:
-        """Decays × steps: earlier events, each weighted and delayed as its cell's are."""
-        if lags is None:
-            sizes = self.events @ weights
-            return decayed_sums(self.active_steps[sizes != 0], sizes[sizes != 0], decays, steps)
-        sources = np.flatnonzero(weights)
-        inputs = self.events[:, sources].tocoo()
-        arrivals = self.active_steps[inputs.row] + lags[sources][inputs.col]
-        order = np.argsort(arrivals)
-        return decayed_sums(arrivals[order], weights[sources][inputs.col[order]], decays, steps)
+    def traces(self, weights: Floats, decays: Floats, steps: Ints) -> Floats:
+        """Decays × steps: the earlier events, each with its cell's weight."""
+        sizes = self.events @ weights
+        return decayed_sums(self.active_steps[sizes != 0], sizes[sizes != 0], decays, steps)
 
     def _drawn(self, steps: Ints) -> tuple[Ints, Floats]:
         """A stratified sample, and how many steps each stands for.

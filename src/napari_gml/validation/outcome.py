@@ -1,3 +1,0 @@
-from napari_gml.validation import CheckResult
-
-__all__ = ["CheckResult"]

@@ -1,3 +1,0 @@
-from napari_gml.validation.controls import HeldOut
-
-__all__ = ["HeldOut"]
