@@ -1,96 +1,65 @@
-"""Inference beside scikit-learn, and at the sizes of real recordings."""
+"""From raw traces to a network, at the sizes of real recordings."""
 
 import multiprocessing
 import time
-import warnings
 
 import numpy as np
-from scipy import sparse
-from sklearn.linear_model import LogisticRegression
 
-import napari_gml
-from napari_gml._utils.compute import serial_blas
-from napari_gml.inference.methods.mle import RIDGE
+from napari_gml.model.recording import Cells, Spikes, Table
+from napari_gml.simulation import GCAMP6, fluorescence, light_leak
 from tests.benchmarks.common import markdown, peak_bytes, show
-from tests.conftest import SHARED_DATA
-from tests.inference.cultures import analysed, grown, public
+from tests.inference.cultures import analysed, grown
 
-SOLVERS = ("newton-cholesky", "newton-cg", "lbfgs", "liblinear")
-SIZES = ((400, 14_850), (400, 29_700), (400, 59_400), (1000, 100_000))
+SIZES = ((400, 29_700), (1000, 100_000), (5000, 30_000))
 FPS = 33.0
+DISH = 200  # cells
 
 
-def timed(work, repeats=3):
-    """The least time of a few runs, and the last result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def peer_weights(inputs, outcomes, solver, **options):
-    # One BLAS thread is the faster for these small problems.
-    with warnings.catch_warnings(), serial_blas():
-        warnings.simplefilter("ignore")
-        model = LogisticRegression(C=1 / RIDGE, solver=solver, max_iter=1000, **options)
-        fits = (model.fit(inputs, outcome) for outcome in outcomes)
-        return np.array([np.append(fit.coef_, fit.intercept_) for fit in fits])
-
-
-def peer_rows():
-    known = public(SHARED_DATA, "culture_striped")
-    raster = analysed(known.table(), bin_ms=12, method="nmf").raster
-    inputs, outcomes = sparse.csr_matrix(raster[:-1]).astype(float), raster[1:].T.copy()
-
-    def loss(weights):
-        """Minus the penalised log-likelihood, which both sides minimise."""
-        log_odds = inputs @ weights[:, :-1].T + weights[:, -1]
-        fit = np.sum(np.logaddexp(0, log_odds) - outcomes.T * log_odds)
-        return fit + RIDGE / 2 * np.sum(weights[:, :-1] ** 2)
-
-    places = {"positions_um": known.cells.positions_px, "modules": known.cells.modules}
-    mle_s, mle = timed(lambda: napari_gml.infer(raster, method="mle"), 5)
-    best = loss(np.c_[4 * mle.couplings, 2 * (mle.fields - mle.couplings.sum(axis=1))])
-    peers = {s: timed(lambda s=s: peer_weights(inputs, outcomes, s), 1) for s in SOLVERS}
-    fastest = min(seconds for seconds, _ in peers.values())
-
-    def row(name, seconds, above=None):
-        return (
-            name,
-            f"{seconds:.2f} s",
-            f"{fastest / seconds:.1f} ×",
-            "" if above is None else f"{above:.2f}",
+def field_of_dishes(cells, frames):
+    """Copies of one culture side by side, each at another time, with unequal cells and a leak."""
+    known, duration_s = grown(DISH, duration_s=frames / FPS), frames / FPS
+    spikes, places = known.spikes, known.cells.positions_px
+    traces, positions = np.empty((frames, cells), np.float32), []
+    for dish in range(cells // DISH):
+        times = (spikes.times_s + duration_s * dish * DISH / cells) % duration_s
+        traces[:, dish * DISH : (dish + 1) * DISH] = fluorescence(
+            Spikes(times, spikes.cell_index, duration_s),
+            DISH,
+            FPS,
+            seed=dish,
+            indicator=GCAMP6,
+            noise_sd=0.02,
+            leak=light_leak(places, 0.15, 100),
         )
-
-    yield "Fit", "Time", "Against the fastest peer", "Loss above `mle`'s (nats)"
-    for solver, (seconds, weights) in peers.items():
-        yield row(f"scikit-learn, {solver}", seconds, loss(weights) - best)
-    yield row("`mle`, with standard errors", mle_s, 0)
-    yield row("`gml-laplace`", timed(lambda: napari_gml.infer(raster, bin_ms=12, **places))[0])
-    own_bin = timed(lambda: analysed(known.table()))[0]
-    yield row("`gml-laplace` from spike times, choosing its own bin", own_bin)
-    yield row("`gml`", timed(lambda: napari_gml.infer(raster, method="gml", **places), 1)[0])
+        positions.append(places + 1500 * np.array(divmod(dish, 5)))
+    return Table(Cells(tuple(map(str, range(cells))), np.vstack(positions)), traces, fps=FPS)
 
 
 def from_traces(cells, frames):
-    analysed(grown(20, duration_s=100).table(FPS))  # load the compiled kernels
-    table = grown(cells, duration_s=frames / FPS).table(FPS)
-    seconds, _ = timed(lambda: analysed(table), 1)
-    return seconds, peak_bytes() / 1e9
+    analysed(field_of_dishes(DISH, 3000))  # load the compiled kernels
+    table = field_of_dishes(cells, frames)
+    start = time.perf_counter()
+    links = analysed(table).network.links
+    seconds, dishes = time.perf_counter() - start, np.arange(cells) // DISH
+    return seconds, peak_bytes() / 1e9, links.sum(), links[dishes[:, None] != dishes].sum()
 
 
 def size_rows():
-    yield "ROIs × frames", "Raw traces to network", "Peak memory"
+    yield "ROIs × frames", "Raw traces to network", "Peak memory", "Links", "Between cultures"
     for cells, frames in SIZES:
         with multiprocessing.get_context("spawn").Pool(1) as pool:  # a process has one peak
-            seconds, gigabytes = pool.apply(from_traces, (cells, frames))
-        yield f"{cells:,} × {frames:,}", f"{seconds:.0f} s", f"{gigabytes:.1f} GB"
+            seconds, gigabytes, links, false = pool.apply(from_traces, (cells, frames))
+        yield (
+            f"{cells:,} × {frames:,}",
+            f"{seconds:.0f} s",
+            f"{gigabytes:.1f} GB",
+            f"{links:,}",
+            false,
+        )
 
 
 def tables() -> dict[str, str]:
-    return {"speed_sizes": markdown(size_rows()), "speed_peer": markdown(peer_rows())}
+    return {"speed_sizes": markdown(size_rows())}
 
 
 if __name__ == "__main__":

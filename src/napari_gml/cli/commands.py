@@ -68,6 +68,8 @@ def demo(
     with progress_bar() as progress:
         recording, analysis = analysed_demo(progress)
     assert analysis.network is not None
+    if out is None:  # the folder's description has it otherwise
+        say(recording.description)
     say("Against the simulated truth:", *score(analysis.network, demo_truth(recording)).lines, "")
     if out is not None:
         _write_and_describe(analysis, out)

@@ -16,13 +16,17 @@ _SOFT_EDGE = 0.6  # in log-odds: the part of the range between the calls that is
 
 
 def called_links(link_probability: Floats, fdr: float | None = None) -> Bools:
-    """Pairs above 0.5, or the most pairs whose expected share of false links is within ``fdr``."""
+    """Pairs above 0.5, or the most pairs whose expected share of false links is within ``fdr``.
+
+    Sure links would leave room for pairs that are surely false, so an unlikely pair is never taken.
+    """
     if fdr is None:
         return link_probability > 0.5
-    ranked = np.sort(link_probability, axis=None)[::-1]
+    floor = max(0.5 - 2 * fdr, 0.0)
+    ranked = np.sort(link_probability[link_probability > floor])[::-1]
     false_share = np.cumsum(1 - ranked) / np.arange(1, len(ranked) + 1)
     refused = ranked[false_share > fdr]
-    return link_probability > (refused[0] if len(refused) else 0)
+    return link_probability > (refused[0] if len(refused) else floor)
 
 
 def called_types(p_excitatory: Floats, evidence: Floats) -> tuple[Ints, Floats]:

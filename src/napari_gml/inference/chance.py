@@ -45,7 +45,7 @@ def chance_margin(scores: Floats, by_chance: list[Floats]) -> float:
     found = np.sort(scores[scores > 0].astype(float))[::-1]
     if not len(found):
         return 0.0
-    null = np.sort(np.concatenate(by_chance)).astype(float)
+    null = np.sort(np.concatenate(by_chance))
     cuts = np.append(found[1:], 0)  # keeping the best k means cutting at the next one
     # One more than was seen, for safety; beyond the highest, that one fades as the tail does.
     scale = max(1.0, float(np.mean(null[-_TAIL:] - null[-_TAIL:][0])))

@@ -29,6 +29,8 @@ from napari_gml.settings import InferenceSettings
 MAX_CELLS = 5000
 _MAX_CELLS_IN_FULL = 2000  # beyond this, only the same-frame form of the default is quick enough
 _MAX_REFITS = 3
+# Chance is measured on this many cells. Methods with no null of their own err more with more cells.
+_CHANCE_CELLS_DEFAULT, _CHANCE_CELLS_OTHERS = 250, 600
 _MIN_BINS = 20
 
 
@@ -43,17 +45,23 @@ def fit_with_chance(
     activity: Activity, settings: InferenceSettings, progress: Progress = silent
 ) -> Network:
     """`fit_network`, and what the same method finds in time-shifted copies of the recording."""
-    end = (
-        0.95 if method_named(settings.method).choose_form else 0.5
-    )  # the default measures it itself
+    is_default = method_named(settings.method).choose_form is not None
+    end = 0.9 if is_default else 0.5
     network = fit_network(activity, settings, portion(progress, 0.0, end))
     if network.chance is not None:
         return network
+    # Of many cells a sample will do, evenly from the least active to the most.
+    cells = _fittable_cells(activity)
+    most = _CHANCE_CELLS_DEFAULT if is_default else _CHANCE_CELLS_OTHERS
+    ranked = cells[np.argsort(activity.events.sum(axis=0)[cells], kind="stable")]
+    sample = np.sort(ranked[:: -(-len(cells) // most)])
+    scale = len(cells) * (len(cells) - 1) / (len(sample) * (len(sample) - 1))
+    activity = activity.of_cells(sample)
     copies, found = min(copies_for(activity), _MAX_REFITS), []
     for seed in range(copies):
         part = portion(portion(progress, end, 1.0), seed / copies, (seed + 1) / copies)
         found.append(fit_network(shifted_copy(activity, seed), settings, part).links.sum())
-    return replace(network, chance=Chance(float(np.mean(found))))
+    return replace(network, chance=Chance(scale * float(np.mean(found))))
 
 
 def fit_networks(
@@ -108,8 +116,8 @@ def _check_size(
         ):
             raise InputError(
                 f"{count:,} active cells are too many for {settings.method} on this input: it "
-                f"takes {_MAX_CELLS_IN_FULL:,}. Only the default method on calcium traces takes up to "
-                f"{MAX_CELLS:,}. Use that, or fewer cells."
+                f"takes {_MAX_CELLS_IN_FULL:,}. Only the default method on calcium traces "
+                f"takes up to {MAX_CELLS:,}. Use that, or fewer cells."
             )
 
 

@@ -19,19 +19,27 @@ from napari_gml.traces.timing import transients_of
 
 MAX_RASTER_VALUES = 2_000_000_000  # bins × cells, a byte each
 _MIN_BUSY_BINS = 25  # with fewer, the pauses say nothing of what is usual
+_MAX_CELLS_FOR_BIN = 1000
 _TIME_RANGE = re.compile(r"(\d+\.?\d*|\.\d+)\s*[-–]\s*(\d+\.?\d*|\.\d+)")
 
 
 def bin_curve_of(analysis: Analysis, progress: Progress = silent) -> binning.BinCurve:
     """The paper's mutual-information criterion at each candidate bin."""
     times, cells = analysis.event_times()
-    kept = _included(analysis)[cells]
-    times, cells = times[kept], cells[kept]
+    chosen = np.flatnonzero(_included(analysis))
+    if len(chosen) > _MAX_CELLS_FOR_BIN:  # a sample, evenly from the least active to the most
+        counts = np.bincount(cells, minlength=len(analysis.cells))
+        chosen = chosen[np.argsort(counts[chosen], kind="stable")][
+            :: len(chosen) // _MAX_CELLS_FOR_BIN + 1
+        ]
+    place = np.full(len(analysis.cells), -1)
+    place[chosen] = np.arange(len(chosen))
+    times, cells = times[place[cells] >= 0], place[cells][place[cells] >= 0]
     gaps = _gap_times(analysis)
 
     def events_at(bin_s: float) -> tuple[sparse.csr_array, Bools]:
         valid = _valid(analysis, bin_s, gaps)
-        return binning.binned(times, cells, bin_s, (len(valid), len(analysis.cells))), valid
+        return binning.binned(times, cells, bin_s, (len(valid), len(chosen))), valid
 
     candidates = binning.candidate_bins(_time_step(analysis), analysis.duration_s)
     _check_size(analysis, candidates[-1])

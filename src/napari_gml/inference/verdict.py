@@ -15,7 +15,7 @@ from napari_gml.model.network import EXCITATORY, INHIBITORY, Network, Verdict
 _MOSTLY_BURSTS = 0.8
 _SLOWEST_FOR_DIRECTIONS_S = 0.04
 _SLOWEST_FOR_TYPES_S = 0.02
-_MIN_QUIET_SHARE = 0.4  # synapses give about 1, and driven groups about 0
+MIN_QUIET_SHARE = 0.4  # synapses give about 1, and driven groups about 0
 MIN_TIMED_SHARE = 0.5
 MAX_SAME_BIN_SHARE = 0.12  # cultures with every cell recorded stay below it
 
@@ -85,7 +85,7 @@ def _jitter(activity: Activity, network: Network) -> _Control | None:
 def _hidden_drive(activity: Activity, network: Network) -> _Control | None:
     if network.hyperparameters.get("same_bin_share", 0.0) > MAX_SAME_BIN_SHARE:
         sign = "also fire within the same time bin more often than their links explain"
-    elif network.hyperparameters.get("quiet_share", 1.0) < _MIN_QUIET_SHARE:
+    elif network.hyperparameters.get("quiet_share", 1.0) < MIN_QUIET_SHARE:
         sign = "seldom fire together unless many others do too"
     else:
         return None

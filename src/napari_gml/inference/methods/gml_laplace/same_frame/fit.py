@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, log_expit, logit
 
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.progress import Progress, portion
@@ -27,6 +27,7 @@ from napari_gml.inference.methods.gml_laplace.same_frame.series import (
     series_of,
 )
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
+from napari_gml.inference.verdict import MIN_QUIET_SHARE
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Chance, Network
 from napari_gml.settings import InferenceSettings
@@ -39,39 +40,21 @@ _TYPE_BIAS, _MAX_TYPE_BIAS = 0.3, 3.0
 
 
 def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
-    pairs, step_s = _measured(activity, portion(progress, 0.0, 0.3))
-    copies = copies_for(activity)
-    shifted = [
-        _measured(
-            shifted_copy(activity, seed),
-            portion(progress, *(0.3 + 0.3 * (seed + np.arange(2)) / copies)),
-        )[0]
-        for seed in range(copies)
-    ]
-    dispersion = dispersion_of(shifted)
-    pairs = replace(pairs, dispersion=dispersion)
-    beliefs = fit_beliefs(pairs, step_s, activity, settings, portion(progress, 0.6, 0.85))
-    by_chance = []
-    while shifted:  # each is freed once it has been scored
-        copy = replace(shifted.pop(), dispersion=dispersion)
-        null = replace(null_of(copy, step_s), lead_ratio=beliefs.null.lead_ratio)
-        part = portion(progress, *(0.85 + 0.15 * (len(by_chance) + np.arange(2)) / copies))
-        by_chance.append(
-            beliefs_under(beliefs.priors, copy, null, activity, settings, part).link_score[
-                ~np.eye(len(copy), dtype=bool)
-            ]
-        )
-        del copy
+    beliefs, by_chance = _beliefs_and_chance(activity, settings, progress)
     margin = chance_margin(beliefs.link_score, by_chance)
     score = beliefs.link_score.astype(float) - margin
     # The posterior mean falls with the chance of a link.
-    couplings = beliefs.couplings * np.exp(
-        np.logaddexp(0, -score - margin) - np.logaddexp(0, -score)
-    )
+    couplings = beliefs.couplings * np.exp(log_expit(score) - log_expit(score + margin))
     links = called_links(expit(score), settings.fdr)
+    cut = score[links].min() if settings.fdr and links.any() else 0.0
+    chance = Chance(float(np.mean([np.sum(each - margin > cut) for each in by_chance])))
     share = settings.excitatory_share or USUAL_EXCITATORY_SHARE
+    learnt = beliefs.priors.described() | {"excitatory_share": share, "chance_margin": margin}
+    learnt |= quiet_share(series_of(activity), np.maximum(couplings, 0) * links)
     p_excitatory, evidence, reasons = _types(beliefs, links, share)
-    estimates, errors = _estimates(pairs, beliefs.null)
+    if learnt.get("quiet_share", 1.0) < MIN_QUIET_SHARE:
+        evidence, reasons = 0 * evidence, ("The links look like shared drive.",) * len(links)
+    estimates, errors = _estimates(beliefs.pairs, beliefs.null)
     rates = activity.events.sum(axis=0) / activity.valid_bins.sum()
     network = network_of(
         "gml-laplace",
@@ -83,20 +66,42 @@ def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Pr
         p_excitatory=p_excitatory,
         type_evidence=evidence,
     )
-    cut = score[links].min() if links.any() else 0.0
-    cut = min(cut, 0.0) if settings.fdr is None else cut
     return replace(
         network,
         directed=_directed(beliefs),
         same_bin=True,
         converged=beliefs.converged,
-        hyperparameters=beliefs.priors.described()
-        | {"excitatory_share": share, "chance_margin": margin}
-        | quiet_share(series_of(activity), links * (couplings > 0) * couplings),
+        hyperparameters=learnt,
         type_reasons=reasons,
-        chance=Chance(float(np.mean([np.sum(each - margin > cut) for each in by_chance]))),
+        chance=chance,
         steps=_steps(activity, len(by_chance)),
     )
+
+
+def _beliefs_and_chance(
+    activity: Activity, settings: InferenceSettings, progress: Progress
+) -> tuple[Beliefs, list[Floats]]:
+    """The fit, and the link scores of time-shifted copies under the priors that it learnt."""
+    copies = copies_for(activity)
+
+    def part(start: float, stop: float, copy: int) -> Progress:
+        return portion(portion(progress, start, stop), copy / copies, (copy + 1) / copies)
+
+    pairs, step_s = _measured(activity, portion(progress, 0.0, 0.3))
+    shifted = [_measured(shifted_copy(activity, k), part(0.3, 0.6, k))[0] for k in range(copies)]
+    dispersion = dispersion_of(shifted)
+    pairs = replace(pairs, dispersion=dispersion)
+    beliefs = fit_beliefs(pairs, step_s, activity, settings, portion(progress, 0.6, 0.85))
+
+    def scores(copy: Pairs, progress: Progress) -> Floats:
+        null = replace(null_of(copy, step_s), lead_ratio=beliefs.null.lead_ratio)
+        found = beliefs_under(beliefs.priors, copy, null, activity, settings, progress)
+        return found.link_score[~np.eye(len(copy), dtype=bool)]
+
+    return beliefs, [
+        scores(replace(shifted.pop(), dispersion=dispersion), part(0.85, 1.0, k))
+        for k in range(copies)
+    ]
 
 
 def _measured(activity: Activity, progress: Progress) -> tuple[Pairs, float | None]:
