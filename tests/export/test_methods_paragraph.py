@@ -100,8 +100,8 @@ def claims(analysis):
             0.5 if (network.link_probability > 0.5).sum() == len(links) else None,
             len(links),
         ],
-        r"With each cell's activity shifted .* gave (\d+) links?\.": network.chance
-        and [round(network.chance.links)],
+        r"With each .* shifted .* gave (?:about (\d+)|fewer than 1) links?\.": network.chance
+        and [round(network.chance.links) or None],
         r"Cell types were inferred from activity alone: (\d+) excitatory, (\d+) inhibitory and "
         r"(\d+) undetermined\.": [
             types.get(name, 0) for name in ("excitatory", "inhibitory", "undetermined")
@@ -227,7 +227,15 @@ def test_steps_that_were_not_run_are_left_out():
 
 def test_recorded_steps_replace_those_that_are_assumed():
     text = methods(network={"steps": ("It did this.",), "chance": Chance(1.6)})
-    assert "It did this." in text and "weighted sum" not in text and "gave 2 links." in text
+    assert "It did this." in text and "weighted sum" not in text and "gave about 2 links." in text
+
+
+def test_empty_tiles_are_counted_once():
+    analysis = examples.movie_analysis()
+    cells = replace(analysis.cells, tiles=True)
+    signals = replace(analysis.signals, empty=np.arange(5) == 3)
+    text = methods(replace(analysis, cells=cells, signals=signals))
+    assert "of their own (1) were left out" in text and "1 inhibitory and 0 undetermined" in text
 
 
 def test_given_types_are_not_called_inferred():

@@ -118,7 +118,8 @@ def _color_scale(network: Network) -> ScalarMappable:
 
 def _enlarge_links(axes: Axes, links: Bools, picture: Floats) -> None:
     rows, columns = np.nonzero(links)
-    dots = axes.scatter(columns + 1, rows + 1, 0.4, picture[links], marker="s", linewidths=0)
+    area_pt = np.clip(1000 / len(rows), 0.4, 2.0)  # a few links have room to be larger
+    dots = axes.scatter(columns + 1, rows + 1, area_pt, picture[links], marker="s", linewidths=0)
     dots.set_rasterized(True)
 
 

@@ -24,7 +24,7 @@ from napari_gml.validation.structure import (
 
 # Name: label and unit. A value shown in % is kept as a share from 0 to 1.
 MEASURES = {
-    "cells": ("Cells", ""),
+    "cells": ("Cells analysed", ""),
     "active_cells": ("Cells with events", ""),
     "duration_s": ("Time analysed", "s"),
     "event_rate_per_min": ("Event rate, mean", "/min"),

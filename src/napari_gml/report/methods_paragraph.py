@@ -26,7 +26,7 @@ _STATED_ELSEWHERE = "decay_length", "module_factor", "max_iterations"
 _EVENT_RULES = {
     "onsets": "each onset counted as an event",
     "runs": "each frame in the on state counted as an event",
-    "spikes": "each crossing gave as many events as its rise held of the cell's usual transient",
+    "spikes": "each crossing gave one event for each spike's worth of calcium",
 }
 
 
@@ -100,9 +100,11 @@ def _traces(analysis: Analysis, signals: Signals) -> Iterator[str]:
             "none": "",
         }[divided_traces(signals)]
         yield f"Drift was removed by subtracting {baseline}{division}."
+    yield from signals.steps
+    if analysis.cells.tiles and (empty := int(analysis.empty.sum())):
+        yield f"Tiles with no activity of their own ({empty:,}) were left out."
     if analysis.events is not None:
         yield from _events(analysis, signals)
-    yield from signals.steps
 
 
 def _events(analysis: Analysis, signals: Signals) -> Iterator[str]:
@@ -211,9 +213,11 @@ def _links(analysis: Analysis, network: Network) -> Iterator[str]:
         rule = " at a probability above 0.5"
     yield f"Ordered pairs were called{rule}, which gave {link_counts(network)}."
     if network.chance is not None:
+        chance = round(network.chance.links)
+        amount = f"about {counted(chance, 'link')}" if chance else "fewer than 1 link"
         yield (
             f"With each {analysis.cells.noun}'s activity shifted in time by its own amount, to "
-            f"estimate chance, the same method gave {counted(round(network.chance.links), 'link')}."
+            f"estimate chance, the same method gave {amount}."
         )
 
 
