@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import log_expit, logit
 
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.model.activity import Activity
@@ -167,6 +168,7 @@ class TypePrior:
 
     ``given_types`` (+1, −1, or 0 for unknown) fixes the signs of cells that are known beforehand.
     With several ``out_degrees``, each cell also has one of these factors on its chance of outputs.
+    A ``mixed_share`` of sorted units merge cells of both types, and have links of both signs.
     """
 
     def __init__(
@@ -174,8 +176,9 @@ class TypePrior:
         settings: InferenceSettings,
         given_types: Ints | None = None,
         out_degrees: tuple[float, ...] = (1.0,),
+        mixed_share: float = 0.0,
     ) -> None:
-        self.given_types = given_types
+        self.given_types, self.mixed_share = given_types, mixed_share
         self.learns = settings.excitatory_share is None
         self.share = settings.excitatory_share or USUAL_EXCITATORY_SHARE
         self.out_degrees = np.array(out_degrees)
@@ -198,14 +201,30 @@ class TypePrior:
             # The wrong sign must lose by more than any evidence could make up.
             ruled_out = SIGNS[:, None, None] * self.given_types[sources] < 0
             classes = np.where(ruled_out, classes.min(axis=(0, 1)) + _LOG_ZERO, classes)
-        classes -= log_sum(classes.reshape(-1, len(columns)), 0)
+        marginal = log_sum(classes.reshape(-1, len(columns)), 0)
+        classes -= marginal
         given = classes[:, :, None, :] - totals
         by_type = log_sum(evidence, 1)
-        return Posterior(
+        pure = Posterior(
             log_sum(given + log_chance, 1) + log_ratios,
             log_sum((given + log_none).reshape(-1, *log_ratios.shape[1:]), 0),
             np.exp(classes),
             by_type[0] - by_type[1],
+        )
+        if not self.mixed_share:
+            return pure
+        log_signed = log_chance[-1] + log_ratios - np.log(2)
+        mixed_totals = np.logaddexp(log_none[-1], np.logaddexp(*log_signed))
+        mixed = mixed_totals.sum(axis=0) + logit(self.mixed_share)
+        if self.given_types is not None:
+            mixed = np.where(self.given_types[sources] == 0, mixed, marginal + _LOG_ZERO)
+        log_mixed, log_pure = log_expit(mixed - marginal), log_expit(marginal - mixed)
+        prior = np.outer([self.share, 1 - self.share], self.degree_shares)[:, :, None]
+        return Posterior(
+            np.logaddexp(log_pure + pure.log_links, log_mixed + log_signed - mixed_totals),
+            np.logaddexp(log_pure + pure.log_absent, log_mixed + log_none[-1] - mixed_totals),
+            np.exp(log_pure) * pure.classes + np.exp(log_mixed) * prior,
+            np.subtract(*np.logaddexp(by_type, mixed)),
         )
 
     def update(self, posterior: Posterior) -> None:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from napari_gml.inference.bursts import burst_spans
 from napari_gml.inference.chance import MAX_CHANCE_SHARE, longer_recording_advice
 from napari_gml.inference.jitter import JITTER_S, timed_share
@@ -17,6 +19,7 @@ _SLOWEST_FOR_DIRECTIONS_S = 0.04
 _SLOWEST_FOR_TYPES_S = 0.02
 MIN_QUIET_SHARE = 0.4  # synapses give about 1, and driven groups about 0
 MIN_TIMED_SHARE = 0.5
+_MAX_ADDITIVE_SHARE, _MIN_LINKS_FOR_DELAYS = 0.35, 20
 MAX_SAME_BIN_SHARE = 0.12  # cultures with every cell recorded stay below it
 
 
@@ -83,22 +86,34 @@ def _jitter(activity: Activity, network: Network) -> _Control | None:
 
 
 def _hidden_drive(activity: Activity, network: Network) -> _Control | None:
-    if network.hyperparameters.get("same_bin_share", 0.0) > MAX_SAME_BIN_SHARE:
-        sign = "also fire within the same time bin more often than their links explain"
-    elif network.hyperparameters.get("quiet_share", 1.0) < MIN_QUIET_SHARE:
-        sign = "seldom fire together unless many others do too"
-    else:
-        return None
     if not network.links.any():
         return None
+    if network.hyperparameters.get("same_bin_share", 0.0) > MAX_SAME_BIN_SHARE:
+        sign = "Linked cells also fire within one time bin more often than their links explain"
+    elif network.hyperparameters.get("quiet_share", 1.0) < MIN_QUIET_SHARE:
+        sign = "Linked cells seldom fire together unless many others do too"
+    elif _additive_delays(network) > _MAX_ADDITIVE_SHARE:
+        sign = "The links' delays add up, as the latencies of responses to one input do"
+    else:
+        return None
     return _Control(
-        f"Linked cells {sign}, as if groups of them were driven together. Some links will be "
-        "that shared drive.",
+        f"{sign}. Groups of cells fire as if driven together, and some links will be that "
+        "shared drive.",
         "Linked cells share a drive that the model does not explain.",
-        "If the cells were stimulated, give the times with --stimuli."
-        if activity.stimuli is None
-        else "",
+        "" if activity.stimuli else "If the cells were stimulated, give the times with --stimuli.",
     )
+
+
+def _additive_delays(network: Network) -> float:
+    """The share of links a → c for which most paths a → b → c take just as long."""
+    if network.delays_s is None or network.links.sum() < _MIN_LINKS_FOR_DELAYS:
+        return 0.0
+    links, delays, additive = network.links, network.delays_s, 0
+    for target, inputs in enumerate(map(np.flatnonzero, links)):
+        among, direct = np.ix_(inputs, inputs), delays[target, inputs]
+        alike = np.abs(direct[:, None] + delays[among] - direct) < direct / 4
+        additive += np.sum((alike & links[among]).sum(axis=0) > links[among].sum(axis=0) / 2)
+    return float(additive / links.sum())
 
 
 def _advice(

@@ -4,7 +4,7 @@ An estimate is Gaussian about the true coupling (Laplace's approximation). Witho
 coupling is not quite zero, since the model is never exact: the null has a learnt centre and width.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Protocol
 
 import numpy as np
@@ -93,10 +93,11 @@ def fit_mixture(
     settings: InferenceSettings,
     progress: Progress,
     shared_neighbours: Floats | None = None,
+    mixed_share: float = 0.0,
 ) -> Mixture:
     """EM over links, types and the priors' parameters; ``shared_neighbours`` is `LinkPrior`'s."""
     links = LinkPrior(activity, settings, shared_neighbours)
-    types = TypePrior(settings, activity.given_types, _OUT_DEGREES)
+    types = TypePrior(settings, activity.given_types, _OUT_DEGREES, mixed_share)
     strengths = StrengthPrior(
         np.maximum(evidence.strong, _MIN_STRENGTHS * evidence.resolution), settings
     )
@@ -107,7 +108,7 @@ def fit_mixture(
         progress("Inferring links and types", 1 - 0.9**done)
         slab = Slab.of(strengths)
         log_ratios, means, nodes, squares = _integrate_all(evidence, slab, odds)
-        posterior = types.posterior(log_ratios, links.chances())
+        posterior = _posterior(types, log_ratios, links.chances())
         signed = posterior.links
         linked = np.minimum(signed.sum(axis=0), 1)
         cavity = np.exp(posterior.log_links - posterior.log_absent - log_ratios)
@@ -143,6 +144,19 @@ def network_from(
         type_evidence=mixture.posterior.type_evidence,
     )
     return replace(network, converged=mixture.converged, hyperparameters=mixture.hyperparameters)
+
+
+def _posterior(types: TypePrior, log_ratios: Floats, chances: Floats) -> Posterior:
+    """`TypePrior.posterior`, a few sources at a time so that the work stays in cache."""
+    step = max(1, _PAIRS_PER_TASK * 4 // len(chances))
+
+    def part(first: int) -> Posterior:
+        sources = slice(first, first + step)
+        return types.posterior(log_ratios[..., sources], chances[:, sources], first)
+
+    parts = parallel_map(part, range(0, len(chances), step))
+    joined = (np.concatenate([getattr(p, f.name) for p in parts], -1) for f in fields(Posterior))
+    return Posterior(*joined)
 
 
 def _integrate_all(evidence: Evidence, slab: Slab, prior_odds: Floats) -> Floats:

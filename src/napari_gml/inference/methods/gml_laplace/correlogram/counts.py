@@ -16,7 +16,7 @@ _SMOOTH_S = 0.005  # what varies more slowly than this is left to the baseline
 _RESPONSE_S = 1.0  # how long after a stimulus ends a response is looked for
 _MAX_TRIAL_SHIFTS = 8  # the shift predictor's own noise then adds an eighth to the variance
 _MAX_RESPONSE_GAIN = 3.0  # responses that vary together from trial to trial exceed the predictor
-_MAX_DEAD_S = 0.002
+_MAX_DEAD_S = 0.004
 _USUAL_DEAD_S = 0.001  # of two units that are known to share an electrode
 _DEAD_RATIO, _DEAD_Z = 0.8, 3.0
 
@@ -81,7 +81,7 @@ def _count(origins: Floats, starts: Ints, times: Floats, cells: Ints, out: Float
             out[cells[later], lag] += 1
 
 
-def dead_lags(counts: Floats, lag_s: float, same_electrode: Bools) -> Ints:
+def dead_lags(counts: Floats, lag_s: float, same_electrode: Bools) -> tuple[Ints, Bools]:
     """How many lags from 0 outwards cannot be used, for each row of `Correlograms.both_ways`.
 
     Lag 0 never can: no synapse acts there, and one spike may be seen on two electrodes. A sorter's
@@ -89,19 +89,25 @@ def dead_lags(counts: Floats, lag_s: float, same_electrode: Bools) -> Ints:
     """
     centre = counts.shape[1] // 2
     later, earlier = counts[:, centre:], counts[:, centre::-1]
-    flank = slice(round(_MAX_DEAD_S / lag_s) + 1, round(4 * _MAX_DEAD_S / lag_s))
+    flank = slice(round(_MAX_DEAD_S / lag_s) + 1, round(3 * _MAX_DEAD_S / lag_s))
     usual = np.minimum(later[:, flank].mean(axis=1), earlier[:, flank].mean(axis=1))
     odd_centre = (later[:, 0] < _DEAD_RATIO * usual) | (later[:, 0] > 2 * usual)
-    dead = np.where(same_electrode, round(_USUAL_DEAD_S / lag_s) + 1, 1)
+    dead = np.where(same_electrode, max(round(_USUAL_DEAD_S / lag_s), 1), 1)
+    has_hole = same_electrode.copy()
     for lag in range(round(_MAX_DEAD_S / lag_s) + 1):
         beyond = slice(lag + 1, lag + 4)
         level = np.minimum(later[:, beyond].mean(axis=1), earlier[:, beyond].mean(axis=1))
         level = np.minimum(level, usual / _DEAD_RATIO)
         seen, bins = np.maximum(later[:, lag], earlier[:, lag]), 2 if lag else 1
         deficit = 2 * np.sqrt(bins) * (np.sqrt(level) - np.sqrt(seen))
-        hole = odd_centre & (seen < _DEAD_RATIO * level) & (deficit > _DEAD_Z)
-        dead[hole] = np.maximum(dead[hole], lag + 2)
-    return dead
+        # Past the usual dead time, a shallow dip on both sides is mutual inhibition.
+        ratio = _DEAD_RATIO if lag * lag_s < 1.6 * _USUAL_DEAD_S else 1 - _DEAD_RATIO
+        hole = odd_centre & (seen < ratio * level) & (deficit > _DEAD_Z)
+        edge = np.stack([later[:, lag + 1], earlier[:, lag + 1]])
+        partly = (edge.min(axis=0) < usual) & (edge.max(axis=0) < 1.5 * usual)
+        dead[hole] = np.maximum(dead, lag + 1 + partly)[hole]
+        has_hole |= hole
+    return dead, has_hole
 
 
 def shift_predictor(

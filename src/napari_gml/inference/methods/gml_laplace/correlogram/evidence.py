@@ -36,6 +36,7 @@ _MIN_EFFICACY = 0.005  # a weaker link leaves no visible trace in other pairs
 _SEARCH_COST = 3.0  # nats: about ln of the number of distinct kernels
 # The SD of the log gain that an unlinked pair may seem to have, however long the recording.
 _MISFIT, _SAME_ELECTRODE_MISFIT = 0.05, 0.15
+_HUMP_MISFIT = 0.5  # a slow link must exceed this share of a rise that precedes the source
 _MIN_GAIN = 0.4  # of the median excitatory link, as a logarithm
 _USUAL_GAINS = np.array([0.8, 0.5])
 
@@ -56,11 +57,24 @@ class Block:
 
     pairs: Ints
     dead: int
+    one_electrode: Bools
     values: Floats  # pairs × lags: transformed counts, less what is expected without a link
 
     @property
     def scales(self) -> Floats:
-        return _AMPLITUDE_SCALE * np.maximum(self.values.mean(axis=1), _MIN_LEVEL)
+        """The SD of a link's amplitude; it widens for a tall peak, as a heavy tail would."""
+        level, centre = self.values.mean(axis=1), self.values.shape[1] // 2
+        tallest = np.delete(self.values, centre, axis=1).max(axis=1) - level
+        return _AMPLITUDE_SCALE * np.maximum(np.maximum(level, tallest), _MIN_LEVEL)
+
+    @property
+    def humps(self) -> Floats:
+        """Per direction, ln of how far the rate is raised already just before the source fires."""
+        centre = self.values.shape[1] // 2
+        near, far = slice(self.dead, self.dead + centre // 8), slice(-centre // 4, None)
+        sides = np.stack([self.values[:, centre::-1], self.values[:, centre:]], axis=1)
+        levels = [np.maximum(sides[..., part].mean(axis=2), 1) for part in (near, far)]
+        return 2 * np.log(levels[0] / levels[1])
 
 
 class Pairs:
@@ -92,7 +106,7 @@ class Pairs:
     def blocks(self, pairs: Ints) -> list[Block]:
         ends = self.first[pairs], self.second[pairs]
         counts = self.counts.both_ways(*ends)
-        dead = dead_lags(counts, self.lag_s, self.same_electrode[pairs])
+        dead, holed = dead_lags(counts, self.lag_s, self.same_electrode[pairs])
         values = stabilised(counts)
         if self.evoked is not None or self.indirect is not None:
             expected = np.zeros_like(counts)
@@ -104,7 +118,10 @@ class Pairs:
             change = _mean_stabilised(np.maximum(level + expected, 0)) - _mean_stabilised(level)
             values -= change - change.mean(axis=1, keepdims=True)
         values -= values.mean(axis=1, keepdims=True) * self.common_shape
-        return [Block(pairs[dead == d], int(d), values[dead == d]) for d in np.unique(dead)]
+        return [
+            Block(pairs[dead == d], int(d), holed[dead == d], values[dead == d])
+            for d in np.unique(dead)
+        ]
 
     def for_blocks(
         self, pairs: Ints, function: Callable[[Block], scan.Scan | None], progress: Progress
@@ -183,7 +200,8 @@ class CorrelogramEvidence:
         everything = np.arange(len(pairs.first))
         self.results = np.zeros((len(everything), 2, 2, 6))
         self.levels = np.ones((len(everything), 2, 2))  # of the baseline, under each kernel
-        self.scales, self.dead = np.ones(len(everything)), np.ones(len(everything), int)
+        self.scales, self.one_electrode = np.ones(len(everything)), np.zeros(len(everything), bool)
+        self.humps = np.zeros((len(everything), 2))
         self.shares = pairs.learn_shares(portion(progress, 0.0, 0.1))
         commonest = np.array([np.argmax(self.shares.baselines)])
         self._scan(everything, commonest, portion(progress, 0.1, 0.4))
@@ -252,7 +270,9 @@ class CorrelogramEvidence:
             amplitudes = results[..., scan.Z] * results[..., scan.ERROR]
             kernels = results[..., scan.KERNEL].astype(int)
             at = block.pairs
-            self.results[at], self.scales[at], self.dead[at] = results, block.scales, block.dead
+            self.results[at], self.scales[at] = results, block.scales
+            self.humps[at] = block.humps
+            self.one_electrode[at] = block.one_electrode
             self.levels[at] = _levels(block.values, self.pairs.kernels.values, kernels, amplitudes)
 
         self.pairs.for_blocks(pairs, read, progress)
@@ -289,7 +309,11 @@ class CorrelogramEvidence:
         excess = np.maximum(own - factors - _SEARCH_COST, 0) * (towards > 0)
         kept = np.maximum(1 - 2 * excess / (towards**2 + 1e-9), 0.05)
         own -= towards**2 * (1 - kept) / 2
-        misfit = np.where(self.dead > 1, _SAME_ELECTRODE_MISFIT, _MISFIT)[:, None, None]
+        misfit = np.where(
+            self.one_electrode[:, None, None] & (SIGNS > 0), _SAME_ELECTRODE_MISFIT, _MISFIT
+        )
+        slow = 1 - self.pairs.kernels.sharp[self.results[..., scan.KERNEL].astype(int)]
+        misfit = np.maximum(misfit, _HUMP_MISFIT * slow * self.humps[..., None] * (SIGNS > 0))
         variances = (slopes * errors) ** 2 / kept + misfit**2
         diagonal = np.eye(self.count)
         return Readings(

@@ -19,6 +19,8 @@ from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
+_MIXED_UNITS = 0.02  # the share of sorted units that merge an excitatory and an inhibitory cell
+
 
 @dataclass(frozen=True, eq=False)
 class CorrelogramForm:
@@ -52,7 +54,9 @@ def fit_correlograms(
     if form.kernel is not None:
         terms = replace(terms, kernels=np.full_like(terms.kernels, form.kernel))
     estimates, errors = evidence.estimates(terms, portion(progress, 0.7, 0.8))
-    mixture = fit_mixture(evidence, activity, settings, portion(progress, 0.8, 1.0))
+    mixture = fit_mixture(
+        evidence, activity, settings, portion(progress, 0.8, 1.0), mixed_share=_MIXED_UNITS
+    )
     return replace(
         network_from(mixture, activity, mixture.couplings, estimates, errors),
         delays_s=evidence.delays_s(mixture.posterior.links),
@@ -83,6 +87,6 @@ def _steps(evidence: CorrelogramEvidence) -> tuple[str, ...]:
         steps.append("Responses to the stimuli were subtracted with a shift predictor.")
     if pairs.indirect is not None:
         steps.append("Peaks that other links predict, by chains or common inputs, were subtracted.")
-    if dead := int((evidence.dead > 1).sum()):
+    if dead := int(evidence.one_electrode.sum()):
         steps.append(f"A spike sorter's dead time was left out for {counted(dead, 'pair')}.")
     return tuple(steps)

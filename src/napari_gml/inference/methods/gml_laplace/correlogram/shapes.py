@@ -11,11 +11,20 @@ from napari_gml.inference.methods.gml_laplace.correlogram.counts import lags_of
 
 _MIN_ONSET_S = 0.0005
 # A kernel's rise time, and its latest onset. A slow kernel that starts late is a mere hump.
-_RISES_S = ((0.0004, 0.006), (0.0008, 0.02), (0.0016, 0.02), (0.0032, 0.003), (0.0064, 0.001))
+_RISES_S = ((0.0004, 0.006), (0.0008, 0.02), (0.0016, 0.02), (0.0032, 0.009), (0.0064, 0.005))
 _SHARP_RISE_S = 0.002
-_NARROW_PEAKS_S, _NARROW_SD_S = (0.00125, 0.006), 0.0004
-# A baseline is one of each. Both are a time scale, and an SD in units of the counting noise.
-_SLOW_DRIVE = ((0.1, 0.5), (0.06, 2.0), (0.03, 2.0), (0.03, 4.0), (0.03, 10.0))
+_NARROW_PEAKS_S, _NARROW_SD_S = (0.001, 0.006), 0.00035
+# A baseline is one slow drive plus one kind of synchrony. Sizes are SDs, in those of the counting
+# noise. A drive is a time scale and a size, and the size of a hump that lies up to 12 ms from 0.
+_SLOW_DRIVE = (
+    (0.1, 0.5, 0.0),
+    (0.06, 2.0, 0.0),
+    (0.03, 2.0, 0.0),
+    (0.06, 1.5, 4.0),
+    (0.03, 3.0, 10.0),
+    (0.03, 10.0, 0.0),
+)
+_HUMP_S = 0.012
 _SYNCHRONY = (
     (1.0, 0.0),
     (0.003, 0.7),
@@ -25,8 +34,10 @@ _SYNCHRONY = (
     (0.0005, 6.0),
     (0.0007, 20.0),
 )
-_SYNCHRONY_REACH = 3.0  # it fades over this many of its time scales from lag 0
+_SYNCHRONY_SPAN = 1.5  # it fades over this many of its time scales from lag 0
 _ASYMMETRY = 0.3  # the SD of synchrony's odd part, relative to its even part
+# Tight synchrony often comes with a fast rhythm, such as hippocampal ripples.
+_RHYTHM_SIZE, _RHYTHM_PERIODS_S, _RHYTHM_FADE_S = 0.5, (0.005, 0.009), 0.008
 _LEVEL_SD = 1e3  # a correlogram's mean level is free
 _UNIT_LAG_S = 0.0005  # the lag step for which those SDs are stated
 
@@ -66,19 +77,29 @@ def baseline_count() -> int:
     return len(_SLOW_DRIVE) * len(_SYNCHRONY)
 
 
+def synchrony_sizes() -> Floats:
+    return np.tile([size for _, size in _SYNCHRONY], len(_SLOW_DRIVE))
+
+
 def baseline_covariances(lag_s: float) -> Floats:
     """Classes × lags × lags: Gaussian processes, each a slow drive plus synchrony about lag 0."""
     lags_s = lags_of(lag_s)
     gaps, sums = np.abs(lags_s[:, None] - lags_s), np.abs(lags_s[:, None] + lags_s)
 
-    def slow_drive(scale: float, size: float) -> Floats:
+    humps = np.exp(-np.abs(lags_s / _HUMP_S - np.linspace(-1, 1, 49)[:, None]))
+    rhythms = np.cos(2 * np.pi * lags_s / np.linspace(*_RHYTHM_PERIODS_S, 9)[:, None])
+    rhythms *= _RHYTHM_SIZE * np.exp(-np.abs(lags_s) / _RHYTHM_FADE_S)
+
+    def slow_drive(scale: float, size: float, hump: float) -> Floats:
         x = np.sqrt(3) * gaps / scale
-        return size**2 * (1 + x) * np.exp(-x)  # Matérn 3/2
+        matern = (1 + x) * np.exp(-x)
+        return size**2 * matern + hump**2 * humps.T @ humps / len(humps)
 
     def synchrony(scale: float, size: float) -> Floats:
-        fading = size * np.exp(-np.abs(lags_s) / (_SYNCHRONY_REACH * scale))
+        fading = np.exp(-np.minimum(np.abs(lags_s) / (_SYNCHRONY_SPAN * scale), 30))
         same, mirrored = (np.exp(-np.minimum((x / scale) ** 2 / 2, 30)) for x in (gaps, sums))
-        return np.outer(fading, fading) * (same + mirrored + _ASYMMETRY**2 * (same - mirrored)) / 2
+        peak = np.outer(fading, fading) * (same + mirrored + _ASYMMETRY**2 * (same - mirrored)) / 2
+        return size**2 * (peak + (scale < _SHARP_RISE_S) * rhythms.T @ rhythms / len(rhythms))
 
     parts = product([slow_drive(*a) for a in _SLOW_DRIVE], [synchrony(*b) for b in _SYNCHRONY])
     return np.array([slow + central for slow, central in parts]) * lag_s / _UNIT_LAG_S
@@ -110,8 +131,7 @@ def filters_of(lag_s: float, dead: int) -> Filters:
     """For correlograms whose first ``dead`` lags from 0 cannot be used."""
     kernels = link_kernels(lag_s)
     kept = np.abs(lags_of(lag_s)) > (dead - 0.5) * lag_s
-    # A kernel that peaks at the edge of a dead time would only fit that edge.
-    visible = (kernels.peaks_s > (dead + 0.5) * lag_s) | (dead == 1)
+    visible = kernels.peaks_s > (dead - 0.5) * lag_s
     forward = kernels.values * visible[:, None]
     both = np.vstack([forward, forward[:, ::-1]]) * kept
     baselines, noise = baseline_covariances(lag_s)[:, kept][:, :, kept], np.eye(kept.sum())

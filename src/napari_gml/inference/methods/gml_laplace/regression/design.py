@@ -15,7 +15,7 @@ _MAX_RESTING = 0.1  # of a cell's bins
 _POPULATION_WINDOWS = 3
 _SILENT_ROWS, _SILENT_ROWS_PER_EVENT = 6000, 20  # the second is per event of a typical cell
 _RESPONSE_S = 1.0  # how long after a stimulus ends a response is looked for
-_WINDOW_GROWTH = 1.2  # each window after a stimulus ends this much later than the one before
+_WINDOW_GROWTH = 1.1  # each window after a stimulus ends this much later than the one before
 _MAX_STIMULUS_TERMS = 400
 
 

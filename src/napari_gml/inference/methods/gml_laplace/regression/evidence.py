@@ -16,7 +16,7 @@ from napari_gml.inference.methods.gml_laplace.regression.solver import Regressio
 from napari_gml.model.activity import Activity
 
 _RIDGE = 0.5  # precision on the weights 4 J; a spike seldom changes the odds more than twentyfold
-_COVARIATE_RIDGE = 0.1
+_COVARIATE_RIDGE = 0.03
 _POOLED_STEPS = 10
 # Where the data hardly curve the likelihood, as when a target fired every time, dividing a prior
 # out again extrapolates. These limit it for the ridge, and in log-odds for the links' own priors.
@@ -24,6 +24,7 @@ _MIN_DATA_SHARE, _MAX_EXTRAPOLATION = 0.4, 2.0
 _MAX_RIDGE_SHARE = 0.5  # beyond it, estimates are too far from Gaussian for a second fit
 _MIN_PAIRS_FOR_NULL = 30  # a median and spread from fewer would be those of the links
 _MIN_NULL_SD = 0.04  # of J in the second fit, which keeps single precision sufficient
+_MAX_CELLS_FOR_REFIT = 600  # its time grows with the fourth power
 _CLEAR_Z = 4.0
 
 
@@ -49,7 +50,8 @@ class RegressionEvidence:
         self.self_couplings = np.diag(weights[0]) / 4
         self.strong = np.full(2, np.quantile(np.abs(weights).max(axis=0)[self.pairs], 0.97) / 4)
         ridge_share = _RIDGE * np.quantile(variances[:, self.pairs], 0.25)
-        self.can_refit = design.delays == 1 and ridge_share < _MAX_RIDGE_SHARE
+        affordable = design.delays == 1 and count <= _MAX_CELLS_FOR_REFIT
+        self.can_refit = affordable and ridge_share < _MAX_RIDGE_SHARE
         self.clear_links = self._clear_links()
         self.same_bin_share = self._same_bin_share(self.clear_links)
 

@@ -18,10 +18,10 @@ from napari_gml._utils.progress import Progress, portion
 BLOCK = 64  # targets: each sparse entry that is read feeds several vector instructions
 _MAX_NEWTON_STEPS, _MAX_CG_STEPS, _MAX_HALVINGS = 40, 40, 8
 _MAX_STEP = 3.0  # in log-odds; the quadratic model means nothing further out
-_CG_RESIDUAL = 0.03  # the share of the squared residual that a step may leave
+_CG_RESIDUAL = 0.1  # the share of the squared residual that a step may leave
 _MODES = 16
-_TOLERANCE = 0.5  # nats left to gain before the last step, which uses the whole Hessian
-_WORK_PER_TASK = 2e7  # vector operations: a tenth of a second, so that Cancel is prompt
+_TOLERANCE = 0.004  # nats an input that may be left for the last step, with the whole Hessian
+_WORK_PER_TASK = 4e6  # products of two inputs: under a tenth of a second, so that Cancel is prompt
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,13 +116,14 @@ class _Block:
 
     def newton_step(self) -> None:
         step = self._solve(self.curvature, self.gradient * ~self.done, self.diagonal)
-        self.done |= -_dot(self.gradient, step) < 2 * _TOLERANCE
+        tolerance = _TOLERANCE * len(step)
+        self.done |= -_dot(self.gradient, step) < 2 * tolerance
         step *= _MAX_STEP / np.maximum(np.abs(step).max(axis=0), _MAX_STEP)
         descent = -_dot(self.gradient, step)
         for _ in range(_MAX_HALVINGS):
             self._evaluate(tried := self.weights + step)
             # The objective is convex, so a steeper slope back means that the step went too far.
-            if not (overshot := _dot(self.gradient, step) > descent + _TOLERANCE).any():
+            if not (overshot := _dot(self.gradient, step) > descent + tolerance).any():
                 break
             step[:, overshot] /= 2
         self.weights = tried
@@ -287,12 +288,15 @@ def _hessian(
     if len(entries) == 0:
         return
     sums = np.zeros((np.int64(columns[entries[-1]]) + 1, BLOCK), np.float32)
+    work = np.empty(BLOCK, np.float32)
     for index in range(len(entries)):
         entry, row = entries[index], rows[index]
-        for other in range(pointers[row], entry + 1):
-            column, value = columns[other], values[other] * values[entry]
+        for lane in range(BLOCK):
+            work[lane] = values[entry] * curvature[row, lane]
+        for other in range(pointers[row], np.uint32(entry + 1)):
+            column, value = columns[other], values[other]
             for lane in range(BLOCK):
-                sums[column, lane] += value * curvature[row, lane]
+                sums[column, lane] += value * work[lane]
         own = np.int64(columns[entry])
         if index + 1 == len(entries) or columns[entries[index + 1]] != own:
             start = own * (own + 1) // 2
