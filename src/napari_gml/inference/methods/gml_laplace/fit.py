@@ -77,6 +77,7 @@ def _regression_if_better(
     if not has_bursts(activity):
         return None
     terms, same_bin = survey(activity)
+    progress("Choosing the model's terms", 0.0)
     sharp, slow = pairs.clear_links()
     if sharp > slow and (same_bin or terms.own_delays):
         return None

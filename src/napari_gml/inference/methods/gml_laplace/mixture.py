@@ -30,6 +30,7 @@ _NODES = np.linspace(-2, 2, 5) * np.sqrt(1 - _NODE_WIDTH**2)
 _NODE_SHARES = np.exp(-(np.linspace(-2, 2, 5) ** 2) / 2.1)
 _NODE_SHARES /= _NODE_SHARES.sum()
 _PAIRS_PER_TASK = 8000
+_LABEL = "Inferring links and types"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +64,8 @@ class Readings:
 class Evidence(Protocol):
     """What the data say of each coupling."""
 
-    def readings(self, targets: slice, slab: Slab, prior_odds: Floats) -> Readings:
-        """``prior_odds`` (2 × targets × sources) is each link's, from all but its own pair."""
+    def readings(self, targets: slice) -> Readings:
+        """The estimates for the links into these cells."""
 
     def learn_null(self, absent: Floats) -> None:
         """Update the null from each pair's chance of having no link."""
@@ -92,31 +93,28 @@ def fit_mixture(
     activity: Activity,
     settings: InferenceSettings,
     progress: Progress,
-    shared_neighbours: Floats | None = None,
     mixed_share: float = 0.0,
 ) -> Mixture:
-    """EM over links, types and the priors' parameters; ``shared_neighbours`` is `LinkPrior`'s."""
-    links = LinkPrior(activity, settings, shared_neighbours)
+    """EM over links, types and the priors' parameters; ``mixed_share`` is `TypePrior`'s."""
+    links = LinkPrior(activity, settings)
     types = TypePrior(settings, activity.given_types, _OUT_DEGREES, mixed_share)
     strengths = StrengthPrior(
         np.maximum(evidence.strong, _MIN_STRENGTHS * evidence.resolution), settings
     )
-    odds = np.array([types.share, 1 - types.share])[:, None, None] * links.chances()
     before = np.zeros(links.pairs.shape)
     converged = False
     for done in range(settings.max_iterations):
-        progress("Inferring links and types", 1 - 0.9**done)
+        progress(_LABEL, 1 - 0.9**done)
         slab = Slab.of(strengths)
-        log_ratios, means, nodes, squares = _integrate_all(evidence, slab, odds)
+        log_ratios, means, nodes, squares = _integrate_all(evidence, slab, len(before))
         posterior = _posterior(types, log_ratios, links.chances())
         signed = posterior.links
         linked = np.minimum(signed.sum(axis=0), 1)
-        cavity = np.exp(posterior.log_links - posterior.log_absent - log_ratios)
-        odds = (odds + cavity) / 2  # damped, since both links of a pair are updated at once
         converged = bool(np.abs(linked - before).sum() < _TOLERANCE * (linked.sum() + 1))
         if converged:
             break
         before = linked
+        progress(_LABEL, 1 - 0.9 ** (done + 0.5))
         spreads = np.sqrt(strengths.variances)
         terms = (1, nodes * spreads[:, None, None], squares * strengths.variances[:, None, None])
         moments = np.array([(signed * term).sum(axis=(1, 2)) for term in terms])
@@ -159,14 +157,11 @@ def _posterior(types: TypePrior, log_ratios: Floats, chances: Floats) -> Posteri
     return Posterior(*joined)
 
 
-def _integrate_all(evidence: Evidence, slab: Slab, prior_odds: Floats) -> Floats:
+def _integrate_all(evidence: Evidence, slab: Slab, count: int) -> Floats:
     """`integrated` for every pair, a few targets at a time so that the work stays in cache."""
-    count = prior_odds.shape[1]
     step = max(1, _PAIRS_PER_TASK // count)
     parts = parallel_map(
-        lambda start: integrated(
-            evidence.readings(slice(start, start + step), slab, prior_odds), slab
-        ),
+        lambda start: integrated(evidence.readings(slice(start, start + step)), slab),
         range(0, count, step),
     )
     return np.concatenate(parts, axis=2)

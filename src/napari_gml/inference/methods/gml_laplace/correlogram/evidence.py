@@ -20,7 +20,7 @@ from napari_gml.inference.methods.gml_laplace.correlogram.counts import (
 )
 from napari_gml.inference.methods.gml_laplace.correlogram.scan import Shares
 from napari_gml.inference.methods.gml_laplace.correlogram.shapes import filters_of, link_kernels
-from napari_gml.inference.methods.gml_laplace.mixture import Readings, Slab
+from napari_gml.inference.methods.gml_laplace.mixture import Readings
 from napari_gml.inference.priors import SIGNS
 from napari_gml.inference.spike_trains import SpikeTrains
 from napari_gml.model.activity import Activity
@@ -37,6 +37,7 @@ _SEARCH_COST = 3.0  # nats: about ln of the number of distinct kernels
 # The SD of the log gain that an unlinked pair may seem to have, however long the recording.
 _MISFIT, _SAME_ELECTRODE_MISFIT = 0.05, 0.15
 _HUMP_MISFIT = 0.5  # a slow link must exceed this share of a rise that precedes the source
+_NOISE_FLOOR = 1.5  # errors: the best of many kernels finds that much in noise
 _MIN_GAIN = 0.4  # of the median excitatory link, as a logarithm
 _USUAL_GAINS = np.array([0.8, 0.5])
 
@@ -213,11 +214,12 @@ class CorrelogramEvidence:
         if len(notable):
             self._scan(notable, None, portion(progress, 0.8, 1.0))
         self.strong = _USUAL_GAINS / 4
+        progress("Reading correlograms", 1.0)
         self._readings = self._as_readings()
         errors = np.sqrt(self._readings.variances[0][~np.eye(self.count, dtype=bool)])
-        self.resolution = max(1.5 * float(np.quantile(errors, 0.25)), _MIN_GAIN / 8)
+        self.resolution = max(_NOISE_FLOOR * float(np.quantile(errors, 0.25)), _MIN_GAIN / 8)
 
-    def readings(self, targets: slice, slab: Slab, prior_odds: Floats) -> Readings:
+    def readings(self, targets: slice) -> Readings:
         every = self._readings
         parts = (every.estimates, every.variances, every.log_shares)
         return Readings(*(part[:, targets] for part in parts), by_sign=True)

@@ -5,8 +5,8 @@ from scipy.special import expit, logit, softmax
 from scipy.stats import median_abs_deviation
 
 from napari_gml._utils.arrays import Bools, Floats
-from napari_gml._utils.progress import Progress
-from napari_gml.inference.methods.gml_laplace.mixture import Mixture, Readings, Slab
+from napari_gml._utils.progress import Progress, portion
+from napari_gml.inference.methods.gml_laplace.mixture import Mixture, Readings
 from napari_gml.inference.methods.gml_laplace.regression.design import (
     Design,
     RegressionForm,
@@ -25,7 +25,7 @@ _MAX_RIDGE_SHARE = 0.5  # beyond it, estimates are too far from Gaussian for a s
 _MIN_PAIRS_FOR_NULL = 30  # a median and spread from fewer would be those of the links
 _MIN_NULL_SD = 0.04  # of J in the second fit, which keeps single precision sufficient
 _MAX_CELLS_FOR_REFIT = 600  # its time grows with the fourth power
-_CLEAR_Z = 4.0
+_CLEAR_Z, _MIN_CLEAR_Z = 4.0, 3.0
 
 
 class RegressionEvidence:
@@ -33,6 +33,7 @@ class RegressionEvidence:
 
     def __init__(self, activity: Activity, form: RegressionForm, progress: Progress) -> None:
         self.activity, self.form = activity, form
+        progress("Fitting couplings", 0.0)
         self.design = design = design_of(activity, form)
         self.count = count = activity.raster.shape[1]
         self.pairs = ~np.eye(count, dtype=bool)
@@ -42,7 +43,9 @@ class RegressionEvidence:
         self.precision[:], self.precision[:, self.sources] = _COVARIATE_RIDGE, _RIDGE
         self.precision[:, -1] = 1e-3
         self.mean[:, -1] = logit((observed[:, -1] + 0.5) / (design.problem.bins_per_row.sum() + 1))
-        self.regressions = Regressions(design.problem, _pooled_start(design, self.mean))
+        progress("Fitting couplings", 0.0)
+        start = _pooled_start(design, self.mean)
+        self.regressions = Regressions(design.problem, start, portion(progress, 0.0, 0.0))
         weights, variances = self._fit(progress)
         from_data = np.maximum(1 - _RIDGE * variances, _MIN_DATA_SHARE)
         self._set_estimates(weights / from_data, variances / from_data)
@@ -52,6 +55,7 @@ class RegressionEvidence:
         ridge_share = _RIDGE * np.quantile(variances[:, self.pairs], 0.25)
         affordable = design.delays == 1 and count <= _MAX_CELLS_FOR_REFIT
         self.can_refit = affordable and ridge_share < _MAX_RIDGE_SHARE
+        progress("Fitting couplings", 1.0)
         self.clear_links = self._clear_links()
         self.same_bin_share = self._same_bin_share(self.clear_links)
 
@@ -65,7 +69,7 @@ class RegressionEvidence:
         for null in self.nulls:
             null.learn(absent, common_inputs)
 
-    def readings(self, targets: slice, slab: Slab, prior_odds: Floats) -> Readings:
+    def readings(self, targets: slice) -> Readings:
         estimates = np.array([n.estimates[targets] - n.centres[targets] for n in self.nulls])
         variances = np.array([n.variances[targets] + n.misfits[targets] for n in self.nulls])
         return Readings(estimates, variances, np.full(estimates.shape, -np.log(len(self.nulls))))
@@ -116,7 +120,7 @@ class RegressionEvidence:
         spread = max(1.0, median_abs_deviation(z[self.pairs], scale="normal"))
         ranked = np.sort(z[self.pairs])
         # Where links are many they widen the bulk, so the strongest pair a cell always counts.
-        return self.pairs & (z > max(min(_CLEAR_Z * spread, ranked[-self.count]), _CLEAR_Z - 1))
+        return self.pairs & (z > max(min(_CLEAR_Z * spread, ranked[-self.count]), _MIN_CLEAR_Z))
 
     def _same_bin_share(self, chosen: Bools) -> float:
         """For these pairs, the excess of events in one bin, as a share of their lagged effect.

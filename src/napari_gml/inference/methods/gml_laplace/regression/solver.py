@@ -38,7 +38,7 @@ class Problem:
 class Regressions:
     """Holds the weights (targets × inputs), so that a fit under a new prior starts from them."""
 
-    def __init__(self, problem: Problem, start: Floats) -> None:
+    def __init__(self, problem: Problem, start: Floats, progress: Progress) -> None:
         inputs = problem.inputs
         self.problem, self.weights = problem, start.astype(np.float32)
         self.matrix = (
@@ -46,7 +46,7 @@ class Regressions:
             inputs.indices.astype(np.uint32),
             inputs.data.astype(np.float32),
         )
-        self.modes = _common_modes(problem)
+        self.modes = _common_modes(problem, progress)
         count = len(start)
         self.blocks = [
             np.minimum(np.arange(first, first + BLOCK), count - 1)
@@ -71,7 +71,7 @@ class Regressions:
         return variances, converged
 
 
-def _common_modes(problem: Problem) -> Floats:
+def _common_modes(problem: Problem, progress: Progress) -> Floats:
     """Inputs × modes: the main ways in which inputs vary together, as they do in bursts.
 
     The Hessian of any target, scaled to a unit diagonal, is near 1 + modes · modesᵀ.
@@ -81,6 +81,7 @@ def _common_modes(problem: Problem) -> Floats:
     rest = weighted[np.diff(weighted.indptr) <= 30]
     gram = (rest.T @ rest).toarray()
     for first in range(0, dense.shape[0], 4096):
+        progress("Fitting couplings", first / dense.shape[0])
         part = dense[first : first + 4096].toarray()
         gram += part.T @ part
     scale = (np.diag(gram) + 1e-9) ** -0.5
