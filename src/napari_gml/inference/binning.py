@@ -8,13 +8,14 @@ from scipy import sparse
 from scipy.special import rel_entr
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml._utils.compute import parallel_map
+from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress, silent
 
 _SPIKE_BINS_S = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 60, 100]) / 1000
 _WHOLE_STEPS = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 60, 100])
 _MAX_BIN_S = 0.5
 _MIN_BINS = 50
+_DENSE_SHARE = 0.08  # from this share of events on, a dense product is the quicker
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ def lagged_information(events: sparse.csr_array, valid: Bools) -> float:
     if len(steps) == 0:
         return 0.0
     now, before = events[steps + 1], events[steps]
-    both = (now.T @ before).toarray()
+    both = _coincidences(now, before)
     fired, preceded, total = now.sum(axis=0)[:, None], before.sum(axis=0), len(steps)
     information = (
         rel_entr(both, fired * preceded / total)
@@ -100,3 +101,25 @@ def lagged_information(events: sparse.csr_array, valid: Bools) -> float:
         + rel_entr(total - fired - preceded + both, (total - fired) * (total - preceded) / total)
     )
     return float(information.sum() - information.trace())
+
+
+def _coincidences(now: sparse.csr_array, before: sparse.csr_array) -> Floats:
+    """nowᵀ · before, as a dense matrix."""
+    bins, cells = now.shape
+    both = np.zeros((cells, cells), np.float32)
+    if now.nnz < _DENSE_SHARE * bins * cells:
+        _count_pairs(now.indptr, now.indices, before.indptr, before.indices, both)
+    else:
+        for first in range(0, bins, 2048):
+            parts = (each[first : first + 2048].astype(np.float32) for each in (now, before))
+            late, early = (part.toarray() for part in parts)
+            both += late.T @ early
+    return both.astype(float)
+
+
+@kernel
+def _count_pairs(starts: Ints, cells: Ints, early_starts: Ints, early: Ints, out: Floats) -> None:
+    for step in range(len(starts) - 1):
+        for late in range(starts[step], starts[step + 1]):
+            for entry in range(early_starts[step], early_starts[step + 1]):
+                out[cells[late], early[entry]] += 1

@@ -62,7 +62,7 @@ def scan(
     A link's amplitude is half-normal, with the pair's entry of ``scales`` as its SD.
     """
     level, centre = values.mean(axis=1, keepdims=True), values.shape[1] // 2
-    values = values - level
+    values = (values - level).astype(np.float32)
     scores = values @ filters.scores[classes].reshape(-1, values.shape[1]).T
     log_nulls = np.zeros((len(values), 1))
     if len(classes) > 1:
