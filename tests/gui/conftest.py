@@ -46,7 +46,7 @@ def viewer(window, request):
         dock = User(window).dock
         window.window.remove_dock_widget(dock)
         dock.deleteLater()
-    canvas_of(window).setUpdatesEnabled("painted" in request.fixturenames)
+    canvas_of(window).window().setUpdatesEnabled("painted" in request.fixturenames)
     gc.freeze()  # napari collects garbage at each change of layers, which is slow otherwise
     with refusing_questions():
         yield window

@@ -138,7 +138,7 @@ class User:
         self.session.saved = self.session.state()
         self.runner.abandon()
         self.viewer.layers.clear()
-        workspace.loader.begin(Opened(None, RecordingSettings()))
+        workspace.loader.switch_to(Opened(None, RecordingSettings()))
         workspace.stage.opened = None
         while workspace.saver.offer:
             workspace.saver.discard_offer()

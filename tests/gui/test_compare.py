@@ -36,8 +36,11 @@ def test_two_time_ranges_and_sliding_windows(user, viewer, painted, tmp_path):
     colors = [CHANGE_COLORS[kind] for kind in layer.features["change"]]
     assert layer.edge_color == pytest.approx(np.array(colors))
     assert all(np.linalg.norm(path[1] - CENTRES[2]) < 3 for path in layer.data)
-    user.click(step.save, tmp_path)
-    table = pd.read_csv(tmp_path / "changes.csv", dtype=str).query("change != 'unchanged'")
+    assert "All links" in step.pooled.text() and "nan" not in step.pooled.text()
+    user.click(step.save, tmp_path / "changes")
+    table = pd.read_csv(tmp_path / "changes" / "changes.csv", dtype=str).query(
+        "change != 'unchanged'"
+    )
     assert table.set_index(["source", "target"])["change"].to_dict() == CHANGES
 
     user.choose(step.mode, "sliding windows")

@@ -1,14 +1,18 @@
 """Step 5: selection, filters, the linked plots, and the dock's size and colours."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qtpy.QtCore import QPoint
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QLineEdit, QSlider
 
-from napari_gml.gui.opening import Opened
+import napari_gml
+from napari_gml.gui.opening import Opened, opened_analysis
 from napari_gml.gui.widgets.controls import Fold
 from napari_gml.gui.widgets.theme import colors_of
+from napari_gml.model.network import Chance
 from tests.gui.culture import CENTRES, IDS, LINKS, PIXEL_SIZE, drawn_links
 from tests.gui.driver import drag, pause, wait_for
 from tests.gui.large import large_analysis
@@ -73,6 +77,38 @@ def test_matrix_and_raster_are_linked_to_selection_and_time(analysed, viewer):
             viewer.layers["Firing"].shown, events[frame - 2 : frame + 1].any(axis=0)
         )
     assert not viewer.layers["Mean image"].visible  # the slider itself shows the movie
+
+
+def test_what_the_fit_says_of_itself_is_shown_at_step_5(user, viewer, files):
+    saved, first = napari_gml.load(files / "results"), np.arange(9) == 0
+    network = replace(
+        saved.network,
+        chance=Chance(links=2),
+        delays_s=np.where(saved.network.links, 0.035, 0),
+        cell_types=np.where(first, 0, saved.network.cell_types),
+        type_reasons=("too few outputs", *[""] * 8),
+    )
+    signals = replace(saved.signals, shared_light=np.arange(9) / 10, empty=np.arange(9) == 8)
+    verdict = replace(saved.verdict, failed_controls=("Halves disagree; try --bin-ms.",))
+    cells = replace(saved.cells, tiles=True)
+    analysis = replace(saved, network=network, signals=signals, verdict=verdict, cells=cells)
+    user.dock.workspace.loader.begin(opened_analysis(analysis))
+    user.type("cell", "1")
+    step = user.reach(user.dock.results)
+    assert step.chance.text() == network.chance_statement and user.heading(step) == "9 links"
+    assert step.limits.text().startswith("Halves disagree; try “Time bin”.")
+    assert step.shown.text().startswith("3 of 9 links shown")
+    assert step.details.about.text().startswith("Tile 1: undetermined (too few outputs)")
+    assert "35&nbsp;ms" in step.details.links.text()
+    assert list(viewer.layers["Links"].features["delay_ms"]) == pytest.approx([35] * 3)
+    assert "Empty&nbsp;tiles&nbsp;(1)" in step.legend.text()
+    assert list(viewer.layers["Cells"].face_color[:, 3] == 0) == list(signals.empty)
+    assert list(viewer.layers["ROIs"].edge_color[:, 3] < 1) == list(signals.empty)
+    assert user.table("shared")[:3] == ["0", "10", "20"] and user.table("type")[8] == "empty"
+
+    user.reach(step.details)
+    step.details.links.linkActivated.emit("5-0")
+    assert user.dock.plots.link_title.text().startswith("6 → 1")
 
 
 def test_thousands_of_links_are_drawn_in_parts_strongest_first(user, viewer):

@@ -65,6 +65,21 @@ def test_the_svg_matches_the_layers(analysed, viewer, tmp_path):
     with Image.open(tmp_path / "figure.png") as png:
         assert png.width == 1000
 
+    def texts(name):
+        analysed.click(step.figure, tmp_path / name)
+        root = ElementTree.parse(tmp_path / name).getroot()
+        return ["".join(text.itertext()) for text in root.iter(f"{SVG}text")]
+
+    viewer.scene.camera.center = in_world(cells, CENTRES)[6]
+    viewer.scene.camera.zoom = analysed.canvas.width() / (20 * PIXEL_SIZE)  # around cell 7
+    for option in ("show_caption", "crop", "show_ids"):
+        analysed.click(analysed.field(option))
+    words = texts("cropped.svg")
+    assert set(IDS) & set(words) == {"7"} and "Method" not in " ".join(words)
+    analysed.type("cell", "4")
+    analysed.choose(step.kind, "dF/F traces")
+    assert "4" in (words := texts("traces.svg")) and "7" not in words
+
     viewer.layers.save(str(tmp_path / "saved.svg"), plugin="napari-gml")
     assert "1.5 times as high" in (tmp_path / "saved.svg").read_text(encoding="utf-8")
     viewer.layers["movie.tif"].scale = (1, 5, 5)

@@ -86,6 +86,16 @@ def test_the_user_picks_a_channel(user, viewer, tmp_path):
     assert not viewer.layers["two.tif, channel 2"].visible
 
 
+def test_the_user_picks_a_sheet(user, tmp_path):
+    with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
+        for name, cells in (("day 1", 3), ("day 2", 5)):
+            events = culture.raster()[:200, :cells].astype(int)
+            pd.DataFrame(events).add_prefix("c").to_excel(book, sheet_name=name, index=False)
+    user.open(tmp_path / "two.xlsx")
+    user.choose(user.dock.load.part, "day 2")
+    assert len(user.session.table.cells) == 5
+
+
 def test_a_layer_from_naparis_own_reader_keeps_the_files_calibration(user, viewer, files):
     viewer.open(files / "movie.tif", plugin="napari")
     user.settle()

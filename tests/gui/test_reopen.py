@@ -82,7 +82,7 @@ def test_a_new_dock_takes_up_the_last_ones_result(analysed, viewer, files):
     viewer.open(files / "movie.tif", plugin="napari-gml")  # must not cost the result
     analysed.settle()
     assert "Movie layer" in analysed.dock.status.news.text()
-    count = len(viewer.layers)
+    count = len(viewer.layers) - 1  # the marks go with their dock
     viewer.window.remove_dock_widget(analysed.dock)
     again = User(viewer)
     assert again.session.result is analysed.session.result and len(viewer.layers) == count

@@ -11,7 +11,6 @@ from napari_gml._utils.arrays import Array, Floats, Ints
 from napari_gml._utils.text import natural_key
 from napari_gml.gui.session import Session
 from napari_gml.inference.methods import method_named
-from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import TYPE_NAMES
 from napari_gml.rois import RoiSet
 from napari_gml.traces.signals import Signals
@@ -148,15 +147,10 @@ class Curation(QObject):
             if method_named(network.method).has_types:
                 given, inferred = network.types_given, network.type_names
                 names |= {n: inferred[i] for n, i in index.items() if given is None or not given[i]}
-        names |= dict.fromkeys(empty_ids(session, session.traces), "empty")
+        names |= dict.fromkeys(session.empty_ids, "empty")
         names |= {name: f"{TYPE_NAMES[code]} (given)" for name, code in session.given_types.items()}
         names |= dict.fromkeys(session.excluded, "rejected")
         return [names[name] for name in ids]
-
-
-def empty_ids(session: Session, analysis: Analysis | None) -> list[str]:
-    empty = () if analysis is None else analysis.empty
-    return [name for name, index in session.indices_in(analysis).items() if empty[index]]
 
 
 def signal_to_noise(signals: Signals) -> Floats:

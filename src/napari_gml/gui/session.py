@@ -194,6 +194,12 @@ class Session(QObject):
             return {}
         return _indices(self.rois, analysis.rois, analysis.cells)
 
+    @property
+    def empty_ids(self) -> list[str]:
+        """Of the tiles with no activity of their own, and the ROIs that copy another."""
+        empty = () if self.traces is None else self.traces.empty
+        return [name for name, index in self.indices_in(self.traces).items() if empty[index]]
+
     # The user's edits
 
     @property

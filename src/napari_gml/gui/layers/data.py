@@ -32,6 +32,8 @@ from napari_gml.rois import RoiSet
 HIGHLIGHT = (1.0, 0.9, 0.1, 1.0)
 CLEAR = (0.0, 0.0, 0.0, 0.0)
 _SELECTED, _REJECTED = (0.2, 1.0, 1.0, 1.0), (1.0, 0.35, 0.85, 1.0)  # no sign's or module's colours
+_LABEL = (0.1, 0.85, 0.1, 1.0)  # reads on dark and on saturated cells
+_EMPTY = (0.6, 0.6, 0.6, 0.3)
 _CANVAS_PX = 800  # about how wide the whole field is drawn
 _BORDER = 0.05  # of a symbol's width
 
@@ -137,7 +139,7 @@ def drawing_layer(
     shape_types: Sequence[str] = (),
 ) -> LayerData:
     """A Shapes layer with thin outlines."""
-    arguments = {"name": name, "ndim": 2, "edge_width": max(shape) / 500, "opacity": 1.0}
+    arguments = {"name": name, "ndim": 2, "edge_width": max(shape) / 400, "opacity": 1.0}
     arguments |= {"shape_type": list(shape_types) or "polygon", "edge_color": [color]}
     return LayerData(list(vertices), arguments | {"face_color": [CLEAR]}, "shapes")
 
@@ -189,7 +191,7 @@ def mark_layer(selected: Floats, rejected: Floats, link: Floats, size: float) ->
 
 def id_layer(places: Floats, ids: Sequence[str], symbol_size: float) -> LayerData:
     """Unseen points that carry a label each: on the place, or just under a symbol there."""
-    text = {"string": {"feature": "id"}, "color": "white", "size": 8, "anchor": "center"}
+    text = {"string": {"feature": "id"}, "color": _LABEL, "size": 8, "anchor": "center"}
     arguments = {
         "name": "Ids",
         "features": pd.DataFrame({"id": list(ids)}, dtype=object),
@@ -201,8 +203,11 @@ def id_layer(places: Floats, ids: Sequence[str], symbol_size: float) -> LayerDat
     return LayerData(places, arguments, "points")
 
 
-def roi_colors(modules: tuple[str, ...] | None, count: int) -> Floats:
-    return style.module_colors(modules, count) if modules else np.tile(HIGHLIGHT, (count, 1))
+def roi_colors(modules: tuple[str, ...] | None, count: int, empty: Sequence[int] = ()) -> Floats:
+    """``empty`` are the indices of ROIs with no activity of their own, which fade."""
+    colors = style.module_colors(modules, count) if modules else np.tile(HIGHLIGHT, (count, 1))
+    colors[list(empty)] = _EMPTY
+    return colors
 
 
 def roi_features(ids: Any, modules: tuple[str, ...] | None) -> pd.DataFrame:

@@ -133,13 +133,15 @@ class EditedLayers(QObject):
 
     def _color_by_module(self) -> None:
         session, layer = self._session, self._stage.get("rois")
-        state = session.rois, session.module_rule, session.settings.rois
+        signals = session.traces.signals if session.traces else None
+        state = session.rois, session.module_rule, session.settings.rois, signals
         if state != self._colored and session.rois and layer is not None:
             self._colored, cells = state, session.cells
             if cells is not None and layer.nshapes == len(cells):
                 modules = session.annotated(cells).modules
                 self._set_feature(layer, "module", modules or ("",) * len(cells))
-                layer.edge_color = data.roi_colors(modules, len(cells))
+                empty = np.flatnonzero(np.isin(cells.ids, session.empty_ids)).tolist()
+                layer.edge_color = data.roi_colors(modules, len(cells), empty)
 
     # From the layers to the session
 
@@ -164,9 +166,7 @@ class EditedLayers(QObject):
         except InputError as error:
             self._drawing = Drawing(vertices, kinds, ids, None, str(error))
         else:
-            if last and last.rois and last.rois.modules:
-                modules = dict(zip(last.ids, last.rois.modules, strict=True))
-                rois = replace(rois, modules=tuple(modules.get(name, "") for name in ids))
+            rois = _following(last.rois, rois) if last and last.rois else rois
             self._drawing = Drawing(vertices, kinds, ids, rois)
         self._use(self._drawing, set(ids))
 
@@ -292,6 +292,17 @@ def ids_in(features: Any) -> list[str] | None:
         return None
     column = features["id"]
     return ["" if gap else str(name) for name, gap in zip(column, column.isna(), strict=True)]
+
+
+def _following(last: RoiSet, rois: RoiSet) -> RoiSet:
+    """With the modules they had, and sharing unchanged pixels, as Undo keeps every version."""
+    old = dict(zip(last.ids, last.pixels, strict=True))
+    pairs = zip(rois.ids, rois.pixels, strict=True)
+    pixels = tuple(old[n] if n in old and np.array_equal(old[n], own) else own for n, own in pairs)
+    if last.modules is None:
+        return replace(rois, pixels=pixels)
+    modules = dict(zip(last.ids, last.modules, strict=True))
+    return replace(rois, pixels=pixels, modules=tuple(modules.get(name, "") for name in rois.ids))
 
 
 def _same(exact: Floats | None, drawn: Floats) -> bool:

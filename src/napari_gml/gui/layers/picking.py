@@ -17,6 +17,7 @@ from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.runner import after_pause
 from napari_gml.gui.session import Session
 from napari_gml.gui.widgets.controls import tooltip
+from napari_gml.model.counts import excluded_cells
 from napari_gml.rois import RoiSet
 
 _SLIP_PX = 4  # on screen; a mouse that moves further is panning
@@ -175,7 +176,12 @@ class Marks(QObject):
         symbols = layout.cell_size(result) if result else 0.0
         size = max(widths, symbols)
         index = {name: number for number, name in enumerate(cells.ids)}
-        groups = session.selection, session.excluded, session.link or ()
+        crossed: set[str] = set()  # by the layer of cells, once inference has left them out
+        if result is not None and session.excluded:
+            left_out = excluded_cells(result)
+            crossed = {name for name, i in session.indices_in(result).items() if left_out[i]}
+        pending = [name for name in session.excluded if name not in crossed]
+        groups = session.selection, pending, session.link or ()
         wanted = any(groups) or len(cells) > _MANY_CELLS
         state = cells, result, *groups
         if state != self._drawn.get("marks") and self._may_draw("marks", wanted):

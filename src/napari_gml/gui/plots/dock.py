@@ -11,9 +11,9 @@ from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.figures.evidence import LinkEvidence, evidence_figure, link_evidence
 from napari_gml.figures.paper import save_figure
+from napari_gml.gui.plots.fit import ResponsePlot
 from napari_gml.gui.plots.plot import TimePlot
 from napari_gml.gui.plots.raster import RasterPlot
-from napari_gml.gui.plots.response import ResponsePlot
 from napari_gml.gui.plots.trace import StackPlot, TracePlot, TriggerPlot
 from napari_gml.gui.widgets import dialogs
 from napari_gml.gui.widgets.controls import Line, column, row, tooltip
@@ -123,7 +123,9 @@ class PlotDock(Panel):
         shown = self._first_cell(traces) if session.cell is None else index
         unknown = f"This {session.noun} has no trace yet." if shown is None else ""
         first = (
-            f"Showing {traces.ids[shown or 0]}." if page == "Thresholds" and index is None else ""
+            f"Showing {session.noun} {traces.ids[shown or 0]}"
+            if page == "Thresholds" and index is None
+            else ""
         )
         self.missing.say(unknown or first)
         self._show_spans(traces)

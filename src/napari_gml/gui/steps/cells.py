@@ -1,5 +1,6 @@
 """The table of cells, to go through them and reject the bad ones."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -147,10 +148,9 @@ class CellStep(Step):
         super().__init__(workspace)
         curation = workspace.curation
         self.table = CellTable(workspace)
-        self.previous, self.next = (
-            self.button(text, tip, lambda n=n: curation.step(n), self._no_cells, waits=False)  # type: ignore[misc]
-            for text, tip, n in (("Previous (K)", "One row up.", -1), ("Next (J)", "One down.", 1))
-        )
+        up, down = partial(curation.step, -1), partial(curation.step, 1)
+        self.previous = self.button("Previous (K)", "One row up.", up, self._no_cells, waits=False)
+        self.next = self.button("Next (J)", "One row down.", down, self._no_cells, waits=False)
         tip = "Leave the selected cells out of inference, or take them back. They stay listed."
         self.reject = self.button(
             "Reject (Q)", tip, curation.toggle_rejected, self._no_selection, waits=False
@@ -172,11 +172,11 @@ class CellStep(Step):
 
     def status(self) -> str:
         rejected, given = len(self.session.excluded), len(self.session.given_types)
-        parts = [rejected and f"{rejected:,} rejected", given and f"{counted(given, 'type')} given"]
-        return ", ".join(filter(None, parts))  # type: ignore[arg-type]
+        parts = {f"{rejected:,} rejected": rejected, f"{counted(given, 'type')} given": given}
+        return ", ".join(text for text, count in parts.items() if count)
 
     def on_opened(self) -> None:
-        self.stage.show(True, "rois")
+        self.stage.show(True, "rois", "marks", "ids")
         self.workspace.plot_wanted.emit("Traces")
 
     def update_controls(self) -> None:

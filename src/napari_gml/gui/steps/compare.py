@@ -1,5 +1,6 @@
 """How the network changes: between two recordings, two time ranges, or sliding windows."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -92,7 +93,10 @@ class CompareStep(Step):
             halves = 0.0, end / 2, end / 2, end
             self.ranges.show_values(dict(zip(self.ranges.values, halves, strict=True)))
         self.legend.show_changes(comparison.counts if comparison else {})
-        self.outcome.say(*(comparison.lines if comparison else ()))
+        tabled = {it.line for it in comparison.pooled} if comparison else set()
+        self.outcome.say(
+            *(it for it in (comparison.lines if comparison else ()) if it not in tabled)
+        )
         if comparison and comparison.pooled:
             self.pooled.show_rows(_pooled_rows(comparison))
         else:
@@ -192,7 +196,13 @@ class CompareStep(Step):
 
 def _pooled_rows(comparison: Comparison) -> list[tuple[str, ...]]:
     rows = [
-        (it.group, f"{it.change:+.0%}", f"{it.low:+.0%} to {it.high:+.0%}", it.kind)
+        (it.group, _percent(it.change), f"{_percent(it.low)} to {_percent(it.high)}", it.kind)
+        if not math.isnan(it.change)
+        else (it.group, "", "not measurable", "")
         for it in comparison.pooled
     ]
     return [("Links pooled", "Change", "95% interval", ""), *rows]
+
+
+def _percent(change: float) -> str:
+    return f"{change:+,.0%}" if math.isfinite(change) else "+∞" if change > 0 else "?"

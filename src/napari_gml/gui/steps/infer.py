@@ -5,7 +5,7 @@ from dataclasses import replace
 from napari_gml import pipeline
 from napari_gml._utils.text import counted
 from napari_gml.gui import work
-from napari_gml.gui.plots.bin_curve import BinCurvePlot
+from napari_gml.gui.plots.fit import BinCurvePlot
 from napari_gml.gui.widgets import dialogs
 from napari_gml.gui.widgets.controls import Line, Text, column, heading, row
 from napari_gml.gui.widgets.step import Step

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,7 @@ class TypePanel(Panel):
             name: self.button(
                 name,
                 f"Give the selected cells' type as {name}. Shift+click selects several.",
-                lambda code=code: self._mark(code),  # type: ignore[misc]
+                partial(self._mark, code),
                 lambda: "" if self.session.selection else "Select cells first.",
             )
             for name, code in _TYPES.items()

@@ -17,7 +17,7 @@ from napari_gml.gui.workspace import Workspace
 from napari_gml.io.formats import DatasetNeeded
 from napari_gml.io.movies import ChoiceNeeded
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.recording import Movie, Table
+from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 from napari_gml.simulation import demo_recording
 
@@ -110,7 +110,7 @@ class LoadStep(Step):
         self.reading.show_values(asdict(self._loader.reading) | calibration)
         lost = session.recording is None and bool(session.source)
         self.locate.visible, self.positions.visible = lost, session.table is not None
-        self.about.say(self._description(), session.recording.origin if session.recording else "")
+        self.about.say(*self._description())
         notes = list(session.recording.notes if session.recording else ())
         if session.lacks_frame_rate:
             notes.insert(0, "This recording does not state its frame rate. Type it above.")
@@ -121,27 +121,21 @@ class LoadStep(Step):
     def _no_rate(self) -> str:
         return "Type the frame rate first." if self.session.lacks_frame_rate else ""
 
-    def _description(self) -> str:
-        recording, fps = self.session.recording, self.session.settings.recording.fps
+    def _description(self) -> list[str]:
+        session, recording = self.session, self.session.recording
+        if recording is None:
+            return [] if session.source else [_WELCOME]
+        fps, traces = session.settings.recording.fps, session.traces
+        seconds = traces.duration_s if traces else 0.0
         if isinstance(recording, Movie):
             frames, height, width = recording.frames.shape
-            return (
-                f"{_length(frames, fps)}, {width} × {height} pixels, {recording.frames.dtype.name}"
-            )
-        if not isinstance(recording, Table):
-            return "" if self.session.source else _WELCOME
-        cells = counted(len(recording.cells), "cell")
-        if recording.spikes is not None:
-            spikes = recording.spikes
-            what = (
-                f"{counted(len(spikes.times_s), 'spike')} of {cells} in {spikes.duration_s:,.0f} s"
-            )
+            what = f"{counted(frames, 'frame')} of {width} × {height} pixels."
+            seconds, positions = frames / fps if fps else 0.0, ""
         else:
-            assert recording.values is not None
-            kind = "Events" if recording.values.dtype == bool else "Traces"
-            what = f"{kind} of {cells}, {_length(len(recording.values), fps)}"
-        placed = (self.session.traces or recording).cells.positions_px is not None
-        return what + (", with positions" if placed else ". No positions: a graph layout is drawn.")
+            what = f"{counted(len(recording.cells), 'cell')}."
+            placed = (traces or recording).cells.positions_px is not None
+            positions = "" if placed else "It has no positions, so a graph layout is drawn."
+        return [recording.origin or what, f"It lasts {seconds:,.1f} s." * bool(seconds), positions]
 
     def _open_file(self) -> None:
         if path := dialogs.ask_file(self, "Open a movie, a table or an analysis"):
@@ -206,7 +200,3 @@ class LoadStep(Step):
             self._loader.calibrate(name, value)
         else:
             self._loader.open_again(**{name: value})
-
-
-def _length(frames: int, fps: float | None) -> str:
-    return counted(frames, "frame") + (f" ({frames / fps:,.1f} s)" if fps else "")

@@ -15,7 +15,7 @@ from napari_gml._utils.text import counted
 from napari_gml.figures import edges as links
 from napari_gml.figures.captions import failures
 from napari_gml.figures.style import has_signs, has_types, module_names
-from napari_gml.gui.plots.matrix import MatrixPlot
+from napari_gml.gui.plots.fit import MatrixPlot
 from napari_gml.gui.plots.trace import cell_event_times
 from napari_gml.gui.steps.cells import ids_tick
 from napari_gml.gui.steps.load import BackgroundPanel

@@ -86,7 +86,7 @@ class RoiStep(Step):
         return bool(self.session.roi_problem)
 
     def on_opened(self) -> None:
-        self.stage.show(True, "rois")
+        self.stage.show(True, "rois", "marks", "ids")
 
     def update_controls(self) -> None:
         self._making.setVisible(self.session.table is None)
