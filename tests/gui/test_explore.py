@@ -86,7 +86,7 @@ def test_what_the_fit_says_of_itself_is_shown_at_step_5(user, viewer, files):
         chance=Chance(links=2),
         delays_s=np.where(saved.network.links, 0.035, 0),
         cell_types=np.where(first, 0, saved.network.cell_types),
-        type_reasons=("too few outputs", *[""] * 8),
+        type_reasons=("It has too few outputs.", *[""] * 8),
     )
     signals = replace(saved.signals, shared_light=np.arange(9) / 10, empty=np.arange(9) == 8)
     verdict = replace(saved.verdict, failed_controls=("Halves disagree; try --bin-ms.",))
@@ -98,7 +98,7 @@ def test_what_the_fit_says_of_itself_is_shown_at_step_5(user, viewer, files):
     assert step.chance.text() == network.chance_statement and user.heading(step) == "9 links"
     assert step.limits.text().startswith("Halves disagree; try “Time bin”.")
     assert step.shown.text().startswith("3 of 9 links shown")
-    assert step.details.about.text().startswith("Tile 1: undetermined (too few outputs)")
+    assert step.details.about.text().startswith("Tile 1: undetermined. It has too few outputs.")
     assert "35&nbsp;ms" in step.details.links.text()
     assert list(viewer.layers["Links"].features["delay_ms"]) == pytest.approx([35] * 3)
     assert "Empty&nbsp;tiles&nbsp;(1)" in step.legend.text()

@@ -125,7 +125,12 @@ def test_neurofinder_with_its_labels_and_with_a_grid(user, viewer, shared_data):
     user.click(user.dock.rois.make_grid)
     assert user.heading(user.dock.rois) == "56 tiles"
     assert not user.dock.infer.run.enabled
+    user.choose("shared_light", "keep")
     user.extract()
+    user.choose("shared_light", "remove")  # which a grid's traces cannot do without the movie
+    assert user.heading(user.dock.traces) == "out of date"
+    user.extract()
+    assert user.table("type").count("empty") == user.session.traces.empty.sum() > 0
     user.infer()
     tiles = frames.reshape(600, 8, 28, 7, 32).mean(axis=(2, 4)).reshape(600, 56)
     assert user.session.result.raw_traces == pytest.approx(tiles)

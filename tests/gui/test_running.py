@@ -80,7 +80,7 @@ def test_a_cancelled_inference_keeps_the_last_network(analysed, viewer, monkeypa
             progress("Fitting", 0.5)
             threading.Event().wait(0.005)
 
-    monkeypatch.setattr("napari_gml.pipeline.fit_network", endless)
+    monkeypatch.setattr("napari_gml.pipeline.fit_with_chance", endless)
     before, status = analysed.session.result, analysed.dock.status
     analysed.press(analysed.dock.infer.run)
     wait_for(lambda: "Fitting" in status.bar.text())

@@ -307,7 +307,20 @@ class Session(QObject):
             return ""
         if not same_rois(self.rois, self.traces.rois):
             return "The ROIs have changed."
+        if self.needs_sources:
+            return "“Shared light” has changed."
         return self._changed_setting(self.traces, "extraction")
+
+    @property
+    def needs_sources(self) -> bool:
+        """A grid's shared light is measured in the movie, and only if it is to be removed."""
+        traces = self.traces
+        if traces is None or not traces.cells.tiles or traces.sources is not None:
+            return False
+        return (traces.settings.traces.shared_light, self.settings.traces.shared_light) == (
+            "keep",
+            "remove",
+        )
 
     def result_outdated(self) -> str:
         """Why the network no longer follows from the earlier steps, or ""."""

@@ -17,7 +17,7 @@ from napari_gml.rois import RoiSet
 from napari_gml.rois.roi_set import RoiCollector
 from napari_gml.settings import Settings
 
-_MAX_AT_ONCE = 15_000_000  # frames × cells that the trigger gets through in about 0.1 s
+_MAX_AT_ONCE = 5_000_000  # frames × cells that the trigger gets through in about 0.1 s
 KNOWN_TYPES = "known_types.csv"
 
 

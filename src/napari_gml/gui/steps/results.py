@@ -272,12 +272,13 @@ class CellPanel(Panel):
 def _about(result: Analysis, index: int) -> list[str]:
     network, modules = links.network_of(result), result.cells.modules
     name, kind = f"{result.cells.noun.capitalize()} {result.ids[index]}", network.type_names[index]
+    reason = network.type_reasons[index] if network.type_reasons else ""
     if (given := result.cells.given_types) is not None and given[index]:
         name += f": {TYPE_NAMES[given[index]]} (given)"
     elif result.empty[index]:
-        name += ": empty, with no activity of its own"
-    elif network.type_reasons and network.type_reasons[index]:
-        name += f": {kind} ({network.type_reasons[index].rstrip('.')})"
+        name += f": empty. {reason}"
+    elif reason:
+        name += f": {kind}. {reason}"
     elif has_types(network):
         name += f": {kind} (probability of excitatory {network.p_excitatory[index]:.2f})"
     events = len(cell_event_times(result, index))

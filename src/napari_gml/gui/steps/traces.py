@@ -118,7 +118,7 @@ class TraceStep(Step):
         session, traces, settings = self.session, self.session.traces, self.session.settings
         wanted = settings.recording, settings.traces, settings.events
         state = session.recording, traces, *wanted
-        if state == self._tried or session.lacks_frame_rate:
+        if state == self._tried or session.lacks_frame_rate or session.needs_sources:
             return
         slow = self._table_is_unread() or (traces and work.is_slow(traces, settings))
         if slow and self.runner.busy:
