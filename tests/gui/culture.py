@@ -26,8 +26,9 @@ SETTINGS = {
     "method": "gml",
     "bin_ms": 100,
     "event_mode": "runs",
-    "high_threshold": 8.0,
-    "low_threshold": 8.0,
+    "high_threshold": 4.0,
+    "low_threshold": 4.0,
+    "shared_light": "keep",
 }
 
 

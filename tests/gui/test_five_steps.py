@@ -36,8 +36,9 @@ def test_cells_and_arrows_lie_on_a_scaled_offset_image(user, viewer, painted, tm
         user.on_canvas(centre)
     user.click(dock.rois.use_points)
     user.extract()
-    user.type("high_threshold", 8)
-    user.type("low_threshold", 8)
+    user.type("high_threshold", 4)
+    user.type("low_threshold", 4)
+    user.choose("shared_light", "keep")
     user.choose("event_mode", "runs")
     assert user.field("field_mean").isHidden()  # which the default method ignores
     user.choose("method", "gml")

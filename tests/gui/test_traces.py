@@ -60,7 +60,7 @@ def test_earlier_changes_outdate_later_results_until_undone(analysed, viewer):
         return [analysed.heading(step) == "out of date" for step in steps]
 
     for name, new, old, expected in (
-        ("high_threshold", 9, 8, [False, True, True]),
+        ("high_threshold", 9, 4, [False, True, True]),
         ("neuropil", 0.7, 0, [True, True, True]),
         ("pixel_size", 1, 2, [False, True, True]),
     ):
