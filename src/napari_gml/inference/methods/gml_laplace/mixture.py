@@ -94,9 +94,13 @@ def fit_mixture(
     settings: InferenceSettings,
     progress: Progress,
     mixed_share: float = 0.0,
+    similarity: Floats | None = None,
 ) -> Mixture:
-    """EM over links, types and the priors' parameters; ``mixed_share`` is `TypePrior`'s."""
-    links = LinkPrior(activity, settings)
+    """EM over links, types and the priors' parameters.
+
+    ``mixed_share`` is `TypePrior`'s. A link's prior grows with a learnt power of ``similarity``.
+    """
+    links = LinkPrior(activity, settings, similarity)
     types = TypePrior(settings, activity.given_types, _OUT_DEGREES, mixed_share)
     strengths = StrengthPrior(
         np.maximum(evidence.strong, _MIN_STRENGTHS * evidence.resolution), settings
@@ -123,6 +127,8 @@ def fit_mixture(
         links.update(linked)
         types.update(posterior)
     learnt = links.described() | types.described() | strengths.described()
+    if "common_partner_power" in learnt:
+        learnt["similarity_power"] = learnt.pop("common_partner_power")
     return Mixture(posterior, (signed * means).sum(axis=0), learnt, converged, slab)
 
 

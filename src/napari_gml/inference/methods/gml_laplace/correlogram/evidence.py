@@ -26,7 +26,7 @@ from napari_gml.inference.spike_trains import SpikeTrains
 from napari_gml.model.activity import Activity
 
 _PAIRS_PER_TASK = 1000
-_SAMPLE_PAIRS, _SAMPLE_ROUNDS = 1000, 3  # the shares of baselines and kernels are learnt on these
+_SAMPLE_PAIRS, _SAMPLE_ROUNDS = 1500, 3  # the shares of baselines and kernels are learnt on these
 _MIN_PAIRS_FOR_COMMON_SHAPE = 40
 _WORTH_A_FULL_SCAN = 1.0  # ln Bayes factor under the commonest baseline alone
 _CLEAR_LOG_FACTOR = 6.0
@@ -38,6 +38,7 @@ _SEARCH_COST = 3.0  # nats: about ln of the number of distinct kernels
 _MISFIT, _SAME_ELECTRODE_MISFIT = 0.05, 0.15
 _HUMP_MISFIT = 0.5  # a slow link must exceed this share of a rise that precedes the source
 _NOISE_FLOOR = 1.5  # errors: the best of many kernels finds that much in noise
+_MAX_COFIRING = 3.0
 _MIN_GAIN = 0.4  # of the median excitatory link, as a logarithm
 _USUAL_GAINS = np.array([0.8, 0.5])
 
@@ -160,6 +161,17 @@ class Pairs:
         kernels = found[found[..., scan.LOG_FACTOR] > _CLEAR_LOG_FACTOR][:, scan.KERNEL]
         sharp, scale = self.kernels.sharp[kernels.astype(int)], len(self.first) / len(self.sample)
         return float(sharp.sum() * scale), float((1 - sharp).sum() * scale)
+
+    def cofiring(self) -> Floats:
+        """Cells × cells, up to 1: how far a pair co-fires above chance at lags beyond any link.
+
+        Cells that are never active together, as in two dishes, are less often linked.
+        """
+        far = self.counts.after[:, :, -self.counts.after.shape[2] // 4 :]
+        seen = far.sum(axis=2, dtype=float)
+        lags_recorded = self.activity.valid_bins.sum() * (self.activity.bin_s or 0) / self.lag_s
+        chance = 2 * far.shape[2] * np.outer(self.spike_counts, self.spike_counts / lags_recorded)
+        return np.clip((seen + seen.T + 5) / (chance + 5), 1, _MAX_COFIRING) / _MAX_COFIRING
 
     def _pooled(self, parts: list[Correlograms]) -> Correlograms:
         for part in parts[1:]:

@@ -55,7 +55,7 @@ def fit_correlograms(
         terms = replace(terms, kernels=np.full_like(terms.kernels, form.kernel))
     estimates, errors = evidence.estimates(terms, portion(progress, 0.7, 0.8))
     mixture = fit_mixture(
-        evidence, activity, settings, portion(progress, 0.8, 1.0), mixed_share=_MIXED_UNITS
+        evidence, activity, settings, portion(progress, 0.8, 1.0), _MIXED_UNITS, pairs.cofiring()
     )
     return replace(
         network_from(mixture, activity, mixture.couplings, estimates, errors),
@@ -83,6 +83,7 @@ def _steps(evidence: CorrelogramEvidence) -> tuple[str, ...]:
         "baseline for shared drive and synchrony, plus a one-sided kernel for a link in each "
         "direction, whose delay and width were integrated out."
     ]
+    steps.append("A link's prior could grow with the pair's co-firing at the longest lags.")
     if pairs.evoked is not None:
         steps.append("Responses to the stimuli were subtracted with a shift predictor.")
     if pairs.indirect is not None:
