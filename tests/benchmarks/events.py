@@ -1,6 +1,5 @@
-"""Events against spikes recorded by electrode and against model spikes, and their speed."""
+"""Events against spikes recorded by electrode and against model spikes."""
 
-import time
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy.io import loadmat
 
 from napari_gml.settings import PRESETS, Settings
 from napari_gml.traces.signals import condition
+from napari_gml.traces.timing import time_events
 from napari_gml.traces.trigger import find_events
 from tests.benchmarks.common import markdown, show
 from tests.conftest import SHARED_DATA
@@ -15,9 +15,7 @@ from tests.traces.model_traces import found_and_false, model_dff, noisy_raw, spa
 
 BIN_S = 0.2
 TRIGGERS = {
-    "default": Settings(),
-    "whole runs": Settings().updated(event_mode="runs"),
-    "on dF/F": Settings().updated(trigger_on="dff"),
+    "`onsets`": Settings().updated(event_mode="onsets"),
     "NETCAL": Settings().updated(**PRESETS["netcal"]),
 }
 
@@ -30,27 +28,40 @@ def events_of(raw, fps, settings):
     return find_events(conditioned(raw, fps, settings), settings.events)
 
 
-def recorded_correlations(folder: Path, settings: Settings) -> list[float]:
-    """For each trial, the correlation of event and spike counts in bins of 200 ms."""
-    correlations = []
+def correlations(times_s, trace, spikes_s, settings):
+    """Spike counts in bins of 200 ms against events, and against timed events with their sizes."""
+    fps = 1 / np.nanmedian(np.diff(times_s))
+    signals = conditioned(trace[:, None], fps, settings)
+    events = find_events(signals, settings.events)
+    if not events.any():
+        return 0.0, 0.0
+    timed, edges = time_events(signals, events), np.arange(0, np.nanmax(times_s), BIN_S)
+    plain = np.histogram(times_s[events[:, 0]], edges)[0]
+    sized = np.histogram(times_s[0] + (timed.frames - 0.5) / fps, edges, weights=timed.sizes)[0]
+    return np.corrcoef([np.histogram(spikes_s, edges)[0], plain, sized])[0, 1:]
+
+
+def recorded_correlations(folder: Path, settings: Settings):
+    """Trials × both of `correlations`."""
+    found = []
     for path in sorted(folder.glob("*.mat")):
         trials = loadmat(path, simplify_cells=True)["CAttached"]
         for trial in trials if isinstance(trials, list) else [trials]:
-            times_s = trial["fluo_time"]
-            fps = 1 / np.nanmedian(np.diff(times_s))
-            events = events_of(trial["fluo_mean"][:, None], fps, settings)[:, 0]
             spikes_s = np.atleast_1d(trial["events_AP"]) / 1e4
-            edges = np.arange(0, np.nanmax(times_s), BIN_S)
-            found, true = (np.histogram(t, edges)[0] for t in (times_s[events], spikes_s))
-            correlations.append(np.corrcoef(found, true)[0, 1] if found.any() else 0.0)
-    return correlations
+            found.append(correlations(trial["fluo_time"], trial["fluo_mean"], spikes_s, settings))
+    return np.array(found)
 
 
 def recorded_rows():
-    yield "Set", "Trials", *TRIGGERS
+    yield "Set", "Trials", "Events", "With times and sizes", *TRIGGERS
     for folder in sorted((SHARED_DATA / "recorded_spikes").glob("DS*")):
-        results = [recorded_correlations(folder, settings) for settings in TRIGGERS.values()]
-        yield folder.name, len(results[0]), *(f"{np.median(result):.2f}" for result in results)
+        default = recorded_correlations(folder, Settings())
+        others = [recorded_correlations(folder, settings)[:, 0] for settings in TRIGGERS.values()]
+        yield (
+            folder.name,
+            len(default),
+            *(f"{np.median(each):.2f}" for each in (*default.T, *others)),
+        )
 
 
 def model_rows(cells=20, duration_s=600):
@@ -67,28 +78,10 @@ def model_rows(cells=20, duration_s=600):
         yield name, f"{found:.0%}", f"{extra:.2f}", f"{in_noise:.2f}"
 
 
-def speed_rows(sizes=((400, 30_000), (1000, 100_000)), fps=20):
-    yield "Cells × frames", "dF/F and deconvolution", "Trigger"
-    rng = np.random.default_rng(0)
-    events_of(rng.random((100, 1)), fps, Settings())  # compile
-    for cells, frames in sizes:
-        dff = model_dff(sparse_spikes(frames / fps, rng), frames / fps, fps)
-        raw = np.empty((frames, cells))
-        for cell in range(cells):
-            raw[:, cell] = noisy_raw(dff, rng)
-        start = time.perf_counter()
-        signals = conditioned(raw, fps, Settings())
-        middle = time.perf_counter()
-        find_events(signals, Settings().events)
-        end = time.perf_counter()
-        yield f"{cells:,} × {frames:,}", f"{middle - start:.1f} s", f"{end - middle:.2f} s"
-
-
 def tables() -> dict[str, str]:
     return {
         "events_recorded": markdown(recorded_rows()),
         "events_model": markdown(model_rows()),
-        "events_speed": markdown(speed_rows()),
     }
 
 

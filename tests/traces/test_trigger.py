@@ -37,7 +37,10 @@ def test_netcal_counts_from_the_mean_in_sds_of_the_whole_trace():
     assert ((delays >= 0) & (delays < 5)).all()
 
 
-@pytest.mark.parametrize("name", ["DS01-OGB1-m-V1", "DS14-GCaMP6s-m-V1", "DS16-GCaMP6s-m-V1"])
+@pytest.mark.parametrize("name", ["DS01", "DS14", "DS16", "DS27"])
 def test_events_follow_spikes_recorded_by_electrode(shared_data, name):
-    correlations = recorded_correlations(shared_data / "recorded_spikes" / name, Settings())
-    assert np.median(correlations) >= 0.45
+    (folder,) = shared_data.glob(f"recorded_spikes/{name}*")
+    plain, sized = np.median(recorded_correlations(folder, Settings()), axis=0)
+    assert plain >= (0.48 if name == "DS27" else 0.55) and sized >= (
+        0.52 if name == "DS27" else 0.6
+    )

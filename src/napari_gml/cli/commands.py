@@ -102,7 +102,7 @@ def report(
         typer.Option(help="A table of known types (id,type) or links (source,target); repeatable."),
     ] = None,
     checks: Annotated[bool, typer.Option(help="Test the model against the data.")] = True,
-    width_mm: Annotated[float | None, typer.Option(help="Width of the network figure.")] = None,
+    width_mm: Annotated[float | None, typer.Option(help="Width of each figure.")] = None,
     dpi: Annotated[int | None, typer.Option(help="Resolution of the PNG figures.")] = None,
     links: Annotated[int | None, typer.Option(help="Draw this many of the strongest.")] = None,
     caption: Annotated[bool, typer.Option(help="Print the network figure's caption.")] = True,

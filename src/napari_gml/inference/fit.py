@@ -203,22 +203,23 @@ def _notes(
         if getattr(settings, item.name) != item.default and not method.uses(item.name)
     ]:
         notes.append(f"The method {settings.method} ignores {listed(ignored)}.")
-    count = fitted.raster.shape[1]
+    count, noun = fitted.raster.shape[1], "tile" if activity.tiles else "cell"
     if idle := int(activity.included_cells.sum()) - count:
         notes.append(
-            f"Cells that are silent or always on ({idle}) stay undetermined, with no links."
+            f"{noun.capitalize()}s that are {'empty, ' * activity.tiles}silent or always on "
+            f"({idle}) stay undetermined, with no links."
         )
     events = typical_events(fitted)
     if events < max(count / 2, 30):
         notes.append(
-            f"Too little data for {count} cells: a typical cell has {events} events, "
+            f"Too little data for {count} {noun}s: a typical {noun} has {events} events, "
             f"from which {count - 1} possible inputs must be told apart. Expect missed and "
-            "uncertain links; record for longer, or analyse fewer cells."
+            f"uncertain links; record for longer, or analyse fewer {noun}s."
         )
     if count >= 10 and network.links.sum() > count * (count - 1) / 2:
         notes.append(
             "Most pairs are called links, which points to a drive that all cells share, or to "
-            "shared light, and not to wiring. Subtract neuropil, or use gml-laplace."
+            "shared light, and not to wiring. The method gml-laplace allows for both."
         )
     if not network.converged:
         notes.append(

@@ -17,7 +17,7 @@ from napari_gml.model.network import EXCITATORY, INHIBITORY, Network, Verdict
 _MOSTLY_BURSTS = 0.8
 _SLOWEST_FOR_DIRECTIONS_S = 0.04
 _SLOWEST_FOR_TYPES_S = 0.02
-MIN_QUIET_SHARE = 0.4  # synapses give about 1, and driven groups about 0
+MIN_QUIET_RATIO = 0.4  # synapses give 1 or more, and driven groups about 0
 MIN_TIMED_SHARE = 0.5
 _MAX_ADDITIVE_SHARE, _MIN_LINKS_FOR_DELAYS = 0.35, 20
 MAX_SAME_BIN_SHARE = 0.12  # cultures with every cell recorded stay below it
@@ -90,7 +90,7 @@ def _hidden_drive(activity: Activity, network: Network) -> _Control | None:
         return None
     if network.hyperparameters.get("same_bin_share", 0.0) > MAX_SAME_BIN_SHARE:
         sign = "Linked cells also fire within one time bin more often than their links explain"
-    elif network.hyperparameters.get("quiet_share", 1.0) < MIN_QUIET_SHARE:
+    elif network.hyperparameters.get("quiet_ratio", 1.0) < MIN_QUIET_RATIO:
         sign = "Linked cells seldom fire together unless many others do too"
     elif _additive_delays(network) > _MAX_ADDITIVE_SHARE:
         sign = "The links' delays add up, as the latencies of responses to one input do"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, ndimage
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.progress import Progress
@@ -14,6 +14,7 @@ _ROUNDS = 3  # each sees the sources more purely than the last
 _WHOLE_EVENT = 0.6  # a share as large as this may as well be a spike of the target
 _OWN_SHARE = 0.1  # of its signal's variance: with less of its own, an ROI is a copy
 _MIN_COPIED_EVENTS = 3  # fewer coincide by chance
+_SUDDEN_S = 0.06
 _FRAMES_AT_ONCE = 2048
 
 
@@ -46,7 +47,8 @@ def remove_shared_light(
         steps[:, original >= 0] = 0
     ratios = measure_ratios(steps, units, reach)
     steps *= units.astype(np.float32)
-    ceiling = _regression_slopes(steps, units)
+    ceiling = _slope_limits(steps, units)
+    ceiling = np.minimum(ceiling, _slope_limits(*_sudden_rises(dff, noise, decay, fps)))
     leak = np.zeros((count, count), np.float32)
     unmix = np.eye(count, dtype=np.float32)
     for done in range(_ROUNDS):
@@ -63,7 +65,8 @@ def remove_shared_light(
         leak *= _supported(steps, leak, units)[:, None]
         if not leak.any():
             return SharedLight(1.0 * (original >= 0), original, noise)
-        unmix = linalg.inv(leak + np.eye(count, dtype=np.float32))
+        unmix = linalg.inv(leak + np.eye(count)).astype(np.float32)
+        unmix[np.abs(unmix) < 1e-5] = 0  # numbers near zero would slow every product a hundredfold
         if np.abs(leak - before).sum() < 0.02 * count:
             break
     return SharedLight(
@@ -83,11 +86,22 @@ def _plausible(ratios: Ratios, units: Floats, positions: Floats | None) -> Float
     return shares * np.outer(units > 0, units > 0)
 
 
-def _regression_slopes(steps: Floats, units: Floats) -> Floats:
+def _slope_limits(steps: Floats, units: Floats) -> Floats:
     """The most that a share can be: links and shared drive only add to a slope over all times."""
     products = steps.T @ steps
-    signal = np.maximum(np.diag(products) - len(steps) * units**2, np.diag(products) / 4) + 1e-30
-    return (1.5 * np.maximum(products, 0) / signal).astype(np.float32)
+    squares = np.diag(products).astype(float)
+    signal = np.maximum(squares - len(steps) * units**2, squares / np.sqrt(len(steps))) + 1e-30
+    products += (2 * np.sqrt(np.outer(squares, squares) / len(steps))).astype(np.float32)  # 2 SD
+    return (1.3 * np.maximum(products, 0) / signal).astype(np.float32)
+
+
+def _sudden_rises(dff: Floats, noise: Floats, decay: float, fps: float) -> tuple[Floats, Floats]:
+    """The shortest steps, and their noise. Light arrives at once, and a link's effect later."""
+    width = max(1, round(_SUDDEN_S * fps))
+    kept, ends = np.exp(-width / decay), len(dff) // width * width
+    means = np.nan_to_num(sum(dff[offset:ends:width] for offset in range(width)) / width)
+    rises = means[1:] - np.float32(kept) * means[:-1]
+    return rises - rises.mean(axis=0), noise * np.sqrt((1 + kept**2) / width)
 
 
 def _supported(steps: Floats, leak: Floats, units: Floats) -> Floats:
@@ -109,17 +123,22 @@ def _originals(dff: Floats, noise: Floats, steps: Floats, reach: int) -> Ints:
     calm = steps[quiet] if quiet.any() else steps
     products = calm.T @ calm
     power = np.diag(products).astype(float) + 1e-30
-    frames = quiet[np.arange(len(dff)) * len(quiet) // len(dff)]
+    step_of_frame = np.arange(len(dff)) * len(quiet) // len(dff)
     original, order = np.full(len(noise), -1), np.argsort(-power, kind="stable")
     for rank, copy in enumerate(order):
         better = order[:rank][original[order[:rank]] < 0]
         likeness = products[copy, better] / np.sqrt(power[copy] * power[better])
-        if not rank or noise[copy] == 0 or likeness.max() < 0.5:
+        if not rank or noise[copy] == 0 or likeness.max() < 0.2:
             continue
         source = better[np.argmax(likeness)]
         traces = dff[:, [copy, source]] / noise[[copy, source]]
         identical = np.allclose(*traces.T, atol=0.1, equal_nan=True)
-        if identical or (len(events[copy]) >= _MIN_COPIED_EVENTS and _is_copy(traces, frames)):
+        around = np.zeros(len(quiet), bool)
+        around[np.append(events[copy], events[source])] = True
+        around = ndimage.maximum_filter1d(around, 4 * reach + 1) & quiet
+        is_active = len(events[copy]) >= _MIN_COPIED_EVENTS
+        tested = around[step_of_frame], np.ones(len(dff), bool)  # outside bursts, and in them too
+        if identical or (is_active and all(_is_copy(traces, frames) for frames in tested)):
             original[copy] = source
     return original
 
@@ -136,7 +155,7 @@ def _is_copy(traces: Floats, frames: Bools) -> bool:
         chance = 4 * np.sqrt(frames.sum())  # 2 SD
         if min(shared, source) <= 0 or total - shared**2 / source > _OWN_SHARE * total + chance:
             return False
-    return bool(total > 2 * chance)
+    return bool(total > 4 * chance or frames.all())
 
 
 def _unmix(dff: Floats, unmix: Floats, original: Ints) -> Floats:

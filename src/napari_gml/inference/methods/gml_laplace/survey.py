@@ -47,6 +47,8 @@ def survey(activity: Activity) -> tuple[RegressionForm, bool]:
     lagged, same = _pair_scores(sample, lags, bursts)
     peaks = np.abs(lagged).max(axis=0)
     same_bin = _mostly_within_bins(sample, _excess(same) / 2, _excess(peaks))
+    # A few delayed pairs among many cells, as chance gives, do not overrule the frames.
+    same_bin |= activity.transients is not None and np.sum(peaks > _CLEAR_Z) < count / 4
     # Two pairs a cell: the clearest are direct links, while the next may only share an input.
     threshold = np.sort(peaks)[-min(2 * sample.raster.shape[1], len(peaks))]
     profiles = lagged[:, peaks >= max(_CLEAR_Z, threshold)]

@@ -23,11 +23,11 @@ from napari_gml.inference.methods.gml_laplace.same_frame.null import (
     onset_lead_variance,
 )
 from napari_gml.inference.methods.gml_laplace.same_frame.series import (
-    quiet_share,
+    quiet_ratio,
     series_of,
 )
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
-from napari_gml.inference.verdict import MIN_QUIET_SHARE
+from napari_gml.inference.verdict import MIN_QUIET_RATIO
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Chance, Network
 from napari_gml.settings import InferenceSettings
@@ -50,9 +50,9 @@ def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Pr
     chance = Chance(float(np.mean([np.sum(each - margin > cut) for each in by_chance])))
     share = settings.excitatory_share or USUAL_EXCITATORY_SHARE
     learnt = beliefs.priors.described() | {"excitatory_share": share, "chance_margin": margin}
-    learnt |= quiet_share(series_of(activity), np.maximum(couplings, 0) * links)
+    learnt |= quiet_ratio(series_of(activity), np.maximum(couplings, 0) * links)
     p_excitatory, evidence, reasons = _types(beliefs, links, share)
-    if learnt.get("quiet_share", 1.0) < MIN_QUIET_SHARE:
+    if learnt.get("quiet_ratio", 1.0) < MIN_QUIET_RATIO:
         evidence, reasons = 0 * evidence, ("The links look like shared drive.",) * len(links)
     estimates, errors = _estimates(beliefs.pairs, beliefs.null)
     rates = activity.events.sum(axis=0) / activity.valid_bins.sum()
@@ -74,7 +74,7 @@ def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Pr
         hyperparameters=learnt,
         type_reasons=reasons,
         chance=chance,
-        steps=_steps(activity, len(by_chance)),
+        steps=_steps(activity, len(by_chance), "common_partner_power" in learnt),
     )
 
 
@@ -151,13 +151,13 @@ def _types(beliefs: Beliefs, links: Bools, share: float) -> tuple[Floats, Floats
     return expit(logit(share) + evidence - bias), excitatory + inhibitory, reasons
 
 
-def _steps(activity: Activity, copies: int) -> tuple[str, ...]:
+def _steps(activity: Activity, copies: int, raised_prior: bool) -> tuple[str, ...]:
     steps = [
         "As cause and effect could share a time bin, the model was taken in its linear form: "
         "couplings are partial correlations of the events, and directions rest on which cell's "
         "events began first.",
-        "Pairs with shared neighbours were allowed both more chance co-firing and a higher prior "
-        "of a link.",
+        "Pairs with shared neighbours were allowed more chance co-firing"
+        + (" and a higher prior of a link." if raised_prior else "."),
         f"Link probabilities were lowered where needed until {copies} time-shifted "
         f"{'copy' if copies == 1 else 'copies'} of the recording gave at most a tenth as many "
         "links.",

@@ -51,10 +51,10 @@ def series_of(activity: Activity) -> Series:
     )
 
 
-def quiet_share(series: Series, couplings: Floats) -> dict[str, float]:
-    """How much of the links' co-firing remains while the other cells are quiet.
+def quiet_ratio(series: Series, couplings: Floats) -> dict[str, float]:
+    """The links' co-firing while the other cells are quiet, over their couplings.
 
-    It is about 1 for synapses, and near 0 for cells that only fire together in whole groups.
+    It is 1 or more for synapses, and near 0 for cells that only fire together in whole groups.
     Nothing is returned where there is too little quiet activity to tell.
     """
     targets, sources = np.nonzero(couplings)
@@ -72,7 +72,7 @@ def quiet_share(series: Series, couplings: Floats) -> dict[str, float]:
                 products[0, 1],
                 couplings[target, source] * np.sqrt(abs(products[0, 0] * products[1, 1])),
             )
-    return {"quiet_share": float(sums[0] / sums[1])} if sums[1] > _MIN_LINKS else {}
+    return {"quiet_ratio": float(sums[0] / sums[1])} if sums[1] > _MIN_LINKS else {}
 
 
 def _gaussians(

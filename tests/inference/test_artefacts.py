@@ -1,0 +1,178 @@
+"""From calcium, only wiring is drawn: not chance, shared light, the indicator or a stimulus."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import napari_gml
+from napari_gml.inference.calls import EXCITATORY_ABOVE, INHIBITORY_BELOW, called_links
+from napari_gml.inference.chance import chance_margin
+from napari_gml.inference.raster import activity_of
+from napari_gml.model.recording import Cells, Spikes, Table
+from napari_gml.simulation import GCAMP6, fluorescence, grow_culture
+from napari_gml.validation.truth import score
+from tests.benchmarks import artefacts
+from tests.inference import microscope
+from tests.inference.cultures import analysed, grown
+from tests.inference.microscope import filmed, precision, true_arrows, unwired
+
+CELLS = 60
+PAIRS = CELLS * (CELLS - 1)
+
+
+@pytest.fixture(scope="module")
+def known():
+    return grown(CELLS, stripes=2, seed=7, duration_s=600.0)
+
+
+@pytest.fixture(scope="module")
+def clean(known):
+    return filmed(known)
+
+
+@pytest.mark.parametrize(("cells", "seconds"), [(3, 60), (6, 120), (60, 60), (120, 60)])
+def test_few_large_transients_that_coincide_by_chance_are_no_links(cells, seconds):
+    rng = np.random.default_rng(cells)
+    starts, owners = rng.uniform(0, seconds - 1, 4 * cells), rng.integers(cells, size=4 * cells)
+    counts = rng.geometric(0.3, len(starts))
+    times = np.repeat(starts, counts) + rng.uniform(0, 0.4, counts.sum())
+    spikes = Spikes(times, np.repeat(owners, counts), seconds)
+    raw = fluorescence(spikes, cells, 7, indicator=GCAMP6, noise_sd=0.02)
+    analysis = analysed(Table(Cells(tuple(map(str, range(cells)))), raw, fps=7))
+    assert analysis.network.links.sum() <= cells // 20 and not analysis.network.cell_types.any()
+    assert analysis.network.chance_statement in analysis.verdict.lines
+    assert any("times as long" in line and "minutes" in line for line in analysis.verdict.advice)
+
+
+@pytest.mark.parametrize("name", ["neurofinder, cells", "duque_imagej"])
+def test_real_recordings_shifted_in_time_give_no_network(shared_data, name):
+    analysis = artefacts.real(name)
+    links, typed = artefacts.shifted_counts(analysis, 60, seed=0)
+    assert links <= 10 and typed <= 0.02 * len(analysis.ids)
+
+
+def test_the_margin_keeps_chance_to_a_tenth_of_the_links():
+    rng = np.random.default_rng(0)
+    null, other = rng.normal(-4, 2, (2, 10_000))
+    scores = np.append(other, rng.normal(6, 2, 300))
+    margin = chance_margin(scores, [null])
+    assert 0.07 < np.mean(np.flatnonzero(scores > margin) < 10_000) < 0.13
+    assert np.sum(other > chance_margin(other, [null])) <= 2
+    assert chance_margin(np.array([30.0, -9]), [null]) < 30  # one sure link needs no company
+
+
+@pytest.mark.parametrize("method", ["mle", "gte"])
+def test_other_methods_state_chance_too(method):
+    raster = np.random.default_rng(0).random((3000, 12)) < 0.05
+    raster[1::2, 1] |= raster[:-1:2, 0]
+    network = napari_gml.infer(raster, method=method)
+    assert network.links[1, 0] and network.chance.links < 2
+    assert network.chance_statement in network.notes
+
+
+def test_sure_links_leave_no_room_for_unlikely_ones():
+    assert called_links(np.array([1.0] * 40 + [0.45, 0.01]), 0.05).sum() == 41
+
+
+@pytest.mark.parametrize(("leak", "placed"), [((0.15, 150), True), ((0.4, 50), False)])
+def test_shared_light_gives_no_links_and_hides_none(known, clean, leak, placed):
+    mixed = filmed(unwired(known), leak=leak, placed=placed)
+    assert mixed.network.links.sum() <= 0.001 * PAIRS
+    assert any("Shared light was removed" in note for note in mixed.warnings)
+    wired = filmed(known, leak=leak, placed=placed)
+    # With 25 events a cell between bursts, shares are less sure than in the benchmark.
+    assert precision(wired, known.truth) > 0.85 * precision(clean, known.truth)
+
+
+def test_shared_light_that_is_kept_gives_links(known):
+    kept = filmed(unwired(known), leak=(0.4, 100), settings={"shared_light": "keep"})
+    assert kept.network.links.sum() > 0.01 * PAIRS and kept.shared_light is None
+
+
+def test_links_are_not_taken_for_light(clean):
+    assert np.median(clean.shared_light) < 0.01 and not clean.empty.any()
+
+
+def test_a_reliable_link_two_frames_later_is_not_taken_for_light():
+    rng = np.random.default_rng(0)
+    first, own = rng.uniform(0, 299, (2, 150))
+    spikes = Spikes(
+        np.r_[first, first[:135] + 0.2, own], np.repeat([0, 1, 1], [150, 135, 150]), 300.0
+    )
+    raw = fluorescence(spikes, 2, 10, noise_sd=0.005) * [1, 0.4] + [0, 600]
+    analysis = analysed(Table(Cells(("a", "b")), raw, fps=10))
+    assert analysis.shared_light.max() < 0.1 and analysis.network.links[1, 0]
+
+
+def test_two_rois_on_one_cell_are_named_and_never_linked(known, clean):
+    noise = np.random.default_rng(1).normal(0, 20, len(clean.raw_traces))
+    quiet = fluorescence(known.spikes, CELLS, 33, noise_sd=0)[:, 5]
+    raw = np.column_stack([clean.raw_traces, 0.6 * quiet + noise + 300, clean.raw_traces[:, 9]])
+    analysis = analysed(Table(Cells((*clean.ids, "dim", "twin")), raw, fps=33))
+    assert np.flatnonzero(analysis.empty).tolist() == [CELLS, CELLS + 1]
+    assert any("dim (as 5), twin (as 9)" in note for note in analysis.warnings)
+    assert not analysis.network.links[CELLS:].any() and not analysis.network.links[:, CELLS:].any()
+    assert analysis.network.type_reasons[-1] == "It is the same cell as another."
+
+
+def test_a_grid_counts_each_cell_in_one_tile(known, clean):
+    culture, optics = grow_culture(CELLS, stripes=2, seed=7), {"blur_um": 6, "pixel_size": 6}
+    none, _ = microscope.through_a_movie(culture, unwired(known).spikes, grid=12, fps=10, **optics)
+    assert none.network.links.sum() <= 5 and not none.network.cell_types.any()
+    tiles, truth = microscope.through_a_movie(culture, known.spikes, grid=12, **optics)
+    assert tiles.cells.tiles and tiles.raw_traces.shape[1] == 144
+    assert np.sum(tiles.empty != (truth.cell_types == 0)) <= 8
+    assert not tiles.events[:, tiles.empty].any()
+    assert precision(tiles, truth) > 0.75 * precision(clean, known.truth)
+    assert true_arrows(tiles.network, truth).mean() > 0.75
+    assert any("tiles, not cells" in note for note in tiles.warnings)
+
+
+def test_arrows_and_types_follow_the_wiring_and_not_the_indicator(known):
+    network = filmed(known, indicator=GCAMP6, noise_sd=0.01).network
+    types, arrows = score(network, known.truth).types, true_arrows(network, known.truth)
+    assert types.curves.auroc > 0.87 and types.accuracy_of_calls >= 0.95
+    assert np.mean(network.cell_types != 0) >= 0.4
+    assert len(arrows) > 30 and arrows.mean() >= 0.8
+
+
+def test_a_scan_from_top_to_bottom_is_allowed_for():
+    times = np.arange(2, 200, 2) + np.random.default_rng(0).random(99)
+    spikes = Spikes(np.tile(times, 2), np.repeat([0, 1], 99), 202.0)
+    raw = fluorescence(spikes, 2, 30, noise_sd=0.01, delays_s=np.array([0, 0.03]))
+    table = Table(Cells(("top", "bottom"), np.array([[0.0, 5], [511, 5]])), raw, fps=30)
+
+    def gap_s(**settings):
+        events = analysed(table, infer=False, shared_light="keep", **settings)
+        timed = activity_of(events, 1 / 30).transients
+        top, bottom = (timed.times[(timed.cells == cell) & (timed.sizes > 0.5)] for cell in (0, 1))
+        return np.median(top - bottom) / 30
+
+    assert gap_s() == pytest.approx(0.03, abs=0.004)
+    assert gap_s(scan_ms=30) == pytest.approx(0, abs=0.004)
+
+
+def test_responses_to_stimuli_are_modelled_or_else_said_to_be_drive():
+    spikes, stimuli = microscope.stimulated(80, 600.0, seed=0)
+    given, hidden = microscope.with_and_without(stimuli, spikes, 80, 33)
+    assert given.network.links.sum() <= 6 and not given.network.cell_types.any()
+    assert hidden.verdict.failed_controls and not hidden.network.cell_types.any()
+    assert any("--stimuli" in line for line in hidden.verdict.advice)
+
+
+def test_each_cell_has_one_story(known, clean):
+    given = np.where(np.arange(CELLS) < 4, -known.truth.cell_types, 0)
+    told = napari_gml.pipeline.infer_network(
+        replace(clean, cells=replace(clean.cells, given_types=given)),
+        clean.settings.updated(exclude_cells="10"),
+    ).network
+    assert told.cell_types[:4].tolist() == given[:4].tolist()
+    assert told.types_given.tolist() == (given != 0).tolist()
+    assert told.type_reasons[10] == "It was left out of the inference."
+    for network in (clean.network, told):
+        shown = (network.p_excitatory > EXCITATORY_ABOVE) * 1 - (
+            network.p_excitatory < INHIBITORY_BELOW
+        )
+        assert shown.tolist() == network.cell_types.tolist()
+        assert [bool(reason) for reason in network.type_reasons] == (shown == 0).tolist()
