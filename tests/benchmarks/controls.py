@@ -1,27 +1,17 @@
-"""The paper's synthetic case, traces with no network, whole movies, and planning an experiment."""
+"""The paper's synthetic case, and planning an experiment."""
 
 import numpy as np
 
 import napari_gml
-from napari_gml import pipeline
-from napari_gml.io.tables import read_table
-from napari_gml.model.recording import Table
-from napari_gml.settings import METHODS, Settings
 from napari_gml.simulation import (
-    fluorescence,
-    grow_culture,
     random_ising,
-    render_movie,
     sample_ising,
-    simulate_spikes,
 )
-from napari_gml.validation.truth import Truth, score
 from tests.benchmarks.common import markdown, show
-from tests.conftest import SHARED_DATA
-from tests.inference.cultures import analysed, grown, time_shifted
+from tests.inference.cultures import grown
 
 
-def synthetic_rows(seeds=range(10)):
+def synthetic_rows(seeds=range(5)):
     yield "Method", "Pairs right", "RMS error of the couplings"
     pairs, results = ~np.eye(50, dtype=bool), {}
     for seed in seeds:
@@ -37,35 +27,7 @@ def synthetic_rows(seeds=range(10)):
         yield method, f"{right:.2%}", f"{error:.3f}"
 
 
-def shifted_rows(seeds=range(5)):
-    yield "Method", "Pairs linked (worst shift)", "Cells typed (worst shift)"
-    (path,) = SHARED_DATA.glob("traces/cagraph_dg/*.csv")
-    table = read_table(path, Settings().recording)
-    shifted = [analysed(time_shifted(table, seed), infer=False) for seed in seeds]
-    count = len(table.cells)
-    for method in METHODS:
-        settings = Settings().updated(method=method)
-        networks = [pipeline.infer_network(analysis, settings).network for analysis in shifted]
-        linked = max(network.links.sum() for network in networks) / (count * (count - 1))
-        typed = max(np.count_nonzero(network.cell_types) for network in networks) / count
-        yield method, f"{linked:.2%}", f"{typed:.0%}"
-
-
-def movie_rows(seeds=(201, 202)):
-    yield "Seed", "From the movie", "From model traces", "From noise-free traces"
-    for seed in seeds:
-        culture = grow_culture(80, stripes=2, seed=seed)
-        spikes = simulate_spikes(culture, 600, seed=seed)
-        movie, rois = render_movie(culture, spikes, 33, seed=seed)
-        analyses = [pipeline.finish(pipeline.extract_traces(movie, rois, Settings()), Settings())]
-        for traces in (fluorescence(spikes, 80, 33, seed=seed), 1000 * (1 + movie.frames.dff)):
-            analyses.append(analysed(Table(rois.cells(), traces, fps=33)))
-        truth = Truth((culture.weights != 0).astype(np.int8))
-        curves = [score(analysis.network, truth).links.curves for analysis in analyses]
-        yield seed, *(f"{curve.average_precision:.2f}" for curve in curves)
-
-
-def planning_rows(minutes=(2, 5, 15, 45), rates=(5, 10, 20, 33, 100, None)):
+def planning_rows(minutes=(2, 5, 15, 45), rates=(10, 33, 100, None)):
     cultures = [
         grown(100, stripes, seed, 60.0 * max(minutes)) for stripes, seed in ((3, 301), (0, 302))
     ]
@@ -90,8 +52,6 @@ def planning_rows(minutes=(2, 5, 15, 45), rates=(5, 10, 20, 33, 100, None)):
 def tables() -> dict[str, str]:
     return {
         "synthetic": markdown(synthetic_rows()),
-        "shifted": markdown(shifted_rows()),
-        "movie": markdown(movie_rows()),
         "planning": markdown(planning_rows()),
     }
 

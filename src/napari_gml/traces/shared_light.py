@@ -1,6 +1,7 @@
 """Take the light that cells share out of their traces, and find ROIs that are the same cell."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -137,25 +138,29 @@ def _originals(dff: Floats, noise: Floats, steps: Floats, reach: int) -> Ints:
         around[np.append(events[copy], events[source])] = True
         around = ndimage.maximum_filter1d(around, 4 * reach + 1) & quiet
         is_active = len(events[copy]) >= _MIN_COPIED_EVENTS
-        tested = around[step_of_frame], np.ones(len(dff), bool)  # outside bursts, and in them too
-        if identical or (is_active and all(_is_copy(traces, frames) for frames in tested)):
+        if identical or (is_active and _is_copy(traces, around[step_of_frame])):
             original[copy] = source
     return original
 
 
-def _is_copy(traces: Floats, frames: Bools) -> bool:
-    """Whether the second trace explains the changes of the first, quick and slow, but for noise.
+def _is_copy(traces: Floats, quiet: Bools) -> bool:
+    """Whether the second trace explains the first's changes but for noise, and at one scale.
 
-    Each change is paired with the one a frame later, with which it shares no noise.
+    That must hold for quick and slow changes, in the ``quiet`` frames and in all. Each change is
+    paired with the one a frame later, with which it shares no noise.
     """
-    for lag in (2, 8):
+    slopes = []
+    for lag, frames in product((2, 8), (quiet, np.ones_like(quiet))):
         changes = np.nan_to_num(traces[lag:] - traces[:-lag]) * frames[lag:, None]
         products = changes[1:].T @ changes[:-1]
         (total, shared), (_, source) = (products + products.T) / 2
         chance = 4 * np.sqrt(frames.sum())  # 2 SD
         if min(shared, source) <= 0 or total - shared**2 / source > _OWN_SHARE * total + chance:
             return False
-    return bool(total > 4 * chance or frames.all())
+        if lag == 8 and frames is quiet and total < 4 * chance:
+            return False
+        slopes.append(shared / source)
+    return bool(abs(np.log(slopes[-1] / slopes[-2])) < np.log(1.25))
 
 
 def _unmix(dff: Floats, unmix: Floats, original: Ints) -> Floats:
