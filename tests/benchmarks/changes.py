@@ -1,112 +1,162 @@
-"""How well `compare` finds known rewiring, and how often it calls a change where there is none."""
+"""How well `compare` finds known changes, and how often it calls one where there is none."""
 
 from collections import Counter, defaultdict
+from unittest import mock
 
 import numpy as np
 
-from napari_gml.comparison.recordings import compare, compare_ranges
+from napari_gml.comparison import changes, differences, pooled, recordings
 from napari_gml.simulation import grow_culture, simulate_spikes
 from tests.benchmarks.common import markdown, show
-from tests.validation.recordings import recorded, rewired, thinned
+from tests.validation.recordings import RIGHT_CALLS, recorded, rewired, strengthened, thinned
 
 DURATION_S = 900
 CHANGED = 30  # links of each kind
-INPUTS = {"Spike times": None, "Calcium, 33 Hz": 33.0, "Calcium, 10 Hz": 10.0}
-STRIPES = (4, 0, 4, 0)  # a culture each
-# A link that was too weak to be called on one side has changed in the right direction too.
-RIGHT_CALLS = {
-    "added": ("gained", "stronger"),
-    "removed": ("lost", "weaker"),
-    "doubled": ("stronger", "gained"),
+INPUTS = {"Spike times": None, "Calcium, 33 Hz": 33.0}
+# Second recordings in which only the firing differs: the noise, and the share of spikes kept.
+FIRING = {
+    "Noise σ 3 → 2.5": (2.5, lambda cells: np.ones(cells)),
+    "Noise σ 3 → 3.5": (3.5, lambda cells: np.ones(cells)),
+    "Half of all spikes dropped": (3.0, lambda cells: np.full(cells, 0.5)),
+    "70% dropped in a fifth of the cells": (3.0, lambda n: np.where(np.arange(n) % 5, 1, 0.3)),
+    "Nothing": (3.0, lambda cells: np.ones(cells)),
+}
+LINK_SWITCHES = {
+    "As built": (changes, "FREEDOM", changes.FREEDOM),
+    "Normal tails": (changes, "FREEDOM", 1e9),
+    "No allowance for firing": (differences.RateEffects, "improve", lambda *_: None),
+    "Errors not widened": (differences._Scatter, "factors", lambda _, z: np.ones(z.shape)),
+    "Estimates not capped": (
+        differences,
+        "_plausible_estimates",
+        lambda a, b: (a.estimates, b.estimates),
+    ),
+    "No preference for evident pairs": (differences, "_EVIDENT_Z", 0.0),
+}
+POOLED_SWITCHES = {
+    "As built": (pooled, "RATE_POWER", pooled.RATE_POWER),
+    "No allowance for firing": (pooled, "RATE_POWER", 0.0),
+    "Half the allowance": (pooled, "RATE_POWER", 1.0),
+    "A window of 60 ms": (pooled, "WINDOW_S", 0.06),
 }
 
 
-def firing_cases(culture, seed):
-    """Second recordings in which only the firing differs."""
-    again = simulate_spikes(culture, DURATION_S, seed=seed + 1)
-    cells = np.arange(len(culture))
-    return {
-        "Noise σ 3 → 2.5": simulate_spikes(culture, DURATION_S, noise=2.5, seed=seed + 2),
-        "Noise σ 3 → 3.5": simulate_spikes(culture, DURATION_S, noise=3.5, seed=seed + 3),
-        "Half of all spikes dropped": thinned(again, np.full(len(cells), 0.5)),
-        "70% of spikes dropped in a fifth of the cells": thinned(
-            again, np.where(cells % 5, 1, 0.3)
-        ),
-    }
+def compared(before, after, with_pooled=True):
+    """The single and the pooled changes under each switch, from one pair of fits."""
+    with (
+        mock.patch.object(recordings, "find_changes", wraps=changes.find_changes) as single,
+        mock.patch.object(recordings, "pooled_changes") as groups,
+    ):
+        recordings.compare(before, after)
 
+    def under(switches, function, call):
+        for name, switch in switches.items():
+            with mock.patch.object(*switch):
+                yield name, function(*call.call_args.args)
 
-def called(comparison):
-    """Every link, and those called changed."""
-    return Counter(
-        links=len(comparison.changes), calls=np.sum(comparison.changes.kinds != "unchanged")
+    return (
+        dict(under(LINK_SWITCHES, changes.find_changes, single)),
+        dict(under(POOLED_SWITCHES if with_pooled else {}, pooled.pooled_changes, groups)),
     )
 
 
-def found(comparison, masks):
-    changes = comparison.changes
-    counts = called(comparison)
+def found(result, masks):
+    counts = Counter(calls=np.sum(result.kinds != "unchanged"))
     for name, mask in masks.items():
-        right = mask[changes.targets, changes.sources] & np.isin(changes.kinds, RIGHT_CALLS[name])
+        right = mask[result.targets, result.sources] & np.isin(result.kinds, RIGHT_CALLS[name])
         counts.update({name: right.sum(), "true": right.sum()})
-    edited = np.any(list(masks.values()), axis=0)
-    link_back = (edited.T & ~edited)[changes.targets, changes.sources]
-    counts["reversed"] = np.sum(link_back & (changes.kinds != "unchanged"))
     return counts
 
 
-def measure(stripes):
-    nulls, rewirings = defaultdict(list), defaultdict(Counter)
-    for index, stripe_count in enumerate(stripes):
-        seed = 1000 + 10 * index
-        culture = grow_culture(stripes=stripe_count, seed=seed)
-        first = simulate_spikes(culture, DURATION_S, seed=seed)
+def rewirings(seeds):
+    counts = defaultdict(Counter)
+    for seed in seeds:
+        culture = grow_culture(stripes=4 * (seed % 2), seed=seed)
         changed, masks = rewired(culture, CHANGED, seed)
-        second = simulate_spikes(changed, DURATION_S, seed=seed + 4)
-        cases = firing_cases(culture, seed)
+        first = simulate_spikes(culture, DURATION_S, seed=seed)
+        second = simulate_spikes(changed, DURATION_S, seed=seed + 100)
         for name, fps in INPUTS.items():
+            sides = recorded(culture, first, fps), recorded(culture, second, fps, 1)
+            for switch, result in compared(*sides, with_pooled=False)[0].items():
+                counts[name, switch].update(found(result, masks))
+    return counts
+
+
+def modules_and_firing(seeds):
+    """Each culture has a module raised, and one of the changes of firing."""
+    counts = defaultdict(Counter)
+    for index, seed in enumerate(seeds):
+        culture, case = grow_culture(100, stripes=3, seed=seed), list(FIRING)[index % len(FIRING)]
+        noise, kept = FIRING[case]
+        first = simulate_spikes(culture, DURATION_S, seed=seed)
+        again = simulate_spikes(culture, DURATION_S, noise=noise, seed=seed + 100)
+        raised = simulate_spikes(strengthened(culture, 1), DURATION_S, seed=seed + 200)
+        for fps in (33.0, None) if index < len(FIRING) else (33.0,):
             before = recorded(culture, first, fps)
-            halves = compare_ranges(before, (0, DURATION_S / 2), (DURATION_S / 2, DURATION_S))
-            nulls["Halves of one recording", name].append(called(halves))
-            for case, spikes in cases.items():
-                after = recorded(culture, spikes, fps, seed=1)
-                nulls[case, name].append(called(compare(before, after)))
-            rewirings[name].update(found(compare(before, recorded(culture, second, fps, 1)), masks))
-    return nulls, rewirings
+            links, groups = compared(before, recorded(culture, thinned(again, kept(100)), fps, 1))
+            for switch, result in links.items():
+                calls = {"links": len(result), "calls": np.sum(result.kinds != "unchanged")}
+                counts["links", switch].update(calls)
+                counts[case, switch].update(calls)
+            for switch, rows in groups.items():
+                fired = [row.kind != "unchanged" for row in rows if not np.isnan(row.q_value)]
+                counts["pooled", switch].update(tests=len(fired), fired=sum(fired))
+                counts[case, switch].update(tests=len(fired), fired=sum(fired))
+            if fps:
+                for switch, rows in compared(before, recorded(culture, raised, fps, 2))[1].items():
+                    kinds = {row.group: row.kind for row in rows}
+                    counts["pooled", switch].update(
+                        found=int(kinds["Within module 1"] == "stronger"),
+                        others=sum(kinds[f"Within module {k}"] != "unchanged" for k in (0, 2)),
+                    )
+    return counts
 
 
-def null_cell(runs):
-    shares = [run["calls"] / max(run["links"], 1) for run in runs]
-    return f"{np.mean(shares):.1%} (worst {max(shares):.1%})"
+def out_of(part, whole):
+    return f"{part:,} of {whole:,} ({part / max(whole, 1):.1%})"
 
 
-def rewiring_row(name, counts, cultures):
-    false = counts["calls"] - counts["true"]
-    return [
-        name,
-        *(f"{counts[kind] / (CHANGED * cultures):.0%}" for kind in RIGHT_CALLS),
-        f"{false} of {counts['calls']} ({false / max(counts['calls'], 1):.0%})",
-        str(counts["reversed"]),
-    ]
+def false_calls(counts):
+    return out_of(counts["calls"] - counts["true"], counts["calls"])
 
 
-def tables(stripes=STRIPES) -> dict[str, str]:
-    nulls, rewirings = measure(stripes)
-    found_header = [
-        "Input",
-        *(f"Links {kind}, found" for kind in RIGHT_CALLS),
-        "False discoveries (5% asked)",
-        "Of those, the reverse of a changed link",
-    ]
-    found_rows = [rewiring_row(name, counts, len(stripes)) for name, counts in rewirings.items()]
-    null_header = ["Links called changed, with no rewiring", *INPUTS]
-    null_rows = [
-        [case, *(null_cell(nulls[case, name]) for name in INPUTS)]
-        for case in dict.fromkeys(case for case, _ in nulls)
-    ]
-    return {
-        "changes-found": markdown([found_header, *found_rows]),
-        "changes-null": markdown([null_header, *null_rows]),
+def tables(rewired_seeds=range(2000, 2004), module_seeds=range(3000, 3010)) -> dict[str, str]:
+    edits, others = rewirings(rewired_seeds), modules_and_firing(module_seeds)
+    planted, cultures = CHANGED * len(rewired_seeds), len(module_seeds)
+    rows = {
+        "changes-found": [
+            ["Input", *(f"Links {kind}, found" for kind in RIGHT_CALLS), "False calls (5% asked)"]
+        ],
+        "changes-pooled": [
+            [
+                "Test",
+                "Raised module found",
+                "Other modules called",
+                "Called when only firing changed",
+            ]
+        ],
+        "changes-null": [["What changed", "Links called", "Pooled tests called"]],
+        "changes-switches": [
+            ["Test", "True calls", "False calls", "Called when only firing changed"]
+        ],
     }
+    for name in INPUTS:
+        counts = edits[name, "As built"]
+        shares = (f"{counts[kind] / planted:.0%}" for kind in RIGHT_CALLS)
+        rows["changes-found"].append([name, *shares, false_calls(counts)])
+    for switch in POOLED_SWITCHES:
+        c = others["pooled", switch]
+        found_in, elsewhere = f"{c['found']} of {cultures}", f"{c['others']} of {2 * cultures}"
+        rows["changes-pooled"].append([switch, found_in, elsewhere, out_of(c["fired"], c["tests"])])
+    for case in FIRING:
+        c = others[case, "As built"]
+        calls = out_of(c["calls"], c["links"]), out_of(c["fired"], c["tests"])
+        rows["changes-null"].append([case, *calls])
+    for switch in LINK_SWITCHES:
+        c, null = sum((edits[name, switch] for name in INPUTS), Counter()), others["links", switch]
+        calls = c["true"], false_calls(c), out_of(null["calls"], null["links"])
+        rows["changes-switches"].append([switch, *calls])
+    return {name: markdown(table) for name, table in rows.items()}
 
 
 if __name__ == "__main__":

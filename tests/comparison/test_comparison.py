@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from napari_gml.comparison.recordings import compare, compare_ranges
 from napari_gml.comparison.refitting import common_activities
@@ -11,7 +12,14 @@ from napari_gml.model.recording import Cells
 from napari_gml.settings import InferenceSettings
 from napari_gml.simulation import grow_culture, sample_ising, simulate_spikes
 from tests.validation.networks import network_of
-from tests.validation.recordings import from_events, numbered_cells, recorded, thinned
+from tests.validation.recordings import (
+    RIGHT_CALLS,
+    from_events,
+    numbered_cells,
+    recorded,
+    rewired,
+    thinned,
+)
 
 CELLS, STEPS = 20, 20_000
 EDITS = {("1", "11"): "gained", ("3", "4"): "lost", ("6", "7"): "stronger", ("9", "10"): "weaker"}
@@ -125,6 +133,20 @@ def test_a_change_of_firing_rate_is_not_rewiring(culture, fps, noise, kept):
     comparison = compare(recorded(grown, spikes, fps), recorded(grown, later, fps, seed=1))
     assert len(changed(comparison)) <= 0.03 * len(comparison.changes)
     assert any("event rate changed" in note for note in comparison.notes)
+
+
+def test_rewiring_is_found_from_spikes_within_the_false_discovery_rate(culture):
+    grown = culture[0]
+    spikes, (edited, masks) = simulate_spikes(grown, 1500, seed=5), rewired(grown, 10)
+    later = recorded(edited, simulate_spikes(edited, 1500, seed=6))
+    changes = compare(recorded(grown, spikes), later).changes
+    true = sum(
+        np.sum(mask[changes.targets, changes.sources] & np.isin(changes.kinds, RIGHT_CALLS[name]))
+        for name, mask in masks.items()
+    )
+    calls = np.sum(changes.kinds != "unchanged")
+    assert true >= 15
+    assert calls - true <= binom.ppf(0.95, calls, 0.075)  # as far as so few calls can show it
 
 
 def test_different_frame_rates_share_the_slower_recordings_bin():

@@ -11,6 +11,13 @@ from napari_gml.simulation import fluorescence
 from napari_gml.traces.signals import condition
 from napari_gml.traces.trigger import find_events
 
+# A link that was too weak to be called on one side has changed in the right direction too.
+RIGHT_CALLS = {
+    "added": ("gained", "stronger"),
+    "removed": ("lost", "weaker"),
+    "doubled": ("stronger", "gained"),
+}
+
 
 def numbered_cells(count, positions=None, modules=None):
     return Cells(tuple(str(number + 1) for number in range(count)), positions, modules)

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import stdtr
 
 from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml.comparison.differences import net_differences
 from napari_gml.model.network import Network
 
 CHANGE_KINDS = ("gained", "lost", "stronger", "weaker", "unchanged")
+# Standard errors are estimates themselves, from some dozens of bursts or blocks of time. So
+# differences have heavier tails than a normal, and are read as Student's t.
+FREEDOM = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ def find_changes(
     z = np.zeros(tested.shape)
     z[tested] = net.difference[tested] / net.standard_error[tested]
     kinds = _kinds(before, after, z)
-    p_values = np.where(kinds == "unchanged", 1.0, 2 * ndtr(-np.abs(z)))
+    p_values = np.where(kinds == "unchanged", 1.0, 2 * stdtr(FREEDOM, -np.abs(z)))
     q_values = np.full(tested.shape, np.nan)
     q_values[tested] = weighted_q_values(p_values[tested], net.evident[tested])
     kinds[~(q_values <= fdr)] = "unchanged"

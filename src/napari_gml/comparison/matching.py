@@ -10,9 +10,9 @@ from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.errors import InputError
 
 MATCH_MODES = ("auto", "id", "position")
-_LEAST_LIKENESS = 0.3  # correlation of aligned images; unrelated fields stay well below it
-_LEAST_SHARE = 0.5  # of the smaller set; unrelated positions match about a fifth by chance
-_MOST_VOTERS = 200  # cells whose offsets to all others vote for a shift
+_MIN_LIKENESS = 0.3  # correlation of aligned images; unrelated fields stay well below it
+_MIN_SHARE = 0.5  # of the smaller set; unrelated positions match about a fifth by chance
+_MAX_VOTERS = 200  # cells whose offsets to all others vote for a shift
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def match_cells(before: Field, after: Field, mode: str = "auto") -> Matching:
     by_position = _by_position(before, after)
     if mode == "position":
         return by_position
-    enough = _LEAST_SHARE * min(len(before.ids), len(after.ids))
+    enough = _MIN_SHARE * min(len(before.ids), len(after.ids))
     if len(by_position.before) >= enough:
         if _pairs(by_position) <= _pairs(by_id) and _ids_fit(before, after, by_id, 1.0):
             return Matching(
@@ -75,7 +75,7 @@ def image_shift(before: Floats, after: Floats) -> Floats | None:
     first, second = _details(before), _details(after)
     likeness = correlate(second, first, method="fft")
     peak = np.unravel_index(likeness.argmax(), likeness.shape)
-    if likeness[peak] <= _LEAST_LIKENESS * np.linalg.norm(first) * np.linalg.norm(second):
+    if likeness[peak] <= _MIN_LIKENESS * np.linalg.norm(first) * np.linalg.norm(second):
         return None
     return np.array(peak, float) - (np.array(first.shape) - 1)
 
@@ -111,7 +111,7 @@ def _by_id(before: Field, after: Field) -> Matching:
     return Matching(first, second, "id")
 
 
-def _reach(field: Field) -> float:
+def _max_distance(field: Field) -> float:
     """How far apart one cell may lie: its radius, and at most half way to the next cell."""
     points = np.unique(_placed(field)[1], axis=0)
     spacing = np.median(KDTree(points).query(points, k=2)[0][:, 1]) if len(points) > 1 else 1.0
@@ -127,22 +127,22 @@ def _ids_fit(before: Field, after: Field, by_id: Matching, share: float) -> bool
         return False
     fixed, moving = fixed[known], moving[known]
     apart = np.linalg.norm(_superposed(moving, moving, fixed) - fixed, axis=1)
-    return bool(np.mean(apart <= _reach(before)) >= share)
+    return bool(np.mean(apart <= _max_distance(before)) >= share)
 
 
 def _by_position(before: Field, after: Field) -> Matching:
     (first_cells, fixed), (second_cells, moving) = _placed(before), _placed(after)
-    reach, shift = _reach(before), None
+    limit, shift = _max_distance(before), None
     notes: tuple[str, ...] = ()
     if before.image is not None and after.image is not None:
         shift = image_shift(before.image, after.image)
         if shift is None:
             notes = ("The summary images are not alike. Check that both show the same field.",)
     if shift is None:
-        shift = _voted_shift(fixed, moving, reach)
-    first, second = _mutually_nearest(fixed, moving - shift, reach)
+        shift = _voted_shift(fixed, moving, limit)
+    first, second = _mutually_nearest(fixed, moving - shift, limit)
     while len(first) >= 3:  # a slight turn: fit the matches so far, and reach further ones
-        wider = _mutually_nearest(fixed, _superposed(moving, moving[second], fixed[first]), reach)
+        wider = _mutually_nearest(fixed, _superposed(moving, moving[second], fixed[first]), limit)
         if len(wider[0]) <= len(first):
             break
         first, second = wider
@@ -150,20 +150,20 @@ def _by_position(before: Field, after: Field) -> Matching:
     return Matching(first_cells[first], second_cells[second], "position", moved, notes)
 
 
-def _voted_shift(fixed: Floats, moving: Floats, reach: float) -> Floats:
+def _voted_shift(fixed: Floats, moving: Floats, limit: float) -> Floats:
     """The offset that most pairs of cells share; of equally good ones, the smallest."""
-    voters = fixed[:: -(-len(fixed) // _MOST_VOTERS)]
+    voters = fixed[:: -(-len(fixed) // _MAX_VOTERS)]
     offsets = (moving[None] - voters[:, None]).reshape(-1, 2)
     offsets = offsets[np.argsort(np.linalg.norm(offsets, axis=1))]
     tree = KDTree(offsets)
-    best = offsets[tree.query_ball_point(offsets, reach / 2, return_length=True).argmax()]
-    return np.median(offsets[tree.query_ball_point(best, reach)], axis=0)
+    best = offsets[tree.query_ball_point(offsets, limit / 2, return_length=True).argmax()]
+    return np.median(offsets[tree.query_ball_point(best, limit)], axis=0)
 
 
-def _mutually_nearest(fixed: Floats, moving: Floats, reach: float) -> tuple[Ints, Ints]:
+def _mutually_nearest(fixed: Floats, moving: Floats, limit: float) -> tuple[Ints, Ints]:
     apart, nearest = KDTree(moving).query(fixed)
     back = KDTree(fixed).query(moving)[1]
-    first = np.flatnonzero((apart <= reach) & (back[nearest] == np.arange(len(fixed))))
+    first = np.flatnonzero((apart <= limit) & (back[nearest] == np.arange(len(fixed))))
     return first, nearest[first]
 
 

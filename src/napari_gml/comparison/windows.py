@@ -11,8 +11,8 @@ from napari_gml.inference import can_be_fitted, fit_networks
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import UNDETERMINED, Network
 
-MOST_WINDOWS = 200
-MOST_WINDOW_PAIRS = 2.5e7  # windows × cells²: about 1 GB of networks
+MAX_WINDOWS = 200
+MAX_WINDOW_PAIRS = 2.5e7  # windows × cells²: about 1 GB of networks
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ def _spans(analysis: Analysis, length_s: float, step_s: float) -> list[tuple[flo
             f"length between 0 and the recording's {analysis.duration_s:g} s."
         )
     count = spare_s // step_s + 1
-    most = max(min(MOST_WINDOWS, int(MOST_WINDOW_PAIRS / len(analysis.cells) ** 2)), 2)
+    most = max(min(MAX_WINDOWS, int(MAX_WINDOW_PAIRS / len(analysis.cells) ** 2)), 2)
     if count > most:
         raise InputError(
             f"That makes {count:.0f} windows, and at most {most} can be fitted for "

@@ -9,7 +9,8 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import kernel
 from napari_gml.model.activity import Activity
 
-STEP_S = 0.004  # about the time that one spike takes to cause the next
+SPIKE_STEP_S = 0.002  # a spike seldom causes the next sooner
+EVENT_STEP_S = 0.004  # calcium events are timed no better
 MAX_SUBSTEPS = 16  # events are timed to a quarter of a frame, so finer steps only cost time
 SAMPLED_STEPS = 4000
 _NOMINAL_BIN_S = 0.01  # for a raster that comes without a bin width
@@ -24,7 +25,8 @@ def substeps_for(activity: Activity, same_bin: bool) -> int:
     timed = activity.transients is not None or activity.spikes is not None
     if not (timed or same_bin):
         return 1
-    wanted = round((activity.bin_s or _NOMINAL_BIN_S) / STEP_S)
+    step_s = EVENT_STEP_S if activity.spikes is None else SPIKE_STEP_S
+    wanted = round((activity.bin_s or _NOMINAL_BIN_S) / step_s + 1e-6)
     return int(np.clip(wanted, 1 + same_bin, MAX_SUBSTEPS))
 
 

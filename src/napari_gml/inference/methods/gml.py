@@ -1,4 +1,4 @@
-"""`gml`, the published nested EM. The names in brackets are the equations of docs/gml.md.
+"""`gml`, the published nested EM. The names in brackets are the equations of docs/method.md.
 
 The outer E-step moves J and H to the peak of their posterior. The outer M-step is an EM of its
 own, between the posteriors of links and types and the hyperparameters.
