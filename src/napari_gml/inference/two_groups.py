@@ -13,7 +13,7 @@ from napari_gml.settings import InferenceSettings
 _LEAST_LINK_SD = 3.0  # of a link's z, so that links stay distinct from the null
 _ROUNDS = 20
 _FEWEST_LINKS_FOR_TYPE = 3  # sparse data give a cell one or two false links by chance
-FEWEST_PAIRS_FOR_NULL = 30  # a median and spread from fewer would be those of the links
+MIN_PAIRS_FOR_NULL = 30  # a median and spread from fewer would be those of the links
 
 
 def two_groups(z: Floats) -> tuple[Floats, float]:
@@ -22,7 +22,7 @@ def two_groups(z: Floats) -> tuple[Floats, float]:
     Without a link, z is normal with the bulk's spread, at least 1. With one, it is wider.
     """
     pairs = ~np.eye(len(z), dtype=bool)
-    if pairs.sum() >= FEWEST_PAIRS_FOR_NULL:
+    if pairs.sum() >= MIN_PAIRS_FOR_NULL:
         z = z / max(1.0, median_abs_deviation(z[pairs], scale="normal"))
     squares, share, width = z[pairs] ** 2, 0.05, 4 * _LEAST_LINK_SD**2
 
@@ -39,7 +39,7 @@ def two_groups(z: Floats) -> tuple[Floats, float]:
 def from_scores(method: str, couplings: Floats, z: Floats) -> Network:
     """A network with no types, from a one-sided score: only a high ``z`` is a link."""
     pairs = ~np.eye(len(z), dtype=bool)
-    centre = np.median(z[pairs]) if pairs.sum() >= FEWEST_PAIRS_FOR_NULL else 0.0
+    centre = np.median(z[pairs]) if pairs.sum() >= MIN_PAIRS_FOR_NULL else 0.0
     log_ratio, share = two_groups(z - centre)
     probability = expit(log_ratio + logit(share)) * (z > centre)
     return network_of(method, couplings * pairs, couplings, link_probability=probability)

@@ -17,7 +17,7 @@ from napari_gml.inference.methods.mle import RIDGE, ridge_fit
 from napari_gml.inference.priors import SIGNS, LinkPrior, Posterior, StrengthPrior, TypePrior
 from napari_gml.inference.solver.design import Design, ising_parameters
 from napari_gml.inference.solver.logistic import Penalty, regress
-from napari_gml.inference.two_groups import FEWEST_PAIRS_FOR_NULL
+from napari_gml.inference.two_groups import MIN_PAIRS_FOR_NULL
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
@@ -204,7 +204,7 @@ def _null_variance(estimates: Floats, errors: Floats) -> float:
     In a long recording the errors vanish and the misfit does not, so ε also covers the typical
     pair. Otherwise every pair would be called.
     """
-    many = len(estimates) >= FEWEST_PAIRS_FOR_NULL
+    many = len(estimates) >= MIN_PAIRS_FOR_NULL
     typical = np.median(estimates**2) / _MEDIAN_CHI_SQUARED if many else 0.0
     return float(max(1.5 * np.mean(errors**2), typical))
 
