@@ -10,13 +10,11 @@ from napari_gml.inference.methods.gml_laplace.correlogram.shapes import (
     Filters,
     baseline_count,
     link_kernels,
-    synchrony_sizes,
 )
 
 # What `scan` gives for each pair, direction and sign. Z and ERROR are the amplitude's, and like
 # PEAK_S are posterior means over kernels and baselines. KERNEL and BASELINE are the likeliest.
 LOG_FACTOR, Z, ERROR, PEAK_S, KERNEL, BASELINE = range(6)
-_USUAL_SYNCHRONY = 0.3  # of a correlogram's level; more must show on both sides of lag 0
 _NEGLIGIBLE = 8.0  # nats below the best explanation
 _PSEUDO_COUNT = 10.0  # pairs or links, spread evenly over the classes or kernels
 _USUAL_LINK_RATES = np.array([0.04, 0.01])
@@ -61,17 +59,11 @@ def scan(
 
     A link's amplitude is half-normal, with the pair's entry of ``scales`` as its SD.
     """
-    level, centre = values.mean(axis=1, keepdims=True), values.shape[1] // 2
-    values = (values - level).astype(np.float32)
+    values = (values - values.mean(axis=1, keepdims=True)).astype(np.float32)
     scores = values @ filters.scores[classes].reshape(-1, values.shape[1]).T
     log_nulls = np.zeros((len(values), 1))
     if len(classes) > 1:
-        two_sided = np.minimum(values[:, centre + 1 :], values[:, centre - 1 :: -1]).max(axis=1)
-        plausible = np.maximum(_USUAL_SYNCHRONY * level, two_sided[:, None]) + 1
-        log_priors = (
-            np.log(shares.baselines) - 2 * np.maximum(synchrony_sizes() / plausible - 1, 0) ** 2
-        )
-        log_nulls = (filters.log_densities(values) + log_priors)[:, classes]
+        log_nulls = (filters.log_densities(values) + np.log(shares.baselines))[:, classes]
     results = np.zeros((len(values), 2, 2, 6))
     by_class, by_kernel = np.zeros(len(classes)), np.zeros(shares.kernels.shape)
     _scan(

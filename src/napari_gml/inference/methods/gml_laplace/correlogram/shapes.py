@@ -77,10 +77,6 @@ def baseline_count() -> int:
     return len(_SLOW_DRIVE) * len(_SYNCHRONY)
 
 
-def synchrony_sizes() -> Floats:
-    return np.tile([size for _, size in _SYNCHRONY], len(_SLOW_DRIVE))
-
-
 def baseline_covariances(lag_s: float) -> Floats:
     """Classes × lags × lags: Gaussian processes, each a slow drive plus synchrony about lag 0."""
     lags_s = lags_of(lag_s)

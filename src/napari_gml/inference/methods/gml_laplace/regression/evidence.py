@@ -53,8 +53,9 @@ class RegressionEvidence:
         self.self_couplings = np.diag(weights[0]) / 4
         self.strong = np.full(2, np.quantile(np.abs(weights).max(axis=0)[self.pairs], 0.97) / 4)
         ridge_share = _RIDGE * np.quantile(variances[:, self.pairs], 0.25)
-        affordable = design.delays == 1 and count <= _MAX_CELLS_FOR_REFIT
-        self.can_refit = affordable and ridge_share < _MAX_RIDGE_SHARE
+        # Only in bursts do inputs blur each other enough for a second fit to pay.
+        worthwhile = form.bursts and design.delays == 1 and count <= _MAX_CELLS_FOR_REFIT
+        self.can_refit = worthwhile and ridge_share < _MAX_RIDGE_SHARE
         progress("Fitting couplings", 1.0)
         self.clear_links = self._clear_links()
         self.same_bin_share = self._same_bin_share(self.clear_links)
@@ -197,7 +198,9 @@ class _Null:
         # A start from the bulk, which links cannot move far; with few pairs there is no bulk.
         self.shrinkage = pairs.sum() / (pairs.sum() + _MIN_PAIRS_FOR_NULL)
         self.start = self.shrinkage * float(np.median(estimates[pairs]))
-        self.max_drift = float(np.median(np.abs(estimates[pairs] - self.start)))
+        # With rare events most pairs never coincide, and the median lies well below the mean.
+        deviation = float(np.median(np.abs(estimates[pairs] - self.start)))
+        self.max_drift = max(deviation, np.sqrt(self.typical))
         self.centre, self.misfit = self.start, 0.0  # of a pair with no common input
         self.centres, self.misfits = np.full(pairs.shape, self.start), np.zeros(pairs.shape)
 
