@@ -1,6 +1,7 @@
 """Each constant that shapes results from spike times, switched off in turn."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cache
 from unittest.mock import patch
 
@@ -33,17 +34,16 @@ CORRELOGRAM = {
     "Baselines with synchrony": [(shapes, "_SYNCHRONY", shapes._SYNCHRONY[:1])],
     "Its asymmetry": [(shapes, "_ASYMMETRY", 0.0)],
     "Its fast rhythm": [(shapes, "_RHYTHM_SIZE", 0.0)],
-    "Its need for two sides": [(scan, "_USUAL_SYNCHRONY", 1e3)],
     "Slow kernels": [(shapes, "_RISES_S", shapes._RISES_S[:3])],
     "Narrow kernels": [(shapes, "_NARROW_PEAKS_S", (0.001, 0.001))],
+    "No brief inhibition": [(scan, "_BRIEF_S", 0.0)],
     "Learning which shapes are common": [(pairs, "_SAMPLE_ROUNDS", 0)],
     "Dead time": [(counts, "_DEAD_Z", np.inf)],
     "Indirect paths": [(pairs, "_MIN_EFFICACY", np.inf)],
     "Misfit of any pair": [(pairs, "_MISFIT", 0.0)],
-    "Misfit on one electrode": [(pairs, "_SAME_ELECTRODE_MISFIT", pairs._MISFIT)],
     "Misfit on a hump": [(pairs, "_HUMP_MISFIT", 0.0)],
     "Limit on z by the Bayes factor": [(pairs, "_SEARCH_COST", np.inf)],
-    "Floor on the median link": [(pairs, "_MIN_GAIN", 1e-3), (pairs, "_NOISE_FLOOR", 0.0)],
+    "Floor on the median link": [(pairs, "_NOISE_FLOOR", 1e-3)],
     "Merged units": [(fit, "_MIXED_UNITS", 0.0)],
     "Co-firing in the prior": [(pairs, "_MAX_COFIRING", 1.0)],
     "Cells with few outputs": [(mixture, "_OUT_DEGREES", (1.0,))],
@@ -58,10 +58,9 @@ REGRESSION = {
     "Ridge (a tenth of it)": [(regression, "_RIDGE", regression._RIDGE / 10)],
     "Limit on dividing it out": [(regression, "_MIN_DATA_SHARE", 1e-3)],
     "Second fit": [(regression, "_MAX_CELLS_FOR_REFIT", 0)],
-    "Its limit on extrapolation": [(regression, "_MAX_EXTRAPOLATION", 1e3)],
     "Its need for enough spikes": [(regression, "_MAX_RIDGE_SHARE", np.inf)],
     "The learnt null": [(regression, "_MIN_PAIRS_FOR_NULL", 10**12)],
-    "Floor on the median link": [(mixture, "_MIN_STRENGTHS", np.full(2, 1e-3))],
+    "Floor on the median link": [(regression, "_MIN_STRENGTHS", np.full(2, 1e-3))],
     "Cells with few outputs": [(mixture, "_OUT_DEGREES", (1.0,))],
 }
 
@@ -71,6 +70,14 @@ def _case(name, bin_s):
     scored = None
     if name == "lagged drive":
         known = spike_sims.planted(0)[0]
+    elif name == "inhibition alone":
+        known = spike_sims.planted(3, 48, efficacy=0.0)[0]
+        known = replace(
+            known,
+            truth=replace(known.truth, links=known.truth.links * (known.truth.cell_types < 0)),
+        )
+    elif name == "few spikes":
+        known = spike_sims.planted(34, 24, 300.0, 0.06)[0]
     elif name == "slow synapses":
         known = spike_sims.leaky_network(0, synapse_s=0.008)
     elif name == "strong synapses":
@@ -106,7 +113,16 @@ def _right_and_wrong(names):
     return f"{right}; {called - right}"
 
 
-WITH_TRUTH = ("ren50", "planted", "spycon", "lagged drive", "slow synapses", "strong synapses")
+WITH_TRUTH = (
+    "ren50",
+    "planted",
+    "spycon",
+    "lagged drive",
+    "inhibition alone",
+    "few spikes",
+    "slow synapses",
+    "strong synapses",
+)
 CULTURES = ("culture_striped", "culture_flat_bursty", "culture_scarce")
 
 

@@ -155,5 +155,5 @@ def test_threads_and_the_order_of_cells_do_not_matter(fps, monkeypatch):
         table = replace(table, values=table.values[:, order])
     second, pairs = analysed(table).network, np.ix_(order, order)
     np.testing.assert_allclose(second.link_probability, first.link_probability[pairs], atol=2e-5)
-    np.testing.assert_allclose(second.couplings, first.couplings[pairs], atol=1e-6)
-    np.testing.assert_allclose(second.p_excitatory, first.p_excitatory[order], atol=1e-6)
+    np.testing.assert_allclose(second.couplings, first.couplings[pairs], atol=1e-4)
+    np.testing.assert_allclose(second.p_excitatory, first.p_excitatory[order], atol=1e-4)

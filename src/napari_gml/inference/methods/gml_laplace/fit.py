@@ -12,6 +12,7 @@ from napari_gml.inference.methods.gml_laplace.correlogram.fit import (
     CorrelogramForm,
     correlogram_form,
     fit_correlograms,
+    with_sharp_peaks,
 )
 from napari_gml.inference.methods.gml_laplace.regression.design import RegressionForm
 from napari_gml.inference.methods.gml_laplace.regression.evidence import RegressionEvidence
@@ -34,6 +35,7 @@ class Form:
 
     terms: RegressionForm | CorrelogramForm | None  # None: cause and effect share a frame
     started: RegressionEvidence | Pairs | None = None
+    sharp_lag_s: float | None = None  # set if a regression leaves millisecond synapses to add
 
 
 def fit_laplace(
@@ -50,7 +52,11 @@ def fit_laplace(
         return fit_correlograms(started, settings, portion(progress, 0.15, 1.0), form.terms)
     if not isinstance(started, RegressionEvidence):
         started = RegressionEvidence(activity, form.terms, portion(progress, 0.0, 0.4))
-    return fit_regression(started, settings, portion(progress, 0.4, 1.0))
+    if form.sharp_lag_s is None:
+        return fit_regression(started, settings, portion(progress, 0.4, 1.0))
+    network = fit_regression(started, settings, portion(progress, 0.4, 0.7))
+    pairs = Pairs([activity], form.sharp_lag_s, portion(progress, 0.7, 0.75))
+    return with_sharp_peaks(network, pairs, portion(progress, 0.75, 1.0))
 
 
 def choose_form(activities: Sequence[Activity], progress: Progress = silent) -> Form:
@@ -62,7 +68,7 @@ def choose_form(activities: Sequence[Activity], progress: Progress = silent) -> 
     lag_s = max(SpikeTrains.of(each).lag_step_s() for each in activities)
     pairs = Pairs([activity], lag_s, portion(progress, 0.0, 0.2))
     if regression := _regression_if_better(activity, pairs, portion(progress, 0.2, 0.9)):
-        return Form(regression.form, regression)
+        return Form(regression.form, regression, lag_s if pairs.clear_links[0] else None)
     return Form(correlogram_form(activities, pairs, portion(progress, 0.9, 1.0)), pairs)
 
 
@@ -78,7 +84,7 @@ def _regression_if_better(
         return None
     terms, same_bin = survey(activity)
     progress("Choosing the model's terms", 0.0)
-    sharp, slow = pairs.clear_links()
+    sharp, slow = pairs.clear_links
     if sharp > slow and (same_bin or terms.own_delays):
         return None
     stop = int(np.searchsorted(activity.events.indptr, _MAX_TRIAL_SPIKES))

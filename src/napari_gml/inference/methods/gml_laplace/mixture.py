@@ -22,7 +22,6 @@ from napari_gml.settings import InferenceSettings
 # A cell has the usual chance of outputs, or next to none. Without that second kind, a cell
 # whose targets are out of view would pass for inhibitory, since inhibition is the harder to see.
 _OUT_DEGREES = (0.1, 1.0)
-_MIN_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
 _TOLERANCE = 5e-3  # summed change of link probabilities in a round, per link
 # The log-normal is a sum of Gaussians at these many SDs of ln |J|, each _NODE_WIDTH SDs wide.
 _NODE_WIDTH = 0.5
@@ -71,8 +70,8 @@ class Evidence(Protocol):
         """Update the null from each pair's chance of having no link."""
 
     @property
-    def resolution(self) -> float:
-        """The SD of a well-measured estimate where there is no link."""
+    def min_strengths(self) -> Floats:
+        """The floor on the median excitatory and inhibitory link, which keeps them off the null."""
 
     @property
     def strong(self) -> Floats:
@@ -102,9 +101,7 @@ def fit_mixture(
     """
     links = LinkPrior(activity, settings, similarity)
     types = TypePrior(settings, activity.given_types, _OUT_DEGREES, mixed_share)
-    strengths = StrengthPrior(
-        np.maximum(evidence.strong, _MIN_STRENGTHS * evidence.resolution), settings
-    )
+    strengths = StrengthPrior(np.maximum(evidence.strong, evidence.min_strengths), settings)
     before = np.zeros(links.pairs.shape)
     converged = False
     for done in range(settings.max_iterations):
@@ -123,7 +120,7 @@ def fit_mixture(
         terms = (1, nodes * spreads[:, None, None], squares * strengths.variances[:, None, None])
         moments = np.array([(signed * term).sum(axis=(1, 2)) for term in terms])
         evidence.learn_null((1 - linked) * links.pairs)
-        strengths.update(moments, _MIN_STRENGTHS * evidence.resolution)
+        strengths.update(moments, evidence.min_strengths)
         links.update(linked)
         types.update(posterior)
     learnt = links.described() | types.described() | strengths.described()

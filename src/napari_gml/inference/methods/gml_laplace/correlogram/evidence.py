@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -35,11 +36,10 @@ _MIN_LEVEL = 3.0  # that level at two counts a lag
 _MIN_EFFICACY = 0.005  # a weaker link leaves no visible trace in other pairs
 _SEARCH_COST = 3.0  # nats: about ln of the number of distinct kernels
 # The SD of the log gain that an unlinked pair may seem to have, however long the recording.
-_MISFIT, _SAME_ELECTRODE_MISFIT = 0.05, 0.15
-_HUMP_MISFIT = 0.5  # a slow link must exceed this share of a rise that precedes the source
-_NOISE_FLOOR = 1.5  # errors: the best of many kernels finds that much in noise
-_MAX_COFIRING = 3.0
-_MIN_GAIN = 0.4  # of the median excitatory link, as a logarithm
+_MISFIT = 0.05
+_HUMP_MISFIT = 0.8  # that SD for a slow link, as a share of the rise that precedes the source
+_MAX_COFIRING = 3.0  # times chance; more makes a link no likelier
+_NOISE_FLOOR = 3.5  # of the median link, in errors: the best of many kernels finds 2 in noise
 _USUAL_GAINS = np.array([0.8, 0.5])
 
 
@@ -71,12 +71,12 @@ class Block:
 
     @property
     def humps(self) -> Floats:
-        """Per direction, ln of how far the rate is raised already just before the source fires."""
+        """Per direction, ln of the rate's rise just before the source fires, less its error."""
         centre = self.values.shape[1] // 2
         near, far = slice(self.dead, self.dead + centre // 8), slice(-centre // 4, None)
         sides = np.stack([self.values[:, centre::-1], self.values[:, centre:]], axis=1)
         levels = [np.maximum(sides[..., part].mean(axis=2), 1) for part in (near, far)]
-        return 2 * np.log(levels[0] / levels[1])
+        return 2 * (np.log(levels[0] / levels[1]) - 1 / np.sqrt(centre // 8) / levels[0])
 
 
 class Pairs:
@@ -150,9 +150,12 @@ class Pairs:
             progress("Learning the shapes of correlograms", done / _SAMPLE_ROUNDS)
             scans = [self.scanned(block, shares) for block in blocks]
             by_baseline = np.sum([each.by_baseline for each in scans], axis=0)
-            shares = Shares.of(by_baseline, np.sum([each.by_kernel for each in scans], axis=0))
+            shares = Shares.of(
+                by_baseline, np.sum([each.by_kernel for each in scans], axis=0), self.lag_s
+            )
         return shares
 
+    @cached_property
     def clear_links(self) -> tuple[float, float]:
         """About how many plain links of millisecond width there are, and how many slower ones."""
         shares = Shares.even(self.lag_s)
@@ -228,8 +231,8 @@ class CorrelogramEvidence:
         self.strong = _USUAL_GAINS / 4
         progress("Reading correlograms", 1.0)
         self._readings = self._as_readings()
-        errors = np.sqrt(self._readings.variances[0][~np.eye(self.count, dtype=bool)])
-        self.resolution = max(_NOISE_FLOOR * float(np.quantile(errors, 0.25)), _MIN_GAIN / 8)
+        errors = np.sqrt(self._readings.variances[1][~np.eye(self.count, dtype=bool)])
+        self.min_strengths = np.full(2, _NOISE_FLOOR * np.quantile(errors, 0.25))
 
     def readings(self, targets: slice) -> Readings:
         every = self._readings
@@ -243,6 +246,14 @@ class CorrelogramEvidence:
         """The lag at which each link acts most, for its likelier sign."""
         peaks = self._square(self.results[..., scan.PEAK_S])
         return np.where(signed_links[0] >= signed_links[1], peaks[0], peaks[1])
+
+    def sharp_peaks(self) -> tuple[Floats, Floats, Floats]:
+        """Each pair's ln Bayes factor for a millisecond peak, or −∞; its coupling; its delay."""
+        found = self.results[:, :, 0]
+        sharp = self.pairs.kernels.sharp[found[..., scan.KERNEL].astype(int)] > 0
+        factors = np.where(sharp, found[..., scan.LOG_FACTOR], -np.inf)
+        factors, delays = self._square(np.stack([factors, found[..., scan.PEAK_S]], axis=2))
+        return factors, self._readings.estimates[0], delays
 
     def terms(self) -> PairTerms:
         """The likeliest kernel of each direction, and the baseline that goes with the clearer."""
@@ -323,11 +334,8 @@ class CorrelogramEvidence:
         excess = np.maximum(own - factors - _SEARCH_COST, 0) * (towards > 0)
         kept = np.maximum(1 - 2 * excess / (towards**2 + 1e-9), 0.05)
         own -= towards**2 * (1 - kept) / 2
-        misfit = np.where(
-            self.one_electrode[:, None, None] & (SIGNS > 0), _SAME_ELECTRODE_MISFIT, _MISFIT
-        )
         slow = 1 - self.pairs.kernels.sharp[self.results[..., scan.KERNEL].astype(int)]
-        misfit = np.maximum(misfit, _HUMP_MISFIT * slow * self.humps[..., None] * (SIGNS > 0))
+        misfit = np.maximum(_MISFIT, _HUMP_MISFIT * slow * self.humps[..., None] * (SIGNS > 0))
         variances = (slopes * errors) ** 2 / kept + misfit**2
         diagonal = np.eye(self.count)
         return Readings(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit
 
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.progress import Progress, portion
@@ -20,6 +21,7 @@ from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
 _MIXED_UNITS = 0.02  # the share of sorted units that merge an excitatory and an inhibitory cell
+_SHARP_LINK_RATE = 0.01  # the prior for a millisecond synapse among slow ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,25 @@ def fit_correlograms(
         delays_s=evidence.delays_s(mixture.posterior.links),
         input_kernel=_in_bins(evidence, activity.bin_s or form.lag_s),
         steps=_steps(evidence),
+    )
+
+
+def with_sharp_peaks(network: Network, pairs: Pairs, progress: Progress) -> Network:
+    """Add the millisecond synapses that a regression on slow inputs blurs away."""
+    factors, couplings, delays = CorrelogramEvidence(pairs, progress).sharp_peaks()
+    scores = factors + np.log(_SHARP_LINK_RATE * network.p_excitatory + 1e-300)
+    added = (scores > np.maximum(network.link_score, 0)) & (network.p_excitatory > 0.5)
+    if network.delays_s is None or not added.any():
+        return network
+    new = added & ~network.links
+    return replace(
+        network,
+        link_score=np.where(added, scores, network.link_score),
+        link_probability=np.where(added, expit(scores), network.link_probability),
+        links=network.links | added,
+        couplings=np.where(new, couplings, network.couplings),
+        delays_s=np.where(added, delays, network.delays_s),
+        steps=(*network.steps, "Sharp one-sided peaks in the correlograms were added as links."),
     )
 
 

@@ -17,6 +17,7 @@ from napari_gml.inference.methods.gml_laplace.correlogram.shapes import (
 LOG_FACTOR, Z, ERROR, PEAK_S, KERNEL, BASELINE = range(6)
 _NEGLIGIBLE = 8.0  # nats below the best explanation
 _PSEUDO_COUNT = 10.0  # pairs or links, spread evenly over the classes or kernels
+_BRIEF_S = 0.003
 _USUAL_LINK_RATES = np.array([0.04, 0.01])
 
 
@@ -30,13 +31,16 @@ class Shares:
 
     @classmethod
     def even(cls, lag_s: float) -> "Shares":
-        return cls.of(np.zeros(baseline_count()), np.zeros((2, len(link_kernels(lag_s).values))))
+        return cls.of(np.zeros(baseline_count()), np.zeros((2, 1)), lag_s)
 
     @classmethod
-    def of(cls, by_baseline: Floats, by_kernel: Floats) -> "Shares":
+    def of(cls, by_baseline: Floats, by_kernel: Floats, lag_s: float) -> "Shares":
         """The M-step, from the expected number of pairs with each baseline and kernel."""
         baselines = by_baseline + _PSEUDO_COUNT / len(by_baseline)
-        kernels = by_kernel + _PSEUDO_COUNT / by_kernel.shape[1]
+        # Inhibition lasts some milliseconds, and a briefer trough is mostly a run of empty lags.
+        lasting = link_kernels(lag_s).values.sum(axis=1) * lag_s > _BRIEF_S
+        usual = np.array([np.ones(len(lasting)), np.where(lasting, 1, 0.02)])
+        kernels = by_kernel + _PSEUDO_COUNT * usual / usual.sum(axis=1, keepdims=True)
         links = by_kernel.sum(axis=1) + 2 * _PSEUDO_COUNT * _USUAL_LINK_RATES
         return cls(
             baselines / baselines.sum(),

@@ -18,13 +18,14 @@ from napari_gml.model.activity import Activity
 _RIDGE = 0.5  # precision on the weights 4 J; a spike seldom changes the odds more than twentyfold
 _COVARIATE_RIDGE = 0.03
 _POOLED_STEPS = 10
-# Where the data hardly curve the likelihood, as when a target fired every time, dividing a prior
-# out again extrapolates. These limit it for the ridge, and in log-odds for the links' own priors.
-_MIN_DATA_SHARE, _MAX_EXTRAPOLATION = 0.4, 2.0
+# Where the data hardly curve the likelihood, as when a target fired every time, dividing the
+# ridge out again extrapolates. This limits it.
+_MIN_DATA_SHARE = 0.4
 _MAX_RIDGE_SHARE = 0.5  # beyond it, estimates are too far from Gaussian for a second fit
 _MIN_PAIRS_FOR_NULL = 30  # a median and spread from fewer would be those of the links
 _MIN_NULL_SD = 0.04  # of J in the second fit, which keeps single precision sufficient
 _MAX_CELLS_FOR_REFIT = 600  # its time grows with the fourth power
+_MIN_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
 _CLEAR_Z, _MIN_CLEAR_Z = 4.0, 3.0
 
 
@@ -61,8 +62,8 @@ class RegressionEvidence:
         self.same_bin_share = self._same_bin_share(self.clear_links)
 
     @property
-    def resolution(self) -> float:
-        return float(np.mean([null.resolution for null in self.nulls]))
+    def min_strengths(self) -> Floats:
+        return _MIN_STRENGTHS * np.mean([null.resolution for null in self.nulls])
 
     def learn_null(self, absent: Floats) -> None:
         linked = ((1 - absent) * self.pairs).astype(np.float32)
@@ -99,7 +100,7 @@ class RegressionEvidence:
         self.mean[:, self.sources], self.precision[:, self.sources] = mean, precision
         weights, variances = self._fit(progress)
         slope = precision * (weights - mean)
-        curvature = np.maximum(1 / variances - precision, np.abs(slope) / _MAX_EXTRAPOLATION + 0.01)
+        curvature = np.maximum(1 / variances - precision, _RIDGE / 50)
         self._set_estimates(weights + slope / curvature, 1 / curvature)
 
     def _fit(self, progress: Progress) -> tuple[Floats, Floats]:
