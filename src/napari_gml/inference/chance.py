@@ -14,6 +14,7 @@ MAX_CHANCE_SHARE = 0.1  # of the links that are called
 _WANTED_PAIRS, _MAX_COPIES = 20_000, 10
 _MAX_SHIFTED_BINS = 200_000  # of all copies together, unless one alone has more
 _COINCIDENCE_S = 0.02
+_ONE_TRANSIENT_S = 0.3
 _CLEAR_EFFICACY = 0.2
 _FALSE_PAIRS = 0.1  # in the whole recording
 _MIN_COINCIDENCES = 20
@@ -66,7 +67,7 @@ def longer_recording_advice(activity: Activity) -> str:
     A clear link brings an event of its target after one event of its source in five. Two typical
     cells then coincide more often than chance makes any pair of the recording coincide.
     """
-    events, bins = typical_events(activity), int(activity.valid_bins.sum())
+    events, bins = _separate_events(activity), int(activity.valid_bins.sum())
     cells = int(np.count_nonzero(activity.events.sum(axis=0)[activity.included_cells]))
     if not events or cells < 2:
         return ""
@@ -88,3 +89,13 @@ def longer_recording_advice(activity: Activity) -> str:
         "The recording is too short to tell most links from chance, so a missing link means "
         f"little. Record about {factor:,.{int(factor < 3)}f} times as long{length}."
     )
+
+
+def _separate_events(activity: Activity) -> int:
+    """A typical cell's events, with those of one calcium transient counted once."""
+    if activity.transients is None or activity.bin_s is None:
+        return typical_events(activity)
+    cells, bins = activity.events[:, activity.included_cells].T.tocsr().nonzero()
+    apart = np.diff(bins, prepend=0) > max(1, _ONE_TRANSIENT_S / activity.bin_s)
+    counts = np.bincount(cells[apart | (np.diff(cells, prepend=-1) != 0)])
+    return round(float(np.median(counts[counts > 0]))) if counts.any() else 0

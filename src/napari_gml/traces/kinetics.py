@@ -26,6 +26,8 @@ _MAX_EVENTS = 150  # of each cell, for its rise
 _CLEAR_SD = 3.0  # a rise that noise alone seldom reaches
 _RESOLVED_SD = 4.5  # smaller events are mostly those that noise has lifted over _CLEAR_SD
 _MIN_CELLS_FOR_NEUROPIL = 10
+_CLEAR_SIGNAL = 5.0  # SDs
+_OWN_SIGNAL = 0.75  # of a dense cell's signal; neuropil is mostly shared
 _SPIKE_SPAN_S = 0.1  # holds most of one spike's rise
 _MIN_MEMORY_S = 0.025  # noise scatters one spike over about this long
 _MEMORY_RISES, _MEMORY_DECAYS = 1.5, 2.0  # gather one transient; or, if dense, a rate
@@ -110,6 +112,11 @@ def estimate_kinetics(
         others -= others.mean()
         return trace - others * (others @ np.nan_to_num(trace)) / (others @ others + 1e-300)
 
+    def has_own_signal(cell: int) -> bool:
+        traces = own_part(cell), dff[:, cell] / noise[cell]
+        own, whole = (_smoothness(trace, decay_s[cell] * fps) for trace in traces)
+        return own > max(_CLEAR_SIGNAL, _OWN_SIGNAL * whole)
+
     def event_size(cell: int) -> tuple[float, bool]:
         _, sizes = clear_events(cell, 2 * rise_s[cell])
         if noise[cell] == 0 or not len(sizes):
@@ -119,7 +126,7 @@ def estimate_kinetics(
             single < _RESOLVED_SD * errors[cell]
             and sizes.sum() < _DENSE_SHARE * rises[:, cell].sum()
         )
-        if unresolved and has_signal(own_part(cell), decay_s[cell] * fps):
+        if unresolved and has_own_signal(cell):
             return _DENSE_EVENT_SD * errors[cell], True
         return single, False
 
@@ -128,12 +135,16 @@ def estimate_kinetics(
 
 
 def has_signal(trace: Floats, decay: float) -> bool:
-    """Whether frames resemble those just before them, by five SDs more than white noise does."""
+    return _smoothness(trace, decay) > _CLEAR_SIGNAL
+
+
+def _smoothness(trace: Floats, decay: float) -> float:
+    """How much frames resemble those just before them, in SDs of what white noise gives."""
     values = trace[np.isfinite(trace)].astype(float)
     values -= values.mean()
     lags = range(1, int(np.clip(decay / 4, 1, len(values) / 4)) + 1)
     similarity = sum(values[lag:] @ values[:-lag] for lag in lags) / (values @ values + 1e-300)
-    return bool(similarity > 5 * np.sqrt(len(lags) / len(values)))
+    return float(similarity / np.sqrt(len(lags) / len(values)))
 
 
 @kernel

@@ -12,7 +12,7 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml._utils.compute import kernel, parallel_map
+from napari_gml._utils.compute import parallel_map
 
 _STEP_S = 0.3  # a step is the level over this long after a moment, less that before it
 _CLEAR_SD = 4.0
@@ -72,8 +72,8 @@ def quiet_events(steps: Floats, reach: int) -> tuple[list[Ints], Bools]:
     ], quiet
 
 
-def measure_ratios(steps: Floats, units: Floats, reach: int) -> Ratios:
-    """The usual ratio of each target's step to each source's."""
+def measure_ratios(steps: Floats, units: Floats, reach: int, targets: Ints) -> Ratios:
+    """The usual ratio of each source's ``targets``' steps to its own."""
     count, (peaks, _) = steps.shape[1], quiet_events(steps, reach)
     energy = np.einsum("tc,tc->t", steps, steps * (steps > _CLEAR_SD))
     # Real traces wander, so a step at rest scatters by more than white noise would make it.
@@ -92,30 +92,32 @@ def measure_ratios(steps: Floats, units: Floats, reach: int) -> Ratios:
         alone /= alone + energy[times] - own
         best = np.argsort(-alone, kind="stable")[: _EVENTS[1]]
         times = times[best[alone[best] >= alone.max(initial=0) * _MIN_ALONE]]
-        if len(times) >= _EVENTS[0]:
-            sizes = steps[times]
-            if (
-                count >= _MIN_CELLS_FOR_MEDIAN
-            ):  # what most cells show at once is no one cell's light
-                some = sizes[:, :: count // 300 + 1]
-                middle = np.median(some, axis=1, keepdims=True)
-                calm = np.abs(some - middle) < 2.5
-                sizes -= (some * calm).sum(axis=1, keepdims=True) / np.maximum(
-                    calm.sum(axis=1, keepdims=True), 1
-                )
-                sizes[:, source] = steps[times, source]
-            ratio, error = _robust_ratios(sizes, source, spread.astype(np.float32))
-            scale = units / units[source]
-            values[:, source], errors[:, source] = (
-                ratio * scale,
-                np.where(scale > 0, error, 1) * scale,
-            )
+        if len(times) < _EVENTS[0]:
+            return
+        cells = targets[source]
+        sizes = steps[times[:, None], cells]
+        if count >= _MIN_CELLS_FOR_MEDIAN:  # what most cells show at once is no one cell's light
+            sizes -= _common_step(steps[times, :: count // 300 + 1])
+        ratio, error = _robust_ratios(sizes, steps[times, source], spread[cells].astype(np.float32))
+        scale = units[cells] / units[source]
+        values[cells, source], errors[cells, source] = (
+            ratio * scale,
+            np.where(scale > 0, error, 1) * scale,
+        )
 
     parallel_map(measure, range(count))
     errors[errors == 0] = np.inf
     np.fill_diagonal(values, 0)
     np.fill_diagonal(errors, np.inf)
     return Ratios(values, errors)
+
+
+def _common_step(steps: Floats) -> Floats:
+    """For each row, the mean of the steps that do not stand out."""
+    calm = np.abs(steps - np.median(steps, axis=1, keepdims=True)) < 2.5
+    return (steps * calm).sum(axis=1, keepdims=True) / np.maximum(
+        calm.sum(axis=1, keepdims=True), 1
+    )
 
 
 def _peaks(steps: Floats, reach: int) -> Ints:
@@ -130,32 +132,23 @@ def _usual_size(sizes: Floats) -> float:
     return float(ranked[np.searchsorted(sums, sums[-1] / 4)]) if len(sums) else np.inf
 
 
-@kernel
-def _robust_ratios(steps: Floats, source: int, spread: Floats) -> tuple[Floats, Floats]:
-    """Regress each column on the source's, first near the median and then without outliers."""
-    events, count = steps.shape
-    one, ratio = np.float32(1), np.zeros(count, np.float32)
-    sums = np.zeros((3, count), np.float32)
+def _robust_ratios(steps: Floats, own: Floats, spread: Floats) -> tuple[Floats, Floats]:
+    """Regress each column on ``own``, first near the median and then without outliers."""
+    ratio, column = np.zeros(steps.shape[1], np.float32), own[:, None]
     for done in range(10):
-        sums[:] = 0
-        for event in range(events):
-            size = steps[event, source]
-            for cell in range(count):
-                leaked = ratio[cell] * size
-                variance = spread[cell] ** 2 + (np.float32(_MISFIT) * leaked) ** 2
-                miss = (steps[event, cell] - leaked) ** 2 / variance
-                if done < 6:
-                    weight = one / np.sqrt(miss + np.float32(0.25)) / size
-                else:  # Tukey's biweight, which ends at 4 SD
-                    weight = max(one - miss / np.float32(16), np.float32(0)) ** 2 / variance
-                sums[0, cell] += weight * size * steps[event, cell]
-                sums[1, cell] += weight * size * size
-                sums[2, cell] += miss < 9
-        ratio = sums[0] / (sums[1] + np.float32(1e-9))
-    agreeing = sums[2] >= max(_MIN_AGREEING * events, _EVENTS[0])
+        leaked = ratio * column
+        variance = spread**2 + (np.float32(_MISFIT) * leaked) ** 2
+        miss = (steps - leaked) ** 2 / variance
+        if done < 6:
+            weights = 1 / (np.sqrt(miss + 0.25) * column)
+        else:  # Tukey's biweight, which ends at 4 SD
+            weights = np.maximum(1 - miss / 16, 0) ** 2 / variance
+        information = own**2 @ weights + 1e-9
+        ratio = own @ (weights * steps) / information
+    agreeing = np.count_nonzero(miss < 9, axis=0)
     # A link, too, can be followed a few times in a row, so a few events never make a share sure.
-    error = np.maximum(1.15 / np.sqrt(sums[1] + 1e-9), np.abs(ratio) / np.sqrt(2 * sums[2] + 1e-9))
-    return ratio, np.where(agreeing, error, np.inf).astype(np.float32)
+    error = np.maximum(1.15 / np.sqrt(information), np.abs(ratio) / np.sqrt(2 * agreeing + 1e-9))
+    return ratio, np.where(agreeing >= max(_MIN_AGREEING * len(own), _EVENTS[0]), error, np.inf)
 
 
 def shrunk_shares(ratios: Ratios, positions: Floats | None) -> Floats:
@@ -182,51 +175,38 @@ def shrunk_shares(ratios: Ratios, positions: Floats | None) -> Floats:
     def shrink(group: int) -> None:
         pairs = order[edges[group] : edges[group + 1]]
         known = pairs[np.isfinite(errors[pairs])]
-        known = known[:: len(known) // _MAX_GROUP_PAIRS + 1]
         if len(known):
-            prior = _learnt_prior(values[known], errors[known], count)
-            shares[pairs] = _posterior_means(values[pairs], errors[pairs], prior)
+            some = known[:: len(known) // _MAX_GROUP_PAIRS + 1]
+            prior = _learnt_prior(_likelihoods(values[some], errors[some]), count)
+            shares[pairs] = prior @ _SHARES if prior[0] < 0.5 else 0
+            shares[known] = _posterior_means(values[known], errors[known], prior)
 
     parallel_map(shrink, range(len(edges) - 1))
-    return shares.reshape(count, count)
+    return np.where(shares < _MIN_SHARE, 0, shares).reshape(count, count)
 
 
-@kernel
-def _likelihood(value: float, error: float, out: Floats) -> None:
-    """Of each of `_SHARES`, which stands for those within an eighth of it."""
-    for index, share in enumerate(_SHARES):
-        variance = error**2 + (share / 8) ** 2
-        out[index] = np.exp(-min((value - share) ** 2 / (2 * variance), 60)) / np.sqrt(variance)
+def _likelihoods(values: Floats, errors: Floats) -> Floats:
+    """Pairs × `_SHARES`, each of which stands for the shares within an eighth of it."""
+    variances = errors[:, None].astype(float) ** 2 + (_SHARES / 8) ** 2
+    return np.exp(-np.minimum((values[:, None] - _SHARES) ** 2 / (2 * variances), 60)) / np.sqrt(
+        variances
+    )
 
 
-@kernel
-def _learnt_prior(values: Floats, errors: Floats, cells: int) -> Floats:
+def _learnt_prior(likelihoods: Floats, cells: int) -> Floats:
     """The most likely weights on `_SHARES`, given some made-up pairs that share no light."""
-    likelihoods = np.empty((len(values), len(_SHARES)))
-    for pair in range(len(values)):
-        _likelihood(values[pair], errors[pair], likelihoods[pair])
     prior = np.full(len(_SHARES), 1 / len(_SHARES))
     for _ in range(60):
         prior *= (1 / (likelihoods @ prior)) @ likelihoods
-        prior[0] += 3 + 0.01 * len(values)
+        prior[0] += 3 + 0.01 * len(likelihoods)
         prior /= prior.sum()
     return prior + 0.01 / cells / len(_SHARES)  # any pair may be the exception
 
 
-@kernel
 def _posterior_means(values: Floats, errors: Floats, prior: Floats) -> Floats:
-    means, weights = np.zeros(len(values), np.float32), np.empty(len(_SHARES))
-    usual = prior @ _SHARES
-    for pair in range(len(values)):
-        if np.isinf(errors[pair]):
-            mean = usual if prior[0] < 0.5 else 0.0
-        elif usual < _MIN_SHARE / 4 and values[pair] < 2 * errors[pair]:
-            continue
-        else:
-            _likelihood(values[pair], errors[pair], weights)
-            weights *= prior
-            mean = (weights * _SHARES).sum() / weights.sum()
-            sureness = min(1.0, (_SHARES[1] / errors[pair]) ** 2 + (mean / 8 / errors[pair]) ** 2)
-            mean += sureness * (1 - weights[0] / weights.sum()) * (values[pair] - mean)
-        means[pair] = mean if mean >= _MIN_SHARE else 0.0
-    return means
+    weights = _likelihoods(values, errors) * prior
+    weights /= weights.sum(axis=1, keepdims=True)
+    means = weights @ _SHARES
+    # An estimate that is finer than the steps between `_SHARES` is taken as it is.
+    sureness = np.minimum(1, (_SHARES[1] ** 2 + (means / 8) ** 2) / errors.astype(float) ** 2)
+    return means + sureness * (1 - weights[:, 0]) * (values - means)

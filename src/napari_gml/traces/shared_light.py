@@ -4,17 +4,19 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg, ndimage, sparse
+from scipy.spatial import KDTree
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.progress import Progress
 from napari_gml.traces.leak import Ratios, measure_ratios, quiet_events, shrunk_shares, steps_of
 
-MAX_CELLS = 6000  # every pair is measured
+MAX_CELLS = 6000  # matrices of all pairs are held and inverted
 _ROUNDS = 3  # each sees the sources more purely than the last
 _WHOLE_EVENT = 0.6  # a share as large as this may as well be a spike of the target
 _OWN_SHARE = 0.1  # of its signal's variance: with less of its own, an ROI is a copy
 _MIN_COPIED_EVENTS = 3  # fewer coincide by chance
+_MAX_TARGETS = 400
 _SUDDEN_S = 0.06
 _FRAMES_AT_ONCE = 2048
 
@@ -46,22 +48,21 @@ def remove_shared_light(
     if (original >= 0).any():
         noise, units = (np.where(original < 0, each, 0) for each in (noise, units))
         steps[:, original >= 0] = 0
-    ratios = measure_ratios(steps, units, reach)
     steps *= units.astype(np.float32)
     ceiling = _slope_limits(steps, units)
     ceiling = np.minimum(ceiling, _slope_limits(*_sudden_rises(dff, noise, decay, fps)))
+    targets = _nearest(positions, ceiling)
     leak = np.zeros((count, count), np.float32)
     unmix = np.eye(count, dtype=np.float32)
     for done in range(_ROUNDS):
         progress(label, 0.2 + 0.7 * done / _ROUNDS)
-        if done:
-            scale = np.sqrt(unmix**2 @ units**2) * (units > 0)
-            unmixed = steps @ (unmix / np.where(scale > 0, scale, np.inf)[:, None]).T.astype(
-                np.float32
-            )
-            left = measure_ratios(unmixed, scale, reach)
-            total = leak + left.values + leak @ left.values
-            ratios = Ratios(total / (1 + np.diag(total)), left.errors)
+        scale = np.sqrt(unmix**2 @ (units**2).astype(np.float32)) * (units > 0)
+        unmixed = (steps @ unmix.T if done else steps) / np.where(
+            scale > 0, scale, np.float32(np.inf)
+        )
+        left = measure_ratios(unmixed, scale, reach, targets)
+        total = leak + left.values + sparse.csr_array(leak) @ left.values
+        ratios = Ratios(total / (1 + np.diag(total)), left.errors)
         before, leak = leak, np.minimum(_plausible(ratios, units, positions), ceiling)
         leak *= _supported(steps, leak, units)[:, None]
         if not leak.any():
@@ -73,6 +74,16 @@ def remove_shared_light(
     return SharedLight(
         _unmix(dff, unmix, original), original, np.sqrt(unmix**2 @ noise**2) * (noise > 0)
     )
+
+
+def _nearest(positions: Floats | None, slopes: Floats) -> Ints:
+    """For each source, the cells that it may shine on: the nearest, or else the most alike."""
+    count = len(slopes)
+    if count <= _MAX_TARGETS:
+        return np.tile(np.arange(count), (count, 1))
+    if positions is not None and np.isfinite(positions).all():
+        return KDTree(positions).query(positions, _MAX_TARGETS)[1]
+    return np.argpartition(-slopes * slopes.T, _MAX_TARGETS, axis=1)[:, :_MAX_TARGETS]
 
 
 def _plausible(ratios: Ratios, units: Floats, positions: Floats | None) -> Floats:

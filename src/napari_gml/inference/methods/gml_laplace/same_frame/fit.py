@@ -33,6 +33,7 @@ from napari_gml.model.network import Chance, Network
 from napari_gml.settings import InferenceSettings
 
 _CLEAR_LEAD = 1.645  # one-sided 5%
+_SURE_LINK = 0.8  # an arrow also says that the link runs this way, so it must be this likely
 _LONE_LEAD = 3.0  # where the links as a whole show no order in time
 # An inhibitory cell's inputs pass for excitatory outputs. In simulated cultures this shifts all
 # cells' type evidence by about this share of its median, up to this many nats.
@@ -68,7 +69,7 @@ def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Pr
     )
     return replace(
         network,
-        directed=_directed(beliefs),
+        directed=_directed(beliefs) & (network.link_probability > _SURE_LINK),
         same_bin=True,
         converged=beliefs.converged,
         hyperparameters=learnt,
