@@ -65,7 +65,8 @@ def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Acti
     raster[bins, cells] = True
     spikes = None
     if analysis.spikes is not None and (_time_step(analysis) or 0) <= MAX_CLOCK_STEP_S:
-        exact = np.clip(np.asarray(times, float) / bin_s, 0, len(valid) - 1e-6)
+        # The margin keeps a time on a bin's edge in the later bin, also once it is shifted.
+        exact = np.clip(np.asarray(times, float) / bin_s + 1e-6, 0, len(valid) - 1e-6)
         spikes = Transients(exact, cells, np.ones(len(cells)))
     positions = analysis.cells.positions_px
     return Activity(

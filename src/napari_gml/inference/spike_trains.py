@@ -40,7 +40,8 @@ class SpikeTrains:
         if activity.spikes is None:
             times, cells = activity.events.nonzero()
         else:
-            spikes = activity.spikes.where(activity.valid_bins[activity.spikes.times.astype(int)])
+            bins = activity.spikes.times.astype(int)
+            spikes = activity.spikes.where(activity.valid_bins.take(bins, mode="clip"))
             times, cells = spikes.times, spikes.cells
         return cls.sorted(times * activity.bin_s, cells, activity.raster.shape[1])
 

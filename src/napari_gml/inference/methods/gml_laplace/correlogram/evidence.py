@@ -37,7 +37,7 @@ _MIN_EFFICACY = 0.005  # a weaker link leaves no visible trace in other pairs
 _SEARCH_COST = 3.0  # nats: about ln of the number of distinct kernels
 # The SD of the log gain that an unlinked pair may seem to have, however long the recording.
 _MISFIT = 0.05
-_HUMP_MISFIT = 0.8  # that SD for a slow link, as a share of the rise that precedes the source
+_HUMP_MISFIT = 1.5  # that SD for a slow link, as a multiple of the rise that precedes the source
 _MAX_COFIRING = 3.0  # times chance; more makes a link no likelier
 _NOISE_FLOOR = 3.5  # of the median link, in errors: the best of many kernels finds 2 in noise
 _USUAL_GAINS = np.array([0.8, 0.5])
@@ -86,7 +86,7 @@ class Pairs:
         """Several recordings of the same cells are pooled."""
         self.activity, self.lag_s, self.kernels = activities[0], lag_s, link_kernels(lag_s)
         trains = [SpikeTrains.of(activity) for activity in activities]
-        self.spike_counts = sum(np.bincount(t.cells, minlength=t.count) for t in trains)
+        self.spike_counts = np.sum([np.bincount(t.cells, minlength=t.count) for t in trains], 0)
         self.first, self.second = np.triu_indices(trains[0].count, 1)
         self.counts = self._pooled([Correlograms.of(t, t, lag_s, progress) for t in trains])
         evoked = [
@@ -237,7 +237,8 @@ class CorrelogramEvidence:
     def readings(self, targets: slice) -> Readings:
         every = self._readings
         parts = (every.estimates, every.variances, every.log_shares)
-        return Readings(*(part[:, targets] for part in parts), by_sign=True)
+        estimates, variances, log_shares = (part[:, targets] for part in parts)
+        return Readings(estimates, variances, log_shares, by_sign=True)
 
     def learn_null(self, absent: Floats) -> None:
         """The baselines are the null, and have been learnt already."""

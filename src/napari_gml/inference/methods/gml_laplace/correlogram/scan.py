@@ -65,7 +65,7 @@ def scan(
     """
     values = (values - values.mean(axis=1, keepdims=True)).astype(np.float32)
     scores = values @ filters.scores[classes].reshape(-1, values.shape[1]).T
-    log_nulls = np.zeros((len(values), 1))
+    log_nulls: Floats = np.zeros((len(values), 1))
     if len(classes) > 1:
         log_nulls = (filters.log_densities(values) + np.log(shares.baselines))[:, classes]
     results = np.zeros((len(values), 2, 2, 6))
@@ -83,7 +83,9 @@ def scan(
     )
     results[..., LOG_FACTOR] -= np.log(shares.link_rates)
     results[..., BASELINE] = classes[results[..., BASELINE].astype(int)]
-    return Scan(results, np.bincount(classes, by_class, len(shares.baselines)), by_kernel)
+    by_baseline = np.zeros(len(shares.baselines))
+    by_baseline[classes] = by_class
+    return Scan(results, by_baseline, by_kernel)
 
 
 @kernel

@@ -127,7 +127,7 @@ class _Block:
             if not (overshot := _dot(self.gradient, step) > descent + tolerance).any():
                 break
             step[:, overshot] /= 2
-        self.weights = tried
+        self.weights = tried.astype(np.float32, copy=False)
 
     def _solve(self, curvature: Floats, gradient: Floats, diagonal: Floats) -> Floats:
         """Hessian · step = −gradient, by preconditioned conjugate gradients."""
