@@ -77,8 +77,9 @@ def test_the_simulation_is_the_kinetic_ising_model():
 
 
 @pytest.mark.parametrize("fps", [None, 33.0], ids=["spikes", "calcium"])
-def test_a_bursting_culture_is_reproduced_and_better_with_its_links(fps):
-    analysis = analysed(grown(48, stripes=3, duration_s=600).table(fps))
+def test_a_bursting_culture_is_reproduced_and_better_with_its_links(fps, monkeypatch):
+    monkeypatch.setattr("napari_gml.validation.covariance._MAX_CELL_STEPS", 2e7)
+    analysis = analysed(grown(72, stripes=3, duration_s=500).table(fps))
     result = monte_carlo(activity_of(analysis, analysis.bin_s), analysis.network)
 
     assert [each.passed for each in result.results] == [True] * 3

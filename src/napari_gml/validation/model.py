@@ -129,7 +129,7 @@ def fit_model(
 
     pilot = parallel_map(problem, cells[:: -(-len(cells) // PILOT_CELLS)].tolist())
     features, fired, repeats, seen = (np.hstack(part) for part in zip(*pilot, strict=True))
-    prior = np.zeros(1 + len(terms) + states)
+    prior: Floats = np.zeros(1 + len(terms) + states)
     prior[0] = logit((fired.sum() + 0.5) / (repeats.sum() + 1))
     precision = np.r_[np.full(1 + len(terms), _FLAT), np.full(states, RESPONSE_RIDGE)]
     prior = fit_logistic(features, fired, repeats, seen, prior, precision)
@@ -215,8 +215,8 @@ def fit_logistic(
     lowest, chance = cost_and_chance(values)
     for _ in range(_MAX_NEWTON_STEPS):
         residuals, variances = events - repeats * chance, repeats * chance * (1 - chance)
-        gradient = np.append(features @ residuals, np.bincount(states, residuals, count))
-        gradient = gradient - precision * (values - prior)
+        score = np.append(features @ residuals, np.bincount(states, residuals, count))
+        gradient = score - precision * (values - prior)
         roots = np.sqrt(variances)
         scaled = features * roots
         # The states' own block of the Hessian is diagonal, so they are eliminated first.

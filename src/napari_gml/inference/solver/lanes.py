@@ -31,9 +31,10 @@ def _plain() -> tuple[Any, Any, Any]:
 
 def _vectorised() -> tuple[Any, Any, Any]:
     from llvmlite import ir
-    from numba import carray, types
+    from numba import types
     from numba.core import cgutils
     from numba.extending import intrinsic
+    from numba.np.numpy_support import carray
 
     vector = ir.VectorType(ir.DoubleType(), LANES)
 
