@@ -16,8 +16,9 @@ from napari_gml.io.archive_rules import ENTRIES
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import Settings
+from napari_gml.traces.timing import transients_of
 from tests.export import examples
-from tests.export.make_version_1 import VERSION_1
+from tests.export.saved_versions import SETTINGS_1, VERSION_1, VERSION_2
 
 
 def assert_same(found, expected):
@@ -125,6 +126,25 @@ def test_a_file_of_version_1_opens():
     assert analysis.warnings == ("ROI <b> is cut.", "Few events in <b>.")
 
 
+def test_a_file_of_version_1_can_be_triggered_and_timed_again():
+    saved = load_analysis(VERSION_1)
+    assert saved.version == "0.1.0" and saved.signals.kinetics is None
+    again = pipeline.detect_events(saved, saved.settings.updated(event_mode="spikes"))
+    assert again.events.any() and len(transients_of(again, 0.1, 40).times)
+
+
+def test_settings_of_version_1_keep_every_value():
+    saved = json.loads(SETTINGS_1.read_text())
+    assert saved.items() <= Settings.from_json(SETTINGS_1.read_bytes()).values().items()
+
+
+def test_a_file_of_version_2_opens():
+    analysis = load_analysis(VERSION_2)
+    assert analysis.version == "0.2.0" and analysis.sources.tiles.tolist() == [0, -1]
+    assert analysis.shared_light[-1] == 0.2 and analysis.signals.kinetics.rise_s[0] == 0.05
+    assert analysis.network.couplings[0, 2] == -0.8
+
+
 def test_other_byte_order_and_unknown_entries_do_no_harm(saved):
     arrays = {k: v.astype(v.dtype.newbyteorder(">")) for k, v in arrays_of(saved).items()}
     np.savez_compressed(saved, mine=np.array([{}]), **arrays)
@@ -209,7 +229,7 @@ def test_a_header_that_claims_terabytes_is_refused(saved):
 
 
 def test_the_size_limit_holds_for_saving_and_opening(saved, monkeypatch):
-    monkeypatch.setattr(archive, "MOST_BYTES", 1000)
+    monkeypatch.setattr(archive, "MAX_BYTES", 1000)
     with pytest.raises(InputError, match="holds at most"):
         load_analysis(saved)
     with pytest.raises(InputError, match="fewer ROIs"):

@@ -18,7 +18,7 @@ from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.report.methods_paragraph import methods_paragraph, methods_sentences
 from napari_gml.settings import METHODS, PRESETS, Settings
 from tests.export import examples
-from tests.export.make_version_1 import VERSION_1
+from tests.export.saved_versions import VERSION_1
 
 CELLS = 10
 

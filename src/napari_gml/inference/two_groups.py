@@ -10,9 +10,9 @@ from napari_gml.inference.priors import SIGNS, TypePrior
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
-_LEAST_LINK_SD = 3.0  # of a link's z, so that links stay distinct from the null
+_MIN_LINK_SD = 3.0  # of a link's z, so that links stay distinct from the null
 _ROUNDS = 20
-_FEWEST_LINKS_FOR_TYPE = 3  # sparse data give a cell one or two false links by chance
+_MIN_LINKS_FOR_TYPE = 3  # sparse data give a cell one or two false links by chance
 MIN_PAIRS_FOR_NULL = 30  # a median and spread from fewer would be those of the links
 
 
@@ -24,7 +24,7 @@ def two_groups(z: Floats) -> tuple[Floats, float]:
     pairs = ~np.eye(len(z), dtype=bool)
     if pairs.sum() >= MIN_PAIRS_FOR_NULL:
         z = z / max(1.0, median_abs_deviation(z[pairs], scale="normal"))
-    squares, share, width = z[pairs] ** 2, 0.05, 4 * _LEAST_LINK_SD**2
+    squares, share, width = z[pairs] ** 2, 0.05, 4 * _MIN_LINK_SD**2
 
     def log_ratio(squares: Floats) -> Floats:
         return (squares * (1 - 1 / width) - np.log(width)) / 2
@@ -32,7 +32,7 @@ def two_groups(z: Floats) -> tuple[Floats, float]:
     for _ in range(_ROUNDS):
         linked = expit(log_ratio(squares) + logit(share))
         share = min(0.5, (linked.sum() + 0.1) / (len(linked) + 2))
-        width = max(_LEAST_LINK_SD**2, linked @ squares / (linked.sum() + 1e-9))
+        width = max(_MIN_LINK_SD**2, linked @ squares / (linked.sum() + 1e-9))
     return log_ratio(z**2), share
 
 
@@ -66,5 +66,5 @@ def from_estimates(
         fields=fields,
         standard_errors=errors,
         p_excitatory=types.p_excitatory,
-        type_evidence=types.type_evidence * (links.sum(axis=0) >= _FEWEST_LINKS_FOR_TYPE),
+        type_evidence=types.type_evidence * (links.sum(axis=0) >= _MIN_LINKS_FOR_TYPE),
     )

@@ -27,7 +27,7 @@ from napari_gml.traces.signals import Signals
 from napari_gml.validation.checks import Checks
 
 FORMAT_VERSION = 2
-MOST_BYTES = 16 * 2**30  # unpacked: nine times an analysis of 1,000 cells × 100,000 frames
+MAX_BYTES = 16 * 2**30  # unpacked: nine times an analysis of 1,000 cells × 100,000 frames
 
 _ROIS = "rois."
 # The fields of Analysis that go into the entry "record"; settings, cells and ROIs have their own.
@@ -64,10 +64,10 @@ def save_analysis(path: str | Path, analysis: Analysis) -> None:
     """Write ``path``. If that fails or is interrupted, an older file there stays whole."""
     arrays = _to_arrays(analysis)
     size = sum(array.nbytes for array in arrays.values())
-    if size > MOST_BYTES:
+    if size > MAX_BYTES:
         raise InputError(
             f"The analysis holds {size / 2**30:.1f} GiB, and a file may hold "
-            f"{MOST_BYTES // 2**30} GiB. Analyse fewer ROIs or a shorter recording."
+            f"{MAX_BYTES // 2**30} GiB. Analyse fewer ROIs or a shorter recording."
         )
     with atomic_path(path) as temporary:
         write_npz(temporary, arrays)
@@ -181,10 +181,10 @@ def _checked_names(archive: zipfile.ZipFile, path: Path) -> set[str]:
     known = [name for name in names if name in ENTRIES or name.startswith(_ROIS)]
     headers = {name: read_header(archive, name, file_bytes) for name in known}
     size = sum(header.nbytes for header in headers.values())
-    if size > MOST_BYTES:
+    if size > MAX_BYTES:
         raise _Refusal(
             f"{path.name} claims {size / 2**30:,.1f} GiB, and an analysis holds at most "
-            f"{MOST_BYTES // 2**30} GiB. It was not saved by napari-gml: rerun the analysis."
+            f"{MAX_BYTES // 2**30} GiB. It was not saved by napari-gml: rerun the analysis."
         )
     check_headers(headers)
     return set(known)

@@ -15,7 +15,7 @@ from napari_gml.io.npz import DAMAGE
 from napari_gml.io.tables.pickles import read_pickled, unpacked
 from napari_gml.rois import RoiSet, label_rois
 from napari_gml.rois.geometry import Shape
-from napari_gml.rois.roi_set import MOST_ROIS
+from napari_gml.rois.roi_set import MAX_ROIS
 
 LABEL_SUFFIXES = (".tif", ".tiff", ".png", ".npy")
 # tifffile lets these through from a damaged header.
@@ -48,7 +48,7 @@ def read_label_image(path: Path, shape: Shape) -> RoiSet:
 def write_label_image(path: Path, rois: RoiSet) -> None:
     """Ids that are all whole numbers are the label values; otherwise ROIs count from 1."""
     labels = rois.label_image().astype(np.uint16)
-    if all(re.fullmatch("[1-9][0-9]{0,4}", name) and int(name) <= MOST_ROIS for name in rois.ids):
+    if all(re.fullmatch("[1-9][0-9]{0,4}", name) and int(name) <= MAX_ROIS for name in rois.ids):
         labels = np.array([0, *map(int, rois.ids)], np.uint16)[labels]
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         if path.suffix.lower() == ".png":

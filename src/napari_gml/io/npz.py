@@ -13,8 +13,8 @@ import numpy as np
 
 from napari_gml._utils.arrays import Array
 
-_MOST_DEFLATION = 1032  # the deflate format cannot shrink data further than this
-_MOST_TEXT_BYTES = 2**28
+_MAX_DEFLATION = 1032  # the deflate format cannot shrink data further than this
+_MAX_TEXT_BYTES = 2**28
 _SMALL_BYTES = 2**16
 
 # What zipfile and numpy raise on a file that was cut off or altered.
@@ -70,10 +70,10 @@ def read_header(archive: zipfile.ZipFile, name: str, file_bytes: int) -> Header:
         header, stored = Header(shape, dtype), info.file_size - entry.tell()
     if dtype.kind not in "biufU" or not dtype.itemsize or min(shape, default=0) < 0:
         raise ValueError(f"'{name}' is not a plain array of numbers or text")
-    deflation = _MOST_DEFLATION if info.compress_type == zipfile.ZIP_DEFLATED else 1
+    deflation = _MAX_DEFLATION if info.compress_type == zipfile.ZIP_DEFLATED else 1
     if header.nbytes != stored or stored > deflation * min(info.compress_size, file_bytes):
         raise ValueError(f"'{name}' claims {header.nbytes:,} bytes that the file does not hold")
-    if dtype.kind == "U" and header.nbytes > _MOST_TEXT_BYTES:
+    if dtype.kind == "U" and header.nbytes > _MAX_TEXT_BYTES:
         raise ValueError(f"'{name}' claims {header.nbytes:,} bytes of text")
     return header
 

@@ -19,7 +19,6 @@ class Frames:
     dtype: np.dtype[Any]  # in this machine's byte order
     read_into: Callable[[int, Array], None]  # fills an array with the frames from an index on
     files: tuple[Path, ...] = ()  # every file that the recording is made of
-    lost: int = 0  # frames declared after the last one found
     sequential: bool = False  # reading in order is much quicker than at two places at once
 
     @property

@@ -11,9 +11,9 @@ from napari_gml._utils.progress import Progress
 from napari_gml.errors import InputError
 
 _RUN_FRAMES = 5  # averaged, which lowers the noise and keeps a calcium transient
-_MOST_RUNS = 200
-_FEWEST_RUNS = 20
-_MOST_SAMPLE_PIXELS = 2**29  # large frames get fewer runs
+_MAX_RUNS = 200
+_MIN_RUNS = 20
+_MAX_SAMPLE_PIXELS = 2**29  # large frames get fewer runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,8 @@ class CellImages:
 def cell_images(frames: Any, progress: Progress) -> CellImages:
     """Summarise short runs of frames, spread evenly over the movie."""
     count, height, width = frames.shape
-    length = int(np.clip(count // _FEWEST_RUNS, 1, _RUN_FRAMES))
-    runs = np.clip(_MOST_SAMPLE_PIXELS // (length * height * width), _FEWEST_RUNS, _MOST_RUNS)
+    length = int(np.clip(count // _MIN_RUNS, 1, _RUN_FRAMES))
+    runs = np.clip(_MAX_SAMPLE_PIXELS // (length * height * width), _MIN_RUNS, _MAX_RUNS)
     starts = np.linspace(0, count - length, min(runs, count // length)).astype(int)
     total, seen = np.zeros((2, height, width))
     peak = np.full((height, width), -np.inf, np.float32)

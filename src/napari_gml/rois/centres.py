@@ -11,14 +11,14 @@ from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.progress import Progress
 from napari_gml.rois import cues
 
-_LEAST_CONTRAST = 6.0  # in units of roughness; pure noise reaches about 5
-_LEAST_SHARE = 0.3  # of a typical cell's contrast; crossing neurites reach about 0.2
-_LEAST_CROWD_SHARE = 0.45  # higher, because a thick bundle is dark on two sides too
-_LEAST_ROUNDNESS = 0.55  # of a nucleus; pure noise reaches about 0.4
-_MOST_NUCLEUS_ZOOM = 1.6  # in smaller cells a nucleus is under 3 pixels, and like noise
-_FEWEST_NUCLEI = 10  # a handful of round gaps occurs in any image
+_MIN_CONTRAST = 6.0  # in units of roughness; pure noise reaches about 5
+_MIN_SHARE = 0.3  # of a typical cell's contrast; crossing neurites reach about 0.2
+_MIN_CROWD_SHARE = 0.45  # higher, because a thick bundle is dark on two sides too
+_MIN_ROUNDNESS = 0.55  # of a nucleus; pure noise reaches about 0.4
+_MAX_NUCLEUS_ZOOM = 1.6  # in smaller cells a nucleus is under 3 pixels, and like noise
+_MIN_NUCLEI = 10  # a handful of round gaps occurs in any image
 _TISSUE_DENSITY = 0.15  # round spots per square of a cell's width; cultures stay below
-_MOST_SKEW = 1.35  # about 1 in tissue; a culture's bright neurites give 1.5 and more
+_MAX_SKEW = 1.35  # about 1 in tissue; a culture's bright neurites give 1.5 and more
 _SPACING = 0.7 * cues.CELL_WIDTH
 _CROWD_REACH = 1.3 * cues.CELL_WIDTH  # from a clear cell
 _CROWD_SPACING = 0.75 * cues.CELL_WIDTH
@@ -52,8 +52,8 @@ def find_centres(images: Sequence[Floats], zoom: float, progress: Progress) -> l
     if picker.centres:
         _add_crowded(picker, images, roundness)
     progress(label, 0.75)
-    round_spots = _peaks(roundness) & (roundness > _LEAST_ROUNDNESS)
-    if zoom <= _MOST_NUCLEUS_ZOOM and _is_tissue(images[0], int(round_spots.sum())):
+    round_spots = _peaks(roundness) & (roundness > _MIN_ROUNDNESS)
+    if zoom <= _MAX_NUCLEUS_ZOOM and _is_tissue(images[0], int(round_spots.sum())):
         picker.centres += [Centre(at, None) for at in picker.pick(roundness, round_spots, _SPACING)]
     return picker.centres
 
@@ -87,13 +87,13 @@ def _body_strength(image: Floats, zoom: float) -> Floats:
     Going down from the clearest, peaks count while they reach a share of the typical one so far.
     """
     contrast = _tapered(cues.body_cue(image)) / cues.roughness(image)
-    least = _LEAST_CONTRAST * max(zoom, 1) ** 0.5  # enlarged noise looks more like cells
+    least = _MIN_CONTRAST * max(zoom, 1) ** 0.5  # enlarged noise looks more like cells
     distinct = (contrast == ndimage.maximum_filter(contrast, 7)) & (contrast > least)
     peaks = np.sort(contrast[distinct])[::-1]
     if not len(peaks):
         return np.zeros_like(contrast)
     peaks = np.minimum(peaks, peaks[min(2, len(peaks) // 2)])  # a bright speck sets no standard
-    levels = _LEAST_SHARE * np.cumsum(peaks**2) / np.cumsum(peaks)
+    levels = _MIN_SHARE * np.cumsum(peaks**2) / np.cumsum(peaks)
     weak = np.flatnonzero(peaks < levels)
     return np.where(contrast >= max(levels[weak[0] if len(weak) else -1], least), contrast, 0)
 
@@ -113,10 +113,10 @@ def _add_crowded(picker: _Picker, images: Sequence[Floats], roundness: Floats) -
     shares = []
     for image in images:
         cue = cues.crowd_cue(image)
-        least = max(np.median(cue[known]), _LEAST_CONTRAST * cues.roughness(image))
+        least = max(np.median(cue[known]), _MIN_CONTRAST * cues.roughness(image))
         shares.append(cue / np.maximum(cue[tuple(nearest)], least))
     fit = np.mean(shares, axis=0) + 2 * np.maximum(roundness, 0)  # a nucleus marks the centre
-    crowded = (np.min(shares, axis=0) > _LEAST_CROWD_SHARE) & (distance < _CROWD_REACH)
+    crowded = (np.min(shares, axis=0) > _MIN_CROWD_SHARE) & (distance < _CROWD_REACH)
     picker.centres += [Centre(at, None) for at in picker.pick(fit, crowded, _CROWD_SPACING)]
 
 
@@ -125,7 +125,7 @@ def _is_tissue(mean: Floats, round_spots: int) -> bool:
 
     Only then is a dark spot a nucleus; in a culture it is a gap between neurites.
     """
-    if round_spots < _FEWEST_NUCLEI:
+    if round_spots < _MIN_NUCLEI:
         return False
     if round_spots * cues.CELL_WIDTH**2 / mean.size > _TISSUE_DENSITY:
         return True
@@ -135,4 +135,4 @@ def _is_tissue(mean: Floats, round_spots: int) -> bool:
     even = mean - lighting
     detail = ndimage.gaussian_filter(even, 1) - ndimage.gaussian_filter(even, 2 * cues.CELL_WIDTH)
     dark, typical, bright = np.percentile(detail, [5, 50, 95])
-    return bool(bright - typical < _MOST_SKEW * (typical - dark))
+    return bool(bright - typical < _MAX_SKEW * (typical - dark))

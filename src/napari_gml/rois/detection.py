@@ -16,7 +16,7 @@ from napari_gml.rois.diameter import estimate_diameter
 from napari_gml.rois.geometry import Shape, coordinates, fill
 from napari_gml.rois.roi_set import RoiCollector, RoiSet
 
-_MOST_RESCALED_PIXELS = 6000**2
+_MAX_RESCALED_PIXELS = 6000**2
 _RADII = np.arange(2, 9, 0.25)  # at which an edge is sought, in rescaled pixels
 _USUAL_RADIUS = 0.45 * CELL_WIDTH
 
@@ -54,7 +54,7 @@ def detect_rois(frames: Any, diameter: float | None = None, progress: Progress =
 
 
 def _check_diameter(diameter: float, shape: Shape) -> None:
-    least = max(2.0, CELL_WIDTH * np.sqrt(shape[0] * shape[1] / _MOST_RESCALED_PIXELS))
+    least = max(2.0, CELL_WIDTH * np.sqrt(shape[0] * shape[1] / _MAX_RESCALED_PIXELS))
     if not least <= diameter <= min(shape):
         raise InputError(
             f"Cells {diameter:.3g} pixels wide cannot be detected in frames of {shape[0]} × "

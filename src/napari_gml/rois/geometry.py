@@ -12,7 +12,7 @@ Shape = tuple[int, int]
 
 NO_PIXELS: Ints = np.zeros(0, np.intp)
 _TIE = 1e-8  # settles a centre that lies on a slanted edge, whatever the rounding
-_MOST_CROSSINGS = 20_000_000  # of rows by edges: about 1 GB of working memory
+_MAX_CROSSINGS = 20_000_000  # of rows by edges: about 1 GB of working memory
 
 
 def fill(polygon: Floats, shape: Shape) -> Ints:
@@ -23,7 +23,7 @@ def fill(polygon: Floats, shape: Shape) -> Ints:
     """
     top, bottom = _edges(polygon)
     first, last = (_next_centre(end[:, 0], shape[0]) for end in (top, bottom))
-    if (last - first).sum() > _MOST_CROSSINGS:
+    if (last - first).sum() > _MAX_CROSSINGS:
         raise InputError("An ROI's outline is too intricate to fill. Draw it with fewer corners.")
     rows = _ranges(first, last)
     edge = np.repeat(np.arange(len(top)), last - first)

@@ -10,7 +10,7 @@ from napari_gml.errors import InputError
 from napari_gml.rois.roi_set import RoiCollector, RoiSet, check_count
 
 # Cells are a few pieces each; the grey levels of an ordinary image are scattered specks.
-_MOST_PIECES_PER_LABEL = 20
+_MAX_PIECES_PER_LABEL = 20
 _MASK_VALUES = (255, 65_535)  # the white of a black-and-white mask
 
 
@@ -61,7 +61,7 @@ def _checked(image: Array) -> Array:
 
 def _refuse_specks(image: Array, count: int) -> None:
     pieces = label(image.astype(np.int64), return_num=True)[1]
-    if pieces > max(_MOST_PIECES_PER_LABEL * count, 1000) or (image.all() and pieces > 3 * count):
+    if pieces > max(_MAX_PIECES_PER_LABEL * count, 1000) or (image.all() and pieces > 3 * count):
         raise InputError(
             f"This looks like an ordinary image, not labels: its {count:,} values lie in "
             f"{pieces:,} pieces. Choose an image with one whole number for each cell."

@@ -10,7 +10,7 @@ from napari_gml.rois.roi_set import RoiSet
 _GAP_PX = 2  # blur carries a cell's own light about this far beyond its outline
 _AREA_RATIO = 4  # halves the noise of the surroundings, against the ROI's own
 _REACH = 2  # in diameters of the ROI; light from farther away is no longer local
-_LEAST_REACH_PX = 10
+_MIN_REACH_PX = 10
 
 
 def neuropil_pixels(rois: RoiSet) -> tuple[Ints, ...]:
@@ -28,7 +28,7 @@ def neuropil_pixels(rois: RoiSet) -> tuple[Ints, ...]:
 def _surroundings(pixels: Ints, free: Bools, shape: Shape) -> Ints:
     if not len(pixels) or not free.any():
         return NO_PIXELS
-    reach = max(_LEAST_REACH_PX, round(_REACH * np.sqrt(4 * len(pixels) / np.pi)))
+    reach = max(_MIN_REACH_PX, round(_REACH * np.sqrt(4 * len(pixels) / np.pi)))
     mask, origin = cropped_mask(pixels, shape, margin=reach)
     distances = ndimage.distance_transform_edt(~mask).ravel()
     points = coordinates(np.arange(mask.size), (mask.shape[0], mask.shape[1])) + origin

@@ -11,9 +11,9 @@ from napari_gml.errors import InputError
 from napari_gml.model.recording import Cells
 from napari_gml.rois.geometry import Shape, coordinates, fill, trace_outline
 
-MOST_ROIS = 65_535  # what a 16-bit label image holds
-MOST_IMAGE_PIXELS = 16_384**2
-_MOST_COVERAGE = 50  # times the image's area; guards memory against stacks of huge shapes
+MAX_ROIS = 65_535  # what a 16-bit label image holds
+MAX_IMAGE_PIXELS = 16_384**2
+_MAX_COVERAGE = 50  # times the image's area; guards memory against stacks of huge shapes
 _FARTHEST = 1e9  # px
 
 
@@ -133,9 +133,9 @@ class RoiCollector:
         self._outlines.append(outline)
         self._area += len(pixels)
         check_count(len(self._ids))
-        if self._area > _MOST_COVERAGE * self.shape[0] * self.shape[1]:
+        if self._area > _MAX_COVERAGE * self.shape[0] * self.shape[1]:
             raise InputError(
-                f"The ROIs cover the image more than {_MOST_COVERAGE} times over. "
+                f"The ROIs cover the image more than {_MAX_COVERAGE} times over. "
                 "Use the ROIs of one frame only."
             )
 
@@ -201,9 +201,9 @@ def unique_ids(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def check_count(count: int) -> None:
-    if count > MOST_ROIS:
+    if count > MAX_ROIS:
         raise InputError(
-            f"There are {count:,} ROIs or more, and the limit is {MOST_ROIS:,}. Use fewer ROIs, "
+            f"There are {count:,} ROIs or more, and the limit is {MAX_ROIS:,}. Use fewer ROIs, "
             "and check that a label image is not an ordinary image."
         )
 
@@ -233,7 +233,7 @@ def _split(values: Array, counts: Array, least: int) -> tuple[Array, ...]:
 def _check_saved(rois: RoiSet, pixels: Ints, vertices: Floats) -> None:
     area = rois.shape[0] * rois.shape[1]
     lists = (set(rois.ids), rois.pixels, rois.outlines, rois.modules or rois.ids)
-    if min(rois.shape) < 1 or area > MOST_IMAGE_PIXELS:
+    if min(rois.shape) < 1 or area > MAX_IMAGE_PIXELS:
         raise ValueError("the image size is impossible")
     if any(len(entries) != len(rois) for entries in lists) or rois.modules == ():
         raise ValueError("ids repeat, or the lists differ in length")

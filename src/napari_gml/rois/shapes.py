@@ -11,7 +11,7 @@ from napari_gml.rois.geometry import Shape, ellipse, ellipse_pixels, flat_indice
 from napari_gml.rois.roi_set import RoiCollector, RoiSet, check_coordinates
 
 OPEN_SHAPES = ("line", "path")
-_MOST_LINE_STEPS = 5_000_000
+_MAX_LINE_STEPS = 5_000_000
 
 
 def shape_rois(
@@ -53,7 +53,7 @@ def as_polygon(vertices: Floats, shape_type: str) -> Floats:
 def line_pixels(points: Floats, shape: Shape) -> Ints:
     """The pixels along a chain of straight lines, one for each step on the longer axis."""
     steps = np.ceil(np.abs(np.diff(points, axis=0)).max(axis=1, initial=0)).astype(np.int64)
-    if steps.sum() > _MOST_LINE_STEPS:
+    if steps.sum() > _MAX_LINE_STEPS:
         raise InputError("A line ROI is far longer than the image. Delete it or draw it again.")
     legs = [np.linspace(points[i], points[i + 1], count + 1) for i, count in enumerate(steps)]
     return flat_indices(np.floor(np.concatenate([points, *legs]) + 0.5), shape)

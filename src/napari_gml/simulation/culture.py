@@ -8,7 +8,7 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.errors import InputError
 
 _AREA_PER_CELL_UM2 = 1e4  # 100 cells/mm²
-_LEAST_SPACING_UM = 22.0  # cell bodies may touch, but do not lie on each other
+_MIN_SPACING_UM = 22.0  # cell bodies may touch, but do not lie on each other
 _EXCITATORY_SHARE = 0.8
 _AXON_SCALE_UM = 1000.0  # of a Rayleigh distribution
 _SEGMENT_UM = 10.0
@@ -66,13 +66,13 @@ def draw_cell_types(n_cells: int, rng: np.random.Generator) -> Ints:
 
 def _scatter(n_cells: int, size: tuple[float, float], rng: np.random.Generator) -> Floats:
     """Random positions, far enough from each other and from the edge for a whole cell body."""
-    margin = min(_LEAST_SPACING_UM, *size) / 2
+    margin = min(_MIN_SPACING_UM, *size) / 2
     positions = np.empty((n_cells, 2))
     placed = 0
     while placed < n_cells:
         positions[placed] = rng.uniform(margin, np.array(size) - margin)
         distances = np.linalg.norm(positions[:placed] - positions[placed], axis=1)
-        placed += bool((distances >= _LEAST_SPACING_UM).all())
+        placed += bool((distances >= _MIN_SPACING_UM).all())
     return positions
 
 

@@ -13,7 +13,7 @@ _MAD_TO_SD = 1.4826
 _LONGEST_BRIDGED_GAP = 2  # frames; after a longer gap nobody can say when a rise happened
 _DECAY_STEP_S = 0.15  # long enough to average noise, short enough to fit between spikes
 # No model is exact, so even a noise-free trace is allowed these errors.
-_LEAST_NOISE = 0.003  # as a share of the trace's range
+_MIN_NOISE = 0.003  # as a share of the trace's range
 _DECAY_ERROR = 0.1  # as a share of the fall per frame
 
 
@@ -28,7 +28,7 @@ def estimate_noise(trace: Floats) -> float:
     else:  # whole counts that seldom change, or no noise: the smallest falls are the grain
         falls = -steps[steps < 0]
         variance = np.median(falls) ** 2 * len(falls) / len(steps) if len(falls) else 0.0
-    return float(max(np.sqrt(variance), _LEAST_NOISE * _span(values)))
+    return float(max(np.sqrt(variance), _MIN_NOISE * _span(values)))
 
 
 def rise_error(dff: Floats, noise: float, retention: float, memory: float) -> float:
