@@ -106,7 +106,7 @@ class _Bands(pg.BarGraphItem):
     def __init__(self, color: tuple[int, int, int, int]) -> None:
         super().__init__(x0=[], x1=[], y0=-_FAR, y1=_FAR, brush=color, pen=color)
         self.spans: Floats = np.zeros((0, 2))
-        self.setZValue(-10)
+        self.setZValue(5)  # over a raster, which can be full
         self.hide()
 
     def show_spans(self, spans: Floats) -> None:

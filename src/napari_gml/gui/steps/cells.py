@@ -139,6 +139,7 @@ class CellTable(QTableView):
 
     def _sort(self, section: int, order: Any) -> None:
         self._workspace.curation.sort(_NAMES[section], order == Qt.SortOrder.DescendingOrder)
+        self.scrollToTop()
 
 
 class CellStep(Step):

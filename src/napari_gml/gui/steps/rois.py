@@ -241,6 +241,7 @@ class RoiStep(Step):
                 )
             else:
                 self._layer.replace(new, **origin)
+                self.stage.show(False, "links", "cells", "firing")  # until step 5 is opened
                 if drawing is not None:
                     replaced = counted(len(drawing.ids), "ROI")
                     self.runner.told.emit(f"Replaced {replaced}. Undo brings them back.")

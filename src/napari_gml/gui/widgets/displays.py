@@ -71,7 +71,10 @@ class Table(QLabel):
         """The first column holds names, and the others values."""
         lines = "".join(
             f"<tr><td>{_cell(name)}</td>"
-            + "".join(f'<td align="right">{_cell(value)}</td>' for value in values)
+            + "".join(
+                f'<td align="right" style="padding-left: 6px">{_cell(value)}</td>'
+                for value in values
+            )
             + "</tr>"
             for name, *values in rows
         )
