@@ -40,7 +40,7 @@ class Filler(QObject):
         elif new.kind == "points":
             _fill_points(layer, new)
         else:
-            layer.data = []
+            _empty(layer)
             _append(layer, new, len(self.first_part(new).data))
             self.add_rest(role, layer, new)
 
@@ -80,6 +80,16 @@ def _part(whole: LayerData, rows: slice) -> LayerData:
         if name in _PER_SHAPE and not np.isscalar(value)
     }
     return LayerData(whole.data[rows], whole.arguments | cut, whole.kind)
+
+
+def _empty(layer: Any) -> None:
+    """napari redraws a visible layer's old shapes before it drops them."""
+    hidden = layer.visible and layer.nshapes > _LATER_PART
+    if hidden:
+        layer.visible = False
+    layer.data = []
+    if hidden:
+        layer.visible = True
 
 
 def _append(layer: Any, whole: LayerData, stop: int) -> None:
