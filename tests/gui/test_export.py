@@ -78,7 +78,8 @@ def test_the_svg_matches_the_layers(analysed, viewer, tmp_path):
     assert set(IDS) & set(words) == {"7"} and "Method" not in " ".join(words)
     analysed.type("cell", "4")
     analysed.choose(step.kind, "dF/F traces")
-    assert "4" in (words := texts("traces.svg")) and "7" not in words
+    labels = [text for text in texts("traces.svg") if re.fullmatch(r"[1-9] \([EI]\)", text)]
+    assert labels == ["4 (E)"]
 
     viewer.layers.save(str(tmp_path / "saved.svg"), plugin="napari-gml")
     assert "1.5 times as high" in (tmp_path / "saved.svg").read_text(encoding="utf-8")

@@ -102,8 +102,14 @@ def _append(layer: Any, whole: LayerData, stop: int) -> None:
 
 
 def _fill_points(layer: Any, new: LayerData) -> None:
+    """A hidden layer would go on indexing the points that it had, so it is shown meanwhile."""
+    hidden = not layer.visible
+    if hidden:
+        layer.visible = True
     layer.selected_data = set()
     layer.data = new.data
     for name in _PER_POINT:
         if name in new.arguments and (len(layer.data) or name == "features"):
             setattr(layer, name, new.arguments[name])
+    if hidden:
+        layer.visible = False
