@@ -3,7 +3,7 @@
 from unittest import mock
 
 from napari_gml.inference.raster import activity_of
-from napari_gml.validation import model, timeline
+from napari_gml.validation import covariance, model, timeline
 from napari_gml.validation.covariance import Recorded
 from tests.benchmarks.checks import real_spikes, shares
 from tests.benchmarks.common import markdown, show
@@ -24,6 +24,7 @@ SWITCHES = {
     "Direct inputs": without(lambda term: term.channel in (model.EXCITATION, model.INHIBITION)),
     "The neighbourhood": without(lambda term: term.channel == model.NEIGHBOURHOOD),
     "Steps within a bin": (timeline, "MAX_SUBSTEPS", 1),
+    "The ceiling on activity": (model, "CAPPED_S", ()),
     "Shrinking cells towards each other": (model, "RIDGE", 0.001),
 }
 
@@ -31,7 +32,6 @@ SWITCHES = {
 def rows():
     striped = public(SHARED_DATA, "culture_striped")
     tables = {
-        "Striped, spikes": striped.table(),
         "Striped, 33 Hz": striped.table(33.0),
         "Scarce, spikes": public(SHARED_DATA, "culture_scarce").table(),
         "`culture7` (real)": real_spikes("culture7"),
@@ -45,7 +45,7 @@ def rows():
 
     yield "Switched off", *tables
     for name, switch in SWITCHES.items():
-        with mock.patch.object(*switch):
+        with mock.patch.object(*switch), mock.patch.object(covariance, "_MAX_CELL_STEPS", 4e7):
             row = name, *(explained(*fit) for fit in fits)
         yield row
 

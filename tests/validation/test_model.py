@@ -14,7 +14,7 @@ from napari_gml.model.recording import Stimuli
 from napari_gml.simulation import random_ising, sample_ising
 from napari_gml.validation.controls import held_out
 from napari_gml.validation.covariance import monte_carlo
-from napari_gml.validation.model import Regressors, fit_logistic, generative_model
+from napari_gml.validation.model import OWN, Regressors, fit_logistic, generative_model
 from napari_gml.validation.monte_carlo import simulate
 from napari_gml.validation.timeline import Timeline, decayed_sums
 from tests.inference.cultures import analysed, grown
@@ -87,6 +87,21 @@ def test_a_bursting_culture_is_reproduced_and_better_with_its_links(fps, monkeyp
         assert pairs.explained > 0.6
         assert max(pairs.explained_without_links, pairs.explained_shuffled) < pairs.explained - 0.15
     assert "Without links it reproduces" in result.results[1].sentence
+
+
+def test_cells_that_excite_themselves_do_not_lock_up():
+    rng = np.random.default_rng(0)
+    raster = rng.random((20_000, 6)) < 0.003
+    for _ in range(3):
+        raster[1:] |= raster[:-1] & (rng.random((19_999, 6)) < 0.7)
+    timeline = Timeline(Activity(raster, 0.004))
+    model = generative_model(timeline, unlinked(6))
+    own = np.array([term.channel == OWN for term in model.terms])
+    model.coefficients[:, own] = 5  # as a fit can extrapolate
+    unlimited = replace(model, ceilings=model.ceilings + np.inf)
+
+    assert simulate(unlimited, timeline, 5000, 0).mean() > 0.9
+    assert simulate(model, timeline, 5000, 0).mean() < 0.1
 
 
 @pytest.mark.parametrize("duration_s", [0.0, 0.2], ids=["pulses", "responses to the end"])

@@ -54,6 +54,9 @@ TERMS = (
 ISING_TERMS = (Term(OWN, 0.0), Term(EXCITATION, 0.0), Term(INHIBITION, 0.0))
 MIN_TIME_CONSTANTS = 50  # in a recording; a slower trace would be fitted as a mere clock
 WALK_STEPS = 32  # far enough to fill a module, and not so far as to leave it
+# The data say nothing of activity above any that was recorded, and a fitted GLM often locks up
+# there. So firing pauses while a cell's own or the population's trace is higher, at these times.
+CAPPED_S = (0.05, 0.3, 1.5)
 PILOT_CELLS = 16
 RIDGE = 0.1  # the precision with which a cell's coefficients are held to the pilot's
 RESPONSE_RIDGE = 0.25  # a prior SD of 2 on the log-odds that a stimulus adds
@@ -70,6 +73,7 @@ class Model:
     coefficients: Floats  # cells × terms
     scales: Floats  # cells × terms: the half-saturation, or 1 for a linear term
     responses: Floats  # cells × stimulus states
+    ceilings: Floats  # cells × terms: a cell does not fire while a trace is above this
 
 
 def timeline_of(activity: Activity, network: Network) -> Timeline:
@@ -92,6 +96,7 @@ def generative_model(timeline: Timeline, network: Network, progress: Progress = 
         np.column_stack([own, ones, -ones]),
         np.ones((len(ones), len(ISING_TERMS))),
         np.zeros((len(ones), timeline.state_count)),
+        np.full((len(ones), len(ISING_TERMS)), np.inf),
     )
 
 
@@ -117,13 +122,16 @@ def fit_model(
         np.zeros((count, len(terms))),
         np.ones((count, len(terms))),
         np.zeros((count, states)),
+        np.full((count, len(terms)), np.inf),
     )
+    capped = np.array([t.channel <= OWN and t.time_constant_s in CAPPED_S for t in terms])
     regressors, cells = Regressors(timeline, model), np.flatnonzero(timeline.included)
 
     def problem(cell: int) -> tuple[Floats, Bools, Floats, Ints]:
         sample = timeline.sample(cell)
         traces = regressors.traces(cell, sample)
         model.scales[cell] = regressors.scales(traces, sample)
+        model.ceilings[cell, capped] = traces[capped].max(axis=1)
         features = regressors.features(cell, traces)
         return features, sample.fired, sample.repeats, timeline.stimulus_states[sample.steps]
 
@@ -141,7 +149,8 @@ def fit_model(
         model.coefficients[cell], model.responses[cell] = np.split(fitted[1:], [len(terms)])
 
     parallel_map(fit, cells.tolist(), progress, "Fitting the model")
-    model.scales[~timeline.included] = model.scales[cells[0]]
+    for shared in (model.scales, model.ceilings):  # the simulation reads the population's from any
+        shared[~timeline.included] = shared[cells[0]]
     return model
 
 

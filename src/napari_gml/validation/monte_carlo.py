@@ -28,6 +28,7 @@ def simulate(
         biases + model.responses.T,
         model.coefficients.T,
         model.scales.T,
+        model.ceilings.T,
         np.array([term.half_saturation is not None for term in model.terms]),
         timeline.decays(time_constants),
         model.channels.transpose(0, 2, 1),
@@ -57,6 +58,7 @@ def _advance(
     biases: Floats,
     coefficients: Floats,
     scales: Floats,
+    ceilings: Floats,
     saturates: Floats,
     decays: Floats,
     outputs: Floats,
@@ -79,6 +81,8 @@ def _advance(
                 trace = traces[term, 0] * decay + inputs[-1, 0] + tiny
                 traces[term, 0] = trace
                 value = trace / (scales[term, 0] + bend * trace)
+                if trace > ceilings[term, 0]:
+                    odds[:] = -np.inf
                 for cell in range(cells):
                     odds[cell] += coefficients[term, cell] * value
                 continue
@@ -86,6 +90,10 @@ def _advance(
                 trace = traces[term, cell] * decay + inputs[channel, cell] + tiny
                 traces[term, cell] = trace
                 odds[cell] += coefficients[term, cell] * trace / (scales[term, cell] + bend * trace)
+            if ceilings[term, 0] < np.inf:
+                for cell in range(cells):
+                    if traces[term, cell] > ceilings[term, cell]:
+                        odds[cell] = -np.inf
         inputs[:] = 0
         for source in range(cells):
             draw = draws[index, source]
