@@ -83,6 +83,8 @@ class Network:
         amount = f"about {chance:,}" if chance else "fewer than 1"
         if not links:
             return f"No links were found; chance alone would give {amount}."
+        if links == 1:
+            return f"Chance alone would give {amount}, against the 1 link found."
         if chance >= links:
             return f"Chance alone would give {amount} links: as many as the {links:,} found."
         return f"Chance alone would give {amount} of the {links:,} links found."

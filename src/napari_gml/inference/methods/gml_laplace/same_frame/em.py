@@ -27,7 +27,7 @@ _OUT_DEGREES = (0.1, 1.0)
 _MIN_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
 _INHIBITORY_START = 0.3  # inhibition can only remove events that were rare anyway
 _MAX_GAIN = 1.5
-_TOLERANCE = 5e-3  # summed change of link probabilities in a round, per link
+_TOLERANCE = 5e-3  # change of link probabilities in a round: summed per link, or at most
 _MAX_LEARNING_CELLS = 600  # their pairs teach the dozen hyperparameters as well as all would
 _FIXED_ROUNDS = 4
 _PAIRS_PER_TASK = 16_000
@@ -147,7 +147,10 @@ def fit_beliefs(
     for done in range(settings.max_iterations):
         beliefs.e_step(portion(learning, 1 - 0.9**done, 1 - 0.9 ** (done + 1)))
         linked = expit(beliefs.link_score.astype(float))
-        beliefs.converged = bool(np.abs(linked - before).sum() < _TOLERANCE * (linked.sum() + 1))
+        change = np.abs(linked - before)
+        beliefs.converged = bool(
+            change.sum() < _TOLERANCE * (linked.sum() + 1) or change.max() < _TOLERANCE
+        )
         if beliefs.converged:
             break
         before = linked
