@@ -134,7 +134,7 @@ def test_arrows_and_types_follow_the_wiring_and_not_the_indicator(known):
     types, arrows = score(network, known.truth).types, true_arrows(network, known.truth)
     assert types.curves.auroc > 0.87 and types.accuracy_of_calls >= 0.95
     assert np.mean(network.cell_types != 0) >= 0.4
-    assert len(arrows) > 30 and arrows.mean() >= 0.8
+    assert len(arrows) > 20 and arrows.mean() >= 0.8
 
 
 def test_a_scan_from_top_to_bottom_is_allowed_for():

@@ -157,3 +157,9 @@ def test_threads_and_the_order_of_cells_do_not_matter(fps, monkeypatch):
     np.testing.assert_allclose(second.link_probability, first.link_probability[pairs], atol=2e-5)
     np.testing.assert_allclose(second.couplings, first.couplings[pairs], atol=1e-4)
     np.testing.assert_allclose(second.p_excitatory, first.p_excitatory[order], atol=1e-4)
+
+
+@pytest.mark.parametrize(("cells", "seconds", "seed"), [(20, 300.0, 1), (30, 200.0, 2)])
+def test_a_small_dense_culture_with_few_spikes_keeps_its_links(cells, seconds, seed):
+    links = grown(cells, seed=seed, duration_s=seconds).without_places().scores().links
+    assert links.tpr > 0.35 and links.ppv > 0.8

@@ -95,7 +95,7 @@ def test_the_fdr_cut_and_the_preset_reach_the_analysis(folder):
         ("run movie.tif", "--rois FILE, --grid 20x20 or --detect"),
         ("run movie.tif --grid 2x2 --detect", "one source of ROIs"),
         ("run movie.tif --grid 1x1", "at least 2 cells"),
-        ("run movie.tif --grid 50x50", "at most 2,000"),
+        ("run movie.tif --grid 72x72", "at most 5,000"),
         ("run unstated.tif --grid 2x2", "Give it with --fps"),
         ("run traces.csv --fps -1", "(--fps) is -1.0"),
         ("run traces.csv --fps nan", "(--fps) is nan"),

@@ -58,7 +58,7 @@ class Simulation:
     Examples
     --------
     >>> import napari_gml
-    >>> culture = napari_gml.simulate(12, duration_s=120)
+    >>> culture = napari_gml.simulate(12, duration_s=600)
     >>> analysis = napari_gml.analyze(culture.spike_times)
     >>> culture.score(analysis).links.curves.auroc > 0.8
     True

@@ -14,6 +14,7 @@ from napari_gml.inference.methods.gml_laplace.regression.design import (
 )
 from napari_gml.inference.methods.gml_laplace.regression.solver import Regressions
 from napari_gml.model.activity import Activity
+from napari_gml.model.counts import typical_events
 
 _RIDGE = 0.5  # precision on the weights 4 J; a spike seldom changes the odds more than twentyfold
 _COVARIATE_RIDGE = 0.03
@@ -22,6 +23,7 @@ _POOLED_STEPS = 10
 # ridge out again extrapolates. This limits it.
 _MIN_DATA_SHARE = 0.4
 _MAX_RIDGE_SHARE = 0.5  # beyond it, estimates are too far from Gaussian for a second fit
+_MIN_REFIT_EVENTS = 100  # of a typical cell; with fewer, that fit's null swallows the links
 _MIN_PAIRS_FOR_NULL = 30  # a median and spread from fewer would be those of the links
 _MIN_NULL_SD = 0.04  # of J in the second fit, which keeps single precision sufficient
 _MAX_CELLS_FOR_REFIT = 600  # its time grows with the fourth power
@@ -56,7 +58,8 @@ class RegressionEvidence:
         ridge_share = _RIDGE * np.quantile(variances[:, self.pairs], 0.25)
         # Only in bursts do inputs blur each other enough for a second fit to pay.
         worthwhile = form.bursts and design.delays == 1 and count <= _MAX_CELLS_FOR_REFIT
-        self.can_refit = worthwhile and ridge_share < _MAX_RIDGE_SHARE
+        gaussian = ridge_share < _MAX_RIDGE_SHARE and typical_events(activity) >= _MIN_REFIT_EVENTS
+        self.can_refit = worthwhile and gaussian
         progress("Fitting couplings", 1.0)
         self.clear_links = self._clear_links()
         self.same_bin_share = self._same_bin_share(self.clear_links)
