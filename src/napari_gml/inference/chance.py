@@ -6,9 +6,8 @@ A shifted copy keeps each cell's number of events, their sizes and their rhythm,
 import numpy as np
 from scipy.special import gammainc
 
-from napari_gml._utils.arrays import Floats
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.model.activity import Activity
-from napari_gml.model.counts import typical_events
 
 MAX_CHANCE_SHARE = 0.1  # of the links that are called
 _WANTED_PAIRS, _MAX_COPIES = 20_000, 10
@@ -67,15 +66,16 @@ def longer_recording_advice(activity: Activity) -> str:
     A clear link brings an event of its target after one event of its source in five. Two typical
     cells then coincide more often than chance makes any pair of the recording coincide.
     """
-    events, bins = _separate_events(activity), int(activity.valid_bins.sum())
-    cells = int(np.count_nonzero(activity.events.sum(axis=0)[activity.included_cells]))
-    if not events or cells < 2:
+    counts = separate_events(activity)[activity.included_cells]
+    cells, bins = np.count_nonzero(counts), int(activity.valid_bins.sum())
+    if cells < 2:
         return ""
+    events = float(np.median(counts[counts > 0]))
     window = max(2.0, _COINCIDENCE_S / activity.bin_s) if activity.bin_s else 2.0
     by_chance = events * min(events * window / bins, 1.0)
     factors = 1.25 ** np.arange(40)
-    counts = factors * (by_chance + _CLEAR_EFFICACY * events)
-    enough = gammainc(counts, factors * by_chance) < _FALSE_PAIRS / cells**2
+    coincidences = factors * (by_chance + _CLEAR_EFFICACY * events)
+    enough = gammainc(coincidences, factors * by_chance) < _FALSE_PAIRS / cells**2
     # The errors come from the scatter of the coincidences, which a handful cannot give.
     enough &= factors * _CLEAR_EFFICACY * events >= _MIN_COINCIDENCES
     if enough[0]:
@@ -91,11 +91,10 @@ def longer_recording_advice(activity: Activity) -> str:
     )
 
 
-def _separate_events(activity: Activity) -> int:
-    """A typical cell's events, with those of one calcium transient counted once."""
-    if activity.transients is None or activity.bin_s is None:
-        return typical_events(activity)
-    cells, bins = activity.events[:, activity.included_cells].T.tocsr().nonzero()
-    apart = np.diff(bins, prepend=0) > max(1, _ONE_TRANSIENT_S / activity.bin_s)
-    counts = np.bincount(cells[apart | (np.diff(cells, prepend=-1) != 0)])
-    return round(float(np.median(counts[counts > 0]))) if counts.any() else 0
+def separate_events(activity: Activity) -> Ints:
+    """Each cell's number of events, with those of one calcium transient counted once."""
+    cells, bins = activity.events.T.tocsr().nonzero()
+    if activity.transients is not None and activity.bin_s is not None:
+        apart = np.diff(bins, prepend=0) > max(1, _ONE_TRANSIENT_S / activity.bin_s)
+        cells = cells[apart | (np.diff(cells, prepend=-1) != 0)]
+    return np.bincount(cells, minlength=activity.raster.shape[1])

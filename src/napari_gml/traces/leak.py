@@ -134,7 +134,8 @@ def _usual_size(sizes: Floats) -> float:
 
 def _robust_ratios(steps: Floats, own: Floats, spread: Floats) -> tuple[Floats, Floats]:
     """Regress each column on ``own``, first near the median and then without outliers."""
-    ratio, column = np.zeros(steps.shape[1], np.float32), own[:, None]
+    ratio: Floats = np.zeros(steps.shape[1], np.float32)
+    column = own[:, None]
     for done in range(10):
         leaked = ratio * column
         variance = spread**2 + (np.float32(_MISFIT) * leaked) ** 2

@@ -144,7 +144,7 @@ def _originals(dff: Floats, noise: Floats, steps: Floats, reach: int) -> Ints:
             continue
         source = better[np.argmax(likeness)]
         traces = dff[:, [copy, source]] / noise[[copy, source]]
-        identical = np.allclose(*traces.T, atol=0.1, equal_nan=True)
+        identical = np.allclose(traces[:, 0], traces[:, 1], atol=0.1, equal_nan=True)
         around = np.zeros(len(quiet), bool)
         around[np.append(events[copy], events[source])] = True
         around = ndimage.maximum_filter1d(around, 4 * reach + 1) & quiet

@@ -92,7 +92,7 @@ def _sample(
             block = np.array([stabiliser.steadied(frame.astype(np.float32))[0] for frame in block])
         image = block[:, : rows * patch, : columns * patch].sum(axis=0, dtype=np.float32)
         image = image.reshape(rows, patch, -1).sum(axis=1)
-        return sum(image[:, offset::patch] for offset in range(patch))
+        return np.sum([image[:, offset::patch] for offset in range(patch)], axis=0)
 
     moments = []
     for done, start in enumerate(starts):

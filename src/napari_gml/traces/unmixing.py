@@ -49,8 +49,9 @@ def own_light(
     light = remove_shared_light(mixed.values, mixed.noise, decay, fps, places, progress)
     dff, shares, copies = replace(mixed, noise=light.noise), light.shares, light.original >= 0
     changed = (shares > _NOTABLE_SHARE) & ~copies
+    steps: tuple[str, ...] = ()
     if sources is None:
-        empty, notes, steps = copies, _copies_note(light.original, ids), ()
+        empty, notes = copies, _copies_note(light.original, ids)
     else:
         active = (sources.tiles >= 0) & (dff.noise > 0)
         active[active] = parallel_map(

@@ -8,7 +8,7 @@ from scipy.special import expit, log_expit, logit
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.inference.calls import called_links, network_of
-from napari_gml.inference.chance import chance_margin, copies_for, shifted_copy
+from napari_gml.inference.chance import chance_margin, copies_for, separate_events, shifted_copy
 from napari_gml.inference.methods.gml_laplace.same_frame.cofiring import measure_cofiring
 from napari_gml.inference.methods.gml_laplace.same_frame.em import (
     Beliefs,
@@ -34,6 +34,7 @@ from napari_gml.settings import InferenceSettings
 
 _CLEAR_LEAD = 1.645  # one-sided 5%
 _SURE_LINK = 0.8  # an arrow also says that the link runs this way, so it must be this likely
+_MIN_TRANSIENTS = 5  # a cell with fewer has no links: one shared moment would decide them
 _LONE_LEAD = 3.0  # where the links as a whole show no order in time
 # An inhibitory cell's inputs pass for excitatory outputs. In simulated cultures this shifts all
 # cells' type evidence by about this share of its median, up to this many nats.
@@ -44,8 +45,10 @@ def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Pr
     beliefs, by_chance = _beliefs_and_chance(activity, settings, progress)
     margin = chance_margin(beliefs.link_score, by_chance)
     score = beliefs.link_score.astype(float) - margin
+    rare = separate_events(activity) < _MIN_TRANSIENTS
+    score[rare], score[:, rare] = np.minimum(score[rare], -1), np.minimum(score[:, rare], -1)
     # The posterior mean falls with the chance of a link.
-    couplings = beliefs.couplings * np.exp(log_expit(score) - log_expit(score + margin))
+    couplings = beliefs.couplings * np.exp(log_expit(score) - log_expit(beliefs.link_score))
     links = called_links(expit(score), settings.fdr)
     cut = score[links].min() if settings.fdr and links.any() else 0.0
     chance = Chance(float(np.mean([np.sum(each - margin > cut) for each in by_chance])))
@@ -107,7 +110,8 @@ def _beliefs_and_chance(
 
 def _measured(activity: Activity, progress: Progress) -> tuple[Pairs, float | None]:
     """The statistics of all pairs, and the time step that they were measured in."""
-    series, errors = series_of(activity), np.zeros(activity.raster.shape[1])
+    series = series_of(activity)
+    errors: Floats = np.zeros(activity.raster.shape[1])
     if activity.onset_errors_s is not None and series.step_s is not None:
         errors = activity.onset_errors_s / series.step_s
     return Pairs.of(measure_cofiring(series, progress), errors**2), series.step_s
@@ -148,7 +152,7 @@ def _types(beliefs: Beliefs, links: Bools, share: float) -> tuple[Floats, Floats
     excitatory = np.maximum(evidence - bias, 0) * (lead > least) * links.any(axis=0)
     inhibitory = np.minimum(evidence, 0) * (lead < -least) * (links | links.T).any(axis=0)
     untimed = "" if null.timed else "The frames are too slow or too noisy to show who fires first."
-    reasons = tuple(untimed if has else "" for has in (links | links.T).any(axis=0))
+    reasons = tuple(untimed if has else "" for has in np.count_nonzero(links | links.T, axis=0))
     return expit(logit(share) + evidence - bias), excitatory + inhibitory, reasons
 
 
