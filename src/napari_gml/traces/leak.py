@@ -20,10 +20,13 @@ _EVENTS = (4, 80)  # of a source: at least, at most
 _BURST_SHARE, _BURST_CELLS = 0.1, 3  # with more cells firing, all would seem to share light
 _MIN_CELLS_FOR_MEDIAN = 20
 _MIN_ALONE = 0.15  # of how far a source's best event stands alone
+_SINGLE_RANGE = 1.6
 _MISFIT = 0.1  # of the leaked step: no share is exactly fixed
 _MIN_AGREEING = 0.6  # of a source's events
 _SHARES = np.append(0, np.geomspace(0.01, 3, 24))  # the values that the prior is learnt on
 _MIN_SHARE = 0.01
+_MAX_REACH = 0.75  # of the mean distance between cells
+_SURE_SHARE = 0.25
 _GROUP_PAIRS = 60  # in the first group; each further one has as many as all before it
 _MAX_GROUP_PAIRS = 5000  # that a group's prior is learnt from
 
@@ -86,6 +89,9 @@ def measure_ratios(steps: Floats, units: Floats, reach: int, targets: Ints) -> R
 
     def measure(source: int) -> None:
         times = peaks[source]
+        if len(times):  # after a train of spikes, one spike of a target would pass for a share
+            sizes = steps[times, source]
+            times = times[sizes <= _SINGLE_RANGE * np.quantile(sizes, 0.25)]
         # Events that stand alone come first: they are the source's own, and not a neighbour's.
         own = steps[times, source] ** 2
         alone = np.minimum(own, np.median(own) if len(own) else 0)
@@ -126,9 +132,9 @@ def _peaks(steps: Floats, reach: int) -> Ints:
 
 
 def _usual_size(sizes: Floats) -> float:
-    """The size below which a quarter of the summed squares come: above what leaks in."""
+    """The size below which a quarter of the sum comes: above what leaks in, below bursts."""
     ranked = np.sort(sizes)
-    sums = np.cumsum(ranked**2)
+    sums = np.cumsum(ranked)
     return float(ranked[np.searchsorted(sums, sums[-1] / 4)]) if len(sums) else np.inf
 
 
@@ -158,7 +164,8 @@ def shrunk_shares(ratios: Ratios, positions: Floats | None) -> Floats:
     Pairs are alike if they are as far apart or, with no positions, if as much leaks the other way.
     """
     count = len(ratios.values)
-    if positions is not None and np.isfinite(positions).all():
+    placed = positions is not None and bool(np.isfinite(positions).all())
+    if placed:
         apart = cdist(positions, positions).astype(np.float32)
     else:
         apart = -(ratios.values / (1 + (ratios.errors / 0.1) ** 2)).T
@@ -183,7 +190,13 @@ def shrunk_shares(ratios: Ratios, positions: Floats | None) -> Floats:
             shares[known] = _posterior_means(values[known], errors[known], prior)
 
     parallel_map(shrink, range(len(edges) - 1))
-    return np.where(shares < _MIN_SHARE, 0, shares).reshape(count, count)
+    shares[shares < _MIN_SHARE] = 0
+    if placed and count >= _MIN_CELLS_FOR_MEDIAN:
+        # Light fades with distance. Small shares that do not are the links of a dense network.
+        distances = apart.ravel()[order]
+        if shares[order] @ distances > _MAX_REACH * distances.mean() * shares.sum():
+            shares[shares < _SURE_SHARE] = 0
+    return shares.reshape(count, count)
 
 
 def _likelihoods(values: Floats, errors: Floats) -> Floats:
