@@ -29,7 +29,7 @@ OFF = {
     ),
     "Limits on those": ((null, "_MAX_INDIRECT", 1e3), (null, "_MAX_INDIRECT_VARIANCE", 1e3)),
     "Shared neighbours in the prior": ((null, "_MIN_NEIGHBOURS", 1e6),),
-    "Cells with few outputs": ((em, "_OUT_DEGREES", (1.0,)),),
+    "Cells with few outputs": ((em, "OUT_DEGREES", (1.0,)),),
     "Least link strength": ((em, "_MIN_STRENGTHS", np.full(2, 1e-3)),),
     "Gain by the target's rate": ((em, "_MAX_GAIN", 1.0),),
     "Shift of type evidence": ((fit, "_TYPE_BIAS", 0.0),),

@@ -46,7 +46,7 @@ CORRELOGRAM = {
     "Floor on the median link": [(pairs, "_NOISE_FLOOR", 1e-3)],
     "Merged units": [(fit, "_MIXED_UNITS", 0.0)],
     "Co-firing in the prior": [(pairs, "_MAX_COFIRING", 1.0)],
-    "Cells with few outputs": [(mixture, "_OUT_DEGREES", (1.0,))],
+    "Cells with few outputs": [(mixture, "OUT_DEGREES", (1.0,))],
 }
 REGRESSION = {
     "Nothing": [],
@@ -59,9 +59,9 @@ REGRESSION = {
     "Limit on dividing it out": [(regression, "_MIN_DATA_SHARE", 1e-3)],
     "Second fit": [(regression, "_MAX_CELLS_FOR_REFIT", 0)],
     "Its need for enough spikes": [(regression, "_MAX_RIDGE_SHARE", np.inf)],
-    "The learnt null": [(regression, "_MIN_PAIRS_FOR_NULL", 10**12)],
+    "The learnt null": [(regression, "MIN_PAIRS_FOR_NULL", 10**12)],
     "Floor on the median link": [(regression, "_MIN_STRENGTHS", np.full(2, 1e-3))],
-    "Cells with few outputs": [(mixture, "_OUT_DEGREES", (1.0,))],
+    "Cells with few outputs": [(mixture, "OUT_DEGREES", (1.0,))],
 }
 
 

@@ -16,6 +16,10 @@ from napari_gml.settings import InferenceSettings
 
 SIGNS = np.array([1.0, -1.0])
 USUAL_EXCITATORY_SHARE = 0.8  # of cortical neurons
+# A cell has the usual chance of outputs, or next to none. Without that second kind, a cell
+# whose targets are out of view would pass for inhibitory, since inhibition is the harder to see.
+OUT_DEGREES = (0.1, 1.0)
+NODE_WIDTH = 0.5  # of the Gaussians that add up to the log-normal of strengths, in its SDs
 _MAX_LINK_PRIOR = 0.9  # no prior may call a link by itself for certain
 _USUAL_LINK_RATE = 0.05
 _LOG_ZERO = -700.0  # finite, so that differences of logarithms stay defined

@@ -12,7 +12,7 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml._utils.compute import parallel_map
+from napari_gml._utils.compute import kernel, parallel_map
 
 _STEP_S = 0.3  # a step is the level over this long after a moment, less that before it
 _CLEAR_SD = 4.0
@@ -87,6 +87,8 @@ def measure_ratios(steps: Floats, units: Floats, reach: int, targets: Ints) -> R
         np.full((count, count), np.inf, np.float32),
     )
 
+    common = _common_step(steps[:, :: count // 300 + 1])
+
     def measure(source: int) -> None:
         times = peaks[source]
         if len(times):  # after a train of spikes, one spike of a target would pass for a share
@@ -103,8 +105,8 @@ def measure_ratios(steps: Floats, units: Floats, reach: int, targets: Ints) -> R
         cells = targets[source]
         sizes = steps[times[:, None], cells]
         if count >= _MIN_CELLS_FOR_MEDIAN:  # what most cells show at once is no one cell's light
-            sizes -= _common_step(steps[times, :: count // 300 + 1])
-        ratio, error = _robust_ratios(sizes, steps[times, source], spread[cells].astype(np.float32))
+            sizes -= common[times]
+        ratio, error = _robust_ratios(sizes.T.copy(), steps[times, source], spread[cells])
         scale = units[cells] / units[source]
         values[cells, source], errors[cells, source] = (
             ratio * scale,
@@ -138,27 +140,34 @@ def _usual_size(sizes: Floats) -> float:
     return float(ranked[np.searchsorted(sums, sums[-1] / 4)]) if len(sums) else np.inf
 
 
+@kernel
 def _robust_ratios(steps: Floats, own: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """Regress each column on ``own``, first near the median and then without outliers."""
-    ratio: Floats = np.zeros(steps.shape[1], np.float32)
-    column = own[:, None]
-    for done in range(10):
-        leaked = ratio * column
-        variance = spread**2 + (np.float32(_MISFIT) * leaked) ** 2
-        miss = (steps - leaked) ** 2 / variance
-        if done < 6:
-            weights = 1 / (np.sqrt(miss + 0.25) * column)
-        else:  # Tukey's biweight, which ends at 4 SD
-            weights = np.maximum(1 - miss / 16, 0) ** 2 / variance
-        information = own**2 @ weights + 1e-9
-        ratio = own @ (weights * steps) / information
-    agreeing = np.count_nonzero(miss < 9, axis=0)
-    # A link, too, can be followed a few times in a row, so a few events never make a share sure.
-    error = np.maximum(1.15 / np.sqrt(information), np.abs(ratio) / np.sqrt(2 * agreeing + 1e-9))
-    return ratio, np.where(agreeing >= max(_MIN_AGREEING * len(own), _EVENTS[0]), error, np.inf)
+    """Regress each row on ``own``, first near the median and then without outliers."""
+    ratios, errors = np.zeros(len(steps)), np.full(len(steps), np.inf)
+    for target in range(len(steps)):
+        ratio, information, agreeing = 0.0, 0.0, 0
+        for done in range(10):
+            total, information, agreeing = 0.0, 1e-9, 0
+            for event in range(len(own)):
+                step, leaked = steps[target, event], ratio * own[event]
+                variance = spread[target] ** 2 + (_MISFIT * leaked) ** 2
+                miss = (step - leaked) ** 2 / variance
+                if done < 6:
+                    weight = 1 / (np.sqrt(miss + 0.25) * own[event])
+                else:  # Tukey's biweight, which ends at 4 SD
+                    weight = max(1 - miss / 16, 0.0) ** 2 / variance
+                total += weight * own[event] * step
+                information += weight * own[event] ** 2
+                agreeing += miss < 9
+            ratio = total / information
+        ratios[target] = ratio
+        # A link, too, can be followed a few times in a row, so a few events never make it sure.
+        if agreeing >= max(_MIN_AGREEING * len(own), _EVENTS[0]):
+            errors[target] = max(1.15 / np.sqrt(information), abs(ratio) / np.sqrt(2 * agreeing))
+    return ratios, errors
 
 
-def shrunk_shares(ratios: Ratios, positions: Floats | None) -> Floats:
+def shrunk_shares(ratios: Ratios, positions: Floats | None, targets: Ints) -> Floats:
     """Each pair's posterior mean share, under a prior that is learnt from pairs like it.
 
     Pairs are alike if they are as far apart or, with no positions, if as much leaks the other way.
@@ -169,8 +178,9 @@ def shrunk_shares(ratios: Ratios, positions: Floats | None) -> Floats:
         apart = cdist(positions, positions).astype(np.float32)
     else:
         apart = -(ratios.values / (1 + (ratios.errors / 0.1) ** 2)).T
-    np.fill_diagonal(apart, np.inf)
-    order = np.argsort(apart, axis=None, kind="stable")[: count * (count - 1)]
+    sources = np.arange(count)[:, None]
+    order = np.sort((targets * count + sources)[targets != sources])
+    order = order[np.argsort(apart.ravel()[order], kind="stable")]
     values, errors, shares = (
         ratios.values.ravel(),
         ratios.errors.ravel(),
@@ -193,8 +203,8 @@ def shrunk_shares(ratios: Ratios, positions: Floats | None) -> Floats:
     shares[shares < _MIN_SHARE] = 0
     if placed and count >= _MIN_CELLS_FOR_MEDIAN:
         # Light fades with distance. Small shares that do not are the links of a dense network.
-        distances = apart.ravel()[order]
-        if shares[order] @ distances > _MAX_REACH * distances.mean() * shares.sum():
+        mean = apart.sum(dtype=float) / (count * (count - 1))
+        if shares @ apart.ravel() > _MAX_REACH * mean * shares.sum():
             shares[shares < _SURE_SHARE] = 0
     return shares.reshape(count, count)
 

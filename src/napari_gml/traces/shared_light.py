@@ -63,12 +63,13 @@ def remove_shared_light(
         left = measure_ratios(unmixed, scale, reach, targets)
         total = leak + left.values + sparse.csr_array(leak) @ left.values
         ratios = Ratios(total / (1 + np.diag(total)), left.errors)
-        before, leak = leak, np.minimum(_plausible(ratios, units, positions), ceiling)
+        before, leak = leak, np.minimum(_plausible(ratios, units, positions, targets), ceiling)
         leak *= _supported(steps, leak, units)[:, None]
         if not leak.any():
             return SharedLight(1.0 * (original >= 0), original, noise)
-        unmix = linalg.inv(leak + np.eye(count)).astype(np.float32)
-        unmix[np.abs(unmix) < 1e-5] = 0  # numbers near zero would slow every product a hundredfold
+        # Numbers near zero would slow every product a hundredfold: hence the floor, and the cut.
+        unmix = linalg.inv(leak + np.eye(count, dtype=np.float32) + np.float32(1e-9))
+        unmix[np.abs(unmix) < 1e-5] = 0
         if np.abs(leak - before).sum() < 0.02 * count:
             break
     return SharedLight(
@@ -86,14 +87,14 @@ def _nearest(positions: Floats | None, slopes: Floats) -> Ints:
     return np.argpartition(-slopes * slopes.T, _MAX_TARGETS, axis=1)[:, :_MAX_TARGETS]
 
 
-def _plausible(ratios: Ratios, units: Floats, positions: Floats | None) -> Floats:
+def _plausible(ratios: Ratios, units: Floats, positions: Floats | None, targets: Ints) -> Floats:
     """The shares that are light. Light is brightest at its source, and less than a whole event."""
     refused = (ratios.values >= _WHOLE_EVENT) & (
         ratios.values * units >= _WHOLE_EVENT * units[:, None]
     )
     refused |= (ratios.values >= 1) | (ratios.values * units >= 1.5 * units[:, None])
     shares = shrunk_shares(
-        Ratios(ratios.values, np.where(refused, np.inf, ratios.errors)), positions
+        Ratios(ratios.values, np.where(refused, np.inf, ratios.errors)), positions, targets
     )
     return shares * np.outer(units > 0, units > 0)
 

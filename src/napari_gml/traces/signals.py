@@ -46,6 +46,11 @@ class Signals:
             self.dff, self.deconvolved, self.noise, self.decay_s, self.fps
         )
 
+    @cached_property
+    def memory(self) -> Floats:
+        """Per cell, for how many frames the trigger sums rises."""
+        return trigger_memory(self.cell_kinetics, self.decay_s, self.fps)
+
 
 def condition(
     raw: Floats,

@@ -7,7 +7,7 @@ from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.compute import kernel
 from napari_gml.errors import InputError
 from napari_gml.settings import EventSettings
-from napari_gml.traces.kinetics import timing_blur, trigger_memory
+from napari_gml.traces.kinetics import timing_blur
 from napari_gml.traces.signals import Signals
 
 _FRAME_LAG = 0.4  # a frame shows its mean, so half of a step shows about this much later
@@ -37,11 +37,6 @@ def firing_rate(signals: Signals, cell: int) -> Floats:
     return ndimage.gaussian_filter1d(rises, blur, truncate=3) if blur > 0.3 else rises
 
 
-def _memory(signals: Signals, cell: int) -> float:
-    memory = trigger_memory(signals.cell_kinetics, signals.decay_s, signals.fps)
-    return float(memory[cell])
-
-
 def trigger_view(
     signals: Signals, settings: EventSettings, cell: int
 ) -> tuple[Floats, float, float]:
@@ -55,7 +50,7 @@ def trigger_view(
     zero, unit = 0.0, float(signals.noise[cell])
     if settings.trigger_on == "deconvolved":
         rises = np.ascontiguousarray(signals.deconvolved[:, cell], np.float32)
-        kept, dff = np.exp(-1 / _memory(signals, cell)), signal
+        kept, dff = np.exp(-1 / signals.memory[cell]), signal
         signal = _gather_rises(rises, dff, kept)
         if signals.cell_kinetics.dense[cell]:  # a rate is judged from both sides of a frame
             signal += _gather_rises(rises[::-1].copy(), dff[::-1].copy(), kept)[::-1] - rises

@@ -54,7 +54,6 @@ class Method:
     has_types: bool = True
     # "ising": the fit is a model that can be simulated. "refitted": one is built on its links.
     generative_model: Literal["ising", "refitted"] | None = "ising"
-    uses_event_times: bool = False  # calcium events timed within their frames, with their sizes
     # Chooses the model's terms once for recordings that are compared; passed to fit as ``form``.
     choose_form: Callable[[Sequence[Activity], Progress], Any] | None = None
 

@@ -53,5 +53,4 @@ METHOD = Method(
     has_directions=False,
     has_types=False,
     generative_model=None,
-    uses_event_times=True,
 )

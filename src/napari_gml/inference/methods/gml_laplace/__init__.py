@@ -25,6 +25,5 @@ METHOD = Method(
     PRIOR_SETTINGS | {"stimuli"},
     _bin_rule,
     generative_model="refitted",
-    uses_event_times=True,
     choose_form=choose_form,
 )

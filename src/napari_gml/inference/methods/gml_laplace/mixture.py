@@ -14,18 +14,22 @@ from napari_gml._utils.arrays import Floats
 from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress
 from napari_gml.inference.calls import network_of
-from napari_gml.inference.priors import SIGNS, LinkPrior, Posterior, StrengthPrior, TypePrior
+from napari_gml.inference.priors import (
+    NODE_WIDTH,
+    OUT_DEGREES,
+    SIGNS,
+    LinkPrior,
+    Posterior,
+    StrengthPrior,
+    TypePrior,
+)
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
-# A cell has the usual chance of outputs, or next to none. Without that second kind, a cell
-# whose targets are out of view would pass for inhibitory, since inhibition is the harder to see.
-_OUT_DEGREES = (0.1, 1.0)
 _TOLERANCE = 5e-3  # summed change of link probabilities in a round, per link
-# The log-normal is a sum of Gaussians at these many SDs of ln |J|, each _NODE_WIDTH SDs wide.
-_NODE_WIDTH = 0.5
-_NODES = np.linspace(-2, 2, 5) * np.sqrt(1 - _NODE_WIDTH**2)
+# The log-normal is a sum of Gaussians at these many SDs of ln |J|, each NODE_WIDTH SDs wide.
+_NODES = np.linspace(-2, 2, 5) * np.sqrt(1 - NODE_WIDTH**2)
 _NODE_SHARES = np.exp(-(np.linspace(-2, 2, 5) ** 2) / 2.1)
 _NODE_SHARES /= _NODE_SHARES.sum()
 _PAIRS_PER_TASK = 8000
@@ -44,7 +48,7 @@ class Slab:
     def of(cls, strengths: StrengthPrior) -> "Slab":
         spreads = np.sqrt(strengths.variances)[:, None]
         means = SIGNS[:, None] * np.exp(strengths.means[:, None] + spreads * _NODES)
-        return cls(means, (_NODE_WIDTH * spreads * means) ** 2, np.tile(_NODE_SHARES, (2, 1)))
+        return cls(means, (NODE_WIDTH * spreads * means) ** 2, np.tile(_NODE_SHARES, (2, 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +104,7 @@ def fit_mixture(
     ``mixed_share`` is `TypePrior`'s. A link's prior grows with a learnt power of ``similarity``.
     """
     links = LinkPrior(activity, settings, similarity)
-    types = TypePrior(settings, activity.given_types, _OUT_DEGREES, mixed_share)
+    types = TypePrior(settings, activity.given_types, OUT_DEGREES, mixed_share)
     strengths = StrengthPrior(np.maximum(evidence.strong, evidence.min_strengths), settings)
     before = np.zeros(links.pairs.shape)
     converged = False
@@ -231,7 +235,7 @@ def _integrate(
                 total += weight
                 mean += weight * (centre * noise + estimate * width) * precision
                 first += weight * _NODES[node]
-                second += weight * (_NODES[node] ** 2 + _NODE_WIDTH**2)
+                second += weight * (_NODES[node] ** 2 + NODE_WIDTH**2)
         out[0, sign, target, source] = largest + np.log(total)
         out[1, sign, target, source] = mean / total
         out[2, sign, target, source] = first / total

@@ -13,6 +13,7 @@ from napari_gml.inference.methods.gml_laplace.regression.design import (
     design_of,
 )
 from napari_gml.inference.methods.gml_laplace.regression.solver import Regressions
+from napari_gml.inference.two_groups import MIN_PAIRS_FOR_NULL
 from napari_gml.model.activity import Activity
 from napari_gml.model.counts import typical_events
 
@@ -24,7 +25,6 @@ _POOLED_STEPS = 10
 _MIN_DATA_SHARE = 0.4
 _MAX_RIDGE_SHARE = 0.5  # beyond it, estimates are too far from Gaussian for a second fit
 _MIN_REFIT_EVENTS = 100  # of a typical cell; with fewer, that fit's null swallows the links
-_MIN_PAIRS_FOR_NULL = 30  # a median and spread from fewer would be those of the links
 _MIN_NULL_SD = 0.04  # of J in the second fit, which keeps single precision sufficient
 _MAX_CELLS_FOR_REFIT = 600  # its time grows with the fourth power
 _MIN_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
@@ -200,7 +200,7 @@ class _Null:
         pairs = ~np.eye(len(estimates), dtype=bool)
         self.typical = float(np.quantile(variances[pairs], 0.25))
         # A start from the bulk, which links cannot move far; with few pairs there is no bulk.
-        self.shrinkage = pairs.sum() / (pairs.sum() + _MIN_PAIRS_FOR_NULL)
+        self.shrinkage = pairs.sum() / (pairs.sum() + MIN_PAIRS_FOR_NULL)
         self.start = self.shrinkage * float(np.median(estimates[pairs]))
         # With rare events most pairs never coincide, and the median lies well below the mean.
         deviation = float(np.median(np.abs(estimates[pairs] - self.start)))

@@ -8,18 +8,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, ndimage, sparse
 
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.inference.methods.gml_laplace.same_frame.series import Series
-from napari_gml.inference.solver.design import delayed
 
 _STRETCH_STEPS = 128  # 2 s at 33 Hz: far longer than a synapse, shorter than a change of state
 _BLOCKS = (8, 64)  # at least, at most; the scatter between blocks of time gives the errors
 _MIN_BLOCK_STEPS = 24  # a block must be much longer than one blurred event
 _ROWS_PER_TASK = 256
+_RIDGE = 1.0  # worth about one lone event of each cell; it keeps twins from being singular
 _LABEL = "Measuring co-firing"
 
 
@@ -37,7 +37,6 @@ class CoFiring:
 def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
     cells = series.events.shape[1]
     events = sparse.hstack([series.events, series.stimuli], format="csr")
-    slopes = delayed(events, -1) - delayed(events, 1)
     total = series.events.sum(axis=1)
     # The variance of a count is its mean, so a burst says less per event than quiet time does.
     weights = series.valid / (1 + total[series.valid].mean() + total)
@@ -47,18 +46,17 @@ def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
     summing = sparse.csr_array((weights, (stretch, np.arange(len(weights)))))
     lengths = summing.sum(axis=1)[:, None] + 1e-12
     means = (summing @ events).toarray() / lengths
-    busy = np.flatnonzero(series.valid & (np.diff(events.indptr) + np.diff(slopes.indptr) > 0))
+    busy = np.flatnonzero(series.valid & ndimage.maximum_filter1d(np.diff(events.indptr) > 0, 3))
     blocks = np.array_split(busy, int(np.clip(len(busy) // _MIN_BLOCK_STEPS, *_BLOCKS)))
 
     scatter = -(means * lengths).T @ means
     for done, rows in enumerate(blocks):
         progress(_LABEL, 0.2 * done / len(blocks))
         _add_scatter(events[rows].toarray() * roots[rows], scatter)
-    # The ridge is worth about one event of each cell, and keeps twins from being singular.
-    scatter.flat[:: len(scatter) + 1] += 1
+    scatter.flat[:: len(scatter) + 1] += _RIDGE
     precision = linalg.inv(_mirrored(scatter), overwrite_a=True, assume_a="pos")[:, :cells]
     scale = np.sqrt(np.diag(precision))
-    whiten = (precision / scale).astype(np.float32)
+    whiten = np.ascontiguousarray(precision / scale, np.float32)
     del scatter, precision
     white_means = (means @ whiten).astype(np.float32)
 
@@ -67,7 +65,7 @@ def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
     sums = np.zeros((2, 2, cells, cells), np.float32)  # of together and of lead, and their squares
     for done, rows in enumerate(blocks):
         portion(progress, 0.3, 1.0)(_LABEL, done / len(blocks))
-        values, changes = _whitened(events, slopes, rows, whiten)
+        values, changes = _whitened(events, rows, whiten)
         values = (values - white_means[stretch[rows]]) * roots[rows]
         _add_block(values, changes * roots[rows] / 2, together, sums)
     variances = [
@@ -98,17 +96,23 @@ def _add_block(values: Floats, changes: Floats, together: Floats, sums: Floats) 
     _over_upper_triangle(add, len(together))
 
 
-def _whitened(
-    events: sparse.csr_array, slopes: sparse.csr_array, rows: Ints, whiten: Floats
-) -> list[Floats]:
-    def product(matrix: sparse.csr_array) -> Floats:
-        part = matrix[rows]
+def _whitened(events: sparse.csr_array, rows: Ints, whiten: Floats) -> tuple[Floats, Floats]:
+    """These rows of events · whiten, and the row after each less the row before it."""
+    needed = np.unique(rows[:, None] + np.arange(-1, 2))
+    inside = np.flatnonzero((needed >= 0) & (needed < events.shape[0]))
+    white = np.zeros((len(needed), whiten.shape[1]), np.float32)
+
+    def multiply(places: Ints) -> None:
+        part = events[needed[places]]
         is_dense = 20 * part.nnz > part.shape[0] * part.shape[1]  # BLAS is about 20 times quicker
-        return (part.toarray() if is_dense else part) @ whiten
+        white[places] = (part.toarray() if is_dense else part) @ whiten
 
     if len(whiten) <= _ROWS_PER_TASK:
-        return [product(events), product(slopes)]
-    return parallel_map(product, [events, slopes])
+        multiply(inside)
+    else:
+        parallel_map(multiply, np.array_split(inside, len(inside) // _ROWS_PER_TASK + 1))
+    places = np.searchsorted(needed, rows)
+    return white[places], white[places + 1] - white[places - 1]
 
 
 def _add_scatter(block: Floats, scatter: Floats) -> None:

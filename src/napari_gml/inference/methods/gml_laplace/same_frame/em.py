@@ -17,13 +17,17 @@ from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.inference.methods.gml_laplace.same_frame.null import LEAD_PER_STEP, Null, Pairs
-from napari_gml.inference.priors import LinkPrior, Posterior, StrengthPrior, TypePrior
+from napari_gml.inference.priors import (
+    NODE_WIDTH,
+    OUT_DEGREES,
+    LinkPrior,
+    Posterior,
+    StrengthPrior,
+    TypePrior,
+)
 from napari_gml.model.activity import Activity
 from napari_gml.settings import InferenceSettings
 
-# A cell has the usual chance of outputs, or next to none. Without that second kind, a cell
-# whose targets are out of view would pass for inhibitory, since inhibition is the harder to see.
-_OUT_DEGREES = (0.1, 1.0)
 _MIN_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
 _INHIBITORY_START = 0.3  # inhibition can only remove events that were rare anyway
 _MAX_GAIN = 1.5
@@ -32,9 +36,9 @@ _MAX_LEARNING_CELLS = 600  # their pairs teach the dozen hyperparameters as well
 _FIXED_ROUNDS = 4
 _PAIRS_PER_TASK = 16_000
 # A coupling is 0, or one of these Gaussians, which add up to each sign's log-normal.
-_NODE_WIDTH = 0.5  # in SDs of ln |J|, as are the nodes
+# Nodes are in SDs of ln |J|.
 _NODE_SIGNS = np.array([0, 0, 0, 0, 1, 1])
-_NODES = np.array([-1.65, -0.55, 0.55, 1.65, -1, 1]) * np.sqrt(1 - _NODE_WIDTH**2)
+_NODES = np.array([-1.65, -0.55, 0.55, 1.65, -1, 1]) * np.sqrt(1 - NODE_WIDTH**2)
 _NODE_SHARES = np.array([0.145, 0.355, 0.355, 0.145, 0.5, 0.5])
 
 
@@ -58,7 +62,7 @@ class Beliefs:
         # Each link's odds from all but its own pair; 2 signs × targets × sources.
         self.odds = np.array([share, 1 - share], np.float32)[:, None, None] * self.chances
         self.link_score, self.couplings, self.excitatory = np.zeros((3, count, count), np.float32)
-        self.classes, self.type_evidence = np.zeros((2, len(_OUT_DEGREES), count)), np.zeros(count)
+        self.classes, self.type_evidence = np.zeros((2, len(OUT_DEGREES), count)), np.zeros(count)
         self.moments = np.zeros((3, 2))  # for `StrengthPrior.update`
         self.converged = True
 
@@ -66,7 +70,7 @@ class Beliefs:
         count, strengths = len(self.pairs), self.priors.strengths
         deviations = np.sqrt(strengths.variances)[_NODE_SIGNS]
         means = (1 - 2 * _NODE_SIGNS) * np.exp(strengths.means[_NODE_SIGNS] + deviations * _NODES)
-        nodes = np.append(0, means), np.append(0, (_NODE_WIDTH * deviations * means) ** 2)
+        nodes = np.append(0, means), np.append(0, (NODE_WIDTH * deviations * means) ** 2)
         reverse, inflation = self.odds.copy(), self._lead_inflation()
         step = max(1, _PAIRS_PER_TASK // count)
         moments = parallel_map(
@@ -139,7 +143,7 @@ def fit_beliefs(
     strong = np.quantile(null.excess(few), 0.95) * np.array([1, _INHIBITORY_START])
     priors = Priors(
         LinkPrior(sample, settings, pairs.shared_neighbours()[np.ix_(cells, cells)]),
-        TypePrior(settings, sample.given_types, _OUT_DEGREES),
+        TypePrior(settings, sample.given_types, OUT_DEGREES),
         StrengthPrior(np.maximum(strong, _MIN_STRENGTHS * null.resolution(few)), settings),
     )
     beliefs, before, whole = Beliefs(few, null, priors), 0.0, len(few) == len(pairs)
@@ -251,7 +255,7 @@ def integrate(data: Floats, ratio: float, means: Floats, widths: Floats) -> Floa
                 total * means[own] + pulled * widths[own] * gain
             )
             out[2, sign, target, source] += share * total * node
-            out[3, sign, target, source] += share * total * (node**2 + _NODE_WIDTH**2)
+            out[3, sign, target, source] += share * total * (node**2 + NODE_WIDTH**2)
         for sign in range(2):
             total = out[0, sign, target, source]
             out[0, sign, target, source] = np.log(total / absent)
