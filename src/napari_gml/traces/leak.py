@@ -6,6 +6,7 @@ leak and ignores the link.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -13,6 +14,7 @@ from scipy.spatial.distance import cdist
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import kernel, parallel_map
+from napari_gml.traces.neighbourhoods import Neighbourhoods
 
 _STEP_S = 0.3  # a step is the level over this long after a moment, less that before it
 _CLEAR_SD = 4.0
@@ -27,6 +29,7 @@ _SHARES = np.append(0, np.geomspace(0.01, 3, 24))  # the values that the prior i
 _MIN_SHARE = 0.01
 _MAX_REACH = 0.75  # of the mean distance between cells
 _SURE_SHARE = 0.25
+_FADED = 0.8  # of a group's pairs share no light
 _GROUP_PAIRS = 60  # in the first group; each further one has as many as all before it
 _MAX_GROUP_PAIRS = 5000  # that a group's prior is learnt from
 
@@ -61,24 +64,30 @@ def steps_of(dff: Floats, noise: Floats, decay: float, fps: float) -> tuple[Floa
     return steps, errors, (width + gap) // stride
 
 
-def quiet_events(steps: Floats, reach: int) -> tuple[list[Ints], Bools]:
-    """The times of each cell's clear events outside bursts, and all times outside bursts."""
+def quiet_events(steps: Floats, reach: int, near: Neighbourhoods) -> tuple[list[Ints], Bools]:
+    """The times of each cell's clear events outside bursts, and all times outside bursts.
+
+    The second is neighbourhoods × times.
+    """
     count = steps.shape[1]
     peaks = parallel_map(lambda cell: _peaks(steps[:, cell].copy(), reach), range(count))
     halves = np.array([_usual_size(steps[times, cell]) / 2 for cell, times in enumerate(peaks)])
-    firing = (steps > np.maximum(halves, _CLEAR_SD - 1).astype(np.float32)).sum(axis=1)
-    firing = ndimage.maximum_filter1d(firing, 2 * reach + 1)
-    quiet = firing <= max(_BURST_CELLS, _BURST_SHARE * count, 2 * np.median(firing))
+    active = (steps > np.maximum(halves, _CLEAR_SD - 1).astype(np.float32)).T.copy()
+
+    def quiet_times(cells: Ints) -> Bools:
+        firing = ndimage.maximum_filter1d(active[cells].sum(axis=0), 2 * reach + 1)
+        return firing <= max(_BURST_CELLS, _BURST_SHARE * len(cells), 2 * np.median(firing))
+
+    quiet = np.array([quiet_times(cells) for cells in near.groups])
     return [
-        times[quiet[times] & (steps[times, cell] > halves[cell])]
+        times[quiet[near.group_of[cell], times] & (steps[times, cell] > halves[cell])]
         for cell, times in enumerate(peaks)
     ], quiet
 
 
-def measure_ratios(steps: Floats, units: Floats, reach: int, targets: Ints) -> Ratios:
-    """The usual ratio of each source's ``targets``' steps to its own."""
-    count, (peaks, _) = steps.shape[1], quiet_events(steps, reach)
-    energy = np.einsum("tc,tc->t", steps, steps * (steps > _CLEAR_SD))
+def measure_ratios(steps: Floats, units: Floats, reach: int, near: Neighbourhoods) -> Ratios:
+    """The usual ratio of each source's targets' steps to its own."""
+    count, (peaks, _) = steps.shape[1], quiet_events(steps, reach, near)
     # Real traces wander, so a step at rest scatters by more than white noise would make it.
     sample = steps[:: len(steps) // 2000 + 1]
     spread = np.maximum(np.subtract(*np.quantile(sample, [0.5, 0.16], axis=0)), 1)
@@ -87,25 +96,24 @@ def measure_ratios(steps: Floats, units: Floats, reach: int, targets: Ints) -> R
         np.full((count, count), np.inf, np.float32),
     )
 
-    common = _common_step(steps[:, :: count // 300 + 1])
-
     def measure(source: int) -> None:
-        times = peaks[source]
+        times, neighbours = peaks[source], near.groups[near.group_of[source]]
         if len(times):  # after a train of spikes, one spike of a target would pass for a share
             sizes = steps[times, source]
             times = times[sizes <= _SINGLE_RANGE * np.quantile(sizes, 0.25)]
         # Events that stand alone come first: they are the source's own, and not a neighbour's.
-        own = steps[times, source] ** 2
+        own, around = steps[times, source] ** 2, steps[times[:, None], neighbours]
+        others = np.einsum("tc,tc->t", around, around * (around > _CLEAR_SD)) - own
         alone = np.minimum(own, np.median(own) if len(own) else 0)
-        alone /= alone + energy[times] - own
+        alone /= alone + np.maximum(others, 0)
         best = np.argsort(-alone, kind="stable")[: _EVENTS[1]]
-        times = times[best[alone[best] >= alone.max(initial=0) * _MIN_ALONE]]
-        if len(times) < _EVENTS[0]:
+        best = best[alone[best] >= alone.max(initial=0) * _MIN_ALONE]
+        if len(best) < _EVENTS[0]:
             return
-        cells = targets[source]
+        times, cells = times[best], near.targets[source]
         sizes = steps[times[:, None], cells]
         if count >= _MIN_CELLS_FOR_MEDIAN:  # what most cells show at once is no one cell's light
-            sizes -= common[times]
+            sizes -= _common_step(around[best])
         ratio, error = _robust_ratios(sizes.T.copy(), steps[times, source], spread[cells])
         scale = units[cells] / units[source]
         values[cells, source], errors[cells, source] = (
@@ -190,16 +198,24 @@ def shrunk_shares(ratios: Ratios, positions: Floats | None, targets: Ints) -> Fl
     while edges[-1] < len(order):
         edges.append(edges[-1] + max(_GROUP_PAIRS, edges[-1] // 2))
 
-    def shrink(group: int) -> None:
-        pairs = order[edges[group] : edges[group + 1]]
-        known = pairs[np.isfinite(errors[pairs])]
-        if len(known):
-            some = known[:: len(known) // _MAX_GROUP_PAIRS + 1]
-            prior = _learnt_prior(_likelihoods(values[some], errors[some]), count)
-            shares[pairs] = prior @ _SHARES if prior[0] < 0.5 else 0
-            shares[known] = _posterior_means(values[known], errors[known], prior)
+    groups = [order[start:stop] for start, stop in pairwise(edges)]
+    measured = [pairs[np.isfinite(errors[pairs])] for pairs in groups]
 
-    parallel_map(shrink, range(len(edges) - 1))
+    def learn(known: Ints) -> Floats:
+        some = known[:: len(known) // _MAX_GROUP_PAIRS + 1]
+        return _learnt_prior(_likelihoods(values[some], errors[some]), count)
+
+    priors = parallel_map(learn, measured)
+    for group in range(1, len(groups)):  # light that has faded does not come back further out
+        if priors[group - 1][0] > _FADED > priors[group][0] and len(measured[group - 1]):
+            priors[group] = priors[group - 1]
+
+    def shrink(group: int) -> None:
+        prior, known = priors[group], measured[group]
+        shares[groups[group]] = prior @ _SHARES if prior[0] < 0.5 else 0
+        shares[known] = _posterior_means(values[known], errors[known], prior)
+
+    parallel_map(shrink, range(len(groups)))
     shares[shares < _MIN_SHARE] = 0
     if placed and count >= _MIN_CELLS_FOR_MEDIAN:
         # Light fades with distance. Small shares that do not are the links of a dense network.

@@ -5,18 +5,17 @@ from itertools import product
 
 import numpy as np
 from scipy import linalg, ndimage, sparse
-from scipy.spatial import KDTree
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.progress import Progress
 from napari_gml.traces.leak import Ratios, measure_ratios, quiet_events, shrunk_shares, steps_of
+from napari_gml.traces.neighbourhoods import Neighbourhoods, neighbourhoods_of
 
 MAX_CELLS = 6000  # matrices of all pairs are held and inverted
 _ROUNDS = 3  # each sees the sources more purely than the last
 _WHOLE_EVENT = 0.6  # a share as large as this may as well be a spike of the target
 _OWN_SHARE = 0.1  # of its signal's variance: with less of its own, an ROI is a copy
 _MIN_COPIED_EVENTS = 3  # fewer coincide by chance
-_MAX_TARGETS = 400
 _SUDDEN_S = 0.06
 _FRAMES_AT_ONCE = 2048
 
@@ -44,14 +43,14 @@ def remove_shared_light(
     if count < 2 or len(steps) < 3:
         return SharedLight(np.zeros(count), np.full(count, -1), noise)
     progress(label, 0.1)
-    original = _originals(dff, noise, steps, reach)
+    near = neighbourhoods_of(steps, positions)
+    original = _originals(dff, noise, steps, reach, near)
     if (original >= 0).any():
         noise, units = (np.where(original < 0, each, 0) for each in (noise, units))
         steps[:, original >= 0] = 0
     steps *= units.astype(np.float32)
     ceiling = _slope_limits(steps, units)
     ceiling = np.minimum(ceiling, _slope_limits(*_sudden_rises(dff, noise, decay, fps)))
-    targets = _nearest(positions, ceiling)
     leak = np.zeros((count, count), np.float32)
     unmix = np.eye(count, dtype=np.float32)
     for done in range(_ROUNDS):
@@ -60,10 +59,10 @@ def remove_shared_light(
         unmixed = (steps @ unmix.T if done else steps) / np.where(
             scale > 0, scale, np.float32(np.inf)
         )
-        left = measure_ratios(unmixed, scale, reach, targets)
+        left = measure_ratios(unmixed, scale, reach, near)
         total = leak + left.values + sparse.csr_array(leak) @ left.values
         ratios = Ratios(total / (1 + np.diag(total)), left.errors)
-        before, leak = leak, np.minimum(_plausible(ratios, units, positions, targets), ceiling)
+        before, leak = leak, np.minimum(_plausible(ratios, units, positions, near.targets), ceiling)
         leak *= _supported(steps, leak, units)[:, None]
         if not leak.any():
             return SharedLight(1.0 * (original >= 0), original, noise)
@@ -75,16 +74,6 @@ def remove_shared_light(
     return SharedLight(
         _unmix(dff, unmix, original), original, np.sqrt(unmix**2 @ noise**2) * (noise > 0)
     )
-
-
-def _nearest(positions: Floats | None, slopes: Floats) -> Ints:
-    """For each source, the cells that it may shine on: the nearest, or else the most alike."""
-    count = len(slopes)
-    if count <= _MAX_TARGETS:
-        return np.tile(np.arange(count), (count, 1))
-    if positions is not None and np.isfinite(positions).all():
-        return KDTree(positions).query(positions, _MAX_TARGETS)[1]
-    return np.argpartition(-slopes * slopes.T, _MAX_TARGETS, axis=1)[:, :_MAX_TARGETS]
 
 
 def _plausible(ratios: Ratios, units: Floats, positions: Floats | None, targets: Ints) -> Floats:
@@ -127,16 +116,16 @@ def _supported(steps: Floats, leak: Floats, units: Floats) -> Floats:
     return factors
 
 
-def _originals(dff: Floats, noise: Floats, steps: Floats, reach: int) -> Ints:
+def _originals(dff: Floats, noise: Floats, steps: Floats, reach: int, near: Neighbourhoods) -> Ints:
     """For each ROI that shows nothing but another's events, that other, which shows them better.
 
     Bursts are left out, since all cells look alike in them.
     """
-    events, quiet = quiet_events(steps, reach)
-    calm = steps[quiet] if quiet.any() else steps
+    events, quiet = quiet_events(steps, reach, near)
+    calm = steps * (quiet | ~quiet.any(axis=1, keepdims=True))[near.group_of].T
     products = calm.T @ calm
     power = np.diag(products).astype(float) + 1e-30
-    step_of_frame = np.arange(len(dff)) * len(quiet) // len(dff)
+    step_of_frame = np.arange(len(dff)) * len(steps) // len(dff)
     original, order = np.full(len(noise), -1), np.argsort(-power, kind="stable")
     for rank, copy in enumerate(order):
         better = order[:rank][original[order[:rank]] < 0]
@@ -146,9 +135,9 @@ def _originals(dff: Floats, noise: Floats, steps: Floats, reach: int) -> Ints:
         source = better[np.argmax(likeness)]
         traces = dff[:, [copy, source]] / noise[[copy, source]]
         identical = np.allclose(traces[:, 0], traces[:, 1], atol=0.1, equal_nan=True)
-        around = np.zeros(len(quiet), bool)
+        around = np.zeros(len(steps), bool)
         around[np.append(events[copy], events[source])] = True
-        around = ndimage.maximum_filter1d(around, 4 * reach + 1) & quiet
+        around = ndimage.maximum_filter1d(around, 4 * reach + 1) & quiet[near.group_of[copy]]
         is_active = len(events[copy]) >= _MIN_COPIED_EVENTS
         if identical or (is_active and _is_copy(traces, around[step_of_frame])):
             original[copy] = source
