@@ -1,87 +1,97 @@
-"""What each constant or term of the calcium path is worth: the same cases with it switched off."""
-
-from contextlib import ExitStack
-from dataclasses import replace
-from unittest import mock
+"""What each constant or term of inference from calcium is worth: the same cases without it."""
 
 import numpy as np
 
 from napari_gml.inference import chance, fit_network
-from napari_gml.inference.methods.gml_laplace.same_frame import cofiring, em, fit, null, series
+from napari_gml.inference.methods.gml_laplace.same_frame import (
+    cofiring,
+    em,
+    fit,
+    null,
+    order,
+    series,
+)
 from napari_gml.inference.raster import activity_of
 from napari_gml.model.recording import Table
-from napari_gml.simulation import GCAMP6
-from napari_gml.traces import kinetics
+from napari_gml.settings import InferenceSettings
+from napari_gml.simulation import GCAMP6, fluorescence
 from napari_gml.validation.truth import score
 from tests.benchmarks import artefacts
-from tests.benchmarks.common import markdown, show
-from tests.inference.cultures import analysed, grown, time_shifted
-from tests.inference.microscope import filmed, true_arrows
+from tests.benchmarks.common import markdown, show, switched_rows
+from tests.conftest import SHARED_DATA
+from tests.inference.cultures import analysed, grown, public, side_by_side, time_shifted
+from tests.inference.microscope import unwired
 
 OFF = {
     "Nothing": (),
-    "Blur of twice the timing error": ((series, "_BLUR_PER_ERROR", 0.0),),
+    "Blur by the timing error": ((series, "_BLUR_PER_ERROR", 0.0),),
     "Means of 128 steps removed": ((cofiring, "_STRETCH_STEPS", 10**9),),
+    "The ridge (a tenth of it)": ((cofiring, "_RIDGE", 0.1),),
     "A pair's own variance": ((null, "_OWN_VARIANCE", 0.0),),
+    "The null's width from shifted copies": ((fit, "dispersion_of", lambda *_: 1.0),),
     "Shared neighbours in the null": (
         (null, "_MAX_INDIRECT", 1e-9),
         (null, "_MAX_INDIRECT_VARIANCE", 1e-9),
     ),
     "Limits on those": ((null, "_MAX_INDIRECT", 1e3), (null, "_MAX_INDIRECT_VARIANCE", 1e3)),
     "Shared neighbours in the prior": ((null, "_MIN_NEIGHBOURS", 1e6),),
+    "Separate populations": ((fit, "burst_overlap", lambda s: np.ones((s.events.shape[1],) * 2)),),
     "Cells with few outputs": ((em, "OUT_DEGREES", (1.0,)),),
     "Least link strength": ((em, "_MIN_STRENGTHS", np.full(2, 1e-3)),),
     "Gain by the target's rate": ((em, "_MAX_GAIN", 1.0),),
-    "Shift of type evidence": ((fit, "_TYPE_BIAS", 0.0),),
+    "Shift of type evidence": ((order, "_TYPE_BIAS", 0.0),),
+    "The test for an order in time": ((fit, "shows_order", lambda *_: True),),
+    "Least activity of a cell": ((fit, "_MIN_TRANSIENTS", 0), (fit, "_MIN_LONE_EVENTS", 0)),
     "Limit on chance": ((chance, "MAX_CHANCE_SHARE", 1e6),),
-    "A rise for each cell": (
-        (kinetics, "_SPREADS_S", np.array([0.001])),
-        (kinetics, "_ODD_CELLS", 1e-300),
-    ),
 }
 
 
+def activity(known, fps, **effects):
+    raw = fluorescence(known.spikes, len(known.cells), fps, **effects)
+    table = Table(known.cells, raw, fps=fps, pixel_size=1.0)
+    return activity_of(analysed(table, infer=False), 1 / fps)
+
+
+def wired_cases():
+    seed = artefacts.SEEDS[0]
+    striped, dense = grown(100, stripes=3, seed=seed), public(SHARED_DATA, "chalearn_cc03")
+    bursty, three = grown(100, seed=seed, noise=2.3), side_by_side(grown(60, seed=seed), 3)
+    return {
+        "Clean": (striped, activity(striped, 33)),
+        "Unequal": (striped, activity(striped, 33, indicator=GCAMP6, noise_sd=0.03)),
+        "Bursty, 10 Hz": (bursty, activity(bursty, 10)),
+        "Dense, 10 Hz": (dense, activity(dense, 10)),
+        "Three cultures": (three, activity(three, 33)),
+    }
+
+
+def unwired_cases():
+    """Real traces, shifted in time; and unwired cells whose rates rise and fall together."""
+    cases = []
+    for name in ("neurofinder, grid", "duque_imagej", "cagraph_dg"):
+        real = artefacts.real(name)
+        table = time_shifted(Table(real.cells, real.raw_traces[:600], fps=real.fps), 0)
+        cases.append(activity_of(analysed(table, infer=False), 1 / real.fps))
+    return [*cases, activity(unwired(grown(60, seed=1), waves=True), 10)]
+
+
 def rows():
-    known = grown(100, stripes=3, seed=artefacts.SEEDS[0])
-    real = artefacts.real("neurofinder, grid")
-    shifted = time_shifted(Table(real.cells, real.raw_traces[:, :150], fps=7), 0)
-    shifted = replace(
-        shifted, cells=type(real.cells)(real.ids[:150], real.cells.positions_px[:150])
-    )
+    wired, others = wired_cases(), unwired_cases()
 
-    def recordings():
-        return [filmed(known), filmed(known, indicator=GCAMP6, noise_sd=0.02), analysed(shifted)]
+    def measure():
+        types = []
+        for known, each in wired.values():
+            network = fit_network(each, InferenceSettings())
+            true = known.truth.links[network.links]
+            precision = score(network, known.truth).links.curves.average_precision
+            types.append(network.cell_types * known.truth.cell_types)
+            yield f"{precision:.3f}; {true.sum()} of {len(true)}"
+        yield f"{np.sum(np.concatenate(types) > 0)} of {np.count_nonzero(np.concatenate(types))}"
+        networks = [fit_network(each, InferenceSettings()) for each in others]
+        yield sum(network.links.sum() for network in networks)
 
-    usual = recordings()
-    activities = [activity_of(each, each.bin_s) for each in usual]
-    yield (
-        "Switched off",
-        "Average precision",
-        "Links true",
-        "Arrows true",
-        "Type AUROC",
-        "Types right",
-        "Shifted: links",
-    )
-    for name, changes in OFF.items():
-        with ExitStack() as stack:
-            for change in changes:
-                stack.enter_context(mock.patch.object(*change))
-            if changes and changes[0][0] is kinetics:
-                *networks, none = (each.network for each in recordings())
-            else:
-                *networks, none = (fit_network(a, usual[0].settings.inference) for a in activities)
-        scores, truth = [score(network, known.truth) for network in networks], known.truth
-        types = np.concatenate([n.cell_types * truth.cell_types for n in networks])
-        yield (
-            name,
-            f"{np.mean([each.links.curves.average_precision for each in scores]):.3f}",
-            f"{np.concatenate([truth.links[n.links] for n in networks]).mean():.0%}",
-            f"{np.concatenate([true_arrows(n, truth) for n in networks]).mean():.0%}",
-            f"{np.mean([each.types.curves.auroc for each in scores]):.2f}",
-            f"{np.sum(types > 0)} of {np.count_nonzero(types)}",
-            none.links.sum(),
-        )
+    yield "Switched off", *wired, "Types right", "Links with no network"
+    yield from switched_rows(OFF, measure)
 
 
 def tables() -> dict[str, str]:

@@ -1,9 +1,7 @@
 """Each constant that shapes results from spike times, switched off in turn."""
 
-from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
-from unittest.mock import patch
 
 import numpy as np
 
@@ -19,7 +17,7 @@ from napari_gml.inference.methods.gml_laplace.regression import evidence as regr
 from napari_gml.inference.raster import activity_of
 from napari_gml.inference.spike_trains import SpikeTrains
 from napari_gml.settings import InferenceSettings, Settings
-from tests.benchmarks.common import markdown
+from tests.benchmarks.common import markdown, switched_rows
 from tests.benchmarks.spikes import precision_of, real, types_right
 from tests.conftest import SHARED_DATA
 from tests.inference import spike_sims
@@ -127,6 +125,8 @@ CULTURES = ("culture_striped", "culture_flat_bursty", "culture_scarce")
 
 
 def _correlogram_row():
+    shapes.link_kernels.cache_clear()
+    shapes.filters_of.cache_clear()
     row = [_summary(*_case(name, 0.02)[:2], _by_correlograms(name)) for name in WITH_TRUTH]
     tagged = sorted(path.stem for path in SHARED_DATA.glob("real_spikes/tagged_*"))
     found = _by_correlograms("culture7").links[_peaks()].mean()
@@ -134,6 +134,8 @@ def _correlogram_row():
 
 
 def _regression_row():
+    shapes.link_kernels.cache_clear()
+    shapes.filters_of.cache_clear()
     row = []
     for name in CULTURES:
         known, _, activity = _case(name, 0.003)
@@ -145,18 +147,11 @@ def _regression_row():
     return row
 
 
-def _rows(switches, measure):
-    for label, changes in switches.items():
-        with ExitStack() as stack:
-            for change in changes:
-                stack.enter_context(patch.object(*change))
-            shapes.link_kernels.cache_clear()
-            shapes.filters_of.cache_clear()
-            yield [label, *measure()]
-
-
 def tables():
     real_columns = ("Sharp peaks of culture7", "tagged: right; wrong", "ca1: right; wrong")
-    first = [["Switched off", *WITH_TRUTH, *real_columns], *_rows(CORRELOGRAM, _correlogram_row)]
-    second = [["Switched off", *CULTURES], *_rows(REGRESSION, _regression_row)]
+    first = [
+        ["Switched off", *WITH_TRUTH, *real_columns],
+        *switched_rows(CORRELOGRAM, _correlogram_row),
+    ]
+    second = [["Switched off", *CULTURES], *switched_rows(REGRESSION, _regression_row)]
     return {"correlogram_constants": markdown(first), "regression_constants": markdown(second)}

@@ -67,6 +67,21 @@ def grown(cells=156, stripes=0, seed=0, duration_s=900.0, noise=3.0):
     )
 
 
+def side_by_side(known, copies):
+    """Unconnected copies of a culture in a row, each at another time."""
+    count, spikes, places = len(known.cells), known.spikes, known.cells.positions_px
+    times = spikes.times_s + spikes.duration_s * np.arange(copies)[:, None] / copies
+    cells = spikes.cell_index + count * np.arange(copies)[:, None]
+    return _known(
+        f"{copies} × {known.name}",
+        np.kron(np.eye(copies), known.truth.links),
+        np.tile(known.truth.cell_types, copies),
+        np.vstack([places + np.array([0, 1.1 * np.ptp(places) * k]) for k in range(copies)]),
+        None,
+        Spikes(times.ravel() % spikes.duration_s, cells.ravel(), spikes.duration_s),
+    )
+
+
 def time_shifted(table, seed):
     """Each trace rotated by its own amount: real signals with no network left."""
     rng = np.random.default_rng(seed)

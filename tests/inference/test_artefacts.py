@@ -6,15 +6,23 @@ import numpy as np
 import pytest
 
 import napari_gml
+from napari_gml._utils.progress import silent
 from napari_gml.inference.calls import EXCITATORY_ABOVE, INHIBITORY_BELOW, called_links
 from napari_gml.inference.chance import chance_margin
+from napari_gml.inference.methods.gml_laplace.same_frame.cofiring import CoFiring
+from napari_gml.inference.methods.gml_laplace.same_frame.null import LEAD_PER_STEP, Null, Pairs
+from napari_gml.inference.methods.gml_laplace.same_frame.order import shows_order
 from napari_gml.inference.raster import activity_of
 from napari_gml.model.recording import Cells, Spikes, Table
+from napari_gml.rois import grid_rois
 from napari_gml.simulation import GCAMP6, fluorescence, grow_culture
+from napari_gml.traces.leak import quiet_events
+from napari_gml.traces.neighbourhoods import neighbourhoods_of
+from napari_gml.traces.sources import find_spots
 from napari_gml.validation.truth import score
 from tests.benchmarks import artefacts
 from tests.inference import microscope
-from tests.inference.cultures import analysed, grown
+from tests.inference.cultures import analysed, grown, side_by_side
 from tests.inference.microscope import filmed, precision, true_arrows, unwired
 
 CELLS = 60
@@ -56,10 +64,10 @@ def test_the_margin_keeps_chance_to_a_tenth_of_the_links():
     rng = np.random.default_rng(0)
     null, other = rng.normal(-4, 2, (2, 10_000))
     scores = np.append(other, rng.normal(6, 2, 300))
-    margin = chance_margin(scores, [null])
+    margin = chance_margin(scores, null, 1)
     assert 0.07 < np.mean(np.flatnonzero(scores > margin) < 10_000) < 0.13
-    assert np.sum(other > chance_margin(other, [null])) <= 2
-    assert chance_margin(np.array([30.0, -9]), [null]) < 30  # one sure link needs no company
+    assert np.sum(other > chance_margin(other, null, 1)) <= 2
+    assert chance_margin(np.array([30.0, -9]), null, 1) < 30  # one sure link needs no company
 
 
 @pytest.mark.parametrize("method", ["mle", "gte"])
@@ -114,6 +122,54 @@ def test_two_rois_on_one_cell_are_named_and_never_linked(known, clean):
     assert any("dim (as 5), twin (as 9)" in note for note in analysis.warnings)
     assert not analysis.network.links[CELLS:].any() and not analysis.network.links[:, CELLS:].any()
     assert analysis.network.type_reasons[-1] == "It is the same cell as another."
+
+
+def test_a_culture_that_only_bursts_gives_no_false_network():
+    known = grown(100, seed=11, noise=1.9, duration_s=600.0)
+    analysis = filmed(known, 10)
+    assert np.sum(analysis.network.links > known.truth.links) <= 5
+    assert any("between bursts" in line for line in analysis.verdict.advice)
+
+
+def test_cultures_side_by_side_give_links_as_true_as_one_alone(known):
+    three = side_by_side(known, 3)
+    alone, together = filmed(known, 10).network.links, filmed(three, 10).network.links
+    assert three.truth.links[together].mean() > known.truth.links[alone].mean() - 0.08
+    assert together.sum() > 2 * alone.sum()
+    assert together[:CELLS, CELLS:].sum() + together[CELLS:, :CELLS].sum() <= 2
+
+
+def test_a_burst_in_one_part_of_a_large_field_is_no_quiet_event():
+    steps = np.random.default_rng(0).normal(size=(400, 1000)).astype(np.float32)
+    steps[100, :60] = steps[200, 30] = steps[100, 900] = 20
+    near = neighbourhoods_of(steps, np.column_stack([np.arange(1000.0), np.zeros(1000)]))
+    events, _ = quiet_events(steps, 2, near)
+    assert events[30].tolist() == [200] and events[900].tolist() == [100]
+
+
+@pytest.mark.parametrize("synapses", [False, True])
+def test_only_leads_that_no_clocks_explain_show_an_order(synapses):
+    rng, shape = np.random.default_rng(0), (50, 50)
+    linked = np.triu(rng.random(shape) < 0.2, 1) * 0.1
+    noise, signs = np.triu(rng.normal(0, 0.01, shape), 1), rng.choice([-1, 1], shape)
+    together, clocks = linked + linked.T, rng.normal(0, 0.5, 50)
+    lead = noise + 0.2 * synapses * signs * linked
+    lead = lead - lead.T + LEAD_PER_STEP * together * (clocks[:, None] - clocks)
+    variances = np.full(shape, 1e-4)
+    measured = CoFiring(together, variances, lead, variances, *np.ones((2, 50)))
+    assert shows_order(Pairs.of(measured, np.ones(shape), np.zeros(50)), Null(0.2, 0.2)) == synapses
+
+
+def test_a_cell_much_wider_than_a_tile_is_one_source():
+    rng, (down, across) = np.random.default_rng(0), np.indices((120, 120))
+    centres = np.array([[28, 30], [30, 88], [86, 26], [90, 90]])
+    radii = np.hypot(down - centres[:, :1, None], across - centres[:, 1:, None])
+    times, cells = rng.uniform(0, 60, 40), np.arange(40) % 4
+    traces = fluorescence(Spikes(times, cells, 60.0), 4, 10, noise_sd=0) / 5
+    frames = rng.poisson(20 + np.tensordot(traces, (radii > 7) & (radii < 19), 1))
+    spots = find_spots(frames, grid_rois((120, 120), 20, 20), 10, None, silent)
+    assert len(spots.centres) == 4
+    assert np.linalg.norm(spots.centres[:, None] - centres, axis=2).min(axis=0).max() < 6
 
 
 def test_a_grid_counts_each_cell_in_one_tile(known, clean):

@@ -40,17 +40,17 @@ def copies_for(activity: Activity) -> int:
     return int(np.clip(wanted, 1, _MAX_COPIES))
 
 
-def chance_margin(scores: Floats, by_chance: list[Floats]) -> float:
+def chance_margin(scores: Floats, by_chance: Floats, copies: float) -> float:
     """How far log-odds must be lowered so that chance gives at most a tenth of the links."""
     found = np.sort(scores[scores > 0].astype(float))[::-1]
     if not len(found):
         return 0.0
-    null = np.sort(np.concatenate(by_chance))
+    null = np.sort(by_chance)
     cuts = np.append(found[1:], 0)  # keeping the best k means cutting at the next one
     # One more than was seen, for safety; beyond the highest, that one fades as the tail does.
     scale = max(1.0, float(np.mean(null[-_TAIL:] - null[-_TAIL:][0])))
     unseen = np.exp(-np.maximum(found - null[-1], 0) / scale)
-    expected = (len(null) - np.searchsorted(null, found) + unseen) / len(by_chance)
+    expected = (len(null) - np.searchsorted(null, found) + unseen) / copies
     passing = np.flatnonzero(expected <= MAX_CHANCE_SHARE * np.arange(1, len(found) + 1))
     if not len(passing):
         return float(found[0]) + 1

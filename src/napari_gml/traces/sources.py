@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 from scipy.optimize import nnls
+from scipy.sparse.csgraph import connected_components
 from skimage.segmentation import watershed
 
 from napari_gml._utils.arrays import Floats, Ints
@@ -33,6 +34,9 @@ _CLEAR_SD = 2.5
 _MIN_EXCESS = 7.0  # in SDs of what noise gives: beyond chance among all patches
 _EDGE = 0.25  # of a spot's brightest response
 _OWN_SHARE = 0.25  # of its activity: with less, a spot is a branch or the rim of another
+_SAME_CELL = 0.15  # of the activity that a spot usually does not share with another
+_LEAST_OWN = 0.01  # the noise is not known well enough to measure less
+_MEDIAN_ROUGHNESS = 0.4  # what `_patch_variances` gives for white noise of variance 1
 _LABEL = "Finding what lights up in the tiles"
 
 
@@ -71,7 +75,10 @@ def find_spots(
     activity, peaks = _activity(local, noise)
     peaks = _independent(peaks[:MAX_SOURCES], local, noise, activity, size)
     progress(_LABEL, 1.0)
-    return _spots(peaks, activity, size, patch, rois) if len(peaks) else None
+    if not len(peaks):
+        return None
+    regions, heights = _regions(peaks, activity, size)
+    return _spots(_joined(regions, changes, variances), heights, patch, rois)
 
 
 def _sample(
@@ -169,23 +176,47 @@ def _independent(peaks: Ints, local: Floats, noise: Floats, response: Floats, wi
     return peaks[kept]
 
 
-def _spots(peaks: Ints, response: Floats, width: float, patch: int, rois: RoiSet) -> Spots:
+def _regions(peaks: Ints, response: Floats, width: float) -> tuple[Ints, Floats]:
+    """An image of each peak's patches, numbered from 1, and how far they stand above its edge."""
     markers = np.zeros(response.shape, np.int32)
     markers[*peaks.T] = np.arange(1, len(peaks) + 1)
-    basins, tiles = watershed(-response, markers), rois.label_image()
-    reach, within = int(np.ceil(2.5 * width)), np.argwhere(np.ones((patch, patch)))
+    basins = watershed(-response, markers)
+    own_peaks = peaks[basins - 1].transpose(2, 0, 1)
+    heights = response - _EDGE * response[*own_peaks]
+    near = np.abs(np.indices(response.shape) - own_peaks).max(axis=0) <= np.ceil(2.5 * width)
+    return basins * (near & (heights >= 0)), heights
+
+
+def _joined(regions: Ints, changes: Floats, variances: Floats) -> Ints:
+    """With the parts of a wide cell as one region: they touch, and show the same activity.
+
+    Where the whole field fires together, that says nothing, and regions stay apart.
+    """
+    patches = np.flatnonzero(regions)
+    summing = sparse.csr_array(
+        (np.ones(len(patches), np.float32), (regions.flat[patches] - 1, patches)),
+        (regions.max(), regions.size),
+    )
+    series = np.array([summing @ image.ravel() for image in changes], float)
+    products = series.T @ series / len(series)
+    noise = summing @ variances.ravel() / _MEDIAN_ROUGHNESS
+    signal = np.maximum(np.diag(products) - noise, noise)
+    own = np.maximum(1 - products**2 / np.outer(signal, signal), _LEAST_OWN)
+    usual = np.median(own, axis=0)
+    alike = (products > 0) & (own < _SAME_CELL * np.minimum.outer(usual, usual))
+    touching = np.zeros((len(own) + 1,) * 2, bool)
+    touching[regions[1:], regions[:-1]] = touching[regions[:, 1:], regions[:, :-1]] = True
+    groups = connected_components(alike & (touching | touching.T)[1:, 1:], directed=False)[1]
+    return np.append(0, groups + 1)[regions]
+
+
+def _spots(regions: Ints, heights: Floats, patch: int, rois: RoiSet) -> Spots:
+    tiles, within = rois.label_image(), np.argwhere(np.ones((patch, patch)))
     pixels, centres = [], []
-    for number, peak in enumerate(peaks, 1):
-        corner = np.maximum(peak - reach, 0)
-        window = tuple(
-            slice(low, centre + reach + 1) for low, centre in zip(corner, peak, strict=True)
-        )
-        height = response[window] - _EDGE * response[*peak]
-        inside = (basins[window] == number) & (height >= 0)
-        places = np.argwhere(inside) + corner
-        centres.append(
-            (np.average(places, axis=0, weights=height[inside] + 1e-30) + 0.5) * patch - 0.5
-        )
+    for indices in ndimage.value_indices(regions, ignore_value=0).values():
+        places = np.column_stack(indices)
+        centre = np.average(places, axis=0, weights=heights[indices] + 1e-30)
+        centres.append((centre + 0.5) * patch - 0.5)
         points = (places[:, None] * patch + within).reshape(-1, 2)
         pixels.append(np.sort(np.ravel_multi_index(tuple(points.T), tiles.shape)))
     owners = tiles[*np.round(centres).astype(int).T] - 1

@@ -19,7 +19,7 @@ _STRETCH_STEPS = 128  # 2 s at 33 Hz: far longer than a synapse, shorter than a 
 _BLOCKS = (8, 64)  # at least, at most; the scatter between blocks of time gives the errors
 _MIN_BLOCK_STEPS = 24  # a block must be much longer than one blurred event
 _ROWS_PER_TASK = 256
-_RIDGE = 1.0  # worth about one lone event of each cell; it keeps twins from being singular
+_RIDGE = 1.0  # keeps twins from being singular, and steadies cells with few events
 _LABEL = "Measuring co-firing"
 
 
@@ -32,6 +32,7 @@ class CoFiring:
     lead: Floats
     lead_variance: Floats
     spreads: Floats  # per cell, the root of its own unexplained activity
+    lone_events: Floats  # per cell, how many events outside bursts that activity is worth
 
 
 def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
@@ -39,7 +40,8 @@ def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
     events = sparse.hstack([series.events, series.stimuli], format="csr")
     total = series.events.sum(axis=1)
     # The variance of a count is its mean, so a burst says less per event than quiet time does.
-    weights = series.valid / (1 + total[series.valid].mean() + total)
+    usual = 1 + total[series.valid].mean()
+    weights = series.valid / (usual + total)
     roots = np.sqrt(weights)[:, None].astype(np.float32)
     # Each stretch has its own mean rates, so that slow changes shared by cells are no link.
     stretch = np.arange(len(weights)) // _STRETCH_STEPS
@@ -75,7 +77,8 @@ def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
     lead = _mirrored(sums[1, 0], -1)
     for statistic in (lead, *variances):
         np.fill_diagonal(statistic, 0)
-    return CoFiring(together, variances[0], lead, variances[1], 1 / scale)
+    lone_events = usual * (scale**-2 - _RIDGE)
+    return CoFiring(together, variances[0], lead, variances[1], 1 / scale, lone_events)
 
 
 def _add_block(values: Floats, changes: Floats, together: Floats, sums: Floats) -> None:

@@ -137,7 +137,7 @@ def fit_beliefs(
     progress: Progress,
 ) -> Beliefs:
     """Learn the null and the priors, and infer every link and type under them."""
-    cells = _learning_cells(pairs)
+    cells = even_sample(pairs, _MAX_LEARNING_CELLS)
     few, sample = pairs.among(cells), activity.of_cells(cells)
     null = Null.first(few, step_s)
     strong = np.quantile(null.excess(few), 0.95) * np.array([1, _INHIBITORY_START])
@@ -189,12 +189,12 @@ def beliefs_under(
 
 
 def null_of(pairs: Pairs, step_s: float | None) -> Null:
-    return Null.first(pairs.among(_learning_cells(pairs)), step_s)
+    return Null.first(pairs.among(even_sample(pairs, _MAX_LEARNING_CELLS)), step_s)
 
 
-def _learning_cells(pairs: Pairs) -> Ints:
+def even_sample(pairs: Pairs, most: int) -> Ints:
     """Cells of every level of activity, whatever their order."""
-    count = min(len(pairs), _MAX_LEARNING_CELLS)
+    count = min(len(pairs), most)
     return np.sort(np.argsort(pairs.measured.spreads)[np.arange(count) * len(pairs) // count])
 
 

@@ -1,7 +1,8 @@
 """What co-firing looks like where there is no link.
 
 Unlinked cells with shared neighbours also fire together, because noisy events cannot regress those
-neighbours out in full. So the null's centre and width grow with a pair's shared neighbours.
+neighbours out in full. So the null's centre and width grow with a pair's shared neighbours,
+and differ between cells that burst together and cells of separate populations.
 """
 
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.inference.methods.gml_laplace.same_frame.cofiring import CoFiring
 
 _OWN_VARIANCE = 0.4  # near Cressie and Read's 1/3, which makes the z of a small count normal
+_MIN_COACTIVITY = 0.1
 _PRIOR_PAIRS = 100  # with fewer, a learnt null would be the links themselves
 # Shared neighbours explain about 1 to 2 times their own co-firing in simulated cultures. Without
 # these limits on the null's centre and variance, it swallows the links of a dense network.
@@ -25,12 +27,10 @@ _MAX_TERM = 100.0  # keeps a term that is zero for nearly all pairs from taking 
 _TAIL_SHARE = 0.003  # about where links are called
 _MIN_NEIGHBOURS = 0.2  # of the mean, so that a pair with no shared neighbour can still be linked
 _SYNAPTIC_LEAD_S = 0.004  # the least by which a cause precedes its effect
-_CLEAR_ORDER = 1.645  # one-sided 5%
 _USUAL_STEP_S = 0.04
 _ONE_WAY_SHARE = 0.7  # of linked pairs, in cortex and in cultures
-LEAD_PER_STEP = np.exp(
-    -1 / 4
-)  # the lead of two equal trains that lie one step apart, to first order
+# The lead of two equal trains that lie one step apart, to first order.
+LEAD_PER_STEP = np.exp(-1 / 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +39,22 @@ class Pairs:
 
     measured: CoFiring
     indirect: Floats  # the co-firing that paths through one other cell would give
+    coactivity: Floats  # how far the two cells are busy at the same times; 1 on average
     onset_variances: Floats  # per cell, in steps²: of the error that all its event times share
     usual_variances: tuple[float, float]  # of together and of lead
     dispersion: float = 1.0  # the factor on together's variance that time-shifted copies call for
 
     @classmethod
-    def of(cls, measured: CoFiring, onset_variances: Floats) -> "Pairs":
+    def of(cls, measured: CoFiring, overlap: Floats, onset_variances: Floats) -> "Pairs":
         count = len(onset_variances)
         variances = measured.together_variance, measured.lead_variance
         together, lead = (float(v.sum(dtype=float)) / (count * (count - 1)) for v in variances)
         centre = _reliability(count) * _mode(measured.together)
-        clear = np.maximum(
-            measured.together - centre - np.sqrt(_steadied(variances[0], together)), 0
-        )
+        coactivity = _coactivity(variances[0], overlap)
+        noise = np.sqrt(_steadied(variances[0], together * coactivity))
+        clear = np.maximum(measured.together - centre - noise, 0)
         np.fill_diagonal(clear, 0)
-        return cls(measured, clear @ clear, onset_variances, (together, lead))
+        return cls(measured, clear @ clear * overlap, coactivity, onset_variances, (together, lead))
 
     def __len__(self) -> int:
         return len(self.onset_variances)
@@ -68,6 +69,7 @@ class Pairs:
         return Pairs(
             measured,
             self.indirect[part],
+            self.coactivity[part],
             self.onset_variances[cells],
             self.usual_variances,
             self.dispersion,
@@ -76,8 +78,8 @@ class Pairs:
     def noise(self, part: Any = ...) -> tuple[Floats, Floats]:
         """The sampling variances of together and of lead."""
         own = self.measured.together_variance[part], self.measured.lead_variance[part]
-        together = self.dispersion * _steadied(own[0], self.usual_variances[0])
-        return together, _steadied(own[1], self.usual_variances[1])
+        usual = [variance * self.coactivity[part] for variance in self.usual_variances]
+        return self.dispersion * _steadied(own[0], usual[0]), _steadied(own[1], usual[1])
 
     def shared_neighbours(self) -> Floats:
         """How alike two cells' sets of neighbours are; 1 on average."""
@@ -96,9 +98,9 @@ class Null:
     lead_ratio: float  # of a link's lead to its coupling
     offset: float = 0.0
     indirect: float = 0.0
+    coactive: float = 0.0
     indirect_variance: float = 0.0
     lead_terms: tuple[float, ...] = (1 - _OWN_VARIANCE, 0.0, _OWN_VARIANCE)  # usual, indirect, own
-    timed: bool = False  # whether the links as a whole show an order in time
 
     @classmethod
     def first(cls, pairs: Pairs, step_s: float | None) -> "Null":
@@ -111,7 +113,8 @@ class Null:
         return null
 
     def excess(self, pairs: Pairs, part: Any = ...) -> Floats:
-        return pairs.measured.together[part] - (self.offset + self.indirect * pairs.indirect[part])
+        centre = self.offset + self.coactive * (pairs.coactivity[part] - 1)
+        return pairs.measured.together[part] - (centre + self.indirect * pairs.indirect[part])
 
     def variance(self, pairs: Pairs, part: Any = ...) -> Floats:
         return pairs.noise(part)[0] + self.indirect_variance * pairs.indirect[part]
@@ -119,22 +122,23 @@ class Null:
     def lead_variance(self, pairs: Pairs, part: Any = ...) -> Floats:
         usual, indirect, own = self.lead_terms
         variance = indirect * pairs.indirect[part] + own * pairs.measured.lead_variance[part]
-        return variance + usual * pairs.usual_variances[1] + 1e-12
+        return variance + usual * pairs.usual_variances[1] * pairs.coactivity[part] + 1e-12
 
     def resolution(self, pairs: Pairs) -> float:
-        """The SD of a typical unlinked pair."""
-        return float(np.sqrt(np.median(self.variance(pairs)[_distinct(len(pairs))])))
+        """The SD of a typical unlinked pair within one population."""
+        within = _distinct(len(pairs)) & (pairs.coactivity >= 0.8 * pairs.coactivity.max())
+        return float(np.sqrt(np.median(self.variance(pairs)[within])))
 
     def refitted(self, pairs: Pairs, absent: Floats) -> "Null":
         """The M-step, given each link's chance of being absent."""
         reliability, distinct = _reliability(len(pairs)), _distinct(len(pairs))
         unlinked = (absent * absent.T + 1e-9) * distinct
         variance, indirect = self.variance(pairs).astype(float), pairs.indirect
-        terms, bounds = [np.ones(absent.shape), indirect], ([-1, 0], [1, _MAX_INDIRECT])
-        offset, slope = reliability * _regress(
-            pairs.measured.together, terms, unlinked / variance, bounds
-        )
-        null = replace(self, offset=float(offset), indirect=float(slope))
+        terms = [np.ones(absent.shape), indirect, pairs.coactivity - 1]
+        bounds = [-1, 0, -1], [1, _MAX_INDIRECT, 1]
+        learnt = _regress(pairs.measured.together, terms, unlinked / variance, bounds)
+        offset, slope, coactive = (reliability * learnt).tolist()
+        null = replace(self, offset=offset, indirect=slope, coactive=coactive)
         surplus = null.excess(pairs) ** 2 - pairs.noise()[0]
         (slope,) = _regress(
             surplus, [indirect], unlinked / variance**2, (0, _MAX_INDIRECT_VARIANCE)
@@ -147,7 +151,7 @@ class Null:
         reliability, excess = _reliability(len(pairs)), self.excess(pairs)
         squares, own = pairs.measured.lead**2, pairs.measured.lead_variance
         weights = unlinked / self.lead_variance(pairs).astype(float) ** 2
-        terms = [np.full(own.shape, pairs.usual_variances[1]), pairs.indirect]
+        terms = [pairs.usual_variances[1] * pairs.coactivity, pairs.indirect]
         learnt = _regress(
             squares, [*terms, own], weights, ([0.02, 0, _OWN_VARIANCE], [_MAX_TERM] * 3)
         )
@@ -162,25 +166,15 @@ class Null:
         weights = linked / null.lead_variance(pairs).astype(float)
         surplus = np.sum(weights * (squares - expected))
         square = surplus / (_ONE_WAY_SHARE * np.sum(weights * excess**2) + 1e-300)
-        # A pair's lead grows with its coupling, so the strong pairs tell most. Each counts twice.
-        variance = null.lead_variance(pairs).astype(float)
-        weights = (
-            _distinct(len(pairs))
-            * (excess > np.sqrt(self.variance(pairs)))
-            * (excess / variance) ** 2
-        )
-        order = np.sum(weights * (squares - expected))
-        return replace(
-            null,
-            timed=bool(order > _CLEAR_ORDER * np.sqrt(4 * np.sum((weights * variance) ** 2))),
-            lead_ratio=float(np.sqrt(np.clip(square, min(self.min_lead_ratio, 1) ** 2, 1))),
-        )
+        least = min(self.min_lead_ratio, 1)
+        return replace(null, lead_ratio=float(np.sqrt(np.clip(square, least**2, 1))))
 
 
-def dispersion_of(shifted: Sequence[Pairs]) -> float:
+def dispersion_of(recorded: Pairs, shifted: Sequence[Pairs]) -> float:
     """The factor on the variance that gives unlinked pairs the upper tail of a normal z.
 
     The z of a few coincidences is not normal, and how far depends on the recording's events.
+    Copies have no bursts, so they narrow the null only as far as the recording is like them.
     """
     z = np.concatenate(
         [
@@ -192,6 +186,9 @@ def dispersion_of(shifted: Sequence[Pairs]) -> float:
     )
     weight = len(z) / (len(z) + 10 / _TAIL_SHARE)
     ratio = np.quantile(z, 1 - _TAIL_SHARE) / -ndtri(_TAIL_SHARE)
+    if ratio < 1:
+        own, copied = (np.median(each.measured.lone_events) for each in (recorded, shifted[0]))
+        weight *= np.clip(own / (copied + 1e-9), 0, 1)
     return float(np.clip(1 + weight * (ratio - 1), 0.7, 2)) ** 2
 
 
@@ -199,6 +196,14 @@ def onset_lead_variance(pairs: Pairs) -> Floats:
     """The variance of each pair's lead that the errors of its two cells' rise times add."""
     shared = pairs.onset_variances.astype(np.float32)
     return (LEAD_PER_STEP * pairs.measured.together) ** 2 * (shared + shared[:, None])
+
+
+def _coactivity(variances: Floats, overlap: Floats) -> Floats:
+    """The pairs' variances, as far as a line in their ``overlap`` gives them, over their mean."""
+    centred = overlap - overlap.mean(dtype=float).astype(np.float32)
+    slope = np.vdot(centred, variances) / (np.vdot(centred, centred) + 1e-3 * len(overlap) ** 2)
+    relative = max(float(slope), 0) / (float(variances.mean(dtype=float)) + 1e-30)
+    return np.maximum(1 + relative * centred, _MIN_COACTIVITY)
 
 
 def _distinct(count: int) -> Bools:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.model.activity import Activity
@@ -14,6 +14,8 @@ _MAX_SIZE = 20.0  # of a cell's usual event; beyond that it is an artefact
 _RESPONSE_S = 1.0  # for how long after its onset, and after its end, a stimulus may act
 _QUIET_EVENTS = 1.0  # of other cells at one moment, beyond the usual number
 _MIN_LINKS, _MAX_LINKS = 10, 300  # that the quiet moments are searched for
+_BURST_S, _BURST_STEPS = 0.3, 16  # the second where the length of a bin is unknown
+_SAME_POPULATION = 0.5  # the cosine between two cells' parts in the main modes of activity
 _MAX_STIMULUS_TERMS = 1500
 
 
@@ -49,6 +51,27 @@ def series_of(activity: Activity) -> Series:
         activity.valid_bins[(np.arange(steps) * blur).astype(int)],
         step_s,
     )
+
+
+def burst_overlap(series: Series) -> Floats:
+    """Cells × cells: 1 for cells that take part in the same bursts, 0 for separate populations."""
+    steps, count = series.events.shape
+    width = max(1, round(_BURST_S / series.step_s)) if series.step_s else _BURST_STEPS
+    rows = np.flatnonzero(series.valid)
+    summing = sparse.csr_array(
+        (np.ones(len(rows), np.float32), (np.arange(len(rows)) // width, rows)),
+        (-(-len(rows) // width), steps),
+    )
+    levels = np.sqrt((summing @ series.events).toarray())
+    levels -= levels.mean(axis=0)
+    levels /= np.linalg.norm(levels, axis=0) + np.float32(1e-9)
+    by_chance = (1 + np.sqrt(count / len(levels))) ** 2  # Marchenko and Pastur's upper edge
+    sizes, modes = linalg.eigh(levels.T @ levels, subset_by_value=(2 * by_chance, np.inf))
+    if len(sizes) < 2:
+        return np.ones((count, count), np.float32)
+    loadings = modes * np.sqrt(sizes)
+    loadings /= np.linalg.norm(loadings, axis=1, keepdims=True) + np.float32(1e-9)
+    return np.clip(loadings @ loadings.T / _SAME_POPULATION, 0, 1)
 
 
 def quiet_ratio(series: Series, couplings: Floats) -> dict[str, float]:
