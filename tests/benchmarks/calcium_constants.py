@@ -10,6 +10,7 @@ from napari_gml.inference.methods.gml_laplace.same_frame import (
     null,
     order,
     series,
+    withheld,
 )
 from napari_gml.inference.raster import activity_of
 from napari_gml.model.recording import Table
@@ -41,7 +42,10 @@ OFF = {
     "Gain by the target's rate": ((em, "_MAX_GAIN", 1.0),),
     "Shift of type evidence": ((order, "_TYPE_BIAS", 0.0),),
     "The test for an order in time": ((fit, "shows_order", lambda *_: True),),
-    "Least activity of a cell": ((fit, "_MIN_TRANSIENTS", 0), (fit, "_MIN_LONE_EVENTS", 0)),
+    "Least activity of a cell": (
+        (withheld, "_MIN_TRANSIENTS", 0),
+        (withheld, "_MIN_LONE_EVENTS", 0),
+    ),
     "Limit on chance": ((chance, "MAX_CHANCE_SHARE", 1e6),),
 }
 
@@ -54,12 +58,12 @@ def activity(known, fps, **effects):
 
 def wired_cases():
     seed = artefacts.SEEDS[0]
-    striped, dense = grown(100, stripes=3, seed=seed), public(SHARED_DATA, "chalearn_cc03")
-    bursty, three = grown(100, seed=seed, noise=2.3), side_by_side(grown(60, seed=seed), 3)
+    striped, dense = grown(stripes=4, seed=seed), public(SHARED_DATA, "chalearn_cc03")
+    bursty, three = grown(seed=11, noise=2.0), side_by_side(grown(60, seed=seed), 3)
     return {
-        "Clean": (striped, activity(striped, 33)),
+        "Clean, 10 Hz": (striped, activity(striped, 10)),
         "Unequal": (striped, activity(striped, 33, indicator=GCAMP6, noise_sd=0.03)),
-        "Bursty, 10 Hz": (bursty, activity(bursty, 10)),
+        "Only bursts, 10 Hz": (bursty, activity(bursty, 10)),
         "Dense, 10 Hz": (dense, activity(dense, 10)),
         "Three cultures": (three, activity(three, 33)),
     }
@@ -72,7 +76,7 @@ def unwired_cases():
         real = artefacts.real(name)
         table = time_shifted(Table(real.cells, real.raw_traces[:600], fps=real.fps), 0)
         cases.append(activity_of(analysed(table, infer=False), 1 / real.fps))
-    return [*cases, activity(unwired(grown(60, seed=1), waves=True), 10)]
+    return [*cases, activity(unwired(grown(60, seed=1, noise=3.5), waves=True), 10)]
 
 
 def rows():

@@ -16,13 +16,15 @@ from tests.inference.cultures import analysed
 def unwired(known, seed=0, *, waves=False):
     """The same cells and firing, with each cell's spikes rotated in time by its own amount.
 
-    With ``waves``, all rates rise and fall together every half minute.
+    With ``waves``, the rates of a third of the cells rise and fall together every minute.
     """
     spikes = known.spikes
     shifts = np.random.default_rng(seed).uniform(0, spikes.duration_s, len(known.cells))
     times = (spikes.times_s + shifts[spikes.cell_index]) % spikes.duration_s
     if waves:
-        times += 0.95 * np.sin(2 * np.pi * times / 30) * 30 / (2 * np.pi)
+        times += (
+            (spikes.cell_index % 3 == 0) * 0.95 * np.sin(2 * np.pi * times / 60) * 60 / (2 * np.pi)
+        )
     return replace(known, spikes=replace(spikes, times_s=times))
 
 

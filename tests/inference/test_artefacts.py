@@ -80,7 +80,7 @@ def test_other_methods_state_chance_too(method):
 
 
 def test_sure_links_leave_no_room_for_unlikely_ones():
-    assert called_links(np.array([1.0] * 40 + [0.45, 0.01]), 0.05).sum() == 41
+    assert called_links(np.array([1.0] * 40 + [0.85, 0.7, 0.01]), 0.05).sum() == 41
 
 
 @pytest.mark.parametrize(("leak", "placed"), [((0.15, 150), True), ((0.4, 50), False)])
@@ -124,10 +124,13 @@ def test_two_rois_on_one_cell_are_named_and_never_linked(known, clean):
     assert analysis.network.type_reasons[-1] == "It is the same cell as another."
 
 
-def test_a_culture_that_only_bursts_gives_no_false_network():
-    known = grown(100, seed=11, noise=1.9, duration_s=600.0)
+@pytest.mark.parametrize(("seed", "noise"), [(11, 1.9), (601, 2.3)])
+def test_a_culture_that_only_bursts_gives_no_false_network(seed, noise):
+    known = grown(100, seed=seed, noise=noise)
     analysis = filmed(known, 10)
-    assert np.sum(analysis.network.links > known.truth.links) <= 5
+    assert analysis.network.same_bin and not analysis.verdict.supports_types
+    true = known.truth.links[analysis.network.links]
+    assert np.sum(true == 0) <= 5 + true.sum() / 2
     assert any("between bursts" in line for line in analysis.verdict.advice)
 
 

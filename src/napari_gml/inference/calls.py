@@ -18,11 +18,12 @@ _SOFT_EDGE = 0.6  # in log-odds: the part of the range between the calls that is
 def called_links(link_probability: Floats, fdr: float | None = None) -> Bools:
     """Pairs above 0.5, or the most pairs whose expected share of false links is within ``fdr``.
 
-    Sure links would leave room for pairs that are surely false, so an unlikely pair is never taken.
+    Sure links would leave room for pairs that are likely false, so no pair is taken whose own
+    chance of being false is over four times ``fdr``: Efron's local rate of 0.2 for 0.05.
     """
     if fdr is None:
         return link_probability > 0.5
-    floor = max(0.5 - 2 * fdr, 0.0)
+    floor = max(1 - 4 * fdr, 0.0)
     ranked = np.sort(link_probability[link_probability > floor])[::-1]
     false_share = np.cumsum(1 - ranked) / np.arange(1, len(ranked) + 1)
     refused = ranked[false_share > fdr]

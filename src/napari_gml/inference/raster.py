@@ -69,6 +69,7 @@ def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Acti
         exact = np.clip(np.asarray(times, float) / bin_s + 1e-6, 0, len(valid) - 1e-6)
         spikes = Transients(exact, cells, np.ones(len(cells)))
     positions = analysis.cells.positions_px
+    kinetics = analysis.signals.cell_kinetics if analysis.signals else None
     return Activity(
         raster,
         bin_s,
@@ -82,7 +83,8 @@ def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Acti
         stimuli=analysis.stimuli,
         spikes=spikes,
         tiles=analysis.cells.tiles,
-        onset_errors_s=analysis.signals.cell_kinetics.onset_error_s if analysis.signals else None,
+        onset_errors_s=kinetics.onset_error_s if kinetics else None,
+        rates_only=kinetics.dense if kinetics else None,
     )
 
 

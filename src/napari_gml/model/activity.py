@@ -39,6 +39,7 @@ class Activity:
     electrodes: Ints | None = None  # per cell, −1 where unknown
     stimuli: Stimuli | None = None  # in seconds from the start of the first bin
     onset_errors_s: Floats | None = None  # per cell, the SD of the error that all its times share
+    rates_only: Bools | None = None  # per cell: its trace shows no single transients
     tiles: bool = False  # the nodes are the tiles of a grid
     spikes: Transients | None = None  # from spike times only: the raster's events, timed exactly
 
@@ -102,6 +103,7 @@ class Activity:
             modules=None if self.modules is None else self.modules[cells],
             given_types=None if self.given_types is None else self.given_types[cells],
             onset_errors_s=None if self.onset_errors_s is None else self.onset_errors_s[cells],
+            rates_only=None if self.rates_only is None else self.rates_only[cells],
             electrodes=None if self.electrodes is None else self.electrodes[cells],
         )
 

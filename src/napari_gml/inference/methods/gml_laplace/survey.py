@@ -23,7 +23,7 @@ _MAX_LAGS, _MIN_LAGS = 8, 3
 _MAX_INPUT_S = 0.03  # axonal delay plus synaptic decay
 _USUAL_INPUT_S = 0.01
 _MIN_POPULATION = 10  # cells; with fewer, "the population" is the links themselves
-_BURSTY_SHARE = 0.1
+_BURSTY_SHARE, _MOSTLY_BURSTS = 0.1, 0.5  # of all events
 _MAX_DELAYED_INPUTS = 1600  # cells × lags, beyond which a delay per link takes too long
 _SHARED_SHAPE = 0.7  # links share one time course if it explains this much of them
 _OVERWHELMING = 50.0
@@ -47,8 +47,11 @@ def survey(activity: Activity) -> tuple[RegressionForm, bool]:
     lagged, same = _pair_scores(sample, lags, bursts)
     peaks = np.abs(lagged).max(axis=0)
     same_bin = _mostly_within_bins(sample, _excess(same) / 2, _excess(peaks))
-    # A few delayed pairs among many cells, as chance gives, do not overrule the frames.
-    same_bin |= activity.transients is not None and np.sum(peaks > _CLEAR_Z) < count / 4
+    if activity.transients is not None:
+        # Frames are not overruled by a few delayed pairs, as chance gives, nor by the waves in
+        # which bursts cross a culture.
+        waves = bursts and burst_spans(activity).event_share > _MOSTLY_BURSTS
+        same_bin |= waves or np.sum(peaks > _CLEAR_Z) < count / 4
     # Two pairs a cell: the clearest are direct links, while the next may only share an input.
     threshold = np.sort(peaks)[-min(2 * sample.raster.shape[1], len(peaks))]
     profiles = lagged[:, peaks >= max(_CLEAR_Z, threshold)]

@@ -18,9 +18,9 @@ from napari_gml._utils.progress import Progress, portion
 BLOCK = 64  # targets: each sparse entry that is read feeds several vector instructions
 _MAX_NEWTON_STEPS, _MAX_CG_STEPS, _MAX_HALVINGS = 40, 40, 8
 _MAX_STEP = 3.0  # in log-odds; the quadratic model means nothing further out
-_CG_RESIDUAL = 0.1  # the share of the squared residual that a step may leave
+_CG_RESIDUAL = 0.2  # the share of the squared residual that a step may leave
 _MODES = 16
-_TOLERANCE = 0.004  # nats an input that may be left for the last step, with the whole Hessian
+_TOLERANCE = 0.01  # nats an input that may be left for the last step, with the whole Hessian
 _WORK_PER_TASK = 4e6  # products of two inputs: under a tenth of a second, so that Cancel is prompt
 
 
@@ -123,8 +123,8 @@ class _Block:
         descent = -_dot(self.gradient, step)
         for _ in range(_MAX_HALVINGS):
             self._evaluate(tried := self.weights + step)
-            # The objective is convex, so a steeper slope back means that the step went too far.
-            if not (overshot := _dot(self.gradient, step) > descent + tolerance).any():
+            # The objective is convex, so a steep slope back means that the step went too far.
+            if not (overshot := _dot(self.gradient, step) > descent / 2 + tolerance).any():
                 break
             step[:, overshot] /= 2
         self.weights = tried.astype(np.float32, copy=False)

@@ -8,7 +8,7 @@ from scipy.special import expit, log_expit, logit
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.inference.calls import called_links, network_of
-from napari_gml.inference.chance import chance_margin, copies_for, separate_events, shifted_copy
+from napari_gml.inference.chance import chance_margin, copies_for, shifted_copy
 from napari_gml.inference.methods.gml_laplace.same_frame.cofiring import measure_cofiring
 from napari_gml.inference.methods.gml_laplace.same_frame.em import (
     Beliefs,
@@ -33,6 +33,7 @@ from napari_gml.inference.methods.gml_laplace.same_frame.series import (
     quiet_ratio,
     series_of,
 )
+from napari_gml.inference.methods.gml_laplace.same_frame.withheld import lowered, withheld_pairs
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
 from napari_gml.inference.verdict import MIN_QUIET_RATIO
 from napari_gml.model.activity import Activity
@@ -41,13 +42,16 @@ from napari_gml.settings import InferenceSettings
 
 _SURE_LINK = 0.8  # an arrow also says that the link runs this way, so it must be this likely
 _MAX_COPIED_CELLS = 2000  # their four million pairs show what chance does
-_MIN_LONE_EVENTS = 1.0  # a cell with less only ever bursts, and its partners cannot be told apart
-_MIN_TRANSIENTS = 5  # a cell with fewer has no links: one shared moment would decide them
 
 
 def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
     series = series_of(activity)
-    beliefs, score, by_chance, copies = _beliefs_and_chance(activity, series, settings, progress)
+    pairs = _measured(activity, series, portion(progress, 0.0, 0.3))
+    withheld, barred = withheld_pairs(activity, pairs.measured.lone_events)
+    beliefs, by_chance, copies = _beliefs_and_chance(
+        activity, pairs, series.step_s, withheld, settings, progress
+    )
+    score = lowered(beliefs.link_score, withheld)
     margin = chance_margin(score, by_chance, copies)
     score = score.astype(float) - margin
     # The posterior mean falls with the chance of a link.
@@ -80,20 +84,24 @@ def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Pr
         same_bin=True,
         converged=beliefs.converged,
         hyperparameters=learnt,
-        type_reasons=reasons,
+        type_reasons=tuple(first or second for first, second in zip(barred, reasons, strict=True)),
         chance=chance,
         steps=_steps(activity, int(np.ceil(copies)), "common_partner_power" in learnt),
     )
 
 
 def _beliefs_and_chance(
-    activity: Activity, series: Series, settings: InferenceSettings, progress: Progress
-) -> tuple[Beliefs, Floats, Floats, float]:
-    """The fit, its link scores, those of time-shifted copies under its priors, and their number.
+    activity: Activity,
+    pairs: Pairs,
+    step_s: float | None,
+    withheld: Bools,
+    settings: InferenceSettings,
+    progress: Progress,
+) -> tuple[Beliefs, Floats, float]:
+    """The fit, the link scores of time-shifted copies under its priors, and their number.
 
     Of very many cells only a sample is copied, which counts as a part of one copy.
     """
-    pairs = _measured(activity, series, portion(progress, 0.0, 0.3))
     cells = even_sample(pairs, _MAX_COPIED_CELLS)
     sample, copies = activity.of_cells(cells), copies_for(activity)
 
@@ -106,15 +114,14 @@ def _beliefs_and_chance(
         shifted.append(_measured(moved, series_of(moved), part(0.3, 0.6, seed)))
     dispersion = dispersion_of(pairs, shifted)
     pairs = replace(pairs, dispersion=dispersion)
-    beliefs = fit_beliefs(pairs, series.step_s, activity, settings, portion(progress, 0.6, 0.85))
-
-    unsure = separate_events(activity) < _MIN_TRANSIENTS
-    unsure |= pairs.measured.lone_events < _MIN_LONE_EVENTS
+    beliefs = fit_beliefs(pairs, step_s, activity, settings, portion(progress, 0.6, 0.85))
 
     def scores(copy: Pairs, progress: Progress) -> Floats:
-        null = replace(null_of(copy, series.step_s), lead_ratio=beliefs.null.lead_ratio)
+        null = replace(null_of(copy, step_s), lead_ratio=beliefs.null.lead_ratio)
         found = beliefs_under(beliefs.priors, copy, null, sample, settings, progress)
-        return _withheld(found.link_score, unsure[cells])[~np.eye(len(copy), dtype=bool)]
+        return lowered(found.link_score, withheld[np.ix_(cells, cells)])[
+            ~np.eye(len(copy), dtype=bool)
+        ]
 
     by_chance = np.concatenate(
         [
@@ -123,12 +130,7 @@ def _beliefs_and_chance(
         ]
     )
     share = len(by_chance) / (len(pairs) * (len(pairs) - 1))
-    return beliefs, _withheld(beliefs.link_score, unsure), by_chance, share
-
-
-def _withheld(scores: Floats, cells: Bools) -> Floats:
-    """With the log-odds of these cells' links below 0, but in the same order."""
-    return np.where(cells[:, None] | cells, log_expit(scores) - 1, scores)
+    return beliefs, by_chance, share
 
 
 def _measured(activity: Activity, series: Series, progress: Progress) -> Pairs:

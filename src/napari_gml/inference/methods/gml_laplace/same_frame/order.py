@@ -14,6 +14,7 @@ from napari_gml.inference.methods.gml_laplace.same_frame.null import (
 )
 
 _CLEAR_ORDER = 2.33  # one-sided 1%
+_MIN_SPARE_PAIRS = 10  # beyond those that the offsets use up; fewer may share one artefact
 _CLEAR_LEAD = 1.645  # one-sided 5%
 _LONE_LEAD = 3.0  # where the links as a whole show no order in time
 _OFFSET_PRECISION = 0.1  # per step²: a cell may seem early or late by about three steps
@@ -41,7 +42,9 @@ def shows_order(pairs: Pairs, null: Null) -> bool:
     noise = kept * variance[part]
     weights = kept * (excess[part] / variance[part]) ** 2  # a lead grows with its coupling
     error = np.sqrt(2 * np.sum((weights * noise) ** 2))
-    return bool(weights @ (residual**2 - noise) > _CLEAR_ORDER * error)
+    return bool(
+        kept.sum() >= _MIN_SPARE_PAIRS and weights @ (residual**2 - noise) > _CLEAR_ORDER * error
+    )
 
 
 def directed(beliefs: Beliefs, timed: bool) -> Bools:
