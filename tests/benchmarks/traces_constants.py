@@ -9,8 +9,8 @@ from tests.benchmarks import artefacts
 from tests.benchmarks.common import markdown, show, switched_rows
 from tests.benchmarks.events import recorded_correlations
 from tests.conftest import SHARED_DATA
-from tests.inference.cultures import grown, public, side_by_side
-from tests.inference.microscope import filmed, precision, true_arrows, unwired
+from tests.inference.cultures import analysed, grown, public, side_by_side
+from tests.inference.microscope import filmed, precision, reliable_pair, true_arrows, unwired
 
 LIGHT = {
     "Nothing": (),
@@ -18,9 +18,8 @@ LIGHT = {
     "Leaving out bursts": ((leak, "_BURST_SHARE", 1.0),),
     "Single spikes only": ((leak, "_SINGLE_RANGE", np.inf),),
     "Events that stand alone": ((leak, "_MIN_ALONE", 0.0),),
-    "The step that all cells share": ((leak, "_MIN_CELLS_FOR_MEDIAN", 10**9),),
     "Light fades with distance": ((leak, "_MAX_REACH", np.inf), (leak, "_FADED", 1.0)),
-    "A whole event is no leak": ((shared_light, "_WHOLE_EVENT", np.inf),),
+    "A whole event is no leak": ((shared_light, "_WHOLE_EVENT", 1e3),),
     "Limit by the slope over all times": ((shared_light, "_slope_limits", lambda *_: np.inf),),
     "No dips in the trace": ((shared_light, "_supported", lambda _, s, u: np.ones(len(u))),),
 }
@@ -30,7 +29,6 @@ EVENTS = {
         (kinetics, "_SPREADS_S", np.array([0.001])),
         (kinetics, "_ODD_CELLS", 1e-300),
     ),
-    "A train may pass for a slow rise": ((kinetics, "_TRAIN_ODDS", 0.0),),
     "No event decides alone": ((kinetics, "_ODD_EVENT", 1e-300),),
     "Rates for fast-firing cells": ((kinetics, "_DENSE_SHARE", 0.0),),
     "Blur by the noise": ((kinetics, "_BLUR_PER_VARIANCE", 0.0),),
@@ -42,6 +40,8 @@ def light_rows():
     two = side_by_side(grown(60, seed=artefacts.SEEDS[0]), 2)
     dense = public(SHARED_DATA, "chalearn_cc03").first(1800.0)
 
+    unmixed = dense.without_places().table(33), reliable_pair()
+
     def measure():
         for case, leaks, placed in (
             (known, (0.3, 100), True),
@@ -51,10 +51,11 @@ def light_rows():
         ):
             yield f"{precision(filmed(case, 10, leak=leaks, placed=placed), case.truth):.3f}"
         yield filmed(unwired(known), 10, leak=(0.4, 50)).network.links.sum()
+        yield "; ".join(f"{analysed(t, infer=False).shared_light.mean():.0%}" for t in unmixed)
 
     yield (
         "Switched off", "Strong leak", "No positions", "Two cultures", "Dense, no leak",
-        "Links with no network",
+        "Links with no network", "Taken for light: dense; reliable link",
     )  # fmt: skip
     yield from switched_rows(LIGHT, measure)
 

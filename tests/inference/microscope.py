@@ -37,6 +37,17 @@ def filmed(known, fps=33, *, leak=None, placed=True, settings=(), **effects):
     return analysed(Table(cells, raw, fps=fps, pixel_size=1.0), **dict(settings))
 
 
+def reliable_pair():
+    """Two cells with no shared light. One follows the other by two frames, nine times in ten."""
+    rng = np.random.default_rng(0)
+    first, own = rng.uniform(0, 299, (2, 150))
+    spikes = Spikes(
+        np.r_[first, first[:135] + 0.2, own], np.repeat([0, 1, 1], [150, 135, 150]), 300.0
+    )
+    raw = fluorescence(spikes, 2, 10, noise_sd=0.005) * [1, 0.4] + [0, 600]
+    return Table(Cells(("a", "b")), raw, fps=10)
+
+
 def precision(analysis, truth):
     return score(analysis.network, truth).links.curves.average_precision
 

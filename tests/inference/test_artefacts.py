@@ -12,7 +12,9 @@ from napari_gml.inference.chance import chance_margin
 from napari_gml.inference.methods.gml_laplace.same_frame.cofiring import CoFiring
 from napari_gml.inference.methods.gml_laplace.same_frame.null import LEAD_PER_STEP, Null, Pairs
 from napari_gml.inference.methods.gml_laplace.same_frame.order import shows_order
+from napari_gml.inference.methods.gml_laplace.same_frame.withheld import withheld_pairs
 from napari_gml.inference.raster import activity_of
+from napari_gml.model.activity import Activity
 from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.rois import grid_rois
 from napari_gml.simulation import GCAMP6, fluorescence, grow_culture
@@ -103,13 +105,7 @@ def test_links_are_not_taken_for_light(clean):
 
 
 def test_a_reliable_link_two_frames_later_is_not_taken_for_light():
-    rng = np.random.default_rng(0)
-    first, own = rng.uniform(0, 299, (2, 150))
-    spikes = Spikes(
-        np.r_[first, first[:135] + 0.2, own], np.repeat([0, 1, 1], [150, 135, 150]), 300.0
-    )
-    raw = fluorescence(spikes, 2, 10, noise_sd=0.005) * [1, 0.4] + [0, 600]
-    analysis = analysed(Table(Cells(("a", "b")), raw, fps=10))
+    analysis = analysed(microscope.reliable_pair())
     assert analysis.shared_light.max() < 0.1 and analysis.network.links[1, 0]
 
 
@@ -173,6 +169,15 @@ def test_a_cell_much_wider_than_a_tile_is_one_source():
     spots = find_spots(frames, grid_rois((120, 120), 20, 20), 10, None, silent)
     assert len(spots.centres) == 4
     assert np.linalg.norm(spots.centres[:, None] - centres, axis=2).min(axis=0).max() < 6
+
+
+@pytest.mark.parametrize("tiles", [False, True])
+def test_traces_with_no_single_transients_are_not_linked_to_each_other(tiles):
+    raster = np.random.default_rng(0).random((2000, 4)) < 0.02
+    activity = Activity(raster, 0.1, rates_only=np.array([True, True, False, False]), tiles=tiles)
+    pairs, reasons = withheld_pairs(activity, np.full(4, 40.0))
+    assert pairs[0, 1] and not pairs[2, 3]
+    assert pairs[0, 2] == tiles == ("neuropil" in reasons[0])
 
 
 def test_a_grid_counts_each_cell_in_one_tile(known, clean):

@@ -35,7 +35,6 @@ _LONGEST_SPIKE_S = 0.2  # the rise time allowed for while it is still unknown
 _GUESS_SD_S = 0.06  # of an event's start; the same for every rise time, so that none is favoured
 _UNIT_SHARE, _SINGLE_SHARE = 0.25, 0.1  # of all calcium, in events below a usual and a lone spike
 _SINGLE_RANGE = 1.5  # a lone spike is within this factor of that size
-_TRAIN_ODDS = 0.1  # that it is a quick train of spikes all the same
 _ODD_EVENT = np.exp(-5)  # the least likelihood of one event, so that none decides alone
 _DENSE_SHARE = 2 / 3  # of its calcium: with less in clear events, a cell may be dense
 _DENSE_EVENT_SD = 0.7  # the size of its events, in errors of a rise
@@ -215,10 +214,7 @@ def _rise_evidence(
     logs = fits[:, 3] - fits[:, 3].max(axis=0)
     # Misfit beyond the noise makes every event less sure.
     misfit = max(1.0, float(np.median(-2 * fits[:, 3].max(axis=0))) / (2 * half + 1))
-    single = np.exp(logs / misfit)
-    # A train of spikes can only make a rise look slower than it is.
-    slower = np.cumsum(single[::-1], axis=0)[::-1] / np.arange(len(single), 0, -1)[:, None]
-    logs = np.log(single + _TRAIN_ODDS * slower + _ODD_EVENT)
+    logs = np.log(np.exp(logs / misfit) + _ODD_EVENT)
     return np.array([logs.sum(axis=1), fits[:, 0].mean(axis=1) - times[chosen].mean()])
 
 

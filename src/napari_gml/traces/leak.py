@@ -20,7 +20,7 @@ _STEP_S = 0.3  # a step is the level over this long after a moment, less that be
 _CLEAR_SD = 4.0
 _EVENTS = (4, 80)  # of a source: at least, at most
 _BURST_SHARE, _BURST_CELLS = 0.1, 3  # with more cells firing, all would seem to share light
-_MIN_CELLS_FOR_MEDIAN = 20
+_MIN_CELLS_FOR_REACH = 20  # fewer do not show how light fades
 _MIN_ALONE = 0.15  # of how far a source's best event stands alone
 _SINGLE_RANGE = 1.6
 _MISFIT = 0.1  # of the leaked step: no share is exactly fixed
@@ -111,10 +111,8 @@ def measure_ratios(steps: Floats, units: Floats, reach: int, near: Neighbourhood
         if len(best) < _EVENTS[0]:
             return
         times, cells = times[best], near.targets[source]
-        sizes = steps[times[:, None], cells]
-        if count >= _MIN_CELLS_FOR_MEDIAN:  # what most cells show at once is no one cell's light
-            sizes -= _common_step(around[best])
-        ratio, error = _robust_ratios(sizes.T.copy(), steps[times, source], spread[cells])
+        sizes = steps[times, cells[:, None]]
+        ratio, error = _robust_ratios(sizes, steps[times, source], spread[cells])
         scale = units[cells] / units[source]
         values[cells, source], errors[cells, source] = (
             ratio * scale,
@@ -126,14 +124,6 @@ def measure_ratios(steps: Floats, units: Floats, reach: int, near: Neighbourhood
     np.fill_diagonal(values, 0)
     np.fill_diagonal(errors, np.inf)
     return Ratios(values, errors)
-
-
-def _common_step(steps: Floats) -> Floats:
-    """For each row, the mean of the steps that do not stand out."""
-    calm = np.abs(steps - np.median(steps, axis=1, keepdims=True)) < 2.5
-    return (steps * calm).sum(axis=1, keepdims=True) / np.maximum(
-        calm.sum(axis=1, keepdims=True), 1
-    )
 
 
 def _peaks(steps: Floats, reach: int) -> Ints:
@@ -217,7 +207,7 @@ def shrunk_shares(ratios: Ratios, positions: Floats | None, targets: Ints) -> Fl
 
     parallel_map(shrink, range(len(groups)))
     shares[shares < _MIN_SHARE] = 0
-    if placed and count >= _MIN_CELLS_FOR_MEDIAN:
+    if placed and count >= _MIN_CELLS_FOR_REACH:
         # Light fades with distance. Small shares that do not are the links of a dense network.
         mean = apart.sum(dtype=float) / (count * (count - 1))
         if shares @ apart.ravel() > _MAX_REACH * mean * shares.sum():
