@@ -10,7 +10,6 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial.distance import cdist
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import kernel, parallel_map
@@ -165,17 +164,9 @@ def _robust_ratios(steps: Floats, own: Floats, spread: Floats) -> tuple[Floats, 
     return ratios, errors
 
 
-def shrunk_shares(ratios: Ratios, positions: Floats | None, targets: Ints) -> Floats:
-    """Each pair's posterior mean share, under a prior that is learnt from pairs like it.
-
-    Pairs are alike if they are as far apart or, with no positions, if as much leaks the other way.
-    """
-    count = len(ratios.values)
-    placed = positions is not None and bool(np.isfinite(positions).all())
-    if placed:
-        apart = cdist(positions, positions).astype(np.float32)
-    else:
-        apart = -(ratios.values / (1 + (ratios.errors / 0.1) ** 2)).T
+def shrunk_shares(ratios: Ratios, near: Neighbourhoods) -> Floats:
+    """Each pair's posterior mean share, under a prior that is learnt from pairs as far apart."""
+    count, apart, targets = len(ratios.values), near.apart, near.targets
     sources = np.arange(count)[:, None]
     order = np.sort((targets * count + sources)[targets != sources])
     order = order[np.argsort(apart.ravel()[order], kind="stable")]
@@ -207,7 +198,7 @@ def shrunk_shares(ratios: Ratios, positions: Floats | None, targets: Ints) -> Fl
 
     parallel_map(shrink, range(len(groups)))
     shares[shares < _MIN_SHARE] = 0
-    if placed and count >= _MIN_CELLS_FOR_REACH:
+    if near.placed and count >= _MIN_CELLS_FOR_REACH:
         # Light fades with distance. Small shares that do not are the links of a dense network.
         mean = apart.sum(dtype=float) / (count * (count - 1))
         if shares @ apart.ravel() > _MAX_REACH * mean * shares.sum():

@@ -62,7 +62,7 @@ def remove_shared_light(
         left = measure_ratios(unmixed, scale, reach, near)
         total = leak + left.values + sparse.csr_array(leak) @ left.values
         ratios = Ratios(total / (1 + np.diag(total)), left.errors)
-        before, leak = leak, np.minimum(_plausible(ratios, units, positions, near.targets), ceiling)
+        before, leak = leak, np.minimum(_plausible(ratios, units, near), ceiling)
         leak *= _supported(steps, leak, units)[:, None]
         if not leak.any():
             return SharedLight(1.0 * (original >= 0), original, noise)
@@ -76,15 +76,13 @@ def remove_shared_light(
     )
 
 
-def _plausible(ratios: Ratios, units: Floats, positions: Floats | None, targets: Ints) -> Floats:
+def _plausible(ratios: Ratios, units: Floats, near: Neighbourhoods) -> Floats:
     """The shares that are light. Light is brightest at its source, and less than a whole event."""
     refused = (ratios.values >= _WHOLE_EVENT) & (
         ratios.values * units >= _WHOLE_EVENT * units[:, None]
     )
     refused |= (ratios.values >= 1) | (ratios.values * units >= 1.5 * units[:, None])
-    shares = shrunk_shares(
-        Ratios(ratios.values, np.where(refused, np.inf, ratios.errors)), positions, targets
-    )
+    shares = shrunk_shares(Ratios(ratios.values, np.where(refused, np.inf, ratios.errors)), near)
     return shares * np.outer(units > 0, units > 0)
 
 
