@@ -156,7 +156,8 @@ def test_only_leads_that_no_clocks_explain_show_an_order(synapses):
     lead = lead - lead.T + LEAD_PER_STEP * together * (clocks[:, None] - clocks)
     variances = np.full(shape, 1e-4)
     measured = CoFiring(together, variances, lead, variances, *np.ones((2, 50)))
-    assert shows_order(Pairs.of(measured, np.ones(shape), np.zeros(50)), Null(0.2, 0.2)) == synapses
+    pairs = Pairs.of(measured, np.ones(shape), np.zeros(50))
+    assert shows_order(pairs, Null(0.2, 0.2), np.ones(50, bool)) == synapses
 
 
 def test_a_cell_much_wider_than_a_tile_is_one_source():

@@ -13,6 +13,7 @@ from sklearn.linear_model import LogisticRegression
 import napari_gml
 from napari_gml.inference.methods.mle import RIDGE
 from napari_gml.inference.solver import kernels, lanes
+from napari_gml.inference.solver.cholesky import inverse_factor
 from napari_gml.inference.solver.design import Design, delayed
 from napari_gml.inference.solver.lanes import LANES
 from napari_gml.inference.solver.logistic import Penalty, regress
@@ -115,3 +116,12 @@ def test_plain_loops_stand_in_where_numbas_internals_fail(tmp_path, pytestconfig
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
     command = [sys.executable, "-c", _WITHOUT_INTERNALS]
     subprocess.run(command, env=environment, cwd=pytestconfig.rootpath, check=True)
+
+
+def test_the_inverse_factor_equals_numpys():
+    values = np.random.default_rng(0).normal(size=(40, 9))
+    matrix, added = values.T @ values, np.arange(9.0)
+    packed = matrix[np.tril_indices(9)]
+    expected = np.linalg.cholesky(matrix + np.diag(0.5 * np.diag(matrix) + added)).T
+    assert inverse_factor(packed, added, 1.5) == pytest.approx(np.linalg.inv(expected), abs=1e-6)
+    assert inverse_factor(-packed, 0 * added, 1) is None

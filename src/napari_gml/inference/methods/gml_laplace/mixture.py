@@ -27,7 +27,7 @@ from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
-_TOLERANCE = 5e-3  # summed change of link probabilities in a round, per link
+_TOLERANCE = 0.01  # summed change of link probabilities in a round, per link
 # The log-normal is a sum of Gaussians at these many SDs of ln |J|, each NODE_WIDTH SDs wide.
 _NODES = np.linspace(-2, 2, 5) * np.sqrt(1 - NODE_WIDTH**2)
 _NODE_SHARES = np.exp(-(np.linspace(-2, 2, 5) ** 2) / 2.1)

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.linalg import lapack
 
 from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress, portion
+from napari_gml.inference.solver.cholesky import inverse_factor
 
 BLOCK = 64  # targets: each sparse entry that is read feeds several vector instructions
 _MAX_NEWTON_STEPS, _MAX_CG_STEPS, _MAX_HALVINGS = 40, 40, 8
 _MAX_STEP = 3.0  # in log-odds; the quadratic model means nothing further out
 _CG_RESIDUAL = 0.2  # the share of the squared residual that a step may leave
 _MODES = 16
-_TOLERANCE = 0.01  # nats an input that may be left for the last step, with the whole Hessian
+_TOLERANCE = 0.02  # nats an input that may be left for the last step, with the whole Hessian
 _WORK_PER_TASK = 4e6  # products of two inputs: under a tenth of a second, so that Cancel is prompt
 
 
@@ -198,15 +198,10 @@ class _Block:
 
 def _invert(packed: Floats, precision: Floats, gradient: Floats) -> tuple[Floats, Floats]:
     """The diagonal of the inverse Hessian, and its product with the gradient."""
-    width = len(precision)
-    for jitter in (1e-6, 1e-4, 1e-2):  # rounding can make nearly equal inputs look singular
-        hessian, _ = lapack.stpttr(width, packed)
-        hessian.flat[:: width + 1] = hessian.diagonal() * (1 + jitter) + precision
-        factor, failed = lapack.spotrf(hessian, overwrite_a=True)
-        if not failed:
-            break
-    inverse, _ = lapack.strtri(factor, overwrite_c=True)
-    return np.einsum("ij,ij->i", inverse, inverse), inverse @ (gradient @ inverse)
+    for jitter in (1e-6, 1e-4, 1e-2, 1):  # rounding can make nearly equal inputs look singular
+        if (inverse := inverse_factor(packed, precision, 1 + jitter)) is not None:
+            return np.einsum("ij,ij->i", inverse, inverse), inverse @ (gradient @ inverse)
+    return 1 / precision, np.zeros_like(gradient)
 
 
 def _dot(a: Floats, b: Floats) -> Floats:

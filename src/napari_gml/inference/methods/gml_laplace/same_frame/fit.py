@@ -62,7 +62,8 @@ def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Pr
     share = settings.excitatory_share or USUAL_EXCITATORY_SHARE
     learnt = beliefs.priors.described() | {"excitatory_share": share, "chance_margin": margin}
     learnt |= quiet_ratio(series, np.maximum(couplings, 0) * links)
-    timed = shows_order(beliefs.pairs, beliefs.null)
+    # A cell that is withheld from any pair has times that are too few, or not those of spikes.
+    timed = shows_order(beliefs.pairs, beliefs.null, ~np.diag(withheld))
     p_excitatory, evidence, reasons = types_of(beliefs, timed, links, share)
     if learnt.get("quiet_ratio", 1.0) < MIN_QUIET_RATIO:
         evidence, reasons = 0 * evidence, ("The links look like shared drive.",) * len(links)

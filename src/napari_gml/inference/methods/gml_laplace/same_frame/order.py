@@ -23,13 +23,14 @@ _OFFSET_PRECISION = 0.1  # per step²: a cell may seem early or late by about th
 _TYPE_BIAS, _MAX_TYPE_BIAS = 0.3, 3.0
 
 
-def shows_order(pairs: Pairs, null: Null) -> bool:
+def shows_order(pairs: Pairs, null: Null, usable: Bools) -> bool:
     """Whether co-firing pairs have leads that no offset of each cell's own clock explains.
 
     An indicator's rise or a scan's delay moves all events of a cell alike. Synapses do not.
+    Only the ``usable`` cells count.
     """
     excess, variance, lead = null.excess(pairs), null.lead_variance(pairs), pairs.measured.lead
-    chosen = excess > np.sqrt(null.variance(pairs))
+    chosen = np.outer(usable, usable) & (excess > np.sqrt(null.variance(pairs)))
     np.fill_diagonal(chosen, False)
     slopes = np.float32(LEAD_PER_STEP) * pairs.measured.together * chosen
     information = slopes**2 / variance
