@@ -66,6 +66,7 @@ nav:
   - Reference:
       - glossary.md
       - method.md
+      - method-spikes.md
       - analysis-file.md
       - contributing.md
   - Benchmarks:

@@ -16,7 +16,7 @@ BENCHMARKS = sorted(
 
 
 def paste(tables):
-    pages = sorted(DOCS.rglob("*.md"))
+    pages = [*sorted(DOCS.rglob("*.md")), Path(__file__).with_name("constants.md")]
     for name, table in tables.items():
         for page in pages:
             text = page.read_text(encoding="utf-8")

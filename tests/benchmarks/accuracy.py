@@ -17,7 +17,7 @@ CULTURES = ("culture_striped", "culture_flat", "culture_flat_bursty", "culture_s
 
 def cases():
     for known in (
-        *cultures(),
+        *(known.without_places() for known in cultures()),
         *(public(SHARED_DATA, name) for name in (*CULTURES, "tspe_example")),
     ):
         yield from ((known, fps) for fps in (33, 10))

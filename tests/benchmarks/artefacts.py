@@ -31,7 +31,7 @@ REAL = {
     "suite2p_nape": ("traces/suite2p_nape", {}),
     "allen_v1": ("traces/allen_v1/dff.npz", {"fps": 30}),
 }
-SEEDS = (601, 602)  # a striped and a flat culture
+SEEDS = (701, 702)  # a striped and a flat culture, on which nothing was decided
 
 
 def cultures():

@@ -23,6 +23,7 @@ from tests.conftest import SHARED_DATA
 from tests.inference.cultures import analysed, grown, public, side_by_side, time_shifted
 from tests.inference.microscope import unwired
 
+SEED = 601
 OFF = {
     "Nothing": (),
     "Blur by the timing error": ((series, "_BLUR_PER_ERROR", 0.0),),
@@ -57,9 +58,8 @@ def activity(known, fps, **effects):
 
 
 def wired_cases():
-    seed = artefacts.SEEDS[0]
-    striped, dense = grown(stripes=4, seed=seed), public(SHARED_DATA, "chalearn_cc03")
-    bursty, three = grown(seed=11, noise=2.0), side_by_side(grown(60, seed=seed), 3)
+    striped, dense = grown(stripes=4, seed=SEED), public(SHARED_DATA, "chalearn_cc03")
+    bursty, three = grown(seed=11, noise=2.0), side_by_side(grown(60, seed=SEED), 3)
     return {
         "Clean, 10 Hz": (striped, activity(striped, 10)),
         "Unequal": (striped, activity(striped, 33, indicator=GCAMP6, noise_sd=0.03)),

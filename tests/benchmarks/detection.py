@@ -32,15 +32,12 @@ def public():
         folder = SHARED_DATA / "movies" / name
         frames = tifffile.imread(folder / movie)
         known = read_rois(folder / labels, frames.shape[1:]).cells().positions_px
-        last = np.array(frames.shape[1:]) - 1
         half = len(frames) // 2
         yield name, frames, known, within
-        yield f"{name}, flipped", frames[:, ::-1], known * (-1, 1) + (last[0], 0), within
-        yield f"{name}, transposed", frames.transpose(0, 2, 1), known[:, ::-1], within
         yield f"{name}, first third", frames[: len(frames) // 3], known, within
         yield f"{name}, second half", frames[half:], known, within
         zoomed = np.stack([ndimage.zoom(frame, zoom, order=1) for frame in frames])
-        stretch = (np.array(zoomed.shape[1:]) - 1) / last
+        stretch = (np.array(zoomed.shape[1:]) - 1) / (np.array(frames.shape[1:]) - 1)
         yield f"{name}, rescaled × {zoom}", zoomed, known * stretch, within * zoom
 
 

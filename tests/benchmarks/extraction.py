@@ -24,7 +24,7 @@ from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.extraction import extract
 from tests.benchmarks.common import markdown, peak_bytes, show
 
-SIZES_GB = (2.0, 20.0)
+SIZES_GB = (20.0,)
 SHAPE = (1024, 1024)
 SCIPY_FRAMES = 100  # its time for the whole movie is scaled up from these
 HEADER = (

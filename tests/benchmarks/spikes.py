@@ -85,8 +85,8 @@ def _accuracy(cases):
 
 def _fresh():
     """Seeds that played no part in the design."""
-    yield grown(stripes=4, seed=201)
-    yield grown(seed=202)
+    yield grown(stripes=4, seed=201).without_places()
+    yield grown(seed=202).without_places()
     yield replace(spike_sims.leaky_network(203), name="leaky cells, 2 ms synapses")
     slow = spike_sims.leaky_network(204, synapse_s=0.008)
     yield replace(slow, name="leaky cells, 8 ms synapses")

@@ -5,13 +5,13 @@ import numpy as np
 from napari_gml.settings import Settings
 from napari_gml.simulation import GCAMP6
 from napari_gml.traces import kinetics, leak, shared_light
-from tests.benchmarks import artefacts
 from tests.benchmarks.common import markdown, show, switched_rows
 from tests.benchmarks.events import recorded_correlations
 from tests.conftest import SHARED_DATA
 from tests.inference.cultures import analysed, grown, public, side_by_side
 from tests.inference.microscope import filmed, precision, reliable_pair, true_arrows, unwired
 
+SEED = 601
 LIGHT = {
     "Nothing": (),
     "Rounds after the first": ((shared_light, "_ROUNDS", 1),),
@@ -36,8 +36,8 @@ EVENTS = {
 
 
 def light_rows():
-    known = grown(100, stripes=3, seed=artefacts.SEEDS[0])
-    two = side_by_side(grown(60, seed=artefacts.SEEDS[0]), 2)
+    known = grown(100, stripes=3, seed=SEED)
+    two = side_by_side(grown(60, seed=SEED), 2)
     dense = public(SHARED_DATA, "chalearn_cc03").first(1800.0)
 
     unmixed = dense.without_places().table(33), reliable_pair()
@@ -61,7 +61,7 @@ def light_rows():
 
 
 def event_rows():
-    known = grown(100, stripes=3, seed=artefacts.SEEDS[0])
+    known = grown(100, stripes=3, seed=SEED)
     folders = sorted((SHARED_DATA / "recorded_spikes").glob("DS*"))
 
     def measure():

@@ -17,7 +17,7 @@ from napari_gml.io.movies.calibration import micrometres, positive, rate_of, sca
 from napari_gml.io.movies.datasets import DATASET_SETTINGS, choose_dataset
 from napari_gml.io.movies.reading import check_size, pixel_type, reading
 from napari_gml.io.movies.stacks import choose_track
-from napari_gml.io.movies.track import Track, frames_from
+from napari_gml.io.movies.track import Track, closed_on_failure, frames_from
 from napari_gml.settings import RecordingSettings
 
 _LETTERS = {"T": "T", "C": "C", "Z": "Z", "M": "P"}  # M numbers the tiles or marked positions
@@ -26,15 +26,12 @@ _LETTERS = {"T": "T", "C": "C", "Z": "Z", "M": "P"}  # M numbers the tiles or ma
 def _read(path: Path, settings: RecordingSettings) -> Track:
     liffile = import_extra("liffile", "lif", "Reading Leica LIF")
     file = liffile.LifFile(path)
-    try:
+    with closed_on_failure(file.close):
         images = [image for image in file.images if not image.is_flim]
         image, rest = _choose_image(path, images, settings)
         track = _track(path, image, rest)
         others = tuple(other.path for other in images if other is not image)
         return replace(track, dataset=image.path, left_out=others, close=file.close)
-    except BaseException:
-        file.close()
-        raise
 
 
 def _choose_image(

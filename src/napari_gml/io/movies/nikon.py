@@ -18,7 +18,7 @@ from napari_gml.io.movies.calibration import positive, rate_of
 from napari_gml.io.movies.reading import check_size, pixel_type, reading
 from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
 from napari_gml.io.movies.timing import each
-from napari_gml.io.movies.track import Track
+from napari_gml.io.movies.track import Track, closed_on_failure
 from napari_gml.model.frames import Frames
 from napari_gml.settings import RecordingSettings
 
@@ -28,11 +28,8 @@ _MAPPED_BYTES = 2**27  # the package maps the file, so it is reopened after this
 def _read(path: Path, settings: RecordingSettings) -> Track:
     nd2 = import_extra("nd2", "nd2", "Reading ND2")
     file = nd2.ND2File(path)
-    try:
+    with closed_on_failure(file.close):
         return replace(_Recording(path, file).track(settings), close=file.close)
-    except BaseException:
-        file.close()
-        raise
 
 
 class _Recording:

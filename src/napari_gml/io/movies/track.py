@@ -1,6 +1,7 @@
 """From the frames that a file stores to a movie whose frames are evenly spaced in time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -56,15 +57,22 @@ def finished(track: Track, turn: int = 0, turns: int = 1) -> Movie:
     Missing frames are dropped at both ends. Those in between keep their place, so that times stay
     true. They are shown black, and extraction makes every black frame a gap.
     """
-    try:
+    with closed_on_failure(track.close):
         _check_present(track)
         track = _noting_missing(track)
         if turns > 1:
             track = _one_turn(track, turn, turns)
             _check_present(track)
         return _movie(_with_gaps(track, timing(track.stamps, track.present, track.fps)))
+
+
+@contextmanager
+def closed_on_failure(close: Callable[[], object]) -> Iterator[None]:
+    """For a file that stays open after the block, unless the block fails."""
+    try:
+        yield
     except BaseException:
-        track.close()
+        close()
         raise
 
 

@@ -18,7 +18,7 @@ from napari_gml.io.formats import Format
 from napari_gml.io.movies.axes import Selection
 from napari_gml.io.movies.reading import check_size, reading
 from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
-from napari_gml.io.movies.track import Track, frames_from
+from napari_gml.io.movies.track import Track, closed_on_failure, frames_from
 from napari_gml.settings import RecordingSettings
 
 PLAYBACK_NOTE = "The video's playback speed"
@@ -34,11 +34,8 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
     # The format is fixed, as FFmpeg would follow a playlist that is merely named like a video.
     kind = {b"RIFF": "avi", b"\x1aE\xdf\xa3": "matroska"}.get(mark, "mov")
     container = av.open(str(path.resolve()), format=kind, metadata_errors="replace")
-    try:
+    with closed_on_failure(container.close):
         return replace(_Video(path, container, kind).track(settings), close=container.close)
-    except BaseException:
-        container.close()
-        raise
 
 
 class _Video:

@@ -24,7 +24,7 @@ from napari_gml.io.movies.calibration import micrometres, positive, rate_of
 from napari_gml.io.movies.reading import check_size, parsed_xml, pixel_type, reading
 from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
 from napari_gml.io.movies.timing import Stamps, each
-from napari_gml.io.movies.track import Track, frames_from
+from napari_gml.io.movies.track import Track, closed_on_failure, frames_from
 from napari_gml.settings import RecordingSettings
 
 _AXES = "PTZC"
@@ -46,11 +46,8 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of parts that a cut-off file lacks; we say so ourselves
         file = czifile.CziFile(str(path))
-        try:
+        with closed_on_failure(file.close):
             return replace(_Recording(path, file).track(settings), close=file.close)
-        except BaseException:
-            file.close()
-            raise
 
 
 class _Recording:

@@ -1,1 +1,1 @@
-"""The form of `gml-laplace` for spike times with hidden shared drive; see docs/spikes.md."""
+"""The form of `gml-laplace` for spikes under hidden shared drive; see docs/method-spikes.md."""

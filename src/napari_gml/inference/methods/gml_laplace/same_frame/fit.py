@@ -62,7 +62,7 @@ def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Pr
     share = settings.excitatory_share or USUAL_EXCITATORY_SHARE
     learnt = beliefs.priors.described() | {"excitatory_share": share, "chance_margin": margin}
     learnt |= quiet_ratio(series, np.maximum(couplings, 0) * links)
-    # A cell that is withheld from any pair has times that are too few, or not those of spikes.
+    # The diagonal marks the cells whose event times are too few, or not those of spikes.
     timed = shows_order(beliefs.pairs, beliefs.null, ~np.diag(withheld))
     p_excitatory, evidence, reasons = types_of(beliefs, timed, links, share)
     if learnt.get("quiet_ratio", 1.0) < MIN_QUIET_RATIO:
@@ -87,7 +87,7 @@ def fit_same_frame(activity: Activity, settings: InferenceSettings, progress: Pr
         hyperparameters=learnt,
         type_reasons=tuple(first or second for first, second in zip(barred, reasons, strict=True)),
         chance=chance,
-        steps=_steps(activity, int(np.ceil(copies)), "common_partner_power" in learnt),
+        steps=_steps(activity, copies, "common_partner_power" in learnt, bool(withheld.any())),
     )
 
 
@@ -120,9 +120,8 @@ def _beliefs_and_chance(
     def scores(copy: Pairs, progress: Progress) -> Floats:
         null = replace(null_of(copy, step_s), lead_ratio=beliefs.null.lead_ratio)
         found = beliefs_under(beliefs.priors, copy, null, sample, settings, progress)
-        return lowered(found.link_score, withheld[np.ix_(cells, cells)])[
-            ~np.eye(len(copy), dtype=bool)
-        ]
+        score = lowered(found.link_score, withheld[np.ix_(cells, cells)])
+        return score[~np.eye(len(copy), dtype=bool)]
 
     by_chance = np.concatenate(
         [
@@ -152,15 +151,18 @@ def _estimates(pairs: Pairs, null: Null) -> tuple[Floats, Floats]:
     return values, errors
 
 
-def _steps(activity: Activity, copies: int, raised_prior: bool) -> tuple[str, ...]:
+def _steps(
+    activity: Activity, copies: float, raised_prior: bool, withheld: bool
+) -> tuple[str, ...]:
+    copied = "the recording" if copies >= 1 else f"{_MAX_COPIED_CELLS:,} of the cells, scaled up,"
     steps = [
         "As cause and effect could share a time bin, the model was taken in its linear form: "
         "couplings are partial correlations of the events, and directions rest on which cell's "
         "events began first.",
         "Pairs with shared neighbours were allowed more chance co-firing"
         + (" and a higher prior of a link." if raised_prior else "."),
-        f"Link probabilities were lowered where needed until {copies} time-shifted "
-        f"{'copy' if copies == 1 else 'copies'} of the recording gave at most a tenth as many "
+        f"Link probabilities were lowered where needed until {np.ceil(copies):.0f} time-shifted "
+        f"{'copy' if copies <= 1 else 'copies'} of {copied} gave at most a tenth as many "
         "links.",
     ]
     if activity.transients is not None:
@@ -169,6 +171,8 @@ def _steps(activity: Activity, copies: int, raised_prior: bool) -> tuple[str, ..
             "Each event was timed within its frame by fitting a transient with its cell's own "
             "rise and decay.",
         )
+    if withheld:
+        steps.append("Links were withheld where single transients outside bursts were too few.")
     if activity.stimuli is not None:
         steps.append("Each cell's mean response to each kind of stimulus was regressed out.")
     return tuple(steps)
