@@ -42,6 +42,7 @@ CORRELOGRAM = {
     "Misfit on a hump": [(pairs, "_HUMP_MISFIT", 0.0)],
     "Limit on z by the Bayes factor": [(pairs, "_SEARCH_COST", np.inf)],
     "Floor on the median link": [(pairs, "_NOISE_FLOOR", 1e-3)],
+    "Only evident pairs teach the priors": [(fit, "_MIN_EVIDENCE", -np.inf)],
     "Merged units": [(fit, "_MIXED_UNITS", 0.0)],
     "Co-firing in the prior": [(pairs, "_MAX_COFIRING", 1.0)],
     "Cells with few outputs": [(mixture, "OUT_DEGREES", (1.0,))],
@@ -67,7 +68,7 @@ REGRESSION = {
 def _case(name, bin_s):
     scored = None
     if name == "lagged drive":
-        known = spike_sims.planted(0)[0]
+        known = spike_sims.planted(0, 120, rate=3)[0]
     elif name == "inhibition alone":
         known = spike_sims.planted(3, 48, efficacy=0.0)[0]
         known = replace(

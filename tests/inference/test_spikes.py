@@ -252,3 +252,9 @@ def test_the_solver_agrees_with_scikit_learn():
     assert converged
     np.testing.assert_allclose(regressions.weights[1], peer.coef_[0], atol=1e-3)
     np.testing.assert_allclose(variances[1], np.diag(np.linalg.inv(hessian)), rtol=0.01)
+
+
+def test_lagged_drive_among_many_cells_does_not_pass_for_weak_links():
+    known = spike_sims.planted(1, 120, 600.0, rate=3)[0]
+    network = analysed(known.table()).network
+    assert network.links.sum() > 120 and known.truth.links[network.links].mean() > 0.9

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gml._utils.progress import Progress, portion, silent
+from napari_gml.inference.bursts import burst_spans
 from napari_gml.inference.jitter import timed_share
 from napari_gml.inference.methods.gml_laplace.correlogram.evidence import Pairs
 from napari_gml.inference.methods.gml_laplace.correlogram.fit import (
@@ -26,6 +27,7 @@ from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
 _MIN_LINKS_PER_CELL = 0.25
+_MANY_CELLS = 250
 _MAX_TRIAL_SPIKES = 400_000  # the regression is tried on this many before it gets them all
 
 
@@ -86,6 +88,10 @@ def _regression_if_better(
     progress("Choosing the model's terms", 0.0)
     sharp, slow = pairs.clear_links
     if sharp > slow and (same_bin or terms.own_delays):
+        return None
+    # A trial on many cells takes minutes. With few spikes in bursts, slow links would show here.
+    count = activity.raster.shape[1]
+    if count > max(_MANY_CELLS, slow) and burst_spans(activity).event_share < 1 / 3:
         return None
     stop = int(np.searchsorted(activity.events.indptr, _MAX_TRIAL_SPIKES))
     trial = activity.cut(0, stop) if stop < len(activity.raster) else activity

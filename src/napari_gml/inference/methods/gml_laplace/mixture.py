@@ -98,10 +98,12 @@ def fit_mixture(
     progress: Progress,
     mixed_share: float = 0.0,
     similarity: Floats | None = None,
+    min_evidence: float = -np.inf,
 ) -> Mixture:
     """EM over links, types and the priors' parameters.
 
     ``mixed_share`` is `TypePrior`'s. A link's prior grows with a learnt power of ``similarity``.
+    Only pairs whose ln likelihood ratio exceeds ``min_evidence`` teach the priors of links.
     """
     links = LinkPrior(activity, settings, similarity)
     types = TypePrior(settings, activity.given_types, OUT_DEGREES, mixed_share)
@@ -122,10 +124,11 @@ def fit_mixture(
         progress(_LABEL, 1 - 0.9 ** (done + 0.5))
         spreads = np.sqrt(strengths.variances)
         terms = (1, nodes * spreads[:, None, None], squares * strengths.variances[:, None, None])
-        moments = np.array([(signed * term).sum(axis=(1, 2)) for term in terms])
+        evident = signed * (log_ratios > min_evidence)
+        moments = np.array([(evident * term).sum(axis=(1, 2)) for term in terms])
         evidence.learn_null((1 - linked) * links.pairs)
         strengths.update(moments, evidence.min_strengths)
-        links.update(linked)
+        links.update(np.minimum(evident.sum(axis=0), 1))
         types.update(posterior)
     learnt = links.described() | types.described() | strengths.described()
     if "common_partner_power" in learnt:

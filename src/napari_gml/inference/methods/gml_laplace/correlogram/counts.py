@@ -159,7 +159,7 @@ def indirect_part(
     """
     count, _, half = correlograms.after.shape
     cells, centre = np.arange(count), half - 1
-    part = np.zeros(correlograms.after.shape, np.float32)
+    part = np.zeros(correlograms.after.shape, np.float32)  # targets first, for speed
     for done, source in enumerate(distinct := np.unique(sources)):
         progress("Tracing indirect paths", done / len(distinct))
         before = correlograms.both_ways(cells, np.full(count, source))
@@ -171,6 +171,6 @@ def indirect_part(
                 np.zeros(2 * half - 1), np.append(response, np.zeros(centre))
             )
             passed_on = passed_on.astype(np.float32)
-            part[:, target] += before @ passed_on[:, centre:]
-            part[target, source, 1:] += before[source] @ passed_on[:, centre - 1 :: -1]
-    return Correlograms(part, correlograms.lag_s)
+            part[target] += before @ passed_on[:, centre:]
+            part[source, target, 1:] += before[source] @ passed_on[:, centre - 1 :: -1]
+    return Correlograms(part.transpose(1, 0, 2), correlograms.lag_s)

@@ -29,7 +29,8 @@ from napari_gml.model.activity import Activity
 _PAIRS_PER_TASK = 1000
 _SAMPLE_PAIRS, _SAMPLE_ROUNDS = 1500, 3  # the shares of baselines and kernels are learnt on these
 _MIN_PAIRS_FOR_COMMON_SHAPE = 40
-_WORTH_A_FULL_SCAN = 1.0  # ln Bayes factor under the commonest baseline alone
+_WORTH_A_FULL_SCAN = 2.0  # ln Bayes factor, at first under the commonest baseline alone
+_SURE_ODDS = 2.0  # ln odds of the links whose indirect paths are traced
 _CLEAR_LOG_FACTOR = 6.0
 _AMPLITUDE_SCALE = 0.5  # of the transformed level: a link about doubles the rate at its peak
 _MIN_LEVEL = 3.0  # that level at two counts a lag
@@ -221,13 +222,10 @@ class CorrelogramEvidence:
         self.shares = pairs.learn_shares(portion(progress, 0.0, 0.1))
         commonest = np.array([np.argmax(self.shares.baselines)])
         self._scan(everything, commonest, portion(progress, 0.1, 0.4))
-        notable = everything[
-            self.results[..., scan.LOG_FACTOR].max(axis=(1, 2)) > _WORTH_A_FULL_SCAN
-        ]
-        self._scan(notable, None, portion(progress, 0.4, 0.6))
+        self._scan(self._notable(), None, portion(progress, 0.4, 0.6))
         self._explain_indirect_paths(portion(progress, 0.6, 0.8))
-        if len(notable):
-            self._scan(notable, None, portion(progress, 0.8, 1.0))
+        if pairs.indirect is not None:
+            self._scan(self._notable(), None, portion(progress, 0.8, 1.0))
         self.strong = _USUAL_GAINS / 4
         progress("Reading correlograms", 1.0)
         self._readings = self._as_readings()
@@ -290,6 +288,10 @@ class CorrelogramEvidence:
         estimates, errors = self._square(out / 4)
         return estimates, errors
 
+    def _notable(self) -> Ints:
+        factors = self.results[..., scan.LOG_FACTOR]
+        return np.flatnonzero(factors.max(axis=(1, 2)) > _WORTH_A_FULL_SCAN)
+
     def _scan(self, pairs: Ints, classes: Ints | None, progress: Progress) -> None:
         def read(block: Block) -> None:
             results = self.pairs.scanned(block, self.shares, classes).results
@@ -305,7 +307,7 @@ class CorrelogramEvidence:
 
     def _explain_indirect_paths(self, progress: Progress) -> None:
         odds = self.results[..., scan.LOG_FACTOR] + np.log(self.shares.link_rates)
-        pairs, ways = np.nonzero(odds.max(axis=2) > 0)
+        pairs, ways = np.nonzero(odds.max(axis=2) > _SURE_ODDS)
         signs = odds[pairs, ways].argmax(axis=1)
         found, levels = self.results[pairs, ways, signs], self.levels[pairs, ways, signs, None]
         shapes = self.pairs.kernels.values[found[:, scan.KERNEL].astype(int)]

@@ -21,6 +21,9 @@ from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
 _MIXED_UNITS = 0.02  # the share of sorted units that merge an excitatory and an inhibitory cell
+# In nats. Lagged drive gives thousands of pairs a little evidence each, which would otherwise
+# teach the priors that weak links are everywhere.
+_MIN_EVIDENCE = 2.0
 _SHARP_LINK_RATE = 0.01  # the prior for a millisecond synapse among slow ones
 
 
@@ -57,7 +60,13 @@ def fit_correlograms(
         terms = replace(terms, kernels=np.full_like(terms.kernels, form.kernel))
     estimates, errors = evidence.estimates(terms, portion(progress, 0.7, 0.8))
     mixture = fit_mixture(
-        evidence, activity, settings, portion(progress, 0.8, 1.0), _MIXED_UNITS, pairs.cofiring()
+        evidence,
+        activity,
+        settings,
+        portion(progress, 0.8, 1.0),
+        _MIXED_UNITS,
+        pairs.cofiring(),
+        _MIN_EVIDENCE,
     )
     return replace(
         network_from(mixture, activity, mixture.couplings, estimates, errors),

@@ -34,6 +34,7 @@ _MAX_GAIN = 1.5
 _TOLERANCE = 5e-3  # change of link probabilities in a round: summed per link, or at most
 _MAX_LEARNING_CELLS = 600  # their pairs teach the dozen hyperparameters as well as all would
 _FIXED_ROUNDS = 4
+_NEGLIGIBLE = 0.02  # the posterior odds of a reverse link, at most, below which it is left out
 _PAIRS_PER_TASK = 16_000
 # A coupling is 0, or one of these Gaussians, which add up to each sign's log-normal.
 # Nodes are in SDs of ln |J|.
@@ -221,10 +222,14 @@ def integrate(data: Floats, ratio: float, means: Floats, widths: Floats) -> Floa
         gain = data[4, target, source]
         for node in range(1, count):
             shares[node] = _NODE_SHARES[node - 1] * data[5 + _NODE_SIGNS[node - 1], target, source]
+        # No reverse link can explain the pair better than perfectly, so most are ruled out at once.
+        best_fit = (together**2 / variance + lead**2 / lead_variance) / 2
+        odds = data[5, target, source] + data[6, target, source]
+        backs = 1 if odds * np.exp(min(best_fit, 50)) < _NEGLIGIBLE else count
         largest = -np.inf
         for own in range(count):
             mean, width = means[own] * gain, widths[own] * gain**2
-            for back in range(count):
+            for back in range(backs):
                 back_mean, back_width = means[back] / gain, widths[back] / gain**2
                 first, cross = variance + width + back_width, ratio * (width - back_width)
                 second = lead_variance + ratio**2 * (width + back_width)
@@ -238,7 +243,7 @@ def integrate(data: Floats, ratio: float, means: Floats, widths: Floats) -> Floa
         absent = 0.0
         for own in range(count):
             total = pulled = 0.0
-            for back in range(count):
+            for back in range(backs):
                 exponent = logs[own, back] - largest
                 if exponent > -12 or own == 0 or back == 0:
                     weight = (
