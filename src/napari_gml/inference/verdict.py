@@ -17,7 +17,7 @@ from napari_gml.model.network import EXCITATORY, INHIBITORY, Network, Verdict
 _MOSTLY_BURSTS = 0.8
 _SLOWEST_FOR_DIRECTIONS_S = 0.04
 _SLOWEST_FOR_TYPES_S = 0.02
-MIN_QUIET_RATIO = 0.4  # synapses give 1 or more, and driven groups about 0
+MIN_QUIET_RATIO = 0.6  # synapses give 1 or more, and driven groups under a half
 MIN_TIMED_SHARE = 0.5
 _MAX_ADDITIVE_SHARE, _MIN_LINKS_FOR_DELAYS = 0.35, 20
 MAX_SAME_BIN_SHARE = 0.12  # cultures with every cell recorded stay below it

@@ -53,6 +53,7 @@ TERMS = (
 )
 ISING_TERMS = (Term(OWN, 0.0), Term(EXCITATION, 0.0), Term(INHIBITION, 0.0))
 MIN_TIME_CONSTANTS = 50  # in a recording; a slower trace would be fitted as a mere clock
+_LIKELY_LINK = 0.25
 WALK_STEPS = 32  # far enough to fill a module, and not so far as to leave it
 # The data say nothing of activity above any that was recorded, and a fitted GLM often locks up
 # there. So firing pauses while a cell's own or the population's trace is higher, at these times.
@@ -252,8 +253,11 @@ def _is_ising(network: Network) -> bool:
 
 
 def _link_weights(network: Network) -> Floats:
-    """The called links, in units of the usual one."""
-    weights = network.couplings * network.links
+    """The links, in units of the usual one."""
+    links = network.links
+    if network.same_bin and links.any():  # most links are missed, and a few leave groups in pieces
+        links = links | (network.link_probability > _LIKELY_LINK)
+    weights = network.couplings * links
     if weights.any():
         weights = weights / np.median(np.abs(weights[weights != 0]))
     if network.same_bin:  # timing errors often put the effect before its cause
