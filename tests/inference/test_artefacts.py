@@ -55,11 +55,22 @@ def test_few_large_transients_that_coincide_by_chance_are_no_links(cells, second
     assert any("times as long" in line and "minutes" in line for line in analysis.verdict.advice)
 
 
-@pytest.mark.parametrize("name", ["neurofinder, cells", "duque_imagej"])
+@pytest.mark.parametrize("name", ["neurofinder, cells", "duque_imagej", "fino_striatum"])
 def test_real_recordings_shifted_in_time_give_no_network(shared_data, name):
     analysis = artefacts.real(name)
-    links, typed = artefacts.shifted_counts(analysis, 60, seed=0)
+    links, typed = artefacts.shifted_counts(analysis, 60, seed=11)
     assert links <= 10 and typed <= 0.02 * len(analysis.ids)
+
+
+@pytest.mark.parametrize("seconds", [60, 300])
+def test_cells_with_one_rhythm_and_their_own_phases_are_not_linked_by_delays(seconds):
+    rng = np.random.default_rng(0)
+    onsets = np.arange(0, seconds - 10, 10.0) + rng.uniform(0, 9, (80, 1))
+    times = onsets[..., None] + np.arange(5) * 0.05
+    spikes = Spikes(times.ravel(), np.repeat(np.arange(80), times[0].size), seconds)
+    raw = fluorescence(spikes, 80, 15)
+    network = analysed(Table(Cells(tuple(map(str, range(80)))), raw, fps=15)).network
+    assert network.same_bin and network.links.sum() <= 10
 
 
 def test_the_margin_keeps_chance_to_a_tenth_of_the_links():

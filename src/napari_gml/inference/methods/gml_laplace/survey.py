@@ -10,6 +10,7 @@ from scipy.stats import median_abs_deviation
 
 from napari_gml._utils.arrays import Floats
 from napari_gml.inference.bursts import burst_spans
+from napari_gml.inference.chance import MAX_CHANCE_SHARE, separate_events, shifted_copy
 from napari_gml.inference.methods.gml_laplace.regression.design import (
     RegressionForm,
     population_terms,
@@ -26,6 +27,7 @@ _MIN_POPULATION = 10  # cells; with fewer, "the population" is the links themsel
 _BURSTY_SHARE, _MOSTLY_BURSTS = 0.1, 0.5  # of all events
 _MAX_DELAYED_INPUTS = 1600  # cells × lags, beyond which a delay per link takes too long
 _SHARED_SHAPE = 0.7  # links share one time course if it explains this much of them
+_MIN_TRANSIENTS = 20  # of a typical cell: each spans frames, so a few make many delayed pairs
 _OVERWHELMING = 50.0
 _CLEAR_Z = 4.5  # beyond chance among 160² pairs and 8 lags
 _MIN_WEIGHT = 0.02  # of the strongest lag
@@ -47,11 +49,8 @@ def survey(activity: Activity) -> tuple[RegressionForm, bool]:
     lagged, same = _pair_scores(sample, lags, bursts)
     peaks = np.abs(lagged).max(axis=0)
     same_bin = _mostly_within_bins(sample, _excess(same) / 2, _excess(peaks))
-    if activity.transients is not None:
-        # Frames are not overruled by a few delayed pairs, as chance gives, nor by the waves in
-        # which bursts cross a culture.
-        waves = bursts and burst_spans(activity).event_share > _MOSTLY_BURSTS
-        same_bin |= waves or np.sum(peaks > _CLEAR_Z) < count / 4
+    if activity.transients is not None and not same_bin:
+        same_bin = not _delays_are_real(activity, sample, peaks, lags)
     # Two pairs a cell: the clearest are direct links, while the next may only share an input.
     threshold = np.sort(peaks)[-min(2 * sample.raster.shape[1], len(peaks))]
     profiles = lagged[:, peaks >= max(_CLEAR_Z, threshold)]
@@ -65,6 +64,17 @@ def survey(activity: Activity) -> tuple[RegressionForm, bool]:
     shape = np.sqrt(shapes**2 @ signal) if own_delays else shapes[:, -1] * np.sqrt(energies[-1])
     shape[np.abs(shape) < min(3, np.abs(shape).max())] = 0  # within its noise
     return RegressionForm(_kernel(shape), own_delays, bursts), same_bin
+
+
+def _delays_are_real(activity: Activity, sample: Activity, peaks: Floats, lags: int) -> bool:
+    """Whether the delayed pairs of a calcium recording are more than chance, or waves of bursts."""
+    clear, bursts = np.sum(peaks > _CLEAR_Z), has_bursts(activity)
+    if clear < activity.raster.shape[1] / 4 or np.median(separate_events(sample)) < _MIN_TRANSIENTS:
+        return False
+    if bursts and burst_spans(activity).event_share > _MOSTLY_BURSTS:
+        return False
+    by_chance = np.abs(_pair_scores(shifted_copy(sample, 0), lags, bursts)[0]).max(axis=0)
+    return bool(np.sum(by_chance > _CLEAR_Z) <= MAX_CHANCE_SHARE * clear)
 
 
 def _mostly_within_bins(activity: Activity, within: float, across: float) -> bool:
