@@ -57,7 +57,6 @@ REGRESSION = {
     "Ridge (a tenth of it)": [(regression, "_RIDGE", regression._RIDGE / 10)],
     "Limit on dividing it out": [(regression, "_MIN_DATA_SHARE", 1e-3)],
     "Second fit": [(regression, "_MAX_CELLS_FOR_REFIT", 0)],
-    "Its need for enough spikes": [(regression, "_MAX_RIDGE_SHARE", np.inf)],
     "The learnt null": [(regression, "MIN_PAIRS_FOR_NULL", 10**12)],
     "Floor on the median link": [(regression, "_MIN_STRENGTHS", np.full(2, 1e-3))],
     "Cells with few outputs": [(mixture, "OUT_DEGREES", (1.0,))],

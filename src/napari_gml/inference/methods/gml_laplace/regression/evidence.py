@@ -23,8 +23,7 @@ _POOLED_STEPS = 10
 # Where the data hardly curve the likelihood, as when a target fired every time, dividing the
 # ridge out again extrapolates. This limits it.
 _MIN_DATA_SHARE = 0.4
-_MAX_RIDGE_SHARE = 0.5  # beyond it, estimates are too far from Gaussian for a second fit
-_MIN_REFIT_EVENTS = 100  # of a typical cell; with fewer, that fit's null swallows the links
+_MIN_REFIT_EVENTS = 100  # of a typical cell; with fewer, a second fit's null swallows the links
 _MIN_NULL_SD = 0.04  # of J in the second fit, which keeps single precision sufficient
 _MAX_CELLS_FOR_REFIT = 600  # its time grows with the fourth power
 _MIN_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
@@ -55,11 +54,9 @@ class RegressionEvidence:
         self.first_fit = self.nulls
         self.self_couplings = np.diag(weights[0]) / 4
         self.strong = np.full(2, np.quantile(np.abs(weights).max(axis=0)[self.pairs], 0.97) / 4)
-        ridge_share = _RIDGE * np.quantile(variances[:, self.pairs], 0.25)
         # Only in bursts do inputs blur each other enough for a second fit to pay.
         worthwhile = form.bursts and design.delays == 1 and count <= _MAX_CELLS_FOR_REFIT
-        gaussian = ridge_share < _MAX_RIDGE_SHARE and typical_events(activity) >= _MIN_REFIT_EVENTS
-        self.can_refit = worthwhile and gaussian
+        self.can_refit = worthwhile and typical_events(activity) >= _MIN_REFIT_EVENTS
         progress("Fitting couplings", 1.0)
         self.clear_links = self._clear_links()
         self.same_bin_share = self._same_bin_share(self.clear_links)
