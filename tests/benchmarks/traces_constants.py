@@ -18,7 +18,7 @@ LIGHT = {
     "Leaving out bursts": ((leak, "_BURST_SHARE", 1.0),),
     "Single spikes only": ((leak, "_SINGLE_RANGE", np.inf),),
     "Events that stand alone": ((leak, "_MIN_ALONE", 0.0),),
-    "Light fades with distance": ((leak, "_MAX_REACH", np.inf), (leak, "_FADED", 1.0)),
+    "Light fades with distance": ((leak, "_MAX_REACH", 1e3), (leak, "_FADED", 1.0)),
     "A whole event is no leak": ((shared_light, "_WHOLE_EVENT", 1e3),),
     "Limit by the slope over all times": ((shared_light, "_slope_limits", lambda *_: np.inf),),
     "No dips in the trace": ((shared_light, "_supported", lambda _, s, u: np.ones(len(u))),),

@@ -10,6 +10,7 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from napari_gml._utils.arrays import Floats, Ints
+from napari_gml._utils.compute import serial_blas
 
 _NEIGHBOURS = 200  # about as many as burst together in one module of a culture
 _MEMBERS = 40  # cells that share one neighbourhood, which saves time
@@ -50,7 +51,8 @@ def neighbourhoods_of(steps: Floats, positions: Floats | None) -> Neighbourhoods
 def _closeness(correlations: Floats) -> Floats:
     """Partial correlations, and paths through one other cell: near cells share neighbours."""
     ridge = 0.01 * np.eye(len(correlations), dtype=np.float32)  # for twins and silent cells
-    direct = -_scaled(linalg.inv(correlations + ridge))
+    with serial_blas():  # so that rounding does not depend on the number of threads
+        direct = -_scaled(linalg.inv(correlations + ridge))
     np.fill_diagonal(direct, 0)
     positive = np.maximum(direct, 0)
     return direct + 2 * positive @ positive

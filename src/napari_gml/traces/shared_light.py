@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg, ndimage, sparse
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.compute import serial_blas
 from napari_gml._utils.progress import Progress
 from napari_gml.traces.leak import Ratios, measure_ratios, quiet_events, shrunk_shares, steps_of
 from napari_gml.traces.neighbourhoods import Neighbourhoods, neighbourhoods_of
@@ -67,7 +68,8 @@ def remove_shared_light(
         if not leak.any():
             return SharedLight(1.0 * (original >= 0), original, noise)
         # Numbers near zero would slow every product a hundredfold: hence the floor, and the cut.
-        unmix = linalg.inv(leak + np.eye(count, dtype=np.float32) + np.float32(1e-9))
+        with serial_blas():  # so that rounding does not depend on the number of threads
+            unmix = linalg.inv(leak + np.eye(count, dtype=np.float32) + np.float32(1e-9))
         unmix[np.abs(unmix) < 1e-5] = 0
         if np.abs(leak - before).sum() < 0.02 * count:
             break

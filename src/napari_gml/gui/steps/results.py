@@ -312,8 +312,10 @@ def _partners(result: Analysis, cell: int, color: str) -> str:
 
 def _doubts(result: Analysis) -> str:
     verdict, network = result.verdict, links.network_of(result)
-    if verdict is None or not network.links.any():
+    if verdict is None:
         return ""
+    if not network.links.any():
+        return "That is no proof that there are none: see step 4."
     supported = {"directions": verdict.supports_directions, "cell types": verdict.supports_types}
     doubtful = " and ".join(name for name, fine in supported.items() if not fine)
     return doubtful and f"Weak evidence of {doubtful}: see step 4."
