@@ -89,9 +89,9 @@ def _regression_if_better(
     sharp, slow = pairs.clear_links
     if sharp > slow and (same_bin or terms.own_delays):
         return None
-    # A trial on many cells takes minutes. With few spikes in bursts, slow links would show here.
+    # A trial on many cells takes minutes. Unless bursts hide them, slow links would show here.
     count = activity.raster.shape[1]
-    if count > max(_MANY_CELLS, slow) and burst_spans(activity).event_share < 1 / 3:
+    if count > max(_MANY_CELLS, slow) and burst_spans(activity).event_share < 1 / 2:
         return None
     stop = int(np.searchsorted(activity.events.indptr, _MAX_TRIAL_SPIKES))
     trial = activity.cut(0, stop) if stop < len(activity.raster) else activity

@@ -32,6 +32,7 @@ _TOLERANCE = 0.01  # summed change of link probabilities in a round, per link
 _NODES = np.linspace(-2, 2, 5) * np.sqrt(1 - NODE_WIDTH**2)
 _NODE_SHARES = np.exp(-(np.linspace(-2, 2, 5) ** 2) / 2.1)
 _NODE_SHARES /= _NODE_SHARES.sum()
+_MANY_CELLS = 300  # beyond, that change is mostly in the many pairs that are far from any call
 _PAIRS_PER_TASK = 8000
 _LABEL = "Inferring links and types"
 
@@ -109,7 +110,7 @@ def fit_mixture(
     types = TypePrior(settings, activity.given_types, OUT_DEGREES, mixed_share)
     strengths = StrengthPrior(np.maximum(evidence.strong, evidence.min_strengths), settings)
     before = np.zeros(links.pairs.shape)
-    converged = False
+    converged, tolerance = False, _TOLERANCE * max(1.0, len(before) / _MANY_CELLS)
     for done in range(settings.max_iterations):
         progress(_LABEL, 1 - 0.9**done)
         slab = Slab.of(strengths)
@@ -117,7 +118,7 @@ def fit_mixture(
         posterior = _posterior(types, log_ratios, links.chances())
         signed = posterior.links
         linked = np.minimum(signed.sum(axis=0), 1)
-        converged = bool(np.abs(linked - before).sum() < _TOLERANCE * (linked.sum() + 1))
+        converged = bool(np.abs(linked - before).sum() < tolerance * (linked.sum() + 1))
         if converged:
             break
         before = linked

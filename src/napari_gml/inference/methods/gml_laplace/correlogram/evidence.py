@@ -26,7 +26,7 @@ from napari_gml.inference.priors import SIGNS
 from napari_gml.inference.spike_trains import SpikeTrains
 from napari_gml.model.activity import Activity
 
-_PAIRS_PER_TASK = 1000
+_PAIRS_PER_TASK, _SAMPLE_PER_TASK = 1000, 400
 _SAMPLE_PAIRS, _SAMPLE_ROUNDS = 1500, 3  # the shares of baselines and kernels are learnt on these
 _MIN_PAIRS_FOR_COMMON_SHAPE = 40
 _WORTH_A_FULL_SCAN = 2.0  # ln Bayes factor, at first under the commonest baseline alone
@@ -145,11 +145,10 @@ class Pairs:
 
     def learn_shares(self, progress: Progress) -> Shares:
         """EM on a sample of pairs."""
-        blocks = self.blocks(self.sample)
         shares = Shares.even(self.lag_s)
         for done in range(_SAMPLE_ROUNDS):
             progress("Learning the shapes of correlograms", done / _SAMPLE_ROUNDS)
-            scans = [self.scanned(block, shares) for block in blocks]
+            scans = self._scanned_sample(shares)
             by_baseline = np.sum([each.by_baseline for each in scans], axis=0)
             shares = Shares.of(
                 by_baseline, np.sum([each.by_kernel for each in scans], axis=0), self.lag_s
@@ -159,8 +158,7 @@ class Pairs:
     @cached_property
     def clear_links(self) -> tuple[float, float]:
         """About how many plain links of millisecond width there are, and how many slower ones."""
-        shares = Shares.even(self.lag_s)
-        found = np.vstack([self.scanned(b, shares).results for b in self.blocks(self.sample)])
+        found = np.vstack([each.results for each in self._scanned_sample(Shares.even(self.lag_s))])
         found = np.take_along_axis(found, found[..., :1].argmax(axis=2)[..., None], 2)
         kernels = found[found[..., scan.LOG_FACTOR] > _CLEAR_LOG_FACTOR][:, scan.KERNEL]
         sharp, scale = self.kernels.sharp[kernels.astype(int)], len(self.first) / len(self.sample)
@@ -176,6 +174,13 @@ class Pairs:
         lags_recorded = self.activity.valid_bins.sum() * (self.activity.bin_s or 0) / self.lag_s
         chance = 2 * far.shape[2] * np.outer(self.spike_counts, self.spike_counts / lags_recorded)
         return np.clip((seen + seen.T + 5) / (chance + 5), 1, _MAX_COFIRING) / _MAX_COFIRING
+
+    def _scanned_sample(self, shares: Shares) -> list[scan.Scan]:
+        parts = np.array_split(self.sample, len(self.sample) // _SAMPLE_PER_TASK + 1)
+        done = parallel_map(
+            lambda part: [self.scanned(b, shares) for b in self.blocks(part)], parts
+        )
+        return [each for scans in done for each in scans]
 
     def _pooled(self, parts: list[Correlograms]) -> Correlograms:
         for part in parts[1:]:
