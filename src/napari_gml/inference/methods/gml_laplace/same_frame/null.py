@@ -188,7 +188,7 @@ def dispersion_of(recorded: Pairs, shifted: Sequence[Pairs]) -> float:
     ratio = np.quantile(z, 1 - _TAIL_SHARE) / -ndtri(_TAIL_SHARE)
     if ratio < 1:
         own, copied = (np.median(each.measured.lone_events) for each in (recorded, shifted[0]))
-        weight *= np.clip(own / (copied + 1e-9), 0, 1)
+        weight *= float(np.clip(own / (copied + 1e-9), 0, 1))
     return float(np.clip(1 + weight * (ratio - 1), 0.7, 2)) ** 2
 
 
@@ -215,7 +215,7 @@ def _reliability(count: int) -> float:
     return count * (count - 1) / (count * (count - 1) + _PRIOR_PAIRS)
 
 
-def _steadied(variances: Floats, usual: float) -> Floats:
+def _steadied(variances: Floats, usual: Floats) -> Floats:
     return _OWN_VARIANCE * variances + ((1 - _OWN_VARIANCE) * usual + 1e-12)
 
 
