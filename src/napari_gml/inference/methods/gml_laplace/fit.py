@@ -19,7 +19,7 @@ from napari_gml.inference.methods.gml_laplace.regression.design import Regressio
 from napari_gml.inference.methods.gml_laplace.regression.evidence import RegressionEvidence
 from napari_gml.inference.methods.gml_laplace.regression.fit import fit_regression
 from napari_gml.inference.methods.gml_laplace.same_frame.fit import fit_same_frame
-from napari_gml.inference.methods.gml_laplace.survey import has_bursts, survey
+from napari_gml.inference.methods.gml_laplace.survey import MOSTLY_BURSTS, has_bursts, survey
 from napari_gml.inference.spike_trains import SpikeTrains, has_spike_times
 from napari_gml.inference.verdict import MAX_SAME_BIN_SHARE, MIN_TIMED_SHARE
 from napari_gml.model.activity import Activity
@@ -91,7 +91,7 @@ def _regression_if_better(
         return None
     # A trial on many cells takes minutes. Unless bursts hide them, slow links would show here.
     count = activity.raster.shape[1]
-    if count > max(_MANY_CELLS, slow) and burst_spans(activity).event_share < 1 / 2:
+    if count > max(_MANY_CELLS, slow) and burst_spans(activity).event_share < MOSTLY_BURSTS:
         return None
     stop = int(np.searchsorted(activity.events.indptr, _MAX_TRIAL_SPIKES))
     trial = activity.cut(0, stop) if stop < len(activity.raster) else activity

@@ -24,7 +24,7 @@ _MAX_LAGS, _MIN_LAGS = 8, 3
 _MAX_INPUT_S = 0.03  # axonal delay plus synaptic decay
 _USUAL_INPUT_S = 0.01
 _MIN_POPULATION = 10  # cells; with fewer, "the population" is the links themselves
-_BURSTY_SHARE, _MOSTLY_BURSTS = 0.1, 0.5  # of all events
+_BURSTY_SHARE, MOSTLY_BURSTS = 0.1, 0.5  # of all events
 _MAX_DELAYED_INPUTS = 1600  # cells × lags, beyond which a delay per link takes too long
 _SHARED_SHAPE = 0.7  # links share one time course if it explains this much of them
 _MIN_TRANSIENTS = 20  # of a typical cell: each spans frames, so a few make many delayed pairs
@@ -50,7 +50,7 @@ def survey(activity: Activity) -> tuple[RegressionForm, bool]:
     peaks = np.abs(lagged).max(axis=0)
     same_bin = _mostly_within_bins(sample, _excess(same) / 2, _excess(peaks))
     if activity.transients is not None and not same_bin:
-        same_bin = not _delays_are_real(activity, sample, peaks, lags)
+        same_bin = not _delays_are_real(activity, sample, peaks, lags, bursts)
     # Two pairs a cell: the clearest are direct links, while the next may only share an input.
     threshold = np.sort(peaks)[-min(2 * sample.raster.shape[1], len(peaks))]
     profiles = lagged[:, peaks >= max(_CLEAR_Z, threshold)]
@@ -66,12 +66,14 @@ def survey(activity: Activity) -> tuple[RegressionForm, bool]:
     return RegressionForm(_kernel(shape), own_delays, bursts), same_bin
 
 
-def _delays_are_real(activity: Activity, sample: Activity, peaks: Floats, lags: int) -> bool:
+def _delays_are_real(
+    activity: Activity, sample: Activity, peaks: Floats, lags: int, bursts: bool
+) -> bool:
     """Whether the delayed pairs of a calcium recording are more than chance, or waves of bursts."""
-    clear, bursts = np.sum(peaks > _CLEAR_Z), has_bursts(activity)
+    clear = np.sum(peaks > _CLEAR_Z)
     if clear < activity.raster.shape[1] / 4 or np.median(separate_events(sample)) < _MIN_TRANSIENTS:
         return False
-    if bursts and burst_spans(activity).event_share > _MOSTLY_BURSTS:
+    if bursts and burst_spans(activity).event_share > MOSTLY_BURSTS:
         return False
     by_chance = np.abs(_pair_scores(shifted_copy(sample, 0), lags, bursts)[0]).max(axis=0)
     return bool(np.sum(by_chance > _CLEAR_Z) <= MAX_CHANCE_SHARE * clear)
