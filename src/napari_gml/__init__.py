@@ -13,8 +13,7 @@ import_module("napari_gml.report")
 from napari_gml.api import analyze, compare, infer, load, report, simulate  # noqa: E402
 
 if TYPE_CHECKING:
-    from napari_gml.model.analysis import Analysis
-    from napari_gml.model.network import Network
+    from napari_gml.api.results import Analysis, Network
 
 __version__ = VERSION
 __all__ = [
@@ -33,7 +32,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """The classes need numpy, which `napari-gml --help` should not wait for."""
     if name in ("Analysis", "Network"):
-        return getattr(import_module(f"napari_gml.model.{name.lower()}"), name)
+        return getattr(import_module("napari_gml.api.results"), name)
     raise AttributeError(f"module 'napari_gml' has no attribute '{name}'")
 
 

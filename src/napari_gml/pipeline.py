@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from napari_gml._utils.progress import Progress, portion, silent
+from napari_gml.activity.raster import activity_of
 from napari_gml.errors import InputError
 from napari_gml.inference import check_cell_count, fit_with_chance, judge
-from napari_gml.inference.raster import activity_of, bin_curve_of, chosen_bin
+from napari_gml.inference.time_bin import bin_curve_of, chosen_bin
 from napari_gml.io.formats import open_recording as open_recording
 from napari_gml.io.positions import with_positions
 from napari_gml.io.roi_files import read_rois
@@ -23,8 +24,10 @@ from napari_gml.io.truth import read_truth
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 from napari_gml.model.recording import Cells, Movie, Table
-from napari_gml.rois import RoiSet, band_modules, detect_rois, grid_rois, parse_grid
+from napari_gml.model.rois import RoiSet
+from napari_gml.rois import band_modules, detect_rois, grid_rois, parse_grid
 from napari_gml.settings import RecordingSettings, RoiSettings, Settings
+from napari_gml.simulation.demo import DemoRecording, demo_recording
 from napari_gml.traces.extraction import extract
 from napari_gml.traces.signals import condition
 from napari_gml.traces.trigger import find_events
@@ -272,3 +275,11 @@ def _banded(cells: Cells, wanted: RoiSettings) -> Cells:
     if cells.positions_px is None:
         raise InputError("Bands need the cells' positions. Give them with --positions FILE.")
     return replace(cells, modules=band_modules(cells.positions_px, wanted.bands, wanted.band_angle))
+
+
+def analysed_demo(progress: Progress = silent) -> tuple[DemoRecording, Analysis]:
+    recording, settings = demo_recording(portion(progress, 0.0, 0.1)), Settings()
+    analysis = extract_traces(
+        recording.movie, recording.rois, settings, portion(progress, 0.1, 0.6)
+    )
+    return recording, finish(analysis, settings, portion(progress, 0.6, 1.0))

@@ -266,6 +266,41 @@ class EventSettings(Group):
 
 
 @dataclass(frozen=True)
+class ActivitySettings(Group):
+    """What counts as a burst, and when a drug acted."""
+
+    burst_threshold: float = option(
+        1.0,
+        "Burst threshold",
+        "A multiple of the level that is derived from the recording. Raise it for fewer bursts.",
+        unit="×",
+        low=0.1,
+        high=100,
+    )
+    burst_gap_s: float | None = option(
+        None,
+        "Burst gap",
+        "Peaks less than this apart are one burst. Learnt from the intervals when not given.",
+        unit="s",
+        low=0,
+        high=1000,
+    )
+    burst_min_size: float = option(
+        0.1,
+        "Smallest burst",
+        "The share of all cells, or of one module's, that must take part in a burst.",
+        low=0,
+        high=1,
+    )
+    drug_times: str = option(
+        "",
+        "Drug time",
+        "When a drug acted, such as 300-600. Each cell is compared with the time before.",
+        unit="s",
+    )
+
+
+@dataclass(frozen=True)
 class InferenceSettings(Group):
     """How events become a network."""
 
@@ -422,6 +457,7 @@ class Settings:
     extraction: ExtractionSettings = ExtractionSettings()
     traces: TraceSettings = TraceSettings()
     events: EventSettings = EventSettings()
+    activity: ActivitySettings = ActivitySettings()
     inference: InferenceSettings = InferenceSettings()
 
     def updated(self, /, **values: Any) -> "Settings":

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_gml.activity.raster import activity_of
 from napari_gml.inference import chance, fit_network
 from napari_gml.inference.methods.gml_laplace.same_frame import (
     cofiring,
@@ -12,7 +13,6 @@ from napari_gml.inference.methods.gml_laplace.same_frame import (
     series,
     withheld,
 )
-from napari_gml.inference.raster import activity_of
 from napari_gml.model.recording import Table
 from napari_gml.settings import InferenceSettings
 from napari_gml.simulation import GCAMP6, fluorescence

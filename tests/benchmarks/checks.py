@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from napari_gml.inference.raster import activity_of
+from napari_gml.activity.raster import activity_of
 from napari_gml.io.tables import read_table
 from napari_gml.model.recording import Cells, Spikes, Table
+from napari_gml.pipeline import analysed_demo
 from napari_gml.settings import Settings
-from napari_gml.simulation.demo import analysed_demo
 from napari_gml.validation.covariance import monte_carlo
 from tests.benchmarks.common import markdown, show
 from tests.conftest import SHARED_DATA

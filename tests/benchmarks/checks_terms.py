@@ -2,7 +2,7 @@
 
 from unittest import mock
 
-from napari_gml.inference.raster import activity_of
+from napari_gml.activity.raster import activity_of
 from napari_gml.validation import covariance, model, timeline
 from napari_gml.validation.covariance import Recorded
 from tests.benchmarks.checks import real_spikes, shares

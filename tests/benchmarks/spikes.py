@@ -7,8 +7,7 @@ from sklearn.metrics import average_precision_score
 
 from napari_gml import pipeline
 from napari_gml.inference.calls import called_links
-from napari_gml.model.recording import Cells, Spikes
-from napari_gml.validation.truth import Truth
+from napari_gml.model.recording import Cells, Spikes, Truth
 from tests.benchmarks.common import markdown
 from tests.conftest import SHARED_DATA
 from tests.inference import spike_sims

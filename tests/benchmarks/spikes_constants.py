@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_gml import pipeline
 from napari_gml._utils.progress import silent
+from napari_gml.activity.raster import activity_of
 from napari_gml.inference import fit_network
 from napari_gml.inference.calls import called_links
 from napari_gml.inference.methods.gml_laplace import mixture, survey
@@ -14,7 +15,6 @@ from napari_gml.inference.methods.gml_laplace.correlogram import counts, fit, sc
 from napari_gml.inference.methods.gml_laplace.correlogram import evidence as pairs
 from napari_gml.inference.methods.gml_laplace.regression import design
 from napari_gml.inference.methods.gml_laplace.regression import evidence as regression
-from napari_gml.inference.raster import activity_of
 from napari_gml.inference.spike_trains import SpikeTrains
 from napari_gml.settings import InferenceSettings, Settings
 from tests.benchmarks.common import markdown, switched_rows

@@ -7,7 +7,7 @@ import pytest
 
 from napari_gml.comparison.pooled import pooled_changes
 from napari_gml.comparison.recordings import compare
-from napari_gml.model.activity import Activity, Transients
+from napari_gml.model.activity import Activity, TimedEvents
 from napari_gml.model.recording import Stimuli
 from napari_gml.simulation import grow_culture, simulate_spikes
 from tests.validation.networks import network_of
@@ -32,7 +32,7 @@ def pooled(*rasters, network=NETWORK, **known):
     sides = []
     for raster in rasters:
         bins, cells = np.nonzero(raster)
-        spikes = Transients(bins + 0.5, cells, np.ones(len(bins)))
+        spikes = TimedEvents(bins + 0.5, cells, np.ones(len(bins)))
         sides.append(Activity(raster, 0.01, spikes=spikes, **known))
     return {row.group: row for row in pooled_changes(sides, [network] * 2, MODULES, 0.05)}
 

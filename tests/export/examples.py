@@ -4,18 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gml.inference.binning import BinCurve
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.network import Network, Verdict
+from napari_gml.model.checks import (
+    CheckResult,
+    Checks,
+    Covariances,
+    Halves,
+    HeldOut,
+    MonteCarlo,
+    ShiftControl,
+)
+from napari_gml.model.network import BinCurve, Network
 from napari_gml.model.recording import Cells, Sources, Spikes, Stimuli, SummaryImages
-from napari_gml.rois import RoiSet, point_rois
+from napari_gml.model.rois import RoiSet
+from napari_gml.model.signals import Kinetics, Signals
+from napari_gml.model.verdict import Verdict
+from napari_gml.rois import point_rois
 from napari_gml.settings import Settings
-from napari_gml.traces.kinetics import Kinetics
-from napari_gml.traces.signals import Signals
-from napari_gml.validation import CheckResult
-from napari_gml.validation.checks import Checks
-from napari_gml.validation.controls import Halves, HeldOut, ShiftControl
-from napari_gml.validation.covariance import Covariances, MonteCarlo
 
 IDS = ("=1+1", "<b>", "$x$", "007", 'a,"µ"')
 MODULES = ("<i>10", "<i>2", "<i>10", "<i>2", "")

@@ -19,9 +19,10 @@ from napari_gml.figures.style import BLUE, cell_looks
 from napari_gml.figures.traces import traces_figure
 from napari_gml.figures.view import OverlayView
 from napari_gml.model.network import Chance
-from napari_gml.report.measures import summarise
-from napari_gml.traces.signals import Signals
-from napari_gml.validation.truth import Truth, score
+from napari_gml.model.recording import Truth
+from napari_gml.model.signals import Signals
+from napari_gml.validation.measures import summarise
+from napari_gml.validation.truth import score
 from tests.export import examples
 from tests.export.examples import IDS, MODULES, POSITIONS
 from tests.export.svg import Svg, style

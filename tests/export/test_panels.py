@@ -16,10 +16,12 @@ from napari_gml.figures.panels import comparison_panels
 from napari_gml.figures.raster import bin_curve_figure, raster_figure
 from napari_gml.figures.style import CHANGE_COLORS, module_palette
 from napari_gml.figures.view import OverlayView
+from napari_gml.model.checks import Checks
+from napari_gml.model.recording import Truth
 from napari_gml.report.folders import write_comparison
-from napari_gml.report.measures import summarise
-from napari_gml.validation.checks import Checks
-from napari_gml.validation.truth import Truth, score
+from napari_gml.validation.covariance import covariance_results
+from napari_gml.validation.measures import summarise
+from napari_gml.validation.truth import score
 from tests.export import examples
 from tests.export.examples import IDS, MODULES, POSITIONS, TYPES
 from tests.export.svg import Svg
@@ -185,7 +187,7 @@ def test_the_share_explained_is_set_against_the_models_without_the_links():
     mark = figure.axes[5].lines[0].get_ydata()[0] / 100
     for offset in (-0.01, 0.01):
         pairs = replace(simulation.delayed, explained=mark + offset)
-        assert replace(simulation, delayed=pairs).results[2].passed == (offset > 0)
+        assert covariance_results(replace(simulation, delayed=pairs))[2].passed == (offset > 0)
 
 
 def test_pooled_changes_are_drawn_with_their_intervals():

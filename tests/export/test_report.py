@@ -9,12 +9,13 @@ from napari_gml.errors import Cancelled
 from napari_gml.figures.panels import CAPTIONS
 from napari_gml.figures.view import OverlayView
 from napari_gml.model.network import Chance
+from napari_gml.model.recording import Truth
 from napari_gml.report.folders import write_panels, write_report
 from napari_gml.report.html import report_html
-from napari_gml.report.measures import summarise
 from napari_gml.report.methods_paragraph import methods_paragraph
 from napari_gml.settings import all_options
-from napari_gml.validation.truth import Truth, score
+from napari_gml.validation.measures import summarise
+from napari_gml.validation.truth import score
 from tests.export import examples
 
 

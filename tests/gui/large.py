@@ -8,9 +8,9 @@ from scipy.signal import lfilter
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 from napari_gml.model.recording import Cells, SummaryImages
+from napari_gml.model.signals import Signals
 from napari_gml.rois import point_rois
 from napari_gml.settings import Settings
-from napari_gml.traces.signals import Signals
 
 
 def large_analysis(cells, links, frames=1000):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_gml import pipeline
-from napari_gml.model.recording import Cells, Spikes, Table
+from napari_gml.model.recording import Cells, Spikes, Table, Truth
 from napari_gml.settings import Settings
 from napari_gml.simulation import fluorescence, grow_culture, simulate_spikes
-from napari_gml.validation.truth import Truth, score
+from napari_gml.validation.truth import score
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gml import pipeline
-from napari_gml.model.recording import Cells, Spikes, Stimuli, Table
+from napari_gml.model.recording import Cells, Spikes, Stimuli, Table, Truth
 from napari_gml.rois import grid_rois
 from napari_gml.settings import Settings
 from napari_gml.simulation import fluorescence, light_leak, render_movie
-from napari_gml.validation.truth import Truth, score
+from napari_gml.validation.truth import score
 from tests.inference.cultures import analysed
 
 

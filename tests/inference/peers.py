@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from napari_gml.inference import binning
+from napari_gml.activity.binning import bin_count, binned
 from napari_gml.inference.methods.gte import transfer_entropy
 from napari_gml.inference.methods.partial_correlation import partial_correlation
 from napari_gml.traces.deconvolution import estimate_noise
@@ -48,8 +48,8 @@ def tuned_spike_entropy(known):
     spikes = known.spikes
 
     def scores(bin_s, most_active):
-        shape = (binning.bin_count(spikes.duration_s, bin_s), len(known.cells))
-        events = binning.binned(spikes.times_s, spikes.cell_index, bin_s, shape)
+        shape = (bin_count(spikes.duration_s, bin_s), len(known.cells))
+        events = binned(spikes.times_s, spikes.cell_index, bin_s, shape)
         return transfer_entropy(events, events.sum(axis=1) <= most_active * shape[1])
 
     return best_curves(known, (scores(*each) for each in product((0.003, 0.005, 0.01), (0.05, 1))))

@@ -6,8 +6,7 @@ import numba
 import numpy as np
 from scipy import ndimage, signal
 
-from napari_gml.model.recording import Cells, Spikes, Stimuli
-from napari_gml.validation.truth import Truth
+from napari_gml.model.recording import Cells, Spikes, Stimuli, Truth
 from tests.inference.cultures import Known
 
 

@@ -5,9 +5,11 @@ import pytest
 from scipy import sparse
 from sklearn.metrics import mutual_info_score
 
+from napari_gml.activity.binning import bin_index
+from napari_gml.activity.raster import activity_of, module_numbers
 from napari_gml.errors import InputError
 from napari_gml.inference import binning
-from napari_gml.inference.raster import activity_of, bin_curve_of, module_numbers
+from napari_gml.inference.time_bin import bin_curve_of
 from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.simulation import fluorescence
 from tests.inference.cultures import analysed
@@ -50,7 +52,7 @@ def test_bins_are_never_finer_than_the_clock_of_the_spike_times():
 
 def test_a_time_on_an_edge_goes_to_the_later_bin_even_as_float32():
     bins = np.arange(0, 300_000, 7)
-    np.testing.assert_array_equal(binning.bin_index((bins * 0.003).astype("f4"), 0.003), bins)
+    np.testing.assert_array_equal(bin_index((bins * 0.003).astype("f4"), 0.003), bins)
 
 
 def test_a_typed_bin_is_rounded_to_whole_frames():

@@ -7,13 +7,13 @@ import pytest
 
 import napari_gml
 from napari_gml._utils.progress import silent
+from napari_gml.activity.raster import activity_of
 from napari_gml.inference.calls import EXCITATORY_ABOVE, INHIBITORY_BELOW, called_links
 from napari_gml.inference.chance import chance_margin
 from napari_gml.inference.methods.gml_laplace.same_frame.cofiring import CoFiring
 from napari_gml.inference.methods.gml_laplace.same_frame.null import LEAD_PER_STEP, Null, Pairs
 from napari_gml.inference.methods.gml_laplace.same_frame.order import shows_order
 from napari_gml.inference.methods.gml_laplace.same_frame.withheld import withheld_pairs
-from napari_gml.inference.raster import activity_of
 from napari_gml.model.activity import Activity
 from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.rois import grid_rois

@@ -6,10 +6,10 @@ from scipy import sparse
 from scipy.stats import multivariate_normal
 
 from napari_gml._utils.progress import silent
+from napari_gml.activity.raster import activity_of
 from napari_gml.inference import fit_network
 from napari_gml.inference.methods.gml_laplace.same_frame import cofiring, em
 from napari_gml.inference.methods.gml_laplace.same_frame.series import Series
-from napari_gml.inference.raster import activity_of
 from napari_gml.validation.truth import score
 from tests.inference.cultures import analysed, grown
 

@@ -11,6 +11,7 @@ from sklearn.metrics import average_precision_score
 import napari_gml
 from napari_gml import pipeline
 from napari_gml._utils.progress import silent
+from napari_gml.activity.raster import activity_of
 from napari_gml.inference import fit_network, fit_networks, judge
 from napari_gml.inference.calls import called_links
 from napari_gml.inference.methods.gml_laplace.correlogram import scan
@@ -21,7 +22,6 @@ from napari_gml.inference.methods.gml_laplace.correlogram.shapes import (
     link_kernels,
 )
 from napari_gml.inference.methods.gml_laplace.regression.solver import Problem, Regressions
-from napari_gml.inference.raster import activity_of
 from napari_gml.inference.spike_trains import SpikeTrains
 from napari_gml.model.network import Chance
 from napari_gml.settings import InferenceSettings, Settings

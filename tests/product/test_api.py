@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 import napari_gml
 from napari_gml import InputError
-from napari_gml.simulation.experiment import Simulation
+from napari_gml.api.simulation import Simulation
 
 PUBLIC = [getattr(napari_gml, name) for name in napari_gml.__all__ if name != "InputError"]
 QUICK = {"method": "nmf"}

@@ -8,8 +8,8 @@ from scipy import ndimage
 from skimage.draw import polygon2mask
 
 from napari_gml.errors import InputError
+from napari_gml.model.rois import RoiSet
 from napari_gml.rois import (
-    RoiSet,
     band_modules,
     drawn_modules,
     grid_rois,
@@ -19,8 +19,8 @@ from napari_gml.rois import (
     point_rois,
     shape_rois,
 )
+from napari_gml.rois.collector import unique_ids
 from napari_gml.rois.geometry import rectangle
-from napari_gml.rois.roi_set import unique_ids
 
 SHAPE = (40, 60)
 Y, X = np.indices(SHAPE)

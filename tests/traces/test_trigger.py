@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from napari_gml.errors import InputError
+from napari_gml.model.signals import Signals
 from napari_gml.settings import PRESETS, EventSettings, Settings
-from napari_gml.traces.signals import Signals, condition
+from napari_gml.traces.signals import condition
 from napari_gml.traces.trigger import find_events, trigger_view
 from tests.benchmarks.events import recorded_correlations
 from tests.traces.model_traces import model_dff, noisy_raw

@@ -6,13 +6,13 @@ import pytest
 from napari_gml.errors import Cancelled, InputError
 from napari_gml.inference import fit_network
 from napari_gml.inference.chance import shifted_copy
-from napari_gml.model.activity import Activity, Transients
+from napari_gml.model.activity import Activity, TimedEvents
 from napari_gml.settings import InferenceSettings
 from napari_gml.simulation import random_ising, sample_ising
 from napari_gml.validation import checks as checks_module
 from napari_gml.validation.checks import run_checks
-from napari_gml.validation.controls import agreement
-from napari_gml.validation.covariance import monte_carlo
+from napari_gml.validation.controls import agreement, held_out_result
+from napari_gml.validation.covariance import covariance_results, monte_carlo
 from tests.validation.networks import network_of
 
 NMF = InferenceSettings(method="nmf")  # the quickest
@@ -43,7 +43,7 @@ def test_the_checks_pass_on_ising_data_and_fail_for_shuffled_couplings(ising, me
 
     assert list(outcomes(good).values()) == [True] * 6, good.lines
     assert good.monte_carlo.delayed.centred_correlation > 0.9
-    assert [result.passed for result in bad.results[1:]] == [False, False]
+    assert [result.passed for result in covariance_results(bad)[1:]] == [False, False]
     assert bad.delayed.explained < 0.3
     assert good.monte_carlo.delayed.explained_without_links < 0.3
     assert good.monte_carlo.delayed.explained_shuffled < 0.3
@@ -79,7 +79,7 @@ def test_a_simulation_that_leaves_the_recordings_regime_says_so(coupling, restin
     result = monte_carlo(activity, network)
 
     assert result.state == state
-    assert all(r.passed is False and state in r.sentence for r in result.results)
+    assert all(r.passed is False and state in r.sentence for r in covariance_results(result))
 
 
 def test_independent_cells_give_no_held_out_gain_although_mle_overfits_them():
@@ -98,7 +98,7 @@ def test_shared_drive_beats_independent_cells_but_not_the_population_model():
     settings = InferenceSettings(method="mle")
     held_out = run_checks(activity, fit_network(activity, settings), settings).held_out
     assert held_out.over_independent > 0 > held_out.over_population
-    assert not held_out.result.passed
+    assert not held_out_result(held_out).passed
 
 
 def test_halves_of_different_networks_disagree(ising):
@@ -125,7 +125,7 @@ def test_the_shift_moves_events_and_transients_alike_and_only_through_valid_time
     raster, valid = np.tile(rng.random((1000, 1)) < 0.1, 8), np.arange(1000) // 100 != 3
     raster[~valid] = False
     bins, cells = np.nonzero(raster)
-    timed = Transients(bins + 0.25, cells, np.ones(len(bins)))
+    timed = TimedEvents(bins + 0.25, cells, np.ones(len(bins)))
     moved = shifted_copy(Activity(raster, transients=timed, valid=valid), seed=0)
     assert moved.raster[moved.transients.times.astype(int), moved.transients.cells].all()
     np.testing.assert_array_equal(moved.raster[valid].sum(axis=0), raster.sum(axis=0))

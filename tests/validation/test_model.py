@@ -8,12 +8,12 @@ from scipy.signal import lfilter
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
-from napari_gml.inference.raster import activity_of
+from napari_gml.activity.raster import activity_of
 from napari_gml.model.activity import Activity
 from napari_gml.model.recording import Stimuli
 from napari_gml.simulation import random_ising, sample_ising
-from napari_gml.validation.controls import held_out
-from napari_gml.validation.covariance import monte_carlo
+from napari_gml.validation.controls import held_out, held_out_result
+from napari_gml.validation.covariance import covariance_results, monte_carlo
 from napari_gml.validation.model import OWN, Regressors, fit_logistic, generative_model
 from napari_gml.validation.monte_carlo import simulate
 from napari_gml.validation.timeline import Timeline, decayed_sums
@@ -82,11 +82,11 @@ def test_a_bursting_culture_is_reproduced_and_better_with_its_links(fps, monkeyp
     analysis = analysed(grown(72, stripes=3, duration_s=500).table(fps))
     result = monte_carlo(activity_of(analysis, analysis.bin_s), analysis.network)
 
-    assert [each.passed for each in result.results] == [True] * 3
+    assert [each.passed for each in covariance_results(result)] == [True] * 3
     for pairs in (result.equal_time, result.delayed):
         assert pairs.explained > 0.6
         assert max(pairs.explained_without_links, pairs.explained_shuffled) < pairs.explained - 0.15
-    assert "Without links it reproduces" in result.results[1].sentence
+    assert "Without links it reproduces" in covariance_results(result)[1].sentence
 
 
 def test_cells_that_excite_themselves_do_not_lock_up():
@@ -117,6 +117,6 @@ def test_responses_are_reproduced_only_where_the_stimuli_are_given(duration_s):
     assert monte_carlo(activity, unlinked(20)).equal_time.explained > 0.9
     if not duration_s:
         blind = monte_carlo(replace(activity, stimuli=None), unlinked(20))
-        assert blind.results[1].passed is False
+        assert covariance_results(blind)[1].passed is False
         halves = activity.cut(0, 15_000), activity.cut(15_000, 30_000)
-        assert not held_out(halves, (unlinked(20),) * 2).result.passed
+        assert not held_out_result(held_out(halves, (unlinked(20),) * 2)).passed

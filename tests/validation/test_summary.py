@@ -7,8 +7,8 @@ import pytest
 from napari_gml.errors import InputError
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Spikes
-from napari_gml.report.measures import MEASURES, summarise
 from napari_gml.settings import Settings
+from napari_gml.validation.measures import MEASURES, summarise
 from napari_gml.validation.structure import graph_measures
 from tests.validation.networks import network_of
 from tests.validation.recordings import from_events, numbered_cells

@@ -3,7 +3,8 @@ import pytest
 from sklearn import metrics
 
 from napari_gml.errors import InputError
-from napari_gml.validation.truth import Truth, score
+from napari_gml.model.recording import Truth
+from napari_gml.validation.truth import score
 from tests.validation.networks import network_of
 
 

@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ def _for_version(wanted: str) -> Callable[[bytes], Outcome | str]:
 
     def recording(call: bytes) -> "Outcome | str":
         try:
-            from napari_gml import __version__
+            __version__ = import_module("napari_gml").__version__
         except ImportError:
             return "no napari-gml"
         if __version__ != wanted:

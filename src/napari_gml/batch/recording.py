@@ -13,7 +13,7 @@ from napari_gml.batch.receipt import fingerprint, write_receipt
 from napari_gml.errors import Cancelled, InputError
 from napari_gml.model.analysis import Analysis
 from napari_gml.report.folders import results_and_more
-from napari_gml.report.measures import summarise
+from napari_gml.validation.measures import summarise
 
 _drawing = threading.Lock()  # a worker may have several threads, and matplotlib's style is global
 

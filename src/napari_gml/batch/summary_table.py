@@ -10,8 +10,8 @@ import pandas as pd
 
 from napari_gml.batch.jobs import SUMMARY_NAME, Job, Outcome
 from napari_gml.io.csv_out import write_csv
-from napari_gml.report.measures import MEASURES
 from napari_gml.report.ownership import Replacement
+from napari_gml.validation.measures import MEASURES
 
 _FIRST = ["name", "file", "condition"]
 _LAST = ["status", "fps", "bin_s", *MEASURES, "message"]

@@ -55,8 +55,9 @@ def demo(
     no_gui: Annotated[bool, typer.Option("--no-gui", help="Do not open napari.")] = False,
 ) -> None:
     """Simulate a culture, analyse its movie, and compare the result with the truth."""
+    from napari_gml.pipeline import analysed_demo
     from napari_gml.report.folders import require_room_for_results
-    from napari_gml.simulation.demo import analysed_demo, demo_truth
+    from napari_gml.simulation.demo import demo_truth
     from napari_gml.validation.truth import score
 
     if not no_gui and (obstacle := window_obstacle()):

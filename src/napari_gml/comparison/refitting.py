@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from napari_gml._utils.progress import Progress
+from napari_gml.activity.raster import activity_of
 from napari_gml.errors import InputError
-from napari_gml.inference.raster import activity_of, bin_curve_of, chosen_bin
+from napari_gml.inference.time_bin import bin_curve_of, chosen_bin
 from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
 from napari_gml.settings import InferenceSettings

@@ -23,10 +23,8 @@ from napari_gml.figures.paper import (
     journal_style,
     say_empty,
 )
+from napari_gml.model.checks import Checks, Covariances, Halves, HeldOut, MonteCarlo, ShiftControl
 from napari_gml.validation import controls, covariance
-from napari_gml.validation.checks import Checks
-from napari_gml.validation.controls import Halves, HeldOut, ShiftControl
-from napari_gml.validation.covariance import Covariances, MonteCarlo
 from napari_gml.validation.truth import ClassScores, Scores
 
 _MAX_VECTOR_POINTS = 2000  # a denser cloud is stored as an image, under vector axes and text

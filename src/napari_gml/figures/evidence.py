@@ -9,11 +9,11 @@ from scipy import fft, special
 
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.text import counted, short_label
+from napari_gml.activity.raster import excluded_times
 from napari_gml.figures.paper import INK, MUTED, SLATE, journal_style, new_figure, say_empty
 from napari_gml.figures.traces import trace_unit
 from napari_gml.figures.view import OverlayView
 from napari_gml.inference.methods import method_named
-from napari_gml.inference.raster import excluded_times
 from napari_gml.model.analysis import Analysis
 
 _TAIL = 0.005  # of chance's values at one lag, on each side of the band

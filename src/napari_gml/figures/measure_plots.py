@@ -20,7 +20,7 @@ from napari_gml.figures.paper import (
     journal_style,
     say_empty,
 )
-from napari_gml.report.measures import Bursts, Summary
+from napari_gml.validation.measures import Bursts, Summary
 from napari_gml.validation.structure import DistanceProfile, ModuleLinks
 
 _MAX_BARS = 20

@@ -19,7 +19,7 @@ from napari_gml.figures.raster import bin_curve_figure, raster_figure
 from napari_gml.figures.traces import traces_figure
 from napari_gml.figures.view import OverlayView
 from napari_gml.model.analysis import Analysis
-from napari_gml.report.measures import Summary
+from napari_gml.validation.measures import Summary
 from napari_gml.validation.truth import Scores
 
 __all__ = ["CAPTIONS", "Panel", "comparison_panels", "panel_makers", "panels_of"]

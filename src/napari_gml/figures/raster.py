@@ -13,6 +13,7 @@ from matplotlib.transforms import offset_copy
 
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.text import short_label
+from napari_gml.activity.raster import excluded_times
 from napari_gml.errors import InputError
 from napari_gml.figures.cell_axis import label_cells
 from napari_gml.figures.layout import module_order
@@ -29,9 +30,8 @@ from napari_gml.figures.paper import (
     say_empty,
 )
 from napari_gml.figures.style import module_colors, module_names
-from napari_gml.inference.binning import BinCurve
-from napari_gml.inference.raster import excluded_times
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import BinCurve
 from napari_gml.model.recording import Stimuli
 
 _MAX_TICKS = 20_000  # more would run together, and make a vector file slow to edit

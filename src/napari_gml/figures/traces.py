@@ -24,7 +24,7 @@ from napari_gml.figures.raster import mark_times, time_span
 from napari_gml.figures.style import cell_keys
 from napari_gml.figures.view import OverlayView
 from napari_gml.model.analysis import Analysis
-from napari_gml.traces.signals import Signals
+from napari_gml.model.signals import Signals
 
 MAX_TRACES = 50
 _DEFAULT_TRACES = 10

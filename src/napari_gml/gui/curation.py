@@ -12,8 +12,8 @@ from napari_gml._utils.text import natural_key
 from napari_gml.gui.session import Session
 from napari_gml.inference.methods import method_named
 from napari_gml.model.network import TYPE_NAMES
-from napari_gml.rois import RoiSet
-from napari_gml.traces.signals import Signals
+from napari_gml.model.rois import RoiSet
+from napari_gml.model.signals import Signals
 
 _NO_CELLS = np.zeros(0)
 _PEAK_PERCENTILE = 99.5

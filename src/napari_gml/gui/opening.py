@@ -17,7 +17,7 @@ from napari_gml.io.movies import is_movie, open_movie
 from napari_gml.io.swap import settle
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Movie, Table
-from napari_gml.rois import RoiSet
+from napari_gml.model.rois import RoiSet
 from napari_gml.settings import RecordingSettings, Settings
 from napari_gml.simulation import DemoRecording
 

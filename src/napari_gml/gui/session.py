@@ -20,7 +20,8 @@ from napari_gml.gui.opening import Opened, calibration_of
 from napari_gml.inference.methods import method_named
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Cells, Movie, Stimuli, SummaryImages, Table
-from napari_gml.rois import RoiSet, band_modules, drawn_modules
+from napari_gml.model.rois import RoiSet
+from napari_gml.rois import band_modules, drawn_modules
 from napari_gml.settings import RoiSettings, Settings, all_options
 from napari_gml.simulation import DemoRecording
 

@@ -21,7 +21,8 @@ from napari_gml.gui.work import added_rois
 from napari_gml.io.archive import save_analysis
 from napari_gml.io.atomic import atomic_path
 from napari_gml.model.analysis import Analysis
-from napari_gml.rois import RoiSet, point_rois, shape_rois
+from napari_gml.model.rois import RoiSet
+from napari_gml.rois import point_rois, shape_rois
 from napari_gml.rois.geometry import fill
 from napari_gml.rois.shapes import as_polygon
 

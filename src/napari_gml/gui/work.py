@@ -13,8 +13,8 @@ from napari_gml.io.csv_out import write_csv
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import TYPE_NAMES
 from napari_gml.model.recording import Cells, Movie, Stimuli, Table
-from napari_gml.rois import RoiSet
-from napari_gml.rois.roi_set import RoiCollector
+from napari_gml.model.rois import RoiSet
+from napari_gml.rois.collector import RoiCollector
 from napari_gml.settings import Settings
 
 _MAX_AT_ONCE = 5_000_000  # frames × cells that the trigger gets through in about 0.1 s

@@ -1,7 +1,6 @@
-"""From events to a raster, and the time bin at which the raster is most informative."""
+"""The paper's criterion for the time bin: how much one bin tells about the next."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -10,58 +9,13 @@ from scipy.special import rel_entr
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress, silent
+from napari_gml.model.network import BinCurve
 
 _SPIKE_BINS_S = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 60, 100]) / 1000
 _WHOLE_STEPS = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 60, 100])
 _MAX_BIN_S = 0.5
 _MIN_BINS = 50
 _DENSE_SHARE = 0.08  # from this share of events on, a dense product is the quicker
-
-
-@dataclass(frozen=True, eq=False)
-class BinCurve:
-    """The paper's criterion, (T/τ − 1) Σ I(s_i(t); s_j(t − 1)) in nats, for each bin τ."""
-
-    bins_s: Floats
-    information: Floats
-
-    @property
-    def best_s(self) -> float:
-        """The peak is flat, so this is the shortest bin within 1% of it, which resolves most."""
-        return float(self.bins_s[np.argmax(self.information >= 0.99 * self.information.max())])
-
-
-def bin_index(times_s: Floats, bin_s: float) -> Ints:
-    """The bin of each time. A time on an edge goes to the later bin, even as a float32."""
-    exact = np.asarray(times_s, float) / bin_s
-    return np.floor(exact + np.minimum(1e-7 * exact, 0.25) + 1e-9).astype(np.int64)
-
-
-def bin_count(duration_s: float, bin_s: float) -> int:
-    """The bins that cover a recording; the last may be incomplete."""
-    return max(1, int(np.ceil(duration_s / bin_s - 1e-6)))
-
-
-def binned(times_s: Floats, cells: Ints, bin_s: float, shape: tuple[int, int]) -> sparse.csr_array:
-    """Bins × cells, 1 where a cell fired at least once."""
-    bins = np.minimum(bin_index(times_s, bin_s), shape[0] - 1)
-    events = sparse.csr_array((np.ones(len(bins)), (bins, cells)), shape=shape)
-    events.data[:] = 1
-    return events
-
-
-def time_step(times_s: Floats) -> float | None:
-    """The step of the clock that spike times were taken on, if that is above 1 ms."""
-    gaps = np.diff(np.unique(times_s))
-    gaps = gaps[gaps > 1e-9]
-    if len(gaps) < _MIN_BINS or gaps.min() < 1.5e-3:
-        return None
-    single = gaps[gaps < 1.5 * gaps.min()]
-    step = float(single.mean())
-    steps = gaps[gaps < 20 * step] / step
-    if len(single) < 5 or np.abs(steps - steps.round()).max() > 0.1:
-        return None
-    return float(gaps.sum() / (gaps / step).round().sum())
 
 
 def candidate_bins(step_s: float | None, duration_s: float) -> Floats:

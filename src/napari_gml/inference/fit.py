@@ -45,7 +45,7 @@ def fit_with_chance(
     activity: Activity, settings: InferenceSettings, progress: Progress = silent
 ) -> Network:
     """`fit_network`, and what the same method finds in time-shifted copies of the recording."""
-    is_default = method_named(settings.method).choose_form is not None
+    is_default = settings.method == InferenceSettings.method
     end = 0.9 if is_default else 0.5
     network = fit_network(activity, settings, portion(progress, 0.0, end))
     if network.chance is not None:
@@ -112,7 +112,7 @@ def _check_size(
     for activity in activities:
         count = activity.raster.shape[1]
         if count > _MAX_CELLS_IN_FULL and (
-            activity.transients is None or method.choose_form is None
+            activity.transients is None or not method.scales_to_large_fields
         ):
             raise InputError(
                 f"{count:,} active cells are too many for {settings.method} on this input: it "

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gml._utils.arrays import Floats, Ints
+from napari_gml.activity.binning import MAX_CLOCK_STEP_S
 from napari_gml.model.activity import Activity
 
-MAX_CLOCK_STEP_S = 0.0025  # a coarser clock cannot show a synapse's delay
 _FINEST_LAG_S = 0.0005
 _CLOCK_RATES_HZ = np.arange(1 / MAX_CLOCK_STEP_S, 26_000, 10)  # faster clocks leave no ripple
 _MAX_GAP_S = 0.03  # well under the reciprocal of that grid's spacing

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gml.inference.bursts import burst_spans
+from napari_gml.activity.bursts import burst_spans
 from napari_gml.inference.chance import MAX_CHANCE_SHARE, longer_recording_advice
 from napari_gml.inference.jitter import JITTER_S, timed_share
 from napari_gml.inference.methods import method_named
 from napari_gml.inference.spike_trains import has_spike_times
 from napari_gml.model.activity import Activity
 from napari_gml.model.counts import link_counts, type_counts, typical_events
-from napari_gml.model.network import EXCITATORY, INHIBITORY, Network, Verdict
+from napari_gml.model.network import EXCITATORY, INHIBITORY, Network
+from napari_gml.model.verdict import Verdict
 
 # Where accuracy falls off on simulated cultures; see docs/benchmarks.md.
 _MOSTLY_BURSTS = 0.8
@@ -153,7 +154,7 @@ def _resolution(activity: Activity, network: Network) -> tuple[bool, bool, str]:
         resolved = not network.same_bin
         directions, types, subject = resolved, resolved, "The raster's time bin"
     else:
-        lagged = method.choose_form is not None and not network.same_bin  # seen in the data
+        lagged = method.learns_lags and not network.same_bin  # seen in the data
         from_spikes = activity.transients is None and not network.same_bin
         directions = lagged or activity.bin_s <= _SLOWEST_FOR_DIRECTIONS_S
         types = lagged or (from_spikes and activity.bin_s <= _SLOWEST_FOR_TYPES_S)

@@ -7,57 +7,34 @@ import json
 import zipfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
-from napari_gml._utils.arrays import Array, Bools, Floats, Ints
+from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
-from napari_gml.inference.binning import BinCurve
-from napari_gml.io.archive_rules import ENTRIES, check_headers, check_values
+from napari_gml.io.archive_rules import ENTRIES, check_headers, check_values, entry_name
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.npz import DAMAGE, entry_names, read_array, read_header, write_npz
 from napari_gml.io.packing import pack, unpack
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.network import Network, Verdict
-from napari_gml.model.recording import Cells, Sources, Spikes, Stimuli, SummaryImages
-from napari_gml.rois import RoiSet
+from napari_gml.model.recording import Cells
+from napari_gml.model.rois import RoiSet
 from napari_gml.settings import Settings
-from napari_gml.traces.signals import Signals
-from napari_gml.validation.checks import Checks
 
 FORMAT_VERSION = 2
 MAX_BYTES = 16 * 2**30  # unpacked: nine times an analysis of 1,000 cells × 100,000 frames
 
 _ROIS = "rois."
 # The fields of Analysis that go into the entry "record"; settings, cells and ROIs have their own.
-_PARTS: dict[str, Any] = {
-    "source": str,
-    "summary": SummaryImages | None,
-    "raw_traces": Floats | None,
-    "signals": Signals | None,
-    "events": Bools | None,
-    "spikes": Spikes | None,
-    "bin_curve": BinCurve | None,
-    "bin_s": float | None,
-    "raster": Bools | None,
-    "network": Network | None,
-    "verdict": Verdict | None,
-    "checks": Checks | None,
-    "notes": dict[str, tuple[str, ...]],
-    "stimuli": Stimuli | None,
-    "sources": Sources | None,
-    "version": str,
-    "origin": str,
+_PARTS = {
+    name: hint
+    for name, hint in get_type_hints(Analysis).items()
+    if name not in ("settings", "cells", "rois")
 }
-_CELL_PARTS: dict[str, Any] = {
-    "positions_px": Floats | None,
-    "modules": tuple[str, ...] | None,
-    "given_types": Ints | None,
-    "electrodes": tuple[str, ...] | None,
-    "tiles": bool,
-}
-_VERSION_1_LACKS = {"version": "0.1.0", "tiles": False, "origin": ""}  # the rest may be absent
+_CELL_PARTS = {name: hint for name, hint in get_type_hints(Cells).items() if name != "ids"}
+# What earlier versions lack, unless it is a part that may be None.
+_ADDED_SINCE = {"version": "0.1.0", "tiles": False, "origin": "", "artefacts": []}
 
 
 def save_analysis(path: str | Path, analysis: Analysis) -> None:
@@ -98,11 +75,6 @@ class _Refusal(InputError):
     """A file that may be sound, but that this program does not open."""
 
 
-def _entry(path: str) -> str:
-    """The network's arrays are the ones that people look for, so they have no prefix."""
-    return path.removeprefix("network.")
-
-
 def _to_arrays(analysis: Analysis) -> dict[str, Array]:
     arrays: dict[str, Array] = {
         "format_version": np.array(FORMAT_VERSION),
@@ -111,8 +83,8 @@ def _to_arrays(analysis: Analysis) -> dict[str, Array]:
     }
 
     def store(path: str, array: Array) -> str:
-        arrays[_entry(path)] = array
-        return _entry(path)
+        arrays[entry_name(path)] = array
+        return entry_name(path)
 
     parts = {name: getattr(analysis.cells, name) for name in _CELL_PARTS}
     parts |= {name: getattr(analysis, name) for name in _PARTS}
@@ -126,14 +98,14 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Analysis:
     names = _checked_names(archive, path)
 
     def fetch(part: str) -> Array:
-        if _entry(part) not in names:
-            raise ValueError(f"'{_entry(part)}' is missing")
-        return read_array(archive, _entry(part))
+        if entry_name(part) not in names:
+            raise ValueError(f"'{entry_name(part)}' is missing")
+        return read_array(archive, entry_name(part))
 
     record = json.loads(str(fetch("record")))
     if not isinstance(record, dict):
         raise ValueError("'record' is not a JSON object")
-    record = _VERSION_1_LACKS | record
+    record = _ADDED_SINCE | record
 
     def parts(hints: dict[str, Any]) -> dict[str, Any]:
         return {name: unpack(hint, record.get(name), name, fetch) for name, hint in hints.items()}

@@ -1,79 +1,58 @@
 """What a sound analysis.npz holds. Each rule raises ValueError, naming what is wrong."""
 
 from collections.abc import Mapping
+from dataclasses import is_dataclass
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.io.npz import Header
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import TYPE_NAMES, Network
-from napari_gml.model.recording import Spikes
+from napari_gml.model.recording import Cells, Spikes
 
 _KINDS = {"text": "U", "number": "fiu", "integer": "iu", "boolean": "b"}
-_PAIRS = ("cells", "cells")
+_ELEMENTS = {Floats: "number", Ints: "integer", Bools: "boolean"}
+Entries = dict[str, tuple[str, tuple[str, ...]]]
 
-# Kind and axes of each entry. Axes of one name have one length throughout the file.
-ENTRIES: dict[str, tuple[str, tuple[str, ...]]] = {
+
+def entry_name(path: str) -> str:
+    """The network's arrays are the ones that people look for, so they have no prefix."""
+    return path.removeprefix("network.")
+
+
+def _declared(record: Any, prefix: str = "") -> Entries:
+    """Kind and axes of each array within a data type, as `napari_gml.model` declares them."""
+    entries: Entries = {}
+    for name, hint in get_type_hints(record, include_extras=True).items():
+        hint, *shape = get_args(hint) if get_origin(hint) is Annotated else (hint,)
+        hint = get_args(hint)[0] if get_origin(hint) in (Union, UnionType) else hint
+        if hint in _ELEMENTS:
+            (axes,) = shape
+            named = tuple(axes.replace("own ", f"{prefix[:-1]} ").split(" × "))
+            entries[entry_name(prefix + name)] = _ELEMENTS[hint], named
+        elif is_dataclass(hint) and hint is not Cells:
+            entries |= _declared(hint, f"{prefix}{name}.")
+    return entries
+
+
+# Axes of one name have one length throughout the file.
+ENTRIES: Entries = {
     "format_version": ("integer", ()),
     "settings": ("text", ()),
     "record": ("text", ()),
     "ids": ("text", ("cells",)),
-    "positions_px": ("number", ("cells", "coordinates")),
-    "raw_traces": ("number", ("frames", "cells")),
-    "events": ("boolean", ("frames", "cells")),
-    "raster": ("boolean", ("bins", "cells")),
-    "couplings": ("number", _PAIRS),
-    "fields": ("number", ("cells",)),
-    "link_probability": ("number", _PAIRS),
-    "link_score": ("number", _PAIRS),
-    "links": ("boolean", _PAIRS),
-    "directed": ("boolean", _PAIRS),
-    "estimates": ("number", _PAIRS),
-    "standard_errors": ("number", _PAIRS),
-    "p_excitatory": ("number", ("cells",)),
-    "cell_types": ("integer", ("cells",)),
-    "delays_s": ("number", _PAIRS),
-    "types_given": ("boolean", ("cells",)),
-    "given_types": ("integer", ("cells",)),
-    "stimuli.times_s": ("number", ("stimuli",)),
-    "stimuli.durations_s": ("number", ("stimuli",)),
-    "stimuli.kinds": ("integer", ("stimuli",)),
-    "summary.mean": ("number", ("rows", "columns")),
-    "summary.maximum": ("number", ("rows", "columns")),
-    "signals.dff": ("number", ("frames", "cells")),
-    "signals.deconvolved": ("number", ("frames", "cells")),
-    "signals.noise": ("number", ("cells",)),
-    "signals.decay_s": ("number", ("cells",)),
-    "signals.deconvolved_noise": ("number", ("cells",)),
-    "signals.kinetics.rise_s": ("number", ("cells",)),
-    "signals.kinetics.onset_error_s": ("number", ("cells",)),
-    "signals.kinetics.event_size": ("number", ("cells",)),
-    "signals.kinetics.dense": ("boolean", ("cells",)),
-    "sources.traces": ("number", ("frames", "sources")),
-    "sources.positions_px": ("number", ("sources", "coordinates")),
-    "sources.tiles": ("integer", ("sources",)),
-    "signals.shared_light": ("number", ("cells",)),
-    "signals.empty": ("boolean", ("cells",)),
-    "spikes.times_s": ("number", ("spikes",)),
-    "spikes.cell_index": ("integer", ("spikes",)),
-    "bin_curve.bins_s": ("number", ("bin widths",)),
-    "bin_curve.information": ("number", ("bin widths",)),
-    "checks.halves.first": ("number", ("links of the halves",)),
-    "checks.halves.second": ("number", ("links of the halves",)),
-    "checks.monte_carlo.measured_rates": ("number", ("simulated cells",)),
-    "checks.monte_carlo.predicted_rates": ("number", ("simulated cells",)),
-} | {
-    f"checks.monte_carlo.{lag}.{side}_{form}": ("number", (f"{lag} pairs",))
-    for lag in ("equal_time", "delayed")
-    for side in ("measured", "predicted")
-    for form in ("raw", "centred")
+    **_declared(Cells),
+    **_declared(Analysis),
 }
 _NEVER_EMPTY = ("cells", "frames", "rows", "columns")
 
 
 def check_headers(headers: Mapping[str, Header]) -> None:
     """Kinds and shapes, before any large array is read."""
-    lengths = {"coordinates": 2}
+    lengths = {"yx": 2}
     for name, (kind, axes) in ENTRIES.items():
         if name not in headers:
             continue

@@ -18,7 +18,7 @@ from napari_gml.io.tables.refusals import MAX_DURATION_S
 from napari_gml.io.tables.series import table_from_series
 from napari_gml.io.tables.spikes import spikes_table
 from napari_gml.model.recording import Cells, Movie, Table
-from napari_gml.rois import RoiSet
+from napari_gml.model.rois import RoiSet
 from napari_gml.rois.labels import label_rois
 from napari_gml.settings import RecordingSettings, Settings
 

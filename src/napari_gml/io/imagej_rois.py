@@ -14,9 +14,9 @@ from napari_gml.errors import InputError
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.imagej_shapes import CLOSE, LINE_TO, MOVE_TO, imagej_region
 from napari_gml.io.npz import DAMAGE
-from napari_gml.rois import RoiSet, geometry
-from napari_gml.rois.geometry import Shape
-from napari_gml.rois.roi_set import RoiCollector, check_count, unique_ids
+from napari_gml.model.rois import RoiSet, Shape, coordinates
+from napari_gml.rois import geometry
+from napari_gml.rois.collector import RoiCollector, check_count, unique_ids
 
 MAX_ROI_BYTES = 4 * 2**20  # 300,000 vertices
 MAX_SET_BYTES = 128 * 2**20
@@ -116,7 +116,7 @@ def _encoded(name: str, outline: Floats, shape: Shape) -> bytes:
 
 
 def _candidates(pixels: Ints, outline: Floats, shape: Shape) -> Iterator[ImagejRoi]:
-    points = geometry.coordinates(pixels, shape)
+    points = coordinates(pixels, shape)
     low, high = points.min(axis=0), points.max(axis=0) + 1
     yield _bounded(ROI_TYPE.RECT, low, high)
     yield _bounded(ROI_TYPE.OVAL, low, high)

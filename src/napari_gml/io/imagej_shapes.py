@@ -9,9 +9,9 @@ from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi
 from scipy.interpolate import BPoly, CubicSpline
 
 from napari_gml._utils.arrays import Floats, Ints
+from napari_gml.model.rois import Shape
 from napari_gml.rois import geometry
-from napari_gml.rois.geometry import Shape
-from napari_gml.rois.roi_set import check_coordinates
+from napari_gml.rois.collector import check_coordinates
 
 MOVE_TO, LINE_TO, QUAD_TO, CUBIC_TO, CLOSE = range(5)  # the steps of a composite's path
 _POINTS_OF_STEP = {MOVE_TO: 1, LINE_TO: 1, QUAD_TO: 2, CUBIC_TO: 3, CLOSE: 0}

@@ -13,9 +13,9 @@ from napari_gml.errors import InputError
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.npz import DAMAGE
 from napari_gml.io.tables.pickles import read_pickled, unpacked
-from napari_gml.rois import RoiSet, label_rois
-from napari_gml.rois.geometry import Shape
-from napari_gml.rois.roi_set import MAX_ROIS
+from napari_gml.model.rois import RoiSet, Shape
+from napari_gml.rois import label_rois
+from napari_gml.rois.collector import MAX_ROIS
 
 LABEL_SUFFIXES = (".tif", ".tiff", ".png", ".npy")
 # tifffile lets these through from a damaged header.

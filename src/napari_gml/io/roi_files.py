@@ -6,8 +6,7 @@ from pathlib import Path
 from napari_gml.errors import InputError
 from napari_gml.io.imagej_rois import read_imagej_rois, write_imagej_rois
 from napari_gml.io.label_images import LABEL_SUFFIXES, read_label_image, write_label_image
-from napari_gml.rois import RoiSet
-from napari_gml.rois.geometry import Shape
+from napari_gml.model.rois import RoiSet, Shape
 
 IMAGEJ_SUFFIXES = (".roi", ".zip")
 

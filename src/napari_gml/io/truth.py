@@ -15,8 +15,8 @@ from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
 from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
 from napari_gml.io.tables.numbers import to_number
 from napari_gml.io.tables.sheet import plain
+from napari_gml.model.recording import Truth
 from napari_gml.settings import RecordingSettings
-from napari_gml.validation.truth import Truth
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,7 @@ from napari_gml.model.recording import Stimuli
 
 
 @dataclass(frozen=True, eq=False)
-class Transients:
+class TimedEvents:
     """Calcium events or spikes, timed more finely than their bins. One entry per event."""
 
     times: Floats  # in bins: 2.5 is the middle of bin 2
@@ -20,8 +20,8 @@ class Transients:
     sizes: Floats  # 1 for the cell's usual event
     error: float = 0.0  # the usual SD of a time, in bins
 
-    def where(self, kept: Bools) -> "Transients":
-        return Transients(self.times[kept], self.cells[kept], self.sizes[kept], self.error)
+    def where(self, kept: Bools) -> "TimedEvents":
+        return TimedEvents(self.times[kept], self.cells[kept], self.sizes[kept], self.error)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Activity:
 
     raster: Bools  # bins × cells
     bin_s: float | None = None
-    transients: Transients | None = None  # from calcium only
+    transients: TimedEvents | None = None  # from calcium only
     valid: Bools | None = None  # per bin; False where time was excluded or is missing
     included: Bools | None = None  # per cell; False where the user excluded it
     positions_um: Floats | None = None  # cells × 2
@@ -41,7 +41,7 @@ class Activity:
     onset_errors_s: Floats | None = None  # per cell, the SD of the error that all its times share
     rates_only: Bools | None = None  # per cell: its trace shows no single transients
     tiles: bool = False  # the nodes are the tiles of a grid
-    spikes: Transients | None = None  # from spike times only: the raster's events, timed exactly
+    spikes: TimedEvents | None = None  # from spike times only: the raster's events, timed exactly
 
     @property
     def valid_bins(self) -> Bools:
@@ -72,7 +72,7 @@ class Activity:
     def cut(self, start: int, stop: int) -> "Activity":
         """The bins from ``start`` up to ``stop``."""
 
-        def within(timed: Transients) -> Transients:
+        def within(timed: TimedEvents) -> TimedEvents:
             timed = timed.where((timed.times >= start) & (timed.times < stop))
             return replace(timed, times=timed.times - start)
 
@@ -92,7 +92,7 @@ class Activity:
         place = np.full(count, -1)
         place[cells] = np.arange(len(cells))
 
-        def renumbered(timed: Transients) -> Transients:
+        def renumbered(timed: TimedEvents) -> TimedEvents:
             return replace(timed, cells=place[timed.cells]).where(place[timed.cells] >= 0)
 
         return replace(
@@ -118,14 +118,14 @@ class Activity:
         raster = np.zeros(self.raster.shape, bool)
         raster[moved(bins, cells), cells] = True
 
-        def rotated(timed: Transients) -> Transients:
+        def rotated(timed: TimedEvents) -> TimedEvents:
             timed = timed.where(self.valid_bins[timed.times.astype(int)])
             times = moved(timed.times.astype(int), timed.cells) + timed.times % 1
             return replace(timed, times=times)
 
         return replace(self._retimed(rotated), raster=raster)
 
-    def _retimed(self, change: Callable[[Transients], Transients]) -> "Activity":
+    def _retimed(self, change: Callable[[TimedEvents], TimedEvents]) -> "Activity":
         """With ``change`` applied to the finely timed events, of whichever kind there are."""
         return replace(
             self,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
 from napari_gml._utils.arrays import Array, Floats, Ints
 
@@ -12,9 +12,11 @@ class Cells:
     """The nodes of the network. Every per-cell array in an analysis has this order."""
 
     ids: tuple[str, ...]
-    positions_px: Floats | None = None  # cells × (y, x); pixel centres are whole numbers
+    # Cells × (y, x); pixel centres are whole numbers.
+    positions_px: Annotated[Floats | None, "cells × yx"] = None
     modules: tuple[str, ...] | None = None  # "" for a cell in no module
-    given_types: Ints | None = None  # known beforehand: +1 or −1, and 0 where unknown
+    # Known beforehand: +1 or −1, and 0 where unknown.
+    given_types: Annotated[Ints | None, "cells"] = None
     electrodes: tuple[str, ...] | None = None  # of sorted units; "" where unknown
     tiles: bool = False  # the nodes are the tiles of a grid, not cells
 
@@ -45,25 +47,25 @@ class Movie:
 class SummaryImages:
     """A movie reduced to images to draw on."""
 
-    mean: Floats
-    maximum: Floats
+    mean: Annotated[Floats, "rows × columns"]
+    maximum: Annotated[Floats, "rows × columns"]
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
     """The spots of light within a grid. Each counts in one tile, however many it shines on."""
 
-    traces: Floats  # frames × sources: the mean of each spot, NaN in gaps
-    positions_px: Floats  # sources × (y, x)
-    tiles: Ints  # the index of each one's tile; −1 outside the grid
+    traces: Annotated[Floats, "frames × sources"]  # the mean of each spot, NaN in gaps
+    positions_px: Annotated[Floats, "sources × yx"]
+    tiles: Annotated[Ints, "sources"]  # the index of each one's tile; −1 outside the grid
 
 
 @dataclass(frozen=True, eq=False)
 class Spikes:
     """Spike times of numbered cells."""
 
-    times_s: Floats
-    cell_index: Ints
+    times_s: Annotated[Floats, "spikes"]
+    cell_index: Annotated[Ints, "spikes"]
     duration_s: float
 
 
@@ -87,7 +89,15 @@ class Table:
 class Stimuli:
     """One entry per presentation, in order of time."""
 
-    times_s: Floats  # of the onset, on the recording's clock
-    durations_s: Floats  # 0 for a pulse
-    kinds: Ints  # an index into ``names``
+    times_s: Annotated[Floats, "stimuli"]  # of the onset, on the recording's clock
+    durations_s: Annotated[Floats, "stimuli"]  # 0 for a pulse
+    kinds: Annotated[Ints, "stimuli"]  # an index into ``names``
     names: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What is known, in the order of the analysis's cells."""
+
+    links: Ints | None = None  # [target, source]: 1 link, 0 none, −1 unknown
+    cell_types: Ints | None = None  # +1 excitatory, −1 inhibitory, 0 unknown

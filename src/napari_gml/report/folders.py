@@ -18,9 +18,9 @@ from napari_gml.io.csv_out import edge_table, neuron_table, write_csv
 from napari_gml.io.graphml import write_graphml
 from napari_gml.model.analysis import Analysis
 from napari_gml.report.html import report_html
-from napari_gml.report.measures import summarise
 from napari_gml.report.ownership import Replacement, input_files, reruns_itself, write_text
 from napari_gml.settings import Settings
+from napari_gml.validation.measures import summarise
 from napari_gml.validation.truth import Scores
 
 Notes = tuple[str, ...]

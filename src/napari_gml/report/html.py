@@ -17,9 +17,9 @@ from napari_gml.figures.style import cell_keys, has_types, link_keys
 from napari_gml.inference.methods import method_named
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import link_counts
-from napari_gml.report.measures import Summary
 from napari_gml.report.methods_paragraph import CITATION, methods_paragraph
 from napari_gml.settings import all_options
+from napari_gml.validation.measures import Summary
 from napari_gml.validation.truth import Scores
 
 _GROUP_TITLES = {"rois": "ROIs"}

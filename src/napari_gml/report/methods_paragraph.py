@@ -14,8 +14,8 @@ from napari_gml.inference.methods import PAPER, method_named
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import excluded_cells, link_counts, type_counts
 from napari_gml.model.network import EXCITATORY, INHIBITORY, UNDETERMINED, Network
+from napari_gml.model.signals import Signals
 from napari_gml.settings import InferenceSettings
-from napari_gml.traces.signals import Signals
 
 CITATION = (
     "Po HF, Houben AM, Haeb A-C, Jenkins DR, Hill EJ, Parri HR, Soriano J, Saad D (2025). "
@@ -162,7 +162,7 @@ def _inference(analysis: Analysis, network: Network) -> Iterator[str]:
 
 def _unrecorded_steps(network: Network) -> Iterator[str]:
     """What the other fields show of a fit that lists no steps, as none saved by 0.1.0 does."""
-    if method_named(network.method).choose_form is None:
+    if network.method != "gml-laplace":
         return
     if network.same_bin:
         yield (

@@ -5,11 +5,9 @@ from napari_gml.rois.grid import grid_rois, parse_grid
 from napari_gml.rois.labels import label_rois
 from napari_gml.rois.modules import band_modules, drawn_modules
 from napari_gml.rois.neuropil import neuropil_pixels
-from napari_gml.rois.roi_set import RoiSet
 from napari_gml.rois.shapes import point_rois, shape_rois
 
 __all__ = [
-    "RoiSet",
     "band_modules",
     "detect_rois",
     "drawn_modules",

@@ -9,12 +9,13 @@ from scipy import ndimage
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.errors import InputError
+from napari_gml.model.rois import RoiSet, Shape, coordinates
 from napari_gml.rois.cell_images import cell_images
 from napari_gml.rois.centres import Centre, find_centres
+from napari_gml.rois.collector import RoiCollector
 from napari_gml.rois.cues import CELL_WIDTH, RAYS, compressed, rescaled
 from napari_gml.rois.diameter import estimate_diameter
-from napari_gml.rois.geometry import Shape, coordinates, fill
-from napari_gml.rois.roi_set import RoiCollector, RoiSet
+from napari_gml.rois.geometry import fill
 
 _MAX_RESCALED_PIXELS = 6000**2
 _RADII = np.arange(2, 9, 0.25)  # at which an edge is sought, in rescaled pixels

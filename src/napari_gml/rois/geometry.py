@@ -7,8 +7,7 @@ from skimage.measure import find_contours
 
 from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml.errors import InputError
-
-Shape = tuple[int, int]
+from napari_gml.model.rois import Shape, coordinates
 
 NO_PIXELS: Ints = np.zeros(0, np.intp)
 _TIE = 1e-8  # settles a centre that lies on a slanted edge, whatever the rounding
@@ -45,10 +44,6 @@ def flat_indices(points: Array, shape: Shape) -> Ints:
     """The distinct pixels at whole-numbered points, without those outside the image."""
     inside = points[((points >= 0) & (points < shape)).all(axis=1)].astype(np.intp)
     return np.unique(inside[:, 0] * shape[1] + inside[:, 1])
-
-
-def coordinates(pixels: Ints, shape: Shape) -> Ints:
-    return np.column_stack(np.divmod(pixels, shape[1]))
 
 
 def cropped_mask(pixels: Ints, shape: Shape, margin: int) -> tuple[Bools, Ints]:

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_gml.errors import InputError
+from napari_gml.model.rois import RoiSet
+from napari_gml.rois.collector import RoiCollector, check_coordinates, check_count
 from napari_gml.rois.geometry import rectangle
-from napari_gml.rois.roi_set import RoiCollector, RoiSet, check_coordinates, check_count
 
 
 def parse_grid(text: str) -> tuple[int, int]:

@@ -7,7 +7,8 @@ from skimage.measure import label
 
 from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
-from napari_gml.rois.roi_set import RoiCollector, RoiSet, check_count
+from napari_gml.model.rois import RoiSet
+from napari_gml.rois.collector import RoiCollector, check_count
 
 # Cells are a few pieces each; the grey levels of an ordinary image are scattered specks.
 _MAX_PIECES_PER_LABEL = 20

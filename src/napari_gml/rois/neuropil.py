@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_gml._utils.arrays import Bools, Ints
-from napari_gml.rois.geometry import NO_PIXELS, Shape, coordinates, cropped_mask, fill
-from napari_gml.rois.roi_set import RoiSet
+from napari_gml.model.rois import RoiSet, Shape, coordinates
+from napari_gml.rois.geometry import NO_PIXELS, cropped_mask, fill
 
 _GAP_PX = 2  # blur carries a cell's own light about this far beyond its outline
 _AREA_RATIO = 4  # halves the noise of the surroundings, against the ROI's own

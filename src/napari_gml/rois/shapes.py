@@ -7,8 +7,9 @@ import numpy as np
 
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.errors import InputError
-from napari_gml.rois.geometry import Shape, ellipse, ellipse_pixels, flat_indices, rectangle
-from napari_gml.rois.roi_set import RoiCollector, RoiSet, check_coordinates
+from napari_gml.model.rois import RoiSet, Shape
+from napari_gml.rois.collector import RoiCollector, check_coordinates
+from napari_gml.rois.geometry import ellipse, ellipse_pixels, flat_indices, rectangle
 
 OPEN_SHAPES = ("line", "path")
 _MAX_LINE_STEPS = 5_000_000

@@ -4,17 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gml import pipeline
-from napari_gml._utils.progress import Progress, portion, silent
-from napari_gml.model.analysis import Analysis
-from napari_gml.model.recording import Movie, Spikes
-from napari_gml.rois import RoiSet
-from napari_gml.settings import Settings
+from napari_gml._utils.progress import Progress, silent
+from napari_gml.model.recording import Movie, Spikes, Truth
+from napari_gml.model.rois import RoiSet
 from napari_gml.simulation.calcium import GCAMP8
 from napari_gml.simulation.culture import Culture, grow_culture
 from napari_gml.simulation.movie import render_movie
 from napari_gml.simulation.spiking import simulate_spikes
-from napari_gml.validation.truth import Truth
 
 _CELLS, _MINUTES, _FPS = 80, 20, 50.0
 
@@ -44,14 +40,6 @@ def demo_recording(progress: Progress = silent) -> DemoRecording:
         f"{_MINUTES} minutes at {_FPS:g} Hz."
     )
     return DemoRecording(replace(movie, origin=description), rois, culture, spikes, description)
-
-
-def analysed_demo(progress: Progress = silent) -> tuple[DemoRecording, Analysis]:
-    recording, settings = demo_recording(portion(progress, 0.0, 0.1)), Settings()
-    analysis = pipeline.extract_traces(
-        recording.movie, recording.rois, settings, portion(progress, 0.1, 0.6)
-    )
-    return recording, pipeline.finish(analysis, settings, portion(progress, 0.6, 1.0))
 
 
 def demo_truth(recording: DemoRecording) -> Truth:

@@ -4,20 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.options import Option
 from napari_gml._utils.progress import Progress
 from napari_gml.errors import InputError
-from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Cells, Movie, Spikes, Table
-from napari_gml.rois import RoiSet
+from napari_gml.model.rois import RoiSet
 from napari_gml.simulation.calcium import DYE, GCAMP6, GCAMP8, Indicator, fluorescence
 from napari_gml.simulation.culture import Culture, grow_culture
 from napari_gml.simulation.movie import render_movie
 from napari_gml.simulation.spiking import simulate_spikes
-from napari_gml.validation.truth import Scores, Truth, score
 
 _INDICATORS = {"dye": DYE, "gcamp6": GCAMP6, "gcamp8": GCAMP8}
 _PIXEL_SIZE_UM = 2.5
@@ -32,37 +28,7 @@ _LIMITS = (
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """A simulated recording and its true wiring. Every array has the cells in one order.
-
-    Attributes
-    ----------
-    ids : tuple of str
-        The cells' names, "1", "2" and so on.
-    fps, pixel_size : float
-        In Hz and µm.
-    spike_times : dict
-        For each id, an array of seconds.
-    traces : array
-        Raw fluorescence, frames × cells.
-    movie : array
-        Frames × y × x, drawn only when indexed.
-    labels : array
-        The cell bodies as a label image, for `rois=`.
-    positions : array
-        Cells × (y, x), in pixels.
-    links : array of bool
-        The true wiring; the row is the target and the column the source.
-    cell_types : array
-        +1 for excitatory and −1 for inhibitory.
-
-    Examples
-    --------
-    >>> import napari_gml
-    >>> culture = napari_gml.simulate(12, duration_s=600)
-    >>> analysis = napari_gml.analyze(culture.spike_times)
-    >>> culture.score(analysis).links.curves.auroc > 0.8
-    True
-    """
+    """A simulated recording and its true wiring. Every array has the cells in one order."""
 
     _culture: Culture
     _spikes: Spikes
@@ -111,26 +77,6 @@ class Simulation:
     @property
     def cell_types(self) -> Ints:
         return self._culture.cell_types
-
-    def score(self, analysis: Analysis) -> Scores:
-        """Compare an analysis of these cells with the true wiring.
-
-        Parameters
-        ----------
-        analysis : Analysis
-            Of this simulation's spikes, traces, or movie with its `labels`.
-
-        Returns
-        -------
-        Scores
-            `lines` states them in words, and `table()` is a DataFrame.
-        """
-        if analysis.network is None or analysis.ids != self.ids or analysis.cells.tiles:
-            raise InputError(
-                "Only a network of the simulation's own cells can be scored. Analyse its traces, "
-                "its spike_times, or its movie with rois=labels."
-            )
-        return score(analysis.network, Truth(self.links.astype(np.int8), self.cell_types))
 
     def _as_table(self) -> Table:
         stripes = self._culture.modules

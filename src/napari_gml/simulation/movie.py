@@ -9,7 +9,8 @@ from napari_gml._utils.compute import kernel
 from napari_gml.errors import InputError
 from napari_gml.model.frames import Frames
 from napari_gml.model.recording import Movie, Spikes
-from napari_gml.rois import RoiSet, label_rois
+from napari_gml.model.rois import RoiSet
+from napari_gml.rois import label_rois
 from napari_gml.simulation.calcium import DYE, Indicator, true_dff
 from napari_gml.simulation.culture import Culture
 from napari_gml.simulation.scene import Scene, compose_scene

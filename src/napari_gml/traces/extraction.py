@@ -10,7 +10,8 @@ from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
 from napari_gml.model.recording import Sources, SummaryImages
-from napari_gml.rois import RoiSet, neuropil_pixels
+from napari_gml.model.rois import RoiSet
+from napari_gml.rois import neuropil_pixels
 from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.filler import half_filled
 from napari_gml.traces.motion import SMALLEST_SIDE, Stabiliser

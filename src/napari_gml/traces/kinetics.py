@@ -3,15 +3,16 @@
 A cell whose indicator rises quickly would otherwise seem to fire first, and so to drive others.
 """
 
-from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import softmax
 
-from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress, silent
+from napari_gml.model.signals import Kinetics, Signals
 from napari_gml.traces.transients import fitted_transients, half_window
 
 # From synthetic dyes to GCaMP6s. The evidence is interpolated between these.
@@ -39,16 +40,6 @@ _ODD_EVENT = np.exp(-5)  # the least likelihood of one event, so that none decid
 _DENSE_SHARE = 2 / 3  # of its calcium: with less in clear events, a cell may be dense
 _DENSE_EVENT_SD = 0.7  # the size of its events, in errors of a rise
 _BLUR_PER_VARIANCE = 0.15
-
-
-@dataclass(frozen=True, eq=False)
-class Kinetics:
-    """One entry per cell."""
-
-    rise_s: Floats  # the time constant of a transient's rise
-    onset_error_s: Floats  # the SD of the error that all of its event times share
-    event_size: Floats  # in dF/F: its single spike, or the least that can be told from noise
-    dense: Bools  # it fires so fast, and each spike adds so little, that only its rate shows
 
 
 def timing_blur(noise: Floats, event_size: Floats) -> Floats:
@@ -228,3 +219,15 @@ def _pooled_posterior(logs: Floats) -> Floats:
     scores = np.log(likelihood @ priors.T).sum(axis=0) - np.abs(means / _USUAL_RISE_S - 1)
     posterior = likelihood * (softmax(scores) @ priors)
     return posterior / posterior.sum(axis=1, keepdims=True)
+
+
+_ESTIMATED: WeakKeyDictionary[Signals, Kinetics] = WeakKeyDictionary()
+
+
+def kinetics_of(signals: Signals) -> Kinetics:
+    """The cells' kinetics. A file of format version 1 lacks them, so they are then estimated."""
+    if signals.kinetics is None and signals not in _ESTIMATED:
+        _ESTIMATED[signals] = estimate_kinetics(
+            signals.dff, signals.deconvolved, signals.noise, signals.decay_s, signals.fps
+        )
+    return signals.kinetics or _ESTIMATED[signals]

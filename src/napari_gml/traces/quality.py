@@ -5,7 +5,7 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Bools, Floats
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.text import some_of
-from napari_gml.rois import RoiSet
+from napari_gml.model.rois import RoiSet
 from napari_gml.traces.motion import SMALLEST_SIDE, Matcher
 from napari_gml.traces.scan import PERIODS, Scan
 from napari_gml.traces.summary_images import sample_frames

@@ -1,15 +1,14 @@
 """From raw traces to the signals that the trigger acts on: dF/F and its deconvolution."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.arrays import Floats
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.model.recording import Sources
+from napari_gml.model.signals import Kinetics, Signals
 from napari_gml.settings import TraceSettings
 from napari_gml.traces.deconvolution import (
     deconvolve,
@@ -18,38 +17,10 @@ from napari_gml.traces.deconvolution import (
     rise_error,
 )
 from napari_gml.traces.dff import MIN_FRAMES, named, to_dff
-from napari_gml.traces.kinetics import Kinetics, estimate_kinetics, trigger_memory
+from napari_gml.traces.kinetics import estimate_kinetics, trigger_memory
 from napari_gml.traces.unmixing import own_light
 
 _SLOWEST_INDICATOR_S = 10.0
-
-
-@dataclass(frozen=True, eq=False)
-class Signals:
-    """Conditioned traces. A trace that is empty or constant has a noise of 0, and no events."""
-
-    dff: Floats  # frames × cells, NaN in gaps; smoothed if the settings say so
-    deconvolved: Floats  # frames × cells: the rise of dF/F in each frame, 0 in gaps
-    noise: Floats  # per cell, the SD of the noise in dff
-    decay_s: Floats  # per cell
-    deconvolved_noise: Floats  # per cell, the standard error of a rise
-    fps: float
-    notes: tuple[str, ...] = ()
-    kinetics: Kinetics | None = None  # None in files of format version 1
-    shared_light: Floats | None = None  # per cell, the share of its signal that came from others
-    empty: Bools | None = None  # per cell: it has no activity of its own
-    steps: tuple[str, ...] = ()  # what was done, as sentences for the methods paragraph
-
-    @cached_property
-    def cell_kinetics(self) -> Kinetics:
-        return self.kinetics or estimate_kinetics(
-            self.dff, self.deconvolved, self.noise, self.decay_s, self.fps
-        )
-
-    @cached_property
-    def memory(self) -> Floats:
-        """Per cell, for how many frames the trigger sums rises."""
-        return trigger_memory(self.cell_kinetics, self.decay_s, self.fps)
 
 
 def condition(

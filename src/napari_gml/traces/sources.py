@@ -17,7 +17,7 @@ from skimage.segmentation import watershed
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, portion
-from napari_gml.rois import RoiSet
+from napari_gml.model.rois import RoiSet
 from napari_gml.traces.filler import blank_frames
 from napari_gml.traces.motion import Stabiliser
 

@@ -11,10 +11,10 @@ from scipy import ndimage
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import kernel, parallel_map
-from napari_gml.model.activity import Transients
+from napari_gml.model.activity import TimedEvents
 from napari_gml.model.analysis import Analysis
-from napari_gml.traces.kinetics import timing_blur
-from napari_gml.traces.signals import Signals
+from napari_gml.model.signals import Signals
+from napari_gml.traces.kinetics import kinetics_of, timing_blur
 from napari_gml.traces.transients import fitted_transients, half_window
 from napari_gml.traces.trigger import firing_rate
 
@@ -31,7 +31,7 @@ class EventTimes:
     errors: Floats  # the SD of the time, in frames
 
 
-def transients_of(analysis: Analysis, bin_s: float, bins: int) -> Transients | None:
+def transients_of(analysis: Analysis, bin_s: float, bins: int) -> TimedEvents | None:
     """An analysis's calcium events as inference takes them."""
     if analysis.signals is None or analysis.events is None:
         return None
@@ -43,9 +43,9 @@ def transients_of(analysis: Analysis, bin_s: float, bins: int) -> Transients | N
     per_frame = 1 / (analysis.signals.fps * bin_s)
     frames = found.frames + _scan_delays_s(analysis)[found.cells] * analysis.signals.fps
     times = np.clip(frames * per_frame, 0, bins - 1e-3)
-    resolved = ~analysis.signals.cell_kinetics.dense[found.cells]
+    resolved = ~kinetics_of(analysis.signals).dense[found.cells]
     errors = found.errors[(sizes >= 1) & (resolved | ~resolved.any())]
-    return Transients(times, found.cells, sizes, float(np.median(errors)) * per_frame)
+    return TimedEvents(times, found.cells, sizes, float(np.median(errors)) * per_frame)
 
 
 def _scan_delays_s(analysis: Analysis) -> Floats:
@@ -65,7 +65,7 @@ def time_events(signals: Signals, events: Bools) -> EventTimes:
     cells = np.flatnonzero(events.any(axis=0) & (signals.noise > 0)).tolist()
     if not cells:
         return EventTimes(np.zeros(0), np.zeros(0, int), np.zeros(0), np.zeros(0))
-    kinetics = signals.cell_kinetics
+    kinetics = kinetics_of(signals)
 
     def fit(cell: int) -> Floats:
         noise, rise = signals.noise[cell], kinetics.rise_s[cell] * signals.fps

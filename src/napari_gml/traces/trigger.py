@@ -6,9 +6,9 @@ from scipy import ndimage
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.compute import kernel
 from napari_gml.errors import InputError
+from napari_gml.model.signals import Signals
 from napari_gml.settings import EventSettings
-from napari_gml.traces.kinetics import timing_blur
-from napari_gml.traces.signals import Signals
+from napari_gml.traces.kinetics import kinetics_of, timing_blur, trigger_memory
 
 _FRAME_LAG = 0.4  # a frame shows its mean, so half of a step shows about this much later
 
@@ -22,7 +22,7 @@ def find_events(signals: Signals, settings: EventSettings) -> Bools:
             continue
         on = schmitt(signal, on_level, off_level, settings.event_mode != "onsets")
         if settings.event_mode == "spikes":
-            kinetics = signals.cell_kinetics
+            kinetics = kinetics_of(signals)
             lag = _FRAME_LAG + np.log(2) * kinetics.rise_s[cell] * signals.fps
             rises, before = firing_rate(signals, cell), int(kinetics.rise_s[cell] * signals.fps) + 2
             on = _spikes(on, signal, rises, float(kinetics.event_size[cell]), before, lag)
@@ -33,7 +33,7 @@ def find_events(signals: Signals, settings: EventSettings) -> Bools:
 def firing_rate(signals: Signals, cell: int) -> Floats:
     """A cell's rises, smoothed as far as noise leaves their times unknown."""
     rises = np.ascontiguousarray(signals.deconvolved[:, cell], np.float32)
-    blur = timing_blur(signals.noise[cell], signals.cell_kinetics.event_size[cell])
+    blur = timing_blur(signals.noise[cell], kinetics_of(signals).event_size[cell])
     return ndimage.gaussian_filter1d(rises, blur, truncate=3) if blur > 0.3 else rises
 
 
@@ -50,9 +50,11 @@ def trigger_view(
     zero, unit = 0.0, float(signals.noise[cell])
     if settings.trigger_on == "deconvolved":
         rises = np.ascontiguousarray(signals.deconvolved[:, cell], np.float32)
-        kept, dff = np.exp(-1 / signals.memory[cell]), signal
+        kinetics = kinetics_of(signals)
+        memory = trigger_memory(kinetics, signals.decay_s, signals.fps)[cell]
+        kept, dff = np.exp(-1 / memory), signal
         signal = _gather_rises(rises, dff, kept)
-        if signals.cell_kinetics.dense[cell]:  # a rate is judged from both sides of a frame
+        if kinetics.dense[cell]:  # a rate is judged from both sides of a frame
             signal += _gather_rises(rises[::-1].copy(), dff[::-1].copy(), kept)[::-1] - rises
         unit = float(signals.deconvolved_noise[cell])
     if settings.threshold_scale == "trace" and unit > 0:

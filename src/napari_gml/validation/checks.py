@@ -1,7 +1,5 @@
 """All checks of a network against the recording that it was fitted to."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from napari_gml._utils.progress import Progress, portion, silent
@@ -10,36 +8,16 @@ from napari_gml.inference import fit_network
 from napari_gml.inference.chance import shifted_copy
 from napari_gml.inference.methods import method_named
 from napari_gml.model.activity import Activity
+from napari_gml.model.checks import CheckResult, Checks, Halves, HeldOut, MonteCarlo, ShiftControl
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
-from napari_gml.validation import CheckResult, controls, covariance
-from napari_gml.validation.controls import Halves, HeldOut, ShiftControl
-from napari_gml.validation.covariance import MonteCarlo
+from napari_gml.validation import controls, covariance
 
 # Memory grows with bins × cells, and the time of a fit with events × cells. The paper's
 # recording (400 ROIs × 29,700 frames) is within both limits.
 MAX_BIN_CELLS = 1e8
 MAX_EVENT_CELLS = 2e8
 _MIN_BINS = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Checks:
-    """A result per check, and the numbers behind each that applies."""
-
-    results: tuple[CheckResult, ...]
-    monte_carlo: MonteCarlo | None = None
-    held_out: HeldOut | None = None
-    halves: Halves | None = None
-    shift_control: ShiftControl | None = None
-    notes: tuple[str, ...] = ()
-
-    def __repr__(self) -> str:
-        return "\n".join(self.lines)
-
-    @property
-    def lines(self) -> tuple[str, ...]:
-        return tuple(f"{r.name}: {r.status}. {r.sentence}" for r in self.results) + self.notes
 
 
 def run_checks(
@@ -101,7 +79,7 @@ def _simulate(
     if method_named(network.method).generative_model is None:
         return None, tuple(_no_model(name, network.method) for name in covariance.NAMES)
     simulation = covariance.monte_carlo(activity, network, seed, progress)
-    return simulation, simulation.results
+    return simulation, covariance.covariance_results(simulation)
 
 
 def _split(
@@ -123,10 +101,14 @@ def _split(
         return (
             None,
             agreement,
-            (_no_model(controls.HELD_OUT_NAME, settings.method), agreement.result),
+            (_no_model(controls.HELD_OUT_NAME, settings.method), controls.halves_result(agreement)),
         )
     held_out = controls.held_out(parts, (first, second), portion(progress, 0.7, 1.0))
-    return held_out, agreement, (held_out.result, agreement.result)
+    return (
+        held_out,
+        agreement,
+        (controls.held_out_result(held_out), controls.halves_result(agreement)),
+    )
 
 
 def _shift(
@@ -140,4 +122,4 @@ def _shift(
         return None, CheckResult(controls.SHIFT_NAME, None, reason)
     cells = int(activity.included_cells.sum())
     control = ShiftControl(int(network.links.sum()), int(shifted.links.sum()), cells * (cells - 1))
-    return control, control.result
+    return control, controls.shift_result(control)

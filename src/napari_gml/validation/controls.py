@@ -1,15 +1,13 @@
 """Checks by refitting: do links predict unseen time, recur in it, and vanish when shifted?"""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.model.activity import Activity
+from napari_gml.model.checks import CheckResult, Halves, HeldOut, ShiftControl
 from napari_gml.model.network import Network
-from napari_gml.validation import CheckResult
 from napari_gml.validation.covariance import correlation
 from napari_gml.validation.model import (
     OWN,
@@ -28,72 +26,40 @@ _MAX_SHIFTED = 0.1  # of the real number of links: an estimate of the share that
 _BLOCKS = 10  # per half; long enough to be nearly independent, for the standard errors
 
 
-@dataclass(frozen=True)
-class HeldOut:
-    """The network's gain in log-likelihood over each baseline, in bits per event."""
-
-    over_independent: float
-    over_independent_error: float
-    over_population: float
-    over_population_error: float
-
-    @property
-    def result(self) -> CheckResult:
-        passed = (
-            self.over_independent > 2 * self.over_independent_error
-            and self.over_population > 2 * self.over_population_error
-        )
-        sentence = (
-            f"On unseen time the network scores {self.over_independent:+.3f} ± "
-            f"{self.over_independent_error:.3f} bits per event against independent cells, and "
-            f"{self.over_population:+.3f} ± {self.over_population_error:.3f} against a model of "
-            "population activity alone (both must be two standard errors above zero)."
-        )
-        return CheckResult(HELD_OUT_NAME, passed, sentence)
+def held_out_result(found: HeldOut) -> CheckResult:
+    passed = (
+        found.over_independent > 2 * found.over_independent_error
+        and found.over_population > 2 * found.over_population_error
+    )
+    sentence = (
+        f"On unseen time the network scores {found.over_independent:+.3f} ± "
+        f"{found.over_independent_error:.3f} bits per event against independent cells, and "
+        f"{found.over_population:+.3f} ± {found.over_population_error:.3f} against a model of "
+        "population activity alone (both must be two standard errors above zero)."
+    )
+    return CheckResult(HELD_OUT_NAME, passed, sentence)
 
 
-@dataclass(frozen=True, eq=False)
-class Halves:
-    """Separate fits of the first and second half."""
-
-    first: Floats  # the coupling of each pair that is a link in either half
-    second: Floats
-    links_first: int
-    links_second: int
-    links_both: int  # with the same sign
-    kappa: float  # Cohen's: 0 is agreement by chance, 1 is full agreement
-    correlation: float  # of the couplings of all pairs
-
-    @property
-    def result(self) -> CheckResult:
-        if not self.links_first + self.links_second:
-            return CheckResult(HALVES_NAME, None, "Neither half has a link.")
-        sentence = (
-            f"The halves have {self.links_first} and {self.links_second} links, "
-            f"{self.links_both} of them in common: κ = {self.kappa:.2f} ({_NEEDED_KAPPA} needed); "
-            f"their couplings correlate at r = {self.correlation:.2f}."
-        )
-        return CheckResult(HALVES_NAME, self.kappa >= _NEEDED_KAPPA, sentence)
+def halves_result(found: Halves) -> CheckResult:
+    if not found.links_first + found.links_second:
+        return CheckResult(HALVES_NAME, None, "Neither half has a link.")
+    sentence = (
+        f"The halves have {found.links_first} and {found.links_second} links, "
+        f"{found.links_both} of them in common: κ = {found.kappa:.2f} ({_NEEDED_KAPPA} needed); "
+        f"their couplings correlate at r = {found.correlation:.2f}."
+    )
+    return CheckResult(HALVES_NAME, found.kappa >= _NEEDED_KAPPA, sentence)
 
 
-@dataclass(frozen=True)
-class ShiftControl:
-    """Links found after each cell was shifted in time by its own amount."""
-
-    links: int  # in the real network
-    shifted_links: int
-    pairs: int
-
-    @property
-    def result(self) -> CheckResult:
-        if not self.links + self.shifted_links:
-            return CheckResult(SHIFT_NAME, None, "There are no links, with or without the shift.")
-        sentence = (
-            f"With each cell shifted in time, {self.shifted_links} links are found "
-            f"({self.shifted_links / self.pairs:.2%} of pairs), against {self.links} in the "
-            f"recording (at most {_MAX_SHIFTED:.0%} as many allowed)."
-        )
-        return CheckResult(SHIFT_NAME, self.shifted_links <= _MAX_SHIFTED * self.links, sentence)
+def shift_result(found: ShiftControl) -> CheckResult:
+    if not found.links + found.shifted_links:
+        return CheckResult(SHIFT_NAME, None, "There are no links, with or without the shift.")
+    sentence = (
+        f"With each cell shifted in time, {found.shifted_links} links are found "
+        f"({found.shifted_links / found.pairs:.2%} of pairs), against {found.links} in the "
+        f"recording (at most {_MAX_SHIFTED:.0%} as many allowed)."
+    )
+    return CheckResult(SHIFT_NAME, found.shifted_links <= _MAX_SHIFTED * found.links, sentence)
 
 
 def held_out(

@@ -9,8 +9,8 @@ from scipy.special import logit
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.model.activity import Activity
+from napari_gml.model.checks import CheckResult, Covariances, MonteCarlo
 from napari_gml.model.network import Network
-from napari_gml.validation import CheckResult
 from napari_gml.validation.model import (
     OWN,
     POPULATION,
@@ -33,74 +33,47 @@ _CHUNK = 4096
 _MIN_BINS, _MAX_CELL_STEPS = 20_000, 1e8
 
 
-@dataclass(frozen=True, eq=False)
-class Covariances:
-    """One value per pair of different cells, for spins s = ±1."""
-
-    measured_raw: Floats  # ⟨s_i s_j⟩, the paper's covariance
-    predicted_raw: Floats
-    measured_centred: Floats  # ⟨s_i s_j⟩ − ⟨s_i⟩⟨s_j⟩
-    predicted_centred: Floats
-    raw_correlation: float
-    centred_correlation: float
-    explained: float  # share of the centred pattern beyond noise; NaN where there is none
-    explained_without_links: float = np.nan  # by the same model, fitted without links
-    explained_shuffled: float = np.nan  # and fitted on links between the wrong cells
+def covariance_results(found: MonteCarlo) -> tuple[CheckResult, ...]:
+    return (
+        CheckResult(NAMES[0], found.state == "stable", _state_sentence(found)),
+        _judge(found, NAMES[1], found.equal_time),
+        _judge(found, NAMES[2], found.delayed),
+    )
 
 
-@dataclass(frozen=True, eq=False)
-class MonteCarlo:
-    """The fitted model run on its own."""
+def _state_sentence(found: MonteCarlo) -> str:
+    rates = (
+        f"cells fire in {100 * found.predicted_rates.mean():.3g}% of its bins, against "
+        f"{100 * found.measured_rates.mean():.3g}% in the recording"
+    )
+    if found.state == "stable":
+        return f"The simulation is stable: {rates}."
+    return (
+        f"The simulation {found.state}: {rates}. The model lacks something that starts or "
+        "ends this activity, such as outside drive or synaptic depression."
+    )
 
-    state: str  # "stable", "ran away" or "fell silent"
-    measured_rates: Floats  # events per bin, of each cell that takes part
-    predicted_rates: Floats
-    equal_time: Covariances
-    delayed: Covariances
 
-    @property
-    def results(self) -> tuple[CheckResult, ...]:
-        return (
-            CheckResult(NAMES[0], self.state == "stable", self._state_sentence()),
-            self._judge(NAMES[1], self.equal_time),
-            self._judge(NAMES[2], self.delayed),
+def _judge(found: MonteCarlo, name: str, pairs: Covariances) -> CheckResult:
+    if found.state != "stable":
+        return CheckResult(name, False, f"Not reproduced, as the simulation {found.state}.")
+    if np.isnan(pairs.explained):
+        return CheckResult(name, None, "The recording has none beyond sampling noise.")
+    sentence = (
+        f"The model reproduces {np.clip(pairs.explained, 0, 1):.0%} of how centred "
+        f"covariances differ between pairs ({_NEEDED_SHARE:.0%} needed); "
+        f"r = {pairs.centred_correlation:.2f} centred, {pairs.raw_correlation:.2f} raw."
+    )
+    if not np.isnan(pairs.explained_without_links + pairs.explained_shuffled):
+        without, shuffled = np.clip([pairs.explained_without_links, pairs.explained_shuffled], 0, 1)
+        sentence += (
+            f" Without links it reproduces {without:.0%}, and with shuffled links {shuffled:.0%}."
         )
-
-    def _state_sentence(self) -> str:
-        rates = (
-            f"cells fire in {100 * self.predicted_rates.mean():.3g}% of its bins, against "
-            f"{100 * self.measured_rates.mean():.3g}% in the recording"
-        )
-        if self.state == "stable":
-            return f"The simulation is stable: {rates}."
-        return (
-            f"The simulation {self.state}: {rates}. The model lacks something that starts or "
-            "ends this activity, such as outside drive or synaptic depression."
-        )
-
-    def _judge(self, name: str, pairs: Covariances) -> CheckResult:
-        if self.state != "stable":
-            return CheckResult(name, False, f"Not reproduced, as the simulation {self.state}.")
-        if np.isnan(pairs.explained):
-            return CheckResult(name, None, "The recording has none beyond sampling noise.")
-        sentence = (
-            f"The model reproduces {np.clip(pairs.explained, 0, 1):.0%} of how centred "
-            f"covariances differ between pairs ({_NEEDED_SHARE:.0%} needed); "
-            f"r = {pairs.centred_correlation:.2f} centred, {pairs.raw_correlation:.2f} raw."
-        )
-        if not np.isnan(pairs.explained_without_links + pairs.explained_shuffled):
-            without, shuffled = np.clip(
-                [pairs.explained_without_links, pairs.explained_shuffled], 0, 1
-            )
-            sentence += (
-                f" Without links it reproduces {without:.0%}, and with shuffled links "
-                f"{shuffled:.0%}."
-            )
-        passed = pairs.explained >= _NEEDED_SHARE
-        measured, predicted = pairs.measured_centred.mean(), pairs.predicted_centred.mean()
-        if not passed and measured > 2 * abs(predicted):
-            sentence += " The recording is more synchronous than the simulation."
-        return CheckResult(name, passed, sentence)
+    passed = pairs.explained >= _NEEDED_SHARE
+    measured, predicted = pairs.measured_centred.mean(), pairs.predicted_centred.mean()
+    if not passed and measured > 2 * abs(predicted):
+        sentence += " The recording is more synchronous than the simulation."
+    return CheckResult(name, passed, sentence)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,19 +10,12 @@ import numpy as np
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.errors import InputError
 from napari_gml.model.network import EXCITATORY, INHIBITORY, Network
+from napari_gml.model.recording import Truth
 
 if TYPE_CHECKING:
     import pandas as pd
 
 PAPER_FALSE_POSITIVES = 0.026  # the rate at which the paper reports the share of links found
-
-
-@dataclass(frozen=True, eq=False)
-class Truth:
-    """What is known, in the order of the analysis's cells."""
-
-    links: Ints | None = None  # [target, source]: 1 link, 0 none, −1 unknown
-    cell_types: Ints | None = None  # +1 excitatory, −1 inhibitory, 0 unknown
 
 
 @dataclass(frozen=True, eq=False)

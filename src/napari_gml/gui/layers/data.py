@@ -27,7 +27,7 @@ from napari_gml.io.csv_out import neuron_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 from napari_gml.model.recording import Movie, SummaryImages
-from napari_gml.rois import RoiSet
+from napari_gml.model.rois import RoiSet
 
 HIGHLIGHT = (1.0, 0.9, 0.1, 1.0)
 CLEAR = (0.0, 0.0, 0.0, 0.0)

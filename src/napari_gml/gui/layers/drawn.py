@@ -12,7 +12,8 @@ from napari_gml._utils.arrays import Array, Floats
 from napari_gml.errors import InputError
 from napari_gml.gui.layers.editing import feature_ids
 from napari_gml.gui.layers.placement import Placement
-from napari_gml.rois import RoiSet, label_rois, point_rois, shape_rois
+from napari_gml.model.rois import RoiSet
+from napari_gml.rois import label_rois, point_rois, shape_rois
 
 
 def rois_reader(

@@ -16,7 +16,8 @@ from napari_gml.gui.layers import data
 from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.runner import after_pause
 from napari_gml.gui.session import Centres, Drawing, ModuleRule, Session, origin_of
-from napari_gml.rois import RoiSet, shape_rois
+from napari_gml.model.rois import RoiSet
+from napari_gml.rois import shape_rois
 
 _SETTLE_MS = 100
 _CLICK_PX = 5  # on screen; a smaller shape was a click, not a drag

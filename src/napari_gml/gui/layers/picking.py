@@ -18,7 +18,7 @@ from napari_gml.gui.runner import after_pause
 from napari_gml.gui.session import Session
 from napari_gml.gui.widgets.controls import tooltip
 from napari_gml.model.counts import excluded_cells
-from napari_gml.rois import RoiSet
+from napari_gml.model.rois import RoiSet
 
 _SLIP_PX = 4  # on screen; a mouse that moves further is panning
 _REACH_PX = 5  # on screen, from a link's line

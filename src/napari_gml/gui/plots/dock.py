@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QHBoxLayout, QStackedWidget, QTabBar, QWidget
 
 from napari_gml._utils.options import Option
 from napari_gml._utils.text import quoted
+from napari_gml.activity.raster import excluded_times
 from napari_gml.errors import InputError
 from napari_gml.figures.evidence import LinkEvidence, evidence_figure, link_evidence
 from napari_gml.figures.paper import save_figure
@@ -20,7 +21,6 @@ from napari_gml.gui.widgets.controls import Line, column, row, tooltip
 from napari_gml.gui.widgets.form import Entry
 from napari_gml.gui.widgets.step import Panel
 from napari_gml.gui.workspace import Workspace
-from napari_gml.inference.raster import excluded_times
 from napari_gml.model.analysis import Analysis
 
 _HEIGHT = 270  # of a screen 768 px high, this leaves 400 for the image

@@ -10,8 +10,8 @@ from napari_gml.figures.layout import module_order
 from napari_gml.figures.matrix import matrix_picture
 from napari_gml.gui.plots.plot import Plot, place
 from napari_gml.gui.widgets.theme import Colors
-from napari_gml.inference.binning import BinCurve
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import BinCurve
 
 _MAX_TICKS = 6
 _BAND = 138, 143, 152, 110

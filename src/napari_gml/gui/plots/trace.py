@@ -13,8 +13,8 @@ from napari_gml._utils.text import short_label
 from napari_gml.gui.plots.plot import TimePlot, place
 from napari_gml.gui.widgets.theme import Colors
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.signals import Signals
 from napari_gml.settings import EventSettings
-from napari_gml.traces.signals import Signals
 from napari_gml.traces.trigger import trigger_view
 
 _ON, _OFF = "#00a880", "#c565a0"

@@ -18,10 +18,11 @@ from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.truth import read_truth
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.checks import Checks
 from napari_gml.model.network import Network
+from napari_gml.model.recording import Truth
 from napari_gml.simulation.demo import demo_truth
-from napari_gml.validation.checks import Checks
-from napari_gml.validation.truth import Scores, Truth, score
+from napari_gml.validation.truth import Scores, score
 
 _MARKS = {True: "✓", False: "✗", None: "–"}
 

@@ -21,7 +21,8 @@ from napari_gml.gui.widgets.controls import Choice, Text, column, labelled, row
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.roi_files import read_rois, write_rois
-from napari_gml.rois import RoiSet, detect_rois, grid_rois, point_rois
+from napari_gml.model.rois import RoiSet
+from napari_gml.rois import detect_rois, grid_rois, point_rois
 
 _ROWS = Option("rows", int, 20, "Rows", "Tiles from top to bottom.", low=1, high=1000)
 _COLUMNS = Option("columns", int, 20, "Columns", "Tiles from left to right.", low=1, high=1000)

@@ -7,7 +7,7 @@ from napari_gml.gui.widgets.displays import Picture, Table, rendered
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
-from napari_gml.report.measures import Summary, summarise
+from napari_gml.validation.measures import Summary, summarise
 
 
 class SummaryStep(Step):

@@ -10,9 +10,8 @@ from typing import Any, Literal
 
 from napari_gml._utils.progress import Progress
 from napari_gml.errors import InputError
-from napari_gml.inference.binning import BinCurve
 from napari_gml.model.activity import Activity
-from napari_gml.model.network import Network
+from napari_gml.model.network import BinCurve, Network
 from napari_gml.settings import METHODS
 
 PAPER = "Po et al. (2025)"
@@ -52,6 +51,8 @@ class Method:
     has_signs: bool = True
     has_directions: bool = True
     has_types: bool = True
+    learns_lags: bool = False  # it sees in the data whether an effect comes after its cause
+    scales_to_large_fields: bool = False  # from calcium, it fits many cells by neighbourhoods
     # "ising": the fit is a model that can be simulated. "refitted": one is built on its links.
     generative_model: Literal["ising", "refitted"] | None = "ising"
     # Chooses the model's terms once for recordings that are compared; passed to fit as ``form``.

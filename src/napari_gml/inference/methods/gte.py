@@ -8,7 +8,7 @@ from scipy.special import xlogy
 
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.progress import Progress, silent
-from napari_gml.inference.bursts import burst_spans
+from napari_gml.activity.bursts import burst_spans
 from napari_gml.inference.methods import Method, one_frame_for_traces
 from napari_gml.inference.solver.design import filtered
 from napari_gml.inference.two_groups import from_scores

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_gml.inference.binning import BinCurve
 from napari_gml.inference.methods import PAPER, PRIOR_SETTINGS, Method
 from napari_gml.inference.methods.gml_laplace.fit import choose_form, fit_laplace
+from napari_gml.model.network import BinCurve
 
 # The method learns how an input unfolds within the most informative bin, so it divides that bin,
 # though not below the jitter of a synaptic response.
@@ -24,6 +24,8 @@ METHOD = Method(
     "in which each coupling is integrated over its uncertainty",
     PRIOR_SETTINGS | {"stimuli"},
     _bin_rule,
+    learns_lags=True,
+    scales_to_large_fields=True,
     generative_model="refitted",
     choose_form=choose_form,
 )

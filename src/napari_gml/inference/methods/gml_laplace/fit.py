@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gml._utils.progress import Progress, portion, silent
-from napari_gml.inference.bursts import burst_spans
+from napari_gml.activity.bursts import burst_spans
 from napari_gml.inference.jitter import timed_share
 from napari_gml.inference.methods.gml_laplace.correlogram.evidence import Pairs
 from napari_gml.inference.methods.gml_laplace.correlogram.fit import (

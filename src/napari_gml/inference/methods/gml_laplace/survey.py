@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from scipy.stats import median_abs_deviation
 
 from napari_gml._utils.arrays import Floats
-from napari_gml.inference.bursts import burst_spans
+from napari_gml.activity.bursts import burst_spans
 from napari_gml.inference.chance import MAX_CHANCE_SHARE, separate_events, shifted_copy
 from napari_gml.inference.methods.gml_laplace.regression.design import (
     RegressionForm,

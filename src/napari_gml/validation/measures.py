@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gml._utils.arrays import Array, Bools, Floats, Ints
+from napari_gml.activity.binning import bin_index
+from napari_gml.activity.bursts import BURST_BIN_S, burst_spans
+from napari_gml.activity.raster import activity_of
 from napari_gml.errors import InputError
-from napari_gml.inference.binning import bin_index
-from napari_gml.inference.bursts import BURST_BIN_S, burst_spans
 from napari_gml.inference.methods import method_named
-from napari_gml.inference.raster import activity_of
 from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import link_counts

@@ -15,8 +15,8 @@ from napari_gml.io.csv_out import edge_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 from napari_gml.model.recording import Cells
-from napari_gml.report.measures import summarise
 from napari_gml.settings import Settings
+from napari_gml.validation.measures import summarise
 
 _NOTEBOOK_DPI = 130
 

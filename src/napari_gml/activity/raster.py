@@ -4,78 +4,43 @@ import re
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml._utils.progress import Progress, silent
 from napari_gml._utils.text import natural_key
+from napari_gml.activity import binning
+from napari_gml.activity.binning import MAX_CLOCK_STEP_S
 from napari_gml.errors import InputError
-from napari_gml.inference import binning, check_cell_count
-from napari_gml.inference.methods import method_named
-from napari_gml.inference.spike_trains import MAX_CLOCK_STEP_S
-from napari_gml.model.activity import Activity, Transients
+from napari_gml.model.activity import Activity, TimedEvents
 from napari_gml.model.analysis import Analysis
+from napari_gml.traces.kinetics import kinetics_of
 from napari_gml.traces.timing import transients_of
 
 MAX_RASTER_VALUES = 2_000_000_000  # bins × cells, a byte each
 _MIN_BUSY_BINS = 25  # with fewer, the pauses say nothing of what is usual
-_MAX_CELLS_FOR_BIN = 1000
 _TIME_RANGE = re.compile(r"(\d+\.?\d*|\.\d+)\s*[-–]\s*(\d+\.?\d*|\.\d+)")
-
-
-def bin_curve_of(analysis: Analysis, progress: Progress = silent) -> binning.BinCurve:
-    """The paper's mutual-information criterion at each candidate bin."""
-    times, cells = analysis.event_times()
-    chosen = np.flatnonzero(_included(analysis))
-    if len(chosen) > _MAX_CELLS_FOR_BIN:  # a sample, evenly from the least active to the most
-        counts = np.bincount(cells, minlength=len(analysis.cells))
-        chosen = chosen[np.argsort(counts[chosen], kind="stable")][
-            :: len(chosen) // _MAX_CELLS_FOR_BIN + 1
-        ]
-    place = np.full(len(analysis.cells), -1)
-    place[chosen] = np.arange(len(chosen))
-    times, cells = times[place[cells] >= 0], place[cells][place[cells] >= 0]
-    gaps = _gap_times(analysis)
-
-    def events_at(bin_s: float) -> tuple[sparse.csr_array, Bools]:
-        valid = _valid(analysis, bin_s, gaps)
-        return binning.binned(times, cells, bin_s, (len(valid), len(chosen))), valid
-
-    candidates = binning.candidate_bins(_time_step(analysis), analysis.duration_s)
-    _check_size(analysis, candidates[-1])
-    fitting = analysis.duration_s / candidates * len(analysis.cells) <= MAX_RASTER_VALUES
-    return binning.bin_curve(candidates[fitting], events_at, progress)
-
-
-def chosen_bin(analysis: Analysis, curve: binning.BinCurve) -> float:
-    """The bin in seconds: the one typed, or the one that suits the method."""
-    settings = analysis.settings.inference
-    if settings.bin_ms is not None:
-        return _in_whole_frames(analysis, settings.bin_ms / 1000)
-    return method_named(settings.method).bin_rule(curve, analysis.signals is not None)
 
 
 def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Activity:
     """The raster at ``bin_s``; ``timed`` also fits when each calcium event began."""
-    _check_size(analysis, bin_s)
-    valid = _valid(analysis, bin_s, _gap_times(analysis))
+    check_size(analysis, bin_s)
+    valid = valid_bins(analysis, bin_s, gap_times(analysis))
     times, cells = analysis.event_times()
     raster = np.zeros((len(valid), len(analysis.cells)), bool)
     bins = np.minimum(binning.bin_index(times, bin_s), len(valid) - 1)
     raster[bins, cells] = True
     spikes = None
-    if analysis.spikes is not None and (_time_step(analysis) or 0) <= MAX_CLOCK_STEP_S:
+    if analysis.spikes is not None and (clock_step(analysis) or 0) <= MAX_CLOCK_STEP_S:
         # The margin keeps a time on a bin's edge in the later bin, also once it is shifted.
         exact = np.clip(np.asarray(times, float) / bin_s + 1e-6, 0, len(valid) - 1e-6)
-        spikes = Transients(exact, cells, np.ones(len(cells)))
+        spikes = TimedEvents(exact, cells, np.ones(len(cells)))
     positions = analysis.cells.positions_px
-    kinetics = analysis.signals.cell_kinetics if analysis.signals else None
+    kinetics = kinetics_of(analysis.signals) if analysis.signals else None
     return Activity(
         raster,
         bin_s,
         transients_of(analysis, bin_s, len(valid)) if timed else None,
         valid,
-        _included(analysis),
+        included_cells(analysis),
         None if positions is None else positions * (analysis.pixel_size or 1.0),
         module_numbers(analysis.cells.modules),
         given_types=analysis.cells.given_types,
@@ -98,7 +63,6 @@ def activity_from_arrays(
     events = np.asarray(raster)
     if events.ndim != 2:
         raise InputError(f"The raster has the shape {events.shape}; it must be bins × neurons.")
-    check_cell_count(events.shape[1])
     if events.dtype != bool and not np.isin(events, (0, 1)).all():
         raise InputError(
             "The raster holds values other than 0 and 1 (such as NaN, counts or −1). "
@@ -132,20 +96,14 @@ def module_numbers(names: tuple[str, ...] | None) -> Ints | None:
     return np.array([number.get(name, -1) for name in names])
 
 
-def _time_step(analysis: Analysis) -> float | None:
+def clock_step(analysis: Analysis) -> float | None:
     if analysis.spikes is not None:
         return binning.time_step(analysis.spikes.times_s)
     assert analysis.fps is not None
     return 1 / analysis.fps
 
 
-def _in_whole_frames(analysis: Analysis, bin_s: float) -> float:
-    if analysis.spikes is not None or analysis.fps is None:
-        return bin_s
-    return max(1, round(bin_s * analysis.fps)) / analysis.fps
-
-
-def _check_size(analysis: Analysis, bin_s: float) -> None:
+def check_size(analysis: Analysis, bin_s: float) -> None:
     if analysis.duration_s / bin_s * len(analysis.cells) > MAX_RASTER_VALUES:
         raise InputError(
             f"{analysis.duration_s:,.0f} s of {len(analysis.cells)} cells in bins of "
@@ -154,7 +112,7 @@ def _check_size(analysis: Analysis, bin_s: float) -> None:
         )
 
 
-def _included(analysis: Analysis) -> Bools:
+def included_cells(analysis: Analysis) -> Bools:
     text = analysis.settings.inference.exclude_cells
     names = {name.strip() for name in text.split(",")} - {""}
     if unknown := names - set(analysis.ids):
@@ -165,7 +123,7 @@ def _included(analysis: Analysis) -> Bools:
     return np.array([name not in names for name in analysis.ids])
 
 
-def _gap_times(analysis: Analysis) -> Floats:
+def gap_times(analysis: Analysis) -> Floats:
     """The times of frames in which most cells have no value. Silence there is no evidence."""
     if analysis.raw_traces is None or analysis.fps is None:
         return np.zeros(0)
@@ -175,9 +133,9 @@ def _gap_times(analysis: Analysis) -> Floats:
     return np.flatnonzero(absent > recorded.sum() / 2) / analysis.fps
 
 
-def _valid(analysis: Analysis, bin_s: float, gap_times: Floats) -> Bools:
+def valid_bins(analysis: Analysis, bin_s: float, gaps_s: Floats) -> Bools:
     valid = np.ones(binning.bin_count(analysis.duration_s, bin_s), bool)
-    valid[np.minimum(binning.bin_index(gap_times, bin_s), len(valid) - 1)] = False
+    valid[np.minimum(binning.bin_index(gaps_s, bin_s), len(valid) - 1)] = False
     if analysis.spikes is not None:
         _drop_empty_ends(valid, binning.bin_index(analysis.spikes.times_s, bin_s))
     for start, stop in excluded_times(analysis.settings.inference.exclude_times):

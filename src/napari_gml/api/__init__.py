@@ -1,4 +1,8 @@
-"""The Python interface. The rest of the package is imported only when one of these is called."""
+"""The Python interface. The rest of the package is imported only when one of these is called.
+
+This file has the calls. `results` and `simulation` have the classes that they return, which add
+tables, graphs and figures (made in `views`) to the plain data of `napari_gml.model`.
+"""
 
 from __future__ import annotations
 
@@ -18,10 +22,10 @@ from napari_gml.settings import InferenceSettings, Settings
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from napari_gml.api.results import Analysis, Network
+    from napari_gml.api.simulation import Simulation
     from napari_gml.comparison.recordings import Comparison
-    from napari_gml.model.analysis import Analysis
-    from napari_gml.model.network import Network
-    from napari_gml.simulation.experiment import Simulation
+    from napari_gml.model import analysis as plain
     from napari_gml.validation.truth import Scores
 
 
@@ -75,6 +79,7 @@ def analyze(
     (12, 12)
     """
     from napari_gml import pipeline
+    from napari_gml.api.results import with_conveniences
     from napari_gml.io import arrays
     from napari_gml.report import folders
 
@@ -89,7 +94,7 @@ def analyze(
     if out is not None:
         for note in folders.write_results(analysis, out):
             warnings.warn(note, stacklevel=2)
-    return analysis
+    return with_conveniences(analysis)
 
 
 def load(path: str | Path) -> Analysis:
@@ -115,12 +120,13 @@ def load(path: str | Path) -> Analysis:
     >>> napari_gml.load("results").fps
     10.0
     """
+    from napari_gml.api.results import with_conveniences
     from napari_gml.io.archive import load_analysis
     from napari_gml.io.swap import settle
 
     path = Path(path)
     settle(path if path.is_dir() else path.parent)
-    return load_analysis(path)
+    return with_conveniences(load_analysis(path))
 
 
 def infer(
@@ -167,8 +173,9 @@ def infer(
        source  target
     0       1       3
     """
-    from napari_gml.inference import fit_with_chance, judge
-    from napari_gml.inference.raster import activity_from_arrays
+    from napari_gml.activity.raster import activity_from_arrays
+    from napari_gml.api.results import Network, as_result
+    from napari_gml.inference import check_cell_count, fit_with_chance, judge
 
     chosen = Settings().updated(method=method, **settings).inference
     usable = {item.name for item in options_of(InferenceSettings)}
@@ -180,8 +187,9 @@ def infer(
         )
     bin_s = None if chosen.bin_ms is None else chosen.bin_ms / 1000
     activity = activity_from_arrays(raster, bin_s, positions_um, modules)
+    check_cell_count(activity.raster.shape[1])
     network = fit_with_chance(activity, chosen)
-    return replace(network, notes=network.notes + judge(activity, network).lines)
+    return as_result(Network, network, notes=network.notes + judge(activity, network).lines)
 
 
 def compare(
@@ -347,7 +355,7 @@ def report(
     from napari_gml.pipeline import check_network
     from napari_gml.report import folders
 
-    analysis, out = _analysis(analysis), Path(out)
+    given, out = _analysis(analysis), Path(out)
     if links is not None and links < 1:
         raise InputError(f"--links is {links}. Give 1 or more.")
     view = OverlayView(
@@ -361,13 +369,13 @@ def report(
         trace_cells=tuple(map(str, [traces] if isinstance(traces, str) else traces)),
         time_range_s=None if time_range is None else _span(time_range, "--time-range"),
     )
-    scores = _scores(analysis, truth) if truth else None
-    folders.require_room_for_report(out, analysis)
+    scores = _scores(given, truth) if truth else None
+    folders.require_room_for_report(out, given)
     with _shown(progress) as shown:
-        if checks and analysis.network is not None and analysis.checks is None:
-            analysis = check_network(analysis, shown)
-        notes = folders.write_report(analysis, out, view, scores, shown)
-    lines = (analysis.checks.lines if analysis.checks else ()) + (scores.lines if scores else ())
+        if checks and given.network is not None and given.checks is None:
+            given = check_network(given, shown)
+        notes = folders.write_report(given, out, view, scores, shown)
+    lines = (given.checks.lines if given.checks else ()) + (scores.lines if scores else ())
     return Report(out / "report.html", lines, notes, scores)
 
 
@@ -417,10 +425,13 @@ def simulate(
     (1200, 12)
     >>> scores = culture.score(napari_gml.analyze(culture))
     """
+    from napari_gml.api.results import as_result
+    from napari_gml.api.simulation import Simulation
     from napari_gml.simulation.experiment import run_experiment
 
     with _shown(progress) as shown:
-        return run_experiment(n_cells, duration_s, fps, indicator, stripes, seed, shown)
+        made = run_experiment(n_cells, duration_s, fps, indicator, stripes, seed, shown)
+    return as_result(Simulation, made)
 
 
 def _shown(progress: bool | Progress) -> AbstractContextManager[Progress]:
@@ -440,7 +451,7 @@ def _taken_array(settings: dict[str, Any], name: str) -> Any:
     return None if _is_path(settings.get(name)) else settings.pop(name, None)
 
 
-def _analysis(given: Analysis | str | Path) -> Analysis:
+def _analysis(given: plain.Analysis | str | Path) -> plain.Analysis:
     from napari_gml.model.analysis import Analysis
 
     if isinstance(given, Analysis):
@@ -454,7 +465,7 @@ def _analysis(given: Analysis | str | Path) -> Analysis:
 
 
 def _span(given: tuple[float, float] | str, flag: str) -> tuple[float, float]:
-    from napari_gml.inference.raster import time_range
+    from napari_gml.activity.raster import time_range
 
     return time_range(given if isinstance(given, str) else "-".join(map(str, given)), flag)
 
@@ -467,9 +478,9 @@ def _corners(crop: Sequence[float | str]) -> tuple[float, float, float, float]:
     return top, left, bottom, right
 
 
-def _scores(analysis: Analysis, truth: Any) -> Scores:
+def _scores(analysis: plain.Analysis, truth: Any) -> Scores:
+    from napari_gml.api.simulation import Simulation
     from napari_gml.io.truth import read_truth
-    from napari_gml.simulation.experiment import Simulation
     from napari_gml.validation.truth import score
 
     if analysis.network is None:

@@ -1,0 +1,139 @@
+"""What the public calls give: the plain data, with its tables, graphs and figures as methods."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from napari_gml.model import analysis, network
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Result = TypeVar("Result")
+
+
+class Network(network.Network):
+    """An inferred network. In every matrix the row is the target and the column the source.
+
+    Attributes
+    ----------
+    couplings, standard_errors : array
+        Cells × cells: each link's strength J, which has no unit, and its error.
+    link_probability, link_score : array
+        The score ranks pairs whose probabilities round to 0 or 1.
+    links, directed : array of bool
+        Which pairs are called links, and whose direction is settled.
+    fields, p_excitatory, type_names : array or list
+        For each cell: its own readiness to fire, and its type.
+    chance_statement : str
+        How many of the links chance would give, where that was measured.
+    method, converged, hyperparameters, notes
+        How the fit went.
+
+    Examples
+    --------
+    >>> import napari_gml
+    >>> network = napari_gml.load("results").network
+    >>> len(network.edge_table()) == int(network.links.sum())
+    True
+    """
+
+    def edge_table(self) -> pd.DataFrame:
+        """A row for each link, strongest first. Cells are numbered from 0, as in the matrices."""
+        from napari_gml.api.views import numbered_edges
+
+        return numbered_edges(self)
+
+    def to_networkx(self) -> nx.DiGraph[int]:
+        """A directed graph of those numbers, with the table's columns and `weight`."""
+        from napari_gml.api.views import numbered_graph
+
+        return numbered_graph(self)
+
+
+class Analysis(analysis.Analysis):
+    """A recording's settings, traces, events and network. What was not made is None.
+
+    Attributes
+    ----------
+    ids : tuple of str
+        The cells' names, in the order of every array.
+    fps, pixel_size, bin_s : float
+        The frame rate (Hz), pixel size (µm) and time bin (s) that were used.
+    raw_traces, events : array
+        Frames × cells: the mean of each ROI, and whether it has an event.
+    raster : array of bool
+        Bins × cells: what the network was inferred from.
+    event_counts : array
+        For each cell.
+    network : Network
+        None after `extract`.
+    verdict : Verdict
+        Its `lines` say what this recording can and cannot tell.
+    warnings : tuple of str
+        Read these before you use the result.
+    version : str
+        Of the napari-gml that made it.
+
+    Examples
+    --------
+    >>> import napari_gml
+    >>> analysis = napari_gml.load("results")
+    >>> len(analysis.neuron_table()), len(analysis.to_networkx())
+    (20, 20)
+    >>> analysis.figure("matrix").savefig("matrix.pdf")
+    """
+
+    network: Network | None
+
+    def neuron_table(self) -> pd.DataFrame:
+        """A row for each cell, with the columns of `neurons.csv`."""
+        from napari_gml.io.csv_out import neuron_table
+
+        return neuron_table(self)
+
+    def edge_table(self) -> pd.DataFrame:
+        """A row for each link, strongest first, with the columns of `edges.csv`."""
+        from napari_gml.io.csv_out import edge_table
+
+        return edge_table(self)
+
+    def to_networkx(self) -> nx.DiGraph[str]:
+        """A directed graph of the ids, with both tables' columns and `weight`, the strength."""
+        from napari_gml.io.graphml import network_graph
+
+        return network_graph(self)
+
+    def figure(self, name: str = "network", *, width_mm: float | None = None) -> Figure:
+        """One of the report's figures, to show, change or save with matplotlib.
+
+        Parameters
+        ----------
+        name : str
+            Its name in the report's folder, such as "network", "matrix", "raster" or "summary".
+        width_mm : float, optional
+            Its printed width.
+        """
+        from napari_gml.api.views import figure_named
+
+        return figure_named(self, name, width_mm)
+
+    def add_to_viewer(self, viewer: Any) -> list[Any]:
+        """Add the mean image, ROIs, links and cells to an open napari viewer; gives the layers."""
+        from napari_gml.gui.notebook import add_layers
+
+        return add_layers(viewer, self)
+
+
+def as_result(kind: type[Result], plain: Any, **changes: Any) -> Result:
+    """The same data, not copied, as an instance of the subclass ``kind``."""
+    return kind(**({item.name: getattr(plain, item.name) for item in fields(plain)} | changes))
+
+
+def with_conveniences(plain: analysis.Analysis) -> Analysis:
+    """An analysis of the pipeline as a user gets it."""
+    found = None if plain.network is None else as_result(Network, plain.network)
+    return as_result(Analysis, plain, network=found)

@@ -1,0 +1,37 @@
+"""Traces as the trigger takes them, and how each cell's indicator behaves."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from napari_gml._utils.arrays import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Kinetics:
+    """One entry per cell."""
+
+    rise_s: Annotated[Floats, "cells"]  # the time constant of a transient's rise
+    # The SD of the error that all of its event times share.
+    onset_error_s: Annotated[Floats, "cells"]
+    # In dF/F: its single spike, or the least that can be told from noise.
+    event_size: Annotated[Floats, "cells"]
+    # It fires so fast, and each spike adds so little, that only its rate shows.
+    dense: Annotated[Bools, "cells"]
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """Conditioned traces. A trace that is empty or constant has a noise of 0, and no events."""
+
+    dff: Annotated[Floats, "frames × cells"]  # NaN in gaps; smoothed if the settings say so
+    deconvolved: Annotated[Floats, "frames × cells"]  # the rise of dF/F in each frame, 0 in gaps
+    noise: Annotated[Floats, "cells"]  # the SD of the noise in dff
+    decay_s: Annotated[Floats, "cells"]
+    deconvolved_noise: Annotated[Floats, "cells"]  # the standard error of a rise
+    fps: float
+    notes: tuple[str, ...] = ()
+    kinetics: Kinetics | None = None  # None in files of format version 1
+    # The share of its signal that came from others.
+    shared_light: Annotated[Floats | None, "cells"] = None
+    empty: Annotated[Bools | None, "cells"] = None  # it has no activity of its own
+    steps: tuple[str, ...] = ()  # what was done, as sentences for the methods paragraph
