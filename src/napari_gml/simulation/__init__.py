@@ -3,6 +3,7 @@
 from napari_gml.simulation.calcium import (
     DYE,
     GCAMP6,
+    GCAMP6S,
     GCAMP8,
     Indicator,
     fluorescence,
@@ -18,6 +19,7 @@ from napari_gml.simulation.spiking import simulate_spikes
 __all__ = [
     "DYE",
     "GCAMP6",
+    "GCAMP6S",
     "GCAMP8",
     "Culture",
     "DemoRecording",

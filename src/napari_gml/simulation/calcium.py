@@ -11,25 +11,32 @@ from napari_gml.errors import InputError
 from napari_gml.model.recording import Spikes
 
 _STEPS_PER_FRAME = 5
-_CALCIUM_PER_SPIKE = 50.0
-_HALF_SATURATION = 300.0
+_CALCIUM_PER_SPIKE = 50.0  # µM
 _RESTING_LEVEL = 1000.0
 
 
 @dataclass(frozen=True)
 class Indicator:
-    """Each cell draws its own time constants from these ranges, and its own response."""
+    """How an indicator turns a cell's calcium into light.
+
+    Each cell draws its own time constants from the ranges, and its own response. With the calcium
+    c counted in spikes, dF/F = response × c^hill / (c^hill + saturation).
+    """
 
     name: str
     rise_s: tuple[float, float] = (0.0, 0.0)
     decay_s: tuple[float, float] = (1.0, 1.0)
-    response: float = 1.0  # at 1, a spike gives a dF/F of 0.14
+    response: float = 1.0  # the dF/F of a saturated cell
     response_sd: float = 0.0  # of its logarithm
+    hill: float = 1.0
+    saturation: float = 6.0
+    shot_noise: bool = False  # the noise grows with the root of the brightness
 
 
 DYE = Indicator("a synthetic dye")
 SLOW_DYE = Indicator("a slow dye", (0.05, 0.05))
 GCAMP6 = Indicator("GCaMP6", (0.03, 0.12), (0.7, 1.5), response_sd=0.3)
+GCAMP6S = Indicator("GCaMP6s", (0.06, 0.1), (0.9, 1.5), 5.0, 0.3, 1.3, 25.0, shot_noise=True)
 GCAMP8 = Indicator("jGCaMP8s", (0.004, 0.012), (0.3, 0.5), 3.0, 0.3)
 
 
@@ -57,7 +64,8 @@ def fluorescence(
     )
     if leak is not None:
         dff += dff @ leak.T
-    dff += np.random.default_rng(seed).normal(0, noise_sd, dff.shape)
+    noise = np.random.default_rng(seed).normal(0, noise_sd, dff.shape)
+    dff += noise * np.sqrt(1 + dff) if indicator.shot_noise else noise
     return _RESTING_LEVEL * (1 + dff)
 
 
@@ -102,6 +110,8 @@ def true_dff(
         if rises[cell]:
             lag = np.exp(-1 / (rate * rises[cell]))
             calcium = lfilter([1 - lag], [1, -lag], calcium)
-        bound = responses[cell] * calcium / (calcium + _HALF_SATURATION)
+        binding = calcium**indicator.hill
+        half = indicator.saturation * _CALCIUM_PER_SPIKE**indicator.hill
+        bound = responses[cell] * binding / (binding + half)
         dff[:, cell] = bound.reshape(frames, _STEPS_PER_FRAME).mean(axis=1)
     return dff

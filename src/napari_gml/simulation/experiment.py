@@ -10,12 +10,12 @@ from napari_gml._utils.progress import Progress
 from napari_gml.errors import InputError
 from napari_gml.model.recording import Cells, Movie, Spikes, Table
 from napari_gml.model.rois import RoiSet
-from napari_gml.simulation.calcium import DYE, GCAMP6, GCAMP8, Indicator, fluorescence
+from napari_gml.simulation.calcium import DYE, GCAMP6, GCAMP6S, GCAMP8, Indicator, fluorescence
 from napari_gml.simulation.culture import Culture, grow_culture
 from napari_gml.simulation.movie import render_movie
 from napari_gml.simulation.spiking import simulate_spikes
 
-_INDICATORS = {"dye": DYE, "gcamp6": GCAMP6, "gcamp8": GCAMP8}
+_INDICATORS = {"dye": DYE, "gcamp6": GCAMP6, "gcamp6s": GCAMP6S, "gcamp8": GCAMP8}
 _PIXEL_SIZE_UM = 2.5
 _LIMITS = (
     Option("n_cells", int, 80, "", "", low=2, high=2000),
