@@ -74,8 +74,14 @@ def quiet_events(steps: Floats, reach: int, near: Neighbourhoods) -> tuple[list[
     active = (steps > np.maximum(halves, _CLEAR_SD - 1).astype(np.float32)).T.copy()
 
     def quiet_times(cells: Ints) -> Bools:
-        firing = ndimage.maximum_filter1d(active[cells].sum(axis=0), 2 * reach + 1)
-        return firing <= max(_BURST_CELLS, _BURST_SHARE * len(cells), 2 * np.median(firing))
+        counts = active[cells].sum(axis=0)
+        firing = ndimage.maximum_filter1d(counts, 2 * reach + 1)
+        # Busy cells coincide by chance. Where bursts fill most of the time, only the lulls say
+        # how often; and more than half of the cells are a burst, however few there are.
+        lull = np.quantile(counts, 0.3)
+        usual = min(np.median(firing), lull + 3 * np.sqrt(lull) + 1)
+        most = max(len(cells) / 2, min(2, len(cells) - 1))
+        return firing <= min(max(_BURST_CELLS, _BURST_SHARE * len(cells), 2 * usual), most)
 
     quiet = np.array([quiet_times(cells) for cells in near.groups])
     return [

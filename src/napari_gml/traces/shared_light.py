@@ -17,6 +17,8 @@ _ROUNDS = 3  # each sees the sources more purely than the last
 _WHOLE_EVENT = 0.6  # a share as large as this may as well be a spike of the target
 _OWN_SHARE = 0.1  # of its signal's variance: with less of its own, an ROI is a copy
 _MIN_COPIED_EVENTS = 3  # fewer coincide by chance
+_MAX_ROIS_PER_CELL = 4  # more that are all alike are cells that fire together
+_ALIKE = 0.8  # of the likeness between a copy and its source
 _SUDDEN_S = 0.06
 _FRAMES_AT_ONCE = 2048
 
@@ -119,7 +121,8 @@ def _supported(steps: Floats, leak: Floats, units: Floats) -> Floats:
 def _originals(dff: Floats, noise: Floats, steps: Floats, reach: int, near: Neighbourhoods) -> Ints:
     """For each ROI that shows nothing but another's events, that other, which shows them better.
 
-    Bursts are left out, since all cells look alike in them.
+    All cells look alike in bursts, and so do those of an ensemble. So a copy must repeat events
+    outside bursts, and few other ROIs may do so too.
     """
     events, quiet = quiet_events(steps, reach, near)
     calm = steps * (quiet | ~quiet.any(axis=1, keepdims=True))[near.group_of].T
@@ -134,7 +137,10 @@ def _originals(dff: Floats, noise: Floats, steps: Floats, reach: int, near: Neig
             continue
         source = better[np.argmax(likeness)]
         traces = dff[:, [copy, source]] / noise[[copy, source]]
-        identical = np.allclose(traces[:, 0], traces[:, 1], atol=0.1, equal_nan=True)
+        others = products[source] / np.sqrt(power[source] * power)
+        if np.sum(others >= _ALIKE * likeness.max()) > _MAX_ROIS_PER_CELL:
+            continue
+        identical = np.allclose(traces[:, 0], traces[:, 1], atol=0.01, equal_nan=True)
         around = np.zeros(len(steps), bool)
         around[np.append(events[copy], events[source])] = True
         around = ndimage.maximum_filter1d(around, 4 * reach + 1) & quiet[near.group_of[copy]]
