@@ -11,5 +11,10 @@ class Artefact:
     message: str  # the cause, the times or cells, and the remedy
     corrected: bool
     starts_s: tuple[float, ...] = ()  # empty if it lasts throughout
-    stops_s: tuple[float, ...] = ()
+    stops_s: tuple[float, ...] = ()  # equal to the start, for a single moment
     cells: tuple[int, ...] = ()  # empty if it concerns all
+    fakes_links: bool = False  # it is still in the data, and links may be its work
+
+    def __post_init__(self) -> None:
+        if len(self.starts_s) != len(self.stops_s):
+            raise ValueError("An artefact needs a stop for each start.")
