@@ -5,7 +5,7 @@ import pytest
 
 from napari_gml.figures.edges import EdgeFilter, select_edges, shown_sentence
 from napari_gml.figures.style import link_keys
-from napari_gml.io.csv_out import edge_table, neuron_table
+from napari_gml.io.result_tables import edge_table, neuron_table
 from napari_gml.model.activity import Activity
 from napari_gml.model.counts import inputs_of, link_counts, outputs_of, type_counts, typical_events
 from tests.export import examples

@@ -12,7 +12,7 @@ from napari_gml import pipeline
 from napari_gml._utils.version import VERSION
 from napari_gml.inference.methods import method_named
 from napari_gml.io.archive import load_analysis
-from napari_gml.io.csv_out import edge_table, neuron_table
+from napari_gml.io.result_tables import edge_table, neuron_table
 from napari_gml.model.network import Chance
 from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.report.methods_paragraph import methods_paragraph, methods_sentences

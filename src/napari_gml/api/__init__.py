@@ -399,8 +399,8 @@ def simulate(
         The length of the recording, in seconds.
     fps : float
         The frame rate, in Hz.
-    indicator : {"dye", "gcamp6", "gcamp8"}
-        A synthetic dye that rises at once, GCaMP6, or jGCaMP8s.
+    indicator : {"dye", "gcamp6", "gcamp6s", "gcamp8"}
+        A synthetic dye that rises at once, GCaMP6, the slow GCaMP6s, or jGCaMP8s.
     stripes : int
         The number of stripes that hold axons back; 0 is a flat dish.
     seed : int

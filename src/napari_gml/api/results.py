@@ -91,13 +91,13 @@ class Analysis(analysis.Analysis):
 
     def neuron_table(self) -> pd.DataFrame:
         """A row for each cell, with the columns of `neurons.csv`."""
-        from napari_gml.io.csv_out import neuron_table
+        from napari_gml.io.result_tables import neuron_table
 
         return neuron_table(self)
 
     def edge_table(self) -> pd.DataFrame:
         """A row for each link, strongest first, with the columns of `edges.csv`."""
-        from napari_gml.io.csv_out import edge_table
+        from napari_gml.io.result_tables import edge_table
 
         return edge_table(self)
 

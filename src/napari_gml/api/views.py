@@ -11,7 +11,7 @@ from napari_gml.errors import InputError
 from napari_gml.figures.panels import CAPTIONS, panel_makers
 from napari_gml.figures.paper import figure_bytes
 from napari_gml.figures.view import OverlayView
-from napari_gml.io.csv_out import edge_table
+from napari_gml.io.result_tables import edge_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 from napari_gml.model.recording import Cells

@@ -4,20 +4,31 @@ from napari_gml._utils.text import short_label
 from napari_gml.figures.edges import EdgeFilter, Edges, network_of, shown_sentence, two_way_note
 from napari_gml.figures.style import has_signs, has_types
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.counts import link_counts
-from napari_gml.model.network import Network
+from napari_gml.model.counts import link_counts, type_counts
+from napari_gml.model.network import EXCITATORY, INHIBITORY, Network
 
 TILES_NOTE = "The nodes are tiles of a grid, not single cells."
 
 # For the report, by the stem of each figure's files.
 CAPTIONS = {
-    "network": "The inferred network. Links are effective, not anatomical: one {noun}'s activity "
+    "network": "The result, at the scale that this recording supports. A link is effective, not "
+    "anatomical: activity at one end helps to predict activity at the other.",
+    "modules": "Sets of {noun}s, and which passes its bursts on to which.",
+    "lags": "When each {noun} usually joins a burst, and where the bursts start.",
+    "front": "How one burst spreads: the one whose speed is best known, unless another was chosen.",
+    "bursts": "The population's activity around the start of each burst, the intervals from one "
+    "burst to the next, and the bursts' durations and sizes.",
+    "coactivity": "How much each pair of {noun}s is active together. Co-activity is no link: two "
+    "{noun}s that join the same bursts are co-active, whether or not they are connected.",
+    "heat_map": "The ΔF/F of every {noun}, ordered by module or group.",
+    "responses": "Each {noun}'s activity with the stimulus or drug, against that before it.",
+    "links": "The network of single {noun}s. Links are effective, not anatomical: one {noun}'s activity "
     "helps to predict another's.",
     "matrix": "All links. A row holds a {noun}'s inputs and a column its outputs; blank pairs are "
     "not linked. Any shaded blocks are modules.",
     "traces": "Traces on one scale. E and I mark excitatory and inhibitory {noun}s.",
-    "raster": "Events of each {noun}, coloured by module where there are modules, under the mean "
-    "rate of all {noun}s. Where events are too many to tell apart, darker means more.",
+    "raster": "Events of each {noun}, coloured by module or group, under the mean "
+    "rate of all {noun}s. Bars mark the bursts. Where events are too many to tell apart, darker means more.",
     "time_bin": "Mutual information between {noun}s in successive time bins, summed over pairs "
     "and time. The paper's methods use the bin at the peak; the others may use a narrower one.",
     "covariances": "Covariances of pairs of {noun}s in a simulation of the fitted model, against "
@@ -55,8 +66,17 @@ def network_caption(analysis: Analysis, edges: Edges | None, wanted: EdgeFilter)
         if unknown := counts.unknown_direction:
             share = f"{unknown:,} of the {counts.total:,}" if unknown < counts.total else "all"
             sentences += [f"The direction is unknown for {share}.", *two_way_note(network, edges)]
-    sentences += [network.chance_statement, TILES_NOTE * analysis.cells.tiles]
+    sentences += [network.chance_statement, weak_types(analysis), TILES_NOTE * analysis.cells.tiles]
     return [*filter(None, sentences), _method_sentence(network)]
+
+
+def weak_types(analysis: Analysis) -> str:
+    """A warning where types are drawn although the verdict does not support them."""
+    network, verdict = analysis.network, analysis.verdict
+    if network is None or verdict is None or verdict.supports_types:
+        return ""
+    inferred = sum(type_counts(network, code)[0] for code in (EXCITATORY, INHIBITORY))
+    return "Types are weak evidence in this recording." if inferred else ""
 
 
 def _method_sentence(network: Network) -> str:

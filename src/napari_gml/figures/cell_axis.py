@@ -1,17 +1,20 @@
 """An axis that lists the cells module by module, for the matrix and the raster."""
 
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Affine2DBase, ScaledTranslation, blended_transform_factory
 
 from napari_gml._utils.text import short_label
-from napari_gml.figures.layout import module_order, module_spans
-from napari_gml.figures.paper import FONT_PT
-from napari_gml.figures.style import module_palette
+from napari_gml.figures.layout import grouped_cells, module_order, module_spans
+from napari_gml.figures.paper import FONT_PT, figure_of, in_points
+from napari_gml.figures.style import module_names, module_palette
+from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Cells
 
 _NAME_MM = 2.4  # along the axis, for each id or module that is named
@@ -19,9 +22,20 @@ _STRIP = 0.015  # thickness of the modules' strip, as a share of the axes
 
 
 def label_cells(
-    axes: Axes, side: Literal["x", "y"], cells: Cells, title: str, length_mm: float
+    axes: Axes,
+    side: Literal["x", "y"],
+    analysis: Analysis,
+    title: str,
+    length_mm: float,
+    *,
+    grouped: bool = False,
 ) -> None:
-    """Cells lie at 1, 2, ... in `module_order`. They are named if there is room, or counted."""
+    """Cells lie at 1, 2, ... in `module_order`. They are named if there is room, or counted.
+
+    With ``grouped``, the order is that of `grouped_cells`.
+    """
+    cells = grouped_cells(analysis) if grouped else analysis.cells
+    order = ", by module" if cells is analysis.cells else ", by group"
     room = int(length_mm / _NAME_MM)
     axis = axes.xaxis if side == "x" else axes.yaxis
     if len(cells) <= room:
@@ -35,7 +49,7 @@ def label_cells(
                 int(np.clip(room // 3, 2, 6)), integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]
             )
         )
-        axis.set_label_text(title + (", by module" if module_spans(cells) else ", in order"))
+        axis.set_label_text(title + (order if module_spans(cells) else ", in order"))
     _mark_modules(axes, side, cells, room)
 
 
@@ -58,3 +72,22 @@ def _mark_modules(axes: Axes, side: Literal["x", "y"], cells: Cells, room: int) 
         if count * room >= len(cells):
             letters = max(int(1.6 * room * count / len(cells)), 2) if side == "x" else 10
             axes.text(*place, short_label(name, letters), look, transform=beside)
+
+
+def add_color_bar(
+    axes: Axes, scale: ScalarMappable, label: str, cells: Cells, *, above: bool = False
+) -> Colorbar:
+    """Beyond the modules' names, at a distance that stays when the axes are scaled."""
+    along = axes.transAxes
+    beyond = in_points(figure_of(axes)) + ScaledTranslation(1, 1, cast(Affine2DBase, along))
+    letters = min(max(map(len, module_names(cells.modules)), default=0), 10)
+    if above:
+        box = 0.1, 14.0 if letters else 4.0, 0.8, 4.0
+        transform = blended_transform_factory(along, beyond)
+    else:
+        box = 9 + 0.6 * FONT_PT * letters, 0.2, 5, 0.6
+        transform = blended_transform_factory(beyond, along)
+    place = axes.inset_axes(box, transform=transform)
+    bar = axes.figure.colorbar(scale, place, location="top" if above else "right", label=label)
+    place.spines["outline"].set_linewidth(0.4)
+    return bar

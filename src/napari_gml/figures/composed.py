@@ -10,7 +10,7 @@ from napari_gml.figures.captions import failures
 from napari_gml.figures.checks import draw_centred
 from napari_gml.figures.field import Field
 from napari_gml.figures.matrix import draw_matrix
-from napari_gml.figures.overlay import draw_network
+from napari_gml.figures.overlay import draw_layers
 from napari_gml.figures.paper import (
     GAP_PT,
     LETTER_STYLE,
@@ -50,7 +50,7 @@ def composed_figure(analysis: Analysis, view: OverlayView | None = None) -> Figu
         "(a) The network. (b) All links. (c) Events, under the mean rate.",
         "(d, e) Covariances of pairs: the fitted model's against those measured."
         * bool(simulation),
-        *draw_network(field, PT_PER_MM * width),
+        *draw_layers(field, PT_PER_MM * width),
         *field.notes(),
     ]
     footer_pt = draw_footer(figure, caption if view.show_caption else [], failures(analysis))

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
@@ -14,9 +16,10 @@ from matplotlib.legend_handler import HandlerBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon, Rectangle
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
-from napari_gml._utils.arrays import Array, Bools, Floats
+from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml._utils.text import counted, short_label
 from napari_gml.errors import InputError
 from napari_gml.figures.edges import Strokes, length_unit
@@ -27,6 +30,7 @@ from napari_gml.figures.paper import (
     INK,
     PT_PER_MM,
     draw_footer,
+    draw_headline,
     extent_pt,
     in_points,
     new_figure,
@@ -43,6 +47,7 @@ _MAX_NAMED = 60  # cells whose ids fit beside them
 _MAX_SYMBOL = 1 / 36  # of a crop's longer side, so that zooming in does not blow symbols up
 _MEASURING_MM = 10.0  # the height while text is measured, which takes a canvas of the full size
 _MIN_LINE_PT = 0.25  # what journals ask for
+_COLOR_ROW_PT, _COLOR_BAR_PT = 26.0, 4.0
 _BAR_ROW_PT, _BAR_PT, _HANDLE_PT = 13.0, 2.5, 20.0
 
 
@@ -96,7 +101,9 @@ class Field:
         self.axes.set_axis_off()
         self._origin = Affine2D()
         self._points = self._origin + in_points(self.figure)
-        self._is_dark = False
+        self.is_dark = False
+        self.color_scale: tuple[ScalarMappable, str] | None = None  # and the label of its bar
+        self._bar: tuple[Axes, float] | None = None  # and its height above the bottom
         if self.image is not None and view.show_image:
             self._draw_image(self.image)
         if analysis.rois is not None and view.show_rois:
@@ -112,6 +119,12 @@ class Field:
     def in_view(self) -> Bools:
         low, high = self.corners
         return ((self.positions >= low) & (self.positions <= high)).all(axis=1)
+
+    def crossed(self, sources: Ints, targets: Ints) -> Bools:
+        """For each pair of cells, whether the line between them passes through the view."""
+        along = np.linspace(0, 1, 65)[:, None, None]
+        points = (1 - along) * self.positions[sources] + along * self.positions[targets]
+        return ((points >= self.corners[0]) & (points <= self.corners[1])).all(axis=2).any(axis=0)
 
     def draw_strokes(self, strokes: Strokes) -> Floats:
         """Returns the widths in points: all enlarged alike, if the thinnest would not print."""
@@ -161,21 +174,41 @@ class Field:
         if has_positions(self.analysis.cells):
             self._draw_scale_bar(self._key_pt + _BAR_ROW_PT / 2)
         self._key_pt += _BAR_ROW_PT if remark or has_positions(self.analysis.cells) else GAP_PT
+        if self.color_scale is not None:
+            self._add_color_bar(*self.color_scale)
+
+    def _add_color_bar(self, scale: ScalarMappable, label: str) -> None:
+        """In a row of its own, right under the picture."""
+        axes = self.figure.add_axes((0, 0, 1, 1))
+        bar = self.figure.colorbar(scale, axes, orientation="horizontal", ticks=MaxNLocator(4))
+        bar.set_label(label, labelpad=1.5)
+        axes.tick_params(length=1.5, pad=1)
+        axes.spines["outline"].set_visible(False)
+        self._key_pt += _COLOR_ROW_PT
+        self._bar = axes, self._key_pt - GAP_PT - _COLOR_BAR_PT
 
     def place(self, left_pt: float, bottom_pt: float) -> None:
         """Once the figure has its final size."""
         self._origin.clear().translate(left_pt, bottom_pt)
         height, width = self._picture_pt
         box = left_pt + (self.width_pt - width) / 2, bottom_pt + self._key_pt, width, height
-        self.axes.set_position(tuple(box / np.tile(72 * self.figure.get_size_inches(), 2)))
+        page = np.tile(72 * self.figure.get_size_inches(), 2)
+        self.axes.set_position(tuple(box / page))
+        if self._bar is not None:
+            (axes, above), length = self._bar, min(0.7 * self.width_pt, 150.0)
+            box = left_pt + (self.width_pt - length) / 2, bottom_pt + above, length, _COLOR_BAR_PT
+            axes.set_position(tuple(box / page))
         (top, left), (bottom, right) = self.corners
         self.axes.set(xlim=(left, right), ylim=(bottom, top))
 
-    def finish(self, caption: Sequence[str], failures: Sequence[str] = ()) -> Figure:
+    def finish(
+        self, caption: Sequence[str], failures: Sequence[str] = (), headline: str = ""
+    ) -> Figure:
         """After `add_key`: add the caption, and make the figure as tall as all of it needs."""
         caption = [*caption, *self.notes()] if self.view.show_caption else []
         footer_pt = draw_footer(self.figure, caption, failures)
-        self.figure.set_size_inches(self.width_pt / 72, (footer_pt + self.height_pt) / 72)
+        head_pt = draw_headline(self.figure, headline if self.view.show_caption else "")
+        self.figure.set_size_inches(self.width_pt / 72, (footer_pt + self.height_pt + head_pt) / 72)
         self.place(0, footer_pt)
         self.figure.set_dpi(self.view.dpi)
         return self.figure
@@ -185,7 +218,7 @@ class Field:
         cells, notes = self.analysis.cells, []
         if self.is_cropped:
             part = f"{self.in_view.sum():,} of {counted(len(cells), cells.noun)}"
-            notes.append(f"Cropped to {part}; the other counts are of the whole field.")
+            notes.append(f"Cropped to {part}; the counts of links are of the whole field.")
         if not np.isclose(aspect := self.view.pixel_aspect, 1):
             bar = "" if self.analysis.pixel_size else " The bar counts their widths."
             notes.append(f"Pixels are {aspect:.3g} times as high as wide, and are drawn so.{bar}")
@@ -205,7 +238,7 @@ class Field:
         low, high = self.positions.min(axis=0), self.positions.max(axis=0)
         if self.image is None:
             share = 0.12 if self._shows_ids(0) and len(self.positions) <= _MAX_NAMED else 0.04
-            margin = max(2 * self.size, share * (high - low).max())
+            margin = max(2.5 * self.size, share * (high - low).max())
             return np.array([low - margin, high + margin])
         end = np.array(self.image.shape) - 0.5
         low = np.where(low < -0.5, low - self.size, -0.5)
@@ -218,7 +251,7 @@ class Field:
         steps = ["black", "white"] if self.view.colormap is None else self.view.colormap
         colormap = LinearSegmentedColormap.from_list("layer", steps)
         colors = colormap(scaled**self.view.gamma, bytes=True)
-        self._is_dark = bool(colors[..., :3].mean() < 128)
+        self.is_dark = bool(colors[..., :3].mean() < 128)
         self.axes.imshow(colors, interpolation="none", aspect="auto", gid="image")
 
     def _draw_rois(self, outlines: Sequence[Floats]) -> None:
@@ -231,7 +264,7 @@ class Field:
         cells = self.analysis.cells
         outlines, palette = module_outlines(cells, self.size), module_palette(cells.modules)
         shapes = PolyCollection([outline[:, ::-1] for outline in outlines.values()], gid="modules")
-        shapes.set(facecolor="none", edgecolor="white" if self._is_dark else INK, zorder=1.2)
+        shapes.set(facecolor="none", edgecolor="white" if self.is_dark else INK, zorder=1.2)
         shapes.set(linewidth=0.6, linestyle=(0, (3, 2)))
         self.axes.add_collection(shapes, autolim=False)
         for name in outlines:
@@ -243,7 +276,7 @@ class Field:
                 label.set(ha="center", va="center", weight="bold", zorder=6, clip_on=True)
 
     def _draw_ids(self) -> None:
-        dark = self._is_dark
+        dark = self.is_dark
         halo = [withStroke(linewidth=1.3, foreground="black" if dark else "white")]
         (top, left), (_, right) = self.corners
         for cell in np.flatnonzero(self.in_view):

@@ -1,5 +1,6 @@
 """Where cells are drawn, how large, and in which order matrices and rasters list them."""
 
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -26,11 +27,20 @@ def cell_positions(analysis: Analysis) -> Floats:
     cells, network = analysis.cells, analysis.network
     if cells.positions_px is not None and has_positions(cells):
         return _with_unplaced_below(np.asarray(cells.positions_px, float))
+    if (wiring := analysis.module_wiring) is not None and len(wiring.names) > 1:
+        return _discs_on_a_ring(wiring.members)
     if network is None:
         return _even_disc(len(cells))
     if network not in _layouts:
         _layouts[network] = _graph_layout(network)
     return _layouts[network].copy()
+
+
+def grouped_cells(analysis: Analysis) -> Cells:
+    """The cells, with their groups in place of modules where no modules were given."""
+    if module_names(analysis.cells.modules) or not analysis.groups:
+        return analysis.cells
+    return replace(analysis.cells, modules=analysis.groups.cell_names)
 
 
 def image_shape(analysis: Analysis) -> tuple[int, int] | None:
@@ -105,6 +115,18 @@ def _even_disc(count: int) -> Floats:
     index = np.arange(count)
     radius, angle = np.sqrt((index + 0.5) / count), index * _GOLDEN_ANGLE
     return _LAYOUT_RADIUS * (1 + radius[:, None] * np.column_stack([np.sin(angle), np.cos(angle)]))
+
+
+def _discs_on_a_ring(members: Ints) -> Floats:
+    """A disc of cells for each module, and one more for the cells in none (−1)."""
+    modules, sizes = np.unique(members, return_counts=True)
+    positions, room = np.zeros((len(members), 2)), 0.6 * np.sin(np.pi / max(len(modules), 2))
+    for place, (module, size) in enumerate(zip(modules, sizes, strict=True)):
+        angle = 2 * np.pi * place / len(modules)
+        centre = _LAYOUT_RADIUS * (2 - np.array([np.sin(angle), np.cos(angle)]))
+        disc = _even_disc(size) - _LAYOUT_RADIUS
+        positions[members == module] = centre + room * np.sqrt(size / sizes.max()) * disc
+    return positions
 
 
 def _graph_layout(network: Network) -> Floats:

@@ -1,27 +1,21 @@
 """The coupling matrix, ordered and shaded by module."""
 
-from typing import cast
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.transforms import Affine2DBase, ScaledTranslation, blended_transform_factory
 
 from napari_gml._utils.arrays import Array, Bools, Floats
 from napari_gml.figures.captions import failures
-from napari_gml.figures.cell_axis import label_cells
+from napari_gml.figures.cell_axis import add_color_bar, label_cells
 from napari_gml.figures.edges import network_of
 from napari_gml.figures.layout import module_order, module_spans
 from napari_gml.figures.paper import (
     COLUMN_MM,
-    FONT_PT,
     PT_PER_MM,
     draw_footer,
-    figure_of,
     fit_into,
-    in_points,
     journal_style,
     new_figure,
     round_length,
@@ -30,7 +24,6 @@ from napari_gml.figures.paper import (
 from napari_gml.figures.style import (
     SIGN_COLORS,
     has_signs,
-    module_names,
     module_palette,
     strength_name,
 )
@@ -64,14 +57,18 @@ def draw_matrix(axes: Axes, analysis: Analysis, width_mm: float) -> None:
     if network.links.any():
         if len(cells) > _MAX_CELLS_PER_MM * side_mm:
             _enlarge_links(axes, _in_order(network.links, cells), picture)
-        _add_color_bar(axes, analysis, narrow)
+        scale = _color_scale(network)
+        bar = add_color_bar(axes, scale, strength_name(network), cells, above=narrow)
+        if narrow:
+            top = round_length(0.9 * scale.get_clim()[1])
+            bar.set_ticks([-top if has_signs(network) else 0, top])
     else:
         say_empty(axes, "No links were found", keep_ticks=True)
     end = len(cells) + 0.5
     axes.imshow(picture, interpolation="none", extent=(0.5, end, end, 0.5), gid="matrix")
     axes.spines[:].set_visible(True)
-    label_cells(axes, "x", cells, f"Source {cells.noun}", side_mm)
-    label_cells(axes, "y", cells, f"Target {cells.noun}", side_mm)
+    label_cells(axes, "x", analysis, f"Source {cells.noun}", side_mm)
+    label_cells(axes, "y", analysis, f"Target {cells.noun}", side_mm)
 
 
 def matrix_picture(analysis: Analysis) -> Floats:
@@ -80,30 +77,6 @@ def matrix_picture(analysis: Analysis) -> Floats:
     picture, links = _shading(cells), _in_order(network.links, cells)
     picture[links] = _color_scale(network).to_rgba(_in_order(network.couplings, cells)[links])
     return picture
-
-
-def _add_color_bar(axes: Axes, analysis: Analysis, above: bool) -> None:
-    """Beyond the modules' names, at a distance that stays when the axes are scaled."""
-    network, along = network_of(analysis), axes.transAxes
-    corner = ScaledTranslation(1, 1, cast(Affine2DBase, along))
-    beyond = in_points(figure_of(axes)) + corner
-    letters = min(max(map(len, module_names(analysis.cells.modules)), default=0), 10)
-    if above:
-        box, transform = (
-            (0.1, 14.0 if letters else 4.0, 0.8, 4.0),
-            blended_transform_factory(along, beyond),
-        )
-    else:
-        box = 9 + 0.6 * FONT_PT * letters, 0.2, 5, 0.6
-        transform = blended_transform_factory(beyond, along)
-    place, side = axes.inset_axes(box, transform=transform), "top" if above else "right"
-    bar = axes.figure.colorbar(_color_scale(network), place, location=side)
-    bar.set_label(strength_name(network))
-    if above:
-        top = 0.9 * _color_scale(network).get_clim()[1]
-        ends = [-round_length(top) if has_signs(network) else 0, round_length(top)]
-        bar.set_ticks(ends)
-    place.spines["outline"].set_linewidth(0.4)
 
 
 def _in_order(matrix: Array, cells: Cells) -> Array:

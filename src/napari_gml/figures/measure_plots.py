@@ -1,4 +1,4 @@
-"""The summary as plots: rates, bursts, degrees, and links by distance and by module."""
+"""The summary as plots: rates, degrees, and links by distance and by module."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,9 +18,8 @@ from napari_gml.figures.paper import (
     figure_of,
     fitting_grid,
     journal_style,
-    say_empty,
 )
-from napari_gml.validation.measures import Bursts, Summary
+from napari_gml.validation.measures import Summary
 from napari_gml.validation.structure import DistanceProfile, ModuleLinks
 
 _MAX_BARS = 20
@@ -33,7 +32,6 @@ def summary_figure(summary: Summary, width_mm: float = PAGE_MM) -> Figure:
     kept, noun = summary.included, summary.noun
     plots: list[Callable[[Axes], None]] = [
         partial(_rates, summary.event_rates[kept], noun),
-        partial(_bursts, summary.bursts, noun),
     ]
     if summary.in_degree is not None and summary.out_degree is not None:
         plots.append(partial(_degrees, summary.in_degree[kept], summary.out_degree[kept], noun))
@@ -51,15 +49,6 @@ def _rates(rates: Floats, noun: str, axes: Axes) -> None:
     axes.hist(rates, _MAX_BARS, range=(0, rates.max() or 1), color=SLATE, rwidth=0.92)
     axes.set(xlabel="Event rate (per min)", ylabel=f"{noun.capitalize()}s")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-
-
-def _bursts(bursts: Bursts, noun: str, axes: Axes) -> None:
-    axes.set(xlabel="Burst duration (s)", ylabel=f"Burst size (% of {noun}s)")
-    if not len(bursts):
-        say_empty(axes, "No network bursts")
-        return
-    axes.plot(bursts.duration_s, 100 * bursts.size, "o", color=SLATE, mew=0, alpha=0.6)
-    axes.set(xlim=(0, 1.1 * bursts.duration_s.max()), ylim=(0, 105))
 
 
 def _degrees(inputs: Ints, outputs: Ints, noun: str, axes: Axes) -> None:

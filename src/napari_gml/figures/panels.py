@@ -7,18 +7,23 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from napari_gml.comparison.recordings import Comparison
+from napari_gml.figures.bursts import bursts_figure
 from napari_gml.figures.captions import CAPTIONS
 from napari_gml.figures.changes import before_after_figure, changes_figure, pooled_figure
 from napari_gml.figures.checks import checks_figure, covariance_figure, roc_figure
+from napari_gml.figures.coactivity import coactivity_figure, heat_map_figure
 from napari_gml.figures.composed import composed_figure
 from napari_gml.figures.matrix import matrix_figure
 from napari_gml.figures.measure_plots import summary_figure
 from napari_gml.figures.overlay import overlay_figure
 from napari_gml.figures.paper import COLUMN_MM, PAGE_MM
 from napari_gml.figures.raster import bin_curve_figure, raster_figure
+from napari_gml.figures.responses import responses_figure
+from napari_gml.figures.result import map_views, result_figure
 from napari_gml.figures.traces import traces_figure
 from napari_gml.figures.view import OverlayView
 from napari_gml.model.analysis import Analysis
+from napari_gml.validation.findings import scale_of
 from napari_gml.validation.measures import Summary
 from napari_gml.validation.truth import Scores
 
@@ -56,13 +61,25 @@ def panel_makers(
     )
     wide, checks = view or OverlayView(width_mm=large), analysis.checks
     makers: dict[str, Callable[[], Figure | None]] = {}
+    if analysis.network is not None or analysis.bursts is not None:
+        makers["network"] = partial(result_figure, analysis, view)
+    for name, shown in map_views(analysis, view or OverlayView(width_mm=small)).items():
+        makers[name] = partial(overlay_figure, analysis, shown)
     if analysis.network is not None:
-        makers["network"] = partial(overlay_figure, analysis, view)
+        if scale_of(analysis) != "cells" and analysis.network.links.any():
+            makers["links"] = partial(overlay_figure, analysis, view)
         makers["matrix"] = partial(matrix_figure, analysis, medium)
         makers["composed"] = partial(composed_figure, analysis, wide)
     if analysis.signals is not None:
         makers["traces"] = partial(traces_figure, analysis, wide)
+        makers["heat_map"] = partial(heat_map_figure, analysis, wide)
     makers["raster"] = partial(raster_figure, analysis, large, wide.time_range_s)
+    if analysis.bursts:
+        makers["bursts"] = partial(bursts_figure, analysis, large)
+    if analysis.synchrony is not None:
+        makers["coactivity"] = partial(coactivity_figure, analysis, small)
+    if analysis.responses is not None:
+        makers["responses"] = partial(responses_figure, analysis, large)
     if analysis.bin_curve is not None:
         makers["time_bin"] = partial(bin_curve_figure, analysis.bin_curve, analysis.bin_s, small)
     if checks is not None and checks.monte_carlo is not None:

@@ -18,7 +18,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
-from matplotlib.transforms import Affine2D, Bbox, BboxTransform, Transform
+from matplotlib.transforms import Affine2D, Bbox, BboxTransform, ScaledTranslation, Transform
 
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.version import VERSION
@@ -159,6 +159,19 @@ def draw_footer(figure: Figure, caption: Sequence[str], failures: Sequence[str] 
             text.set(color=ALERT if bold else INK, weight="bold" if bold else "normal")
             height += extent_pt(text, figure)[1] + GAP_PT
     return height + GAP_PT if height else 0.0
+
+
+def draw_headline(figure: Figure, words: str) -> float:
+    """Bold text along the top. Returns the height that it needs, in points."""
+    if not words:
+        return 0.0
+    lines = wrapped(words, 72 * figure.get_figwidth() - 2 * GAP_PT, bold=True)
+    inset = figure.transFigure + ScaledTranslation(
+        GAP_PT / 72, -GAP_PT / 72, figure.dpi_scale_trans
+    )
+    text = figure.text(0, 1, lines, va="top", weight="bold", color=INK, transform=inset)
+    text.set(gid="headline", in_layout=False)
+    return float(extent_pt(text, figure)[1] + 3 * GAP_PT)
 
 
 def add_footer(figure: Figure, caption: Sequence[str], failures: Sequence[str] = ()) -> None:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from matplotlib.transforms import offset_copy
 
@@ -16,8 +17,9 @@ from napari_gml._utils.text import short_label
 from napari_gml.activity.raster import excluded_times
 from napari_gml.errors import InputError
 from napari_gml.figures.cell_axis import label_cells
-from napari_gml.figures.layout import module_order
+from napari_gml.figures.layout import grouped_cells, module_order
 from napari_gml.figures.paper import (
+    ALERT,
     COLUMN_MM,
     INK,
     MUTED,
@@ -29,7 +31,7 @@ from napari_gml.figures.paper import (
     new_figure,
     say_empty,
 )
-from napari_gml.figures.style import module_colors, module_names
+from napari_gml.figures.style import BURST_COLOR, module_colors, module_names
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import BinCurve
 from napari_gml.model.recording import Stimuli
@@ -60,7 +62,7 @@ def draw_raster(
     time_range_s: tuple[float, float] | None,
 ) -> list[Axes]:
     """The axes of the rate and of the events, for the caller to fit into that much room."""
-    cells, span_s = analysis.cells, time_span(analysis, time_range_s)
+    cells, span_s = grouped_cells(analysis), time_span(analysis, time_range_s)
     times_s, fired = analysis.event_times()
     within = (times_s >= span_s[0]) & (times_s <= span_s[1])
     order = module_order(cells)
@@ -75,6 +77,7 @@ def draw_raster(
     above.stairs(rate, steps_s, color=INK, linewidth=0.4)
     above.set(ylabel="Rate\n(Hz)", ylim=(0, None))
     above.tick_params(labelbottom=False)
+    _mark_bursts(above, analysis, span_s)
     if not len(times_s):
         say_empty(axes, "No events", keep_ticks=True)
     elif len(times_s) <= _MAX_TICKS:
@@ -85,8 +88,20 @@ def draw_raster(
     mark_times(axes, above, analysis, size_mm[0])
     for panel in (above, axes):  # or the axis would hide the events of the first frame
         panel.spines["left"].set_position(("outward", 2))
-    label_cells(axes, "y", cells, cells.noun.capitalize(), 0.65 * size_mm[1])
+    label_cells(axes, "y", analysis, cells.noun.capitalize(), 0.65 * size_mm[1], grouped=True)
     return [above, axes]
+
+
+def _mark_bursts(axes: Axes, analysis: Analysis, span_s: tuple[float, float]) -> None:
+    """A bar for each, in the gap under the rate, and wide enough to be seen."""
+    if (bursts := analysis.bursts) is None:
+        return
+    starts_s, stops_s = np.clip([bursts.start_s, bursts.start_s + bursts.duration_s], *span_s)
+    shown = stops_s > starts_s
+    spans = list(zip(starts_s[shown], (stops_s - starts_s)[shown], strict=True))
+    bars = axes.broken_barh(spans, (-0.19, 0.14), color=BURST_COLOR, linewidth=0.4, gid="bursts")
+    bars.set(transform=axes.get_xaxis_transform(), clip_on=False, in_layout=False)
+    axes.tick_params(bottom=False)
 
 
 def time_span(analysis: Analysis, wanted_s: tuple[float, float] | None) -> tuple[float, float]:
@@ -102,9 +117,10 @@ def time_span(analysis: Analysis, wanted_s: tuple[float, float] | None) -> tuple
 
 def mark_times(axes: Axes, top: Axes, analysis: Analysis, width_mm: float) -> None:
     """Shade excluded time and stimuli on ``axes``, with marks and a legend above ``top``."""
-    spans = excluded_times(analysis.settings.inference.exclude_times) if analysis.network else []
+    spans = excluded_times(analysis.settings.inference.exclude_times)
     shades = [axes.axvspan(*span, color=MUTED, alpha=0.25, linewidth=0) for span in spans]
-    entries: list[tuple[Artist, str]] = [(s, "Left out of the inference") for s in shades[:1]]
+    entries: list[tuple[Artist, str]] = [(s, "Left out") for s in shades[:1]]
+    entries += _draw_artefacts(axes, analysis)
     if analysis.stimuli is not None:
         entries = _draw_stimuli(axes, top, analysis.stimuli) + entries
     if entries:
@@ -121,6 +137,20 @@ def mark_times(axes: Axes, top: Axes, analysis: Analysis, width_mm: float) -> No
         }
         legend = top.legend(handles, labels, borderaxespad=0.9, columnspacing=1, **place, **look)
         legend.get_frame().set_linewidth(0.4)
+
+
+def _draw_artefacts(axes: Axes, analysis: Analysis) -> list[tuple[Artist, str]]:
+    """A shade at the times of each finding that has any."""
+    entries: list[tuple[Artist, str]] = []
+    for found in analysis.artefacts:
+        if 0 < len(found.starts_s) <= _MAX_SHADED:
+            lengths_s = np.subtract(found.stops_s, found.starts_s)
+            shades = axes.broken_barh(list(zip(found.starts_s, lengths_s, strict=True)), (0, 1))
+            shades.set(color=ALERT, alpha=0.2, linewidth=0.6, gid="artefact")
+            shades.set_transform(axes.get_xaxis_transform())
+            name = found.kind + ", corrected" * found.corrected
+            entries.append((Patch(color=ALERT, alpha=0.3, linewidth=0), name))
+    return entries
 
 
 def _draw_stimuli(axes: Axes, top: Axes, stimuli: Stimuli) -> list[tuple[Artist, str]]:

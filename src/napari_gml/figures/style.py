@@ -22,6 +22,7 @@ RED: Color = (0.92, 0.24, 0.14, 1.0)
 BLUE: Color = (0.16, 0.48, 0.95, 1.0)
 GREY: Color = (0.62, 0.62, 0.62, 1.0)
 GREEN: Color = (0.0, 0.66, 0.50, 1.0)
+BURST_COLOR: Color = (0.90, 0.10, 0.55, 1.0)  # also of origins; no lag or module has it
 CELL_BORDER: Color = (1.0, 1.0, 1.0, 1.0)
 _CLEAR: Color = (0.0, 0.0, 0.0, 0.0)
 
@@ -44,7 +45,7 @@ CHANGE_COLORS: dict[str, Color] = {
     "unchanged": (0.72, 0.72, 0.72, 1.0),
 }
 
-# Okabe and Ito's palette, without the red and the blue that mean a sign.
+# Okabe and Ito's palette, without the red and the blue that mean a sign, and three more.
 _MODULE_COLORS: tuple[Color, ...] = (
     (0.90, 0.62, 0.0, 1.0),
     (0.0, 0.62, 0.45, 1.0),
@@ -52,6 +53,8 @@ _MODULE_COLORS: tuple[Color, ...] = (
     (0.34, 0.71, 0.91, 1.0),
     (0.72, 0.68, 0.10, 1.0),
     (0.47, 0.37, 0.75, 1.0),
+    (0.60, 0.40, 0.22, 1.0),
+    (0.62, 0.85, 0.55, 1.0),
 )
 
 
@@ -84,8 +87,8 @@ class CellLooks(NamedTuple):
     border_widths: Floats
 
 
-def cell_keys(analysis: Analysis) -> list[CellKey]:
-    """The legend of the cells. Each cell is a member of exactly one entry."""
+def cell_keys(analysis: Analysis, among: Bools | None = None) -> list[CellKey]:
+    """The legend of the cells, or of those ``among`` them. Each is a member of one entry."""
     network, noun = analysis.network, analysis.cells.noun.capitalize()
     empty = analysis.empty
     excluded = excluded_cells(analysis) & ~empty & (network is not None)
@@ -102,6 +105,8 @@ def cell_keys(analysis: Analysis) -> list[CellKey]:
         )
         if key.members.any()
     ]
+    if among is not None and not among.all():
+        keys = [key._replace(members=m) for key in keys if (m := key.members & among).any()]
     return [key._replace(label=f"{key.label} ({key.members.sum():,})") for key in keys]
 
 
@@ -167,7 +172,7 @@ def module_names(modules: Sequence[str] | None) -> list[str]:
 
 
 def module_palette(modules: Sequence[str] | None) -> dict[str, Color]:
-    """A colour for each module, repeating after six, and grey for "", which is no module."""
+    """A colour for each module, repeating after eight, and grey for "", which is no module."""
     names = module_names(modules)
     colors = {name: _MODULE_COLORS[i % len(_MODULE_COLORS)] for i, name in enumerate(names)}
     return colors | {"": GREY}

@@ -26,6 +26,11 @@ class OverlayView:
     show_rois: bool = False
     show_cells: bool = True
     show_edges: bool = True
+    show_module_cells: bool = False  # cells in the colour of their module, or else their group
+    show_module_links: bool = False
+    show_lags: bool = False  # cells in the colour of their usual lag in a burst
+    show_origins: bool = False
+    front: int | None = None  # a burst, from 0: cells in the colour of their onset in it
     pixel_aspect: float = 1.0  # a pixel's height over its width, which the pixel size states
     cell_size: float | None = None  # px; None for `layout.cell_size`
     width_mm: float = 120.0
@@ -36,6 +41,11 @@ class OverlayView:
     crop: tuple[float, float, float, float] | None = None  # top, left, bottom, right in px
     trace_cells: tuple[str, ...] = ()  # ids for the panel of dF/F; none for the clearest traces
     time_range_s: tuple[float, float] | None = None  # of the traces and the raster; None for all
+
+    @property
+    def shows_network(self) -> bool:
+        """Whether anything is drawn that rests on the links between single cells."""
+        return self.show_cells or self.show_edges
 
     def __post_init__(self) -> None:
         _require_within("width", self.width_mm, WIDTH_LIMITS_MM, "mm")

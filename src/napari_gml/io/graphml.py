@@ -8,7 +8,7 @@ import networkx as nx
 
 from napari_gml._utils.text import printable
 from napari_gml.io.atomic import atomic_path
-from napari_gml.io.csv_out import edge_table, neuron_table
+from napari_gml.io.result_tables import edge_table, neuron_table
 from napari_gml.model.analysis import Analysis
 
 

@@ -14,8 +14,9 @@ from napari_gml.figures.panels import CAPTIONS, Panel, comparison_panels, panels
 from napari_gml.figures.paper import DEFAULT_DPI, FORMATS, save_figure
 from napari_gml.figures.view import OverlayView
 from napari_gml.io.archive import save_analysis
-from napari_gml.io.csv_out import edge_table, neuron_table, write_csv
+from napari_gml.io.csv_out import write_csv
 from napari_gml.io.graphml import write_graphml
+from napari_gml.io.result_tables import edge_table, neuron_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.report.html import report_html
 from napari_gml.report.ownership import Replacement, input_files, reruns_itself, write_text

@@ -1,0 +1,155 @@
+"""Modules, their arrows, lags and fronts as shapes and colours. Layers and figures both ask here.
+
+Places are (y, x) and widths are in pixels of the image; colours are RGBA.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from scipy.spatial import KDTree
+
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.text import counted
+from napari_gml.errors import InputError
+from napari_gml.figures.edges import Strokes
+from napari_gml.figures.layout import cell_positions, cell_size, field_size
+from napari_gml.figures.style import GREY, Color
+from napari_gml.model.analysis import Analysis
+from napari_gml.validation.findings import duration_text, module_links
+
+UNTIMED_COLOR: Color = (*GREY[:3], 0.3)
+_TIME_COLORS = ListedColormap(colormaps["viridis"](np.linspace(0.97, 0.1, 256)))  # early is bright
+_ARROW_WIDTHS = 0.004, 0.018  # of the field, for passing on no burst and for passing on all
+_BEND = 0.16  # of an arrow's length, so that opposite arrows, and those in one line, stay apart
+
+
+@dataclass(frozen=True, eq=False)
+class ModuleArrows:
+    """One entry per line: the links, strongest first, then the pairs that only fire together."""
+
+    sources: Ints  # into ``ModuleWiring.names``
+    targets: Ints
+    directed: Bools
+    strokes: Strokes  # a directed path ends with tip, barb, barb, tip
+    labels: list[str]  # the share passed on, and the delay
+    middles: Floats  # where each label belongs
+
+
+@dataclass(frozen=True, eq=False)
+class TimeMap:
+    """A time for each cell, as a colour."""
+
+    times_ms: Floats  # NaN for a cell that has none
+    colors: Floats
+    scale: ScalarMappable  # for a colour bar
+    label: str
+
+
+def module_centres(analysis: Analysis) -> Floats:
+    """Modules × (y, x), in the order of the wiring's names."""
+    wiring, positions = analysis.module_wiring, cell_positions(analysis)
+    if wiring is None:
+        return np.zeros((0, 2))
+    members = (wiring.members == module for module in range(len(wiring.names)))
+    centres = np.array([positions[of if of.any() else ...].mean(axis=0) for of in members])
+    if len(centres) > 1 and _spacings(centres).min() < field_size(analysis) / 25:
+        # Groups may be mingled in space. Their names then stand on a ring, where arrows fit.
+        angles = 2 * np.pi * np.arange(len(centres)) / len(centres)
+        ring = np.column_stack([-np.sin(angles), -np.cos(angles)])
+        middle = (positions.min(axis=0) + positions.max(axis=0)) / 2
+        return middle + 0.35 * np.ptp(positions, axis=0) * ring
+    return centres.reshape(-1, 2)
+
+
+def module_arrows(analysis: Analysis, color: Color = (1.0, 1.0, 1.0, 1.0)) -> ModuleArrows:
+    """Curved arrows between the modules' centres, wider where more bursts are passed on."""
+    wiring, field, centres = analysis.module_wiring, field_size(analysis), module_centres(analysis)
+    ends, shares, labels, links = [], [], [], 0
+    if wiring is not None:
+        ends = module_links(wiring)
+        links = len(ends)
+        for source, target in ends:
+            shares.append(wiring.passed_on[target, source])
+            delay_s = wiring.delays_s[target, source]
+            delay = f", {duration_text(delay_s)}" if np.isfinite(delay_s) else ""
+            labels.append(f"{shares[-1]:.0%}{delay}")
+        ends += [(int(a), int(b)) for a, b in np.argwhere(np.triu(wiring.together, 1))]
+    sources, targets = np.array(ends, int).reshape(-1, 2).T
+    directed, unordered = np.arange(len(ends)) < links, len(ends) - links
+    widths = field * np.interp(np.nan_to_num([*shares, *[0.0] * unordered]), (0, 1), _ARROW_WIDTHS)
+    paths = [
+        _arc(centres[source], centres[target], field / 30, width if headed else None)
+        for source, target, width, headed in zip(sources, targets, widths, directed, strict=True)
+    ]
+    middles = np.array([path[12] for path in paths]).reshape(-1, 2)
+    strokes = Strokes(paths, widths, np.tile(color, (len(paths), 1)))
+    return ModuleArrows(sources, targets, directed, strokes, labels + [""] * unordered, middles)
+
+
+def _arc(start: Floats, end: Floats, clearance: float, width: float | None) -> Floats:
+    """25 points that bend to the left of the way, and a head for a line of that ``width``."""
+    length = max(float(np.linalg.norm(end - start)), 1e-9)
+    left = (end - start)[::-1] * [-1, 1]
+    gap = min(clearance / length, 0.22)
+    along = np.linspace(gap, 1 - gap, 25)[:, None]
+    bend = 0.0 if width is None else _BEND
+    path = start + along * (end - start) + 4 * bend * along * (1 - along) * left
+    if width is None:
+        return path
+    heading = (path[-1] - path[-4]) / max(np.linalg.norm(path[-1] - path[-4]), 1e-9)
+    head = min(0.6 * clearance + 1.5 * width, 0.3 * length)
+    neck, barb = path[-1] - head * heading, 0.4 * head * heading[::-1] * [1, -1]
+    return np.vstack([path, neck + barb, neck - barb, path[-1]])
+
+
+def lag_map(analysis: Analysis) -> TimeMap:
+    """How long after the typical cell each cell usually joins a burst."""
+    unknown = np.full(len(analysis.cells), np.nan)
+    lags_s = unknown if analysis.fronts is None else analysis.fronts.lag_s
+    return _time_map(1000 * lags_s, "Usual lag in a burst (ms)")
+
+
+def front_map(analysis: Analysis, burst: int) -> TimeMap:
+    """When each cell joined one burst, which is counted from 0."""
+    count = 0 if analysis.fronts is None else len(analysis.fronts.onsets_s)
+    if analysis.fronts is None or not 0 <= burst < count:
+        raise InputError(
+            f"There is no front of burst {burst + 1}: the analysis has {counted(count, 'front')}. "
+            "Give the number of a row of bursts.csv, counted from 1."
+        )
+    onsets_s = analysis.fronts.onsets_s[burst]
+    first_s = np.nanpercentile(onsets_s, 2) if np.isfinite(onsets_s).any() else 0.0
+    return _time_map(1000 * (onsets_s - first_s), f"Onset in burst {burst + 1} (ms)")
+
+
+def clearest_front(analysis: Analysis) -> int | None:
+    """The burst whose speed is best known, preferring those with an origin; None if none is."""
+    fronts = analysis.fronts
+    if fronts is None or not np.isfinite(fronts.speed_px_s).any():
+        return None
+    doubt = np.nan_to_num(fronts.speed_high_px_s / fronts.speed_low_px_s, nan=np.inf, posinf=np.inf)
+    return int(
+        np.lexsort((doubt, np.isnan(fronts.origin_px[:, 0]), np.isnan(fronts.speed_px_s)))[0]
+    )
+
+
+def dot_size(analysis: Analysis) -> float:
+    """The width at which coloured cells just touch, so that they read as a map."""
+    positions = cell_positions(analysis)
+    spacing = np.median(_spacings(positions)) if len(positions) > 1 else 0.0
+    return float(np.clip(spacing, 1.2 * cell_size(analysis), field_size(analysis) / 12))
+
+
+def _spacings(points: Floats) -> Floats:
+    return KDTree(points).query(points, 2)[0][:, 1]
+
+
+def _time_map(times_ms: Floats, label: str) -> TimeMap:
+    known = np.isfinite(times_ms)
+    low, high = np.percentile(times_ms[known], [2, 98]) if known.any() else (0.0, 1.0)
+    scale = ScalarMappable(Normalize(low, max(high, low + 1)), _TIME_COLORS)
+    colors = np.where(known[:, None], scale.to_rgba(np.nan_to_num(times_ms)), UNTIMED_COLOR)
+    return TimeMap(times_ms, colors, scale, label)
