@@ -178,9 +178,23 @@ class TraceSettings(Group):
     trace_kind: str = option(
         "auto",
         "Traces are",
-        "Raw fluorescence is divided by its baseline; dF/F never is.",
-        choices=("auto", "raw", "dff"),
+        "Raw fluorescence is divided by its baseline; dF/F never is. Deconvolved activity is "
+        "taken as it is.",
+        choices=("auto", "raw", "dff", "deconvolved"),
         advanced=True,
+    )
+    polarity: str = option(
+        "auto",
+        "Activity goes",
+        "Whether a spike makes the trace go up, or down as with Fura-2 at 380 nm.",
+        choices=("auto", "up", "down"),
+        advanced=True,
+    )
+    artefacts: str = option(
+        "correct",
+        "Artefacts",
+        "Correct what the rig or a spike sorter did where that is safe, or only warn of it.",
+        choices=("correct", "warn"),
     )
     baseline: str = option(
         "running",

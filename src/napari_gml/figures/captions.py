@@ -15,15 +15,14 @@ CAPTIONS = {
     "anatomical: activity at one end helps to predict activity at the other.",
     "modules": "Sets of {noun}s, and which passes its bursts on to which.",
     "lags": "When each {noun} usually joins a burst, and where the bursts start.",
-    "front": "How one burst spreads: the one whose speed is best known, unless another was chosen.",
+    "front": "How one burst spreads. By default it is the one whose speed is best known.",
     "bursts": "The population's activity around the start of each burst, the intervals from one "
     "burst to the next, and the bursts' durations and sizes.",
     "coactivity": "How much each pair of {noun}s is active together. Co-activity is no link: two "
     "{noun}s that join the same bursts are co-active, whether or not they are connected.",
     "heat_map": "The ΔF/F of every {noun}, ordered by module or group.",
     "responses": "Each {noun}'s activity with the stimulus or drug, against that before it.",
-    "links": "The network of single {noun}s. Links are effective, not anatomical: one {noun}'s activity "
-    "helps to predict another's.",
+    "links": "The links between single {noun}s, which are too few or too doubtful to lead with.",
     "matrix": "All links. A row holds a {noun}'s inputs and a column its outputs; blank pairs are "
     "not linked. Any shaded blocks are modules.",
     "traces": "Traces on one scale. E and I mark excitatory and inhibitory {noun}s.",

@@ -19,6 +19,8 @@ class Cells:
     given_types: Annotated[Ints | None, "cells"] = None
     electrodes: tuple[str, ...] | None = None  # of sorted units; "" where unknown
     tiles: bool = False  # the nodes are the tiles of a grid, not cells
+    # The share of a frame by which each cell is read late, as when planes are imaged in turn.
+    frame_offsets: Annotated[Floats | None, "cells"] = None
 
     @property
     def noun(self) -> str:
