@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -16,7 +17,7 @@ from napari_gml.batch.jobs import job_for, with_unique_names
 from napari_gml.batch.receipt import holds_another_recording
 from napari_gml.batch.sheet import read_sheet
 from napari_gml.errors import Cancelled, InputError
-from napari_gml.io.archive import save_analysis
+from napari_gml.io.archive import load_analysis, save_analysis
 from tests.batch.experiment import SETTINGS, contents, movie, statuses, summary, write_movie
 from tests.export import examples
 
@@ -49,12 +50,9 @@ def test_a_stopped_run_resumes_with_what_is_missing(tmp_path):
     with pytest.raises(Cancelled):
         run_batch(inputs, out, SETTINGS, progress=stop_in_b)
     assert summary(out)["status"].tolist() == ["done", "waiting"]
-    (out / "b").mkdir()
-    (out / "b" / ".analysis.0123abcd.npz").write_bytes(b"half")
     written = (out / "a" / "analysis.npz").stat().st_mtime_ns
     assert statuses(run_batch(inputs, out, SETTINGS)) == ["kept", "done"]
     assert (out / "a" / "analysis.npz").stat().st_mtime_ns == written
-    assert not list((out / "b").glob(".*.npz"))
     table = (out / "summary.csv").read_bytes()
     inputs[0].touch()
     assert statuses(run_batch(inputs, out, SETTINGS)) == ["kept", "kept"]
@@ -143,6 +141,31 @@ def test_a_later_recording_of_the_same_name_gets_its_own_folder_and_row(tmp_path
     assert summary(out)["name"].tolist() == ["well", "day2_well"]
     moved = first.parent.rename(tmp_path / "archive") / "well.tif"
     assert [(o.name, o.status) for o in run_batch([moved], out, SETTINGS)] == [("well", "kept")]
+
+
+def test_two_batches_at_once_keep_both_recordings_of_one_name(tmp_path):
+    first, second = (write_movie(tmp_path / f"day{n}" / "well.tif", n) for n in (1, 2))
+    out, started = tmp_path / "out", []
+
+    def start_another(label, fraction):
+        if label.endswith("Opening") and not started:
+            started.append(run_batch([second], out, SETTINGS))
+
+    run_batch([first], out, SETTINGS, progress=start_another)
+    rows = summary(out).set_index("name")
+    assert rows["file"].to_dict() == {"well": str(first), "day2_well": str(second)}
+    assert [load_analysis(out / name).source for name in rows.index] == rows["file"].tolist()
+    assert not list(out.glob(".*.claim"))
+
+
+def test_a_batch_that_was_copied_without_hidden_files_resumes(tmp_path):
+    inputs = [write_movie(tmp_path / "a.tif", 0)]
+    run_batch(inputs, tmp_path / "out", SETTINGS)
+    copy = shutil.copytree(tmp_path / "out", tmp_path / "copy", ignore=shutil.ignore_patterns(".*"))
+    edited = (copy / "summary.csv").read_bytes() + b"my own row"
+    (copy / "summary.csv").write_bytes(edited)
+    assert statuses(run_batch(inputs, copy, SETTINGS)) == ["kept"]
+    assert (copy / "summary.kept.csv").read_bytes() == edited
 
 
 def test_a_sheet_gives_each_row_its_own_files_settings_and_labels(tmp_path, monkeypatch):

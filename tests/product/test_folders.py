@@ -16,10 +16,9 @@ import pytest
 import napari_gml
 from napari_gml.comparison.recordings import compare
 from napari_gml.errors import InputError
-from napari_gml.io import swap
-from napari_gml.io.atomic import atomic_path
+from napari_gml.io.atomic import atomic_path, swap
+from napari_gml.io.atomic.manifest import MANIFEST
 from napari_gml.report import folders
-from napari_gml.report.manifest import MANIFEST
 from tests.batch.experiment import contents
 from tests.export import examples
 
@@ -38,7 +37,7 @@ def no_drawing(monkeypatch):
 
     def save(figure, path, dpi=None):
         with atomic_path(path) as temporary:
-            temporary.write_text(f"Matplotlib: {figure} at {dpi}")
+            temporary.write_text(f"napari-gml: {figure} at {dpi}")
 
     def panels(analysis, view, summary=None, scores=None):
         names = ["network", "matrix"] * (analysis.network is not None) + ["raster"]
@@ -91,7 +90,7 @@ def sets(tmp_path):
     (start / "notes.txt").write_text("mine")
     folders.write_results(NEW, shutil.copytree(start, tmp_path / "end"))
     old, new = text_files(start), text_files(tmp_path / "end")
-    assert set(new) == {"notes.txt", *folders.RESULT_FILES} and "raster.svg" in old
+    assert {"notes.txt", "edges.csv"} < set(new) and "raster.svg" in old.keys() - new.keys()
     return start, old, new
 
 
@@ -172,25 +171,25 @@ def test_two_runs_at_once_take_turns_or_are_refused(sets, monkeypatch):
     assert "Another run is writing" in str(refused) and text_files(start) == new
 
 
-@pytest.mark.parametrize("manifest", [True, False], ids=["listed", "of 0.1"])
-def test_a_report_stays_only_beside_its_own_analysis(tmp_path, manifest):
-    def names():
-        if not manifest:
-            (tmp_path / MANIFEST).unlink(missing_ok=True)
-        return set(contents(tmp_path))
+def results_of(analysis, folder):
+    folders.write_results(analysis, folder)
+    return set(contents(folder))
 
-    folders.write_results(OLD, tmp_path)
-    assert names() == set(folders.RESULT_FILES)
-    folders.write_report(napari_gml.load(tmp_path), tmp_path)
-    everything = names()
-    assert {"report.html", "matrix.pdf", *folders.RESULT_FILES} < everything
+
+def test_a_report_stays_only_beside_its_own_analysis(tmp_path):
+    out = tmp_path / "out"
+    results = results_of(OLD, out)
+    folders.write_report(napari_gml.load(out), out)
+    everything = set(contents(out))
+    assert {"report.html", "matrix.pdf", *results} < everything
     for write in (folders.write_results, folders.write_panels):
-        assert write(OLD, tmp_path) == () and names() == everything
+        assert write(OLD, out) == () and set(contents(out)) == everything
     with pytest.raises(InputError, match="results of another analysis"):
-        folders.write_report(NEW, tmp_path)
-    (tmp_path / ".network.0123abcd.png").touch()
-    assert folders.write_results(NEW, tmp_path) == () and names() == set(folders.RESULT_FILES)
-    assert not list(tmp_path.glob(".*.png"))
+        folders.write_report(NEW, out)
+    assert results_of(NEW, out) == results_of(NEW, tmp_path / "fresh")
+    (out / MANIFEST).unlink()
+    with pytest.raises(InputError, match="results of another analysis"):
+        folders.write_report(OLD, out)
 
 
 def test_a_report_leaves_no_figure_of_an_earlier_one(tmp_path):
@@ -199,32 +198,90 @@ def test_a_report_leaves_no_figure_of_an_earlier_one(tmp_path):
     assert set(contents(tmp_path)) == {"report.html", "raster.svg", "raster.pdf", "raster.png"}
 
 
-@pytest.mark.parametrize("manifest", [True, False], ids=["listed", "of 0.1"])
-def test_a_comparison_stays_only_beside_an_analysis_that_it_compares(folder, manifest):
+def test_a_comparison_stays_only_beside_an_analysis_that_it_compares(folder):
     analysis = napari_gml.load("results")
     comparison = compare(analysis, analysis)
     folders.write_comparison(comparison, "results", compared=[analysis])
     folders.write_panels(analysis, "results")
     assert {"changes.csv", "edges.csv", "raster.svg"} < set(contents(folder / "results"))
-    if not manifest:
-        (folder / "results" / MANIFEST).unlink()
-    folders.write_results(NEW, "results")
-    assert set(contents(folder / "results")) == set(folders.RESULT_FILES)
+    assert results_of(NEW, folder / "results") == results_of(NEW, folder / "fresh")
     with pytest.raises(InputError, match="results of another analysis"):
         folders.write_comparison(comparison, "results", compared=[analysis])
 
 
-@pytest.mark.parametrize("manifest", [True, False], ids=["listed", "of 0.1"])
-def test_a_table_that_the_user_added_to_is_kept(tmp_path, manifest):
+def test_figures_that_only_look_like_ours_stay(tmp_path):
+    mine = {f"{n}.{kind}": b"Matplotlib" for n in ("matrix", "raster") for kind in ("svg", "pdf")}
+    for name, content in mine.items():
+        (tmp_path / name).write_bytes(content)
+    assert folders.write_results(OLD, tmp_path) == folders.write_results(NEW, tmp_path) == ()
+    with pytest.raises(InputError, match="not one of"):
+        folders.write_panels(NEW, tmp_path)
+    assert mine.items() < contents(tmp_path).items()
+
+
+def test_a_folder_without_its_list_loses_nothing(tmp_path):
+    folders.write_results(OLD, tmp_path)
+    folders.write_report(OLD, tmp_path)
+    (tmp_path / MANIFEST).unlink()
+    edges = (tmp_path / "edges.csv").read_bytes()
+    (tmp_path / "edges.csv").write_bytes(b"".join(edges.splitlines(keepends=True)[:-1]))
+    (tmp_path / "network.png").write_text("mine")
+    before = contents(tmp_path)
+    notes = " ".join(folders.write_results(NEW, tmp_path))
+    assert "kept as edges.kept.csv" in notes and "still that of analysis.kept.npz" in notes
+    folders.write_report(NEW, tmp_path)
+    assert set(before.values()) <= set(contents(tmp_path).values())
+
+
+def test_a_table_that_the_user_added_to_is_kept(tmp_path):
     folders.write_results(OLD, tmp_path)
     annotated = (tmp_path / "edges.csv").read_bytes().replace(b"\r\n", b",checked\r\n")
     (tmp_path / "edges.csv").write_bytes(annotated)
-    if not manifest:
-        (tmp_path / MANIFEST).unlink()
+    (note,) = folders.write_results(replace(OLD, network=None), tmp_path)
+    assert "edges.csv was edited, so it stays" in note
     (note,) = folders.write_results(NEW, tmp_path)
     assert "kept as edges.kept.csv" in note
     assert folders.write_results(OLD, tmp_path) == ()
     assert (tmp_path / "edges.kept.csv").read_bytes() == annotated
+
+
+@needs_links
+@pytest.mark.parametrize("target", ["nowhere", "elsewhere.csv"])
+def test_a_symbolic_link_is_the_users(tmp_path, target):
+    folders.write_results(OLD, tmp_path)
+    (tmp_path / "edges.csv").rename(tmp_path / "elsewhere.csv")
+    (tmp_path / "edges.csv").symlink_to(target)
+    with pytest.raises(InputError, match=r"edges\.csv is not one of"):
+        folders.write_results(NEW, tmp_path)
+    folders.write_results(replace(NEW, network=None), tmp_path)
+    assert (tmp_path / "edges.csv").readlink() == Path(target)
+
+
+def test_the_files_that_macos_adds_on_exfat_are_ignored(tmp_path, monkeypatch):
+    rename = os.replace
+
+    def with_companion(source, target):
+        rename(source, target)
+        old, new = (Path(path).with_name(f"._{Path(path).name}") for path in (source, target))
+        rename(old, new) if old.exists() else new.touch()
+
+    monkeypatch.setattr(os, "replace", with_companion)
+    monkeypatch.setattr(swap, "_USE_LINKS", False)
+    assert folders.write_results(OLD, tmp_path) == folders.write_results(NEW, tmp_path) == ()
+    assert (tmp_path / "._edges.csv").exists() and napari_gml.load(tmp_path).source == NEW.source
+
+
+def test_runs_take_turns_on_a_disk_without_locks(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    monkeypatch.setattr(swap, "_WAIT_S", 0.05)
+    with ThreadPoolExecutor(1) as pool, folders.results_and_more(OLD, tmp_path):
+        refused = pool.submit(folders.write_results, NEW, tmp_path).exception()
+    assert "If none is, delete" in str(refused)
+    assert folders.write_results(NEW, tmp_path) == ()
+    assert napari_gml.load(tmp_path).source == NEW.source
 
 
 def test_a_manifest_cannot_name_files_outside_its_folder(tmp_path):
@@ -234,7 +291,7 @@ def test_a_manifest_cannot_name_files_outside_its_folder(tmp_path):
     manifest["files"]["../b/edges.csv"] = manifest["files"]["edges.csv"]
     (tmp_path / "a" / MANIFEST).write_text(json.dumps(manifest))
     folders.write_results(NEW, tmp_path / "a")
-    assert set(contents(tmp_path / "b")) == set(folders.RESULT_FILES)
+    assert (tmp_path / "b" / "edges.csv").exists()
 
 
 @pytest.mark.parametrize(
@@ -286,5 +343,6 @@ def test_a_folder_is_rerun_from_its_own_settings_but_not_from_its_own_tables(fol
     drawn = {"rois": str(folder / "results" / "analysis.npz"), "high_threshold": 5}
     Path("results/settings.json").write_text(json.dumps(drawn))
     assert command(*rerun)[0] == command(*rerun)[0] == 0
-    assert set(contents(folder / "results")) == {"analysis.npz", "neurons.csv", "settings.json"}
+    assert not [name for name in contents(folder / "results") if ".kept" in name]
+    assert not Path("results/edges.csv").exists()
     assert napari_gml.load("results").settings.events.high_threshold == 5

@@ -8,7 +8,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Literal
 
-from napari_gml.report.ownership import PATH_SETTINGS
+from napari_gml.io.atomic.replacement import PATH_SETTINGS
 from napari_gml.settings import Settings
 
 SUMMARY_NAME = "summary.csv"

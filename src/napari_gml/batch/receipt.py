@@ -9,13 +9,12 @@ from typing import Any
 from napari_gml._utils.version import VERSION
 from napari_gml.batch.jobs import Job, Outcome
 from napari_gml.io.archive import load_analysis
+from napari_gml.io.atomic import write_text
+from napari_gml.io.atomic.replacement import PATH_SETTINGS
+from napari_gml.io.atomic.swap import names_in, settle
 from napari_gml.io.formats import asks_for_rois, format_of
 from napari_gml.io.movies import open_movie
-from napari_gml.io.swap import settle
 from napari_gml.io.tables import files_of
-from napari_gml.report.folders import RESULT_FILES
-from napari_gml.report.manifest import read_manifest
-from napari_gml.report.ownership import PATH_SETTINGS, write_text
 
 RECEIPT = "batch.json"
 _HASHED_BYTES = 2**28  # larger inputs are known by size and time, so that resuming is quick
@@ -46,8 +45,8 @@ def holds_results(folder: Path, made_from: str) -> bool:
     with suppress(*_UNREADABLE):
         receipt = _read(folder)
         if (receipt["version"], receipt["input"]) == (VERSION, made_from):
-            files = read_manifest(folder).files
-            return all((folder / name).stat().st_size == files[name][0] for name in RESULT_FILES)
+            sizes = dict(receipt["results"])
+            return all((folder / name).stat().st_size == size for name, size in sizes.items())
     return False
 
 
@@ -77,7 +76,7 @@ def write_receipt(folder: Path, job: Job, outcome: Outcome) -> None:
         "version": VERSION,
         "file": str(job.path),
         "input": outcome.made_from,
-        "results": {name: (folder / name).stat().st_size for name in RESULT_FILES},
+        "results": {name: (folder / name).stat().st_size for name in sorted(names_in(folder))},
         "warnings": outcome.message,
         "verdict": outcome.verdict,
         "summary": outcome.values,

@@ -5,16 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_gml._utils.progress import Progress, silent
+from napari_gml.batch.claims import claimed
 from napari_gml.batch.cluster import run_on_cluster
-from napari_gml.batch.jobs import Job, Outcome, job_for, with_unique_names
-from napari_gml.batch.receipt import RECEIPT, holds_another_recording, kept_outcome
+from napari_gml.batch.jobs import Job, Outcome, job_for
+from napari_gml.batch.receipt import RECEIPT, kept_outcome
 from napari_gml.batch.recording import run_job
 from napari_gml.batch.sheet import read_sheet
 from napari_gml.batch.summary_table import write_summary
 from napari_gml.errors import InputError
 from napari_gml.io.atomic import require_writable
+from napari_gml.io.atomic.replacement import Replacement, input_files
 from napari_gml.report.folders import RESULT_FILES
-from napari_gml.report.ownership import Replacement, input_files
 from napari_gml.settings import Settings
 
 
@@ -34,8 +35,18 @@ def run_batch(
     """
     out = Path(out).absolute()
     require_writable(out)
-    jobs = _jobs(inputs, sheet, settings, out)
-    at_risk = _inputs_within(out, jobs, sheet)
+    with claimed(_jobs(inputs, sheet, settings), out) as jobs:
+        return _run(jobs, out, _inputs_within(out, jobs, sheet), scheduler, progress, warn)
+
+
+def _run(
+    jobs: list[Job],
+    out: Path,
+    at_risk: list[Path],
+    scheduler: str | None,
+    progress: Progress,
+    warn: Callable[[list[str]], None],
+) -> list[Outcome]:
     outcomes: dict[str, Outcome] = {}
     for number, job in enumerate(jobs):
         progress("Looking for earlier results", number / len(jobs))
@@ -57,9 +68,7 @@ def run_batch(
     return [outcomes[job.name] for job in jobs]
 
 
-def _jobs(
-    inputs: Sequence[str | Path], sheet: str | Path | None, settings: Settings, out: Path
-) -> list[Job]:
+def _jobs(inputs: Sequence[str | Path], sheet: str | Path | None, settings: Settings) -> list[Job]:
     jobs = [job_for(Path(path), settings) for path in inputs]
     if sheet is not None:
         jobs += read_sheet(Path(sheet), settings)
@@ -67,7 +76,7 @@ def _jobs(
         raise InputError(
             "There are no recordings to run. Give files, or a --sheet that lists them."
         )
-    return with_unique_names(jobs, lambda job, name: holds_another_recording(job, out / name))
+    return jobs
 
 
 def _inputs_within(out: Path, jobs: list[Job], sheet: str | Path | None) -> list[Path]:

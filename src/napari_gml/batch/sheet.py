@@ -11,8 +11,8 @@ import pandas as pd
 from napari_gml._utils.options import Option
 from napari_gml.batch.jobs import Job, job_for
 from napari_gml.errors import InputError
+from napari_gml.io.atomic.replacement import PATH_SETTINGS
 from napari_gml.io.tables import parse_numbers, read_records
-from napari_gml.report.ownership import PATH_SETTINGS
 from napari_gml.settings import Settings, all_options
 
 _FILE_HEADERS = ("file", "path", "filename", "recording", "movie", "input")

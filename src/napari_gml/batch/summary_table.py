@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from napari_gml.batch.jobs import SUMMARY_NAME, Job, Outcome
+from napari_gml.batch.receipt import RECEIPT
+from napari_gml.io.atomic.replacement import Replacement
 from napari_gml.io.csv_out import write_csv
-from napari_gml.report.ownership import Replacement
 from napari_gml.validation.measures import MEASURES
 
 _FIRST = ["name", "file", "condition"]
@@ -21,7 +22,7 @@ def write_summary(
     out: Path, jobs: list[Job], outcomes: dict[str, Outcome], inputs: Collection[Path]
 ) -> list[str]:
     """The table is the same whether results were kept or just made. Returns its warnings."""
-    replacement = Replacement(out, "batch", inputs=inputs)
+    replacement = Replacement(out, "batch", inputs=inputs, is_rerun=any(out.glob(f"*/{RECEIPT}")))
     replacement.require_room([SUMMARY_NAME])
     with replacement.writing() as staged:
         rows = _rows_of_other_batches(out, jobs)

@@ -1,4 +1,8 @@
-"""Writing that either finishes or leaves the old file whole."""
+"""Safe writing: it either finishes or leaves the old files whole, and never loses a user's file.
+
+This file writes one file. For a folder of results, `replacement` decides what may be replaced,
+on the proof that `manifest` holds, and `swap` then exchanges all the files in one step.
+"""
 
 import os
 import secrets
@@ -27,6 +31,12 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
             temporary.unlink()
 
 
+def write_text(path: Path, text: str) -> None:
+    """Write ``text`` and a line end, as UTF-8."""
+    with atomic_path(path) as temporary:
+        temporary.write_text(text + "\n", encoding="utf-8", errors="replace")
+
+
 def require_writable(folder: Path) -> None:
     """Refuse a folder before long work is done for it, and create nothing yet."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -37,6 +47,7 @@ def require_writable(folder: Path) -> None:
 
 
 def cannot_write(path: Path, cause: OSError | str) -> InputError:
+    """The error to raise for a failed write, with its remedy."""
     reason = cause if isinstance(cause, str) else cause.strerror or str(cause)
     # Windows refuses to replace a file that another program, such as Excel, has open.
     in_use = isinstance(cause, PermissionError) and path.is_file()
