@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
+
 from napari_gml._utils.arrays import Bools, Floats
 
 
@@ -14,7 +16,7 @@ class Bursts:
     duration_s: Annotated[Floats, "bursts"]
     size: Annotated[Floats, "bursts"]  # the share of the analysed cells that took part
     took_part: Annotated[Bools, "bursts × cells"]
-    population: Annotated[Floats, "own steps"]  # the activity of all cells; NaN in excluded time
+    population: Annotated[Floats, "own steps"]  # share of cells active; NaN in excluded time
     step_s: float  # of ``population``
     threshold: float  # in the unit of ``population``
     gap_s: float  # peaks less than this apart are one burst
@@ -23,3 +25,20 @@ class Bursts:
 
     def __len__(self) -> int:
         return len(self.start_s)
+
+    @property
+    def analysed_s(self) -> float:
+        """The time that was searched for bursts: the recording, less gaps and excluded time."""
+        return float(np.count_nonzero(~np.isnan(self.population)) * self.step_s)
+
+    @property
+    def intervals_s(self) -> Floats:
+        """Per burst, the time from the start of the one before.
+
+        It is NaN for the first, and where enough time is missing in between to hide a burst.
+        """
+        missing_s = np.r_[0, np.cumsum(np.isnan(self.population))] * self.step_s
+        steps = np.clip(self.start_s / self.step_s, 0, len(self.population)).astype(int)
+        intervals = np.diff(self.start_s, prepend=np.nan)
+        hidden = np.diff(missing_s[steps], prepend=0) > np.maximum(self.gap_s, 0.1 * intervals)
+        return np.where(hidden, np.nan, intervals)

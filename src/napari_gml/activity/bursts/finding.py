@@ -1,0 +1,178 @@
+"""The bursts of an analysis, or of a bare raster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml.activity import binning
+from napari_gml.activity.bursts.firing import (
+    STEPS_PER_WINDOW,
+    WINDOW_S,
+    Firing,
+    firing_of_events,
+    firing_of_traces,
+)
+from napari_gml.activity.bursts.rule import MIN_CELLS, Detection, covered, detect, taking_part
+from napari_gml.activity.raster import (
+    clock_step,
+    gap_times,
+    included_cells,
+    module_numbers,
+    valid_bins,
+)
+from napari_gml.model.activity import Activity
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.bursts import Bursts
+from napari_gml.settings import ActivitySettings
+
+_SPIKE_TICK_S = 0.00625  # a step of the shortest window
+_MOST_TICKS = 4_000_000  # beyond seven hours, spikes are binned more coarsely
+
+
+@dataclass(frozen=True, eq=False)
+class BurstSpans:
+    """One entry per burst, in bins of a raster."""
+
+    starts: Ints
+    stops: Ints  # one past the last bin
+    sizes: Floats  # the share of cells that fired in it
+    event_share: float  # of all events, in any burst
+
+    def mask(self, bins: int) -> Bools:
+        """For each of the raster's ``bins``, whether it lies in a burst."""
+        return covered(self.starts, self.stops, bins)
+
+
+def find_bursts(
+    analysis: Analysis, settings: ActivitySettings, cells: Bools | None = None
+) -> Bursts:
+    """Find the network bursts, in the traces where there are any, and else in the events.
+
+    Excluded and empty cells, excluded times and gaps play no part. Where cells have modules, a
+    burst of one module counts too. A recording with no bursts gives a `Bursts` of length 0.
+    ``cells`` marks the only cells to look at, such as one group's.
+    """
+    analysed = included_cells(analysis) & ~analysis.empty & (True if cells is None else cells)
+    times, owners = analysis.event_times()
+    tick_s, ticks, valid = _ticks(analysis, times)
+    kept = analysed[owners] & valid[ticks]
+    times, owners, ticks = times[kept], owners[kept], ticks[kept]
+
+    signals, used = analysis.signals, np.flatnonzero(analysed)
+    if signals is not None and signals.noise[used].any():
+        used = used[signals.noise[used] > 0]
+        valid &= np.isfinite(signals.dff[:, used[:: -(-len(used) // 64)]]).mean(axis=1) >= 0.5
+        firing = firing_of_traces(signals, used, valid)
+    else:
+        signals = None
+        firing = firing_of_events(ticks, np.searchsorted(used, owners), len(used), valid, tick_s)
+    modules = module_numbers(analysis.cells.modules)
+    found = detect(firing, None if modules is None else modules[used], settings)
+
+    took_part = np.zeros((len(found.starts), len(analysed)), bool)
+    if signals is None:
+        burst = _burst_of(ticks, *_tick_spans(found, firing, tick_s))
+        inside = burst >= 0
+        took_part[burst[inside], owners[inside]] = True
+        start_s, stop_s = np.full(len(took_part), np.inf), np.zeros(len(took_part))
+        np.minimum.at(start_s, burst[inside], times[inside])
+        np.maximum.at(stop_s, burst[inside], times[inside] + tick_s)
+    else:
+        took_part[:, used] = taking_part(firing, found.starts, found.stops).toarray()
+        start_s, stop_s = _rise_times(found, firing)
+        # An event is dated back to its spike, which comes before the rise shows.
+        inside = _burst_of(times, start_s - firing.window * firing.step_s, stop_s) >= 0
+    lag = firing.window // 2 if signals is None else firing.window - 1
+    return Bursts(
+        start_s,
+        np.minimum(stop_s, analysis.duration_s) - start_s,
+        took_part.sum(axis=1) / max(analysed.sum(), 1),
+        took_part,
+        _centred(found.population, firing.valid, lag),
+        firing.step_s,
+        found.threshold,
+        found.gap_s,
+        float(inside.sum() / max(len(inside), 1)),
+        _described(found, firing, settings, analysis.cells.noun, modules is not None),
+    )
+
+
+def burst_spans(activity: Activity) -> BurstSpans:
+    """The bursts of a raster, such as a shifted copy or one half, by the default settings."""
+    bin_s = activity.bin_s or WINDOW_S / STEPS_PER_WINDOW
+    used = np.flatnonzero(activity.included_cells)
+    bins, cells = activity.events[:, used].nonzero()
+    firing = firing_of_events(bins, cells, len(used), activity.valid_bins, bin_s)
+    modules = None if activity.modules is None else activity.modules[used]
+    found = detect(firing, modules, ActivitySettings())
+    starts, stops = _tick_spans(found, firing, bin_s)
+    burst = _burst_of(bins, starts, stops)
+    inside = burst >= 0
+    pairs = np.unique(burst[inside] * len(used) + cells[inside])
+    sizes = np.bincount(pairs // max(len(used), 1), minlength=len(starts)) / max(len(used), 1)
+    share = float(inside.sum() / max(len(bins), 1))
+    return BurstSpans(starts, np.minimum(stops, len(activity.raster)), sizes, share)
+
+
+def _ticks(analysis: Analysis, times_s: Floats) -> tuple[float, Ints, Bools]:
+    """The length of a frame or fine bin, that of each event, and whether each is valid."""
+    tick_s = clock_step(analysis) or 0.0
+    if analysis.spikes is not None:
+        finest = max(_SPIKE_TICK_S, analysis.duration_s / _MOST_TICKS)
+        if tick_s < finest:
+            tick_s = finest
+        else:  # the spikes were timed by frames: keep those of one frame together
+            times_s = times_s - times_s[0] + (times_s[0] // tick_s + 0.5) * tick_s
+    valid = valid_bins(analysis, tick_s, gap_times(analysis))
+    return tick_s, binning.bin_index(times_s, tick_s).clip(0, len(valid) - 1), valid
+
+
+def _tick_spans(found: Detection, firing: Firing, tick_s: float) -> tuple[Ints, Ints]:
+    """The ticks whose events made each burst. An event votes for a whole window after its own."""
+    last = found.stops - firing.window  # the first step of the last window
+    size = round(firing.step_s / tick_s)
+    first = np.maximum(np.minimum(found.starts - 1, last), 0)
+    stop = np.maximum(found.starts, last + 1) + 1
+    stop[:-1] = np.minimum(stop[:-1], first[1:])
+    return first * size, stop * size
+
+
+def _rise_times(found: Detection, firing: Firing) -> tuple[Floats, Floats]:
+    """When each burst began and ended, in seconds, less the blur that the window adds."""
+    blur = firing.window - 1
+    first = np.maximum(found.starts - blur / 2, 0)
+    stop = np.maximum(found.stops - 1.5 * blur, first + 1)
+    return first * firing.step_s, stop * firing.step_s
+
+
+def _burst_of(times: Floats | Ints, starts: Floats | Ints, stops: Floats | Ints) -> Ints:
+    """For each time the burst that holds it, or −1."""
+    latest = np.searchsorted(starts, times, side="right") - 1
+    return np.where(times < np.r_[stops, 0][latest], latest, -1)
+
+
+def _centred(population: Floats, valid: Bools, lag: int) -> Floats:
+    """Moved back by ``lag`` steps, so that a peak lies on its burst; NaN in invalid steps."""
+    moved = population[np.minimum(np.arange(len(population)) + lag, len(population) - 1)]
+    return np.where(valid, moved, np.nan).astype(np.float32)
+
+
+def _described(
+    found: Detection, firing: Firing, settings: ActivitySettings, noun: str, modules: bool
+) -> tuple[str, ...]:
+    window = f"{firing.window * firing.step_s:.2g} s"
+    signal = (
+        f"the share of {noun}s that fired within {window}"
+        if firing.full == 1
+        else f"the mean over {noun}s of the rise of dF/F within {window} (as a share of "
+        f"{firing.full} SDs of each trace's noise, and at most 1)"
+    )
+    factor = "" if settings.burst_threshold == 1 else f"{settings.burst_threshold:g} times "
+    return (
+        f"Network bursts were peaks of {signal} above {found.threshold:.2g}, which is {factor}the "
+        f"level that independent {noun}s would hardly reach, in which at least "
+        f"{settings.burst_min_size:.0%} of the active {noun}s, and at least {MIN_CELLS}, took part."
+        + (" The same rule was applied within each module." if modules else ""),
+        f"Peaks less than {found.gap_s:.2g} s apart were joined into one burst.",
+    )
