@@ -72,7 +72,7 @@ def find_bursts(
 
     took_part = np.zeros((len(found.starts), len(analysed)), bool)
     if signals is None:
-        burst = _burst_of(ticks, *_tick_spans(found, firing, tick_s))
+        burst = _burst_of(ticks, *_tick_spans(found, firing, tick_s, ticks))
         inside = burst >= 0
         took_part[burst[inside], owners[inside]] = True
         start_s, stop_s = np.full(len(took_part), np.inf), np.zeros(len(took_part))
@@ -106,13 +106,13 @@ def burst_spans(activity: Activity) -> BurstSpans:
     firing = firing_of_events(bins, cells, len(used), activity.valid_bins, bin_s)
     modules = None if activity.modules is None else activity.modules[used]
     found = detect(firing, modules, ActivitySettings())
-    starts, stops = _tick_spans(found, firing, bin_s)
+    starts, stops = _tick_spans(found, firing, bin_s, bins)
     burst = _burst_of(bins, starts, stops)
     inside = burst >= 0
     pairs = np.unique(burst[inside] * len(used) + cells[inside])
     sizes = np.bincount(pairs // max(len(used), 1), minlength=len(starts)) / max(len(used), 1)
     share = float(inside.sum() / max(len(bins), 1))
-    return BurstSpans(starts, np.minimum(stops, len(activity.raster)), sizes, share)
+    return BurstSpans(starts, stops, sizes, share)
 
 
 def _ticks(analysis: Analysis, times_s: Floats) -> tuple[float, Ints, Bools]:
@@ -128,14 +128,16 @@ def _ticks(analysis: Analysis, times_s: Floats) -> tuple[float, Ints, Bools]:
     return tick_s, binning.bin_index(times_s, tick_s).clip(0, len(valid) - 1), valid
 
 
-def _tick_spans(found: Detection, firing: Firing, tick_s: float) -> tuple[Ints, Ints]:
-    """The ticks whose events made each burst. An event votes for a whole window after its own."""
+def _tick_spans(found: Detection, firing: Firing, tick_s: float, ticks: Ints) -> tuple[Ints, Ints]:
+    """The tick of each burst's first event, and the one after its last; ``ticks`` are the events'."""
     last = found.stops - firing.window  # the first step of the last window
     size = round(firing.step_s / tick_s)
     first = np.maximum(np.minimum(found.starts - 1, last), 0)
     stop = np.maximum(found.starts, last + 1) + 1
     stop[:-1] = np.minimum(stop[:-1], first[1:])
-    return first * size, stop * size
+    busy = np.flatnonzero(np.bincount(ticks))
+    starts = busy[np.searchsorted(busy, first * size)]
+    return starts, np.maximum(busy[np.searchsorted(busy, stop * size) - 1], starts) + 1
 
 
 def _rise_times(found: Detection, firing: Firing) -> tuple[Floats, Floats]:
