@@ -185,7 +185,13 @@ class User:
         return any(timer.isSingleShot() and timer.isActive() for timer in timers)
 
     def heading(self, step):
-        return self.dock.steps.sections[step].status.text()
+        """The words beside a step's heading; for a tab, its part of them."""
+        for holder, section in self.dock.steps.sections.items():
+            if holder is step:
+                return section.status.text()
+            if holder.isAncestorOf(step):
+                assert step.status() in section.status.text()
+                return step.status()
 
     def reach(self, widget):
         """Open the step, the folds and the tab that hold a control."""
@@ -206,7 +212,7 @@ class User:
             elif isinstance(holder, Tabs) and part in holder.pages and part.isHidden():
                 tab = holder.bar.tabRect(holder.pages.index(part))
                 QTest.mouseClick(holder.bar, LEFT, NO_KEY, tab.center())
-                pause(0.02)
+                self.settle()
         assert widget.isVisible(), "the control is hidden"
         assert widget.isEnabled(), widget.toolTip()
         return widget

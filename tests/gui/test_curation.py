@@ -169,6 +169,7 @@ def test_known_types_and_stimuli_reach_the_fit(analysed, viewer, files, tmp_path
     assert list(result.stimuli.times_s) == [10, 30] and not session.result_outdated()
     assert list(result.cells.given_types) == [given.get(name, 0) for name in IDS]
     assert "Inhibitory,&nbsp;given" in analysed.reach(dock.results).legend.text()
+    analysed.type("cell", "3")
     assert "Cell 3: excitatory (given)" in analysed.reach(dock.results.details).about.text()
 
     analysed.click(dock.export.results, tmp_path / "out")

@@ -133,8 +133,8 @@ def test_an_event_table_is_drawn_in_a_layout_and_then_at_its_positions(user, vie
     assert "positions have changed" in user.dock.results.outdated.text()
     user.infer()
     assert in_world(cells, cells.data) == pytest.approx(CENTRES)
-    middle = (CENTRES.min(axis=0) + CENTRES.max(axis=0)) / 2
-    assert viewer.scene.camera.center[-2:] == pytest.approx(middle, abs=2)
+    left, *_, right = sorted(place.x() for place in user.on_screen(*CENTRES))
+    assert 0 < left < 0.1 * user.canvas.width() < 0.9 * user.canvas.width() < right
     user.type("pixel_size", 3)
     assert in_world(cells, cells.data) == pytest.approx(3 * CENTRES)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import napari_gml
-from napari_gml.gui.messages import in_dock_words
+from napari_gml.gui.messages import asks_for_action, in_dock_words
 
 
 @pytest.mark.parametrize(
@@ -37,3 +37,16 @@ def test_no_flag_of_the_core_is_left():
     flagged = [text for text in texts if re.search(r"(?<!`)--[a-z]{3}", text)]
     assert len(flagged) > 30
     assert [text for text in map(in_dock_words, flagged) if re.search(r"(?<!`)--[a-z]", text)] == []
+
+
+@pytest.mark.parametrize(
+    ("note", "asks"),
+    [
+        ("No trace crosses the on threshold. Lower it.", True),
+        ("The image moves by 3 px. Try --motion-correction.", True),
+        ("The first row was taken as time.", False),
+        ("3 frames of day1--fps.tif are blank, and were left out.", False),
+    ],
+)
+def test_only_a_note_that_asks_for_something_is_amber(note, asks):
+    assert asks_for_action(note) == asks

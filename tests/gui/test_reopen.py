@@ -16,7 +16,7 @@ from napari_gml.io.archive import save_analysis
 from napari_gml.io.movies import MOVIE_SUFFIXES
 from tests.gui import culture
 from tests.gui.culture import CENTRES, IDS, LINKS, PIXEL_SIZE, drawn_links, in_world
-from tests.gui.driver import User, pause
+from tests.gui.driver import User, pause, replying
 
 MANIFEST = Path(__file__).parents[2] / "napari.yaml"
 
@@ -79,8 +79,9 @@ def test_a_movie_that_moved_with_its_results_is_found(user, files, tmp_path):
 def test_a_new_dock_takes_up_the_last_ones_result(analysed, viewer, files):
     analysed.type("exclude_cells", "8")
     analysed.infer()
-    viewer.open(files / "movie.tif", plugin="napari-gml")  # must not cost the result
-    analysed.settle()
+    with replying("Cancel"):
+        viewer.open(files / "movie.tif", plugin="napari-gml")
+        analysed.settle()
     assert "Movie layer" in analysed.dock.status.news.text()
     count = len(viewer.layers) - 1  # the marks go with their dock
     viewer.window.remove_dock_widget(analysed.dock)

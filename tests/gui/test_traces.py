@@ -90,4 +90,4 @@ def test_the_bin_curve_sets_the_bin_and_non_convergence_is_reported(analysed):
     assert step.curve.marker.value() == pytest.approx(np.log(200))
     assert analysed.heading(step) == "did not converge"
     assert "converge" in step.warnings.text()
-    assert analysed.session.result.verdict.lines[0] in step.verdict.text()
+    assert analysed.session.result.verdict.lines[0] in analysed.dock.results.verdict.text()

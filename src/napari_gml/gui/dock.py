@@ -17,11 +17,12 @@ from napari_gml.gui.steps.infer import InferStep
 from napari_gml.gui.steps.load import LoadStep
 from napari_gml.gui.steps.results import ResultsStep
 from napari_gml.gui.steps.rois import RoiStep
+from napari_gml.gui.steps.shortcut import Shortcut
 from napari_gml.gui.steps.summary import SummaryStep
 from napari_gml.gui.steps.traces import TraceStep
 from napari_gml.gui.widgets.controls import Fold
 from napari_gml.gui.widgets.status import StatusBar, Toolbar
-from napari_gml.gui.widgets.step import Accordion, Panel
+from napari_gml.gui.widgets.step import Accordion, Panel, TabbedStep
 from napari_gml.gui.widgets.theme import colors_of, style_sheet
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
@@ -41,13 +42,16 @@ class NetworkDock(QWidget):
         self.summary, self.compare = SummaryStep(workspace), CompareStep(workspace)
         self.cells, self.plots = CellStep(workspace), PlotDock(workspace)
         self.export = ExportStep(workspace, self.check.scores, self.plots)
-        numbered = self.load, self.rois, self.traces, self.cells, self.infer, self.results
-        self.steps = Accordion([*numbered, self.check, self.summary, self.export, self.compare])
+        activity = TabbedStep("3  Activity", self.traces, self.cells)
+        results = TabbedStep("4  Results", self.infer, self.results, self.check, self.summary)
+        self.steps = Accordion([self.load, self.rois, activity, results, self.export, self.compare])
+        self.shortcut = Shortcut(workspace, self.rois, self.traces, self.infer, self.export)
         self.toolbar, self.status = Toolbar(workspace), StatusBar(workspace)
 
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 2, 2)
         layout.addWidget(self.toolbar)
+        layout.addWidget(self.shortcut)
         layout.addWidget(self.steps, 1)
         layout.addWidget(self.status)
         self.setMinimumWidth(_MIN_WIDTH)
@@ -55,6 +59,9 @@ class NetworkDock(QWidget):
 
         workspace.stage.listen(napari_viewer.events.theme, self._apply_theme)
         workspace.loader.began.connect(self._on_began)
+        self.steps.left.connect(workspace.editor.put_down_tools)
+        self.infer.inferred.connect(self._on_inferred)
+        self.shortcut.finished.connect(self._show_findings)
         self._apply_theme()
         for panel in self.findChildren(Panel):
             panel.refresh()
@@ -94,11 +101,21 @@ class NetworkDock(QWidget):
             timer.stop()
 
     def _on_began(self) -> None:
+        for step in (self.traces, self.infer):  # the first tabs
+            step.parentWidget().turn_to(step)
         self.steps.open(self.load if self.workspace.session.result is None else self.results)
         if self.workspace.session.traces is None:
             self.plots.take_down()
         else:
             self.plots.bring_up("Raster")
+
+    def _on_inferred(self) -> None:
+        if self.infer.isVisible():  # the user has not gone on to something else meanwhile
+            self._show_findings()
+
+    def _show_findings(self) -> None:
+        self.steps.open(self.results)
+        self.plots.bring_up("Raster")
 
     def _apply_theme(self, event: Any = None) -> None:
         colors = colors_of(self.workspace.viewer.theme)

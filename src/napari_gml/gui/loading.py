@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 from qtpy.QtCore import QObject, Signal
 
@@ -22,6 +23,7 @@ from napari_gml.gui.runner import Runner, after_pause
 from napari_gml.gui.saving import Saver
 from napari_gml.gui.session import Session
 from napari_gml.gui.snapshot import snapshot, wait_for_copies
+from napari_gml.gui.widgets import dialogs
 from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 from napari_gml.traces.summary_images import summary_images
@@ -45,6 +47,8 @@ class Loader(QObject):
         self._opener_layer: Any = None
         self._in_use: tuple[Any, ...] = self.reading, None, None  # those three, for the session
         self._images = Images(stage, session)
+        self._met: WeakSet[Any] = WeakSet()  # the movie layers that are no longer news
+        self._successor: Any = None  # the layer of a file that napari opened over the last movie
         # A reader's layers arrive one by one; wait for them all.
         self._timer = after_pause(self, self._take_up_new_layers)
         stage.layers_changed.connect(self._timer.start)
@@ -59,7 +63,8 @@ class Loader(QObject):
         if tag is None or tag.opened is None:
             self._ask(layer_opener(layer), layer)
         elif not self._attach(tag.opened, layer) and self._saver.may_discard():
-            movie = Opened(tag.opened.recording, tag.opened.reading, demo=tag.opened.demo)
+            demo = tag.opened.demo
+            movie = Opened(tag.opened.recording, tag.opened.reading, None, demo and demo.rois, demo)
             self._resume(movie, {"movie": layer})
 
     def open_again(self, asks: bool = True, **choices: Any) -> None:
@@ -134,11 +139,15 @@ class Loader(QObject):
         self._runner.abandon()
         self._clear(layers)
         stage.opened = opened
+        if described := opened.recording or opened.analysis:
+            dialogs.save_beside(described.source)
         self._images.begin(opened)
         if layers and "movie" not in layers:
             stage.placement = Placement.of(next(iter(layers.values())))
         for role in sorted(layers, key=ROLES.index):
             stage.claim(role, layers[role])
+        if "movie" in layers and opened.reading.pixel_size and not stage.placement.pixel_size:
+            stage.calibrate(Placement.calibrated(opened.reading.pixel_size))  # from its file
         if movie and not layers:
             stage.put("movie", data.movie_layer(movie))
         stage.show(True, "movie")
@@ -211,27 +220,37 @@ class Loader(QObject):
         self.begin(opened, layers)
 
     def _clear(self, layers: Mapping[str, Any]) -> None:
-        """The last movie goes if it was ours and another is opened; otherwise it is hidden."""
-        last = self._stage.get("movie")
+        """The last movie goes when a file is opened in its place; otherwise it is hidden."""
+        viewer, last, new = self._stage.viewer, self._stage.get("movie"), layers.get("movie")
         self._stage.drop(*ROLES)
-        if last is not None and last != layers.get("movie"):
-            last.visible = False
-            if not layers and tag_in(last.metadata) is not None:
-                self._stage.viewer.layers.remove(last)
+        if last is None or last == new:
+            return
+        last.visible = False
+        if (not layers or (new is not None and new == self._successor)) and _file_of(last):
+            for layer in list(filter(is_movie_layer, viewer.layers)):  # its other channels too
+                if _file_of(layer) == _file_of(last) and (layer == last or layer != new):
+                    viewer.layers.remove(layer)
 
     def _take_up_new_layers(self) -> None:
-        """A dropped analysis is always taken up; a movie only if that would cost no work."""
+        """Go on to what napari has opened. A movie costs no unsaved work without a question."""
         layers = list(self._stage.viewer.layers)
         tags = [(tag, layer) for layer in layers if (tag := tag_in(layer.metadata)) is not None]
         new = [(tag, layer) for tag, layer in tags if tag.opened and tag not in self._stage.known]
         self._stage.known.update(tag for tag, _ in new)
-        movies = [] if self._runner.busy else list(filter(is_movie_layer, layers))
+        movies = list(filter(is_movie_layer, layers))
+        files = [it for it in movies if _own(it) not in self._met and _file_of(it)]
+        files = [layer for layer in files if self._stage.role_of(layer) is None]
+        self._met.update(map(_own, movies))
+        self._successor = files[-1] if files else self._successor
         with self._runner.guard():
-            if new and (not self._session.has_work or any(tag.analysis for tag, _ in new)):
+            if any(tag.analysis for tag, _ in new) or (new and not self._session.has_work):
                 self._take_up(new)
-            elif new:
+            elif files and self._stage.opened is not None:
                 self._runner.told.emit("To analyse the new movie, choose it under Movie layer.")
-            elif movies and self._stage.opened is None and self._opener is None:
+                self.use_layer(files[-1])
+                if self._stage.role_of(files[-1]):
+                    self._runner.told.emit("")
+            elif movies and not (self._runner.busy or self._stage.opened or self._opener):
                 self._ask(layer_opener(movies[-1]), movies[-1], asks=False)
 
     def _take_up(self, new: list[tuple[Tag, Any]]) -> None:
@@ -268,3 +287,16 @@ class Loader(QObject):
             self.began.emit()
         elif role == "movie":
             self._session.set(recording=None)
+
+
+def _file_of(layer: Any) -> str:
+    """The file or sample that a movie layer was opened from; "" for an array from a script."""
+    tag = tag_in(layer.metadata)
+    if tag and tag.opened and tag.opened.recording:
+        return tag.opened.recording.source
+    return str(layer.source.path or "")
+
+
+def _own(layer: Any) -> Any:
+    """A plugin sees each layer through a new proxy every time."""
+    return getattr(layer, "__wrapped__", layer)

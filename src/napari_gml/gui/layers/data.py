@@ -189,13 +189,14 @@ def mark_layer(selected: Floats, rejected: Floats, link: Floats, size: float) ->
     return LayerData(np.vstack(points), arguments, "points")
 
 
-def id_layer(places: Floats, ids: Sequence[str], symbol_size: float) -> LayerData:
-    """Unseen points that carry a label each: on the place, or just under a symbol there."""
-    text = {"string": {"feature": "id"}, "color": _LABEL, "size": 8, "anchor": "center"}
+def id_layer(places: Floats, ids: Sequence[str], width: float) -> LayerData:
+    """Unseen points that carry a label each: just under a cell of that width, or at 0 on it."""
+    text = {"string": {"feature": "id"}, "color": _LABEL, "size": 9}
+    text |= {"anchor": "center", "translation": (0.0, 0.0)}
     arguments = {
         "name": "Ids",
         "features": pd.DataFrame({"id": list(ids)}, dtype=object),
-        "text": text | {"translation": (1.2 * symbol_size, 0.0)},
+        "text": text | ({"color": "white", "translation": (width, 0.0)} if width else {}),
         "face_color": [CLEAR],
         "border_color": [CLEAR],
         "size": 0.1,

@@ -85,6 +85,12 @@ class EditedLayers(QObject):
             self._put("centres", data.centre_layer(2 * self.radius))
         self._stage.activate("centres", "add")
 
+    def put_down_tools(self) -> None:
+        """Have a drag on the canvas pan again, and not draw or move a shape."""
+        for layer in map(self._stage.get, ("rois", "modules", "region", "centres")):
+            if layer is not None and str(layer.mode) != "pan_zoom":
+                layer.mode = "pan_zoom"
+
     def read(self) -> None:
         """Take the user's latest edits of the layers into the session."""
         self._timer.stop()

@@ -40,6 +40,8 @@ class Images(QObject):
         self._widen_contrast_ranges(summary)
         scale_bar = stage.viewer.canvas.overlays.scale_bar
         scale_bar.visible, scale_bar.box = True, False  # the box would hide the corner's cells
+        if first:
+            stage.fit_view()
 
     def _widen_contrast_ranges(self, summary: SummaryImages) -> None:
         """napari ends a contrast slider at the first limits, which omit the brightest cells."""

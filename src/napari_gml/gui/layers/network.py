@@ -61,6 +61,10 @@ class NetworkLayers(QObject):
         self._stage.show(True, "links", "firing", "marks", "ids")
         self._stage.activate("cells")
 
+    def hide(self) -> None:
+        """Clear the image of all results, until `bring_forward`."""
+        self._stage.show(False, "links", "cells", "firing")
+
     def _update(self) -> None:
         result, wanted = self._session.result, self._session.shown_filter
         new_result, new_filter = result is not self._result, wanted != self._filter

@@ -8,6 +8,7 @@ import numpy as np
 from qtpy.QtCore import QObject, Qt
 from qtpy.QtGui import QCursor
 from qtpy.QtWidgets import QApplication, QToolTip
+from scipy.spatial import KDTree
 
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.figures import layout
@@ -22,6 +23,8 @@ from napari_gml.model.rois import RoiSet
 
 _SLIP_PX = 4  # on screen; a mouse that moves further is panning
 _REACH_PX = 5  # on screen, from a link's line
+_LETTER_PX = np.array([13.0, 8.0])  # the height and width of a digit of an id
+_ZOOM_PAUSE_MS = 100
 _MANY_CELLS = 300  # with more, the first click has no time to spare for adding a layer
 _MULTI_CLICK_TOOLS = "add_polygon", "add_polygon_lasso", "add_path", "add_polyline"
 
@@ -160,6 +163,28 @@ class Marks(QObject):
         # No layer may be added while napari is removing others, or is handling a click.
         self._timer = after_pause(self, self._update)
         session.changed.connect(self._timer.start)
+        self._zoom_timer = after_pause(self, self._space_ids)
+        self._id_offset = 0.0  # px of the image, from a cell's centre to its rim; 0 for a tile
+        stage.listen(stage.viewer.scene.camera.events.zoom, self._on_zoom)
+
+    def _on_zoom(self, event: Any) -> None:
+        if self._session.show_ids:
+            self._zoom_timer.start(_ZOOM_PAUSE_MS)
+
+    def _space_ids(self) -> None:
+        """Keep each id clear of its cell, and hide those that would overlap until zoomed in."""
+        if (layer := self._stage.get("ids")) is None:
+            return
+        zoom = self._stage.viewer.scene.camera.zoom * self._stage.placement.pixel_width
+        if self._id_offset:
+            layer.text.translation = self._id_offset + 0.6 * _LETTER_PX[0] / zoom, 0.0
+        letters = max(map(len, layer.features["id"]), default=1)
+        places = zoom * layer.data / (_LETTER_PX * [1, letters + 0.5])
+        shown = np.ones(len(places), bool)
+        for index, near in enumerate(KDTree(places).query_ball_point(places, 1.0, p=np.inf)):
+            if shown[index]:
+                shown[[other for other in near if other > index]] = False
+        layer.shown = shown
 
     def _update(self) -> None:
         session, stage = self._session, self._stage
@@ -192,7 +217,9 @@ class Marks(QObject):
             stage.drop("ids")
         elif (cells, result) != self._drawn.get("ids") or stage.get("ids") is None:
             self._drawn["ids"] = cells, result
-            stage.put("ids", data.id_layer(places, cells.ids, symbols), keep_active=True)
+            self._id_offset = (symbols if cells.tiles else size) / 2
+            stage.put("ids", data.id_layer(places, cells.ids, self._id_offset), keep_active=True)
+            self._space_ids()
 
     def _may_draw(self, role: str, wanted: bool) -> bool:
         """Adding a layer would end an outline that is being drawn."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 from weakref import WeakSet
 
+import numpy as np
 from qtpy.QtCore import QObject, Signal
 
 from napari_gml.gui.layers.data import IMAGES, KEY, ROLES, LayerData, Tag, tag_in, tagged
@@ -14,6 +15,8 @@ from napari_gml.gui.opening import Opened
 from napari_gml.gui.runner import after_pause
 
 _MOVES = "scale", "translate", "rotate", "shear", "affine", "units"
+_BAR_PX = np.array([32, 165])  # the most that the scale bar takes of the lower right corner
+_EDGE_PX = 8
 _LAYOUT_MS = 50  # a dock that has just opened is about to narrow the canvas
 
 
@@ -32,7 +35,7 @@ class Stage(QObject):
         self.known: WeakSet[Tag] = WeakSet()  # of layers that this stage made or has seen
         self._layers: dict[str, Any] = {}
         self._filler = Filler(self)
-        self._fit_timer = after_pause(self, lambda: viewer.reset_view())
+        self._fit_timer = after_pause(self, self._fit)
         self._listeners: list[tuple[Any, Callable[..., None]]] = []
         self.listen(viewer.layers.events.removed, self._on_removed)
         for event in ("inserted", "removed", "renamed"):
@@ -139,6 +142,25 @@ class Stage(QObject):
             self._move(placement)
         else:
             old.rescale(movie, placement)
+
+    def _fit(self) -> None:
+        """Fit our layers in above the scale bar or beside it, whichever leaves them larger."""
+        viewer, camera = self.viewer, self.viewer.scene.camera
+        ours = [it for role, it in self._layers.items() if role != "time" and len(it.data)]
+        viewer.reset_view()
+        if not ours or viewer.dims.ndisplay != 2:
+            return
+        corners = np.vstack([layer.extent.world[:, -2:] for layer in ours])
+        rim = self.placement.pixel_width  # the extents run from centre to centre
+        if (cells := self.get("cells")) is not None and self.get("mean") is None:
+            rim *= 2 * cells.size.max(initial=1)
+        strips = np.diag(_BAR_PX) * viewer.canvas.overlays.scale_bar.visible  # a row for each way
+        room = np.array(viewer.canvas.size) - strips - 2 * _EDGE_PX
+        zooms = (room / (np.ptp(corners, axis=0) + rim)).min(axis=1)
+        if zooms.max() > 0:
+            middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
+            camera.zoom = zooms.max()
+            camera.center = tuple(middle + strips[zooms.argmax()] / 2 / camera.zoom)
 
     def _add(self, role: str, layer: LayerData) -> None:
         first = self._filler.first_part(layer)

@@ -108,6 +108,7 @@ class ResponsePlot(Plot):
         for item in (pg.FillBetweenItem(self.low, self.high, _BAND), self.others, self.curve):
             self.addItem(item)
         place(self.guide(90), 0.0)
+        self._drawn: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
 
     def set_colors(self, colors: Colors) -> None:
         super().set_colors(colors)
@@ -127,4 +128,14 @@ class ResponsePlot(Plot):
         self.others.setData(*([], []) if response.others is None else (lags, response.others))
         self.label("bottom", "From the source's " + ("spike (ms)" if bars else "event (s)"))
         self.label("left", response.label)
-        self.box.autoRange(padding=0.03)
+        self._drawn = lags, np.concatenate([response.values, response.low, response.high])
+        if response.others is not None:
+            self._drawn = lags, np.append(self._drawn[1], response.others)
+        self.show_all()
+
+    def show_all(self) -> None:
+        """pyqtgraph would leave out the curves of a plot that is hidden for the moment."""
+        lags, values = self._drawn
+        if len(known := values[np.isfinite(values)]):
+            self.box.setXRange(lags.min(), lags.max(), padding=0.06)
+            self.box.setYRange(known.min(), known.max(), padding=0.04)

@@ -89,12 +89,10 @@ class CheckStep(Step):
         if self.session.result_outdated():
             return "out of date"
         outcomes = [item.passed for item in checks.results if item.passed is not None]
-        return f"{sum(outcomes)} of {len(outcomes)} passed"
+        return f"{sum(outcomes)} of {len(outcomes)} checks passed"
 
     def needs_attention(self) -> bool:
-        checks = self._checks()
-        failed = checks is not None and any(item.passed is False for item in checks.results)
-        return failed or self.status() == "out of date"
+        return self.status() == "out of date"
 
     def update_controls(self) -> None:
         checks, scores = self._checks(), self.scores()

@@ -15,7 +15,7 @@ from napari_gml.figures.view import OverlayView
 from napari_gml.gui.layers import data
 from napari_gml.gui.steps.windows import WindowPanel
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Choice, Text, column, labelled
+from napari_gml.gui.widgets.controls import Choice, Notes, Text, column, labelled
 from napari_gml.gui.widgets.displays import Legend, Picture, Table, rendered
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
@@ -56,7 +56,7 @@ class CompareStep(Step):
         self._files = column(labelled(self.before, self.after), self.match)
         tip = "Refit both with one time bin and one model, and test each link for a change."
         self.run = self.button("Compare", tip, self._compare, self._why_not, main=True)
-        self.legend, self.outcome, self.notes = Legend(), Text(), Text(tone="warning")
+        self.legend, self.outcome, self.notes = Legend(), Text(), Notes()
         self.figure = Picture("Couplings before and after")
         tip = "changes.csv, and the figures of the changes."
         self.save = self.button("Export changes…", tip, self._save, self._nothing)
@@ -102,7 +102,7 @@ class CompareStep(Step):
         else:
             self.pooled.hide()
         outdated = "The result has changed since. Compare again." if self.needs_attention() else ""
-        self.notes.say(outdated, *(comparison.notes if comparison else ()))
+        self.notes.say(*(comparison.notes if comparison else ()), to_do=[outdated])
 
     def _recording(self, label: str) -> Choice:
         choice = Choice(label, [_HERE, _BROWSE], "The result in this window, or an analysis.npz.")

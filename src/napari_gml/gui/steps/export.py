@@ -53,7 +53,7 @@ _LOOKS = (
 
 
 class ExportStep(Step):
-    title = "Export"
+    title = "5  Export"
 
     def __init__(
         self, workspace: Workspace, scores: Callable[[], Scores | None], plots: PlotDock
@@ -176,8 +176,12 @@ class ExportStep(Step):
             result, _ = self._shown()
             self.save_in_worker(path, lambda _: write_graphml(path, result))
 
-    def _save_figure(self) -> None:
-        analysis, name = self._drawn(), self.kind.value
+    def save_overlay(self) -> None:
+        """Ask for a file, and save what the canvas shows in it."""
+        self._save_figure("network")
+
+    def _save_figure(self, name: str = "") -> None:
+        analysis, name = self._drawn(), name or self.kind.value
         assert analysis is not None
         if path := dialogs.ask_save(self, "Save the figure", name, dialogs.FIGURES):
             view = self._view()

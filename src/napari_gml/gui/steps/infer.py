@@ -1,13 +1,16 @@
 """Step 4: from events to a network."""
 
+from collections.abc import Callable
 from dataclasses import replace
+
+from qtpy.QtCore import Signal
 
 from napari_gml import pipeline
 from napari_gml._utils.text import counted
 from napari_gml.gui import work
 from napari_gml.gui.plots.fit import BinCurvePlot
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Line, Text, column, heading, row
+from napari_gml.gui.widgets.controls import Line, Notes, column, heading, row
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.inference.methods import method_named
@@ -15,7 +18,8 @@ from napari_gml.model.analysis import Analysis
 
 
 class InferStep(Step):
-    title = "4  Infer"
+    title = "Infer"
+    inferred = Signal()
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
@@ -37,11 +41,11 @@ class InferStep(Step):
         self.run = self.button(
             "Infer network", tip, self.infer, self.session.why_no_traces, main=True
         )
-        self.warnings, self.verdict = Text(tone="warning"), Text()
+        self.warnings = Notes()
         self.bin = heading("")
         self.curve = BinCurvePlot(110)
         self.curve.picked.connect(self._use_bin)
-        self._outcome = column(self.bin, self.curve, heading("Verdict"), self.verdict)
+        self._outcome = column(self.bin, self.curve)
         self.add(self.settings, self._stimuli_row, self.run, self.warnings, self._outcome)
 
     def status(self) -> str:
@@ -50,10 +54,10 @@ class InferStep(Step):
             return ""
         if self.session.result_outdated():
             return "out of date"
-        return result.network.method if result.network.converged else "did not converge"
+        return "" if result.network.converged else "did not converge"
 
     def needs_attention(self) -> bool:
-        return self.status() in ("out of date", "did not converge")
+        return bool(self.status())
 
     def update_controls(self) -> None:
         result = self.session.result
@@ -62,10 +66,9 @@ class InferStep(Step):
         self._stimuli_row.setVisible(method.uses("stimuli"))
         self.stimuli.say(counted(len(stimuli.times_s), "presentation") if stimuli else "none")
         self._outcome.setVisible(result is not None)
-        self.warnings.say(self.session.outdated_warning(), *(_warnings(result)))
+        self.warnings.say(*_warnings(result), to_do=[self.session.outdated_warning()])
         if result is not None and result.bin_s is not None:
             self.bin.setText(f"Time bin: {1000 * result.bin_s:.4g} ms, {_why_this_bin(result)}")
-            self.verdict.say_as_list(result.verdict.lines if result.verdict else ())
 
     def update_plots(self) -> None:
         result = self.session.result
@@ -75,20 +78,27 @@ class InferStep(Step):
                 self.curve.show_curve(result.bin_curve, result.bin_s)
         self._plotted = result
 
-    def infer(self) -> None:
+    def infer(self, then: Callable[[], object] = str) -> None:
+        """Fit the network in the worker; ``then`` follows if that works."""
         session = self.session
         assert session.traces is not None
         inputs = session.traces, session.annotated(session.traces.cells), session.stimuli
         settings = session.settings
-        self.runner.start("Inferring", lambda p: work.infer(*inputs, settings, p), self._show)
+
+        def done(result: Analysis) -> None:
+            self._show(result)
+            then()
+
+        self.runner.start("Inferring", lambda p: work.infer(*inputs, settings, p), done)
 
     def _show(self, result: Analysis) -> None:
         last = self.session.result
         moved = last is None or last.cells.positions_px is not result.cells.positions_px
-        self.session.set(result=result)
+        self.session.set(result=result, selection=(), link=None)  # a selection would hide links
         self.workspace.network.bring_forward()
         if moved and self.session.table is not None:
-            self.stage.viewer.reset_view()
+            self.stage.fit_view()
+        self.inferred.emit()
 
     def _no_stimuli(self) -> str:
         return "" if self.session.stimuli else "Open a file of stimuli first."

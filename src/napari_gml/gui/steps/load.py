@@ -11,7 +11,7 @@ from napari_gml.gui.layers.movies import is_movie_layer
 from napari_gml.gui.opening import opened_demo
 from napari_gml.gui.session import CALIBRATION
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Choice, Text, labelled, row
+from napari_gml.gui.widgets.controls import Choice, Notes, Text, labelled, row
 from napari_gml.gui.widgets.step import Panel, Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.formats import DatasetNeeded
@@ -23,7 +23,7 @@ from napari_gml.simulation import demo_recording
 
 _WELCOME = (
     "Open a movie, a table of traces, events or spike times, or a saved analysis.npz. "
-    "You can also drop a movie or an analysis on the viewer."
+    "You can also drop a movie or an analysis on the viewer. Then press “Run all steps”."
 )
 
 _BACKGROUNDS = {"maximum": "maximum image", "mean": "mean image", "movie": "movie"}  # topmost first
@@ -79,7 +79,7 @@ class LoadStep(Step):
         options = options_of(RecordingSettings)
         self.reading = self.form(*options, fold_title="Channel, position and format")
         self.reading.edited.connect(self._set_reading)
-        self.about, self.notes = Text(tone="hint"), Text(tone="warning")
+        self.about, self.notes = Text(tone="hint"), Notes()
         self.add(
             row(self.open_file, self.open_folder, self.sample), labelled(self.layer, self.part)
         )
@@ -112,11 +112,10 @@ class LoadStep(Step):
         self.locate.visible, self.positions.visible = lost, session.table is not None
         self.about.say(*self._description())
         notes = list(session.recording.notes if session.recording else ())
-        if session.lacks_frame_rate:
-            notes.insert(0, "This recording does not state its frame rate. Type it above.")
         if lost:
             notes.append("The movie is not open. It is needed only to extract traces again.")
-        self.notes.say(*notes)
+        no_rate = "This recording does not state its frame rate. Type it above."
+        self.notes.say(*notes, to_do=[no_rate] * session.lacks_frame_rate)
 
     def _no_rate(self) -> str:
         return "Type the frame rate first." if self.session.lacks_frame_rate else ""

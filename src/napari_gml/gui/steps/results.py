@@ -1,4 +1,4 @@
-"""Step 5: look at the network, and question it."""
+"""Part of step 4: look at the network, and question it."""
 
 import html
 import math
@@ -23,6 +23,7 @@ from napari_gml.gui.widgets.controls import (
     LABEL_WIDTH,
     SPACING,
     Choice,
+    Fold,
     PassOn,
     Tabs,
     Text,
@@ -51,14 +52,15 @@ _MAX_NAMED = 12
 
 
 class ResultsStep(Step):
-    title = "5  Results"
+    title = "Findings"
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._counted: tuple[Any, ...] = ()
         self._selected: str | None = None
         self.missing, self.outdated = Text(tone="hint"), Text(tone="warning")
-        self.legend, self.chance, self.limits = Legend(), Text(), Text(tone="warning")
+        self.legend, self.chance, self.limits = Legend(), Text(), Text()
+        self.verdict = Text()
         self.shown = Text(lines=2)
         self.light_up = Tick("Light up firing", "Ring the cells that fire as the movie plays.")
         self.light_up.changed.connect(workspace.network.light_up)
@@ -72,8 +74,9 @@ class ResultsStep(Step):
         }
         self.tabs = Tabs(pages)
         self.tabs.bar.currentChanged.connect(lambda _: self.refresh())
-        self._body = column(self.legend, self.chance, self.limits, self.shown, self.tabs)
-        self.add(self.missing, self._body, self.outdated)
+        verdict = Fold("What this recording can tell", self.verdict)
+        self._body = column(self.chance, self.limits, verdict, self.legend, self.shown, self.tabs)
+        self.add(self.missing, self.outdated, self._body)
         self.matrix.picked.connect(self._pick_pair)
         workspace.clock.ticked.connect(self._show_firing)
 
@@ -84,8 +87,7 @@ class ResultsStep(Step):
         return "out of date" if self.session.result_outdated() else total
 
     def needs_attention(self) -> bool:
-        result = self.session.result
-        return bool(self.session.result_outdated() or (result and failures(result)))
+        return bool(self.session.result_outdated())
 
     def on_opened(self) -> None:
         windows = self.stage.get("window")  # the filters apply to those too
@@ -119,6 +121,7 @@ class ResultsStep(Step):
             self.legend.show_network(result)
             self.chance.say(network.chance_statement)
             self.limits.say(*failures(result), _doubts(result))
+            self.verdict.say_as_list(result.verdict.lines if result.verdict else ())
         self._counted = result, wanted
         self.shown.say(links.shown_sentence(result, edges, wanted))
         self.shown.setToolTip(
@@ -315,7 +318,7 @@ def _doubts(result: Analysis) -> str:
     if verdict is None:
         return ""
     if not network.links.any():
-        return "That is no proof that there are none: see step 4."
+        return "That is no proof that there are none."
     supported = {"directions": verdict.supports_directions, "cell types": verdict.supports_types}
     doubtful = " and ".join(name for name, fine in supported.items() if not fine)
-    return doubtful and f"Weak evidence of {doubtful}: see step 4."
+    return doubtful and f"Weak evidence of {doubtful}."

@@ -1,6 +1,7 @@
 """Step 2: say where the cells are."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,7 +18,7 @@ from napari_gml.gui.layers.drawn import grid_region, rois_reader
 from napari_gml.gui.steps.cells import ids_tick
 from napari_gml.gui.steps.modules import ModulePanel
 from napari_gml.gui.widgets import dialogs
-from napari_gml.gui.widgets.controls import Choice, Text, column, labelled, row
+from napari_gml.gui.widgets.controls import Choice, Notes, Text, column, labelled, row
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.roi_files import read_rois, write_rois
@@ -33,6 +34,8 @@ _REGIONS = [
     ("a rectangle that I draw", "add_rectangle"),
     ("a circle that I draw", "add_ellipse"),
 ]
+_FEWEST_CELLS = 2
+_NO_CELLS = "No single cells were found, so the image was divided by a grid. Step 2 has other ways."
 _ADDING = [("replace the present ones", False), ("are added", True)]
 _ROI_FILES = f"ROIs (*.zip *.roi *.tif *.tiff *.png *.npy *.npz);;{dialogs.ANY_FILE}"
 
@@ -64,7 +67,7 @@ class RoiStep(Step):
         self.save = self.button(
             "Export…", "Save the ROIs for ImageJ or as a label image.", self._save, self._no_rois
         )
-        self.notes = Text(tone="warning")
+        self.notes = Notes()
         self.modules = ModulePanel(workspace)
         self._making = column(
             labelled(self.source, self.adding),
@@ -97,7 +100,7 @@ class RoiStep(Step):
         self.other_layer.offer([(layer.name, layer) for layer in self._other_layers()])
         self.layer_radius.setVisible(isinstance(self.other_layer.value, Points))
         rois = self.session.rois
-        self.notes.say(self.session.roi_problem, *(rois.notes if rois else ()))
+        self.notes.say(*(rois.notes if rois else ()), to_do=[self.session.roi_problem])
 
     def _detect_page(self) -> Any:
         self.detect = self.button(
@@ -174,6 +177,34 @@ class RoiStep(Step):
         self.open_file = self.button("Open ROIs…", tip, self._open, self._no_image, main=True)
         return column(self.open_file, Text(tip, "hint"))
 
+    def make_any(self, then: Callable[[str], None]) -> None:
+        """Make ROIs without a question, and call ``then`` with a remark on how, or "".
+
+        They are the clicked centres, the grid if that method is chosen, or else detected cells. A
+        movie with too few single cells for a network gets the grid.
+        """
+        movie, diameter = self.session.movie, self.session.settings.rois.cell_diameter
+        assert movie is not None
+
+        def detect(progress: Progress) -> RoiSet | None:
+            with suppress(InputError):
+                return detect_rois(movie.frames, diameter, progress)
+            return None
+
+        def use(rois: RoiSet | None) -> None:
+            if rois is None or len(rois) < _FEWEST_CELLS:
+                self._grid(partial(then, _NO_CELLS))
+            else:
+                self._layer.replace(rois, detect=True)
+                then("")
+
+        if self.session.centres is not None:
+            self._use_points(partial(then, ""))
+        elif self.source.value == "Grid":
+            self._grid(partial(then, ""))
+        else:
+            self.runner.start("Detecting cells", detect, use)
+
     def _no_movie(self) -> str:
         return "" if self.session.movie else "Load a movie in step 1 first."
 
@@ -218,7 +249,12 @@ class RoiStep(Step):
         return dialogs.confirm(self, "Replace the ROIs?", question)
 
     def _make(
-        self, title: str, make: Callable[[Progress], RoiSet], used: Any = None, **origin: Any
+        self,
+        title: str,
+        make: Callable[[Progress], RoiSet],
+        used: Any = None,
+        then: Callable[[], object] = str,
+        **origin: Any,
     ) -> None:
         """Make ROIs in the worker, and hide the layer that was ``used`` for them."""
         adding = self.adding.value
@@ -242,11 +278,12 @@ class RoiStep(Step):
                 )
             else:
                 self._layer.replace(new, **origin)
-                self.stage.show(False, "links", "cells", "firing")  # until step 5 is opened
+                self.workspace.network.hide()  # until its findings are opened
                 if drawing is not None:
                     replaced = counted(len(drawing.ids), "ROI")
                     self.runner.told.emit(f"Replaced {replaced}. Undo brings them back.")
             self.stage.activate("rois")
+            then()
 
         if self._may_replace():
             self.runner.start(title, make, show)
@@ -272,7 +309,7 @@ class RoiStep(Step):
                 "Drag over the image (Shift keeps it even), then press Make grid."
             )
 
-    def _grid(self) -> None:
+    def _grid(self, then: Callable[[], object] = str) -> None:
         shape, rows, columns = self._shape, self.tiles.values["rows"], self.tiles.values["columns"]
         choice, drawn = self.region.value, self.stage.get("region")
         circle, bounds, origin = choice == "circle", None, {}
@@ -287,6 +324,7 @@ class RoiStep(Step):
             "Making the grid",
             lambda _: grid_rois(shape, rows, columns, circle=circle, bounds=bounds),
             drawn,
+            then,
             **origin,
         )
 
@@ -295,13 +333,12 @@ class RoiStep(Step):
         if centres is not None:
             self.session.set(centres=replace(centres, radius=radius))
 
-    def _use_points(self) -> None:
+    def _use_points(self, then: Callable[[], object] = str) -> None:
         shape, centres = self._shape, self.session.centres
         assert centres is not None
         points, radius = centres.points, centres.radius
-        self._make(
-            "Making ROIs", lambda _: point_rois(shape, points, radius), self.stage.get("centres")
-        )
+        layer = self.stage.get("centres")
+        self._make("Making ROIs", lambda _: point_rois(shape, points, radius), layer, then)
 
     def _use_layer(self) -> None:
         layer, radius = self.other_layer.value, self.layer_radius.values["radius"]

@@ -1,5 +1,6 @@
 """Step 3: from ROIs to traces to events."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from napari_gml._utils.text import counted
 from napari_gml.gui import work
 from napari_gml.gui.plots.plot import PLOT_HINT
 from napari_gml.gui.runner import after_pause
-from napari_gml.gui.widgets.controls import Choice, Text, column, labelled
+from napari_gml.gui.widgets.controls import Choice, Notes, Text, column, labelled
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
@@ -24,7 +25,7 @@ _FOLLOW_MS = 40  # between updates of the events while a threshold is dragged
 class TraceStep(Step):
     """Only the button reads the movie. Everything after that follows the settings by itself."""
 
-    title = "3  Traces"
+    title = "Traces"
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
@@ -32,7 +33,7 @@ class TraceStep(Step):
         self._timer = after_pause(self, self._catch_up)
         tip = "Measure each ROI in one pass over the movie, and find events."
         self.extract = self.button(
-            "Extract traces", tip, self._extract, self.session.why_no_extraction, main=True
+            "Extract traces", tip, self.measure, self.session.why_no_extraction, main=True
         )
         names = ["motion_correction", "camera_offset", "neuropil"]
         self.extraction = self.settings_form(names, names, "Motion, camera offset and neuropil")
@@ -41,7 +42,7 @@ class TraceStep(Step):
         self.events = self.settings_form(
             ["events", "traces"], _FOLDED, "Trigger, baseline and shared light"
         )
-        self.notes = Text(tone="warning")
+        self.notes = Notes()
         self.hint = Text(tone="hint")
         self._trigger_settings = column(labelled(self.preset), self.events)
         self.add(self.extraction, self.extract, self._trigger_settings, self.hint, self.notes)
@@ -75,7 +76,7 @@ class TraceStep(Step):
         self.extract.visible = table is None or self._table_is_unread()
         self._trigger_settings.setVisible(traces is None or traces.raw_traces is not None)
         self.hint.say(_HINT if traces and traces.signals else "")
-        self.notes.say(session.traces_outdated(), *self._notes())
+        self.notes.say(*self._notes(), to_do=[session.traces_outdated()])
         if not self._timer.isActive():
             self._timer.start(_FOLLOW_MS)
 
@@ -91,22 +92,24 @@ class TraceStep(Step):
     def _table_is_unread(self) -> bool:
         return self.session.table is not None and self.session.traces is None
 
-    def _extract(self) -> None:
+    def measure(self, then: Callable[[], object] = str) -> None:
+        """Read the movie or the table and find its events; ``then`` follows if that works."""
         session = self.session
         if (table := session.table) is not None:
             settings = session.settings
-            self._start("Finding events", lambda p: work.measure_table(table, settings, p))
+            self._start("Finding events", lambda p: work.measure_table(table, settings, p), then)
             return
         movie, rois, settings = session.movie, session.rois, session.settings
         assert movie is not None and rois is not None
-        self._start("Extracting traces", lambda p: work.measure(movie, rois, settings, p))
+        self._start("Extracting traces", lambda p: work.measure(movie, rois, settings, p), then)
 
-    def _start(self, title: str, job: Any) -> None:
+    def _start(self, title: str, job: Any, then: Callable[[], object] = str) -> None:
         def show(traces: Analysis) -> None:
             is_first = self.session.traces is None
             self._keep(traces)
             if is_first or self.isVisible():
                 self.on_opened()
+            then()
 
         self.runner.start(title, job, show)
 
@@ -126,7 +129,7 @@ class TraceStep(Step):
         self._tried = state
         with self.runner.guard():
             if self._table_is_unread():
-                self._extract()
+                self.measure()
             elif traces is not None and slow:
                 self._start("Finding events", lambda p: work.catch_up(traces, settings, p))
             elif traces is not None and (updated := work.catch_up(traces, settings)) is not traces:

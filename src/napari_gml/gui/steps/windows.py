@@ -68,7 +68,7 @@ class WindowPanel(Panel):
             self._draw(self.windows[window_at(self.windows, time_s)])
 
     def _draw(self, window: Window) -> None:
-        """The filters of step 5 apply. Without positions, cells keep the whole result's layout."""
+        """The filters of step 4 apply. Without positions, cells keep the whole result's layout."""
         assert self._basis is not None
         wanted = replace(self.session.edge_filter, cell=self.session.cell_index(self._basis))
         if (window, wanted) == self._drawn and self.stage.get("window") is not None:

@@ -19,7 +19,7 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible, QElidingLabel
 
-from napari_gml.gui.messages import in_dock_words
+from napari_gml.gui.messages import asks_for_action, in_dock_words
 
 SPACING, LABEL_WIDTH = 4, 150
 _MAX_CHARACTERS = 1500  # of a line that lists ids, say
@@ -83,6 +83,23 @@ class Text(QLabel):
 
     def say_as_list(self, lines: Iterable[str]) -> None:
         self.say(*(f"• {line}" for line in lines))
+
+
+class Notes(QWidget):
+    """What a step has to say: in amber what the user should act on, and the rest plain."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.urgent, self.plain = Text(tone="warning"), Text(tone="hint")
+        self.setLayout(_box(QVBoxLayout(), [self.urgent, self.plain]))
+
+    def say(self, *notes: str, to_do: Sequence[str] = ()) -> None:
+        """``to_do`` is always amber; a note is if it asks for something."""
+        self.urgent.say(*to_do, *filter(asks_for_action, notes))
+        self.plain.say(*(note for note in notes if not asks_for_action(note)))
+
+    def text(self) -> str:
+        return "\n".join(filter(None, [self.urgent.text(), self.plain.text()]))
 
 
 class Line(QElidingLabel):

@@ -1,5 +1,6 @@
-"""Asking for files and folders, starting where napari last was."""
+"""Asking for files and folders, starting where napari last was, or beside the recording."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,13 @@ from napari_gml.gui.widgets.controls import tooltip
 ANY_FILE = "All files (*)"
 TABLES = f"Tables (*.csv *.tsv *.txt *.xlsx *.xls);;{ANY_FILE}"
 FIGURES = {".svg": "SVG, editable", ".pdf": "PDF", ".png": "PNG"}
+
+
+def save_beside(source: str) -> None:
+    """Start the next save dialog, ours or napari's, in the folder that holds this recording."""
+    with suppress(OSError, ValueError):  # a name that this system cannot have
+        if source and not source.startswith("\\\\") and Path(source).exists():  # ask no server
+            update_save_history(str(Path(source).absolute()))
 
 
 def ask_file(parent: QWidget, title: str, kinds: str = ANY_FILE) -> Path | None:
@@ -51,8 +59,9 @@ def ask_save(parent: QWidget, title: str, stem: str, kinds: dict[str, str]) -> P
 
 def ask_results_folder(parent: QWidget, title: str, *names: str) -> Path | None:
     """``names`` are the files by which earlier results in the folder are known."""
-    folder = ask_folder(parent, title)
-    return folder if folder and may_replace(parent, [folder / name for name in names]) else None
+    if not (chosen := QFileDialog.getExistingDirectory(parent, title, get_save_history()[0])):
+        return None
+    return Path(chosen) if may_replace(parent, [Path(chosen, name) for name in names]) else None
 
 
 def may_replace(parent: QWidget, paths: list[Path]) -> bool:

@@ -25,7 +25,7 @@ class Toolbar(Panel):
         self.undo = self.button("Undo", tip, history.undo, history.why_no_undo, waits=False)
         tip = "Make that change again (Ctrl+Shift+Z)."
         self.redo = self.button("Redo", tip, history.redo, history.why_no_redo, waits=False)
-        self.mark = Line(tone="warning")
+        self.mark = Line(tone="hint")
         self.mark.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.mark.setFixedWidth(84)
         self.add(row(self.save, self.save_as, self.undo, self.redo, self.mark))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import (
     QFrame,
     QHBoxLayout,
@@ -19,7 +19,7 @@ from qtpy.QtWidgets import (
 from napari_gml._utils.options import Option
 from napari_gml._utils.progress import Progress
 from napari_gml.gui.runner import after_pause
-from napari_gml.gui.widgets.controls import SPACING, Button, Part, native
+from napari_gml.gui.widgets.controls import SPACING, Button, Part, Tabs, native
 from napari_gml.gui.widgets.form import Form
 from napari_gml.gui.workspace import Workspace
 from napari_gml.settings import all_options
@@ -139,7 +139,7 @@ class Panel(QWidget):
 
 
 class Step(Panel):
-    """A panel under a heading of the dock."""
+    """A panel under a heading of the dock, or one of the tabs there."""
 
     title = ""
 
@@ -151,7 +151,35 @@ class Step(Panel):
         """Called when the user unfolds the step."""
 
     def needs_attention(self) -> bool:
+        """Whether the user has to do something here. It turns the status amber."""
         return False
+
+
+class TabbedStep(Step):
+    """Several steps under one heading, a tab each."""
+
+    def __init__(self, title: str, *pages: Step) -> None:
+        super().__init__(pages[0].workspace)
+        self.title, self.pages = title, pages
+        self.tabs = Tabs({page.title: page for page in pages})
+        self.tabs.bar.currentChanged.connect(self._on_turned)
+        self.add(self.tabs)
+
+    def status(self) -> str:
+        """What needs doing, or else the first two things that the tabs have to say."""
+        pages = [page for page in self.pages if page.needs_attention()][:1] or self.pages
+        return ", ".join([text for page in pages if (text := page.status())][:2])
+
+    def needs_attention(self) -> bool:
+        return any(page.needs_attention() for page in self.pages)
+
+    def on_opened(self) -> None:
+        self.pages[self.tabs.bar.currentIndex()].on_opened()
+
+    def _on_turned(self) -> None:
+        if self.isVisible():
+            with self.runner.guard():
+                self.on_opened()
 
 
 class Section(QWidget):
@@ -192,6 +220,8 @@ class Section(QWidget):
 class Accordion(QScrollArea):
     """The steps, one open at a time."""
 
+    left = Signal()  # the step that was open
+
     def __init__(self, steps: Sequence[Step]) -> None:
         super().__init__()
         self.sections = {step: Section(step) for step in steps}
@@ -213,7 +243,12 @@ class Accordion(QScrollArea):
         self._timer = after_pause(self, self._scroll_to_open)
 
     def open(self, wanted: Step | None) -> None:
+        """Unfold a step, or the one that has it as a tab. None folds all."""
+        self.left.emit()
         for step, section in self.sections.items():
+            if isinstance(step, TabbedStep) and wanted in step.pages:
+                step.tabs.turn_to(wanted)
+                wanted = step
             section.header.setChecked(step is wanted)
         if wanted is not None:
             with wanted.runner.guard():
