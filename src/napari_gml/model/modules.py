@@ -37,3 +37,4 @@ class ModuleWiring:
     passed_on: Annotated[Floats, "modules × modules"]  # the share of the source's bursts
     together: Annotated[Bools, "modules × modules"]  # they share bursts, in no order that shows
     steps: tuple[str, ...] = ()  # what was done, as sentences for the methods paragraph
+    analysed_s: float = 0.0  # the time that was searched for bursts

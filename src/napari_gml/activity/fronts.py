@@ -1,0 +1,177 @@
+"""Where bursts start and how they spread: origins, speeds, starting zones, lags and leaders."""
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+from scipy.special import bdtrc
+
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml.activity.fronts_fit import MIN_CELLS, FrontFit, fit_front
+from napari_gml.activity.onsets import Onsets, burst_onsets
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.fronts import Fronts
+
+_MOST_CELLS = 500  # in one fit; more add time, and no precision that a real front has
+_MOST_ORIGINS = 1000  # that are tried as the centre of a zone
+_WIDEST_ORIGIN = 0.25  # of the field's width: a wider interval locates nothing
+_WIDEST_SPEEDS = 4.0  # the ratio of an interval's ends
+_WIDEST_DIRECTION = np.pi / 3
+_ZONE_RADIUS = 0.15  # of the field's width
+_FIRST_SHARE = 0.2  # a burst's leaders are this first share of its cells
+_MIN_TIMED = 3  # cells in a burst, bursts in a zone, and bursts for a cell's lag
+_ALPHA = 0.05  # the chance of any false zone, and of any false leader
+_COMPASS = np.array([f(np.arange(32) * np.pi / 16) for f in (np.sin, np.cos)])
+
+
+def find_fronts(analysis: Analysis) -> Fronts | None:
+    """The front of each of ``analysis.bursts``, and what they have in common.
+
+    Returns
+    -------
+    Fronts or None
+        None without bursts. Without positions it holds only onsets, lags and leaders.
+    """
+    if analysis.bursts is None or not len(analysis.bursts):
+        return None
+    onsets = burst_onsets(analysis, analysis.bursts)
+    positions = _light_positions(analysis)
+    placed = np.isfinite(positions).all(axis=1)
+    field = positions[placed & np.isfinite(onsets.times_s).any(axis=0)]
+    fronts = np.full((len(onsets.times_s), 8), np.nan)
+    zones = np.full(len(fronts), -1), np.zeros((0, 2)), np.zeros(0)
+    if len(field) >= MIN_CELLS:
+        outline = (field @ _COMPASS).max(axis=0)
+        for burst, times in enumerate(onsets.times_s):
+            cells = np.flatnonzero(placed & np.isfinite(times))
+            if len(cells) >= MIN_CELLS:
+                cells = cells[_evenly(len(cells), _MOST_CELLS)]
+                fit = fit_front(positions[cells], times[cells], _clock_error(analysis, onsets))
+                if fit is not None and fit.crossing >= onsets.step_s:
+                    fronts[burst] = _what_shows(fit, field, outline)
+        zones = _zones(fronts[:, :2], field)
+    lags_s, leaders = _lags_and_leaders(onsets)
+    return Fronts(
+        onsets.times_s,
+        fronts[:, :2],
+        *fronts[:, 2:].T,
+        *zones,
+        lags_s,
+        leaders,
+        _steps(analysis, fitted=len(field) >= MIN_CELLS),
+    )
+
+
+def _light_positions(analysis: Analysis) -> Floats:
+    """Where each trace's light comes from: for a tile, the middle of the spots that count in it."""
+    positions, sources = analysis.cells.positions_px, analysis.sources
+    if positions is None:
+        return np.full((len(analysis.cells), 2), np.nan)
+    if sources is None or analysis.settings.traces.shared_light != "remove":
+        return positions
+    spots = np.flatnonzero(sources.tiles >= 0)
+    member = sparse.csr_array(
+        (np.ones(len(spots)), (sources.tiles[spots], spots)), (len(positions), len(sources.tiles))
+    )
+    counts = member.sum(axis=1)[:, None]
+    return np.where(counts > 0, member @ sources.positions_px / np.maximum(counts, 1), positions)
+
+
+def _clock_error(analysis: Analysis, onsets: Onsets) -> float:
+    """Events are rounded to their frame. A trace places its rise within a tenth of one at best."""
+    return onsets.step_s * (0.1 if analysis.signals is not None else 12**-0.5)
+
+
+def _evenly(count: int, most: int) -> Ints:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _width(field: Floats) -> float:
+    """The side of the square that evenly spread cells would fill."""
+    return float(np.sqrt(6 * field.var(axis=0).sum()))
+
+
+def _what_shows(fit: FrontFit, field: Floats, outline: Floats) -> Floats:
+    """A row of `Fronts`, from the origin to the highest speed, with NaN for what is too vague."""
+    row, width = np.full(8, np.nan), _width(field)
+    half_spacing = width / np.sqrt(len(field)) / 2
+    in_view = (fit.origin @ _COMPASS <= outline + half_spacing).all()
+    if in_view and fit.origin_error <= _WIDEST_ORIGIN * width:
+        row[:3] = *fit.origin, fit.origin_error
+    central = np.linalg.norm(fit.origin - field.mean(axis=0)) < 0.1 * width  # it runs every way
+    if fit.direction_error <= _WIDEST_DIRECTION and not central:
+        row[3:5] = np.degrees(fit.direction) % 360, np.degrees(fit.direction_error)
+    slowness, least, most = fit.slowness
+    if most <= _WIDEST_SPEEDS * least:
+        row[5:] = 1 / slowness, 1 / most, 1 / least
+    return row
+
+
+def _zones(origins: Floats, field: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each burst's zone, and the zones' centres and radii, the busiest first.
+
+    A zone is a disc that holds more origins than it would if they were spread over the field.
+    """
+    zone, centres, radii = np.full(len(origins), -1), [], []
+    reach = _ZONE_RADIUS * _width(field)
+    left = np.flatnonzero(np.isfinite(origins[:, 0]))
+    while len(left) >= _MIN_TIMED:
+        points = origins[left]
+        tried = points[_evenly(len(points), _MOST_ORIGINS)]
+        centre = tried[np.exp(-2 * (cdist(tried, tried) / reach) ** 2).sum(axis=1).argmax()]
+        for _ in range(3):
+            centre = points[np.linalg.norm(points - centre, axis=1) <= reach].mean(axis=0)
+        distances = np.linalg.norm(points - centre, axis=1)
+        inside = distances <= reach
+        share = np.mean(np.linalg.norm(field - centre, axis=1) <= reach)
+        chance = bdtrc(inside.sum() - 2, len(points) - 1, max(share, np.pi * _ZONE_RADIUS**2))
+        if inside.sum() < _MIN_TIMED or chance * len(tried) > _ALPHA:
+            break
+        zone[left[inside]] = len(centres)
+        centres.append(centre)
+        radii.append(np.quantile(distances[inside], 0.9))
+        left = left[distances > 1.5 * reach]  # its fringe is no zone of its own
+    return zone, np.reshape(centres, (-1, 2)), np.array(radii, float)
+
+
+def _lags_and_leaders(onsets: Onsets) -> tuple[Floats, Bools]:
+    """Per cell, its mean lag without the extremes, and whether it leads.
+
+    A cell leads a burst if it is among the first, and further ahead of the typical cell than a
+    quick indicator could put it. A leader does so twice as often as chance, and significantly.
+    """
+    times = onsets.times_s[np.isfinite(onsets.times_s).sum(axis=1) >= _MIN_TIMED]
+    joined = np.isfinite(times).sum(axis=0)
+    known = joined >= _MIN_TIMED
+    lags_s = np.full(len(joined), np.nan)
+    if not known.any():
+        return lags_s, known
+    first, typical = _quantiles(times, (_FIRST_SHARE, 0.5))[:, :, None]
+    lags = (times - typical).T[known]
+    lags_s[known] = np.nanmean(np.clip(lags, *_quantiles(lags, (0.1, 0.9))[:, :, None]), axis=1)
+    led = ((times < first) & (times < typical - 1.001 * onsets.head_start_s)).sum(axis=0)
+    reliable = bdtrc(led - 1, joined, _FIRST_SHARE) * known.sum() < _ALPHA
+    return lags_s, known & reliable & (led >= 2 * _FIRST_SHARE * joined)
+
+
+def _quantiles(rows: Floats, shares: tuple[float, ...]) -> Floats:
+    """Shares × rows. As `np.nanquantile`, which takes one row at a time."""
+    ordered, index = np.sort(rows, axis=1), np.arange(len(rows))
+    ranks = np.outer(shares, np.isfinite(rows).sum(axis=1) - 1)
+    below, above = (ordered[index, side(ranks).astype(int)] for side in (np.floor, np.ceil))
+    return below + ranks % 1 * (above - below)
+
+
+def _steps(analysis: Analysis, *, fitted: bool) -> tuple[str, ...]:
+    noun = analysis.cells.noun
+    timed_at = "a quarter of its rise" if analysis.signals is not None else "its first event"
+    front = (
+        "A circular front of constant speed was fitted to these times by robust regression, with "
+        f"95% profile-likelihood intervals that allow for errors shared by neighbouring {noun}s."
+    )
+    return (
+        f"In every burst, each {noun} was timed at {timed_at}.",
+        *([front] if fitted else []),
+        f"A {noun} was called a leader if it was among the first fifth in at least 40% of its "
+        "bursts (binomial test, Bonferroni-corrected p < 0.05), and by more than differences in "
+        "rise time could explain.",
+    )

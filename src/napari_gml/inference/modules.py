@@ -1,0 +1,212 @@
+"""The wiring between modules, from the order in which they burst.
+
+This file times each module's bursts and decides what may be claimed. `modules_cascade` holds the
+model that tells a link from chance and from a chain.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc, pdtrc
+
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.text import natural_key
+from napari_gml.activity.bursts import find_bursts
+from napari_gml.activity.onsets import burst_onsets, start_was_seen
+from napari_gml.inference.modules_cascade import LONGEST_DELAY_S, Trials, fit_inputs
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.modules import ModuleWiring
+
+LISTED_FROM = 0.8  # the probability from which a link is listed
+_ORDER_SDS = 2.0  # a smaller lag, in SDs of its error, gives no order
+_WRONG_ORDER = 0.1  # the share of simultaneous bursts that may still seem to have an order
+_TOGETHER_P = 0.01  # for all pairs together
+_TOGETHER_SHARE = 0.25  # of the bursts of the module that has fewer
+
+
+@dataclass(frozen=True, eq=False)
+class LagHistogram:
+    """The evidence for a link: when the target burst, counted from each burst of the source."""
+
+    lags_s: Floats  # each lag within the edges; negative where the target came first
+    edges_s: Floats  # of the bins, one more than there are counts
+    counts: Ints
+    chance: float  # the count in a bin if the two modules were independent
+    source_bursts: int
+    target_bursts: int
+
+
+@dataclass(frozen=True, eq=False)
+class _ModuleBursts:
+    """The bursts of one module."""
+
+    onsets_s: Floats  # in order
+    ready_s: Floats  # after each, when a new burst could be told from it
+    error_s: float  # the SD of an onset
+    analysed_s: float
+
+
+def infer_module_wiring(analysis: Analysis) -> ModuleWiring | None:
+    """Find which module passes its bursts on to which.
+
+    The modules are those of ``analysis.cells``, or else ``analysis.groups``. Stimuli count as one
+    more source, so that two modules that answer the same stimulus are not linked.
+
+    Returns
+    -------
+    ModuleWiring or None
+        None if there are fewer than two modules, or none of them bursts.
+    """
+    given = len(set(analysis.cells.modules or ()) - {""}) > 1
+    of_cells = analysis.cells.modules if given else analysis.groups and analysis.groups.cell_names
+    names = sorted(set(of_cells or ()) - {""}, key=natural_key)
+    if not of_cells or len(names) < 2:
+        return None
+    numbers = {name: number for number, name in enumerate(names)}
+    members = np.array([numbers.get(name, -1) for name in of_cells])
+    modules = [_bursts_of(analysis, members == number) for number in range(len(names))]
+    counts = np.array([len(module.onsets_s) for module in modules])
+    if not counts.any():
+        return None
+    probability, passed, delays_s, shared = _cascade(modules, analysis)
+    links = probability >= LISTED_FROM
+    onsets_s = np.concatenate([module.onsets_s for module in modules])
+    order = np.argsort(onsets_s, kind="stable")
+    return ModuleWiring(
+        tuple(names),
+        not given,
+        members,
+        onsets_s[order],
+        np.repeat(np.arange(len(names)), counts)[order],
+        probability,
+        links,
+        np.where(probability >= 0.5, delays_s, np.nan),
+        np.minimum(passed / np.maximum(counts, 1), 1),
+        shared & shared.T & ~links & ~links.T,
+        _steps("module" if given else "group"),
+        max(module.analysed_s for module in modules),
+    )
+
+
+def lag_histogram(wiring: ModuleWiring, source: int, target: int) -> LagHistogram:
+    """The lags between two modules' bursts; ``source`` and ``target`` index ``wiring.names``.
+
+    The histogram spans four times the link's delay either way, and 0.1 to 1 s.
+    """
+    firsts, seconds = (wiring.onsets_s[wiring.onset_modules == each] for each in (source, target))
+    delays_s = np.fmax(wiring.delays_s, wiring.delays_s.T)
+    reach = float(np.clip(4 * np.nan_to_num(delays_s[target, source], nan=0.1), 0.1, 1.0))
+    lags_s = _nearest(firsts, seconds)
+    lags_s = lags_s[np.abs(lags_s) <= reach]
+    counts, edges_s = np.histogram(lags_s, 24, (-reach, reach))
+    recorded_s = wiring.analysed_s or float(wiring.onsets_s.max(initial=1.0))
+    chance = len(firsts) * len(seconds) * (edges_s[1] - edges_s[0]) / recorded_s
+    return LagHistogram(lags_s, edges_s, counts, float(chance), len(firsts), len(seconds))
+
+
+def _bursts_of(analysis: Analysis, cells: Bools) -> _ModuleBursts:
+    """A module's burst begins when its typical cell joins: the mean of the middle half."""
+    bursts = find_bursts(analysis, analysis.settings.activity, cells)
+    timed = burst_onsets(analysis, bursts)
+    onsets_s, errors_s = bursts.start_s.copy(), np.full(len(bursts), 2 * bursts.step_s)
+    for burst, row in enumerate(timed.times_s[:, cells]):
+        if len(times := np.sort(row[np.isfinite(row)])) > 2:
+            middle = times[len(times) // 4 : len(times) - len(times) // 4]
+            onsets_s[burst] = middle.mean()
+            errors_s[burst] = 0.8 * (middle[-1] - middle[0]) / np.sqrt(len(times))
+    seen = start_was_seen(bursts)
+    # Part of the error is common to a module's cells: that of the frames, and of the rise.
+    common = np.hypot(0.1 * timed.step_s, 0.1 * timed.head_start_s)
+    return _ModuleBursts(
+        onsets_s[seen],
+        (bursts.start_s + bursts.duration_s + bursts.gap_s)[seen],
+        float(np.hypot(np.median(errors_s[seen]) if seen.any() else 0, max(common, 5e-4))),
+        bursts.analysed_s,
+    )
+
+
+def _cascade(
+    modules: list[_ModuleBursts], analysis: Analysis
+) -> tuple[Floats, Floats, Floats, Bools]:
+    """Target × source: a link's probability, bursts passed and delay; and if bursts are shared."""
+    count = len(modules)
+    probability, passed, delays_s = np.zeros((3, count, count))
+    shared = np.zeros((count, count), bool)
+    for index, target in enumerate(modules):
+        if not len(target.onsets_s):
+            continue
+        chance_hz = _chance_rates(target)
+        others = np.delete(np.arange(count), index)
+        trials, ties = [], np.zeros(count - 1)
+        for place, other in enumerate(others):
+            source = modules[other]
+            blur_s = _ORDER_SDS * float(np.hypot(source.error_s, target.error_s))
+            trials.append(_trials(source.onsets_s, target, blur_s))
+            lags_s = np.abs(_nearest(source.onsets_s, target.onsets_s))
+            ties[place] = np.sum(lags_s <= blur_s)
+            shared[index, other] = _share_bursts(lags_s, chance_hz, max(2 * blur_s, 0.1), count)
+        if analysis.stimuli is not None:
+            trials.append(_trials(analysis.stimuli.times_s, target, 1e-4))
+        found = fit_inputs(trials, chance_hz, prior_odds=1 / max(count - 1, 2))
+        caused = found.passed[: count - 1]
+        # Errors of timing put a few of many simultaneous bursts in order. A link must do more.
+        ordered = 1 - betainc(caused + 1, ties + 0.01, _WRONG_ORDER)
+        probability[index, others] = found.probability[: count - 1] * ordered
+        passed[index, others], delays_s[index, others] = caused, found.delay_s[: count - 1]
+    return probability, passed, delays_s, shared
+
+
+def _trials(onsets_s: Floats, target: _ModuleBursts, blur_s: float) -> Trials:
+    """Of a source's ``onsets_s``, those that came clearly before the target, while it was at rest."""
+    before = np.searchsorted(target.onsets_s, onsets_s + blur_s, side="right")
+    ready = np.r_[-np.inf, target.ready_s][before] <= onsets_s
+    lags_s = np.full(len(target.onsets_s) + 1, np.nan)
+    np.fmin.at(lags_s, before[ready], (np.r_[target.onsets_s, np.inf][before] - onsets_s)[ready])
+    return Trials(int(ready.sum()), np.where(lags_s <= LONGEST_DELAY_S, lags_s, np.nan)[:-1])
+
+
+def _chance_rates(module: _ModuleBursts) -> Floats:
+    """How likely each burst was to come just then, per second, from the module's own record.
+
+    This is the highest of its mean rate, its rate at that time of the recording, and its rate so
+    long after a burst. Shared busy periods and similar rhythms then make no link.
+    """
+    times, index = module.onsets_s, np.arange(len(module.onsets_s))
+    rates = np.full(len(times), len(times) / max(module.analysed_s, 1.0))
+    if len(times) > 2:
+        first, last = np.maximum(index - 3, 0), np.minimum(index + 3, len(times) - 1)
+        rates = np.maximum(rates, (last - first - 1) / np.maximum(times[last] - times[first], 0.1))
+        pauses = np.diff(times)
+        ordered, reach = np.sort(pauses), np.maximum(0.25 * pauses, 0.5)
+        bounds = np.array([pauses - reach, pauses + reach])
+        ended = np.searchsorted(ordered, bounds)
+        waited = np.r_[0, np.cumsum(ordered)][ended] + (len(pauses) - ended) * bounds
+        hazards = (ended[1] - ended[0] - 1) / np.maximum(waited[1] - waited[0], 0.1)
+        rates[1:] = np.maximum(rates[1:], hazards)
+    return rates
+
+
+def _nearest(firsts: Floats, seconds: Floats) -> Floats:
+    """For each of ``firsts``, the lag to the nearest of ``seconds``; infinite if there is none."""
+    padded = np.r_[-np.inf, seconds, np.inf]
+    after = np.searchsorted(padded, firsts)
+    back, ahead = padded[after - 1] - firsts, padded[after] - firsts
+    return np.where(ahead < -back, ahead, back)
+
+
+def _share_bursts(lags_s: Floats, chance_hz: Floats, within_s: float, modules: int) -> bool:
+    """Whether a good part of two modules' bursts coincide, and more than by chance."""
+    both = int(np.sum(lags_s <= within_s))
+    expected = len(lags_s) * 2 * within_s * np.median(chance_hz)
+    many = both >= max(_TOGETHER_SHARE * min(len(lags_s), len(chance_hz)), 2)
+    return bool(many and pdtrc(both - 1, expected) * modules * (modules - 1) / 2 < _TOGETHER_P)
+
+
+def _steps(noun: str) -> tuple[str, ...]:
+    return (
+        f"Bursts were found in each {noun} separately, and timed by the middle half of its cells.",
+        f"Links between {noun}s were inferred with a cascade model, in which a burst starts by "
+        f"itself or is passed on by another {noun} within {LONGEST_DELAY_S:g} s, with a chance and "
+        "a log-logistic delay for each link. Lags within twice their error gave no order. Links "
+        f"with a posterior probability of at least {LISTED_FROM:g} were listed.",
+    )
