@@ -122,7 +122,7 @@ def load(path: str | Path) -> Analysis:
     """
     from napari_gml.api.results import with_conveniences
     from napari_gml.io.archive import load_analysis
-    from napari_gml.io.swap import settle
+    from napari_gml.io.atomic.swap import settle
 
     path = Path(path)
     settle(path if path.is_dir() else path.parent)
@@ -240,7 +240,7 @@ def compare(
     """
     from napari_gml.comparison import recordings
     from napari_gml.report import folders
-    from napari_gml.report.manifest import identity
+    from napari_gml.io.atomic.manifest import identity
 
     first = _analysis(before)
     second = first if after is None else _analysis(after)

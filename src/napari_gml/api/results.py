@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from napari_gml.validation.findings import Findings
+
 Result = TypeVar("Result")
 
 
@@ -72,7 +74,7 @@ class Analysis(analysis.Analysis):
     network : Network
         None after `extract`.
     verdict : Verdict
-        Its `lines` say what this recording can and cannot tell.
+        Its `lines` say how far the links between single cells can be trusted.
     warnings : tuple of str
         Read these before you use the result.
     version : str
@@ -101,6 +103,28 @@ class Analysis(analysis.Analysis):
 
         return edge_table(self)
 
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the tables that `napari-gml export` writes.
+
+        Parameters
+        ----------
+        name : str
+            The stem of its file: "bursts", "module_edges", "transients", "responses", "dff",
+            "events", "coactivity", "measures", "neurons" or "edges".
+        """
+        from napari_gml.pipeline import with_activity
+        from napari_gml.report.tables import chosen_tables
+
+        return chosen_tables(with_activity(self), [name])[name]()
+
+    @property
+    def findings(self) -> Findings:
+        """What the recording supports. Its `scale` names that, and its `lines` say it in words."""
+        from napari_gml.pipeline import with_activity
+        from napari_gml.validation.findings import findings_of
+
+        return findings_of(with_activity(self))
+
     def to_networkx(self) -> nx.DiGraph[str]:
         """A directed graph of the ids, with both tables' columns and `weight`, the strength."""
         from napari_gml.io.graphml import network_graph
@@ -113,7 +137,7 @@ class Analysis(analysis.Analysis):
         Parameters
         ----------
         name : str
-            Its name in the report's folder, such as "network", "matrix", "raster" or "summary".
+            Its name in the report's folder, such as "network", "modules", "lags" or "raster".
         width_mm : float, optional
             Its printed width.
         """
@@ -122,10 +146,14 @@ class Analysis(analysis.Analysis):
         return figure_named(self, name, width_mm)
 
     def add_to_viewer(self, viewer: Any) -> list[Any]:
-        """Add the mean image, ROIs, links and cells to an open napari viewer; gives the layers."""
+        """Add the mean image, the ROIs and the results to a napari viewer; gives the layers."""
         from napari_gml.gui.notebook import add_layers
 
         return add_layers(viewer, self)
+
+    def __repr__(self) -> str:
+        first, *rest = super().__repr__().splitlines()
+        return "\n".join([first, *([] if self.bursts is None else [self.findings.headline]), *rest])
 
 
 def as_result(kind: type[Result], plain: Any, **changes: Any) -> Result:

@@ -17,15 +17,17 @@ from napari_gml.model.network import Network
 from napari_gml.model.recording import Cells
 from napari_gml.settings import Settings
 from napari_gml.validation.measures import summarise
+from napari_gml.pipeline import with_activity
 
 _NOTEBOOK_DPI = 130
 
 
 def figure_named(analysis: Analysis, name: str, width_mm: float | None) -> Figure:
+    analysis = with_activity(analysis)
     view = None if width_mm is None else OverlayView(width_mm=width_mm)
     summary = summarise(analysis) if name == "summary" and analysis.event_counts.any() else None
     makers = panel_makers(analysis, view, summary)
-    if name not in makers or (figure := makers[name]()) is None:
+    if str(name) not in makers or (figure := makers[name]()) is None:
         elsewhere = " report() draws it where the data allow." if name in CAPTIONS else ""
         others = [each for each in dict.fromkeys([*makers, "summary"]) if each != name]
         raise InputError(

@@ -83,14 +83,14 @@ def demo(
 @app.command()
 @with_settings()
 def run(recording: Recording, out: Out, settings: Settings) -> None:
-    """Infer the network of one recording."""
+    """Find the bursts and the wiring of one recording."""
     _analyse(recording, out, settings, infer=True)
 
 
 @app.command()
 @with_settings()
 def extract(recording: Recording, out: Out, settings: Settings) -> None:
-    """Extract traces and events, and stop before inference."""
+    """Find traces, events and bursts, and stop before any wiring is inferred."""
     _analyse(recording, out, settings, infer=False)
 
 
@@ -118,6 +118,9 @@ def report(
     time_range: Annotated[
         str | None, typer.Option(help="Of the traces and the raster: seconds, as 10-70.")
     ] = None,
+    burst: Annotated[
+        int | None, typer.Option(help="The burst whose front is drawn, counted from 1.")
+    ] = None,
 ) -> None:
     """Write the figures and one self-contained HTML page."""
     written = api.report(
@@ -134,10 +137,28 @@ def report(
         crop=None if crop is None else crop.split(","),
         traces=[name.strip() for name in traces.split(",") if name.strip()],
         time_range=time_range,
+        burst=burst,
         progress=True,
     )
     warn(written.notes)
     say(*written.lines, f"Wrote {written.path}")
+
+
+@app.command()
+def export(
+    analysis: Saved,
+    out: Out,
+    table: Annotated[
+        list[str] | None,
+        typer.Option(help="Only this table, such as dff, events or measures; repeatable."),
+    ] = None,
+) -> None:
+    """Write dF/F, event times, the recording's measures and its other tables as CSV."""
+    from napari_gml.pipeline import with_activity
+    from napari_gml.report.folders import write_tables
+
+    warn(write_tables(with_activity(api.load(analysis)), out, table or ()))
+    say(f"Wrote {out}")
 
 
 @app.command()
@@ -210,12 +231,13 @@ def _analyse(recording: Path, out: Path, settings: Settings, *, infer: bool) -> 
 
 def _write_and_describe(analysis: "Analysis", out: Path) -> None:
     from napari_gml.report.folders import write_results
+    from napari_gml.validation.findings import findings_of
 
     warn(analysis.warnings + write_results(analysis, out))
     cells = counted(len(analysis.cells), analysis.cells.noun)
     events = counted(int(analysis.event_counts.sum()), "event")
     lines = [analysis.origin, f"{cells}, {events} in {analysis.duration_s:,.0f} s."]
-    lines += analysis.verdict.lines if analysis.verdict else ()
-    if analysis.network and not any(analysis.network.chance_statement in line for line in lines):
-        lines.append(analysis.network.chance_statement)
-    say(*filter(None, lines), f"Wrote {out}")
+    say(*filter(None, lines), "", *findings_of(analysis).lines, "")
+    if analysis.verdict is not None:
+        say(f"Links between single {analysis.cells.noun}s:", *analysis.verdict.lines, "")
+    say(f"Wrote {out}")

@@ -118,6 +118,7 @@ def burst_table(analysis: Analysis) -> pd.DataFrame:
             "origin_x_um": x_px * um_per_px,
             "origin_y_um": y_px * um_per_px,
             "speed_mm_s": of_fronts("speed_px_s") * um_per_px / 1000,
+            "interval_s": bursts.intervals_s,
             "origin_error_um": of_fronts("origin_error_px") * um_per_px,
             "speed_low_mm_s": of_fronts("speed_low_px_s") * um_per_px / 1000,
             "speed_high_mm_s": of_fronts("speed_high_px_s") * um_per_px / 1000,

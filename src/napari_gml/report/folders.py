@@ -19,14 +19,17 @@ from napari_gml.io.graphml import write_graphml
 from napari_gml.io.result_tables import edge_table, neuron_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.report.html import report_html
-from napari_gml.report.ownership import Replacement, input_files, reruns_itself, write_text
+from napari_gml.io.atomic.replacement import Replacement, input_files, reruns_itself
+from napari_gml.io.atomic import write_text
+from napari_gml.report.tables import EXPORTED, chosen_tables, tables_of
+from napari_gml.figures.result import result_figure
 from napari_gml.settings import Settings
 from napari_gml.validation.measures import summarise
 from napari_gml.validation.truth import Scores
 
 Notes = tuple[str, ...]
-_TRACE_FILES = ("analysis.npz", "settings.json", "neurons.csv")
-RESULT_FILES = (*_TRACE_FILES, "edges.csv", "network.png")
+_TRACE_FILES = ("analysis.npz", "settings.json", "neurons.csv", "bursts.csv")
+RESULT_FILES = (*_TRACE_FILES, "edges.csv", "module_edges.csv", "network.png")
 
 
 def require_room_for_results(
@@ -43,7 +46,7 @@ def require_room_for_report(out: Path, analysis: Analysis) -> None:
 
 
 def require_room_for_comparison(out: Path, compared: Collection[Analysis]) -> None:
-    Replacement(out, "comparison", compared).require_room(["changes.csv", "comparison.txt"])
+    Replacement(out, "comparison", compared).require_room(["changes.csv", "comparison.txt", "changes.svg", "activity_changes.csv"])
 
 
 def write_results(analysis: Analysis, out: str | Path, view: OverlayView | None = None) -> Notes:
@@ -64,11 +67,31 @@ def results_and_more(
     with replacement.writing() as staged:
         save_analysis(staged / "analysis.npz", analysis)
         write_text(staged / "settings.json", analysis.settings.to_json())
-        write_csv(staged / "neurons.csv", neuron_table(analysis))
+        for name, make in tables_of(analysis).items():
+            if name not in EXPORTED:
+                write_csv(staged / f"{name}.csv", make())
         if analysis.network is not None:
-            write_csv(staged / "edges.csv", edge_table(analysis))
-            save_figure(overlay_figure(analysis, view), staged / "network.png")
+            save_figure(result_figure(analysis, view), staged / "network.png")
         yield staged, replacement.notes
+
+
+def write_tables(analysis: Analysis, out: str | Path, names: Collection[str] = ()) -> Notes:
+    """The tables of these names as CSV; by default, all that the analysis has the data for."""
+    out, makers = Path(out), chosen_tables(analysis, names or tables_of(analysis))
+    beside_results = (out / "analysis.npz").exists()
+    if beside_results:  # the others are there already, as a part of the results
+        makers = {
+            name: make
+            for name, make in makers.items()
+            if name in EXPORTED or not (out / f"{name}.csv").exists()
+        }
+    source = [Path(analysis.source)] if analysis.source else []
+    inputs = source + input_files(analysis.settings, out)
+    replacement = Replacement(out, "tables", [analysis], inputs, adds=True, is_rerun=beside_results)
+    with replacement.writing() as staged:
+        for name, make in makers.items():
+            write_csv(staged / f"{name}.csv", make())
+    return tuple(replacement.notes)
 
 
 def write_panels(
@@ -77,7 +100,7 @@ def write_panels(
     view: OverlayView | None = None,
     progress: Progress = silent,
 ) -> Notes:
-    """The overlay, matrix, raster and check figures, each as SVG, PDF and PNG."""
+    """Every figure but the summary, each as SVG, PDF and PNG."""
     replacement = Replacement(Path(out), "report", [analysis], adds=True)
     with replacement.writing() as staged:
         _save_panels(panels_of(analysis, view), staged, view, progress)

@@ -21,6 +21,8 @@ from napari_gml.report.methods_paragraph import CITATION, methods_paragraph
 from napari_gml.settings import all_options
 from napari_gml.validation.measures import Summary
 from napari_gml.validation.truth import Scores
+from napari_gml.validation.findings import findings_of
+from napari_gml.io.result_tables import module_edge_table
 
 _GROUP_TITLES = {"rois": "ROIs"}
 _MAX_REASONS = 12
@@ -48,7 +50,9 @@ def report_html(
         captions={name: text.format(noun=analysis.cells.noun) for name, text in CAPTIONS.items()},
         size=counted(len(analysis.cells), analysis.cells.noun),
         tiles_note=TILES_NOTE * analysis.cells.tiles,
+        findings=findings_of(analysis),
         failures=failures(analysis),
+        module_links=_module_links(analysis),
         links=analysis.network and link_counts(analysis.network),
         link_kinds=link_keys(analysis.network) if analysis.network else [],
         cell_kinds=_cell_kinds(analysis),
@@ -62,6 +66,18 @@ def report_html(
         citation=CITATION,
         running_version=VERSION,
     )
+
+
+def _module_links(analysis: Analysis) -> list[tuple[str, ...]]:
+    return [
+        (
+            f"{row.source} → {row.target}",
+            f"{row.link_probability:.3f}",
+            "–" if math.isnan(row.delay_ms) else f"{row.delay_ms:,.0f} ms",
+            f"{row.passed_on:.0%} of {row.source_bursts:,}",
+        )
+        for row in module_edge_table(analysis).itertuples()
+    ]
 
 
 def _cell_kinds(analysis: Analysis) -> list[tuple[str, str]]:
@@ -123,6 +139,7 @@ def _settings(analysis: Analysis) -> list[dict[str, Any]]:
         "extraction": analysis.rois is not None,
         "traces": analysis.signals is not None,
         "events": analysis.signals is not None and analysis.events is not None,
+        "activity": analysis.bursts is not None,
         "inference": analysis.network is not None,
     }
     method = None if analysis.network is None else method_named(analysis.network.method)

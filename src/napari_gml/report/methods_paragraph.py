@@ -40,6 +40,19 @@ def methods_sentences(analysis: Analysis) -> Iterator[str]:
     yield from _recording(analysis)
     if analysis.signals is not None:
         yield from _traces(analysis, analysis.signals)
+    yield from _exclusions(analysis)
+    if analysis.spikes is not None and (kinds := [a.kind for a in analysis.artefacts if a.corrected]):
+        yield f"Spikes were removed as artefacts: {listed(sorted(set(kinds))).lower()}."
+    for part in (
+        analysis.transients,
+        analysis.bursts,
+        analysis.fronts,
+        analysis.groups,
+        analysis.synchrony,
+        analysis.responses,
+        analysis.module_wiring,
+    ):
+        yield from () if part is None else part.steps
     if (network := analysis.network) is not None:
         yield from _binning(analysis, network)
         yield from _inference(analysis, network)
@@ -91,7 +104,9 @@ def _traces(analysis: Analysis, signals: Signals) -> Iterator[str]:
     baseline = f"a smooth baseline (window {window})"
     if traces.baseline == "spline":
         baseline = f"a spline through the lowest 10% of each block of {window}"
-    if traces.trace_kind == "dff":
+    if traces.trace_kind == "deconvolved":
+        yield "Traces were taken as activity that had already been deconvolved."
+    elif traces.trace_kind == "dff":
         yield f"Traces were taken as ΔF/F, and drift was removed by subtracting {baseline}."
     else:
         division = {
@@ -124,13 +139,19 @@ def _events(analysis: Analysis, signals: Signals) -> Iterator[str]:
     )
 
 
-def _binning(analysis: Analysis, network: Network) -> Iterator[str]:
-    settings, bin_s, curve = analysis.settings.inference, analysis.bin_s, analysis.bin_curve
+def _exclusions(analysis: Analysis) -> Iterator[str]:
+    settings = analysis.settings.inference
+    if analysis.network is None and analysis.bursts is None:
+        return
     if excluded := [analysis.ids[cell] for cell in np.flatnonzero(excluded_cells(analysis))]:
         noun = analysis.cells.noun.capitalize()
-        yield f"{noun}s left out of the inference: {some_of(excluded, 20)}."
+        yield f"{noun}s left out: {some_of(excluded, 20)}."
     if settings.exclude_times.strip():
-        yield f"Time left out of the inference: {settings.exclude_times} s."
+        yield f"Time left out: {settings.exclude_times} s."
+
+
+def _binning(analysis: Analysis, network: Network) -> Iterator[str]:
+    settings, bin_s, curve = analysis.settings.inference, analysis.bin_s, analysis.bin_curve
     if bin_s is None:
         return
     if settings.bin_ms is not None:
