@@ -1,4 +1,4 @@
-"""The steps in order: movie → ROIs → traces → events → raster → network.
+"""The steps in order: movie → ROIs → traces → events → activity → network.
 
 Each step takes an analysis and returns a new one, without the results that it outdates. It
 records the settings of its own group only, so an analysis always says what really made it.
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from napari_gml._utils.progress import Progress, portion, silent
+from napari_gml.activity.bursts import find_bursts
 from napari_gml.activity.raster import activity_of
 from napari_gml.errors import InputError
 from napari_gml.inference import check_cell_count, fit_with_chance, judge
@@ -23,7 +24,7 @@ from napari_gml.io.stimuli import read_stimuli
 from napari_gml.io.truth import read_truth
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
-from napari_gml.model.recording import Cells, Movie, Table
+from napari_gml.model.recording import Cells, Movie, Table, Truth
 from napari_gml.model.rois import RoiSet
 from napari_gml.rois import band_modules, detect_rois, grid_rois, parse_grid
 from napari_gml.settings import RecordingSettings, RoiSettings, Settings
@@ -33,11 +34,13 @@ from napari_gml.traces.signals import condition
 from napari_gml.traces.trigger import find_events
 from napari_gml.validation.checks import run_checks
 
-_STEPS = ("input", "traces", "events", "inference")
+_STEPS = ("input", "traces", "events", "activity", "inference")
+_SHARED_WITH_INFERENCE = "exclude_cells", "exclude_times", "stimuli"
 _MADE_BY = {
     "traces": ("signals",),
     "events": ("events", "bin_curve"),
-    "inference": ("bin_s", "raster", "network", "verdict", "checks"),
+    "activity": ("bursts", "fronts", "groups", "transients", "synchrony", "responses"),
+    "inference": ("bin_s", "raster", "network", "verdict", "checks", "module_wiring"),
 }
 
 
@@ -49,7 +52,7 @@ def run(
     infer: bool = True,
     rois: RoiSet | None = None,
 ) -> Analysis:
-    """All steps, from a file or a recording to a network, or to events if ``infer`` is false."""
+    """All steps, from a file or a recording to a network, or to its activity if ``infer`` is false."""
     recording = source if isinstance(source, Movie | Table) else open_recording(source, settings)
     if isinstance(recording, Movie):
         with closing(recording):
@@ -74,7 +77,7 @@ def finish(
         check_cell_count(len(analysis.cells))
     if analysis.raw_traces is not None:
         analysis = detect_events(condition_traces(analysis, settings, progress), settings)
-    return infer_network(analysis, settings, progress) if infer else analysis
+    return (infer_network if infer else describe_activity)(analysis, settings, progress)
 
 
 def make_rois(movie: Movie, settings: Settings, progress: Progress = silent) -> RoiSet:
@@ -158,11 +161,43 @@ def detect_events(analysis: Analysis, settings: Settings) -> Analysis:
     return _after("events", analysis, settings, notes, events=events)
 
 
+def describe_activity(
+    analysis: Analysis, settings: Settings, progress: Progress = silent
+) -> Analysis:
+    """Bursts, fronts, groups, transients, synchrony and responses: all that needs no network.
+
+    A network does not depend on these settings, so it stays unless the exclusions or the stimuli
+    have changed. The wiring between modules follows the new bursts.
+    """
+    held, wanted = analysis.settings.inference, settings.inference
+    shared = {name: getattr(wanted, name) for name in _SHARED_WITH_INFERENCE}
+    if shared != {name: getattr(held, name) for name in shared} or analysis.network is None:
+        if wanted.exclude_times != held.exclude_times and analysis.signals is not None:
+            kept = analysis.settings.updated(exclude_times=wanted.exclude_times)
+            analysis = detect_events(condition_traces(analysis, kept, progress), kept)
+        analysis = _with_stimuli(analysis, settings)
+        analysis = _after("inference", analysis, analysis.settings.updated(**shared), ())
+    analysis = replace(analysis, settings=replace(analysis.settings, activity=settings.activity))
+    progress("Finding bursts", 0.0)
+    analysis = replace(analysis, bursts=find_bursts(analysis, settings.activity))
+    # MORE
+    return analysis
+
+
+def with_activity(analysis: Analysis) -> Analysis:
+    """``analysis`` with its bursts and the like, which files of format versions 1 and 2 lack."""
+    if analysis.bursts is not None or (analysis.events is None and analysis.spikes is None):
+        return analysis
+    return describe_activity(analysis, analysis.settings)
+
+
 def infer_network(analysis: Analysis, settings: Settings, progress: Progress = silent) -> Analysis:
-    """Choose the time bin, fit the network and judge what it can tell."""
+    """Describe the activity, then fit the wiring of modules and of cells, and judge the latter."""
     check_cell_count(len(analysis.cells))
+    analysis = _after("inference", analysis, analysis.settings, ())
+    analysis = describe_activity(analysis, settings, portion(progress, 0.0, 0.05))
     analysis = _after("inference", with_known_inputs(analysis, settings), settings, ())
-    curve = bin_curve_of(analysis, portion(progress, 0.0, 0.1))
+    curve = bin_curve_of(analysis, portion(progress, 0.05, 0.1))
     activity = activity_of(analysis, chosen_bin(analysis, curve))
     network = fit_with_chance(activity, settings.inference, portion(progress, 0.1, 1.0))
     network = _with_empty_cells(network, analysis)
@@ -193,23 +228,35 @@ def _with_empty_cells(network: Network, analysis: Analysis) -> Network:
 def with_known_inputs(analysis: Analysis, settings: Settings) -> Analysis:
     """Read the stimuli and the known types. What the analysis holds stays, if its setting does."""
     wanted, held = settings.inference, analysis.settings.inference
-    tables = RecordingSettings(encoding=settings.recording.encoding)
-    if wanted.stimuli != held.stimuli or (wanted.stimuli and analysis.stimuli is None):
-        stimuli = read_stimuli(wanted.stimuli, tables) if wanted.stimuli else None
-        if stimuli and not ((stimuli.times_s >= 0) & (stimuli.times_s < analysis.duration_s)).any():
-            raise InputError(
-                f"No stimulus lies within the recording's {analysis.duration_s:g} s. Give time_s "
-                "in seconds, on the recording's clock."
-            )
-        analysis = replace(analysis, stimuli=stimuli)
-    if wanted.types != held.types or (wanted.types and analysis.cells.given_types is None):
-        types = (
-            read_truth([wanted.types], analysis.ids, tables).cell_types if wanted.types else None
-        )
-        if wanted.types and types is None:
+    analysis = _with_stimuli(analysis, settings)
+    if wanted.types == held.types and not (wanted.types and analysis.cells.given_types is None):
+        return analysis
+    known = Truth()
+    if wanted.types:
+        known = read_truth([wanted.types], analysis.ids, _for_small_tables(settings))
+        if known.cell_types is None:
             raise InputError(f"{wanted.types} lists no types. Give it the header id,type.")
-        analysis = replace(analysis, cells=replace(analysis.cells, given_types=types))
-    return analysis
+    cells = replace(analysis.cells, given_types=known.cell_types)
+    return replace(analysis, cells=cells, notes=analysis.notes | {"types": known.notes})
+
+
+def _with_stimuli(analysis: Analysis, settings: Settings) -> Analysis:
+    wanted, held = settings.inference.stimuli, analysis.settings.inference.stimuli
+    if wanted == held and not (wanted and analysis.stimuli is None):
+        return analysis
+    stimuli = read_stimuli(wanted, _for_small_tables(settings)) if wanted else None
+    if stimuli and not ((stimuli.times_s >= 0) & (stimuli.times_s < analysis.duration_s)).any():
+        raise InputError(
+            f"No stimulus lies within the recording's {analysis.duration_s:g} s. Give time_s "
+            "in seconds, on the recording's clock."
+        )
+    notes = stimuli.notes if stimuli else ()
+    return replace(analysis, stimuli=stimuli, notes=analysis.notes | {"stimuli": notes})
+
+
+def _for_small_tables(settings: Settings) -> RecordingSettings:
+    """Of how the recording is read, only the encoding holds for the tables beside it."""
+    return RecordingSettings(encoding=settings.recording.encoding)
 
 
 def check_network(analysis: Analysis, progress: Progress = silent) -> Analysis:

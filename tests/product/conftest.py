@@ -11,9 +11,9 @@ import tifffile
 import napari_gml
 from napari_gml import pipeline
 from napari_gml.cli import main
+from napari_gml.io.atomic.manifest import identity
 from napari_gml.io.roi_files import write_rois
 from napari_gml.report import folders
-from napari_gml.io.atomic.manifest import identity
 from napari_gml.simulation import fluorescence, grow_culture, render_movie, simulate_spikes
 
 CELLS, DURATION_S, FPS, PIXEL_SIZE = 20, 150, 10, 4.0

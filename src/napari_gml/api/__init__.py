@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from napari_gml._utils.options import options_of
 from napari_gml._utils.progress import Progress, silent
+from napari_gml.api import arguments
 from napari_gml.errors import InputError
 from napari_gml.settings import InferenceSettings, Settings
 
@@ -84,10 +85,13 @@ def analyze(
     from napari_gml.report import folders
 
     labels, positions = (_taken_array(settings, name) for name in ("rois", "positions"))
-    chosen = Settings().with_preset(preset).updated(**settings)
+    chosen = _settings(preset, settings)
     if out is not None:
-        folders.require_room_for_results(Path(out), chosen, [Path(path)] if _is_path(path) else [])
-    with _shown(progress) as shown:
+        out = arguments.path_of("out", out)
+        folders.require_room_for_results(
+            Path(out), chosen, [Path(path)] if arguments.is_path(path) else []
+        )
+    with arguments.shown(progress) as shown:
         recording = arrays.recording_of(path, chosen, positions)
         rois = None if labels is None else arrays.rois_of(labels, recording, chosen)
         analysis = pipeline.run(recording, chosen, shown, rois=rois)
@@ -124,7 +128,7 @@ def load(path: str | Path) -> Analysis:
     from napari_gml.io.archive import load_analysis
     from napari_gml.io.atomic.swap import settle
 
-    path = Path(path)
+    path = arguments.path_of("path", path)
     settle(path if path.is_dir() else path.parent)
     return with_conveniences(load_analysis(path))
 
@@ -239,14 +243,15 @@ def compare(
     ['source', 'target', 'change']
     """
     from napari_gml.comparison import recordings
-    from napari_gml.report import folders
     from napari_gml.io.atomic.manifest import identity
+    from napari_gml.report import folders
 
+    fdr, match = arguments.number_of("fdr", fdr), arguments.text_of("match", match)
     first = _analysis(before)
     second = first if after is None else _analysis(after)
     if out is not None:
-        folders.require_room_for_comparison(Path(out), [first, second])
-    with _shown(progress) as shown:
+        folders.require_room_for_comparison(arguments.path_of("out", out), [first, second])
+    with arguments.shown(progress) as shown:
         if before_range is None and after_range is None and after is not None:
             found = recordings.compare(first, second, fdr=fdr, match=match, progress=shown)
         elif before_range is None or after_range is None or identity(first) != identity(second):
@@ -255,7 +260,10 @@ def compare(
                 "AFTER, with both --before-range and --after-range."
             )
         else:
-            early, late = _span(before_range, "--before-range"), _span(after_range, "--after-range")
+            early, late = (
+                arguments.span_of("--before-range", before_range),
+                arguments.span_of("--after-range", after_range),
+            )
             found = recordings.compare_ranges(first, early, late, fdr=fdr, progress=shown)
     notes = () if out is None else folders.write_comparison(found, out, compared=[first, second])
     return replace(found, notes=found.notes + notes)
@@ -304,6 +312,7 @@ def report(
     crop: Sequence[float | str] | None = None,
     traces: Sequence[str] = (),
     time_range: tuple[float, float] | str | None = None,
+    burst: int | None = None,
     progress: bool | Progress = False,
 ) -> Report:
     """Check a network and write its figures and HTML page, as `napari-gml report` does.
@@ -332,6 +341,8 @@ def report(
         The ids of the cells whose traces are drawn; the clearest if none are given.
     time_range : (float, float), optional
         The start and end of the traces and the raster, in seconds.
+    burst : int, optional
+        The burst whose front is drawn, counted from 1; the best timed one if not given.
     progress : bool or callable
         As for `analyze`.
 
@@ -355,23 +366,24 @@ def report(
     from napari_gml.pipeline import check_network
     from napari_gml.report import folders
 
-    given, out = _analysis(analysis), Path(out)
-    if links is not None and links < 1:
-        raise InputError(f"--links is {links}. Give 1 or more.")
+    given, out = _analysis(analysis), arguments.path_of("out", out)
+    number, switch = arguments.number_of, arguments.switch_of
+    strongest = EdgeFilter.strongest if links is None else arguments.count_of("--links", links)
     view = OverlayView(
-        width_mm=OverlayView.width_mm if width_mm is None else width_mm,
-        dpi=OverlayView.dpi if dpi is None else dpi,
-        edges=EdgeFilter() if links is None else EdgeFilter(strongest=links),
-        show_caption=caption,
-        show_ids=labels,
-        show_modules=module_outlines,
-        crop=None if crop is None else _corners(crop),
-        trace_cells=tuple(map(str, [traces] if isinstance(traces, str) else traces)),
-        time_range_s=None if time_range is None else _span(time_range, "--time-range"),
+        width_mm=OverlayView.width_mm if width_mm is None else number("width_mm", width_mm),
+        dpi=OverlayView.dpi if dpi is None else number("dpi", dpi),
+        edges=EdgeFilter(strongest=strongest),
+        show_caption=switch("caption", caption),
+        show_ids=None if labels is None else switch("labels", labels),
+        show_modules=switch("module_outlines", module_outlines),
+        front=None if burst is None else arguments.count_of("--burst", burst) - 1,
+        crop=None if crop is None else arguments.corners_of(crop),
+        trace_cells=arguments.ids_of(traces),
+        time_range_s=None if time_range is None else arguments.span_of("--time-range", time_range),
     )
-    scores = _scores(given, truth) if truth else None
+    checks, scores = switch("checks", checks), _scores(given, truth)
     folders.require_room_for_report(out, given)
-    with _shown(progress) as shown:
+    with arguments.shown(progress) as shown:
         if checks and given.network is not None and given.checks is None:
             given = check_network(given, shown)
         notes = folders.write_report(given, out, view, scores, shown)
@@ -429,62 +441,48 @@ def simulate(
     from napari_gml.api.simulation import Simulation
     from napari_gml.simulation.experiment import run_experiment
 
-    with _shown(progress) as shown:
+    with arguments.shown(progress) as shown:
         made = run_experiment(n_cells, duration_s, fps, indicator, stripes, seed, shown)
     return as_result(Simulation, made)
 
 
-def _shown(progress: bool | Progress) -> AbstractContextManager[Progress]:
-    from napari_gml._utils.console import progress_bar
-
-    if callable(progress):
-        return nullcontext(progress)
-    return progress_bar() if progress else nullcontext(silent)
-
-
-def _is_path(value: Any) -> bool:
-    return isinstance(value, str | os.PathLike)
-
-
 def _taken_array(settings: dict[str, Any], name: str) -> Any:
     """Settings hold only the names of files."""
-    return None if _is_path(settings.get(name)) else settings.pop(name, None)
+    return None if arguments.is_path(settings.get(name)) else settings.pop(name, None)
+
+
+def _settings(preset: Any, values: dict[str, Any]) -> Settings:
+    named = None if preset is None else arguments.text_of("preset", preset)
+    return Settings().with_preset(named).updated(**values)
 
 
 def _analysis(given: plain.Analysis | str | Path) -> plain.Analysis:
     from napari_gml.model.analysis import Analysis
+    from napari_gml.pipeline import with_activity
 
     if isinstance(given, Analysis):
-        return given
-    if not _is_path(given):
+        return with_activity(given)
+    if not arguments.is_path(given):
         raise InputError(
             f"A {type(given).__name__} is not an analysis. Give what analyze() or load() returns, "
             "or the path of an analysis.npz."
         )
-    return load(given)
+    return with_activity(load(given))
 
 
-def _span(given: tuple[float, float] | str, flag: str) -> tuple[float, float]:
-    from napari_gml.activity.raster import time_range
-
-    return time_range(given if isinstance(given, str) else "-".join(map(str, given)), flag)
-
-
-def _corners(crop: Sequence[float | str]) -> tuple[float, float, float, float]:
-    try:
-        top, left, bottom, right = map(float, crop)
-    except (TypeError, ValueError):
-        raise InputError("Give --crop as four numbers of pixels: top,left,bottom,right.") from None
-    return top, left, bottom, right
-
-
-def _scores(analysis: plain.Analysis, truth: Any) -> Scores:
+def _scores(analysis: plain.Analysis, truth: Any) -> Scores | None:
     from napari_gml.api.simulation import Simulation
     from napari_gml.io.truth import read_truth
     from napari_gml.validation.truth import score
 
+    if truth is None or (isinstance(truth, list | tuple | str) and not truth):
+        return None
     if analysis.network is None:
         raise InputError("--truth needs a network, and this analysis has none. Use `run` first.")
     if isinstance(truth, Simulation):
         return truth.score(analysis)
-    return score(analysis.network, read_truth([truth] if _is_path(truth) else truth, analysis.ids))
+    wanted = "what simulate() returns, or the paths of tables of known links and types"
+    known = read_truth(arguments.paths_of("truth", truth, wanted), analysis.ids)
+    for note in known.notes:
+        warnings.warn(note, stacklevel=3)
+    return score(analysis.network, known)

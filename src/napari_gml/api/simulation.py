@@ -1,7 +1,11 @@
 """What `simulate` gives."""
 
+from dataclasses import fields
+from typing import Any
+
 import numpy as np
 
+from napari_gml.api.arguments import refusal
 from napari_gml.errors import InputError
 from napari_gml.model import analysis as model
 from napari_gml.model.recording import Truth
@@ -55,9 +59,15 @@ class Simulation(experiment.Simulation):
         Scores
             `lines` states them in words, and `table()` is a DataFrame.
         """
+        if not isinstance(analysis, model.Analysis):
+            raise refusal("analysis", analysis, "what analyze() returns")
         if analysis.network is None or analysis.ids != self.ids or analysis.cells.tiles:
             raise InputError(
                 "Only a network of the simulation's own cells can be scored. Analyse its traces, "
                 "its spike_times, or its movie with rois=labels."
             )
         return score(analysis.network, Truth(self.links.astype(np.int8), self.cell_types))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the traces and the lazy movie, which are made again when they are needed."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}

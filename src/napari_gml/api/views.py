@@ -7,6 +7,7 @@ import networkx as nx
 import pandas as pd
 from matplotlib.figure import Figure
 
+from napari_gml.api.arguments import number_of, text_of
 from napari_gml.errors import InputError
 from napari_gml.figures.panels import CAPTIONS, panel_makers
 from napari_gml.figures.paper import figure_bytes
@@ -15,19 +16,19 @@ from napari_gml.io.result_tables import edge_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 from napari_gml.model.recording import Cells
+from napari_gml.pipeline import with_activity
 from napari_gml.settings import Settings
 from napari_gml.validation.measures import summarise
-from napari_gml.pipeline import with_activity
 
 _NOTEBOOK_DPI = 130
 
 
 def figure_named(analysis: Analysis, name: str, width_mm: float | None) -> Figure:
-    analysis = with_activity(analysis)
-    view = None if width_mm is None else OverlayView(width_mm=width_mm)
+    analysis, name = with_activity(analysis), text_of("name", name)
+    view = None if width_mm is None else OverlayView(width_mm=number_of("width_mm", width_mm))
     summary = summarise(analysis) if name == "summary" and analysis.event_counts.any() else None
     makers = panel_makers(analysis, view, summary)
-    if str(name) not in makers or (figure := makers[name]()) is None:
+    if name not in makers or (figure := makers[name]()) is None:
         elsewhere = " report() draws it where the data allow." if name in CAPTIONS else ""
         others = [each for each in dict.fromkeys([*makers, "summary"]) if each != name]
         raise InputError(

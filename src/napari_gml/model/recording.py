@@ -95,6 +95,7 @@ class Stimuli:
     durations_s: Annotated[Floats, "stimuli"]  # 0 for a pulse
     kinds: Annotated[Ints, "stimuli"]  # an index into ``names``
     names: tuple[str, ...]
+    notes: tuple[str, ...] = ()  # warnings about the table that they were read from
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,3 +104,4 @@ class Truth:
 
     links: Ints | None = None  # [target, source]: 1 link, 0 none, −1 unknown
     cell_types: Ints | None = None  # +1 excitatory, −1 inhibitory, 0 unknown
+    notes: tuple[str, ...] = ()  # warnings about the tables that it was read from

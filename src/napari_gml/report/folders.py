@@ -9,20 +9,18 @@ from pathlib import Path
 
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.comparison.recordings import Comparison
-from napari_gml.figures.overlay import overlay_figure
 from napari_gml.figures.panels import CAPTIONS, Panel, comparison_panels, panels_of
 from napari_gml.figures.paper import DEFAULT_DPI, FORMATS, save_figure
+from napari_gml.figures.result import result_figure
 from napari_gml.figures.view import OverlayView
 from napari_gml.io.archive import save_analysis
+from napari_gml.io.atomic import write_text
+from napari_gml.io.atomic.replacement import Replacement, input_files, reruns_itself
 from napari_gml.io.csv_out import write_csv
 from napari_gml.io.graphml import write_graphml
-from napari_gml.io.result_tables import edge_table, neuron_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.report.html import report_html
-from napari_gml.io.atomic.replacement import Replacement, input_files, reruns_itself
-from napari_gml.io.atomic import write_text
 from napari_gml.report.tables import EXPORTED, chosen_tables, tables_of
-from napari_gml.figures.result import result_figure
 from napari_gml.settings import Settings
 from napari_gml.validation.measures import summarise
 from napari_gml.validation.truth import Scores
@@ -46,7 +44,9 @@ def require_room_for_report(out: Path, analysis: Analysis) -> None:
 
 
 def require_room_for_comparison(out: Path, compared: Collection[Analysis]) -> None:
-    Replacement(out, "comparison", compared).require_room(["changes.csv", "comparison.txt", "changes.svg", "activity_changes.csv"])
+    Replacement(out, "comparison", compared).require_room(
+        ["changes.csv", "comparison.txt", "changes.svg", "activity_changes.csv"]
+    )
 
 
 def write_results(analysis: Analysis, out: str | Path, view: OverlayView | None = None) -> Notes:

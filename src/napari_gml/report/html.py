@@ -15,14 +15,14 @@ from napari_gml._utils.version import VERSION
 from napari_gml.figures.captions import CAPTIONS, TILES_NOTE, failures
 from napari_gml.figures.style import cell_keys, has_types, link_keys
 from napari_gml.inference.methods import method_named
+from napari_gml.io.result_tables import module_edge_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import link_counts
 from napari_gml.report.methods_paragraph import CITATION, methods_paragraph
 from napari_gml.settings import all_options
+from napari_gml.validation.findings import findings_of
 from napari_gml.validation.measures import Summary
 from napari_gml.validation.truth import Scores
-from napari_gml.validation.findings import findings_of
-from napari_gml.io.result_tables import module_edge_table
 
 _GROUP_TITLES = {"rois": "ROIs"}
 _MAX_REASONS = 12

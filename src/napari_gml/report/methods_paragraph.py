@@ -41,7 +41,9 @@ def methods_sentences(analysis: Analysis) -> Iterator[str]:
     if analysis.signals is not None:
         yield from _traces(analysis, analysis.signals)
     yield from _exclusions(analysis)
-    if analysis.spikes is not None and (kinds := [a.kind for a in analysis.artefacts if a.corrected]):
+    if analysis.spikes is not None and (
+        kinds := [a.kind for a in analysis.artefacts if a.corrected]
+    ):
         yield f"Spikes were removed as artefacts: {listed(sorted(set(kinds))).lower()}."
     for part in (
         analysis.transients,

@@ -6,11 +6,10 @@ import numpy as np
 
 from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml.activity.binning import bin_index
-from napari_gml.activity.bursts import BURST_BIN_S, burst_spans
-from napari_gml.activity.raster import activity_of
+from napari_gml.activity.bursts import burst_measures, find_bursts
+from napari_gml.activity.raster import gap_times, included_cells, valid_bins
 from napari_gml.errors import InputError
 from napari_gml.inference.methods import method_named
-from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import link_counts
 from napari_gml.model.network import EXCITATORY, UNDETERMINED, Network
@@ -22,7 +21,10 @@ from napari_gml.validation.structure import (
     module_links,
 )
 
-# Name: label and unit. A value shown in % is kept as a share from 0 to 1.
+_SPIKE_BIN_S = 0.05  # to which excluded time is rounded
+
+# Name: label and unit, in the order of the columns of summary.csv, where new ones come last.
+# A value shown in % is kept as a share from 0 to 1.
 MEASURES = {
     "cells": ("Cells analysed", ""),
     "active_cells": ("Cells with events", ""),
@@ -52,19 +54,22 @@ MEASURES = {
     "largest_component": ("Largest connected part", "% of cells"),
     "communities": ("Communities (Louvain)", ""),
     "modularity": ("Modularity of the communities", ""),
+    "burst_interval_s": ("Interval between bursts, mean", "s"),
+    "burst_interval_cv": ("Interval between bursts, CV", ""),
+    "burst_event_share": ("Events in bursts", "% of events"),
+    "dynamical_richness": ("Dynamical richness", ""),
+    "front_speed_mm_s": ("Speed of the fronts, median", "mm/s"),
+    "groups": ("Groups", ""),
+    "module_links": ("Links between modules or groups", ""),
+    "synchrony": ("Synchrony", ""),
+    "shifted_synchrony": ("Synchrony of shifted copies", ""),
+    "transient_rate_per_min": ("Transient rate, mean", "/min"),
+    "transient_amplitude_dff": ("Transient amplitude, mean", "ΔF/F"),
+    "transient_rise_s": ("Transient rise, median", "s"),
+    "transient_width_s": ("Transient width, median", "s"),
+    "responding_share": ("Responding cells", "% of cells"),
+    "noise": ("Noise of a trace, median", "ΔF/F"),
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Bursts:
-    """One entry per network burst."""
-
-    start_s: Floats
-    duration_s: Floats
-    size: Floats  # the share of cells that fired in it
-
-    def __len__(self) -> int:
-        return len(self.start_s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +78,6 @@ class Summary:
 
     values: dict[str, float]  # every name of MEASURES; NaN where it has no meaning
     event_rates: Floats  # per minute, for each cell of the analysis
-    bursts: Bursts
     included: Bools  # the cells that the values are of
     noun: str  # "cell" or "tile"
     in_degree: Ints | None = None  # for each cell of the analysis
@@ -102,15 +106,13 @@ def summarise(analysis: Analysis) -> Summary:
     """Needs events; the network's measures are added where there is a network."""
     if analysis.events is None and analysis.spikes is None:
         raise InputError("There are no events to summarise yet. Detect events first.")
-    fps = analysis.fps if analysis.spikes is None else None
-    bin_s = max(round(BURST_BIN_S * fps), 1) / fps if fps else BURST_BIN_S
-    activity = activity_of(analysis, bin_s, timed=False)
-    included, bursts = activity.included_cells & ~analysis.empty, _bursts(activity)
-    rates, duration_s = _event_rates(analysis, activity)
-    values = dict.fromkeys(MEASURES, np.nan) | _activity_values(rates[included], bursts, duration_s)
+    included = included_cells(analysis) & ~analysis.empty
+    rates, duration_s = _event_rates(analysis)
+    values = dict.fromkeys(MEASURES, np.nan) | _activity_values(analysis, rates, included)
+    values["duration_s"] = duration_s
     network = analysis.network
     if network is None:
-        return Summary(values, rates, bursts, included, analysis.cells.noun)
+        return Summary(values, rates, included, analysis.cells.noun)
     kept = np.ix_(included, included)
     links = network.links[kept]
     distance, modules = _distance(analysis, links, included), None
@@ -125,7 +127,6 @@ def summarise(analysis: Analysis) -> Summary:
     return Summary(
         values,
         rates,
-        bursts,
         included,
         analysis.cells.noun,
         in_degree,
@@ -135,19 +136,14 @@ def summarise(analysis: Analysis) -> Summary:
     )
 
 
-def _bursts(activity: Activity) -> Bursts:
-    assert activity.bin_s is not None
-    spans, bin_s = burst_spans(activity), activity.bin_s
-    return Bursts(spans.starts * bin_s, (spans.stops - spans.starts) * bin_s, spans.sizes)
-
-
-def _event_rates(analysis: Analysis, activity: Activity) -> tuple[Floats, float]:
-    """From the events themselves, as a bin of the raster may hold several."""
-    assert activity.bin_s is not None
-    valid = activity.valid_bins
+def _event_rates(analysis: Analysis) -> tuple[Floats, float]:
+    """Each cell's events per minute, and the seconds that they were counted in."""
+    fps = analysis.fps if analysis.spikes is None else None
+    bin_s = 1 / fps if fps else _SPIKE_BIN_S
+    valid = valid_bins(analysis, bin_s, gap_times(analysis))
     times_s, cells = analysis.event_times()
-    edges = np.append(np.arange(len(valid)) * activity.bin_s, analysis.duration_s)
-    bins = np.minimum(bin_index(times_s, activity.bin_s), len(valid) - 1)
+    edges = np.append(np.arange(len(valid)) * bin_s, analysis.duration_s)
+    bins = np.minimum(bin_index(times_s, bin_s), len(valid) - 1)
     duration_s = float(np.diff(edges)[valid].sum())
     if not duration_s:
         raise InputError("No time is left to summarise. Exclude less with --exclude-times.")
@@ -155,18 +151,40 @@ def _event_rates(analysis: Analysis, activity: Activity) -> tuple[Floats, float]
     return 60 * counts / duration_s, duration_s
 
 
-def _activity_values(rates: Floats, bursts: Bursts, duration_s: float) -> dict[str, float]:
-    return {
-        "cells": len(rates),
-        "active_cells": int(np.count_nonzero(rates)),
-        "duration_s": duration_s,
-        "event_rate_per_min": _mean(rates),
-        "median_event_rate_per_min": float(np.median(rates)) if rates.size else np.nan,
-        "bursts": len(bursts),
-        "burst_rate_per_min": 60 * len(bursts) / duration_s,
-        "burst_duration_s": _mean(bursts.duration_s),
-        "burst_size": _mean(bursts.size),
+def _activity_values(analysis: Analysis, rates: Floats, included: Bools) -> dict[str, float]:
+    bursts, transients = analysis.bursts, analysis.transients
+    if bursts is None:
+        bursts = find_bursts(analysis, analysis.settings.activity)
+    rated = included if transients is None else included & transients.rated
+    values = burst_measures(bursts) | {
+        "cells": int(included.sum()),
+        "active_cells": int(np.count_nonzero(rates[included])),
+        "event_rate_per_min": _mean(rates[rated]),
+        "median_event_rate_per_min": _median(rates[rated]),
     }
+    if analysis.signals is not None:
+        values["noise"] = _median(analysis.signals.noise[included & (analysis.signals.noise > 0)])
+    if transients is not None:
+        counted = rated[transients.cells]
+        values |= {
+            "transient_rate_per_min": _mean(transients.rate_per_min[rated]),
+            "transient_amplitude_dff": _mean(transients.amplitude_dff[counted]),
+            "transient_rise_s": _median(transients.rise_s[counted]),
+            "transient_width_s": _median(transients.width_s[counted]),
+        }
+    if (synchrony := analysis.synchrony) is not None:
+        values |= {"synchrony": synchrony.mean, "shifted_synchrony": synchrony.shifted_mean}
+    if analysis.fronts is not None and analysis.pixel_size:
+        values["front_speed_mm_s"] = (
+            _median(analysis.fronts.speed_px_s) * analysis.pixel_size / 1000
+        )
+    if analysis.groups is not None:
+        values["groups"] = len(analysis.groups)
+    if (wiring := analysis.module_wiring) is not None:
+        values["module_links"] = int(wiring.links.sum())
+    if (responses := analysis.responses) is not None:
+        values["responding_share"] = _mean(responses.responds.any(axis=0)[included])
+    return values
 
 
 def _network_values(network: Network, included: Bools) -> dict[str, float]:
@@ -204,7 +222,14 @@ def _distance(analysis: Analysis, links: Bools, included: Bools) -> DistanceProf
 
 
 def _mean(values: Array) -> float:
-    return float(values.mean()) if values.size else np.nan
+    """Of the values that are known."""
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if known.size else np.nan
+
+
+def _median(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if known.size else np.nan
 
 
 def _as_text(value: float) -> str:
