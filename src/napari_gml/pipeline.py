@@ -177,18 +177,20 @@ def describe_activity(
             analysis = detect_events(condition_traces(analysis, kept, progress), kept)
         analysis = _with_stimuli(analysis, settings)
         analysis = _after("inference", analysis, analysis.settings.updated(**shared), ())
-    analysis = replace(analysis, settings=replace(analysis.settings, activity=settings.activity))
+    recorded = replace(analysis.settings, activity=settings.activity)
+    return _described(replace(analysis, settings=recorded), progress)
+
+
+def _described(analysis: Analysis, progress: Progress) -> Analysis:
     progress("Finding bursts", 0.0)
-    analysis = replace(analysis, bursts=find_bursts(analysis, settings.activity))
-    # MORE
-    return analysis
+    return replace(analysis, bursts=find_bursts(analysis, analysis.settings.activity))
 
 
 def with_activity(analysis: Analysis) -> Analysis:
     """``analysis`` with its bursts and the like, which files of format versions 1 and 2 lack."""
     if analysis.bursts is not None or (analysis.events is None and analysis.spikes is None):
         return analysis
-    return describe_activity(analysis, analysis.settings)
+    return _described(analysis, silent)
 
 
 def infer_network(analysis: Analysis, settings: Settings, progress: Progress = silent) -> Analysis:

@@ -50,7 +50,7 @@ def draw_coactivity(axes: Axes, analysis: Analysis, width_mm: float) -> None:
     np.fill_diagonal(pairs, np.nan)
     pairs = _averaged(_averaged(pairs, _MAX_ROWS).T, _MAX_ROWS)
     end, top = len(cells) + 0.5, _top_of(pairs)
-    image = axes.imshow(pairs, "magma", vmin=0, vmax=top, extent=(0.5, end, end, 0.5))
+    image = axes.imshow(pairs, cmap="magma", vmin=0, vmax=top, extent=(0.5, end, end, 0.5))
     image.set(interpolation="none", gid="coactivity")
     add_color_bar(axes, image, analysis.synchrony.name, cells)
     for side in ("x", "y"):
@@ -69,7 +69,9 @@ def heat_map_figure(analysis: Analysis, view: OverlayView) -> Figure:
     figure = new_figure(view.width_mm, height_mm, arranged=False)
     axes = figure.add_subplot(xlabel="Time (s)")
     extent = start_s, stop_s, len(cells) + 0.5, 0.5
-    image = axes.imshow(rows, "magma", aspect="auto", vmin=0, vmax=_top_of(rows), extent=extent)
+    image = axes.imshow(
+        rows, cmap="magma", aspect="auto", vmin=0, vmax=_top_of(rows), extent=extent
+    )
     image.set(interpolation="none", gid="heat-map")
     add_color_bar(axes, image, trace_unit(signals), cells)
     label_cells(axes, "y", analysis, cells.noun.capitalize(), 0.8 * height_mm, grouped=True)

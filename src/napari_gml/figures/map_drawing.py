@@ -23,7 +23,7 @@ def draw_dots(field: Field, colors: Floats, name: str) -> None:
     y, x = field.positions[~analysis.empty].T
     size_pt = field.shrink * maps.dot_size(analysis) * field.points_per_px
     marker = "s" if analysis.cells.tiles else "o"
-    dots = field.axes.scatter(x, y, size_pt**2, colors[~analysis.empty], marker, linewidths=0)
+    dots = field.axes.scatter(x, y, size_pt**2, colors[~analysis.empty], marker=marker, lw=0)
     dots.set(gid=name, zorder=1.8, snap=False)
 
 
