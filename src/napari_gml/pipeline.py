@@ -13,9 +13,11 @@ import numpy as np
 
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.activity.bursts import find_bursts
+from napari_gml.activity.fronts import find_fronts
 from napari_gml.activity.raster import activity_of
 from napari_gml.errors import InputError
 from napari_gml.inference import check_cell_count, fit_with_chance, judge
+from napari_gml.inference.modules import infer_module_wiring
 from napari_gml.inference.time_bin import bin_curve_of, chosen_bin
 from napari_gml.io.formats import open_recording as open_recording
 from napari_gml.io.positions import with_positions
@@ -183,7 +185,12 @@ def describe_activity(
 
 def _described(analysis: Analysis, progress: Progress) -> Analysis:
     progress("Finding bursts", 0.0)
-    return replace(analysis, bursts=find_bursts(analysis, analysis.settings.activity))
+    analysis = replace(analysis, bursts=find_bursts(analysis, analysis.settings.activity))
+    progress("Finding fronts and groups", 0.2)
+    analysis = replace(analysis, fronts=find_fronts(analysis))
+    if analysis.network is None:
+        return analysis
+    return replace(analysis, module_wiring=infer_module_wiring(analysis))
 
 
 def with_activity(analysis: Analysis) -> Analysis:
@@ -212,6 +219,7 @@ def infer_network(analysis: Analysis, settings: Settings, progress: Progress = s
         bin_s=activity.bin_s,
         raster=activity.raster,
         network=network,
+        module_wiring=infer_module_wiring(analysis),
         verdict=judge(activity, network),
     )
 
