@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml.activity import binning
+from napari_gml.activity.analysed import analysed_cells, analysed_events
 from napari_gml.activity.bursts.firing import (
     STEPS_PER_WINDOW,
     WINDOW_S,
@@ -14,20 +14,11 @@ from napari_gml.activity.bursts.firing import (
     firing_of_traces,
 )
 from napari_gml.activity.bursts.rule import MIN_CELLS, Detection, covered, detect, taking_part
-from napari_gml.activity.raster import (
-    clock_step,
-    gap_times,
-    included_cells,
-    module_numbers,
-    valid_bins,
-)
+from napari_gml.activity.raster import module_numbers
 from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.bursts import Bursts
 from napari_gml.settings import ActivitySettings
-
-_SPIKE_TICK_S = 0.00625  # a step of the shortest window
-_MOST_TICKS = 4_000_000  # beyond seven hours, spikes are binned more coarsely
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,20 +44,15 @@ def find_bursts(
     burst of one module counts too. A recording with no bursts gives a `Bursts` of length 0.
     ``cells`` marks the only cells to look at, such as one group's.
     """
-    analysed = included_cells(analysis) & ~analysis.empty & (True if cells is None else cells)
-    times, owners = analysis.event_times()
-    tick_s, ticks, valid = _ticks(analysis, times)
-    kept = analysed[owners] & valid[ticks]
-    times, owners, ticks = times[kept], owners[kept], ticks[kept]
-
-    signals, used = analysis.signals, np.flatnonzero(analysed)
-    if signals is not None and signals.noise[used].any():
-        used = used[signals.noise[used] > 0]
-        valid &= np.isfinite(signals.dff[:, used[:: -(-len(used) // 64)]]).mean(axis=1) >= 0.5
-        firing = firing_of_traces(signals, used, valid)
+    analysed = analysed_cells(analysis) & (True if cells is None else cells)
+    events, used = analysed_events(analysis, analysed), np.flatnonzero(analysed)
+    times, owners, ticks, tick_s = events.times_s, events.cells, events.ticks, events.tick_s
+    signals = analysis.signals if len(used) else None
+    if signals is None:
+        columns = np.searchsorted(used, owners)
+        firing = firing_of_events(ticks, columns, len(used), events.valid, tick_s)
     else:
-        signals = None
-        firing = firing_of_events(ticks, np.searchsorted(used, owners), len(used), valid, tick_s)
+        firing = firing_of_traces(signals, used, events.valid)
     modules = module_numbers(analysis.cells.modules)
     found = detect(firing, None if modules is None else modules[used], settings)
 
@@ -115,21 +101,8 @@ def burst_spans(activity: Activity) -> BurstSpans:
     return BurstSpans(starts, stops, sizes, share)
 
 
-def _ticks(analysis: Analysis, times_s: Floats) -> tuple[float, Ints, Bools]:
-    """The length of a frame or fine bin, that of each event, and whether each is valid."""
-    tick_s = clock_step(analysis) or 0.0
-    if analysis.spikes is not None:
-        finest = max(_SPIKE_TICK_S, analysis.duration_s / _MOST_TICKS)
-        if tick_s < finest:
-            tick_s = finest
-        else:  # the spikes were timed by frames: keep those of one frame together
-            times_s = times_s - times_s[0] + (times_s[0] // tick_s + 0.5) * tick_s
-    valid = valid_bins(analysis, tick_s, gap_times(analysis))
-    return tick_s, binning.bin_index(times_s, tick_s).clip(0, len(valid) - 1), valid
-
-
 def _tick_spans(found: Detection, firing: Firing, tick_s: float, ticks: Ints) -> tuple[Ints, Ints]:
-    """The tick of each burst's first event, and the one after its last; ``ticks`` are the events'."""
+    """Of the events' ``ticks``, each burst's first, and the one after its last."""
     last = found.stops - firing.window  # the first step of the last window
     size = round(firing.step_s / tick_s)
     first = np.maximum(np.minimum(found.starts - 1, last), 0)

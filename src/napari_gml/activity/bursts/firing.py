@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml.activity.analysed import sample_of
 from napari_gml.model.signals import Signals
 from napari_gml.traces.deconvolution import estimate_decay, estimate_noise
 
@@ -87,7 +88,7 @@ def firing_of_traces(signals: Signals, cells: Ints, valid: Bools) -> Firing:
         Per frame, whether it was recorded and is not excluded.
     """
     frame_s = 1 / signals.fps
-    sample = cells[:: -(-len(cells) // 64)]
+    sample = sample_of(cells)
     decay_s = np.fmax(signals.decay_s, _population_decay(signals, sample, valid))
     window_s = WINDOW_S
     while True:
