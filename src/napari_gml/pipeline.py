@@ -54,7 +54,7 @@ def run(
     infer: bool = True,
     rois: RoiSet | None = None,
 ) -> Analysis:
-    """All steps, from a file or a recording to a network, or to its activity if ``infer`` is false."""
+    """All steps from a file or a recording to a network; without ``infer``, to its activity."""
     recording = source if isinstance(source, Movie | Table) else open_recording(source, settings)
     if isinstance(recording, Movie):
         with closing(recording):

@@ -9,13 +9,12 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_gml._utils.options import options_of
-from napari_gml._utils.progress import Progress, silent
+from napari_gml._utils.progress import Progress
 from napari_gml.api import arguments
 from napari_gml.errors import InputError
 from napari_gml.settings import InferenceSettings, Settings

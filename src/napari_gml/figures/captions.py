@@ -26,8 +26,9 @@ CAPTIONS = {
     "matrix": "All links. A row holds a {noun}'s inputs and a column its outputs; blank pairs are "
     "not linked. Any shaded blocks are modules.",
     "traces": "Traces on one scale. E and I mark excitatory and inhibitory {noun}s.",
-    "raster": "Events of each {noun}, coloured by module or group, under the mean "
-    "rate of all {noun}s. Bars mark the bursts. Where events are too many to tell apart, darker means more.",
+    "raster": "Events of each {noun}, coloured by module or group, under the mean rate of all "
+    "{noun}s. Bars mark the bursts. Where events are too many to tell apart, "
+    "darker means more.",
     "time_bin": "Mutual information between {noun}s in successive time bins, summed over pairs "
     "and time. The paper's methods use the bin at the peak; the others may use a narrower one.",
     "covariances": "Covariances of pairs of {noun}s in a simulation of the fitted model, against "

@@ -36,9 +36,11 @@ def draw_time_map(field: Field, times: maps.TimeMap) -> list[Entry]:
 
 
 def draw_module_cells(field: Field) -> list[Entry]:
-    """Cells in the colour of their module or group. The arrows name them, if there are any."""
+    """Cells in the colour of their module or group, and pale if silent. Arrows name the modules."""
     cells = grouped_cells(field.analysis)
-    draw_dots(field, module_colors(cells.modules, len(cells)) * [1, 1, 1, 0.75], "module-cells")
+    colors = module_colors(cells.modules, len(cells))
+    colors[:, 3] = np.where(field.analysis.event_counts > 0, 0.8, 0.15)
+    draw_dots(field, colors, "module-cells")
     if field.view.show_module_links and field.analysis.module_wiring is not None:
         return []
     palette, noun = (

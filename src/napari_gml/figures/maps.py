@@ -84,7 +84,9 @@ def module_arrows(analysis: Analysis, color: Color = (1.0, 1.0, 1.0, 1.0)) -> Mo
         _arc(centres[source], centres[target], field / 30, width if headed else None)
         for source, target, width, headed in zip(sources, targets, widths, directed, strict=True)
     ]
-    middles = np.array([path[12] for path in paths]).reshape(-1, 2)
+    way = (centres[targets] - centres[sources])[:, ::-1] * [-1, 1]
+    beside = field / 22 * way / np.maximum(np.linalg.norm(way, axis=1, keepdims=True), 1e-9)
+    middles = np.array([path[12] for path in paths]).reshape(-1, 2) + beside
     strokes = Strokes(paths, widths, np.tile(color, (len(paths), 1)))
     return ModuleArrows(sources, targets, directed, strokes, labels + [""] * unordered, middles)
 
@@ -149,7 +151,7 @@ def _spacings(points: Floats) -> Floats:
 
 def _time_map(times_ms: Floats, label: str) -> TimeMap:
     known = np.isfinite(times_ms)
-    low, high = np.percentile(times_ms[known], [2, 98]) if known.any() else (0.0, 1.0)
+    low, high = np.percentile(times_ms[known], [3, 95]) if known.any() else (0.0, 1.0)
     scale = ScalarMappable(Normalize(low, max(high, low + 1)), _TIME_COLORS)
     colors = np.where(known[:, None], scale.to_rgba(np.nan_to_num(times_ms)), UNTIMED_COLOR)
     return TimeMap(times_ms, colors, scale, label)

@@ -78,11 +78,11 @@ def _map_caption(analysis: Analysis, view: OverlayView) -> list[str]:
         return [f"When each {noun} joined the burst at {bursts.start_s[view.front]:.1f} s{spread}."]
     if view.show_lags:
         return [f"How long after the typical {noun} each one usually joins a burst."]
-    if view.show_module_cells and analysis.cells.modules:
-        return [f"{noun.capitalize()}s by module."]
-    return [
-        f"{noun.capitalize()}s by group, as found from their activity."
-    ] * view.show_module_cells
+    if not view.show_module_cells:
+        return []
+    order = "module" if analysis.cells.modules else "group, as found from their activity"
+    silent = (analysis.event_counts[~analysis.empty] == 0).any()
+    return [f"{noun.capitalize()}s by {order}{'; pale ones are silent' * bool(silent)}."]
 
 
 def width_entries(name: str, values: Floats, breaks: Floats, widths_pt: Floats) -> list[Entry]:
