@@ -15,6 +15,7 @@ from napari_gml.traces.kinetics import kinetics_of
 
 _SMOOTHING_DECAYS = 0.3  # a mean over this part of the decay time keeps most of a transient
 _EXTRA_SD = 2.0  # beyond the trigger's: a peak is measured from a trough, which is noisy too
+_CLEAR_SD = 7.0  # of a wandering trace: its largest waves do not reach this
 _LEAST_DIP = 0.15  # of a peak's height; a shallower dip does not end a transient
 _LEAST_HEIGHT = 0.03  # of a trace's range: even a trace with no noise is not flat at rest
 _PRECISION = 0.04  # each transient is smoothed until its noise is this share of its amplitude
@@ -80,9 +81,10 @@ def _transients(
     below = smooth[known & (smooth < 0)]  # only noise goes below the baseline, slow noise too
     smooth_noise = max(noise / np.sqrt(span), np.sqrt(below @ below / max(len(below), 1)))
     if wanders:  # then only what stands out from the wandering is a transient
-        smooth_noise = max(
-            smooth_noise, float(np.ptp(np.quantile(smooth[known], [0.16, 0.84]))) / 2
-        )
+        low, usual, high = np.quantile(smooth[known], [0.16, 0.5, 0.84])
+        smooth_noise = max(smooth_noise, (high - low) / 2)
+        if smooth.max() - usual < _CLEAR_SD * smooth_noise:
+            return np.zeros((0, 5))
     least = max(least_sd * smooth_noise, _LEAST_HEIGHT * np.quantile(smooth[::span], 0.999))
     # The end of the recording may cut off a transient's fall.
     peaks, shape = find_peaks(
@@ -157,9 +159,9 @@ def _crossing(sums: Floats, reach: int, start: int, end: int, level: float) -> f
 def _described(least_sd: float, wandering: Bools) -> tuple[str, ...]:
     found = (
         f"Transients were peaks of the smoothed dF/F that stood {least_sd:g} SDs of its noise "
-        "above the baseline and the troughs on both sides, each counted once however many spikes it "
-        "held. Amplitudes were measured from a transient's foot, rise times from 10% to 90%, and "
-        "widths at half height."
+        "above the baseline and the troughs on both sides, each counted once however many spikes "
+        "it held. Amplitudes were measured from a transient's foot, rise times from 10% to 90%, "
+        "and widths at half height."
     )
     left_out = (
         f"{counted(int(wandering.sum()), 'trace')} that wandered with no single transients "
