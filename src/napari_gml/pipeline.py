@@ -15,6 +15,9 @@ from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.activity.bursts import find_bursts
 from napari_gml.activity.fronts import find_fronts
 from napari_gml.activity.raster import activity_of
+from napari_gml.activity.responses import find_responses
+from napari_gml.activity.synchrony import measure_synchrony
+from napari_gml.activity.transients import find_transients
 from napari_gml.errors import InputError
 from napari_gml.inference import check_cell_count, fit_with_chance, judge
 from napari_gml.inference.modules import infer_module_wiring
@@ -188,6 +191,13 @@ def _described(analysis: Analysis, progress: Progress) -> Analysis:
     analysis = replace(analysis, bursts=find_bursts(analysis, analysis.settings.activity))
     progress("Finding fronts and groups", 0.2)
     analysis = replace(analysis, fronts=find_fronts(analysis))
+    progress("Measuring transients and synchrony", 0.6)
+    analysis = replace(analysis, transients=find_transients(analysis))
+    analysis = replace(
+        analysis,
+        synchrony=measure_synchrony(analysis),
+        responses=find_responses(analysis, analysis.settings.activity),
+    )
     if analysis.network is None:
         return analysis
     return replace(analysis, module_wiring=infer_module_wiring(analysis))

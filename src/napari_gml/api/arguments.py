@@ -12,21 +12,25 @@ from napari_gml.errors import InputError
 
 
 def refusal(name: str, value: Any, wanted: str) -> InputError:
+    """The error for an argument that is not what is ``wanted``."""
     shown = repr(value) if isinstance(value, str | numbers.Number | None) else ""
     return InputError(f"{name} is {shown[:60] or f'a {type(value).__name__}'}. Give {wanted}.")
 
 
 def is_path(value: Any) -> bool:
+    """Whether it names a file, and is no data itself."""
     return isinstance(value, str | os.PathLike)
 
 
 def path_of(name: str, value: Any) -> Path:
+    """A file or folder."""
     if not is_path(value) or "\0" in str(value):
         raise refusal(name, value, "a path")
     return Path(value)
 
 
 def paths_of(name: str, value: Any, wanted: str = "a path or a list of paths") -> list[Path]:
+    """One path or several."""
     items = value if isinstance(value, list | tuple) else [value]
     if not all(map(is_path, items)):
         raise refusal(name, value, wanted)
@@ -34,24 +38,28 @@ def paths_of(name: str, value: Any, wanted: str = "a path or a list of paths") -
 
 
 def number_of(name: str, value: Any) -> float:
+    """Any real number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise refusal(name, value, "a number")
     return float(value)
 
 
 def count_of(name: str, value: Any) -> int:
+    """A whole number from 1."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
         raise refusal(name, value, "1 or more, as a whole number")
     return int(value)
 
 
 def switch_of(name: str, value: Any) -> bool:
+    """True or False; None counts as False."""
     if getattr(value, "ndim", 0) or value not in (True, False, None):
         raise refusal(name, value, "True or False")
     return bool(value)
 
 
 def text_of(name: str, value: Any) -> str:
+    """A string."""
     if not isinstance(value, str):
         raise refusal(name, value, "text")
     return value
@@ -73,6 +81,7 @@ def span_of(flag: str, value: Any) -> tuple[float, float]:
 
 
 def corners_of(crop: Any) -> tuple[float, float, float, float]:
+    """Top, left, bottom and right."""
     try:
         top, left, bottom, right = map(float, crop)
     except (TypeError, ValueError):

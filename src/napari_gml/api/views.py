@@ -24,6 +24,7 @@ _NOTEBOOK_DPI = 130
 
 
 def figure_named(analysis: Analysis, name: str, width_mm: float | None) -> Figure:
+    """One of the report's figures, which a notebook can show."""
     analysis, name = with_activity(analysis), text_of("name", name)
     view = None if width_mm is None else OverlayView(width_mm=number_of("width_mm", width_mm))
     summary = summarise(analysis) if name == "summary" and analysis.event_counts.any() else None
@@ -48,6 +49,7 @@ def numbered_edges(network: Network) -> pd.DataFrame:
 
 
 def numbered_graph(network: Network) -> "nx.DiGraph[Any]":
+    """The same as a graph, with each cell's type."""
     graph: nx.DiGraph[Any] = nx.DiGraph()
     for cell, name in enumerate(network.type_names):
         graph.add_node(cell, type=name, p_excitatory=float(network.p_excitatory[cell]))

@@ -56,6 +56,13 @@ def neuron_table(analysis: Analysis) -> pd.DataFrame:
 
 def _activity_columns(analysis: Analysis) -> dict[str, Any]:
     columns: dict[str, Any] = {"group": analysis.groups.cell_names if analysis.groups else ""}
+    if (transients := analysis.transients) is not None:
+        columns |= {
+            "transient_rate_per_min": transients.rate_per_min,
+            "transient_interval_s": transients.interval_s,
+            "transient_interval_cv": transients.interval_cv,
+            "transient_amplitude_dff": transients.cell_means(transients.amplitude_dff),
+        }
     if analysis.bursts is not None and len(analysis.bursts):
         columns["bursts_joined"] = analysis.bursts.took_part.sum(axis=0)
     if analysis.fronts is not None:

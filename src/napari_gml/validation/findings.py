@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.text import counted, listed, short_label, some_of
+from napari_gml.activity.bursts import burst_measures
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import link_counts
 from napari_gml.model.modules import ModuleWiring
@@ -158,12 +159,16 @@ def _bursts(analysis: Analysis) -> list[str]:
     bursts = analysis.bursts
     if bursts is None or not len(bursts):
         return []
-    minutes = np.isfinite(bursts.population).sum() * bursts.step_s / 60
+    minutes = bursts.analysed_s / 60
     line = (
         f"{counted(len(bursts), 'network burst')}, {len(bursts) / minutes:.3g} a minute. A typical "
         f"one lasts {duration_text(np.median(bursts.duration_s))} and involves "
         f"{np.median(bursts.size):.0%} of the {analysis.cells.noun}s."
     )
+    measures = burst_measures(bursts)
+    if np.isfinite(variation := measures["burst_interval_cv"]):
+        interval = duration_text(measures["burst_interval_s"])
+        line += f" They come every {interval} on average (CV {variation:.2f})."
     return [line]
 
 

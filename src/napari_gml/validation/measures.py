@@ -156,11 +156,14 @@ def _activity_values(analysis: Analysis, rates: Floats, included: Bools) -> dict
     if bursts is None:
         bursts = find_bursts(analysis, analysis.settings.activity)
     rated = included if transients is None else included & transients.rated
+    single = rated  # the events of a trace with no single transients only follow a rate
+    if analysis.signals is not None and analysis.signals.kinetics is not None:
+        single = rated & ~analysis.signals.kinetics.dense
     values = burst_measures(bursts) | {
         "cells": int(included.sum()),
         "active_cells": int(np.count_nonzero(rates[included])),
-        "event_rate_per_min": _mean(rates[rated]),
-        "median_event_rate_per_min": _median(rates[rated]),
+        "event_rate_per_min": _mean(rates[single]),
+        "median_event_rate_per_min": _median(rates[single]),
     }
     if analysis.signals is not None:
         values["noise"] = _median(analysis.signals.noise[included & (analysis.signals.noise > 0)])
