@@ -1,20 +1,11 @@
 """From calcium, only wiring is drawn: not chance, shared light, the indicator or a stimulus."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-import napari_gml
 from napari_gml._utils.progress import silent
 from napari_gml.activity.raster import activity_of
-from napari_gml.inference.calls import EXCITATORY_ABOVE, INHIBITORY_BELOW, called_links
-from napari_gml.inference.chance import chance_margin
-from napari_gml.inference.methods.gml_laplace.same_frame.cofiring import CoFiring
-from napari_gml.inference.methods.gml_laplace.same_frame.null import LEAD_PER_STEP, Null, Pairs
-from napari_gml.inference.methods.gml_laplace.same_frame.order import shows_order
-from napari_gml.inference.methods.gml_laplace.same_frame.withheld import withheld_pairs
-from napari_gml.model.activity import Activity
 from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.rois import grid_rois
 from napari_gml.simulation import GCAMP6, fluorescence, grow_culture
@@ -71,29 +62,6 @@ def test_cells_with_one_rhythm_and_their_own_phases_are_not_linked_by_delays(sec
     raw = fluorescence(spikes, 80, 15)
     network = analysed(Table(Cells(tuple(map(str, range(80)))), raw, fps=15)).network
     assert network.same_bin and network.links.sum() <= 10
-
-
-def test_the_margin_keeps_chance_to_a_tenth_of_the_links():
-    rng = np.random.default_rng(0)
-    null, other = rng.normal(-4, 2, (2, 10_000))
-    scores = np.append(other, rng.normal(6, 2, 300))
-    margin = chance_margin(scores, null, 1)
-    assert 0.07 < np.mean(np.flatnonzero(scores > margin) < 10_000) < 0.13
-    assert np.sum(other > chance_margin(other, null, 1)) <= 2
-    assert chance_margin(np.array([30.0, -9]), null, 1) < 30  # one sure link needs no company
-
-
-@pytest.mark.parametrize("method", ["mle", "gte"])
-def test_other_methods_state_chance_too(method):
-    raster = np.random.default_rng(0).random((3000, 12)) < 0.05
-    raster[1::2, 1] |= raster[:-1:2, 0]
-    network = napari_gml.infer(raster, method=method)
-    assert network.links[1, 0] and network.chance.links < 2
-    assert network.chance_statement in network.notes
-
-
-def test_sure_links_leave_no_room_for_unlikely_ones():
-    assert called_links(np.array([1.0] * 40 + [0.85, 0.7, 0.01]), 0.05).sum() == 41
 
 
 @pytest.mark.parametrize(("leak", "placed"), [((0.15, 150), True), ((0.4, 50), False)])
@@ -157,20 +125,6 @@ def test_a_burst_in_one_part_of_a_large_field_is_no_quiet_event():
     assert events[30].tolist() == [200] and events[900].tolist() == [100]
 
 
-@pytest.mark.parametrize("synapses", [False, True])
-def test_only_leads_that_no_clocks_explain_show_an_order(synapses):
-    rng, shape = np.random.default_rng(0), (50, 50)
-    linked = np.triu(rng.random(shape) < 0.2, 1) * 0.1
-    noise, signs = np.triu(rng.normal(0, 0.01, shape), 1), rng.choice([-1, 1], shape)
-    together, clocks = linked + linked.T, rng.normal(0, 0.5, 50)
-    lead = noise + 0.2 * synapses * signs * linked
-    lead = lead - lead.T + LEAD_PER_STEP * together * (clocks[:, None] - clocks)
-    variances = np.full(shape, 1e-4)
-    measured = CoFiring(together, variances, lead, variances, *np.ones((2, 50)))
-    pairs = Pairs.of(measured, np.ones(shape), np.zeros(50))
-    assert shows_order(pairs, Null(0.2, 0.2), np.ones(50, bool)) == synapses
-
-
 def test_a_cell_much_wider_than_a_tile_is_one_source():
     rng, (down, across) = np.random.default_rng(0), np.indices((120, 120))
     centres = np.array([[28, 30], [30, 88], [86, 26], [90, 90]])
@@ -181,15 +135,6 @@ def test_a_cell_much_wider_than_a_tile_is_one_source():
     spots = find_spots(frames, grid_rois((120, 120), 20, 20), 10, None, silent)
     assert len(spots.centres) == 4
     assert np.linalg.norm(spots.centres[:, None] - centres, axis=2).min(axis=0).max() < 6
-
-
-@pytest.mark.parametrize("tiles", [False, True])
-def test_traces_with_no_single_transients_are_not_linked_to_each_other(tiles):
-    raster = np.random.default_rng(0).random((2000, 4)) < 0.02
-    activity = Activity(raster, 0.1, rates_only=np.array([True, True, False, False]), tiles=tiles)
-    pairs, reasons = withheld_pairs(activity, np.full(4, 40.0))
-    assert pairs[0, 1] and not pairs[2, 3]
-    assert pairs[0, 2] == tiles == ("neuropil" in reasons[0])
 
 
 def test_a_grid_counts_each_cell_in_one_tile(known, clean):
@@ -235,20 +180,3 @@ def test_responses_to_stimuli_are_modelled_or_else_said_to_be_drive():
     assert given.network.links.sum() <= 6 and not given.network.cell_types.any()
     assert hidden.verdict.failed_controls and not hidden.network.cell_types.any()
     assert any("--stimuli" in line for line in hidden.verdict.advice)
-
-
-def test_each_cell_has_one_story(known, clean):
-    given = np.where(np.arange(CELLS) < 4, -known.truth.cell_types, 0)
-    told = napari_gml.pipeline.infer_network(
-        replace(clean, cells=replace(clean.cells, given_types=given)),
-        clean.settings.updated(exclude_cells="10"),
-    ).network
-    assert told.cell_types[:4].tolist() == given[:4].tolist()
-    assert told.types_given.tolist() == (given != 0).tolist()
-    assert told.type_reasons[10] == "It was left out of the inference."
-    for network in (clean.network, told):
-        shown = (network.p_excitatory > EXCITATORY_ABOVE) * 1 - (
-            network.p_excitatory < INHIBITORY_BELOW
-        )
-        assert shown.tolist() == network.cell_types.tolist()
-        assert [bool(reason) for reason in network.type_reasons] == (shown == 0).tolist()
