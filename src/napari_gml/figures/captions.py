@@ -15,6 +15,7 @@ CAPTIONS = {
     "anatomical: activity at one end helps to predict activity at the other.",
     "modules": "Sets of {noun}s, and which passes its bursts on to which.",
     "lags": "When each {noun} usually joins a burst, and where the bursts start.",
+    "rates": "How active each {noun} is.",
     "front": "How one burst spreads. By default it is the one whose speed is best known.",
     "bursts": "The population's activity around the start of each burst, the intervals from one "
     "burst to the next, and the bursts' durations and sizes.",

@@ -12,7 +12,7 @@ from napari_gml.figures.style import link_colors, link_signs
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 
-DEFAULT_STRONGEST = 200  # about as many as leave the image visible between them
+DEFAULT_STRONGEST = 100  # about as many as the eye can follow from end to end
 
 # In widths of a cell's symbol. The eye tells three widths apart where it cannot read a scale.
 _LINE_WIDTHS = np.array([0.06, 0.15, 0.32])

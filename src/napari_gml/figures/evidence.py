@@ -38,6 +38,7 @@ class Response:
     chance_label: str
     others: Floats | None = None  # the same average around the events of all other cells
     is_histogram: bool = False  # a correlogram of spike times, to be drawn as bars
+    trigger: str = "event"  # what the lags are counted from
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,6 +243,5 @@ def _draw_response(axes: Axes, response: Response) -> None:
     band = axes.fill_between(lags, response.low, response.high, label=response.chance_label)
     band.set(color="#b4b4b4", alpha=0.55, linewidth=0, zorder=1.5)
     axes.axvline(0, color=MUTED, linewidth=0.5)
-    axes.set(
-        xlim=lags[[0, -1]], xlabel=f"Time from the source's event ({unit})", ylabel=response.label
-    )
+    axes.set(xlim=lags[[0, -1]], ylabel=response.label)
+    axes.set_xlabel(f"Time from the source's {response.trigger} ({unit})")

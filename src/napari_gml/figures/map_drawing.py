@@ -35,6 +35,12 @@ def draw_time_map(field: Field, times: maps.TimeMap) -> list[Entry]:
     return [(_dot("o", mfc=maps.UNTIMED_COLOR, mew=0), "Not timed")]
 
 
+def draw_rates(field: Field) -> None:
+    rates, scale = maps.rate_scale(field.analysis)
+    draw_dots(field, scale.to_rgba(rates), "rates")
+    field.color_scale = scale, "Events per minute"
+
+
 def draw_module_cells(field: Field) -> list[Entry]:
     """Cells in the colour of their module or group, and pale if silent. Arrows name the modules."""
     cells = grouped_cells(field.analysis)

@@ -18,7 +18,7 @@ from napari_gml.figures.edges import Strokes
 from napari_gml.figures.layout import cell_positions, cell_size, field_size
 from napari_gml.figures.style import GREY, Color
 from napari_gml.model.analysis import Analysis
-from napari_gml.validation.findings import duration_text, module_links
+from napari_gml.validation.findings import duration_text, has_fronts, module_links
 
 UNTIMED_COLOR: Color = (*GREY[:3], 0.3)
 _TIME_COLORS = ListedColormap(colormaps["viridis"](np.linspace(0.97, 0.1, 256)))  # early is bright
@@ -85,7 +85,7 @@ def module_arrows(analysis: Analysis, color: Color = (1.0, 1.0, 1.0, 1.0)) -> Mo
         for source, target, width, headed in zip(sources, targets, widths, directed, strict=True)
     ]
     way = (centres[targets] - centres[sources])[:, ::-1] * [-1, 1]
-    beside = field / 22 * way / np.maximum(np.linalg.norm(way, axis=1, keepdims=True), 1e-9)
+    beside = field / 14 * way / np.maximum(np.linalg.norm(way, axis=1, keepdims=True), 1e-9)
     middles = np.array([path[12] for path in paths]).reshape(-1, 2) + beside
     strokes = Strokes(paths, widths, np.tile(color, (len(paths), 1)))
     return ModuleArrows(sources, targets, directed, strokes, labels + [""] * unordered, middles)
@@ -111,7 +111,22 @@ def lag_map(analysis: Analysis) -> TimeMap:
     """How long after the typical cell each cell usually joins a burst."""
     unknown = np.full(len(analysis.cells), np.nan)
     lags_s = unknown if analysis.fronts is None else analysis.fronts.lag_s
-    return _time_map(1000 * lags_s, "Usual lag in a burst (ms)")
+    return _time_map(analysis, 1000 * lags_s, "Usual lag in a burst (ms)")
+
+
+def lags_differ(analysis: Analysis) -> bool:
+    """Whether a map of the lags shows anything: leaders, fronts, or a spread of half a frame."""
+    fronts = analysis.fronts
+    if fronts is None or not (known := np.isfinite(fronts.lag_s)).any():
+        return False
+    spread_ms = 1000 * np.ptp(np.percentile(fronts.lag_s[known], [5, 95]))
+    return bool(fronts.leaders.any() or has_fronts(analysis) or spread_ms > _frame_ms(analysis) / 2)
+
+
+def rate_scale(analysis: Analysis) -> tuple[Floats, ScalarMappable]:
+    """Each cell's events per minute, and their colours."""
+    rates = 60 * analysis.event_counts / analysis.duration_s
+    return rates, ScalarMappable(Normalize(0, np.percentile(rates, 98) or 1), "plasma")
 
 
 def front_map(analysis: Analysis, burst: int) -> TimeMap:
@@ -124,7 +139,7 @@ def front_map(analysis: Analysis, burst: int) -> TimeMap:
         )
     onsets_s = analysis.fronts.onsets_s[burst]
     first_s = np.nanpercentile(onsets_s, 2) if np.isfinite(onsets_s).any() else 0.0
-    return _time_map(1000 * (onsets_s - first_s), f"Onset in burst {burst + 1} (ms)")
+    return _time_map(analysis, 1000 * (onsets_s - first_s), f"Onset in burst {burst + 1} (ms)")
 
 
 def clearest_front(analysis: Analysis) -> int | None:
@@ -145,13 +160,18 @@ def dot_size(analysis: Analysis) -> float:
     return float(np.clip(spacing, 1.2 * cell_size(analysis), field_size(analysis) / 12))
 
 
+def _frame_ms(analysis: Analysis) -> float:
+    return 1000 / analysis.fps if analysis.fps and analysis.spikes is None else 1.0
+
+
 def _spacings(points: Floats) -> Floats:
     return KDTree(points).query(points, 2)[0][:, 1]
 
 
-def _time_map(times_ms: Floats, label: str) -> TimeMap:
+def _time_map(analysis: Analysis, times_ms: Floats, label: str) -> TimeMap:
+    """The scale spans at least one frame, so that colour does not blow up what is only noise."""
     known = np.isfinite(times_ms)
-    low, high = np.percentile(times_ms[known], [3, 95]) if known.any() else (0.0, 1.0)
-    scale = ScalarMappable(Normalize(low, max(high, low + 1)), _TIME_COLORS)
+    low, high = np.percentile(times_ms[known], [3, 93]) if known.any() else (0.0, 1.0)
+    scale = ScalarMappable(Normalize(low, max(high, low + _frame_ms(analysis))), _TIME_COLORS)
     colors = np.where(known[:, None], scale.to_rgba(np.nan_to_num(times_ms)), UNTIMED_COLOR)
     return TimeMap(times_ms, colors, scale, label)

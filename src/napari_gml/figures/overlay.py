@@ -65,6 +65,8 @@ def _draw_maps(field: Field) -> list[Entry]:
         entries += map_drawing.draw_time_map(field, maps.lag_map(analysis))
     elif view.show_module_cells:
         entries += map_drawing.draw_module_cells(field)
+    elif view.show_rates:
+        map_drawing.draw_rates(field)
     if view.show_origins:
         entries += map_drawing.draw_origins(field, view.front)
     return entries + (map_drawing.draw_module_links(field) if view.show_module_links else [])
@@ -79,7 +81,7 @@ def _map_caption(analysis: Analysis, view: OverlayView) -> list[str]:
     if view.show_lags:
         return [f"How long after the typical {noun} each one usually joins a burst."]
     if not view.show_module_cells:
-        return []
+        return [f"How active each {noun} is."] * view.show_rates
     order = "module" if analysis.cells.modules else "group, as found from their activity"
     silent = (analysis.event_counts[~analysis.empty] == 0).any()
     return [f"{noun.capitalize()}s by {order}{'; pale ones are silent' * bool(silent)}."]

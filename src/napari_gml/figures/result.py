@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from string import ascii_lowercase
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -31,7 +30,7 @@ from napari_gml.figures.raster import draw_raster
 from napari_gml.figures.style import module_names
 from napari_gml.figures.view import OverlayView
 from napari_gml.model.analysis import Analysis
-from napari_gml.validation.findings import findings_of
+from napari_gml.validation.findings import findings_of, has_fronts
 
 _LETTER_PT = 11.0
 _MAX_DETAILS = 4  # sentences of the findings, in the caption
@@ -48,15 +47,19 @@ def map_views(analysis: Analysis, view: OverlayView) -> dict[str, OverlayView]:
         show_origins=False,
         front=None,
     )
-    views, fronts, placed = {}, analysis.fronts, has_positions(analysis.cells)
+    views, placed = {}, has_positions(analysis.cells)
     sets = len(module_names(grouped_cells(analysis).modules))
     if (sets > 1 and analysis.module_wiring is not None) or (sets and placed):
         views["modules"] = replace(plain, show_module_cells=True, show_module_links=True)
-    if fronts is not None and placed and np.isfinite(fronts.lag_s).any():
+    if placed and maps.lags_differ(analysis):
         views["lags"] = replace(plain, show_lags=True, show_origins=True)
-    burst = maps.clearest_front(analysis) if view.front is None else view.front
+    burst = view.front
+    if burst is None and has_fronts(analysis):
+        burst = maps.clearest_front(analysis)
     if burst is not None and placed:
         views["front"] = replace(plain, front=burst, show_origins=True)
+    if placed and not views:
+        views["rates"] = replace(plain, show_rates=True)
     return views
 
 

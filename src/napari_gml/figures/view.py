@@ -29,6 +29,7 @@ class OverlayView:
     show_module_cells: bool = False  # cells in the colour of their module, or else their group
     show_module_links: bool = False
     show_lags: bool = False  # cells in the colour of their usual lag in a burst
+    show_rates: bool = False  # cells in the colour of their rate of events
     show_origins: bool = False
     front: int | None = None  # a burst, from 0: cells in the colour of their onset in it
     pixel_aspect: float = 1.0  # a pixel's height over its width, which the pixel size states

@@ -14,8 +14,9 @@ from napari_gml.model.modules import ModuleWiring
 
 Scale = Literal["cells", "modules", "bursts", "activity"]
 
-_MIN_LINKED_SHARE = 0.25  # of the active cells; fewer make single pairs, and not a network
+_MIN_PARTNERS = 1.0  # of a mean active cell; with fewer, a graph falls apart into single pairs
 _MOSTLY_BURSTS = 0.5  # of the events
+_MIN_TIMED_SHARE = 0.1  # of the bursts: twice what intervals of 95% let through
 _MAX_LISTED = 6
 
 
@@ -49,11 +50,17 @@ def scale_of(analysis: Analysis) -> Scale:
     wiring, bursts = analysis.module_wiring, analysis.bursts
     wired = wiring is not None and bool(wiring.links.any() or wiring.together.any())
     bursting = bursts is not None and len(bursts) > 0
-    if linked := _linked_share(analysis):
+    if partners := _partners(analysis):
         mostly_bursts = bursts is not None and bursts.event_share > _MOSTLY_BURSTS
-        if linked >= _MIN_LINKED_SHARE or not (wired or mostly_bursts):
+        if partners >= _MIN_PARTNERS or not (wired or mostly_bursts):
             return "cells"
     return "modules" if wired else "bursts" if bursting else "activity"
+
+
+def has_fronts(analysis: Analysis) -> bool:
+    """Whether enough bursts were timed as fronts to speak of the recording, and not of chance."""
+    speeds = np.zeros(0) if analysis.fronts is None else analysis.fronts.speed_px_s
+    return bool(_known(speeds).sum() > _MIN_TIMED_SHARE * len(speeds))
 
 
 def module_links(wiring: ModuleWiring) -> list[tuple[int, int]]:
@@ -90,12 +97,12 @@ def speed_text(analysis: Analysis, speed_px_s: float) -> str:
     return f"{float(f'{speed_px_s * scale:.2g}'):,g} {unit}"
 
 
-def _linked_share(analysis: Analysis) -> float:
-    """The share of active cells that have a link; 0 if a control speaks against the links."""
+def _partners(analysis: Analysis) -> float:
+    """How many cells an active cell is linked with; 0 if a control speaks against the links."""
     network, verdict = analysis.network, analysis.verdict
     if network is None or (verdict is not None and verdict.failed_controls):
         return 0.0
-    linked = network.links.any(axis=0) | network.links.any(axis=1)
+    linked = network.links | network.links.T
     return float(linked.sum() / max(np.count_nonzero(analysis.event_counts), 1))
 
 
@@ -131,7 +138,7 @@ def _on_single_links(analysis: Analysis) -> str:
         return ""
     if not network.links.any():
         return f" No link between single {noun}s could be told from chance."
-    if not _linked_share(analysis):
+    if not _partners(analysis):
         return f" Links between single {noun}s are not supported."
     return f" Between single {noun}s it gives only {counted(int(network.links.sum()), 'link')}."
 
@@ -177,7 +184,7 @@ def _fronts(analysis: Analysis) -> list[str]:
     if fronts is None or not len(fronts.speed_px_s):
         return []
     count, timed = len(fronts.speed_px_s), _known(fronts.speed_px_s)
-    if timed.any():
+    if has_fronts(analysis):
         speed = speed_text(analysis, float(np.median(fronts.speed_px_s[timed])))
         line = f"{timed.sum():,} of the {count:,} bursts spread as a front, typically at {speed}."
         if placed := int(_known(fronts.origin_px[:, 0]).sum()):
@@ -186,7 +193,8 @@ def _fronts(analysis: Analysis) -> list[str]:
             line += f" An origin was found for {placed:,}{within if zones else ''}."
         lines.append(line)
     elif analysis.cells.positions_px is not None:
-        lines.append("No burst could be timed as a front that crosses the field.")
+        few = f"Only {timed.sum():,} of the {count:,} bursts" if timed.any() else "No burst"
+        lines.append(f"{few} could be timed as a front that crosses the field.")
     if leaders := [analysis.ids[cell] for cell in np.flatnonzero(fronts.leaders)]:
         noun = analysis.cells.noun.capitalize()
         lines.append(f"{noun}s that reliably join bursts early: {some_of(leaders)}.")
