@@ -139,7 +139,7 @@ def _described(
     window = f"{firing.window * firing.step_s:.2g} s"
     signal = (
         f"the share of {noun}s that fired within {window}"
-        if firing.full == 1
+        if firing.clear == 1
         else f"the mean over {noun}s of the rise of dF/F within {window} (as a share of "
         f"{firing.full} SDs of each trace's noise, and at most 1)"
     )

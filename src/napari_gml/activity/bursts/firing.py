@@ -1,6 +1,7 @@
 """Which cells are active when, in one form for spikes, events and traces."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,9 @@ STEPS_PER_WINDOW = 4
 _BUSY_SHARE = 0.15  # if more cells are active in the usual window, it is too long to show a burst
 _SHORTEST_WINDOW_S = 0.025  # within less, cells fire together through single synapses
 _LONGEST_WINDOW_S = 1.6  # within more, a transient has decayed
-_FULL_RISE = 4  # SDs of noise. A larger rise counts no more, so that no cell outvotes the others
+_FULL_VOTE = 4  # events, or SDs of noise: a cell with so many is surely active
+_CLEAR_VOTE = 3  # SDs of noise
+_STRONGEST = 255  # fits a byte
 _CLEAR_RISE = 8.0  # SDs of noise, for a cell's largest rises; noise alone reaches 3
 _MODEL_ERROR = 0.03  # of a cell's largest rises: no trace decays exactly as modelled
 _VALUES_AT_ONCE = 2_000_000
@@ -23,20 +26,29 @@ _VALUES_AT_ONCE = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Firing:
-    """How surely each cell is active in a window that slides over the recording.
+    """How strongly each cell is active in a window that slides over the recording.
 
-    Row ``t`` of ``votes`` is the window of ``window`` steps that ends with step ``t``.
+    Row ``t`` of ``strength`` is the window of ``window`` steps that ends with step ``t``. A cell's
+    vote is its strength, up to ``full``, so that no cell outvotes the others.
     """
 
-    votes: sparse.csr_array  # steps × cells, whole numbers from 0 to ``full``
-    full: int  # the vote of a cell that is surely active
+    strength: sparse.csr_array  # steps × cells: events, or the rise of dF/F in whole SDs of noise
+    clear: int  # the least strength that noise seldom gives
+    full: int  # the largest vote
     valid: Bools  # per step; False where time was excluded or is missing
     step_s: float
     window: int
 
+    @cached_property
+    def votes(self) -> sparse.csr_array:
+        """Steps × cells, from 0 to ``full``."""
+        limited = np.minimum(self.strength.data, self.full)
+        shape = self.strength.shape
+        return sparse.csr_array((limited, self.strength.indices, self.strength.indptr), shape)
+
     def of_cells(self, cells: Ints) -> "Firing":
         """The same for these columns only."""
-        return replace(self, votes=self.votes[:, cells])
+        return replace(self, strength=self.strength[:, cells])
 
 
 def whole_ticks(span_s: float, tick_s: float) -> int:
@@ -45,7 +57,7 @@ def whole_ticks(span_s: float, tick_s: float) -> int:
 
 
 def firing_of_events(ticks: Ints, cells: Ints, count: int, valid: Bools, tick_s: float) -> Firing:
-    """A cell votes in every window that holds one of its events.
+    """A cell's strength is the number of its events in the window.
 
     Parameters
     ----------
@@ -62,20 +74,21 @@ def firing_of_events(ticks: Ints, cells: Ints, count: int, valid: Bools, tick_s:
         window = whole_ticks(window_s, size * tick_s)
         usable = np.logical_or.reduceat(valid, np.arange(0, len(valid), size))
         shape = (len(usable), count)
-        fired = sparse.csr_array((np.ones(len(ticks), bool), (ticks // size, cells)), shape)
-        steps, who = fired.nonzero()
-        seen = np.minimum(steps + np.arange(window, dtype=steps.dtype)[:, None], len(usable) - 1)
-        votes = sparse.csr_array(
-            (np.ones(seen.size, bool), (seen.ravel(), np.tile(who, window))), shape
+        fired = sparse.coo_array((np.ones(len(ticks), np.int32), (ticks // size, cells)), shape)
+        sliding = sparse.diags_array(
+            [1] * window, offsets=range(0, -window, -1), shape=(shape[0] + window,) * 2, dtype=np.int32
         )
-        usual = np.median(np.diff(votes.indptr)[usable]) if usable.any() else 0
+        counts = sliding.tocsr()[: shape[0], : shape[0]] @ fired.tocsr()
+        usual = np.median(np.diff(counts.indptr)[usable]) if usable.any() else 0
         if usual <= _BUSY_SHARE * count or window == 1 or window_s <= _SHORTEST_WINDOW_S:
-            return Firing(votes.astype(np.uint8), 1, usable, size * tick_s, window)
+            counts.data = np.minimum(counts.data, _STRONGEST).astype(np.uint8)
+            full = min(_FULL_VOTE, int(np.quantile(counts.data, 0.9))) if counts.nnz else 1
+            return Firing(counts, 1, full, usable, size * tick_s, window)
         window_s /= 2
 
 
 def firing_of_traces(signals: Signals, cells: Ints, valid: Bools) -> Firing:
-    """A cell votes by the rise of its dF/F, in SDs of its noise, up to a limit.
+    """A cell's strength is the rise of its dF/F, in SDs of its noise.
 
     The sum of the votes of clear traces counts the active cells. That of noisy traces, whose
     rises never reach the limit, is the rise of the population's trace.
@@ -99,13 +112,13 @@ def firing_of_traces(signals: Signals, cells: Ints, valid: Bools) -> Firing:
         if clear or window_s >= _LONGEST_WINDOW_S:
             break
         window_s *= 2
-    votes = np.empty((rises.shape[1], len(cells)), np.uint8)
+    strength = np.empty((rises.shape[1], len(cells)), np.uint8)
     at_once = max(1, _VALUES_AT_ONCE // len(valid))
     for first in range(0, len(cells), at_once):
         rises = _rises(signals, cells[first : first + at_once], valid, decay_s, size, window)
-        votes[:, first : first + at_once] = np.clip(rises + 0.5, 0, _FULL_RISE).astype(np.uint8).T
+        strength[:, first : first + at_once] = np.clip(rises + 0.5, 0, _STRONGEST).astype(np.uint8).T
     usable = np.logical_or.reduceat(valid, np.arange(0, len(valid), size))
-    return Firing(sparse.csr_array(votes), _FULL_RISE, usable, size * frame_s, window)
+    return Firing(sparse.csr_array(strength), _CLEAR_VOTE, _FULL_VOTE, usable, size * frame_s, window)
 
 
 def _population_decay(signals: Signals, cells: Ints, valid: Bools) -> float:

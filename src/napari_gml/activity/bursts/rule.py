@@ -15,6 +15,7 @@ _ANY_BURST_P = 0.001  # the chance, at one level, that independent cells pass fo
 _CHANCE_BURSTS = 0.05  # how many peaks the background alone may give in a recording
 _ROUNDS = 4  # of setting bursts aside and measuring the background again; it has settled by then
 _SUSTAINED_S = 30  # activity that lasts so long with no pause is background
+_FAINT = 0.25
 _GAP_SHARE = 0.07  # of the usual pause between peaks
 _GAP_RANGE_S = (0.3, 1.5)  # from the rhythm within a burst to the recovery after one
 
@@ -66,16 +67,12 @@ def covered(starts: Ints, stops: Ints, length: int) -> Bools:
 def taking_part(firing: Firing, starts: Ints, stops: Ints) -> sparse.csr_array:
     """Spans × cells: true where a cell is clearly active in any row of the span."""
     rows = np.flatnonzero(covered(starts, stops, len(firing.valid)))
-    clear = firing.votes[rows] >= _clear_vote(firing)
+    clear = firing.votes[rows] >= firing.clear
     inside, cells = clear.nonzero()
     spans = np.searchsorted(starts, rows, side="right") - 1
     return sparse.csr_array(
         (np.ones(len(cells), bool), (spans[inside], cells)), (len(starts), clear.shape[1])
     )
-
-
-def _clear_vote(firing: Firing) -> int:
-    return max(1, firing.full - 1)
 
 
 def _peaks(firing: Firing, settings: ActivitySettings, tests: int) -> tuple[Bools, Floats, float]:
@@ -88,7 +85,7 @@ def _peaks(firing: Firing, settings: ActivitySettings, tests: int) -> tuple[Bool
     tries = tests * int(valid.sum())
 
     shares = _vote_shares(firing, valid)
-    active = np.count_nonzero(shares[:, _clear_vote(firing) :].sum(axis=1))
+    active = np.count_nonzero(shares[:, firing.clear :].sum(axis=1))
     exceeded = _chance_of_exceeding(shares)
     usual, level = _mean_sum(shares), _telling_level(total, exceeded * tries, tests)
     if level is None:
@@ -105,13 +102,33 @@ def _peaks(firing: Firing, settings: ActivitySettings, tests: int) -> tuple[Bool
             level = min(level, unit - 0.5)
             if abs(level - before) < 0.5:
                 break
-    level = max(level, 1.5 * firing.full) * settings.burst_threshold
+    level = max(level, 1.5 * firing.clear) * settings.burst_threshold
 
     starts, stops = _crossings(total, level, usual)
+    # Where noise hides the single cells, their votes still show that at least so many took part.
+    by_chance = shares[:, firing.clear :].sum()
     cells = np.diff(taking_part(firing, starts, stops).indptr)
-    by_chance = shares[:, _clear_vote(firing) :].sum()
-    large = cells >= max(MIN_CELLS, by_chance + settings.burst_min_size * (active - by_chance))
-    return covered(starts[large], stops[large], len(valid)), total / unit, level / unit
+    voters = by_chance + (np.maximum.reduceat(total, starts) - usual) / firing.full
+    least = max(MIN_CELLS, by_chance + settings.burst_min_size * (active - by_chance))
+    large = np.maximum(cells, voters) >= least
+    starts, stops = starts[large], stops[large]
+    strong = _intensities(firing, starts, stops) >= _FAINT * settings.burst_threshold
+    return covered(starts[strong], stops[strong], len(valid)), total / unit, level / unit
+
+
+def _intensities(firing: Firing, starts: Ints, stops: Ints) -> Floats:
+    """How strongly the cells of each peak fire, however few they are; 1 for the usual peak."""
+    quiet = firing.valid & ~covered(starts, stops, len(firing.valid))
+    if len(starts) < 2 or not quiet.any():
+        return np.ones(len(starts))
+    strength = firing.strength.astype(np.float32)
+    sums = np.array([strength.sum(axis=1), strength.power(2).sum(axis=1)], float)
+    background = sums[:, quiet].mean(axis=1, keepdims=True)
+    running = np.c_[[0, 0], np.cumsum((sums - background) * firing.valid, axis=1)]
+    mass, squares = running[:, stops] - running[:, starts]
+    mass = np.maximum(mass, 1)
+    intensities = np.maximum(squares / mass - 2 * background[0] / strength.shape[1], 1e-9)
+    return intensities / np.quantile(intensities, 0.5, weights=mass, method="inverted_cdf")
 
 
 def _crossings(total: Floats, level: float, usual: float) -> tuple[Ints, Ints]:
