@@ -5,7 +5,7 @@ One seed fixes a draw: its cells, wiring, activity, and the microscope that film
 """
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +16,8 @@ from napari_gml.model.recording import Cells, Spikes, Table, Truth
 from tests.inference.cultures import Known
 
 # Methods may be designed on the first seeds. The second are only for reporting.
-DESIGN, REPORT = range(40), range(1000, 1040)
-SCALE_FREE_DESIGN, SCALE_FREE_REPORT = (0, 1), (1000, 1001)
+DESIGN, REPORT = range(48), range(1000, 1048)
+SCALE_FREE_DESIGN, SCALE_FREE_REPORT = (0,), (1000,)
 
 STEP_MS = 0.5
 FIELD_UM = 1500.0
@@ -35,7 +35,6 @@ INDICATORS = {
     "jGCaMP8s": ((0.004, 0.012), (0.3, 0.5), 3.0, 1.0, 6.0),
 }
 _NOISE_SIZE = 0.4  # of a background input, as a share of what fires a resting cell
-_MAX_GAIN = 12.0  # a network whose links raise its rate by more than this has run away
 _PART_S = 2.0  # of a simulation, before the first look at its rate
 
 
@@ -58,6 +57,7 @@ class Recipe:
     indicator: str
     fps: float
     has_positions: bool
+    most_gain: float = 12.0  # a network whose links raise its rate by more has run away
 
 
 def recipe_of(seed):
@@ -67,7 +67,7 @@ def recipe_of(seed):
         return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
     depresses, delay = rng.random() < 0.75, rng.choice([1.0, 1.0, 2.0, 4.0])
-    return Recipe(
+    recipe = Recipe(
         model=list(MODELS)[seed % len(MODELS)],
         cells=int(between(70, 170)),
         seen=float(rng.choice([1.0, 1.0, 0.7, 0.5, 0.35])),
@@ -83,6 +83,17 @@ def recipe_of(seed):
         indicator=str(rng.choice(list(INDICATORS))),
         fps=float(rng.choice([10, 20, 33, 33, 50])),
         has_positions=bool(rng.random() < 0.7),
+    )
+    if seed % 1000 < 40:
+        return recipe
+    # The last eight do little but burst, as most real cultures do.
+    return replace(
+        recipe,
+        inputs=between(15, 35),
+        recovery_s=between(1.5, 4.0),
+        rate_hz=between(0.04, 0.15),
+        burst_share=rng.uniform(0.9, 0.99),
+        most_gain=100.0,
     )
 
 
@@ -240,7 +251,7 @@ def _simulate(recipe, sizes, delays_ms, threshold, noise_hz, duration_s, rng):
         synapse = {"synapse_model": "tsodyks2_synapse", "weight": synapse["weight"] / used}
     synapse["delay"] = np.round(delays_ms[targets, sources] / STEP_MS) * STEP_MS
     nest.Connect(sources + 1, targets + 1, "one_to_one", synapse)
-    return _spikes(nest, cells, duration_s, min(_MAX_GAIN * recipe.rate_hz, 5.0))
+    return _spikes(nest, cells, duration_s, min(recipe.most_gain * recipe.rate_hz, 5.0))
 
 
 def _fresh_cells(recipe, count):
