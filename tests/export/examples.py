@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.artefacts import Artefact
+from napari_gml.model.bursts import Bursts
 from napari_gml.model.checks import (
     CheckResult,
     Checks,
@@ -14,6 +16,9 @@ from napari_gml.model.checks import (
     MonteCarlo,
     ShiftControl,
 )
+from napari_gml.model.fronts import Fronts
+from napari_gml.model.measurements import Responses, Synchrony, Transients
+from napari_gml.model.modules import Groups, ModuleWiring
 from napari_gml.model.network import BinCurve, Network
 from napari_gml.model.recording import Cells, Sources, Spikes, Stimuli, SummaryImages
 from napari_gml.model.rois import RoiSet
@@ -119,6 +124,79 @@ def movie_analysis():
     )
 
 
+def culture_analysis():
+    """The same with three bursts, and with all that is found in them. Its links are doubtful."""
+    nan, analysis = np.nan, movie_analysis()
+    population = np.where(np.arange(FRAMES) % 12 // 2 == 2, 0.8, 0.1)
+    starts_s, lags_s = np.array([0.4, 1.6, 2.8]), np.array([-0.1, 0.1, -0.05, 0.05, nan])
+    took_part = np.array([[1, 1, 1, 1, 0], [1, 1, 1, 1, 0], [1, 0, 1, 1, 0]], bool)
+    by_module = np.array([[0, 0.98], [0.1, 0]])  # the second name drives the first
+    return replace(
+        analysis,
+        verdict=replace(analysis.verdict, failed_controls=("Linked cells share a drive.",)),
+        artefacts=(Artefact("Brightness step", "A step at 2 s.", True, (2.0,), (2.1,)),),
+        bursts=Bursts(
+            starts_s,
+            np.full(3, 0.2),
+            took_part.mean(axis=1),
+            took_part,
+            population,
+            0.1,
+            0.5,
+            0.3,
+            0.9,
+        ),
+        fronts=Fronts(
+            onsets_s=np.where(took_part, starts_s[:, None] + 0.1 + lags_s, nan),
+            origin_px=np.array([[8.0, 4.0], [10.0, 6.0], [nan, nan]]),
+            origin_error_px=np.array([4.0, 2.0, nan]),
+            direction_deg=np.array([0.0, 10.0, nan]),
+            direction_error_deg=np.array([20.0, 10.0, nan]),
+            speed_px_s=np.array([200.0, 400.0, nan]),
+            speed_low_px_s=np.array([100.0, 360.0, nan]),
+            speed_high_px_s=np.array([300.0, 440.0, nan]),
+            zone=np.array([0, 0, -1]),
+            zone_centres_px=np.array([[9.0, 5.0]]),
+            zone_radii_px=np.array([3.0]),
+            lag_s=lags_s,
+            leaders=lags_s < -0.08,
+        ),
+        groups=Groups(np.array([0, 1, 0, 1, -1]), steps=("Groups were found.",)),
+        module_wiring=ModuleWiring(
+            ("<i>2", "<i>10"),
+            False,
+            np.array([1, 0, 1, 0, -1]),
+            np.r_[starts_s, starts_s[:2] + 0.15],
+            np.array([1, 1, 1, 0, 0]),
+            by_module,
+            by_module > 0.5,
+            np.where(by_module > 0.5, 0.15, nan),
+            np.array([[0, 2 / 3], [0, 0]]),
+            np.zeros((2, 2), bool),
+            analysed_s=4.0,
+        ),
+        transients=Transients(
+            cells=np.array([0, 0, 2]),
+            time_s=np.array([0.4, 1.6, 2.8]),
+            amplitude_dff=np.array([0.5, 0.7, 0.3]),
+            rise_s=np.full(3, 0.1),
+            width_s=np.array([0.6, 0.8, nan]),
+            rated=np.arange(5) < 4,
+            since_last_s=np.array([nan, 1.2, nan]),
+            analysed_s=np.full(5, 4.0),
+        ),
+        synchrony=Synchrony("Correlation of dF/F", 0.2 + 0.8 * np.eye(5), 0.2, 0.01, 0.01),
+        responses=Responses(
+            ("<drug>",),
+            "dF/F",
+            np.full((1, 5), 0.1),
+            np.array([[0.5, 0.0, -0.08, 0.0, nan]]),
+            np.array([[0.001, 0.9, 0.01, 0.8, nan]]),
+            np.array([[True, False, True, False, False]]),
+        ),
+    )
+
+
 def spike_analysis():
     """The same network from a spike table: no traces, image, positions or modules."""
     spikes = Spikes(np.array([0.5, 1.0, 1.25, 3.0]), np.array([0, 2, 0, 1]), 4.0)
@@ -126,7 +204,7 @@ def spike_analysis():
     fitted = replace(network(), delays_s=0.002 * network().links, types_given=given != 0)
     return Analysis(
         Settings(),
-        Cells(IDS, given_types=given),
+        Cells(IDS, given_types=given, frame_offsets=np.zeros(5)),
         spikes=spikes,
         bin_s=0.01,
         network=fitted,

@@ -100,6 +100,8 @@ def test_numpy_alone_reads_the_fixed_names(saved):
 
 def test_every_entry_is_checked_and_documented(saved, tmp_path):
     save_analysis(tmp_path / "spikes.npz", examples.spike_analysis())
+    save_analysis(saved, examples.culture_analysis())
+    assert_same(load_analysis(saved), examples.culture_analysis())
     names = {*arrays_of(saved), *arrays_of(tmp_path / "spikes.npz")}
     assert {name for name in names if not name.startswith("rois.")} == set(ENTRIES)
     page = (Path(__file__).parents[2] / "docs" / "analysis-file.md").read_text(encoding="utf-8")

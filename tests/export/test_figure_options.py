@@ -33,10 +33,10 @@ def drawn(analysis=None, draw=overlay_figure, **view):
 
 
 def test_every_panel_is_85_mm_wide_with_all_its_text_on_the_page():
-    analysis = replace(examples.movie_analysis(), stimuli=examples.spike_analysis().stimuli)
+    analysis = replace(examples.culture_analysis(), stimuli=examples.spike_analysis().stimuli)
     scores = score(analysis.network, Truth(analysis.network.links.T.astype(np.int8)))
     panels = list(panels_of(analysis, OverlayView(width_mm=85), summarise(analysis), scores))
-    assert {panel.name for panel in panels} == set(CAPTIONS)
+    assert {panel.name for panel in panels} == set(CAPTIONS) - {"rates"}
     for panel in panels:
         figure = panel.figure
         assert 25.4 * figure.get_figwidth() == pytest.approx(85), panel.name
@@ -62,7 +62,10 @@ def test_failures_show_with_the_caption_off(name):
 def test_with_no_caption_a_figure_still_says_that_links_are_left_out():
     analysis = replace(examples.movie_analysis(), checks=None)
     svg = drawn(analysis, show_caption=False, edges=EdgeFilter(strongest=2))
-    assert svg.words("remark") == "2 of 6 links" and svg.find("failures") is None
+    assert (
+        svg.words("remark") == "2 of 6 links; types are weak evidence"
+        and svg.find("failures") is None
+    )
 
 
 def test_a_crop_shows_its_pixels_at_a_true_scale():

@@ -119,6 +119,16 @@ def number_or_text(group):
 def assert_every_sentence_is_true(analysis):
     recorded = analysis.network.steps + (analysis.signals.steps if analysis.signals else ())
     recorded += analysis.verdict.failed_controls
+    for name in [
+        "bursts",
+        "fronts",
+        "groups",
+        "transients",
+        "synchrony",
+        "responses",
+        "module_wiring",
+    ]:
+        recorded += getattr(getattr(analysis, name), "steps", ())
     sentences, known = list(methods_sentences(analysis)), claims(analysis)
     assert set(recorded) <= set(sentences)
     for sentence in set(sentences) - set(recorded):
@@ -207,7 +217,7 @@ def test_typed_settings_are_stated():
         "rate of 1%",
         "a width set by hand",
         "120 µm, fixed by hand",
-        "left out of the inference: 007.",
+        "left out: 007.",
         "1 inhibitory and 0 undetermined",
     ):
         assert expected in changed and expected not in plain

@@ -66,7 +66,7 @@ def test_the_raster_shades_excluded_time():
     figure = raster_figure(replace(analysis, settings=settings))
     shade = figure.axes[1].patches[0]
     assert (shade.get_x(), shade.get_width()) == (1, 1.5)
-    assert "Left out of the inference" in Svg(figure).texts
+    assert "Left out" in Svg(figure).texts
 
 
 def test_a_thousand_cells_lose_no_link_or_event():

@@ -35,14 +35,15 @@ class Page(HTMLParser):
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
-    out, analysis = tmp_path_factory.mktemp("report"), examples.movie_analysis()
+    out, analysis = tmp_path_factory.mktemp("report"), examples.culture_analysis()
     scores = score(analysis.network, Truth(analysis.network.links.T.astype(np.int8)))
     write_report(analysis, out, OverlayView(dpi=72), scores)
     return out
 
 
 def test_every_figure_is_in_the_page_and_beside_it(report):
-    figures = {f"{name}.{kind}" for name in CAPTIONS for kind in ("svg", "pdf", "png")}
+    names = CAPTIONS.keys() - {"rates"}  # which only stands in for the other maps
+    figures = {f"{name}.{kind}" for name in names for kind in ("svg", "pdf", "png")}
     assert {path.name for path in report.glob("[!.]*")} == figures | {
         "report.html",
         "network.graphml",
@@ -55,7 +56,7 @@ def test_every_figure_is_in_the_page_and_beside_it(report):
 
 
 def test_the_page_says_all_that_is_known(report):
-    text, analysis = Page(report / "report.html").text, examples.movie_analysis()
+    text, analysis = Page(report / "report.html").text, examples.culture_analysis()
     for expected in (
         *analysis.verdict.lines,
         *analysis.warnings,
@@ -130,3 +131,10 @@ def test_the_page_tells_of_chance_types_delays_shared_light_and_the_version(tmp_
         "0.25 (ignored by this method)",
     ):
         assert expected in text
+
+
+def test_the_page_opens_with_the_findings_and_ends_with_the_diagnostics(report):
+    text = Page(report / "report.html").text
+    parts = "supports wiring between modules", "<i>10 → <i>2", "share a drive", "Time-shifted"
+    places = [text.index(part) for part in parts]
+    assert places == sorted(places)

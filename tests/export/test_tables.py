@@ -35,6 +35,7 @@ def test_results_of_a_movie(tmp_path):
         "settings.json",
         "neurons.csv",
         "edges.csv",
+        "module_edges.csv",
         "network.png",
     }
     assert Settings.from_json(files["settings.json"].read_text()) == analysis.settings
