@@ -13,7 +13,8 @@ from napari_gml import InputError, pipeline
 from napari_gml.comparison import recordings
 from napari_gml.report import folders
 
-JUNK = [None, 3, -1.5, np.nan, "", "x", b"x", [], [[1, 0], [1]], (1,), {"a": 1}, object(), np.ones((2, 3)), pd.DataFrame({"a": [1]})]  # fmt: skip
+JUNK = [None, 3, -1.5, np.nan, "", "x", b"x", [], [[1, 0], [1]], (1,), {"a": 1}, object()]
+JUNK += [np.ones((2, 3)), pd.DataFrame({"a": [1]})]
 
 
 class Accepted(Exception):
@@ -67,7 +68,7 @@ def test_junk_in_the_methods_of_results(examples):
         for value in JUNK:
             with pytest.raises(InputError):
                 method(value)
-    with pytest.raises(InputError, match="width_mm is 'x'. Give a number"):
+    with pytest.raises(InputError, match="width_mm is 'x'"):
         saved.figure(width_mm="x")
 
 

@@ -189,7 +189,12 @@ def infer(
             "Change the raster itself, or use analyze()."
         )
     bin_s = None if chosen.bin_ms is None else chosen.bin_ms / 1000
-    activity = activity_from_arrays(raster, bin_s, positions_um, modules)
+    activity = activity_from_arrays(
+        arguments.array_of("raster", raster),
+        bin_s,
+        None if positions_um is None else arguments.array_of("positions_um", positions_um, float),
+        None if modules is None else arguments.array_of("modules", modules),
+    )
     check_cell_count(activity.raster.shape[1])
     network = fit_with_chance(activity, chosen)
     return as_result(Network, network, notes=network.notes + judge(activity, network).lines)

@@ -65,6 +65,16 @@ def text_of(name: str, value: Any) -> str:
     return value
 
 
+def array_of(name: str, value: Any, kind: type | None = None) -> Any:
+    """A numpy array, with elements of that ``kind`` if one is given."""
+    import numpy as np
+
+    try:
+        return np.asarray(value, kind)
+    except (TypeError, ValueError):
+        raise refusal(name, value, "an array of numbers with rows of one length") from None
+
+
 def ids_of(value: Any) -> tuple[str, ...]:
     """One id or several, as text or as numbers."""
     is_many = (

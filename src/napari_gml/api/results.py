@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from napari_gml.api.arguments import refusal
 from napari_gml.model import analysis, network
 
 if TYPE_CHECKING:
@@ -148,8 +149,11 @@ class Analysis(analysis.Analysis):
     def add_to_viewer(self, viewer: Any) -> list[Any]:
         """Add the mean image, the ROIs and the results to a napari viewer; gives the layers."""
         from napari_gml.gui.notebook import add_layers
+        from napari_gml.pipeline import with_activity
 
-        return add_layers(viewer, self)
+        if not hasattr(viewer, "add_image"):
+            raise refusal("viewer", viewer, "a napari viewer")
+        return add_layers(viewer, with_activity(self))
 
     def __repr__(self) -> str:
         first, *rest = super().__repr__().splitlines()
