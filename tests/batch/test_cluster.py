@@ -12,8 +12,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from napari_gml.batch import cluster as submitting
-from napari_gml.batch import run_batch
 from napari_gml.batch.recording import run_job
+from napari_gml.batch.running import run_batch
 from napari_gml.errors import InputError
 from tests.batch.experiment import SETTINGS, statuses, summary, write_movie
 
@@ -126,7 +126,7 @@ def test_a_malformed_address_is_refused_without_connecting(tmp_path, monkeypatch
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_gml.batch.cluster._CONNECT_S", 0.3)
+    monkeypatch.setattr(submitting, "_CONNECT_S", 0.3)
     with socket.socket() as reserved:  # ours, and not listening
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

@@ -12,9 +12,10 @@ import pytest
 import tifffile
 
 from napari_gml import pipeline
-from napari_gml.batch import run_batch
+from napari_gml.batch import receipt
 from napari_gml.batch.jobs import job_for, with_unique_names
 from napari_gml.batch.receipt import holds_another_recording
+from napari_gml.batch.running import run_batch
 from napari_gml.batch.sheet import read_sheet
 from napari_gml.errors import Cancelled, InputError
 from napari_gml.io.archive import load_analysis, save_analysis
@@ -22,6 +23,9 @@ from tests.batch.experiment import SETTINGS, contents, movie, statuses, summary,
 from tests.export import examples
 
 LABELS = np.uint8([[1, 2], [3, 4]]).repeat(4, axis=0).repeat(4, axis=1)
+
+
+pytestmark = pytest.mark.usefixtures("few_figures")
 
 
 def test_a_bad_file_stops_nothing_and_results_equal_a_single_run(tmp_path):
@@ -62,7 +66,7 @@ def test_a_stopped_run_resumes_with_what_is_missing(tmp_path):
 DIES_IN_B = """
 import json
 import os
-from napari_gml.batch import run_batch
+from napari_gml.batch.running import run_batch
 from tests.batch.experiment import SETTINGS
 
 def die(label, fraction):
@@ -110,7 +114,7 @@ def test_any_change_of_input_settings_or_results_is_redone(tmp_path):
 def test_results_of_another_version_are_redone(tmp_path, monkeypatch):
     inputs = [write_movie(tmp_path / "a.tif", 0)]
     with monkeypatch.context() as older:
-        older.setattr("napari_gml.batch.receipt.VERSION", "0.0.1")
+        older.setattr(receipt, "VERSION", "0.0.1")
         run_batch(inputs, tmp_path, SETTINGS)
         assert statuses(run_batch(inputs, tmp_path, SETTINGS)) == ["kept"]
     assert statuses(run_batch(inputs, tmp_path, SETTINGS)) == ["done"]
@@ -176,14 +180,14 @@ def test_a_sheet_gives_each_row_its_own_files_settings_and_labels(tmp_path, monk
     rows += ["day1/well.tif;;fast;control;m2", ";;;control;m3"]
     sheet.write_text("\n".join(rows))
     monkeypatch.chdir(tmp_path)
-    outcomes = run_batch([], Path("out"), SETTINGS, sheet=Path("lab/sheet.csv"))
+    outcomes = run_batch([], Path("out"), SETTINGS, sheet=Path("lab/sheet.csv")).outcomes
     assert statuses(outcomes) == ["done", "failed", "failed"]
     assert outcomes[0].message.count("12.5") == 1 and "states 10 Hz" in outcomes[0].message
     assert "fast" in outcomes[1].message and "names no file" in outcomes[2].message
     first = summary(tmp_path / "out").iloc[0]
     assert (first["condition"], first["animal"], float(first["cells"])) == ("'=TTX", "m1", 3)
     sheet.write_text(sheet.read_text().replace("=TTX", "wash"))
-    assert run_batch([], Path("out"), SETTINGS, sheet=sheet)[0].status == "kept"
+    assert run_batch([], Path("out"), SETTINGS, sheet=sheet).outcomes[0].status == "kept"
     assert summary(tmp_path / "out")["condition"][0] == "wash"
 
 
@@ -223,7 +227,9 @@ def test_equal_names_get_folders_of_their_own():
 def test_a_sheet_is_read_in_the_given_code_page_or_with_a_warning(tmp_path):
     sheet = tmp_path / "sheet.csv"
     sheet.write_text("file,condition\nabsent.tif,контроль\n", encoding="cp1251")
-    assert "--encoding" in run_batch([], tmp_path / "out", SETTINGS, sheet=sheet)[0].message
+    assert (
+        "--encoding" in run_batch([], tmp_path / "out", SETTINGS, sheet=sheet).outcomes[0].message
+    )
     run_batch([], tmp_path / "out", SETTINGS.updated(encoding="cp1251"), sheet=sheet)
     assert summary(tmp_path / "out")["condition"].tolist() == ["контроль"]
 

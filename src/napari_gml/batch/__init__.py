@@ -1,6 +1,19 @@
-"""Many recordings in one run that can be resumed, here or on a cluster."""
+"""Many recordings in one run that can be resumed, here or on a cluster.
 
-from napari_gml.batch.jobs import Outcome
-from napari_gml.batch.running import run_batch
+`running.run_batch` is the way in. The inputs and the rows of a `sheet` become `jobs`, one for each
+well of `plates`, and `claims` reserves a folder for each. `recording` runs one job, here or through
+`cluster`, and leaves a `receipt`, by which a later run knows that it is done. `tables` writes what
+the batch has found, and `result` hands that back.
 
-__all__ = ["Outcome", "run_batch"]
+The package's name is also that of the call `napari_gml.batch`, so this file imports nothing.
+"""
+
+from typing import Any
+
+
+def __getattr__(name: str) -> Any:
+    if name != "run_batch":
+        raise AttributeError(name)
+    from napari_gml.batch.running import run_batch
+
+    return run_batch

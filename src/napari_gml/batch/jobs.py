@@ -3,20 +3,29 @@
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, count
 from pathlib import Path
 from typing import Literal
 
+from napari_gml._utils.text import natural_key
+from napari_gml.errors import InputError
 from napari_gml.io.atomic.replacement import PATH_SETTINGS
+from napari_gml.io.formats import asks_for_rois, format_of
+from napari_gml.report.experiment import FIGURES, PAGE, TABLE
+from napari_gml.model.recording import Table
 from napari_gml.settings import Settings
 
 SUMMARY_NAME = "summary.csv"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 _LONGEST_NAME = 60  # characters; file systems allow 255 bytes
 
 
 @dataclass(frozen=True)
 class Job:
+    """One recording to run."""
+
     name: str  # of its folder
     path: Path
     settings: Settings
@@ -24,10 +33,13 @@ class Job:
     fault: str = ""  # why its row of the sheet cannot be run
     notes: tuple[str, ...] = ()  # warnings about the sheet
     named: bool = False  # whether the user chose the name
+    table: Table | None = None  # a well's own part of its file, which is read only once
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """How one recording ended. It is "kept" if an earlier run's results still hold."""
+
     name: str
     status: Literal["done", "kept", "failed"]
     message: str = ""  # why it failed, or its warnings
@@ -45,6 +57,24 @@ def job_for(path: Path, settings: Settings, folder: Path = Path()) -> Job:
     return Job(re.sub(r"(?i)\.(ome\.)?zarr$|\.ome$", "", name), path, settings.updated(**files))
 
 
+def recordings_in(folder: Path, settings: Settings) -> list[Path]:
+    """The files and folders in ``folder`` that may be recordings, in the order that people count.
+
+    Where it holds movies, its tables are taken to go with those, and are left out.
+    """
+    movies, tables = [], []
+    for path in sorted(folder.glob("[!.]*"), key=lambda path: natural_key(path.name)):
+        if path.name in (SUMMARY_NAME, TABLE, "analysis.npz") or (path / "analysis.npz").exists():
+            continue
+        with suppress(InputError):
+            found, is_movie = format_of(path, settings.recording, asks_for_rois(settings))
+            if is_movie and path.name != FIGURES:
+                movies.append(path)
+            elif found.suffixes or path.is_dir() or path.suffix.lower() in _TABLE_SUFFIXES:
+                tables.append(path)
+    return movies or tables
+
+
 def with_unique_names(
     jobs: list[Job], holds_another: Callable[[Job, str], bool] = lambda job, name: False
 ) -> list[Job]:
@@ -56,7 +86,7 @@ def with_unique_names(
     folders: dict[str, set[Path]] = {}
     for job in jobs:
         folders.setdefault(job.name.casefold(), set()).add(job.path.parent)
-    taken, named = {SUMMARY_NAME}, []
+    taken, named = {SUMMARY_NAME, TABLE, PAGE, FIGURES}, []
     for job in jobs:
         longer = _safe(job.name if job.named else f"{job.path.parent.name}_{job.name}")
         wanted = longer if len(folders[job.name.casefold()]) > 1 else _safe(job.name)

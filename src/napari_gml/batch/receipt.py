@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import closing, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from napari_gml._utils.version import VERSION
 from napari_gml.batch.jobs import Job, Outcome
 from napari_gml.io.archive import load_analysis
 from napari_gml.io.atomic import write_text
+from napari_gml.io.atomic.manifest import state
 from napari_gml.io.atomic.replacement import PATH_SETTINGS
 from napari_gml.io.atomic.swap import names_in, settle
 from napari_gml.io.formats import asks_for_rois, format_of
@@ -18,6 +20,7 @@ from napari_gml.io.tables import files_of
 
 RECEIPT = "batch.json"
 _HASHED_BYTES = 2**28  # larger inputs are known by size and time, so that resuming is quick
+_REMEMBERED_BYTES = 2**22
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError)  # InputError is a ValueError
 
 
@@ -72,6 +75,7 @@ def holds_another_recording(job: Job, folder: Path) -> bool:
 
 
 def write_receipt(folder: Path, job: Job, outcome: Outcome) -> None:
+    """Add batch.json to a folder that holds all other results of the job."""
     receipt = {
         "version": VERSION,
         "file": str(job.path),
@@ -115,9 +119,17 @@ def _states(paths: list[Path]) -> list[Any]:
     stats = {path: path.stat() for path in paths if path.is_file()}
     if sum(stat.st_size for stat in stats.values()) > _HASHED_BYTES:
         return [(path.name, stat.st_size, stat.st_mtime_ns) for path, stat in stats.items()]
-    return [(path.name, _digest(path)) for path in stats]
+    return [
+        (path.name, _digest(path, (s.st_size, s.st_mtime_ns, s.st_ctime_ns)))
+        for path, s in stats.items()
+    ]
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _digest(path: Path, stamp: tuple[int, ...]) -> str:
+    """The wells of a plate share one large file. A small one can change within a clock's tick."""
+    return _remembered(path, stamp) if stamp[0] > _REMEMBERED_BYTES else state(path)[1]
+
+
+@lru_cache(maxsize=64)
+def _remembered(path: Path, stamp: tuple[int, ...]) -> str:
+    return state(path)[1]

@@ -5,16 +5,19 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from napari_gml import pipeline
 from napari_gml._utils.progress import Progress, silent
-from napari_gml._utils.text import counted
 from napari_gml.batch.jobs import Job, Outcome
 from napari_gml.batch.receipt import fingerprint, write_receipt
 from napari_gml.errors import Cancelled, InputError
 from napari_gml.model.analysis import Analysis
 from napari_gml.report.folders import results_and_more
+from napari_gml.validation.findings import findings_of
 from napari_gml.validation.measures import summarise
 
+_SILENT = "Fewer than two cells have events, so there is no network. Its activity still counts."
 _drawing = threading.Lock()  # a worker may have several threads, and matplotlib's style is global
 
 
@@ -34,19 +37,25 @@ def _analysed(job: Job, folder: Path, progress: Progress) -> Outcome:
     if job.fault:
         raise InputError(job.fault)
     made_from = fingerprint(job)  # first, so that a file which changes meanwhile is redone
-    analysis = pipeline.run(job.path, job.settings, progress)
+    analysis = _run(job, progress)
     values = {"fps": analysis.fps, "bin_s": analysis.bin_s, **summarise(analysis).values}
     known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
     warnings = " ".join(job.notes + analysis.warnings)
-    outcome = Outcome(job.name, "done", warnings, known, made_from, _verdict(analysis))
+    outcome = Outcome(job.name, "done", warnings, known, made_from, findings_of(analysis).headline)
     with _drawing, results_and_more(analysis, folder) as (staged, notes):
         write_receipt(staged, job, outcome)
     return replace(outcome, message=" ".join([outcome.message, *notes]).strip())
 
 
-def _verdict(analysis: Analysis) -> str:
-    network, verdict = analysis.network, analysis.verdict
-    assert network is not None and verdict is not None
-    cells = counted(len(analysis.cells), analysis.cells.noun)
-    found = f"{cells}, {counted(int(network.links.sum()), 'link')}."
-    return " ".join(filter(None, [found, network.chance_statement, *verdict.failed_controls]))
+def _run(job: Job, progress: Progress) -> Analysis:
+    """A dish that a treatment has silenced has no network, but must count in its condition."""
+    source = job.path if job.table is None else job.table
+    try:
+        return pipeline.run(source, job.settings, progress)
+    except InputError:
+        if not (job.labels.get("condition") or job.labels.get("well")):
+            raise
+        analysis = pipeline.run(source, job.settings, progress, infer=False)
+        if np.count_nonzero(analysis.event_counts) >= 2:
+            raise
+        return replace(analysis, notes=analysis.notes | {"inference": (_SILENT,)})

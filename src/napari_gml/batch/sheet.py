@@ -1,7 +1,9 @@
 """A table with a row for each recording: its file, its labels, and settings of its own."""
 
 import difflib
+import os
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,20 +24,52 @@ _UNIT = re.compile(r"[(\[](.*)[)\]]")
 _TYPO = 0.85  # a header this like a setting's name is taken for a slip, not a label
 
 
-def read_sheet(path: Path, settings: Settings) -> list[Job]:
-    """A job for each row. A bad value fails its own row; a bad header fails the sheet."""
-    records = read_records(path, settings.recording, _FILE_HEADERS)
+Rows = str | Path | pd.DataFrame  # a CSV file or workbook, or the table itself
+
+
+def read_sheet(given: Rows, settings: Settings) -> list[Job]:
+    """A job for each row. A bad value fails its own row; a bad header fails the sheet.
+
+    Relative paths start at the sheet's folder, or at the working folder for a DataFrame.
+    """
+    records = records_of(given, settings, _FILE_HEADERS)
+    name, folder = (
+        records.attrs["name"],
+        Path() if isinstance(given, pd.DataFrame) else Path(given).parent,
+    )
     headers = {_key(header): header for header in records.columns}
     file_column = next((headers[key] for key in _FILE_HEADERS if key in headers), None)
     if file_column is None:
         raise InputError(
-            f"{path.name} has no column 'file'. Give it the headers file, rois, fps, condition."
+            f"{name} has no column 'file'. Give it the headers file, rois, fps, condition."
         )
-    options = _options(path.name, [header for header in records.columns if header != file_column])
+    options = _options(name, [header for header in records.columns if header != file_column])
     return [
-        _job(records.loc[[line]], file_column, options, settings, path.parent)
-        for line in records.index
+        _job(records.loc[[line]], file_column, options, settings, folder) for line in records.index
     ]
+
+
+def records_of(given: Rows, settings: Settings, expected: Collection[str]) -> pd.DataFrame:
+    """A table as `read_records` gives it: as text, with headers in lower case."""
+    if isinstance(given, str | os.PathLike):
+        return read_records(Path(given), settings.recording, expected)
+    if not isinstance(given, pd.DataFrame) or given.empty:
+        raise InputError("Give the sheet or plate map as a path, or as a DataFrame with rows.")
+    if not pd.api.types.is_integer_dtype(given.index):  # such as the rows A, B, ... of a plate
+        given = given.reset_index(allow_duplicates=True)
+    records = given.astype(object).map(_as_text)
+    records.columns = [str(header).strip().lower() for header in given.columns]
+    if records.columns.has_duplicates:
+        raise InputError("The table has two columns of one name. Rename one.")
+    records.index = range(1, len(records) + 1)
+    records.attrs = {"name": "The table", "notes": (), "delimiter": ";", "decimal": "auto"}
+    return records
+
+
+def _as_text(value: Any) -> str:
+    if pd.isna(value) is True:
+        return ""
+    return f"{value:.12g}" if isinstance(value, float) else str(value).strip()
 
 
 def _key(header: str) -> str:

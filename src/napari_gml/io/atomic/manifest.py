@@ -3,13 +3,14 @@
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from napari_gml._utils.arrays import Array
 from napari_gml.model.analysis import Analysis
+from napari_gml.settings import ActivitySettings
 
 MANIFEST = ".napari-gml.json"
 
@@ -57,6 +58,8 @@ def identity(analysis: Analysis) -> str:
     cells, network = analysis.cells, analysis.network
     named = analysis.version, analysis.source, cells.ids, cells.modules
     digest = hashlib.sha256(json.dumps([named, analysis.fps, analysis.pixel_size]).encode())
+    if analysis.settings.activity != ActivitySettings():  # other bursts, from the same events
+        digest.update(json.dumps(asdict(analysis.settings.activity), sort_keys=True).encode())
     arrays: list[Array | None] = [analysis.event_counts, cells.positions_px]
     arrays += [] if network is None else [network.couplings, network.links, network.cell_types]
     for array in arrays:

@@ -1,0 +1,278 @@
+"""An experiment: many recordings, compared between conditions in each of their measures."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from napari_gml._utils.text import counted, listed, quoted
+from napari_gml.comparison.changes import weighted_q_values
+from napari_gml.comparison.effects import MIN_UNITS, Effect, effect_of, trend_of
+from napari_gml.errors import InputError
+
+FDR = 0.05
+# What most labs ask first. These share half of the false discovery rate, and are listed first.
+MAIN_MEASURES = (
+    "burst_rate_per_min",
+    "burst_duration_s",
+    "burst_size",
+    "event_rate_per_min",
+    "transient_amplitude_dff",
+    "synchrony",
+)
+# Columns that describe how a dish was recorded, and are not tested: what to call each, its unit,
+# and the ratio between two conditions' means that is worth a warning.
+_CIRCUMSTANCES = {
+    "fps": ("frame rate", " Hz", 1.05),
+    "duration_s": ("length of the recordings", " s", 1.1),
+    "noise": ("noise of the traces", " dF/F", 1.25),
+    "cells": ("number of cells", "", 1.25),
+    "detectable_strength": ("strength that a link needs to be found", "", 1.4),
+}
+_NOT_TESTED = {*_CIRCUMSTANCES, "bursts"}  # a count of bursts only repeats their rate
+_CONTROL = re.compile(
+    r"(?i)\b(control|ctrl|ctl|vehicle|veh|untreated|baseline|before|pre|wt|wild.?type|sham|dmso)s?\b"
+)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One measure in one condition: against the reference, or per day for a trend."""
+
+    measure: str
+    condition: str
+    effect: Effect
+    q_value: float = math.nan
+
+    @property
+    def is_shown(self) -> bool:
+        return self.q_value <= FDR
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """The recordings of a batch, and how their conditions differ."""
+
+    # A row each: the labels name, condition, dish, preparation and day; day_number; the measures.
+    recordings: pd.DataFrame
+    measures: dict[str, tuple[str, str]]  # label and unit of those with values, the main ones first
+    conditions: tuple[str, ...]  # the reference first
+    differences: tuple[Difference, ...]
+    trends: tuple[Difference, ...]  # over the days, of all dishes together
+    notes: tuple[str, ...]
+
+    @property
+    def lines(self) -> tuple[str, ...]:
+        """The findings in words."""
+        shown = [each for each in self.differences if each.is_shown]
+        lines = [self.design]
+        for each in shown:
+            way = "higher" if each.effect.difference > 0 else "lower"
+            sides = f"{way} in {each.condition} than in {self.conditions[0]}"
+            lines.append(f"{self.measures[each.measure][0]}: {sides}, {self.size_of(each)}.")
+        tested = {each.measure for each in self.differences if not math.isnan(each.q_value)}
+        if tested and not shown:
+            lines.append(
+                f"No difference was shown in {counted(len(tested), 'measure')}, at a false "
+                f"discovery rate of {FDR:.0%}. The intervals say how large one could still be."
+            )
+        for each in self.trends:
+            if each.is_shown:
+                way, size = "rises" if each.effect.difference > 0 else "falls", self.size_of(each, " a day")
+                lines.append(f"{self.measures[each.measure][0]}: {way} with age, {size}.")
+        return tuple(lines)
+
+    @property
+    def design(self) -> str:
+        """Such as "12 recordings of 6 dishes: 3 control (the reference) and 3 TTX."."""
+        rows, names = self.recordings, self.conditions
+        dishes = rows.groupby("condition")["dish"].nunique()
+        sides = [f"{dishes[name]} {name}".strip() for name in names]
+        if len(sides) > 1:
+            sides[0] += " (the reference)"
+        count, preparations = rows["dish"].nunique(), rows["preparation"].nunique()
+        return (
+            f"{counted(len(rows), 'recording')} of {count:,} dish{'es' * (count != 1)}"
+            + f" from {preparations} preparations" * (preparations > 1)
+            + (f": {listed(sides)}." if any(names) else ".")
+        )
+
+    def scale(self, measure: str) -> float:
+        """Tables hold shares from 0 to 1, which figures and sentences give in %."""
+        return 100.0 if self.measures[measure][1].startswith("%") else 1.0
+
+    def number(self, measure: str, value: float, sign: str = "") -> str:
+        """A value as it is shown, to three digits."""
+        value *= self.scale(measure)
+        text = f"{value:{sign},.0f}" if abs(value) >= 100 else f"{value:{sign}.3g}"
+        return "–" if math.isnan(value) else text.replace("-", "−")
+
+    def size_of(self, each: Difference, per: str = "") -> str:
+        """Such as "+2.1 /min (95% interval +1.2 to +3; q = 0.002)"."""
+        effect, unit = each.effect, self.measures[each.measure][1]
+        size, low, high = (
+            self.number(each.measure, value, "+")
+            for value in (effect.difference, effect.low, effect.high)
+        )
+        unit = "percentage points" if unit.startswith("%") else unit
+        return (
+            f"{size} {unit}".strip()
+            + f"{per} (95% interval {low} to {high}; q = {each.q_value:.2g})"
+        )
+
+    def mean(self, measure: str, condition: str) -> float:
+        """The mean of a condition's dishes, each of which is the mean of its days."""
+        rows = self.recordings[self.recordings["condition"] == condition]
+        return float(rows.groupby(["dish", "day"])[measure].mean().groupby("dish").mean().mean())
+
+    def table(self) -> pd.DataFrame:
+        """The rows of conditions.csv."""
+        reference = self.conditions[0] if self.conditions else ""
+        columns = ["measure", "condition", "reference", "difference", "low", "high", "q_value"]
+        columns += ["p_value", "condition_mean", "reference_mean", "n_condition", "n_reference"]
+        rows = [
+            (
+                *(it.measure, it.condition, reference),
+                *(it.effect.difference, it.effect.low, it.effect.high),
+                *(it.q_value, it.effect.p_value),
+                *(self.mean(it.measure, it.condition), self.mean(it.measure, reference)),
+                *(*reversed(it.effect.units), it.effect.unit, it.effect.test),
+            )
+            for it in self.differences
+        ]
+        return pd.DataFrame(rows, columns=[*columns, "n_counts", "test"])
+
+
+def compare_conditions(
+    summary: pd.DataFrame, measures: Mapping[str, tuple[str, str]], reference: str | None = None
+) -> Experiment:
+    """Compare each condition with the reference, in every measure.
+
+    Parameters
+    ----------
+    summary : DataFrame
+        A row for each recording: its `name` and `condition`, optionally its `dish`,
+        `preparation` and `day`, and its measures, which are NaN where they have no value.
+    measures : dict
+        The label and unit of each column that is a measure.
+    reference : str, optional
+        As for `reference_of`.
+    """
+    rows = _labelled(summary, [*measures, *_CIRCUMSTANCES])
+    names = list(dict.fromkeys(rows["condition"]))
+    first = reference_of(names, reference) if names else ""
+    names.sort(key=lambda name: name != first)
+    order = [*(name for name in MAIN_MEASURES if name in measures), *measures]
+    tested = {m: measures[m] for m in order if m not in _NOT_TESTED and rows[m].notna().any()}
+    differences, trends = [], []
+    for measure in tested:
+        known = rows[rows[measure].notna()].assign(value=rows[measure])
+        for name in names[1:]:
+            pair = known[known["condition"].isin([first, name])]
+            pair = pair.assign(treated=pair["condition"] == name)
+            if pair["treated"].nunique() == 2:
+                effect = _if_not_by_chance(effect_of(pair), pair, measure)
+                differences.append(Difference(measure, name, effect))
+        if known["day_number"].nunique() > 1:
+            trend = trend_of(known.assign(treated=known["condition"]))
+            trends += [Difference(measure, "", trend)] * (not math.isnan(trend.p_value))
+    notes = (*_design_notes(differences, first), *_circumstance_notes(rows, names))
+    return Experiment(
+        rows, tested, tuple(names), _corrected(differences), _corrected(trends), notes
+    )
+
+
+def reference_of(conditions: list[str], wanted: str | None = None) -> str:
+    """The ``wanted`` condition; or else one that is named like a control; or else the first."""
+    if wanted is None:
+        controls = [name for name in conditions if _CONTROL.search(name.replace("_", " "))]
+        return min(controls, key=len) if controls else conditions[0]
+    for name in conditions:
+        if name.casefold() == str(wanted).strip().casefold():
+            return name
+    raise InputError(
+        f"No recording has the condition '{wanted}'. Give as --reference one of those in the "
+        f"column 'condition': {quoted(conditions) or 'there are none'}."
+    )
+
+
+def _labelled(summary: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    """Every label as text and every measure as numbers, with each dish's name made unique."""
+    names = ["name", "condition", "dish", "preparation", "day"]
+    rows = summary.reindex(columns=names).astype(object).fillna("").map(str)
+    dishes = rows["dish"].where(rows["dish"] != "", rows["name"])
+    reused = rows["preparation"].groupby(dishes).transform("nunique") > 1
+    rows["dish"] = dishes.where(~reused, rows["preparation"] + " / " + dishes)
+    rows["day_number"] = _day_numbers(rows["day"])
+    values = summary.reindex(columns=list(dict.fromkeys(columns))).astype(float)
+    return pd.concat([rows, values], axis=1)
+
+
+def _day_numbers(days: pd.Series) -> pd.Series:
+    """14 for "14" and "DIV14", and days since the first for dates. All NaN if any is neither."""
+    dates = pd.to_datetime(days.str[:10], format="%Y-%m-%d", errors="coerce")
+    if len(days) and dates.notna().all():
+        return (dates - dates.min()).dt.days.astype(float)
+    found = days.str.extract(r"^[^\d-]*(-?\d+(?:[.,]\d+)?)\D*$", expand=False)
+    numbers = found.astype(object).map(lambda text: float(str(text).replace(",", ".")))
+    return numbers.astype(float) if numbers.notna().all() else pd.Series(np.nan, days.index)
+
+
+def _if_not_by_chance(effect: Effect, pair: pd.DataFrame, measure: str) -> Effect:
+    """Measures of a nearly empty network take few values, which a t test reads as no spread.
+
+    Where one side has a single value, the p value is at least the chance of so neat a split.
+    """
+    if measure in MAIN_MEASURES or pair.groupby("treated")["value"].nunique().min() > 1:
+        return effect
+    least = 2 / math.comb(sum(effect.units), effect.units[0])
+    return replace(effect, p_value=float(np.maximum(effect.p_value, min(least, 1.0))))
+
+
+def _corrected(differences: list[Difference]) -> tuple[Difference, ...]:
+    p_values = np.array([each.effect.p_value for each in differences])
+    main = np.array([each.measure in MAIN_MEASURES for each in differences], bool)
+    tested, q_values = ~np.isnan(p_values), p_values.copy()
+    q_values[tested] = weighted_q_values(p_values[tested], main[tested])
+    q_values = np.maximum(q_values, p_values)
+    return tuple(replace(it, q_value=float(q)) for it, q in zip(differences, q_values, strict=True))
+
+
+def _design_notes(differences: list[Difference], reference: str) -> Iterable[str]:
+    """From the measure that most dishes have, for each condition."""
+    for name in dict.fromkeys(each.condition for each in differences):
+        own = [each.effect for each in differences if each.condition == name]
+        effect = max(own, key=lambda it: min(it.units))
+        if effect.unit == "preparations":
+            yield (
+                f"{name} and {reference} come from different preparations, and dishes of one "
+                "preparation are alike whatever their condition. So the preparations are counted, "
+                "and not the dishes."
+            )
+        if effect.test.startswith("too few"):
+            yield (
+                f"There are too few {effect.unit} for any test: {effect.units[1]} of {name} and "
+                f"{effect.units[0]} of {reference}. A test needs {MIN_UNITS} of each."
+            )
+        if effect.test.endswith("day"):
+            yield (
+                f"{name} and {reference} were recorded on different days, so a difference between "
+                "them may be one of age."
+            )
+
+
+def _circumstance_notes(rows: pd.DataFrame, conditions: list[str]) -> Iterable[str]:
+    means = rows.groupby("condition")[list(_CIRCUMSTANCES)].mean()
+    for column, (what, unit, ratio) in _CIRCUMSTANCES.items():
+        known = means[column].reindex(conditions).dropna()
+        if len(known) > 1 and known.max() > ratio * known.min():
+            sides = listed([f"{value:,.4g}{unit} in {name}" for name, value in known.items()])
+            yield (
+                f"The {what} differs between conditions: on average {sides}. The number of links "
+                "and all graph measures follow this, so a difference in them may not be biological."
+            )
+    if len(means) > 1 and means["fps"].isna().nunique() > 1:
+        yield "Some conditions are spike times and others frames, whose measures are not alike."

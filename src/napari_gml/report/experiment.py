@@ -1,0 +1,82 @@
+"""The files of an experiment: conditions.csv, experiment.html, and a folder of its figures."""
+
+import base64
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import jinja2
+
+from napari_gml._utils.progress import Progress
+from napari_gml._utils.text import counted
+from napari_gml._utils.version import VERSION
+from napari_gml.comparison.conditions import FDR, MAIN_MEASURES, Experiment
+from napari_gml.figures.experiment import measure_figure
+from napari_gml.figures.paper import FORMATS, save_figure
+from napari_gml.io.atomic.replacement import Replacement
+
+TABLE, PAGE, FIGURES = "conditions.csv", "experiment.html", "experiment_figures"
+
+
+def write_figures(
+    experiment: Experiment | None, out: Path, progress: Progress
+) -> tuple[dict[str, bytes], list[str]]:
+    """Replace the figures in ``out``; with no experiment, by none. Gives each SVG, and warnings."""
+    replacement, svgs = Replacement(out / FIGURES, "batch"), {}
+    if experiment is not None or replacement.folder.is_dir():
+        with replacement.writing() as staged:
+            for number, measure in enumerate(experiment.measures if experiment else ()):
+                assert experiment is not None
+                progress("Drawing the experiment", number / len(experiment.measures))
+                figure = measure_figure(experiment, measure)
+                for kind in FORMATS:
+                    save_figure(figure, staged / f"{measure}.{kind}")
+                svgs[measure] = (staged / f"{measure}.svg").read_bytes()
+    return svgs, replacement.notes
+
+
+def experiment_html(experiment: Experiment, svgs: Mapping[str, bytes], notes: Sequence[str]) -> str:
+    """One page that needs no other file. ``svgs`` holds the figure of each measure."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("napari_gml.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["q"] = lambda value: "–" if math.isnan(value) else f"{value:.2g}"
+    return environment.get_template("experiment.html.jinja").render(
+        experiment=experiment,
+        notes=notes,
+        figures={name: base64.b64encode(svg).decode() for name, svg in svgs.items()},
+        main=MAIN_MEASURES,
+        folder=FIGURES,
+        methods=_methods(experiment),
+    )
+
+
+def _methods(experiment: Experiment) -> str:
+    tested = [each for each in experiment.differences if not math.isnan(each.q_value)]
+    sentences = [
+        f"Recordings were analysed with napari-gml {VERSION}.",
+        experiment.design,
+        "Each measure was averaged over a dish's recordings of one day, and then over its days.",
+    ]
+    if tested:
+        main = [
+            experiment.measures[m][0].lower() for m in MAIN_MEASURES if m in experiment.measures
+        ]
+        sentences += [
+            f"Each condition was compared with {experiment.conditions[0]} by a t test in a linear "
+            f"model ({'; '.join(sorted({each.effect.test for each in tested}))}), allowing for "
+            "unequal variances.",
+            f"The false discovery rate was held at {FDR:.0%} over {counted(len(tested), 'test')} "
+            "by the weighted Benjamini-Hochberg procedure, with half of the weight on these "
+            f"measures: {'; '.join(main)}. Intervals are not corrected.",
+        ]
+    if experiment.trends:
+        sentences.append(
+            "Change with age was tested by a t test of the dishes' least-squares slopes, with the "
+            f"same correction over {counted(len(experiment.trends), 'measure')}."
+        )
+    return " ".join(sentences)
