@@ -48,7 +48,7 @@ def test_a_stopped_run_resumes_with_what_is_missing(tmp_path):
     out = tmp_path / "out"
 
     def stop_in_b(label, fraction):
-        if label.startswith("b ") and fraction > 0:
+        if label.startswith("b ") and not label.endswith("Opening"):
             raise Cancelled
 
     with pytest.raises(Cancelled):
@@ -70,7 +70,7 @@ from napari_gml.batch.running import run_batch
 from tests.batch.experiment import SETTINGS
 
 def die(label, fraction):
-    if label.startswith("b ") and fraction > 0:
+    if label.startswith("b ") and not label.endswith("Opening"):
         os._exit(9)
 
 run_batch(["a.tif", "b.tif", "c.tif"], "out", SETTINGS, progress=die)

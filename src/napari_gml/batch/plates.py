@@ -44,7 +44,9 @@ def by_well(jobs: list[Job], plate_map: PlateMap | None) -> tuple[list[Job], lis
     notes: list[str] = []
     for job in jobs:
         wells = (
-            {} if job.fault else getattr(formats, "read_wells", lambda *_: {})(job.path, job.settings)
+            {}
+            if job.fault
+            else getattr(formats, "read_wells", lambda *_: {})(job.path, job.settings)
         )
         names = {_well_key(well): well for well in wells}
         if not wells:  # a file of one well may still be on the map
@@ -77,7 +79,11 @@ def by_well(jobs: list[Job], plate_map: PlateMap | None) -> tuple[list[Job], lis
 
 
 def _of_well(
-    job: Job, well: str, table: Table | InputError | None, plate_map: PlateMap | None, keeps_name: bool
+    job: Job,
+    well: str,
+    table: Table | InputError | None,
+    plate_map: PlateMap | None,
+    keeps_name: bool,
 ) -> Job:
     """A well is a dish. Its recordings in several files are of one dish if their plate is one."""
     plate = job.labels.get("plate") or (

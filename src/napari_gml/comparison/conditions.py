@@ -10,7 +10,7 @@ import pandas as pd
 
 from napari_gml._utils.text import counted, listed, quoted
 from napari_gml.comparison.changes import weighted_q_values
-from napari_gml.comparison.effects import MIN_UNITS, Effect, effect_of, trend_of
+from napari_gml.comparison.effects import MIN_UNITS, Effect, Sample, effect_of, trend_of
 from napari_gml.errors import InputError
 
 FDR = 0.05
@@ -32,7 +32,7 @@ _CIRCUMSTANCES = {
     "cells": ("number of cells", "", 1.25),
     "detectable_strength": ("strength that a link needs to be found", "", 1.4),
 }
-_NOT_TESTED = {*_CIRCUMSTANCES, "bursts"}  # a count of bursts only repeats their rate
+_NOT_TESTED = {*_CIRCUMSTANCES, "bursts", "shifted_synchrony"}  # these two follow the rates
 _CONTROL = re.compile(
     r"(?i)\b(control|ctrl|ctl|vehicle|veh|untreated|baseline|before|pre|wt|wild.?type|sham|dmso)s?\b"
 )
@@ -49,7 +49,15 @@ class Difference:
 
     @property
     def is_shown(self) -> bool:
+        """Whether it stands, after the correction for the number of measures."""
         return self.q_value <= FDR
+
+    @property
+    def q_text(self) -> str:
+        """Such as "q = 0.012", "q < 0.001" or "no test"."""
+        if math.isnan(self.q_value):
+            return "no test"
+        return "q < 0.001" if self.q_value < 0.001 else f"q = {round(self.q_value, 3):.2g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,18 +89,20 @@ class Experiment:
             )
         for each in self.trends:
             if each.is_shown:
-                way, size = "rises" if each.effect.difference > 0 else "falls", self.size_of(each, " a day")
+                way, size = (
+                    "rises" if each.effect.difference > 0 else "falls",
+                    self.size_of(each, " a day"),
+                )
                 lines.append(f"{self.measures[each.measure][0]}: {way} with age, {size}.")
         return tuple(lines)
 
     @property
     def design(self) -> str:
-        """Such as "12 recordings of 6 dishes: 3 control (the reference) and 3 TTX."."""
+        """Such as "12 recordings of 6 dishes: control (n = 3, the reference) and TTX (n = 3)."."""
         rows, names = self.recordings, self.conditions
         dishes = rows.groupby("condition")["dish"].nunique()
-        sides = [f"{dishes[name]} {name}".strip() for name in names]
-        if len(sides) > 1:
-            sides[0] += " (the reference)"
+        roles = {names[0]: ", the reference"} if len(names) > 1 else {}
+        sides = [f"{name} (n = {dishes[name]}{roles.get(name, '')})" for name in names]
         count, preparations = rows["dish"].nunique(), rows["preparation"].nunique()
         return (
             f"{counted(len(rows), 'recording')} of {count:,} dish{'es' * (count != 1)}"
@@ -118,10 +128,7 @@ class Experiment:
             for value in (effect.difference, effect.low, effect.high)
         )
         unit = "percentage points" if unit.startswith("%") else unit
-        return (
-            f"{size} {unit}".strip()
-            + f"{per} (95% interval {low} to {high}; q = {each.q_value:.2g})"
-        )
+        return f"{size} {unit}".strip() + f"{per} (95% interval {low} to {high}; {each.q_text})"
 
     def mean(self, measure: str, condition: str) -> float:
         """The mean of a condition's dishes, each of which is the mean of its days."""
@@ -167,18 +174,21 @@ def compare_conditions(
     names.sort(key=lambda name: name != first)
     order = [*(name for name in MAIN_MEASURES if name in measures), *measures]
     tested = {m: measures[m] for m in order if m not in _NOT_TESTED and rows[m].notna().any()}
+    labels = [pd.factorize(rows[label])[0] for label in ("dish", "preparation", "day")]
+    ranks = rows["condition"].map(names.index).to_numpy(int)
+    day_numbers = rows.drop_duplicates("day")["day_number"].to_numpy()
     differences, trends = [], []
     for measure in tested:
-        known = rows[rows[measure].notna()].assign(value=rows[measure])
-        for name in names[1:]:
-            pair = known[known["condition"].isin([first, name])]
-            pair = pair.assign(treated=pair["condition"] == name)
-            if pair["treated"].nunique() == 2:
-                effect = _if_not_by_chance(effect_of(pair), pair, measure)
+        sample = Sample(rows[measure].to_numpy(), ranks, *labels)
+        sample = sample.where(np.isfinite(sample.values))
+        for rank, name in enumerate(names[1:], 1):
+            pair = sample.where(np.isin(sample.condition, [0, rank]))
+            if len(set(pair.condition)) == 2:
+                effect = effect_of(pair)
+                effect = effect if measure in MAIN_MEASURES else _if_not_by_chance(effect, pair)
                 differences.append(Difference(measure, name, effect))
-        if known["day_number"].nunique() > 1:
-            trend = trend_of(known.assign(treated=known["condition"]))
-            trends += [Difference(measure, "", trend)] * (not math.isnan(trend.p_value))
+        if not math.isnan((trend := trend_of(sample, day_numbers)).p_value):
+            trends.append(Difference(measure, "", trend))
     notes = (*_design_notes(differences, first), *_circumstance_notes(rows, names))
     return Experiment(
         rows, tested, tuple(names), _corrected(differences), _corrected(trends), notes
@@ -221,12 +231,12 @@ def _day_numbers(days: pd.Series) -> pd.Series:
     return numbers.astype(float) if numbers.notna().all() else pd.Series(np.nan, days.index)
 
 
-def _if_not_by_chance(effect: Effect, pair: pd.DataFrame, measure: str) -> Effect:
+def _if_not_by_chance(effect: Effect, pair: Sample) -> Effect:
     """Measures of a nearly empty network take few values, which a t test reads as no spread.
 
     Where one side has a single value, the p value is at least the chance of so neat a split.
     """
-    if measure in MAIN_MEASURES or pair.groupby("treated")["value"].nunique().min() > 1:
+    if all(np.ptp(pair.values[pair.condition == side]) for side in set(pair.condition)):
         return effect
     least = 2 / math.comb(sum(effect.units), effect.units[0])
     return replace(effect, p_value=float(np.maximum(effect.p_value, min(least, 1.0))))
@@ -274,5 +284,8 @@ def _circumstance_notes(rows: pd.DataFrame, conditions: list[str]) -> Iterable[s
                 f"The {what} differs between conditions: on average {sides}. The number of links "
                 "and all graph measures follow this, so a difference in them may not be biological."
             )
-    if len(means) > 1 and means["fps"].isna().nunique() > 1:
-        yield "Some conditions are spike times and others frames, whose measures are not alike."
+    if len(rows[["fps", "noise"]].isna().drop_duplicates()) > 1:
+        yield (
+            "The recordings are not all of one kind (traces, events in frames, or spike times). "
+            "Rates, synchrony and links are measured differently in each, and cannot be compared."
+        )

@@ -9,10 +9,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
-from scipy import stats
+from scipy.special import stdtr, stdtrit
 
-from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.arrays import Bools, Floats, Ints
 
 MIN_UNITS = 3  # on each side; the spread of two says next to nothing
 _MIN_FREEDOM = 2
@@ -32,38 +31,58 @@ class Effect:
     test: str = ""  # how they were compared; without a p value, why they were not
 
 
-def effect_of(rows: pd.DataFrame) -> Effect:
-    """Compare two conditions.
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One measure, with an entry for each recording. Labels are numbers that stand for names."""
 
-    Parameters
-    ----------
-    rows : DataFrame
-        A row for each recording, with its `value`, whether it is `treated` (False for the
-        reference), and the labels `dish`, `preparation` and `day`. Both conditions must occur.
-    """
-    dishes = _averaged(rows)
-    days = [column for column in dishes.columns if column != "value"]
-    unit, test = "dishes", "between dishes"
-    units, blocks = dishes, None
-    if _is_shared(dishes, "dish"):
+    values: Floats
+    condition: Ints
+    dish: Ints
+    preparation: Ints
+    day: Ints
+
+    def where(self, chosen: Bools | Ints) -> "Sample":
+        """Some of the entries."""
+        return Sample(*(array[chosen] for array in vars(self).values()))
+
+    def averaged(self, *labels: str) -> "Sample":
+        """The mean of each set of entries that agree in their condition and these labels."""
+        keys = np.column_stack([getattr(self, name) for name in ("condition", *labels)])
+        _, firsts, sets = np.unique(keys, return_index=True, return_inverse=True, axis=0)
+        members = np.arange(len(firsts))[:, None] == sets.ravel()
+        return replace(
+            self.where(firsts), values=members / members.sum(1, keepdims=True) @ self.values
+        )
+
+    def under_both(self, label: str) -> Bools:
+        """For each entry, whether its dish or preparation also occurs under another condition."""
+        names, first = getattr(self, label), self.condition == self.condition.min()
+        return np.isin(names, names[first]) & np.isin(names, names[~first])
+
+
+def effect_of(sample: Sample) -> Effect:
+    """The second of two conditions less the first, which has the lower number."""
+    daily = sample.averaged("dish", "day")
+    # Beside each value, the weight that each day has in it; both are averaged alike.
+    days = daily.day[:, None] == np.unique(daily.day)
+    units = replace(daily, values=np.column_stack([daily.values, days])).averaged("dish")
+    unit, test, blocks = "dishes", "between dishes", None
+    if units.under_both("dish").mean() >= 0.5:
         blocks, test = "dish", "within each dish"
-    elif _is_shared(dishes, "preparation"):
-        if rows["preparation"].nunique() > 1:
-            blocks, test = "preparation", "between dishes, within each preparation"
-    else:  # dishes of one preparation do not repeat its condition
-        units = dishes.groupby(level=["treated", "preparation"]).mean()
-        unit, test = "preparations", "between preparations"
-    treated = units.index.get_level_values("treated").to_numpy(bool)
-    values, known = units["value"].to_numpy(), np.ones((len(units), 1))
-    compared = np.ones(len(units), bool)
+    elif units.under_both("preparation").mean() < 0.5:  # its dishes do not repeat the condition
+        units, unit, test = units.averaged("preparation"), "preparations", "between preparations"
+    elif np.ptp(units.preparation):
+        blocks, test = "preparation", "between dishes, within each preparation"
+    treated, values = units.condition > units.condition.min(), units.values[:, 0]
+    known, compared = np.ones((len(values), 1)), np.ones(len(values), bool)
     if blocks:
-        known = pd.get_dummies(units.index.get_level_values(blocks)).to_numpy(float)
-        compared = _under_both(units, blocks)
+        names, compared = getattr(units, blocks), units.under_both(blocks)
+        known = (names[:, None] == np.unique(names)).astype(float)
     counts = int((compared & ~treated).sum()), int((compared & treated).sum())
-    effect = _fitted(values, treated, np.hstack([known, units[days].to_numpy()]))
+    effect = _fitted(values, treated, np.hstack([known, units.values[:, 1:]]))
     if effect is None:  # the days cannot be told from the conditions
         effect = _fitted(values, treated, known)
-        test += ", not allowing for the day" * (len(days) > 1)
+        test += ", not allowing for the day" * (days.shape[1] > 1)
     if effect is None or min(counts) < MIN_UNITS:
         plain = values[treated & compared].mean() - values[~treated & compared].mean()
         effect, test = Effect(float(plain)), f"too few {unit}"
@@ -72,40 +91,27 @@ def effect_of(rows: pd.DataFrame) -> Effect:
     return replace(effect, units=counts, unit=unit, test=test)
 
 
-def trend_of(rows: pd.DataFrame) -> Effect:
-    """The mean change per day of the dishes that have a `value` at more than one `day_number`."""
-    courses = rows.groupby(["treated", "dish", "day_number"])["value"].mean().reset_index()
-    slopes = {
-        key: np.polyfit(course["day_number"], course["value"] - course["value"].iloc[0], 1)[0]
-        for key, course in courses.groupby(["treated", "dish"])
-        if len(course) > 1
-    }
-    by_dish = (
-        pd.Series(slopes.values(), [dish for _, dish in slopes], float).groupby(level=0).mean()
+def trend_of(sample: Sample, day_numbers: Floats) -> Effect:
+    """The mean change per day of the dishes that were recorded on several days.
+
+    ``day_numbers`` is the time of each label of a day. A dish's conditions each keep their own
+    level, so that the step from one to the next is no trend.
+    """
+    daily = sample.averaged("dish", "day")
+    slopes = []
+    for dish in np.unique(daily.dish):
+        own = daily.where(daily.dish == dish)
+        alike = own.condition[:, None] == own.condition
+        times = day_numbers[own.day] - alike @ day_numbers[own.day] / alike.sum(axis=1)
+        if times @ times > _TINY:
+            slopes.append(times @ own.values / (times @ times))
+    count = len(slopes)
+    if count < MIN_UNITS or not np.std(slopes) > _TINY * np.abs(sample.values).max():
+        return Effect(math.nan)
+    effect = _with_interval(
+        float(np.mean(slopes)), float(np.std(slopes, ddof=1) / count**0.5), count - 1
     )
-    count = len(by_dish)
-    if count < MIN_UNITS or not by_dish.std() > _TINY * abs(by_dish.mean()):
-        return Effect(float(by_dish.mean()), units=(count, count))
-    effect = _with_interval(by_dish.mean(), by_dish.sem(), count - 1)
     return replace(effect, units=(count, count), test="within each dish")
-
-
-def _averaged(rows: pd.DataFrame) -> pd.DataFrame:
-    """For each dish and condition: the mean over its days, and the weight of each day in that."""
-    keys = ["treated", "preparation", "dish"]
-    daily = rows.groupby([*keys, "day"])["value"].mean().reset_index("day")
-    return pd.get_dummies(daily, columns=["day"], dtype=float).groupby(level=keys).mean()
-
-
-def _under_both(units: pd.DataFrame, level: str) -> Bools:
-    """For each unit, whether its dish or preparation occurs under both conditions."""
-    labels = units.index.get_level_values(level)
-    treated = units.index.get_level_values("treated").to_numpy(bool)
-    return labels.isin(labels[treated]) & labels.isin(labels[~treated])
-
-
-def _is_shared(dishes: pd.DataFrame, level: str) -> bool:
-    return bool(_under_both(dishes, level).mean() >= 0.5)
 
 
 def _fitted(values: Floats, treated: Bools, known: Floats) -> Effect | None:
@@ -130,6 +136,6 @@ def _fitted(values: Floats, treated: Bools, known: Floats) -> Effect | None:
 
 
 def _with_interval(difference: float, error: float, freedom: float) -> Effect:
-    margin = error * stats.t.isf(0.025, freedom)
-    p_value = 2 * stats.t.sf(abs(difference) / error, freedom)
+    margin = error * stdtrit(freedom, 0.975)
+    p_value = 2 * stdtr(freedom, -abs(difference) / error)
     return Effect(*map(float, (difference, difference - margin, difference + margin, p_value)))

@@ -16,6 +16,7 @@ from napari_gml._utils.text import listed, natural_key, short_label
 from napari_gml.comparison.conditions import FDR, Difference, Experiment
 from napari_gml.figures.paper import (
     COLUMN_MM,
+    DEFAULT_DPI,
     FONT_PT,
     INK,
     MUTED,
@@ -31,6 +32,7 @@ _DOT = "recording:"  # starts the gid of a dot, before its recording's name
 _COLORS = ("#d98c00", "#009e73", "#cc79a7", "#56b4e9", "#785fbf", "#a6761d", "#b8ad1a")
 _MARKERS = "os^Dv<>"  # by preparation
 _PLOT_MM, _LEFT_MM, _BETWEEN_MM = 38.0, 14.0, 14.0
+_Q_MM = 12.5  # the room that a q value needs
 _REACH_PT = 6.0  # of a click
 
 
@@ -41,7 +43,7 @@ def measure_figure(experiment: Experiment, measure: str, width_mm: float | None 
     The axes are placed by hand, as a batch draws some dozens of these figures.
     """
     differences = [each for each in experiment.differences if each.measure == measure]
-    width_mm = width_mm or min(max(COLUMN_MM, 20 + 22 * len(experiment.conditions)), 180)
+    width_mm = width_mm or min(max(COLUMN_MM, 20 + 27 * len(experiment.conditions)), 180)
     dots, over_days = _dots(experiment, measure), experiment.recordings["day"].nunique() > 1
     figure = new_figure(width_mm, _PLOT_MM, arranged=False)
     footer_mm = draw_footer(figure, _caption(experiment, differences, dots)) / PT_PER_MM
@@ -59,7 +61,7 @@ def measure_figure(experiment: Experiment, measure: str, width_mm: float | None 
     def axes_at(left_mm: float, wide_mm: float) -> Axes:
         box = left_mm / width_mm, bottom_mm / height_mm, wide_mm / width_mm, _PLOT_MM / height_mm
         axes = figure.add_axes(box)
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         return axes
 
     axes = axes_at(_LEFT_MM, room_mm - right_mm)
@@ -179,9 +181,8 @@ def _draw_differences(
         axes.plot([place, place], [scale * effect.low, scale * effect.high], color=color, lw=1.3)
         face = color if each.is_shown else "white"
         axes.plot(place, scale * effect.difference, "o", ms=4.5, color=color, mfc=face)
-        if len(differences) <= 4:
-            text = "no test" if math.isnan(each.q_value) else f"q = {each.q_value:.2g}"
-            label = axes.text(place, 1.01, text, transform=axes.get_xaxis_transform())
+        if axes.bbox.width * 25.4 / DEFAULT_DPI >= _Q_MM * len(differences):
+            label = axes.text(place, 1.01, each.q_text, transform=axes.get_xaxis_transform())
             label.set(
                 ha="center", va="bottom", size=FONT_PT - 1, color=INK if each.is_shown else MUTED
             )

@@ -1,3 +1,0 @@
-"""Moved to `napari_gml.io.atomic.manifest`."""
-
-from napari_gml.io.atomic.manifest import identity as identity
