@@ -35,8 +35,9 @@ plugins:
             show_root_heading: true
             show_source: false
 
-# It adds the pages that are not listed here, so a new page needs no entry.
-hooks: [site_nav.py]
+hooks:
+  - site_nav.py # adds the pages that are not listed here, so a new page needs no entry
+  - site_gallery.py # runs the examples, and shows their figures
 
 nav:
   - Start:
@@ -45,26 +46,35 @@ nav:
       - planning.md
       - tutorial.md
       - example.md
+      - gallery.md
+      - upgrading.md
   - Your data:
       - movies.md
       - tables.md
       - rois.md
       - events.md
       - spikes.md
+      - artefacts.md
   - Your results:
+      - activity.md
+      - modules.md
       - reading.md
       - checks.md
       - explore.md
+      - batch.md
       - compare.md
       - export.md
       - troubleshooting.md
   - Without the window:
       - cli.md
-      - batch.md
+      - folders.md
       - python.md
       - api.md
   - Reference:
       - glossary.md
+      - method-traces.md
+      - method-bursts.md
+      - method-modules.md
       - method.md
       - method-spikes.md
       - analysis-file.md

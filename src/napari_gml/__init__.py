@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 from napari_gml._utils.version import VERSION
 from napari_gml.errors import InputError
 
-# `report` is both a function and a subpackage. Python binds a subpackage's name only when it is
-# first imported, so that is done here, before the function takes the name for good.
+# `batch` and `report` are both functions and subpackages. Python binds a subpackage's name only
+# when it is first imported, so that is done here, before the function takes the name for good.
+import_module("napari_gml.batch")
 import_module("napari_gml.report")
 
-from napari_gml.api import analyze, compare, infer, load, report, simulate  # noqa: E402
+from napari_gml.api import analyze, batch, compare, infer, load, report, simulate  # noqa: E402
 
 if TYPE_CHECKING:
     from napari_gml.api.results import Analysis, Network
@@ -21,6 +22,7 @@ __all__ = [
     "InputError",
     "Network",
     "analyze",
+    "batch",
     "compare",
     "infer",
     "load",

@@ -34,7 +34,11 @@ def commands(code):
     return [call[1:] for call in calls if call]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
+# The gallery is run when the site is built.
+RUN = [page for page in PAGES if blocks(page) and page.name != "gallery.md"]
+
+
+@pytest.mark.parametrize("page", RUN, ids=lambda page: page.name)
 def test_the_examples_run(page, folder, command, remembered_checks, request):
     if page.name != "README.md":
         request.getfixturevalue("only_svg")

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,9 +21,11 @@ from napari_gml.settings import InferenceSettings, Settings
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from pandas import DataFrame
 
     from napari_gml.api.results import Analysis, Network
     from napari_gml.api.simulation import Simulation
+    from napari_gml.batch.result import Batch
     from napari_gml.comparison.recordings import Comparison
     from napari_gml.model import analysis as plain
     from napari_gml.validation.truth import Scores
@@ -37,7 +39,7 @@ def analyze(
     progress: bool | Progress = False,
     **settings: Any,
 ) -> Analysis:
-    """Infer the network of one recording, as `napari-gml run` does.
+    """Find the bursts and the wiring of one recording, as `napari-gml run` does.
 
     Parameters
     ----------
@@ -95,8 +97,7 @@ def analyze(
         rois = None if labels is None else arrays.rois_of(labels, recording, chosen)
         analysis = pipeline.run(recording, chosen, shown, rois=rois)
     if out is not None:
-        for note in folders.write_results(analysis, out):
-            warnings.warn(note, stacklevel=2)
+        _warn(folders.write_results(analysis, out))
     return with_conveniences(analysis)
 
 
@@ -395,6 +396,71 @@ def report(
     return Report(out / "report.html", lines, notes, scores)
 
 
+def batch(
+    inputs: str | Path | Sequence[str | Path] = (),
+    out: str | Path | None = None,
+    *,
+    sheet: str | Path | DataFrame | None = None,
+    plate_map: str | Path | DataFrame | None = None,
+    reference: str | None = None,
+    scheduler: str | None = None,
+    preset: str | None = None,
+    progress: bool | Progress = False,
+    **settings: Any,
+) -> Batch:
+    """Analyse many recordings and compare their conditions, as `napari-gml batch` does.
+
+    Parameters
+    ----------
+    inputs : str, Path or list of paths, optional
+        The recordings. A multi-well file gives one for each well.
+    out : str or Path
+        The folder to write to. A second call with the same folder resumes.
+    sheet : str, Path or DataFrame, optional
+        A row for each recording: its `file`, and any of `condition`, `dish`, `preparation`, `day`
+        and settings of its own.
+    plate_map : str, Path or DataFrame, optional
+        A row for each `well` of a multi-well file, with its `condition`.
+    reference : str, optional
+        The condition that the others are compared with.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler to run on.
+    preset, progress, **settings
+        As for `analyze`, for every recording.
+
+    Returns
+    -------
+    Batch
+        A recording that fails does not stop the others: see its `outcomes`.
+
+    Raises
+    ------
+    InputError
+        If the sheet, a setting or the folder cannot be used.
+
+    Examples
+    --------
+    >>> import napari_gml
+    >>> done = napari_gml.batch(["spikes.csv"], "dishes", method="nmf")
+    >>> len(done.summary), done.outcomes[0].status
+    (1, 'done')
+    """
+    from napari_gml.batch.running import run_batch
+
+    with arguments.shown(progress) as shown:
+        return run_batch(
+            inputs,
+            arguments.path_of("out", out),
+            _settings(preset, settings),
+            sheet=sheet,
+            plate_map=plate_map,
+            reference=None if reference is None else "".join(arguments.ids_of(reference)),
+            scheduler=None if scheduler is None else arguments.text_of("scheduler", scheduler),
+            progress=shown,
+            warn=_warn,
+        )
+
+
 def simulate(
     n_cells: int = 80,
     duration_s: float = 600.0,
@@ -455,6 +521,11 @@ def _taken_array(settings: dict[str, Any], name: str) -> Any:
     return None if arguments.is_path(settings.get(name)) else settings.pop(name, None)
 
 
+def _warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+
+
 def _settings(preset: Any, values: dict[str, Any]) -> Settings:
     named = None if preset is None else arguments.text_of("preset", preset)
     return Settings().with_preset(named).updated(**values)
@@ -487,6 +558,5 @@ def _scores(analysis: plain.Analysis, truth: Any) -> Scores | None:
         return truth.score(analysis)
     wanted = "what simulate() returns, or the paths of tables of known links and types"
     known = read_truth(arguments.paths_of("truth", truth, wanted), analysis.ids)
-    for note in known.notes:
-        warnings.warn(note, stacklevel=3)
+    _warn(known.notes)
     return score(analysis.network, known)

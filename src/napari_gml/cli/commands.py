@@ -190,23 +190,32 @@ def batch(
         Path | None,
         typer.Option(help="A table with a row per recording: file, rois, fps, condition."),
     ] = None,
+    plate_map: Annotated[
+        Path | None, typer.Option(help="For multi-well files: a table with well and condition.")
+    ] = None,
+    reference: Annotated[
+        str | None, typer.Option(help="The condition that the others are compared with.")
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
     ] = None,
 ) -> None:
-    """Analyse many recordings. Run it again to resume."""
-    from napari_gml.batch import run_batch
+    """Analyse many recordings, and compare their conditions. Run it again to resume."""
+    from napari_gml.batch.running import run_batch
 
     with progress_bar() as progress:
-        outcomes = run_batch(
+        done = run_batch(
             recordings or [],
             out,
             settings,
             sheet=sheet,
+            plate_map=plate_map,
+            reference=reference,
             scheduler=scheduler,
             progress=progress,
             warn=warn,
         )
+    outcomes = done.outcomes
     failed = [outcome for outcome in outcomes if outcome.status == "failed"]
     for outcome in outcomes:
         say(f"{outcome.name}: {outcome.status}")
@@ -215,7 +224,8 @@ def batch(
     warn(f"{o.name}: {o.message}" for o in outcomes if o.message and o.status == "done")
     for outcome in failed:
         fail(f"{outcome.name}: {outcome.message}")
-    say(f"Wrote {out / 'summary.csv'}")
+    warn(done.notes)
+    say(*done.lines, *(f"Wrote {path}" for path in (out / "summary.csv", done.page) if path))
     raise typer.Exit(1 if failed else 0)
 
 
