@@ -43,6 +43,7 @@ CHANGE_COLORS: dict[str, Color] = {
     "lost": (0.52, 0.34, 0.90, 1.0),
     "weaker": (0.34, 0.74, 0.93, 1.0),
     "unchanged": (0.72, 0.72, 0.72, 1.0),
+    "untestable": (0.45, 0.45, 0.45, 1.0),
 }
 
 # Okabe and Ito's palette, without the red and the blue that mean a sign, and three more.
