@@ -300,9 +300,10 @@ class ActivitySettings(Group):
         high=1000,
     )
     burst_min_size: float = option(
-        0.1,
+        0.08,
         "Smallest burst",
-        "The share of all cells, or of one module's, that must take part in a burst.",
+        "The share of the active cells that must take part in a burst. Three times this share "
+        "of one module's cells is enough too.",
         low=0,
         high=1,
     )
