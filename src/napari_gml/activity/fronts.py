@@ -4,10 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 from scipy.special import bdtrc
+from scipy.stats import false_discovery_control
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.activity.fronts_fit import MIN_CELLS, FrontFit, fit_front
-from napari_gml.activity.onsets import Onsets, burst_onsets
+from napari_gml.activity.onsets import Onsets, burst_onsets, evenly, row_quantiles
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.fronts import Fronts
 
@@ -18,7 +19,10 @@ _WIDEST_SPEEDS = 4.0  # the ratio of an interval's ends
 _WIDEST_DIRECTION = np.pi / 3
 _ZONE_RADIUS = 0.15  # of the field's width
 _FIRST_SHARE = 0.2  # a burst's leaders are this first share of its cells
-_MIN_TIMED = 3  # cells in a burst, bursts in a zone, and bursts for a cell's lag
+_MIN_TIMED = 3  # cells in a burst, and bursts in a zone
+_MIN_LAGS = 5  # bursts, for a cell's usual lag
+_FRAME_ERROR = 0.1  # of a frame
+_FALSE_FRONTS = 0.005  # the false discovery rate among the bursts
 _ALPHA = 0.05  # the chance of any false zone, and of any false leader
 _COMPASS = np.array([f(np.arange(32) * np.pi / 16) for f in (np.sin, np.cos)])
 
@@ -41,13 +45,8 @@ def find_fronts(analysis: Analysis) -> Fronts | None:
     zones = np.full(len(fronts), -1), np.zeros((0, 2)), np.zeros(0)
     if len(field) >= MIN_CELLS:
         outline = (field @ _COMPASS).max(axis=0)
-        for burst, times in enumerate(onsets.times_s):
-            cells = np.flatnonzero(placed & np.isfinite(times))
-            if len(cells) >= MIN_CELLS:
-                cells = cells[_evenly(len(cells), _MOST_CELLS)]
-                fit = fit_front(positions[cells], times[cells], _clock_error(analysis, onsets))
-                if fit is not None and fit.crossing >= onsets.step_s:
-                    fronts[burst] = _what_shows(fit, field, outline)
+        for burst, fit in _clear_fronts(analysis, onsets, positions).items():
+            fronts[burst] = _what_shows(fit, field, outline, _speed_error(fit, onsets))
         zones = _zones(fronts[:, :2], field)
     lags_s, leaders = _lags_and_leaders(onsets)
     return Fronts(
@@ -76,13 +75,32 @@ def _light_positions(analysis: Analysis) -> Floats:
     return np.where(counts > 0, member @ sources.positions_px / np.maximum(counts, 1), positions)
 
 
-def _clock_error(analysis: Analysis, onsets: Onsets) -> float:
-    """Events are rounded to their frame. A trace places its rise within a tenth of one at best."""
-    return onsets.step_s * (0.1 if analysis.signals is not None else 12**-0.5)
+def _clear_fronts(analysis: Analysis, onsets: Onsets, positions: Floats) -> dict[int, FrontFit]:
+    """By burst, the fronts that chance does not explain and that take at least a frame to cross."""
+    # Events are rounded to their frame. A trace places its rise within a tenth of one at best.
+    least_error = onsets.step_s * (_FRAME_ERROR if analysis.signals is not None else 12**-0.5)
+    placed, fits = np.isfinite(positions).all(axis=1), {}
+    for burst, times in enumerate(onsets.times_s):
+        cells = np.flatnonzero(placed & np.isfinite(times))
+        cells = cells[evenly(len(cells), _MOST_CELLS)]
+        if fit := fit_front(positions[cells], times[cells], least_error):
+            fits[burst] = fit
+    q_values = false_discovery_control([fit.p_value for fit in fits.values()]) if fits else ()
+    return {
+        burst: fit
+        for (burst, fit), q_value in zip(fits.items(), q_values, strict=True)
+        if q_value < _FALSE_FRONTS and fit.crossing >= onsets.step_s
+    }
 
 
-def _evenly(count: int, most: int) -> Ints:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+def _speed_error(fit: FrontFit, onsets: Onsets) -> float:
+    """Half of the 95% interval, as a share of the speed, from errors that all cells share.
+
+    One comes from where in their frames the first and last onsets fall. The other is that of the
+    field's light, whose share is known to about half of itself.
+    """
+    light = 0.5 * onsets.field_light / (1 - onsets.field_light)
+    return float(np.hypot(2 * _FRAME_ERROR * onsets.step_s / fit.crossing, light))
 
 
 def _width(field: Floats) -> float:
@@ -90,7 +108,7 @@ def _width(field: Floats) -> float:
     return float(np.sqrt(6 * field.var(axis=0).sum()))
 
 
-def _what_shows(fit: FrontFit, field: Floats, outline: Floats) -> Floats:
+def _what_shows(fit: FrontFit, field: Floats, outline: Floats, speed_error: float) -> Floats:
     """A row of `Fronts`, from the origin to the highest speed, with NaN for what is too vague."""
     row, width = np.full(8, np.nan), _width(field)
     half_spacing = width / np.sqrt(len(field)) / 2
@@ -100,7 +118,8 @@ def _what_shows(fit: FrontFit, field: Floats, outline: Floats) -> Floats:
     central = np.linalg.norm(fit.origin - field.mean(axis=0)) < 0.1 * width  # it runs every way
     if fit.direction_error <= _WIDEST_DIRECTION and not central:
         row[3:5] = np.degrees(fit.direction) % 360, np.degrees(fit.direction_error)
-    slowness, least, most = fit.slowness
+    slowness, *ends = fit.slowness
+    least, most = slowness + [-1, 1] * np.hypot(np.array(ends) - slowness, speed_error * slowness)
     if most <= _WIDEST_SPEEDS * least:
         row[5:] = 1 / slowness, 1 / most, 1 / least
     return row
@@ -116,7 +135,7 @@ def _zones(origins: Floats, field: Floats) -> tuple[Ints, Floats, Floats]:
     left = np.flatnonzero(np.isfinite(origins[:, 0]))
     while len(left) >= _MIN_TIMED:
         points = origins[left]
-        tried = points[_evenly(len(points), _MOST_ORIGINS)]
+        tried = points[evenly(len(points), _MOST_ORIGINS)]
         centre = tried[np.exp(-2 * (cdist(tried, tried) / reach) ** 2).sum(axis=1).argmax()]
         for _ in range(3):
             centre = points[np.linalg.norm(points - centre, axis=1) <= reach].mean(axis=0)
@@ -141,24 +160,16 @@ def _lags_and_leaders(onsets: Onsets) -> tuple[Floats, Bools]:
     """
     times = onsets.times_s[np.isfinite(onsets.times_s).sum(axis=1) >= _MIN_TIMED]
     joined = np.isfinite(times).sum(axis=0)
-    known = joined >= _MIN_TIMED
+    known = joined >= _MIN_LAGS
     lags_s = np.full(len(joined), np.nan)
     if not known.any():
         return lags_s, known
-    first, typical = _quantiles(times, (_FIRST_SHARE, 0.5))[:, :, None]
+    first, typical = row_quantiles(times, (_FIRST_SHARE, 0.5))[:, :, None]
     lags = (times - typical).T[known]
-    lags_s[known] = np.nanmean(np.clip(lags, *_quantiles(lags, (0.1, 0.9))[:, :, None]), axis=1)
+    lags_s[known] = np.nanmean(np.clip(lags, *row_quantiles(lags, (0.1, 0.9))[:, :, None]), axis=1)
     led = ((times < first) & (times < typical - 1.001 * onsets.head_start_s)).sum(axis=0)
     reliable = bdtrc(led - 1, joined, _FIRST_SHARE) * known.sum() < _ALPHA
     return lags_s, known & reliable & (led >= 2 * _FIRST_SHARE * joined)
-
-
-def _quantiles(rows: Floats, shares: tuple[float, ...]) -> Floats:
-    """Shares × rows. As `np.nanquantile`, which takes one row at a time."""
-    ordered, index = np.sort(rows, axis=1), np.arange(len(rows))
-    ranks = np.outer(shares, np.isfinite(rows).sum(axis=1) - 1)
-    below, above = (ordered[index, side(ranks).astype(int)] for side in (np.floor, np.ceil))
-    return below + ranks % 1 * (above - below)
 
 
 def _steps(analysis: Analysis, *, fitted: bool) -> tuple[str, ...]:

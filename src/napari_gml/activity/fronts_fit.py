@@ -9,6 +9,7 @@ likelihood.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import fdtrc, fdtri
 
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.compute import kernel
@@ -18,8 +19,7 @@ _GRID = np.linspace(0, 1, 21)
 _ROUNDS = 5
 _TAILS = 4.0  # Student's ν: cells that fired early by themselves count for little
 _BLOCKS = 5  # a side; errors are taken to be independent between blocks only
-# Quantiles of χ²: 95% with one and two degrees of freedom, and 99.9% with two and three.
-_INTERVAL, _REGION, _SEARCHED, _NO_FRONT = 3.84, 5.99, 13.8, 16.3
+_SEARCHED = 13.8  # the 99.9% quantile of χ² with two degrees of freedom
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +32,19 @@ class FrontFit:
     direction_error: float
     slowness: tuple[float, float, float]  # time per distance: the estimate, the least, the most
     crossing: float  # the time from the first cell to the last
+    p_value: float  # against onsets that have no order in space
 
 
 def fit_front(positions: Floats, onsets: Floats, least_error: float) -> FrontFit | None:
-    """Fit a front to ``onsets`` at ``positions`` (cells × (y, x)); None if they show none.
+    """Fit a front to ``onsets`` at ``positions`` (cells × (y, x)); None if none can be.
 
     ``least_error`` is the SD that the clock alone gives to an onset.
     """
+    if len(onsets) < MIN_CELLS:
+        return None
     centre = positions.mean(axis=0)
     size = float(np.sqrt(((positions - centre) ** 2).sum(axis=1).mean()))
-    if len(onsets) < MIN_CELLS or size == 0 or np.ptp(onsets) == 0:
+    if size == 0 or np.ptp(onsets) == 0:
         return None
     places, times = (positions - centre) / size, onsets - np.median(onsets)
     least_error = max(least_error, 1e-3 * float(times.std()))
@@ -67,15 +70,17 @@ def fit_front(positions: Floats, onsets: Floats, least_error: float) -> FrontFit
         loss = (gain[best] - gain) / unit
         likely, margin = grid[:, loss < _SEARCHED], 1.5 * (sides[1] - sides[0])
         low, high = np.clip([likely.min(axis=1) - margin, likely.max(axis=1) + margin], *limits)
-    if gain[best] / unit < _NO_FRONT:
+    if gain[best] == 0:
         return None
+    free = len(times) - 4
+    interval, region = fdtri(1, free, 0.95), 2 * fdtri(2, free, 0.95)
     offsets = size * origins.T @ axes
-    near = loss < _INTERVAL
-    slack = np.sqrt((_INTERVAL - loss[near]) * unit / leverage[near])
+    near = loss < interval
+    slack = np.sqrt((interval - loss[near]) * unit / leverage[near])
     headings = np.arctan2(offsets[:, 0], -offsets[:, 1])
     return FrontFit(
         centre + offsets[best],
-        float(np.linalg.norm(offsets[loss < _REGION] - offsets[best], axis=1).max()),
+        float(np.linalg.norm(offsets[loss < region] - offsets[best], axis=1).max()),
         float(headings[best]),
         float(np.abs(np.angle(np.exp(1j * (headings[near] - headings[best])))).max()),
         (
@@ -84,6 +89,7 @@ def fit_front(positions: Floats, onsets: Floats, least_error: float) -> FrontFit
             (slowness[near] + slack).max() / size,
         ),
         float(slowness[best] * np.ptp(distances)),
+        float(fdtrc(3, free, gain[best] / unit / 3)),
     )
 
 

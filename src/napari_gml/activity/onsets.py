@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import kernel
-from napari_gml.activity.raster import clock_step
+from napari_gml.activity.raster import clock_step, included_cells
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.bursts import Bursts
 from napari_gml.model.signals import Signals
@@ -14,10 +14,13 @@ from napari_gml.traces.timing import _scan_delays_s as scan_delays_s
 
 _MARGIN_S = 0.3  # the first cells fire before the population shows a burst
 _RISE_S = 0.3  # a slow indicator has risen by then
-_EARLY = (0.1, 0.2, 0.3, 0.4)  # shares of a cell's rise; the mean of their times is its onset
-_LATE = 0.75
-# An exponential rise reaches a quarter after ln(4/3) time constants, and three quarters ln(3) later.
-_FOOT = np.log(4 / 3) / np.log(3)
+_LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6])  # shares of a cell's rise, whose times are taken
+# The foot of a rise lies this many times (t50 − t20) before t20: 0.47 if it is exponential, and
+# 0.67 if it is straight.
+_FOOT = 0.6
+_OWN_RISE = 0.25  # of the typical cell's rise in the burst; less may be the light of others
+_FIELD_LIGHT = (0.05, 0.5)  # less cannot be measured, and more would leave little of a trace
+_LEAST_CELLS = 10  # fewer are no field
 _LEAST_RISE = 4.0  # in SDs of the trace's noise
 
 
@@ -29,20 +32,33 @@ class Onsets:
     step_s: float  # a frame, or the step of the spikes' clock; 0 for exact times
     # How much earlier than the typical cell one may seem, only because it rises or fires faster.
     head_start_s: float
+    field_light: float = 0.0  # the share of the mean of all traces that was taken out of each
 
 
-def burst_onsets(analysis: Analysis, bursts: Bursts) -> Onsets:
-    """Time the cells that took part: traces by their rise, spikes and events by the first."""
+def burst_onsets(analysis: Analysis, bursts: Bursts, field_light: float | None = None) -> Onsets:
+    """Time the cells that took part: traces by the foot of their rise, events by the first.
+
+    ``field_light`` is that of an earlier call on the same recording; by default it is measured.
+    """
     step_s = clock_step(analysis) or 0.0
     starts, stops = burst_windows(bursts, analysis.duration_s, step_s)
     if analysis.signals is not None:
-        times, head_start = _rise_onsets(analysis.signals, starts, stops, bursts.took_part)
+        signals, windows = analysis.signals, np.column_stack([starts, stops]) * analysis.signals.fps
+        frames = [slice(int(start), int(np.ceil(stop))) for start, stop in windows]
+        lit = included_cells(analysis) & ~analysis.empty & (signals.noise > 0)
+        took_part = bursts.took_part & lit
+        times, head_start = _rise_onsets(signals, frames, took_part, lit, field_light or 0.0)
+        for _ in range(2 if field_light is None else 0):  # truer onsets give a truer share
+            if field_light := _field_light(signals, frames, times, lit):
+                times, head_start = _rise_onsets(signals, frames, took_part, lit, field_light)
+            else:
+                break
     else:
         times, head_start = _first_events(analysis, starts, stops, bursts.took_part)
     if analysis.spikes is None:
         times += scan_delays_s(analysis)
     times[~start_was_seen(bursts)] = np.nan
-    return Onsets(times, step_s, head_start)
+    return Onsets(times, step_s, head_start, field_light or 0.0)
 
 
 def start_was_seen(bursts: Bursts) -> Bools:
@@ -67,29 +83,72 @@ def _recruited_by(onsets_s: Floats) -> float:
 
 
 def _rise_onsets(
-    signals: Signals, starts_s: Floats, stops_s: Floats, took_part: Bools
+    signals: Signals, windows: list[slice], took_part: Bools, lit: Bools, field_light: float
 ) -> tuple[Floats, float]:
-    onsets, rise_times = np.full((2, *took_part.shape), np.nan)
-    for burst, (start, stop) in enumerate(zip(starts_s, stops_s, strict=True)):
-        first = int(start * signals.fps)
-        frames = slice(first, int(np.ceil(stop * signals.fps)))
-        cells = np.flatnonzero(took_part[burst] & (signals.noise > 0))
-        risen = np.cumsum(signals.deconvolved[frames][:, cells], axis=0, dtype=float)
-        if not risen.size:
+    """The onsets, and the usual time from the foot of a rise to a fifth of its height."""
+    fifths, rise_times = np.full((2, *took_part.shape), np.nan)
+    for burst, frames in enumerate(windows):
+        cells = np.flatnonzero(took_part[burst])
+        rises = signals.deconvolved[frames]
+        if not (len(cells) and len(rises)):
             continue
+        risen = np.cumsum(rises[:, cells], axis=0, dtype=float)
+        if field_light:
+            risen -= field_light * np.cumsum(rises[:, lit].mean(axis=1))[:, None]
         rough = _crossings(risen, np.array([0.25]))[0]
-        if np.isfinite(rough).any():
-            risen = risen[
-                : int(_recruited_by(rough[np.isfinite(rough)]) + _RISE_S * signals.fps) + 2
-            ]
-        seen = np.isfinite(signals.dff[frames][: len(risen), cells]).mean(axis=0) > 0.9
-        kept = seen & (risen[-1] > _LEAST_RISE * signals.noise[cells])
-        crossed = (first + _crossings(risen, np.array([*_EARLY, _LATE]))[:, kept]) / signals.fps
-        onsets[burst, cells[kept]] = crossed[:-1].mean(axis=0)
-        rise_times[burst, cells[kept]] = crossed[-1] - crossed[:-1].mean(axis=0)
-    timed = rise_times[np.isfinite(rise_times)]
-    head_start = _FOOT * float(np.median(timed)) if len(timed) else 0.0
-    return onsets - head_start, head_start
+        if len(rough := rough[np.isfinite(rough)]):
+            risen = risen[: int(_recruited_by(rough) + _RISE_S * signals.fps) + 2]
+        kept = np.isfinite(signals.dff[frames][: len(risen), cells]).mean(axis=0) > 0.9
+        kept &= risen[-1] > _LEAST_RISE * signals.noise[cells]
+        kept &= risen[-1] > _OWN_RISE * np.median(risen[-1])
+        crossed = (frames.start + _crossings(risen, _LEVELS)[:, kept]) / signals.fps
+        fifths[burst, cells[kept]] = crossed[:3].mean(axis=0)
+        rise_times[burst, cells[kept]] = (crossed[3:] - crossed[:3]).mean(axis=0)
+    if np.isnan(fifths).all():
+        return fifths, 0.0
+    # One rise time is too noisy: take the burst's usual one, plus the cell's usual difference.
+    of_bursts = row_quantiles(rise_times, (0.5,)).T
+    of_cells = row_quantiles((rise_times - of_bursts).T, (0.5,))
+    return fifths - _FOOT * (of_bursts + of_cells), _FOOT * float(np.nanmedian(of_bursts))
+
+
+def _field_light(signals: Signals, windows: list[slice], onsets_s: Floats, lit: Bools) -> float:
+    """The share of the mean of all traces that is in each, as from neuropil or scattered light.
+
+    It draws all onsets together, so fronts seem faster. It shows in the cells that a burst has not
+    yet reached: they should be flat, and instead follow the mean.
+    """
+    products = squares = 0.0
+    kept = np.exp(-1 / (signals.decay_s[lit] * signals.fps))
+    for frames, onsets in zip(windows, onsets_s[:, lit] * signals.fps, strict=True):
+        timed = np.isfinite(onsets)
+        if timed.sum() < _LEAST_CELLS:
+            continue
+        first = max(int(np.quantile(onsets[timed], 0.05)) - 2, 0)
+        dff = np.nan_to_num(signals.dff[first : frames.stop, lit])
+        risen = np.cumsum(dff[1:] - kept * dff[:-1], axis=0)
+        before = np.floor(np.nan_to_num(onsets)).astype(int) - first - 2  # the last whole frame
+        late = np.flatnonzero(timed & (before > 0) & (before < len(risen)))
+        own = risen[before[late], late]
+        others = (risen.sum(axis=1)[before[late]] - own) / (len(onsets) - 1)
+        # Weights from the onsets alone: the noise of the mean would bias a regression on it.
+        weights = np.searchsorted(np.sort(onsets), first + before[late] + 1) ** 2.0
+        products, squares = products + own @ weights, squares + others @ weights
+    share = products / squares if squares > 0 else 0.0
+    return float(min(share, _FIELD_LIGHT[1])) if share >= _FIELD_LIGHT[0] else 0.0
+
+
+def evenly(count: int, most: int) -> Ints:
+    """The indices of all ``count`` things, or of ``most`` that are spread evenly among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def row_quantiles(rows: Floats, shares: tuple[float, ...]) -> Floats:
+    """Shares × rows, with NaN left out. `np.nanquantile` would take one row at a time."""
+    ordered, index = np.sort(rows, axis=1), np.arange(len(rows))
+    ranks = np.outer(shares, np.isfinite(rows).sum(axis=1) - 1)
+    below, above = (ordered[index, side(ranks).astype(int)] for side in (np.floor, np.ceil))
+    return below + ranks % 1 * (above - below)
 
 
 @kernel

@@ -13,13 +13,14 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.text import natural_key
 from napari_gml.activity.bursts import find_bursts
 from napari_gml.activity.onsets import burst_onsets, start_was_seen
-from napari_gml.inference.modules_cascade import LONGEST_DELAY_S, Trials, fit_inputs
+from napari_gml.inference.modules_cascade import LONGEST_DELAY_S, Inputs, Trials, fit_inputs
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.modules import ModuleWiring
 
 LISTED_FROM = 0.8  # the probability from which a link is listed
 _ORDER_SDS = 2.0  # a smaller lag, in SDs of its error, gives no order
 _WRONG_ORDER = 0.1  # the share of simultaneous bursts that may still seem to have an order
+_TOGETHER_S = 0.1
 _TOGETHER_P = 0.01  # for all pairs together
 _TOGETHER_SHARE = 0.25  # of the bursts of the module that has fewer
 
@@ -68,7 +69,18 @@ def infer_module_wiring(analysis: Analysis) -> ModuleWiring | None:
     counts = np.array([len(module.onsets_s) for module in modules])
     if not counts.any():
         return None
-    probability, passed, delays_s, shared = _cascade(modules, analysis)
+    count, stimuli = len(modules), analysis.stimuli
+    outside = [] if stimuli is None else [_ModuleBursts(stimuli.times_s, stimuli.times_s, 0, 0)]
+    probability, passed, delays_s = np.zeros((3, count, count))
+    shared = np.zeros((count, count), bool)
+    for target in np.flatnonzero(counts):
+        others = np.delete(np.arange(count), target)
+        sources = [modules[other] for other in others]
+        found = _inputs(modules[target], sources + outside, prior_odds=1 / max(count - 1, 2))
+        probability[target, others] = found.probability[: count - 1]
+        passed[target, others] = found.passed[: count - 1]
+        delays_s[target, others] = found.delay_s[: count - 1]
+        shared[target, others] = _share_bursts(modules[target], sources)
     links = probability >= LISTED_FROM
     onsets_s = np.concatenate([module.onsets_s for module in modules])
     order = np.argsort(onsets_s, kind="stable")
@@ -107,7 +119,7 @@ def lag_histogram(wiring: ModuleWiring, source: int, target: int) -> LagHistogra
 def _bursts_of(analysis: Analysis, cells: Bools) -> _ModuleBursts:
     """A module's burst begins when its typical cell joins: the mean of the middle half."""
     bursts = find_bursts(analysis, analysis.settings.activity, cells)
-    timed = burst_onsets(analysis, bursts)
+    timed = burst_onsets(analysis, bursts, 0.0)
     onsets_s, errors_s = bursts.start_s.copy(), np.full(len(bursts), 2 * bursts.step_s)
     for burst, row in enumerate(timed.times_s[:, cells]):
         if len(times := np.sort(row[np.isfinite(row)])) > 2:
@@ -125,39 +137,39 @@ def _bursts_of(analysis: Analysis, cells: Bools) -> _ModuleBursts:
     )
 
 
-def _cascade(
-    modules: list[_ModuleBursts], analysis: Analysis
-) -> tuple[Floats, Floats, Floats, Bools]:
-    """Target × source: a link's probability, bursts passed and delay; and if bursts are shared."""
-    count = len(modules)
-    probability, passed, delays_s = np.zeros((3, count, count))
-    shared = np.zeros((count, count), bool)
-    for index, target in enumerate(modules):
-        if not len(target.onsets_s):
-            continue
-        chance_hz = _chance_rates(target)
-        others = np.delete(np.arange(count), index)
-        trials, ties = [], np.zeros(count - 1)
-        for place, other in enumerate(others):
-            source = modules[other]
-            blur_s = _ORDER_SDS * float(np.hypot(source.error_s, target.error_s))
-            trials.append(_trials(source.onsets_s, target, blur_s))
-            lags_s = np.abs(_nearest(source.onsets_s, target.onsets_s))
-            ties[place] = np.sum(lags_s <= blur_s)
-            shared[index, other] = _share_bursts(lags_s, chance_hz, max(2 * blur_s, 0.1), count)
-        if analysis.stimuli is not None:
-            trials.append(_trials(analysis.stimuli.times_s, target, 1e-4))
-        found = fit_inputs(trials, chance_hz, prior_odds=1 / max(count - 1, 2))
-        caused = found.passed[: count - 1]
-        # Errors of timing put a few of many simultaneous bursts in order. A link must do more.
-        ordered = 1 - betainc(caused + 1, ties + 0.01, _WRONG_ORDER)
-        probability[index, others] = found.probability[: count - 1] * ordered
-        passed[index, others], delays_s[index, others] = caused, found.delay_s[: count - 1]
-    return probability, passed, delays_s, shared
+def _inputs(target: _ModuleBursts, sources: list[_ModuleBursts], prior_odds: float) -> Inputs:
+    """The links to one module, less those that errors of timing could explain."""
+    chance_hz = _chance_rates(target)
+    blurs_s = [_blur_s(source, target) for source in sources]
+    trials = [
+        _trials(source.onsets_s, target, blur_s)
+        for source, blur_s in zip(sources, blurs_s, strict=True)
+    ]
+    lags_s = np.array([_nearest(target.onsets_s, source.onsets_s) for source in sources])
+    tied = np.abs(lags_s) <= np.array(blurs_s)[:, None]  # sources × the target's bursts
+    found = fit_inputs(trials, chance_hz, prior_odds)
+    # Errors of timing put a few of many simultaneous bursts in order. A link must do more.
+    ordered = 1 - betainc(found.passed + 1, tied.sum(axis=1) + 0.01, _WRONG_ORDER)
+    # A burst that came with one of a sure source may be that source's, passed on too quickly to
+    # time. It is no evidence for another: else a quick B→C would turn A→B into A→C.
+    sure = found.probability * ordered >= LISTED_FROM
+    if (claimed := tied[sure].any(axis=0)).any():
+        trials = [
+            Trials(each.count - np.isfinite(each.lags_s[claimed]).sum(), each.lags_s[~claimed])
+            for each in trials
+        ]
+        found = fit_inputs(trials, chance_hz[~claimed], prior_odds)
+    ties = sure * (tied / np.maximum(tied[sure].sum(axis=0), 1)).sum(axis=1)
+    return Inputs(found.probability * ordered, found.passed + ties, found.delay_s)
+
+
+def _blur_s(first: _ModuleBursts, second: _ModuleBursts) -> float:
+    """The shortest lag that puts two modules' bursts in order."""
+    return _ORDER_SDS * float(np.hypot(first.error_s, second.error_s))
 
 
 def _trials(onsets_s: Floats, target: _ModuleBursts, blur_s: float) -> Trials:
-    """Of a source's ``onsets_s``, those that came clearly before the target, while it was at rest."""
+    """Those of a source's ``onsets_s`` that came clearly before the target, while it rested."""
     before = np.searchsorted(target.onsets_s, onsets_s + blur_s, side="right")
     ready = np.r_[-np.inf, target.ready_s][before] <= onsets_s
     lags_s = np.full(len(target.onsets_s) + 1, np.nan)
@@ -194,12 +206,17 @@ def _nearest(firsts: Floats, seconds: Floats) -> Floats:
     return np.where(ahead < -back, ahead, back)
 
 
-def _share_bursts(lags_s: Floats, chance_hz: Floats, within_s: float, modules: int) -> bool:
-    """Whether a good part of two modules' bursts coincide, and more than by chance."""
-    both = int(np.sum(lags_s <= within_s))
-    expected = len(lags_s) * 2 * within_s * np.median(chance_hz)
-    many = both >= max(_TOGETHER_SHARE * min(len(lags_s), len(chance_hz)), 2)
-    return bool(many and pdtrc(both - 1, expected) * modules * (modules - 1) / 2 < _TOGETHER_P)
+def _share_bursts(module: _ModuleBursts, others: list[_ModuleBursts]) -> list[bool]:
+    """For each other module: whether a good part of their bursts coincide, and not by chance."""
+    chance_hz, pairs = np.median(_chance_rates(module)), len(others) * (len(others) + 1) / 2
+    shared = []
+    for other in others:
+        within_s = max(2 * _blur_s(module, other), _TOGETHER_S)
+        both = np.sum(np.abs(_nearest(other.onsets_s, module.onsets_s)) <= within_s)
+        fewer = min(len(module.onsets_s), len(other.onsets_s))
+        chance = pdtrc(both - 1, len(other.onsets_s) * 2 * within_s * chance_hz)
+        shared.append(both >= max(_TOGETHER_SHARE * fewer, 2) and chance * pairs < _TOGETHER_P)
+    return shared
 
 
 def _steps(noun: str) -> tuple[str, ...]:
