@@ -57,7 +57,21 @@ def run(
     infer: bool = True,
     rois: RoiSet | None = None,
 ) -> Analysis:
-    """All steps from a file or a recording to a network; without ``infer``, to its activity."""
+    """All steps from a file or a recording to a network; without ``infer``, to its activity.
+
+    Parameters
+    ----------
+    source
+        A path, or a recording that is already open. A movie is closed once it has been read.
+    settings
+        Of all steps. The frame rate and the pixel size default to those of the recording.
+    progress
+        Gets a label and a fraction, and cancels by raising `Cancelled`.
+    infer
+        Whether to infer any wiring.
+    rois
+        For a movie, in place of those that the settings ask for.
+    """
     recording = source if isinstance(source, Movie | Table) else open_recording(source, settings)
     if isinstance(recording, Movie):
         with closing(recording):
@@ -86,6 +100,7 @@ def finish(
 
 
 def make_rois(movie: Movie, settings: Settings, progress: Progress = silent) -> RoiSet:
+    """The ROIs that the settings ask for: from a file, a grid or detection."""
     wanted, shape = settings.rois, movie.frames.shape[1:]
     if (wanted.rois is not None) + (wanted.grid is not None) + wanted.detect != 1:
         raise InputError(
@@ -101,7 +116,20 @@ def make_rois(movie: Movie, settings: Settings, progress: Progress = silent) -> 
 def extract_traces(
     movie: Movie, rois: RoiSet, settings: Settings, progress: Progress = silent
 ) -> Analysis:
-    """The one pass over the movie."""
+    """The one pass over the movie.
+
+    Parameters
+    ----------
+    movie
+        Frames × y × x. It stays open.
+    rois
+        Of the same image size.
+
+    Returns
+    -------
+    Analysis
+        With `raw_traces` (frames × cells, in the camera's counts) and the summary images.
+    """
     overridden = _overridden(settings, movie)
     settings = _calibrated(settings, movie)
     unmixed = rois.is_grid and settings.traces.shared_light == "remove"
@@ -345,6 +373,7 @@ def _banded(cells: Cells, wanted: RoiSettings) -> Cells:
 
 
 def analysed_demo(progress: Progress = silent) -> tuple[DemoRecording, Analysis]:
+    """The simulated culture of `napari-gml demo`, and its analysis with the default settings."""
     recording, settings = demo_recording(portion(progress, 0.0, 0.1)), Settings()
     analysis = extract_traces(
         recording.movie, recording.rois, settings, portion(progress, 0.1, 0.6)

@@ -1,1 +1,5 @@
-"""Array aliases, threads, progress and text helpers."""
+"""Small helpers that know nothing of recordings.
+
+`arrays` names the array types, `compute` compiles and spreads numerical work, `progress` and
+`console` report on it, `options` declares a setting, and `text` words counts and lists.
+"""

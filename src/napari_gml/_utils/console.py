@@ -13,14 +13,17 @@ from napari_gml._utils.progress import Progress
 
 
 def say(*lines: str) -> None:
+    """Print results, a line each."""
     _write(sys.stdout, lines)
 
 
 def warn(notes: Iterable[str]) -> None:
+    """Print warnings to standard error."""
     _write(sys.stderr, (f"Warning: {note}" for note in notes))
 
 
 def fail(message: str) -> None:
+    """Print an error to standard error."""
     _write(sys.stderr, [f"Error: {message}"])
 
 

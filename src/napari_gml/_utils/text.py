@@ -30,10 +30,12 @@ def quoted(names: Sequence[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as "1 link" or "1,200 links"."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def listed(items: list[str]) -> str:
+    """Such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 

@@ -1,4 +1,6 @@
-"""The command line: arguments → pipeline."""
+"""The command line. `commands` has the commands, `flags` makes a flag of every setting, and
+`display` tells whether a window can open.
+"""
 
 import sys
 

@@ -127,6 +127,15 @@ def arrow_paths(
     """A path from each source's rim to its target's rim.
 
     A directed path is tail, tip, barb, barb, tip; an undirected one is only its two ends.
+
+    Parameters
+    ----------
+    positions
+        Cells × (y, x), in pixels.
+    sources, targets, directed, widths
+        For each line: its two cells, whether it has a head, and its width in pixels.
+    size
+        The width of a cell's symbol, in pixels.
     """
     start, end = positions[sources], positions[targets]
     distance = np.linalg.norm(end - start, axis=1, keepdims=True)
@@ -168,6 +177,7 @@ def two_way_note(network: Network, edges: Edges) -> list[str]:
 
 
 def network_of(analysis: Analysis) -> Network:
+    """The analysis's network, or an error that says how to get one."""
     if analysis.network is None:
         raise InputError(
             "This analysis stops before inference, so it has no network. "
@@ -186,6 +196,7 @@ def edge_lengths(analysis: Analysis, sources: Ints, targets: Ints) -> Floats:
 
 
 def length_unit(analysis: Analysis) -> str:
+    """ "µm", or "px" where the pixel size is unknown."""
     return "µm" if analysis.pixel_size else "px"
 
 

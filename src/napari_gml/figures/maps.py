@@ -130,7 +130,18 @@ def rate_scale(analysis: Analysis) -> tuple[Floats, ScalarMappable]:
 
 
 def front_map(analysis: Analysis, burst: int) -> TimeMap:
-    """When each cell joined one burst, which is counted from 0."""
+    """When each cell joined one burst, which is counted from 0.
+
+    Parameters
+    ----------
+    burst
+        An index into the analysis's bursts.
+
+    Returns
+    -------
+    TimeMap
+        Milliseconds after the burst's first cells.
+    """
     count = 0 if analysis.fronts is None else len(analysis.fronts.onsets_s)
     if analysis.fronts is None or not 0 <= burst < count:
         raise InputError(

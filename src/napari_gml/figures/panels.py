@@ -32,6 +32,8 @@ __all__ = ["CAPTIONS", "Panel", "comparison_panels", "panel_makers", "panels_of"
 
 @dataclass(frozen=True, eq=False)
 class Panel:
+    """A figure that is ready to be saved."""
+
     name: str  # the stem of its files
     figure: Figure
 
@@ -94,6 +96,7 @@ def panel_makers(
 
 
 def comparison_panels(comparison: Comparison, view: OverlayView | None = None) -> Iterator[Panel]:
+    """The figures of a comparison of two recordings."""
     width = COLUMN_MM if view is None else view.width_mm
     yield Panel("changes", changes_figure(comparison, view))
     yield Panel("before_after", before_after_figure(comparison, width))

@@ -135,4 +135,5 @@ def _check_saved(rois: RoiSet, pixels: Ints, vertices: Floats) -> None:
 
 
 def coordinates(pixels: Ints, shape: Shape) -> Ints:
+    """Pixels × (row, column), from flat indices into an image of that ``shape``."""
     return np.column_stack(np.divmod(pixels, shape[1]))

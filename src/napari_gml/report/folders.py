@@ -40,10 +40,12 @@ def require_room_for_results(
 
 
 def require_room_for_report(out: Path, analysis: Analysis) -> None:
+    """Refuse, before any work, a folder that the report of ``analysis`` may not go in."""
     Replacement(out, "report", [analysis]).require_room(["report.html"])
 
 
 def require_room_for_comparison(out: Path, compared: Collection[Analysis]) -> None:
+    """The same for the comparison of these analyses."""
     Replacement(out, "comparison", compared).require_room(
         ["changes.csv", "comparison.txt", "changes.svg", "activity_changes.csv"]
     )
@@ -114,7 +116,22 @@ def write_report(
     scores: Scores | None = None,
     progress: Progress = silent,
 ) -> Notes:
-    """report.html, each of its figures as SVG, PDF and PNG, and network.graphml."""
+    """report.html, each of its figures as SVG, PDF and PNG, and network.graphml.
+
+    Parameters
+    ----------
+    out
+        A folder. It may hold the results of the same analysis, but not of another.
+    view
+        What the figures show, and their size; None gives each the width that suits it.
+    scores
+        Against a known truth, if there is one.
+
+    Returns
+    -------
+    tuple of str
+        Warnings about files that were kept.
+    """
     progress("Summarising", 0.0)
     summary = summarise(analysis) if analysis.event_counts.any() else None
     panels = panels_of(analysis, view, summary, scores)

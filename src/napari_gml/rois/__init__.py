@@ -1,4 +1,10 @@
-"""The ROI set, and the ways to make one: grid, shapes, points, labels and detection."""
+"""The ways to make ROIs. Each gives a `napari_gml.model.rois.RoiSet`.
+
+`grid`, `shapes`, `labels` and `detection` hand their regions to `collector`, which applies the
+rules on names, bounds and overlaps. Detection finds `centres` in `cues`, which are images of what
+makes a cell body stand out. `geometry` turns outlines into pixels and back. `modules` and
+`neuropil` work on ROIs that are already made.
+"""
 
 from napari_gml.rois.detection import detect_rois
 from napari_gml.rois.grid import grid_rois, parse_grid

@@ -111,6 +111,7 @@ def unique_ids(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def check_count(count: int) -> None:
+    """Refuse more ROIs than a label image can hold."""
     if count > MAX_ROIS:
         raise InputError(
             f"There are {count:,} ROIs or more, and the limit is {MAX_ROIS:,}. Use fewer ROIs, "
@@ -119,5 +120,6 @@ def check_count(count: int) -> None:
 
 
 def check_coordinates(vertices: Array, name: str) -> None:
+    """Refuse the ROI ``name`` if its vertices × (y, x) are missing or absurd."""
     if not len(vertices) or not (np.abs(vertices) < FARTHEST_PX).all():
         raise InputError(f"ROI '{name}' has no usable coordinates. Delete it or draw it again.")

@@ -23,7 +23,15 @@ _USUAL_RADIUS = 0.45 * CELL_WIDTH
 
 
 def detect_rois(frames: Any, diameter: float | None = None, progress: Progress = silent) -> RoiSet:
-    """Cell bodies as ROIs "1", "2", ... from the top. ``diameter`` is in pixels."""
+    """Cell bodies as ROIs "1", "2", ... from the top. ``diameter`` is in pixels.
+
+    Parameters
+    ----------
+    frames
+        Time × y × x; it may be lazy.
+    diameter
+        Of a cell body; estimated from the movie if None.
+    """
     shape = (int(frames.shape[1]), int(frames.shape[2]))
     if diameter is not None:
         _check_diameter(diameter, shape)

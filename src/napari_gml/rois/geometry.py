@@ -82,6 +82,7 @@ def join_rings(rings: Sequence[Floats]) -> Floats:
 
 
 def rectangle(top: float, left: float, bottom: float, right: float) -> Floats:
+    """The four corners × (y, x)."""
     return np.array([[top, left], [top, right], [bottom, right], [bottom, left]], float)
 
 

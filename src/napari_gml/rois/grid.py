@@ -32,6 +32,13 @@ def grid_rois(
     With ``circle``, only tiles whose centre is in the ellipse within ``bounds`` are kept; without
     bounds that is the largest circle centred in the image. A tile's id is its number in the whole
     grid, row by row from 1, whichever others are kept.
+
+    Parameters
+    ----------
+    shape
+        Of the image: its rows and columns of pixels.
+    rows, columns
+        How many tiles there are down and across.
     """
     if rows < 1 or columns < 1:
         raise InputError("A grid needs at least one row and one column, such as --grid 20x20.")

@@ -19,6 +19,11 @@ def label_rois(labels: Any) -> RoiSet:
     """An ROI for each value above 0, in rising order, with the value as its id.
 
     A black-and-white mask gives an ROI for each connected piece.
+
+    Parameters
+    ----------
+    labels
+        Y × x, of whole numbers; 0 is the background.
     """
     image = _checked(np.asarray(labels))
     notes = []

@@ -15,6 +15,18 @@ def band_modules(positions_px: Floats, count: int, angle_deg: float = 0.0) -> tu
     """Parallel bands of equal width between the outermost cells, named "1", "2", ...
 
     At 0° they are upright and numbered from the left; at 90° level, and numbered from the top.
+
+    Parameters
+    ----------
+    positions_px
+        Cells × (y, x).
+    count
+        How many bands.
+
+    Returns
+    -------
+    tuple of str
+        For each cell, the name of its band.
     """
     if count < 1:
         raise InputError("There must be at least one band. Give --bands 1 or more.")
@@ -31,7 +43,15 @@ def band_modules(positions_px: Floats, count: int, angle_deg: float = 0.0) -> tu
 def drawn_modules(
     positions_px: Floats, vertices: Sequence[Any], shape_types: Sequence[str]
 ) -> tuple[str, ...]:
-    """The number of the last drawn shape that holds each cell's centre, or "" for none."""
+    """The number of the last drawn shape that holds each cell's centre, or "" for none.
+
+    Parameters
+    ----------
+    positions_px
+        Cells × (y, x).
+    vertices, shape_types
+        For each shape, its vertices × (y, x) in pixels, and napari's name of its kind.
+    """
     areas = [
         as_polygon(np.asarray(drawn, float)[:, -2:], kind)
         for drawn, kind in zip(vertices, shape_types, strict=True)

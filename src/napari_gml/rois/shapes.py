@@ -21,7 +21,17 @@ def shape_rois(
     shape_types: Sequence[str],
     ids: Sequence[str] | None = None,
 ) -> RoiSet:
-    """ROIs from the data of a napari Shapes layer. Lines and paths are one pixel wide."""
+    """ROIs from the data of a napari Shapes layer. Lines and paths are one pixel wide.
+
+    Parameters
+    ----------
+    shape
+        Of the image: its rows and columns of pixels.
+    vertices, shape_types
+        For each shape, its vertices × (y, x) in pixels, and napari's name of its kind.
+    ids
+        A name for each; they are numbered from 1 if none are given.
+    """
     collector = RoiCollector(shape)
     for name, drawn, kind in zip(_names(ids, len(vertices)), vertices, shape_types, strict=True):
         points = np.asarray(drawn, float)[:, -2:]
@@ -38,7 +48,17 @@ def shape_rois(
 def point_rois(
     shape: Sequence[int], centres: Any, radius: float, ids: Sequence[str] | None = None
 ) -> RoiSet:
-    """A disc around each point: the pixels whose centre is at most ``radius`` away."""
+    """A disc around each point: the pixels whose centre is at most ``radius`` away.
+
+    Parameters
+    ----------
+    shape
+        Of the image: its rows and columns of pixels.
+    centres
+        Points × (y, x), in pixels.
+    radius
+        In pixels.
+    """
     if not radius > 0:
         raise InputError("The radius around each point must be above 0. Set it to a cell's radius.")
     square = rectangle(-radius, -radius, radius, radius)

@@ -71,6 +71,7 @@ def module_links(wiring: ModuleWiring) -> list[tuple[int, int]]:
 
 
 def module_noun(wiring: ModuleWiring) -> str:
+    """What to call the nodes of this wiring."""
     return "group" if wiring.from_groups else "module"
 
 
@@ -93,6 +94,7 @@ def duration_text(seconds: float) -> str:
 
 
 def speed_text(analysis: Analysis, speed_px_s: float) -> str:
+    """A speed with its unit: mm/s, or px/s where the pixel size is unknown."""
     scale, unit = (analysis.pixel_size / 1000, "mm/s") if analysis.pixel_size else (1.0, "px/s")
     return f"{float(f'{speed_px_s * scale:.2g}'):,g} {unit}"
 
