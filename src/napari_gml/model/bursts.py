@@ -16,12 +16,18 @@ class Bursts:
     duration_s: Annotated[Floats, "bursts"]
     size: Annotated[Floats, "bursts"]  # the share of the analysed cells that took part
     took_part: Annotated[Bools, "bursts × cells"]
-    population: Annotated[Floats, "own steps"]  # share of cells active; NaN in excluded time
+    population: Annotated[Floats, "own steps"]  # activity from 0 to 1; NaN in excluded time
     step_s: float  # of ``population``
     threshold: float  # in the unit of ``population``
     gap_s: float  # peaks less than this apart are one burst
     event_share: float  # of all events, in any burst
     steps: tuple[str, ...] = ()  # what was done, as sentences for the methods paragraph
+
+    def __post_init__(self) -> None:
+        if not self.step_s > 0:
+            raise ValueError("The step of the population's activity must be positive.")
+        if not (np.isfinite(self.start_s).all() and (self.duration_s >= 0).all()):
+            raise ValueError("Each burst needs a start and a duration.")
 
     def __len__(self) -> int:
         return len(self.start_s)

@@ -13,7 +13,8 @@ from napari_gml.activity.bursts.firing import (
     firing_of_events,
     firing_of_traces,
 )
-from napari_gml.activity.bursts.rule import MIN_CELLS, Detection, covered, detect, taking_part
+from napari_gml.activity.bursts.rule import MIN_CELLS, MODULE_FACTOR, Detection, detect, taking_part
+from napari_gml.activity.bursts.spans import covered
 from napari_gml.activity.raster import module_numbers
 from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
@@ -136,18 +137,17 @@ def _centred(population: Floats, valid: Bools, lag: int) -> Floats:
 def _described(
     found: Detection, firing: Firing, settings: ActivitySettings, noun: str, modules: bool
 ) -> tuple[str, ...]:
-    window = f"{firing.window * firing.step_s:.2g} s"
-    signal = (
-        f"the share of {noun}s that fired within {window}"
-        if firing.clear == 1
-        else f"the mean over {noun}s of the rise of dF/F within {window} (as a share of "
-        f"{firing.full} SDs of each trace's noise, and at most 1)"
-    )
+    measure = "number of events" if firing.clear == 1 else "rise of dF/F, in SDs of its noise,"
     factor = "" if settings.burst_threshold == 1 else f"{settings.burst_threshold:g} times "
+    share = settings.burst_min_size
+    part = MODULE_FACTOR * share
+    of_module = f" (or {part:.0%} of one module's)" if modules and part <= 1 else ""
     return (
-        f"Network bursts were peaks of {signal} above {found.threshold:.2g}, which is {factor}the "
-        f"level that independent {noun}s would hardly reach, in which at least "
-        f"{settings.burst_min_size:.0%} of the active {noun}s, and at least {MIN_CELLS}, took part."
-        + (" The same rule was applied within each module." if modules else ""),
-        f"Peaks less than {found.gap_s:.2g} s apart were joined into one burst.",
+        f"Population activity was the mean over {noun}s of the {measure} within "
+        f"{firing.window * firing.step_s:.2g} s, limited to {firing.full} and scaled to 0-1. "
+        f"Network bursts were its peaks above {found.threshold:.2g}, {factor}the level that the "
+        f"activity between bursts would hardly reach, in which at least {MIN_CELLS} {noun}s and "
+        f"{share:.0%} of the active ones{of_module} took part.",
+        "Peaks far less intense than the usual one were left out, and those less than "
+        f"{found.gap_s:.2g} s apart were joined.",
     )

@@ -75,10 +75,12 @@ def firing_of_events(ticks: Ints, cells: Ints, count: int, valid: Bools, tick_s:
         usable = np.logical_or.reduceat(valid, np.arange(0, len(valid), size))
         shape = (len(usable), count)
         fired = sparse.coo_array((np.ones(len(ticks), np.int32), (ticks // size, cells)), shape)
-        sliding = sparse.diags_array(
-            [1] * window, offsets=range(0, -window, -1), shape=(shape[0] + window,) * 2, dtype=np.int32
-        )
-        counts = sliding.tocsr()[: shape[0], : shape[0]] @ fired.tocsr()
+        fired = fired.tocsr().tocoo()  # sums the events of a cell in a step
+        rows = (fired.row + np.arange(window, dtype=fired.row.dtype)[:, None]).ravel()
+        counts = sparse.csr_array(
+            (np.tile(fired.data, window), (rows, np.tile(fired.col, window))),
+            (shape[0] + window, count),
+        )[: shape[0]]
         usual = np.median(np.diff(counts.indptr)[usable]) if usable.any() else 0
         if usual <= _BUSY_SHARE * count or window == 1 or window_s <= _SHORTEST_WINDOW_S:
             counts.data = np.minimum(counts.data, _STRONGEST).astype(np.uint8)
@@ -116,9 +118,13 @@ def firing_of_traces(signals: Signals, cells: Ints, valid: Bools) -> Firing:
     at_once = max(1, _VALUES_AT_ONCE // len(valid))
     for first in range(0, len(cells), at_once):
         rises = _rises(signals, cells[first : first + at_once], valid, decay_s, size, window)
-        strength[:, first : first + at_once] = np.clip(rises + 0.5, 0, _STRONGEST).astype(np.uint8).T
+        strength[:, first : first + at_once] = (
+            np.clip(rises + 0.5, 0, _STRONGEST).astype(np.uint8).T
+        )
     usable = np.logical_or.reduceat(valid, np.arange(0, len(valid), size))
-    return Firing(sparse.csr_array(strength), _CLEAR_VOTE, _FULL_VOTE, usable, size * frame_s, window)
+    return Firing(
+        sparse.csr_array(strength), _CLEAR_VOTE, _FULL_VOTE, usable, size * frame_s, window
+    )
 
 
 def _population_decay(signals: Signals, cells: Ints, valid: Bools) -> float:
