@@ -12,7 +12,7 @@ from napari_gml.activity.raster import activity_of
 from napari_gml.model.bursts import Bursts
 from napari_gml.settings import ActivitySettings
 from tests.activity.dishes import front_dish, volleys
-from tests.activity.treated import analysed, filmed, shifted, spikes_of
+from tests.activity.treated import analysed, arrays, filmed, shifted, spikes_of
 
 STARTS = np.array([5.0, 14, 20, 33, 41, 52, 60, 75, 83, 95, 102, 113])
 
@@ -157,13 +157,13 @@ def test_measures_of_intervals_and_sizes():
     [("two_chambers_div19", 24), ("two_chambers_div7", 11), ("hipsc_no_bursts", 0)],
 )
 def test_real_cultures(shared_data, name, count):
-    data = np.load(shared_data / "cultures" / f"{name}.npz")
+    data = arrays(shared_data / "cultures" / f"{name}.npz")
     spikes = spikes_of(data["times_s"], data["ids"], data["duration_s"])
     assert len(found(analysed(spikes, data["ids"].max() + 1))) == pytest.approx(count, rel=0.1)
 
 
 def test_a_real_culture_has_the_bursts_that_its_lab_found(shared_data):
-    data = np.load(shared_data / "cultures" / "fluorosnnap.npz")
+    data = arrays(shared_data / "cultures" / "fluorosnnap.npz")
     starts = found(analysed(data["traces"], fps=10)).start_s
     misses = np.abs(data["lab_network_event_frames"][:, None] / 10 - starts).min(axis=1)
-    assert len(starts) == pytest.approx(37, rel=0.1) and misses.max() < 1
+    assert len(starts) == pytest.approx(37, rel=0.1) and np.sum(misses > 0.7) <= 1

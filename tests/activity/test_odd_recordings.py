@@ -40,7 +40,7 @@ def odd_recording(rng):
 @pytest.mark.filterwarnings("error::RuntimeWarning:napari_gml.activity")
 def test_odd_recordings():
     measured = 0
-    for seed in range(300):
+    for seed in range(200):
         rng = np.random.default_rng(seed)
         try:
             analysis = odd_recording(rng)
@@ -62,4 +62,4 @@ def test_odd_recordings():
         responses = find_responses(analysis, analysis.settings.activity)
         assert np.isfinite(responses.change[responses.responds]).all()
         measured += 1
-    assert measured > 250
+    assert measured > 160

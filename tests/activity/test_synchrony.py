@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from napari_gml.activity.synchrony import measure_synchrony
-from tests.activity.treated import analysed, culture, filmed, shifted, spikes_of
+from tests.activity.treated import analysed, arrays, culture, filmed, shifted, spikes_of
 
 
 def tiling(a, b, duration_s, window_s=0.005):
@@ -64,7 +64,7 @@ def test_independent_cells_are_seldom_called_synchronous(clock_s):
 def test_published_figures(shared_data):
     folder = shared_data / "cultures" / "g2c"
     for row in pd.read_csv(folder / "published.csv")[::4].itertuples():
-        data = np.load(folder / row.file)
+        data = arrays(folder / row.file)
         spikes = spikes_of(data["times_s"], data["ids"], data["duration_s"])
         found = measure_synchrony(analysed(spikes, data["ids"].max() + 1))
         assert found.mean == pytest.approx(row.tiling, abs=0.002)

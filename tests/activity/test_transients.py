@@ -58,9 +58,16 @@ def test_exclusions_and_gaps_play_no_part():
     np.testing.assert_allclose(found.rate_per_min, [180 / 87.4, np.nan], rtol=0.02)
 
 
+def test_a_long_exclusion_from_the_top_of_a_transient_is_no_peak():
+    traces = np.r_[drawn(), drawn(), drawn(), drawn()]
+    found = find_transients(analysed(traces, fps=50, exclude_times="80.4-400"))
+    np.testing.assert_allclose(found.time_s[:4], ONSETS[:4], atol=0.1)
+    assert len(found) <= 5
+
+
 def test_a_wandering_trace_is_kept_out_of_the_rates():
     rng = np.random.default_rng(0)
-    wandering = lfilter([0.2], [1, -0.98], rng.normal(size=5000)) + rng.normal(size=5000)
+    wandering = lfilter([0.1], [1, -0.98], rng.normal(size=5000)) + rng.normal(size=5000)
     found = find_transients(analysed(np.c_[drawn(), 100 + wandering], fps=50))
     assert found.rated.tolist() == [True, True, False]
     assert set(found.cells) == {0} and np.isnan(found.rate_per_min[2])

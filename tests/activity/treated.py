@@ -10,6 +10,11 @@ from napari_gml.settings import Settings
 from napari_gml.simulation import GCAMP6S, fluorescence
 
 
+def arrays(path):
+    with np.load(path) as file:
+        return dict(file)
+
+
 def spikes_of(times_s, cells, duration_s):
     times_s, cells = np.asarray(times_s, float), np.asarray(cells, np.intp)
     order = np.argsort(times_s)

@@ -86,9 +86,13 @@ def _transients(
         if smooth.max() - usual < _CLEAR_SD * smooth_noise:
             return np.zeros((0, 5))
     least = max(least_sd * smooth_noise, _LEAST_HEIGHT * np.quantile(smooth[::span], 0.999))
-    # The end of the recording may cut off a transient's fall.
+    reach = max(8, int(_LONGEST_S * fps))
     peaks, shape = find_peaks(
-        np.r_[smooth, 0], least, prominence=least, wlen=max(3, int(_LONGEST_S * fps))
+        np.r_[smooth, 0],  # the end of the recording may cut off a transient's fall
+        least,
+        prominence=least,
+        wlen=reach,
+        plateau_size=(1, reach // 2),  # a longer flat top is a gap
     )
     peaks = peaks[shape["prominences"] >= _LEAST_DIP * shape["peak_heights"]]
     found = _shapes(np.r_[0, np.cumsum(trace)], smooth, hidden, peaks, noise, span)

@@ -106,8 +106,9 @@ def _tick_spans(found: Detection, firing: Firing, tick_s: float, ticks: Ints) ->
     """Of the events' ``ticks``, each burst's first, and the one after its last."""
     last = found.stops - firing.window  # the first step of the last window
     size = round(firing.step_s / tick_s)
-    first = np.maximum(np.minimum(found.starts - 1, last), 0)
-    stop = np.maximum(found.starts, last + 1) + 1
+    margin = int(firing.window > 2)  # a short step may hold the first or last few cells
+    first = np.maximum(np.minimum(found.starts - margin, last), 0)
+    stop = np.maximum(found.starts, last + margin) + 1
     stop[:-1] = np.minimum(stop[:-1], first[1:])
     busy = np.flatnonzero(np.bincount(ticks))
     starts = busy[np.searchsorted(busy, first * size)]
