@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import false_discovery_control
 
-from napari_gml.comparison.changes import find_changes, weighted_q_values
+from napari_gml.comparison.changes import find_changes, q_values_of
 from tests.validation.networks import network_of
 
 CELLS, ERROR = 60, 0.05
@@ -23,7 +23,7 @@ def measured(couplings, seed, scatter=ERROR):
 
 def calls(changes):
     found = np.zeros((CELLS, CELLS), bool)
-    found[changes.targets, changes.sources] = changes.kinds != "unchanged"
+    found[changes.targets, changes.sources] = changes.called
     return found
 
 
@@ -88,5 +88,5 @@ def test_networks_without_links_or_estimates_have_no_changes():
 
 def test_with_no_favoured_tests_the_q_values_are_benjamini_hochbergs():
     p_values = np.random.default_rng(0).random(200) ** 3
-    q_values = weighted_q_values(p_values, np.zeros(200, bool))
+    q_values = q_values_of(p_values, np.zeros(200, bool))
     np.testing.assert_allclose(q_values, false_discovery_control(p_values))

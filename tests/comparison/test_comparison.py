@@ -8,9 +8,11 @@ from napari_gml.comparison.recordings import compare, compare_ranges
 from napari_gml.comparison.refitting import common_activities
 from napari_gml.comparison.windows import sliding_windows, window_at
 from napari_gml.errors import InputError
+from napari_gml.figures.changes import changes_figure
 from napari_gml.model.recording import Cells
 from napari_gml.settings import InferenceSettings
 from napari_gml.simulation import grow_culture, sample_ising, simulate_spikes
+from tests.export.svg import Svg
 from tests.validation.networks import network_of
 from tests.validation.recordings import (
     RIGHT_CALLS,
@@ -56,7 +58,7 @@ def culture():
 
 
 def changed(comparison):
-    table = comparison.table().query("change != 'unchanged'")
+    table = comparison.table().query("change not in ('unchanged', 'untestable')")
     return {(row.source, row.target): row.change for row in table.itertuples()}
 
 
@@ -66,7 +68,7 @@ def test_each_kind_of_change_is_named_with_its_direction(before, after, method):
     comparison = compare(before, after, fdr=0.01, settings=settings)
     assert changed(comparison) == EDITS
     assert len(comparison.table()) == (comparison.before.links | comparison.after.links).sum()
-    assert "false discovery rate of 1%: 1 gained, 1 lost, 1 stronger" in comparison.lines[1]
+    assert "false discovery rate of 1%: 1 gained, 1 lost, 1 stronger" in comparison.link_line
     assert any("gte has no couplings" in note for note in comparison.notes) == (method == "gte")
 
 
@@ -107,8 +109,19 @@ def test_a_cell_that_falls_silent_has_not_lost_its_links(before, events_left):
     events[np.flatnonzero(events[:, 4])[events_left:], 4] = False
     comparison = compare(before, from_events(events, bin_ms=10.0), fdr=0.01)
     rows = comparison.table().query("source == '5' or target == '5'")
-    assert len(rows) >= 4 and set(rows.change) == {"unchanged"} and rows.q_value.isna().all()
+    assert len(rows) >= 4 and set(rows.change) == {"untestable"} and rows.q_value.isna().all()
     assert any("could not be tested" in note for note in comparison.notes)
+    assert comparison.lines[1].startswith("Of 20 cells, 1 fell silent")
+    assert comparison.cell_table().query("change == 'fell silent'").id.tolist() == ["5"]
+    svg = Svg(changes_figure(comparison))
+    assert len(svg.paths("untestable")) == len(rows) == comparison.counts["untestable"]
+    assert {f"Untestable ({len(rows)})", "Fell silent (1)"} <= set(svg.texts)
+
+
+def test_a_dish_that_falls_wholly_silent_is_said_to(before):
+    comparison = compare(before, from_events(np.zeros((STEPS, CELLS), bool), bin_ms=10.0))
+    assert comparison.lines[0].startswith("Event rate: lower") and "20 fell" in comparison.lines[1]
+    assert comparison.counts["untestable"] == len(comparison.changes) >= 40
 
 
 def test_a_link_of_the_saved_network_keeps_its_row(before):
@@ -122,15 +135,17 @@ def test_a_link_of_the_saved_network_keeps_its_row(before):
 def test_the_halves_of_an_unchanged_culture_agree(culture, fps):
     comparison = compare_ranges(recorded(*culture, fps), (0, 300), (300, 600))
     assert len(comparison.changes) > 50
+    assert (comparison.counts["untestable"] == len(comparison.changes)) == (fps is not None)
+    assert {each.kind for each in comparison.activity} <= {"unchanged", "untestable"}
     assert len(changed(comparison)) <= 0.03 * len(comparison.changes)
 
 
-@pytest.mark.parametrize("fps", [None, 33.0])
 @pytest.mark.parametrize(("noise", "kept"), [(3.5, 1.0), (3.0, 0.5)])
-def test_a_change_of_firing_rate_is_not_rewiring(culture, fps, noise, kept):
+def test_a_change_of_firing_rate_is_not_rewiring(culture, noise, kept):
     grown, spikes = culture
     later = thinned(simulate_spikes(grown, 600, noise=noise, seed=6), np.full(80, kept))
-    comparison = compare(recorded(grown, spikes, fps), recorded(grown, later, fps, seed=1))
+    comparison = compare(recorded(grown, spikes), recorded(grown, later))
+    assert comparison.activity[0].kind == ("higher" if kept == 1 else "lower")
     assert len(changed(comparison)) <= 0.03 * len(comparison.changes)
     assert any("event rate changed" in note for note in comparison.notes)
 
@@ -144,7 +159,7 @@ def test_rewiring_is_found_from_spikes_within_the_false_discovery_rate(culture):
         np.sum(mask[changes.targets, changes.sources] & np.isin(changes.kinds, RIGHT_CALLS[name]))
         for name, mask in masks.items()
     )
-    calls = np.sum(changes.kinds != "unchanged")
+    calls = changes.called.sum()
     assert true >= 15
     assert calls - true <= binom.ppf(0.95, calls, 0.075)  # as far as so few calls can show it
 

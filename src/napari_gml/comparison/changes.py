@@ -9,7 +9,8 @@ from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml.comparison.differences import net_differences
 from napari_gml.model.network import Network
 
-CHANGE_KINDS = ("gained", "lost", "stronger", "weaker", "unchanged")
+CALLS = ("gained", "lost", "stronger", "weaker")
+CHANGE_KINDS = (*CALLS, "unchanged", "untestable")
 # Standard errors are estimates themselves, from some dozens of bursts or blocks of time. So
 # differences have heavier tails than a normal, and are read as Student's t.
 FREEDOM = 60
@@ -33,13 +34,24 @@ class Changes:
     def __len__(self) -> int:
         return len(self.kinds)
 
+    @property
+    def called(self) -> Bools:
+        """For each link, whether it was gained, lost, or changed in strength."""
+        return np.isin(self.kinds, CALLS)
+
 
 def find_changes(
-    before: Network, after: Network, rate_ratios: Floats, fdr: float, listed: Bools | None = None
+    before: Network,
+    after: Network,
+    rate_ratios: Floats,
+    fdr: float,
+    listed: Bools | None = None,
+    calls: bool = True,
 ) -> Changes:
     """Test every link. ``listed`` marks further pairs that need a row.
 
-    ``rate_ratios`` is each cell's event rate after, over that before.
+    ``rate_ratios`` is each cell's event rate after, over that before. Without ``calls``,
+    the differences are given, but every link is untestable.
     """
     net = net_differences(before, after, rate_ratios)
     tested, linked = net.tested, before.links | after.links
@@ -47,9 +59,9 @@ def find_changes(
     z[tested] = net.difference[tested] / net.standard_error[tested]
     kinds = _kinds(before, after, z)
     p_values = np.where(kinds == "unchanged", 1.0, 2 * stdtr(FREEDOM, -np.abs(z)))
-    q_values = np.full(tested.shape, np.nan)
-    q_values[tested] = weighted_q_values(p_values[tested], net.evident[tested])
-    kinds[~(q_values <= fdr)] = "unchanged"
+    # All pairs count as tests: one that is a link on one side only was picked for its difference.
+    q_values = q_values_of(np.where(tested & calls, p_values, np.nan), net.evident)
+    kinds = np.select([q_values <= fdr, q_values > fdr], [kinds, "unchanged"], "untestable")
     targets, sources = np.nonzero(linked if listed is None else linked | listed)
     order = np.lexsort((-np.abs(z[targets, sources]), q_values[targets, sources]))
     rows = targets[order], sources[order]
@@ -67,21 +79,22 @@ def find_changes(
     )
 
 
-def weighted_q_values(p_values: Floats, favoured: Bools) -> Floats:
-    """Benjamini-Hochberg, with half of the error budget on the favoured tests.
+def q_values_of(p_values: Floats, favoured: Bools | None = None) -> Floats:
+    """Benjamini and Hochberg's q values; NaN stands for no test, and is not counted.
 
-    All pairs count as tests, not only the links: a pair that is a link in just one recording was
-    picked for its difference. ``favoured`` must not depend on the difference.
+    The ``favoured`` tests, if they are the fewer, share half of the weight. Which those are must
+    not depend on the p values.
     """
     from scipy.stats import false_discovery_control
 
-    if not p_values.size:
-        return p_values
-    share = favoured.mean()
-    if 0 < share < 0.5:
+    q_values, tested = p_values.copy(), ~np.isnan(p_values)
+    if not tested.any():
+        return q_values
+    if favoured is not None and 0 < (share := favoured[tested].mean()) < 0.5:
         weighted = p_values * np.where(favoured, 2 * share, 2 * (1 - share))
         p_values = np.where(p_values < 1, np.minimum(weighted, 1), 1)
-    return false_discovery_control(p_values)
+    q_values[tested] = false_discovery_control(p_values[tested])
+    return q_values
 
 
 def _kinds(before: Network, after: Network, z: Floats) -> Array:
@@ -90,4 +103,4 @@ def _kinds(before: Network, after: Network, z: Floats) -> Array:
     shrank = before.links & (z * before.estimates < 0)
     kept = before.links & after.links & (before.estimates * after.estimates > 0)
     cases = [grew & ~kept, shrank & ~kept, grew & kept, shrank & kept]
-    return np.select(cases, CHANGE_KINDS[:-1], CHANGE_KINDS[-1])
+    return np.select(cases, CALLS, "unchanged")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from napari_gml._utils.text import counted, listed, quoted
-from napari_gml.comparison.changes import weighted_q_values
+from napari_gml.comparison.changes import q_values_of
 from napari_gml.comparison.effects import MIN_UNITS, Effect, Sample, effect_of, trend_of
 from napari_gml.errors import InputError
 
@@ -245,9 +245,7 @@ def _if_not_by_chance(effect: Effect, pair: Sample) -> Effect:
 def _corrected(differences: list[Difference]) -> tuple[Difference, ...]:
     p_values = np.array([each.effect.p_value for each in differences])
     main = np.array([each.measure in MAIN_MEASURES for each in differences], bool)
-    tested, q_values = ~np.isnan(p_values), p_values.copy()
-    q_values[tested] = weighted_q_values(p_values[tested], main[tested])
-    q_values = np.maximum(q_values, p_values)
+    q_values = np.maximum(q_values_of(p_values, main), p_values)
     return tuple(replace(it, q_value=float(q)) for it, q in zip(differences, q_values, strict=True))
 
 

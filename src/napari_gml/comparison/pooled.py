@@ -16,6 +16,7 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml._utils.text import natural_key
+from napari_gml.comparison.changes import q_values_of
 from napari_gml.inference.solver.design import filtered
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import EXCITATORY, INHIBITORY, Network
@@ -44,10 +45,11 @@ class PooledChange:
     low: float  # the 95% interval of ``change``, widened for a change in firing
     high: float
     q_value: float
-    kind: str  # "stronger", "weaker" or "unchanged"
+    kind: str  # "stronger", "weaker", "unchanged" or "untestable"
 
     @property
     def line(self) -> str:
+        """The change in words."""
         if np.isnan(self.change):
             return f"{self.group}: too little coupling or activity to measure."
         verdict = "no change shown" if self.kind == "unchanged" else self.kind
@@ -72,8 +74,6 @@ def pooled_changes(
     progress: Progress = silent,
 ) -> tuple[PooledChange, ...]:
     """Test all links together, those within and between modules, and those of each cell type."""
-    from scipy.stats import false_discovery_control
-
     included = sides[0].included_cells
     members = _module_members(modules, included)
     groups = _groups(included, members, networks)
@@ -95,9 +95,7 @@ def pooled_changes(
         if rates is not None:
             allowance = RATE_POWER * max(_rate_change(r) for r in parts if r is not None)
             results[index] = _tested(group.sign * evoked[:, :, index] / rates, allowance)
-    tested = ~np.isnan(results[:, 3])
-    if tested.any():
-        results[tested, 3] = false_discovery_control(results[tested, 3])
+    results[:, 3] = q_values_of(results[:, 3])
     linked = networks[0].links | networks[1].links
     return tuple(
         PooledChange(
@@ -107,10 +105,16 @@ def pooled_changes(
             low,
             high,
             q_value,
-            ("stronger" if change > 0 else "weaker") if q_value <= fdr else "unchanged",
+            _kind(change, q_value, fdr),
         )
         for group, (change, low, high, q_value) in zip(groups, results.tolist(), strict=True)
     )
+
+
+def _kind(change: float, q_value: float, fdr: float) -> str:
+    if q_value <= fdr:
+        return "stronger" if change > 0 else "weaker"
+    return "untestable" if np.isnan(q_value) else "unchanged"
 
 
 class _Steps:

@@ -1,115 +1,33 @@
 """Compare two recordings of one field, or two time ranges of one."""
 
-from __future__ import annotations
-
-import textwrap
-from dataclasses import astuple, dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.progress import Progress, portion, silent
-from napari_gml.comparison.changes import CHANGE_KINDS, Changes, find_changes
+from napari_gml.comparison.activity import SILENT_SHARE, activity_changes
+from napari_gml.comparison.changes import Changes, find_changes
 from napari_gml.comparison.matching import Field, Matching, match_cells
-from napari_gml.comparison.pooled import PooledChange, pooled_changes
-from napari_gml.comparison.refitting import between, common_activities
+from napari_gml.comparison.pooled import pooled_changes
+from napari_gml.comparison.refitting import between, common_activities, without_links
+from napari_gml.comparison.result import Comparison
 from napari_gml.errors import InputError
-from napari_gml.inference import fit_networks
+from napari_gml.inference import can_be_fitted, fit_networks
 from napari_gml.inference.methods import method_named
 from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
-from napari_gml.model.recording import Cells, SummaryImages
+from napari_gml.model.recording import Cells
 from napari_gml.settings import InferenceSettings
 
-if TYPE_CHECKING:
-    import pandas as pd
+__all__ = ["Comparison", "compare", "compare_ranges"]
 
 TimeRange = tuple[float, float]
 _MIN_EVENTS = 10  # with fewer, an estimate is one coincidence and its error far from normal
 _NOTABLE_RATIO = 1.2
 _NOTABLE_SCATTER = 2.0
-_SAME_BIN_NOTE = (
-    "Cause and effect often share a time bin here, so a change of one link can also show in the "
-    "link back. The false discovery rate is for pairs of cells, not for directions."
-)
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """Two networks over the matched cells, and how their links differ."""
-
-    cells: Cells  # with the ids and positions of the first recording
-    after_ids: tuple[str, ...]  # the same cells' ids in the second
-    unmatched_before: tuple[str, ...]
-    unmatched_after: tuple[str, ...]
-    before: Network
-    after: Network
-    changes: Changes
-    fdr: float
-    bin_s: float
-    matched_by: str  # "id" or "position"
-    summary: SummaryImages | None = None  # of the first recording, to draw on
-    pixel_size: float | None = None
-    notes: tuple[str, ...] = ()
-    pooled: tuple[PooledChange, ...] = ()
-
-    def __repr__(self) -> str:
-        return "\n".join(textwrap.shorten(line, 300) for line in self.lines[:8])
-
-    @property
-    def counts(self) -> dict[str, int]:
-        return {kind: int(np.sum(self.changes.kinds == kind)) for kind in CHANGE_KINDS}
-
-    @property
-    def lines(self) -> tuple[str, ...]:
-        counts = ", ".join(f"{count} {kind}" for kind, count in self.counts.items())
-        unmatched = {"first": self.unmatched_before, "second": self.unmatched_after}
-        return (
-            f"{len(self.cells)} cells matched by {self.matched_by}; both sides fitted by "
-            f"{self.before.method} in bins of {1000 * self.bin_s:.4g} ms.",
-            f"Of {len(self.changes)} links, at a false discovery rate of {100 * self.fdr:g}%: "
-            f"{counts}.",
-            *(each.line for each in self.pooled),
-            *(
-                f"Unmatched in the {side} recording ({len(ids)}): {', '.join(ids)}."
-                for side, ids in unmatched.items()
-                if ids
-            ),
-        )
-
-    def table(self) -> pd.DataFrame:
-        """The rows of changes.csv."""
-        import pandas as pd
-
-        changes = self.changes
-        ids, after_ids = np.array(self.cells.ids, object), np.array(self.after_ids, object)
-        pairs = changes.targets, changes.sources
-        return pd.DataFrame(
-            {
-                "source": ids[changes.sources],
-                "target": ids[changes.targets],
-                "change": changes.kinds,
-                "coupling_before": changes.before,
-                "coupling_after": changes.after,
-                "difference": changes.difference,
-                "standard_error": changes.standard_error,
-                "q_value": changes.q_value,
-                "link_probability_before": self.before.link_probability[pairs],
-                "link_probability_after": self.after.link_probability[pairs],
-                "source_after": after_ids[changes.sources],
-                "target_after": after_ids[changes.targets],
-            }
-        )
-
-    def pooled_table(self) -> pd.DataFrame:
-        """The rows of pooled_changes.csv."""
-        import pandas as pd
-
-        columns = ["group", "links", "relative_change", "low", "high", "q_value", "change"]
-        return pd.DataFrame(map(astuple, self.pooled), columns=columns)
 
 
 def compare(
@@ -121,7 +39,7 @@ def compare(
     settings: InferenceSettings | None = None,
     progress: Progress = silent,
 ) -> Comparison:
-    """Refit both recordings from their events, and test each link for a change.
+    """Test the activity, the bursts and the wiring of two recordings of one field for changes.
 
     ``settings`` default to those of ``before``. Each recording keeps its own exclusions.
     """
@@ -161,7 +79,8 @@ def compare_ranges(
         )
     cells = np.arange(len(analysis.cells))
     matching = Matching(cells, cells, "id")
-    result = _compare(analysis, analysis, parts, matching, None, settings, fdr, progress)
+    first, second = (_only(analysis, span) for span in (before_s, after_s))
+    result = _compare(first, second, parts, matching, None, settings, fdr, progress)
     return replace(result, notes=notes + result.notes)
 
 
@@ -176,14 +95,17 @@ def _compare(
     progress: Progress,
 ) -> Comparison:
     sides = _alike(activities[0].of_cells(matching.before), activities[1].of_cells(matching.after))
-    first, second = fit_networks(sides, settings, portion(progress, 0.1, 0.85))
-    rates = [_rates(side) for side in sides]
-    changes = find_changes(
-        _testable(first, sides[0]), _testable(second, sides[1]), rates[1] / rates[0], fdr, listed
+    progress("Comparing the activity and the bursts", 0.1)
+    activity, cell_changes = activity_changes(
+        before, after, (matching.before, matching.after), sides[0].included_cells, fdr
     )
-    notes = matching.notes + _firing_notes(rates, changes) + first.notes + second.notes
-    if first.same_bin:
-        notes += (_SAME_BIN_NOTE,)
+    first, second = _networks(sides, settings, portion(progress, 0.2, 0.85))
+    rates = [_rates(side) for side in sides]
+    # From calcium, a change of one link also shows in the link back and in its neighbours.
+    calls = before.signals is None and after.signals is None and not first.same_bin
+    testable = _testable([first, second], sides, rates[1] / rates[0])
+    changes = find_changes(testable[0], testable[1], rates[1] / rates[0], fdr, listed, calls)
+    notes = matching.notes + _firing_notes(rates, changes, calls) + first.notes + second.notes
     assert sides[0].bin_s is not None
     cells = _some_cells(before.cells, matching.before)
     pooled = pooled_changes(sides, [first, second], cells.modules, fdr, portion(progress, 0.85, 1))
@@ -202,7 +124,32 @@ def _compare(
         pixel_size=before.pixel_size,
         notes=tuple(dict.fromkeys(notes)),
         pooled=pooled,
+        activity=activity,
+        cell_changes=cell_changes,
+        calls_links=calls,
     )
+
+
+def _only(analysis: Analysis, span_s: TimeRange) -> Analysis:
+    """With all other time excluded."""
+    others = [(0.0, span_s[0]), (span_s[1], analysis.duration_s)]
+    texts = [f"{start:f}-{stop:f}" for start, stop in others if stop - start > 1e-3]
+    excluded = ",".join([analysis.settings.inference.exclude_times, *texts])
+    return replace(analysis, settings=analysis.settings.updated(exclude_times=excluded))
+
+
+def _networks(
+    sides: list[Activity], settings: InferenceSettings, progress: Progress
+) -> list[Network]:
+    """A side that a treatment has silenced has no links. Any other fault is the fit's to name."""
+    silent = [
+        side.events[:, side.included_cells].sum(axis=0).astype(bool).sum() < 2 for side in sides
+    ]
+    if not any(silent) or not can_be_fitted(sides[silent[0]]):
+        return fit_networks(sides, settings, progress)
+    (fitted,) = fit_networks([sides[silent[0]]], settings, progress)
+    note = f"Fewer than two cells have events {'before' if silent[0] else 'after'}, so that side has no network."
+    return [without_links(fitted, note) if is_silent else fitted for is_silent in silent]
 
 
 def _require_rate(fdr: float) -> None:
@@ -257,35 +204,39 @@ def _alike(first: Activity, second: Activity) -> list[Activity]:
     ]
 
 
-def _testable(network: Network, activity: Activity) -> Network:
-    """Without the standard errors of cells that have too few events."""
-    enough = activity.events.sum(axis=0) >= _MIN_EVENTS
-    return replace(network, standard_errors=network.standard_errors * np.outer(enough, enough))
+def _testable(networks: list[Network], sides: list[Activity], rate_ratios: Floats) -> list[Network]:
+    """Without the standard errors of cells that have too few events, or are silent on one side."""
+    enough = np.all([side.events.sum(axis=0) >= _MIN_EVENTS for side in sides], axis=0)
+    enough &= np.abs(np.log(rate_ratios)) <= -np.log(SILENT_SHARE)
+    pairs = np.outer(enough, enough)
+    return [replace(each, standard_errors=each.standard_errors * pairs) for each in networks]
 
 
 def _rates(activity: Activity) -> Floats:
     """Events per bin; half an event keeps the ratio of two rates finite."""
-    return (activity.events.sum(axis=0) + 0.5) / activity.valid_bins.sum()
+    return (activity.events.sum(axis=0) + 0.5) / max(activity.valid_bins.sum(), 1)
 
 
-def _firing_notes(rates: list[Floats], changes: Changes) -> tuple[str, ...]:
+def _firing_notes(rates: list[Floats], changes: Changes, calls: bool) -> tuple[str, ...]:
     notes = []
     ratio = rates[1].sum() / rates[0].sum()
     if np.abs(np.log([ratio, changes.common_gain])).max() > np.log(_NOTABLE_RATIO):
         notes.append(
             f"The event rate changed by a factor of {ratio:.2f}, and the links as a whole by a "
-            f"factor of {changes.common_gain:.2f}. For single links, a change that all share is "
-            "not counted. Pooled intervals are widened as far as spontaneous firing changed."
+            f"factor of {changes.common_gain:.2f}. Links seem to change when firing does, so a "
+            "change that all share is not counted for single links, and the intervals of pooled "
+            "links are widened."
         )
-    if changes.scatter > _NOTABLE_SCATTER:
+    if calls and changes.scatter > _NOTABLE_SCATTER:
         notes.append(
             f"The usual link differs {changes.scatter:.1f} times as much as its errors predict, "
             "and only changes beyond that are called. Most links may have changed a little."
         )
-    if untested := int(np.isnan(changes.q_value).sum()):
+    if calls and (untested := int(np.sum(changes.kinds == "untestable"))):
         notes.append(
-            f"Links that could not be tested, as a cell is excluded or has under {_MIN_EVENTS} "
-            f"events on one side: {untested}. They are listed as unchanged, with no q value."
+            f"Links that could not be tested: {untested}. On one side, one of their cells is "
+            f"excluded, has under {_MIN_EVENTS} events, or has under {SILENT_SHARE:.0%} of its "
+            "rate on the other. They may or may not have changed."
         )
     return tuple(notes)
 
@@ -295,6 +246,7 @@ def _some_cells(cells: Cells, chosen: Ints) -> Cells:
         tuple(cells.ids[index] for index in chosen),
         None if cells.positions_px is None else cells.positions_px[chosen],
         None if cells.modules is None else tuple(cells.modules[index] for index in chosen),
+        tiles=cells.tiles,
     )
 
 

@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from napari_gml._utils.progress import Progress
 from napari_gml.activity.raster import activity_of
 from napari_gml.errors import InputError
 from napari_gml.inference.time_bin import bin_curve_of, chosen_bin
 from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import UNDETERMINED, Network
 from napari_gml.settings import InferenceSettings
 
 _SAME_BIN = 0.01  # widths within this share of each other count as one, as for 29.97 and 30 Hz
@@ -49,6 +52,25 @@ def between(activity: Activity, start_s: float, stop_s: float, duration_s: float
         )
     start, stop = (round(time / activity.bin_s) for time in (start_s, min(stop_s, duration_s)))
     return activity.cut(start, stop)
+
+
+def without_links(like: Network, note: str) -> Network:
+    """The network of a silent or excluded stretch, over the cells of another."""
+    nothing, no_pair = np.zeros(like.couplings.shape), np.zeros(like.links.shape, bool)
+    return Network(
+        like.method,
+        couplings=nothing,
+        fields=np.zeros_like(like.fields),
+        link_probability=nothing,
+        link_score=nothing,
+        links=no_pair,
+        directed=no_pair,
+        estimates=nothing,
+        standard_errors=nothing,
+        p_excitatory=np.full_like(like.p_excitatory, 0.5),
+        cell_types=np.full_like(like.cell_types, UNDETERMINED),
+        notes=(note,),
+    )
 
 
 def _own_bin(analysis: Analysis, method: str, progress: Progress) -> float:

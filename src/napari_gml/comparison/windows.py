@@ -5,18 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gml._utils.progress import Progress, portion, silent
-from napari_gml.comparison.refitting import between, common_activities
+from napari_gml.comparison.refitting import between, common_activities, without_links
 from napari_gml.errors import InputError
 from napari_gml.inference import can_be_fitted, fit_networks
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.network import UNDETERMINED, Network
+from napari_gml.model.network import Network
 
 MAX_WINDOWS = 200
 MAX_WINDOW_PAIRS = 2.5e7  # windows × cells²: about 1 GB of networks
 
+_EMPTY = "This window has too few events or time bins to fit, so it shows no links."
+
 
 @dataclass(frozen=True, eq=False)
 class Window:
+    """The network of one stretch of time."""
+
     start_s: float
     stop_s: float
     network: Network
@@ -33,32 +37,13 @@ def sliding_windows(
     usable = [index for index, part in enumerate(parts) if can_be_fitted(part)]
     # With no usable window, the fit of the first says what is wrong.
     fitted = fit_networks([parts[k] for k in usable or [0]], settings, portion(progress, 0.05, 1.0))
-    networks, empty = dict(zip(usable, fitted, strict=True)), _without_links(fitted[0])
+    networks, empty = dict(zip(usable, fitted, strict=True)), without_links(fitted[0], _EMPTY)
     return [Window(*span, networks.get(index, empty)) for index, span in enumerate(spans)]
 
 
 def window_at(windows: list[Window], time_s: float) -> int:
     """The index of the window whose middle is nearest to a time."""
     return int(np.argmin([abs((w.start_s + w.stop_s) / 2 - time_s) for w in windows]))
-
-
-def _without_links(like: Network) -> Network:
-    """What a silent or excluded window shows."""
-    nothing, no_pair = np.zeros(like.couplings.shape), np.zeros(like.links.shape, bool)
-    return Network(
-        like.method,
-        couplings=nothing,
-        fields=np.zeros_like(like.fields),
-        link_probability=nothing,
-        link_score=nothing,
-        links=no_pair,
-        directed=no_pair,
-        estimates=nothing,
-        standard_errors=nothing,
-        p_excitatory=np.full_like(like.p_excitatory, 0.5),
-        cell_types=np.full_like(like.cell_types, UNDETERMINED),
-        notes=("This window has too few events or time bins to fit, so it shows no links.",),
-    )
 
 
 def _spans(analysis: Analysis, length_s: float, step_s: float) -> list[tuple[float, float]]:

@@ -1,4 +1,4 @@
-"""The links that changed between two recordings, for the layer and as a figure."""
+"""What changed between two recordings, for the layers and as figures."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
@@ -21,21 +22,29 @@ from napari_gml.figures.paper import (
     INK,
     MUTED,
     PT_PER_MM,
+    SLATE,
     add_footer,
     journal_style,
     new_figure,
     wrapped,
 )
-from napari_gml.figures.style import CHANGE_COLORS, GREY, CellKey
+from napari_gml.figures.style import CELL_BORDER, CHANGE_COLORS, GREY, CellKey
 from napari_gml.figures.view import OverlayView
 from napari_gml.model.analysis import Analysis
 from napari_gml.settings import Settings
 
 if TYPE_CHECKING:
+    from napari_gml.comparison.activity import ActivityChange
     from napari_gml.comparison.pooled import PooledChange
-    from napari_gml.comparison.recordings import Comparison
+    from napari_gml.comparison.result import Comparison
 
 _MARKERS = {"gained": "^", "stronger": "D", "lost": "v", "weaker": "s"}
+_CELL_LOOKS = {
+    "more active": ("triangle_up", CHANGE_COLORS["stronger"], CELL_BORDER),
+    "less active": ("disc", CHANGE_COLORS["weaker"], CELL_BORDER),
+    "fell silent": ("x", CHANGE_COLORS["lost"], CHANGE_COLORS["lost"]),
+}
+_MAX_MEASURES = 18  # panels of the activity's figure
 _MAX_PERCENT = 300.0  # one wider interval would squeeze all the others
 
 
@@ -50,7 +59,7 @@ def scene_of(comparison: Comparison) -> Analysis:
 def changed_rows(comparison: Comparison) -> Ints:
     """Rows of ``comparison.changes`` to draw, clearest first; a pair with no direction once."""
     changes = comparison.changes
-    rows = np.flatnonzero(changes.kinds != "unchanged")
+    rows = np.flatnonzero(changes.called)
     once = drawn_once(changes.sources[rows], changes.targets[rows], _directed(comparison, rows))
     return rows[once]
 
@@ -66,34 +75,73 @@ def change_strokes(comparison: Comparison, rows: Ints, shrink: float = 1.0) -> S
     return Strokes(paths, widths, colors)
 
 
+def cell_change_keys(comparison: Comparison) -> list[CellKey]:
+    """The legend of the matched cells, by how their rate changed. Each is in exactly one entry."""
+    cells, found = comparison.cells, comparison.cell_changes
+    kinds = np.full(len(cells), "unchanged") if found is None else found.kinds
+    keys = [
+        CellKey(kind.replace(" ", "-"), kind.capitalize(), kinds == kind, *look)
+        for kind, look in _CELL_LOOKS.items()
+        if (kinds == kind).any()
+    ]
+    rest = f"{'Other' if keys else 'Matched'} {cells.noun}s"
+    keys.append(CellKey("undetermined", rest, kinds == "unchanged", "square", GREY))
+    return [key._replace(label=f"{key.label} ({key.members.sum():,})") for key in keys]
+
+
+@journal_style()
+def activity_figure(comparison: Comparison, width_mm: float = COLUMN_MM) -> Figure:
+    """Each measure of activity before and after; where there are many, those that changed."""
+    every = comparison.activity
+    room = sorted(every, key=lambda each: each.kind not in ("higher", "lower"))[:_MAX_MEASURES]
+    shown = [each for each in every if each in room]
+    columns = min(max(int(width_mm // 28), 1), len(shown))
+    rows = -(-len(shown) // columns)
+    figure = new_figure(width_mm, 36 * rows)
+    for place, each in enumerate(shown, 1):
+        _draw_pair(figure.add_subplot(rows, columns, place), each, PT_PER_MM * width_mm / columns)
+    caption = [
+        "The line on After is the 95% interval of its difference from Before. Gold is higher and "
+        f"blue lower, at a false discovery rate of {100 * comparison.fdr:g}%.",
+        f"{len(shown)} of {len(every)} measures are shown." * (len(shown) < len(every)),
+    ]
+    add_footer(figure, caption)
+    return figure
+
+
 @journal_style()
 def changes_figure(comparison: Comparison, view: OverlayView | None = None) -> Figure:
-    """Changed links over the first recording. Of the edge filter, only ``strongest`` applies."""
+    """Changed links and cells on the first recording. Of the filter, ``strongest`` applies."""
     view = view or OverlayView()
     field = Field(scene_of(comparison), view)
     every = changed_rows(comparison)
     rows, counts, cells = every[: view.edges.strongest], comparison.counts, comparison.cells
     widths_pt = field.draw_strokes(change_strokes(comparison, rows, field.shrink))
-    changed = len(comparison.changes) - counts["unchanged"]
+    untestable = counts["untestable"]
     sentences = [
-        f"{changed:,} of {len(comparison.changes):,} links changed, at a false discovery rate of "
-        f"{100 * comparison.fdr:g}%; the others are not drawn.",
+        f"{comparison.changes.called.sum():,} of {len(comparison.changes) - untestable:,} links "
+        f"{'that could be tested ' * bool(untestable)}changed, at a false discovery rate of "
+        f"{100 * comparison.fdr:g}%; unchanged ones are not drawn.",
         f"The {len(rows):,} clearest changes are shown." * (len(rows) < len(every)),
-        TILES_NOTE * cells.tiles,
     ]
     entries: list[Entry] = [
         (LineKey(CHANGE_COLORS[kind], True), f"{kind.capitalize()} ({counts[kind]:,})")
         for kind in _MARKERS
     ]
+    if not comparison.calls_links:
+        sentences, entries = ["Symbols show changes of the event rate.", comparison.link_line], []
+    elif untestable:
+        _draw_untestable(field, comparison, view.edges.strongest)
+        key = LineKey(CHANGE_COLORS["untestable"], False, 0.4)
+        entries.append((key, f"Untestable ({untestable:,})"))
     if not _directed(comparison, rows).all():
         entries.append((LineKey(INK, False), "No head: direction unknown"))
     sizes, breaks = _sizes(comparison)
     others = width_entries("Change", sizes[rows], breaks, widths_pt)
     if view.show_cells:
-        label, matched = f"Matched {cells.noun}s ({len(cells):,})", np.ones(len(cells), bool)
-        others += field.draw_cells([CellKey("undetermined", label, matched, "square", GREY)])
+        others += field.draw_cells(cell_change_keys(comparison))
     field.add_key([entries, others])
-    return field.finish(sentences)
+    return field.finish([*sentences, TILES_NOTE * cells.tiles])
 
 
 @journal_style()
@@ -103,13 +151,18 @@ def before_after_figure(comparison: Comparison, width_mm: float = COLUMN_MM) -> 
     figure = new_figure(width_mm, max(width_mm, 60))
     axes = figure.add_subplot(xlabel="Coupling before", ylabel="Coupling after")
     scatter(axes, changes.before, changes.after, color=CHANGE_COLORS["unchanged"])
-    counts = comparison.counts
-    for kind, marker in (_MARKERS | {"unchanged": "o"}).items():
+    counts, untestable = comparison.counts, changes.kinds == "untestable"
+    if untestable.any():
+        points = changes.before[untestable], changes.after[untestable]
+        label = f"Untestable ({counts['untestable']:,})"
+        axes.plot(*points, "o", mec=CHANGE_COLORS["untestable"], mfc="white", mew=0.5, label=label)
+    for kind, marker in (_MARKERS | {"unchanged": "o"}).items() if comparison.calls_links else ():
         chosen = (changes.kinds == kind) & (kind != "unchanged")
         name = f"{kind.capitalize()} ({counts[kind]:,})"
-        points = changes.before[chosen], changes.after[chosen], marker
-        axes.plot(*points, color=CHANGE_COLORS[kind], mew=0, ms=3.6, label=name)
-    figure.legend(loc="outside upper center", ncols=min(max(int(width_mm // 28), 1), 5))
+        points = changes.before[chosen], changes.after[chosen]
+        axes.plot(*points, marker, color=CHANGE_COLORS[kind], mew=0, ms=3.6, label=name)
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside upper center", ncols=min(max(int(width_mm // 28), 1), 5))
     return figure
 
 
@@ -134,6 +187,33 @@ def pooled_figure(comparison: Comparison, width_mm: float = COLUMN_MM) -> Figure
     return figure
 
 
+def _draw_pair(axes: Axes, each: ActivityChange, width_pt: float) -> None:
+    colors = {"higher": CHANGE_COLORS["stronger"], "lower": CHANGE_COLORS["weaker"]}
+    after = colors.get(each.kind, CHANGE_COLORS["unchanged"])
+    axes.bar([0, 1], np.nan_to_num([each.before, each.after]), 0.62, color=[SLATE, after])
+    axes.plot([1, 1], [each.before + each.low, each.before + each.high], color=INK, linewidth=0.8)
+    if each.kind == "untestable":
+        axes.text(
+            0.5, 0.97, "untestable", ha="center", va="top", color=MUTED, transform=axes.transAxes
+        )
+        axes.margins(y=0.25)
+    axes.set_xticks([0, 1], ["Before", "After"])
+    axes.set(ylabel=each.unit, xlim=(-0.6, 1.6), ylim=(0, None))
+    axes.set_title(wrapped(each.measure, 0.8 * width_pt))
+    axes.locator_params("y", nbins=4)
+
+
+def _draw_untestable(field: Field, comparison: Comparison, most: int | None) -> None:
+    """As thin grey lines under the changes, the strongest first."""
+    changes = comparison.changes
+    rows = np.flatnonzero(changes.kinds == "untestable")
+    rows = rows[np.argsort(-np.fmax(abs(changes.before), abs(changes.after))[rows])][:most]
+    ends = field.positions[np.column_stack([changes.sources[rows], changes.targets[rows]])]
+    lines = LineCollection(list(ends[..., ::-1]), colors=[CHANGE_COLORS["untestable"]], lw=0.4)
+    lines.set(zorder=1.8, gid="untestable")
+    field.axes.add_collection(lines, autolim=False)
+
+
 def _draw_interval(axes: Axes, row: int, group: PooledChange) -> None:
     percent = 100 * np.array([group.low, group.change, group.high])
     if np.isnan(percent).any():
@@ -153,7 +233,7 @@ def _draw_interval(axes: Axes, row: int, group: PooledChange) -> None:
 def _sizes(comparison: Comparison) -> tuple[Floats, Floats]:
     """The size of every change, and the limits between the widths of their lines."""
     sizes = np.nan_to_num(np.abs(comparison.changes.difference))
-    return sizes, width_breaks(sizes[comparison.changes.kinds != "unchanged"])
+    return sizes, width_breaks(sizes[comparison.changes.called])
 
 
 def _directed(comparison: Comparison, rows: Ints) -> Bools:
