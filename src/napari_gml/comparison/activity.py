@@ -149,9 +149,9 @@ _Measures = Iterator[tuple[str, str, list[_Ratio]]]
 def _of_events(sides: _Sides) -> _Measures:
     noun = sides[0].analysis.cells.noun
     yield "Event rate", f"/min per {noun}", [s.rate(s.events.times_s, s.used.sum()) for s in sides]
-    found = [side.analysis.transients or find_transients(side.analysis) for side in sides]
     amplitudes = []
-    for side, transients in zip(sides, found, strict=True):
+    for side in sides:
+        transients = side.analysis.transients or find_transients(side.analysis)
         if transients is None:
             return
         kept = side.used[transients.cells] & side.is_valid(transients.time_s)

@@ -28,6 +28,11 @@ TimeRange = tuple[float, float]
 _MIN_EVENTS = 10  # with fewer, an estimate is one coincidence and its error far from normal
 _NOTABLE_RATIO = 1.2
 _NOTABLE_SCATTER = 2.0
+_MANY_SILENT = 0.2  # of the cells
+_SILENCED_NOTE = (
+    "Many cells fell silent. Bursts are harder to see in the rest, which can alter their measured "
+    "rate and duration."
+)
 
 
 def compare(
@@ -106,6 +111,8 @@ def _compare(
     testable = _testable([first, second], sides, rates[1] / rates[0])
     changes = find_changes(testable[0], testable[1], rates[1] / rates[0], fdr, listed, calls)
     notes = matching.notes + _firing_notes(rates, changes, calls) + first.notes + second.notes
+    if np.mean(cell_changes.kinds == "fell silent") > _MANY_SILENT:
+        notes += (_SILENCED_NOTE,)
     assert sides[0].bin_s is not None
     cells = _some_cells(before.cells, matching.before)
     pooled = pooled_changes(sides, [first, second], cells.modules, fdr, portion(progress, 0.85, 1))
@@ -142,13 +149,15 @@ def _networks(
     sides: list[Activity], settings: InferenceSettings, progress: Progress
 ) -> list[Network]:
     """A side that a treatment has silenced has no links. Any other fault is the fit's to name."""
-    silent = [
-        side.events[:, side.included_cells].sum(axis=0).astype(bool).sum() < 2 for side in sides
+    active = [
+        int(np.count_nonzero(side.events.sum(axis=0) * side.included_cells)) for side in sides
     ]
-    if not any(silent) or not can_be_fitted(sides[silent[0]]):
+    silent, busier = [count < 2 for count in active], sides[int(np.argmax(active))]
+    if not any(silent) or not can_be_fitted(busier):
         return fit_networks(sides, settings, progress)
-    (fitted,) = fit_networks([sides[silent[0]]], settings, progress)
-    note = f"Fewer than two cells have events {'before' if silent[0] else 'after'}, so that side has no network."
+    (fitted,) = fit_networks([busier], settings, progress)
+    when = "before" if silent[0] else "after"
+    note = f"Fewer than two cells have events {when}, so that side has no network."
     return [without_links(fitted, note) if is_silent else fitted for is_silent in silent]
 
 

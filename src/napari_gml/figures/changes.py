@@ -150,19 +150,23 @@ def before_after_figure(comparison: Comparison, width_mm: float = COLUMN_MM) -> 
     changes = comparison.changes
     figure = new_figure(width_mm, max(width_mm, 60))
     axes = figure.add_subplot(xlabel="Coupling before", ylabel="Coupling after")
-    scatter(axes, changes.before, changes.after, color=CHANGE_COLORS["unchanged"])
-    counts, untestable = comparison.counts, changes.kinds == "untestable"
-    if untestable.any():
-        points = changes.before[untestable], changes.after[untestable]
-        label = f"Untestable ({counts['untestable']:,})"
-        axes.plot(*points, "o", mec=CHANGE_COLORS["untestable"], mfc="white", mew=0.5, label=label)
+    measured, counts = np.isfinite(changes.difference), comparison.counts
+    before, after = changes.before[measured], changes.after[measured]
+    scatter(axes, before, after, color=CHANGE_COLORS["unchanged"])
     for kind, marker in (_MARKERS | {"unchanged": "o"}).items() if comparison.calls_links else ():
         chosen = (changes.kinds == kind) & (kind != "unchanged")
         name = f"{kind.capitalize()} ({counts[kind]:,})"
         points = changes.before[chosen], changes.after[chosen]
         axes.plot(*points, marker, color=CHANGE_COLORS[kind], mew=0, ms=3.6, label=name)
-    if axes.get_legend_handles_labels()[0]:
+    if comparison.calls_links:
         figure.legend(loc="outside upper center", ncols=min(max(int(width_mm // 28), 1), 5))
+    left_out = (
+        f"Untestable links that have no coupling on one side are not drawn ({(~measured).sum():,})."
+    )
+    add_footer(
+        figure,
+        [comparison.link_line * (not comparison.calls_links), left_out * (not measured.all())],
+    )
     return figure
 
 
