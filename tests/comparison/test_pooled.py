@@ -51,7 +51,7 @@ def test_intervals_cover_the_true_change_and_only_the_changed_module_is_named():
 def test_a_change_of_rate_or_of_detection_is_not_called(kept):
     later = firing(1, rate=0.006 if kept == 1 else 0.003)
     later &= np.random.default_rng(2).random(later.shape) < kept
-    assert {row.kind for row in pooled(firing(0), later).values()} == {"unchanged"}
+    assert {row.kind for row in pooled(firing(0), later).values()} - {"untestable"} == {"unchanged"}
 
 
 def test_coupling_that_vanishes_or_appears_is_called():

@@ -214,7 +214,8 @@ def _passed_on(side: _Side, sources_s: Floats, targets_s: Floats, wait_s: float)
     followed = lags_s <= wait_s
     own_hz = (len(targets_s) - followed.sum()) / max(60 * side.minutes.sum(), wait_s)
     chance = min(-np.expm1(-own_hz * wait_s), 0.5)
-    return side.mean(sources_s, 100 * (followed - chance) / (1 - chance), step=100.0)
+    share = side.mean(sources_s, 100 * (followed - chance) / (1 - chance), step=100.0)
+    return replace(share, value=np.maximum(share.value, 0))
 
 
 def _of_cells(sides: _Sides, included: Bools, fdr: float) -> CellChanges:

@@ -71,6 +71,8 @@ class Comparison:
     @property
     def link_line(self) -> str:
         """What can be said of single links."""
+        if not len(self.changes):
+            return f"Neither side shows a link between single {self.cells.noun}s."
         if not self.calls_links:
             return (
                 f"Single links ({len(self.changes):,}) are untestable: from calcium, too many of "
