@@ -14,6 +14,7 @@ import numpy as np
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.activity.bursts import find_bursts
 from napari_gml.activity.fronts import find_fronts
+from napari_gml.activity.groups import find_groups
 from napari_gml.activity.raster import activity_of
 from napari_gml.activity.responses import find_responses
 from napari_gml.activity.synchrony import measure_synchrony
@@ -219,6 +220,7 @@ def _described(analysis: Analysis, progress: Progress) -> Analysis:
     analysis = replace(analysis, bursts=find_bursts(analysis, analysis.settings.activity))
     progress("Finding fronts and groups", 0.2)
     analysis = replace(analysis, fronts=find_fronts(analysis))
+    analysis = replace(analysis, groups=find_groups(analysis))
     progress("Measuring transients and synchrony", 0.6)
     analysis = replace(analysis, transients=find_transients(analysis))
     analysis = replace(

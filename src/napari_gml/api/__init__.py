@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from napari_gml.api.results import Analysis, Network
     from napari_gml.api.simulation import Simulation
     from napari_gml.batch.result import Batch
-    from napari_gml.comparison.recordings import Comparison
+    from napari_gml.comparison.result import Comparison
     from napari_gml.model import analysis as plain
     from napari_gml.validation.truth import Scores
 
@@ -212,7 +212,7 @@ def compare(
     after_range: tuple[float, float] | str | None = None,
     progress: bool | Progress = False,
 ) -> Comparison:
-    """Find the links that were gained, lost or changed, as `napari-gml compare` does.
+    """Find what changed in activity, bursts and wiring, as `napari-gml compare` does.
 
     Parameters
     ----------
@@ -232,8 +232,9 @@ def compare(
     Returns
     -------
     Comparison
-        `table()` has a row for each link and `pooled_table()` for each group of links. `counts`
-        has the links by kind of change, `lines` the result in words, and `notes` its warnings.
+        `lines` has the result in words, and `notes` its warnings. `activity_table()` has a row for
+        each measure, `cell_table()` for each cell, `table()` for each link and `pooled_table()`
+        for each group of links. `counts` has the links by kind of change.
 
     Raises
     ------

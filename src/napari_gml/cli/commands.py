@@ -173,7 +173,7 @@ def compare(
     ] = None,
     after_range: Annotated[str | None, typer.Option(help="The later time, as 300-600.")] = None,
 ) -> None:
-    """Find the links that were gained, lost, or changed in strength."""
+    """Find what changed in activity, bursts and wiring between two recordings."""
     ranges: dict[str, Any] = {"before_range": before_range, "after_range": after_range}
     found = api.compare(before, after, out, fdr=fdr, match=match, progress=True, **ranges)
     warn(found.notes)

@@ -6,10 +6,15 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from napari_gml.comparison.recordings import Comparison
+from napari_gml.comparison.result import Comparison
 from napari_gml.figures.bursts import bursts_figure
 from napari_gml.figures.captions import CAPTIONS
-from napari_gml.figures.changes import before_after_figure, changes_figure, pooled_figure
+from napari_gml.figures.changes import (
+    activity_figure,
+    before_after_figure,
+    changes_figure,
+    pooled_figure,
+)
 from napari_gml.figures.checks import checks_figure, covariance_figure, roc_figure
 from napari_gml.figures.coactivity import coactivity_figure, heat_map_figure
 from napari_gml.figures.composed import composed_figure
@@ -98,6 +103,10 @@ def panel_makers(
 def comparison_panels(comparison: Comparison, view: OverlayView | None = None) -> Iterator[Panel]:
     """The figures of a comparison of two recordings."""
     width = COLUMN_MM if view is None else view.width_mm
+    if comparison.activity:
+        yield Panel(
+            "activity_changes", activity_figure(comparison, (view or OverlayView()).width_mm)
+        )
     yield Panel("changes", changes_figure(comparison, view))
     yield Panel("before_after", before_after_figure(comparison, width))
     if comparison.pooled:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from napari_gml._utils.progress import Progress, portion, silent
-from napari_gml.comparison.recordings import Comparison
+from napari_gml.comparison.result import Comparison
 from napari_gml.figures.panels import CAPTIONS, Panel, comparison_panels, panels_of
 from napari_gml.figures.paper import DEFAULT_DPI, FORMATS, save_figure
 from napari_gml.figures.result import result_figure
@@ -160,6 +160,8 @@ def write_comparison(
     replacement = Replacement(Path(out), "comparison", compared)
     with replacement.writing() as staged:
         write_csv(staged / "changes.csv", comparison.table())
+        write_csv(staged / "activity_changes.csv", comparison.activity_table())
+        write_csv(staged / "cell_changes.csv", comparison.cell_table())
         write_csv(staged / "pooled_changes.csv", comparison.pooled_table())
         write_text(staged / "comparison.txt", "\n".join(comparison.lines + comparison.notes))
         _save_panels(panels, staged, view, silent)
