@@ -39,7 +39,7 @@ class Findings:
 def findings_of(analysis: Analysis) -> Findings:
     """What the terminal, the dock, the main figure and the report lead with."""
     scale = scale_of(analysis)
-    parts = _wiring, _bursts, _fronts, _groups, _responses
+    parts = _wiring, _bursts, _fronts, _groups, _responses, _synchrony
     return Findings(
         scale, _headline(analysis, scale), tuple(line for part in parts for line in part(analysis))
     )
@@ -168,11 +168,11 @@ def _bursts(analysis: Analysis) -> list[str]:
     bursts = analysis.bursts
     if bursts is None or not len(bursts):
         return []
-    minutes = bursts.analysed_s / 60
+    minutes, lit = bursts.analysed_s / 60, "active " * bool(analysis.empty.any())
     line = (
         f"{counted(len(bursts), 'network burst')}, {len(bursts) / minutes:.3g} a minute. A typical "
         f"one lasts {duration_text(np.median(bursts.duration_s))} and involves "
-        f"{np.median(bursts.size):.0%} of the {analysis.cells.noun}s."
+        f"{np.median(bursts.size):.0%} of the {lit}{analysis.cells.noun}s."
     )
     measures = burst_measures(bursts)
     if np.isfinite(variation := measures["burst_interval_cv"]):
@@ -210,6 +210,18 @@ def _groups(analysis: Analysis) -> list[str]:
     sizes = np.bincount(groups.labels[groups.labels >= 0])
     each = listed(list(map(str, sizes))) if len(sizes) <= 4 else f"{sizes.min()} to {sizes.max()}"
     return [f"{counted(len(groups), 'group')} of {each} {analysis.cells.noun}s that act together."]
+
+
+def _synchrony(analysis: Analysis) -> list[str]:
+    """Only where there are no bursts, which say the same more plainly."""
+    found = analysis.synchrony
+    if found is None or analysis.bursts or not np.isfinite(found.mean):
+        return []
+    more = "more" if found.p_value < 0.05 else "no more"
+    return [
+        f"{analysis.cells.noun.capitalize()}s are active together {more} than by chance: their "
+        f"synchrony is {found.mean:.2g}, against {found.shifted_mean:.2g} when shifted in time."
+    ]
 
 
 def _responses(analysis: Analysis) -> list[str]:
