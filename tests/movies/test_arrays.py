@@ -141,7 +141,7 @@ def test_time_that_looks_last_is_reported_and_true_movies_are_not():
     def movie(count, height, width):
         return random.poisson(random.uniform(50, 500, (height, width)), (count, height, width))
 
-    for shape in [(300, 32, 32), (50, 32, 32), (20, 32, 32), (100, 24, 40)]:
+    for shape in [(300, 32, 32), (50, 32, 32), (20, 32, 32), (100, 24, 40), (20, 48, 96)]:
         assert "--axes YXT" in said(as_movie(movie(*shape).transpose(1, 2, 0))), shape
     for shape in [(300, 32, 32), (32, 32, 48), (30, 32, 64), (400, 16, 128), (10, 64, 256)]:
         assert as_movie(movie(*shape)).notes == (), shape
@@ -186,7 +186,7 @@ def test_a_tiny_file_that_declares_a_huge_array_is_named_in_little_memory(tmp_pa
             if kind == "both ends":
                 data[0, 0, 0] = data[-1, 0, 0] = 1
     tracemalloc.start()
-    with pytest.raises(InputError, match="150000"):
+    with pytest.raises(InputError, match="150,?000"):
         open_movie(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -128,7 +128,7 @@ def test_isxd_keeps_the_place_of_dropped_and_trimmed_frames(tmp_path):
     frames = noise(dtype="float32")
     writers.write_isxd(tmp_path / "a.isxd", frames, 16, dropped=[2], cropped=["7 - 9"])
     movie = assert_holds(tmp_path / "a.isxd", np.insert(frames, [2, 6, 6, 6], 0, axis=0))
-    assert (movie.fps, movie.pixel_size) == (20, 1.5) and "16 frames declared" in said(movie)
+    assert (movie.fps, movie.pixel_size) == (20, None) and "16 frames declared" in said(movie)
 
 
 def test_a_raw_isxd_has_the_sensors_rows_and_clock(tmp_path):
@@ -209,3 +209,12 @@ def test_a_damaged_header_raises_nothing_but_a_message(tmp_path, name):
             assert frames[-1].shape == frames.shape[1:]
         except InputError as error:
             assert name in str(error)
+
+
+def test_lif_series_of_one_name_are_both_offered(tmp_path):
+    path, other = tmp_path / "a.lif", noise(seed=1)
+    writers.write_lif(path, {"run": ("TYX", MOVIE, []), "run ": ("TYX", other, [])})
+    with pytest.raises(ChoiceNeeded, match=r"1 run, 2 run \(2\)"):
+        read(path)
+    assert_holds(path, MOVIE, dataset="run")
+    assert_holds(path, other, dataset="run (2)")

@@ -79,7 +79,7 @@ def test_the_fourth_axis_is_depth_and_two_movies_need_a_choice(tmp_path):
     volume = np.stack([noise(seed=1), MOVIE, noise(seed=2)], axis=-1)
     series = [(TwoPhotonSeries, name, {"data": volume, "rate": 5.0}) for name in ("green", "red")]
     path = write(tmp_path / "a.nwb", *series)
-    with pytest.raises(InputError, match="acquisition/green/data, acquisition/red/data"):
+    with pytest.raises(InputError, match="'acquisition/green/data', 'acquisition/red/data'"):
         open_movie(path)
     assert_holds(path, MOVIE, dataset="red", plane=2)
 

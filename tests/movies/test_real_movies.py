@@ -59,7 +59,7 @@ def test_zeiss(shared_data):
 def test_inscopix(shared_data):
     path = shared_data / "cameras" / "movie.isxd"
     movie, frames = read(path)
-    assert (frames.shape, movie.fps, movie.pixel_size) == ((63, 123, 108), 10, 3)
+    assert (frames.shape, movie.fps, movie.pixel_size) == ((63, 123, 108), 10, None)
     assert np.corrcoef(frames[0].ravel(), frames[-1].ravel())[0, 1] > 0.9
 
 

@@ -116,3 +116,11 @@ def test_an_older_miniscopes_stamps_are_told_from_the_other_cameras(tmp_path):
     (tmp_path / "timestamp.dat").write_text("\n".join(lines))
     movie = assert_holds(tmp_path, WITH_GAP)
     assert movie.fps == 20 and "Left out: behavCam1.avi" in movie.origin
+
+
+def test_tags_that_are_not_utf8_do_no_harm(tmp_path):
+    path = tmp_path / "a.avi"
+    writers.write_video(path, BYTES, "ffv1", "gray")
+    assert b"Lavf" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"Lavf", b"L\xe4\xfff"))
+    assert_holds(path, BYTES)

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from napari_gml.errors import InputError
-from napari_gml.io.formats import DatasetNeeded
+from napari_gml.io.choices import DatasetNeeded
+from napari_gml.io.opening import open_recording
 from napari_gml.io.positions import with_positions
 from napari_gml.io.tables import files_of
-from napari_gml.settings import RecordingSettings
+from napari_gml.settings import RecordingSettings, Settings
 from tests.tables.samples import (
     CLEAN,
     IDS,
@@ -298,3 +299,95 @@ def test_a_column_added_to_inscopixs_table_does_not_hide_the_statuses(tmp_path):
 def test_a_table_about_cells_is_no_recording(tmp_path, header, ids, cause):
     with pytest.raises(InputError, match=cause):
         read(written(tmp_path, rows_of(list(ids), *TRACES.T[:2], header=header)))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["ROI {} (Average)", "ROI_dff_{}", "Cell {} mean", "Channel_{}_mean", "soma raw {}", "F_{}0"],
+)
+def test_names_that_differ_only_in_their_number_are_cells(tmp_path, name):
+    ids = tuple(name.format(roi) for roi in NUMBERED)
+    assert_is_the_recording(read(written(tmp_path, [["time_s", *ids], *CLEAN[1:]])), ids)
+
+
+@pytest.mark.parametrize(
+    "names", [("Trace {} (area)", "Trace {} (mean)"), ("ROI_area_{}", "ROI_dff_{}")]
+)
+def test_such_names_may_still_have_several_measurements(tmp_path, names):
+    header, columns = measured(names, lambda t: AREA, same)
+    table = read(written(tmp_path, rows_of(*columns, header=header)))
+    np.testing.assert_array_equal(table.values, TRACES)
+
+
+def metafluor(regions, header=True, listed=True, wavelengths=2):
+    """A log of 30 frames, and the ratios or brightness in it."""
+    first = np.tile(TRACES, regions)[:, :regions]
+    values = np.stack([first, 0 * first + 500, (first / 500).round(2)], axis=2)
+    names = ("W1 Avg", "W2 Avg", "R1")[: 3 if wavelengths == 2 else 1]
+    top = [['"File: C:\\a.LOG"'], ['"Date: Mon Jan 1 2024 9:00:00.000"']]
+    for region in range(1, regions * listed + 1):
+        top.append([f'"Region {region}: [Location: (10, 50), Size: (8, 8), Area: 50]"'])
+    if header:
+        top.append(['"Time (sec)"', *(f'"R{r + 1} {n}"' for r in range(regions) for n in names)])
+    frames = np.c_[TIMES, values[..., : len(names)].reshape(30, -1)].tolist()
+    return top + frames, values[..., len(names) - 1]
+
+
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize("wavelengths", [1, 2])
+@pytest.mark.parametrize("regions", [3, 45, 400])
+def test_metafluor_may_list_any_number_of_regions(tmp_path, regions, wavelengths, header):
+    rows, expected = metafluor(regions, header, wavelengths=wavelengths)
+    table = read(written(tmp_path, text_of(rows, ", "), "a.LOG"))
+    np.testing.assert_array_equal(table.values, expected)
+    assert (table.fps, table.cells.ids[-1]) == (20, f"R{regions}")
+
+
+def test_a_log_whose_columns_nothing_explains_asks(tmp_path):
+    path = written(tmp_path, metafluor(3, False, False, 1)[0], "a.LOG")
+    with pytest.raises(InputError, match=r"no header.*--cells-in"):
+        read(path)
+    assert_is_the_recording(read(path, cells_in="columns"), NUMBERED)
+
+
+@pytest.mark.parametrize("rows", [CLEAN[1:3] + CLEAN[1:], sorted(2 * CLEAN[1:])])
+def test_frames_that_are_logged_twice_count_once(tmp_path, rows):
+    table = read(written(tmp_path, [CLEAN[0], *rows]))
+    assert_is_the_recording(table)
+    assert "copies" in said(table)
+    with pytest.raises(InputError, match="must rise"):
+        read(written(tmp_path, [*CLEAN[:2], [0, 1, 2, 3], *CLEAN[2:]]))
+
+
+@pytest.mark.parametrize("first", ["00:00.-50", "-00:00.050", datetime.timedelta(seconds=-0.05)])
+def test_the_first_time_may_be_negative(tmp_path, first):
+    times = [first, *(f"00:{time:06.3f}" for time in TIMES[:-1])]
+    rows = [["Time [m:s]", *IDS], *([t, *row] for t, row in zip(times, TRACES, strict=True))]
+    assert_is_the_recording(read(workbook(tmp_path, data=rows)))
+
+
+def test_inscopixs_zeros_may_have_decimals(tmp_path):
+    amounts = np.where(TRACES > 1700, TRACES, 0)
+    rows = rows_of(TIMES, *amounts.T, header=("Time (s)", "C00", "C01", "C02"))
+    np.testing.assert_array_equal(read(written(tmp_path, rows)).values, amounts > 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "clock", "fps"),
+    [
+        (" ", np.arange(1, 61), None),
+        ("time_s", np.arange(60) / 40, 20),
+        ("time_s", np.repeat(TIMES, 2), 20),
+    ],
+)
+@pytest.mark.parametrize("setting", ["channel", "plane"])
+def test_interleaved_rows_are_split_on_request(tmp_path, name, clock, fps, setting):
+    values = np.stack([TRACES + 900, TRACES], axis=1).reshape(60, 3)
+    path = written(tmp_path, rows_of(clock, *values.T, header=(name, *IDS)))
+    with pytest.raises(InputError, match="2 channels"):
+        read(path, interleaved=2)
+    table = open_recording(path, Settings().updated(interleaved=2, **{setting: 2}))
+    assert_is_the_recording(table, fps=fps)
+    assert table.notes == ()
+    np.savez(tmp_path / "a.npz", F=values, fps=40)
+    assert_is_the_recording(read(tmp_path / "a.npz", interleaved=2, **{setting: 2}), NUMBERED)

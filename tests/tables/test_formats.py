@@ -6,7 +6,7 @@ import tifffile
 
 from napari_gml.errors import InputError
 from napari_gml.io import movies, tables
-from napari_gml.io.formats import open_recording
+from napari_gml.io.opening import open_recording
 from napari_gml.settings import Settings
 from tests.tables.samples import CLEAN, TRACES, written
 

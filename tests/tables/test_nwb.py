@@ -3,6 +3,7 @@
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
+import h5py
 import numpy as np
 import pytest
 from pynwb import NWBHDF5IO, NWBFile
@@ -12,7 +13,7 @@ from pynwb.image import GrayscaleImage
 from pynwb.ophys import DfOverF, Fluorescence, ImageSegmentation, OpticalChannel, TwoPhotonSeries
 
 from napari_gml.errors import InputError
-from napari_gml.io.formats import open_recording
+from napari_gml.io.opening import open_recording
 from napari_gml.model.recording import Movie
 from napari_gml.settings import Settings
 from tests.tables.samples import (
@@ -199,3 +200,13 @@ def test_behaviour_alone_is_no_recording(tmp_path):
         walking(nwb)
     with pytest.raises(InputError, match=r"no traces.*behavior/xy"):
         read(tmp_path / "a.nwb")
+
+
+@pytest.mark.parametrize("member", ["external_file", "data"])
+def test_frames_in_other_files_are_named(tmp_path, member):
+    with h5py.File(tmp_path / "a.nwb", "w") as file:
+        file.attrs["nwb_version"] = "2.0.2"
+        link = [b"b.tiff"] if member == "external_file" else h5py.ExternalLink("b.h5", "data")
+        file.create_group("acquisition/pictures")[member] = link
+    with pytest.raises(InputError, match=r"in other files \('b\."):
+        open_recording(tmp_path / "a.nwb", Settings())

@@ -44,3 +44,24 @@ def test_times_alone_are_pulses_of_one_kind(tmp_path):
 def test_the_cause_is_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read_stimuli(written(tmp_path, text))
+
+
+@pytest.mark.parametrize("name", ["event", "Event type", "drug", "stim_id"])
+def test_kinds_may_have_other_headers(tmp_path, name):
+    stimuli = read_stimuli(written(tmp_path, f"{name},time\npuff,5\ntone,15\npuff,25\n"))
+    assert (stimuli.names, stimuli.kinds.tolist(), stimuli.notes) == (
+        ("puff", "tone"),
+        [0, 1, 0],
+        (),
+    )
+
+
+def test_a_column_that_may_name_kinds_is_not_ignored_silently(tmp_path):
+    stimuli = read_stimuli(written(tmp_path, "event,time,what\n1,5,puff\n2,15,tone\n"))
+    assert stimuli.names == ("stimulus",)
+    assert "and 'what' was ignored" in stimuli.notes[0]
+
+
+def test_a_guessed_code_page_is_noted(tmp_path):
+    path = written(tmp_path, "time_s,stimulus\n1,свет\n".encode("cp1251"))
+    assert "--encoding" in read_stimuli(path).notes[0]

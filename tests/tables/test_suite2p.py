@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from napari_gml.errors import InputError
 from napari_gml.io.tables import read_table
@@ -80,3 +81,14 @@ def test_damaged_pickles_give_a_table_or_a_message(plane, name):
             assert read(plane).cells.ids == ("0", "2")
         except InputError as error:
             assert name in str(error)
+
+
+def test_planes_that_were_imaged_in_turn_give_each_cells_delay(tmp_path, plane):
+    assert read(plane).cells.frame_offsets is None
+    stat = [{"med": [1, 2], "iplane": number} for number in (0, 1, 2)]
+    np.save(plane / "stat.npy", stat)
+    np.save(plane / "ops.npy", {"fs": 7.5, "nplanes": 4})
+    stored = {"F": TRACES.T, "iscell": np.load(plane / "iscell.npy"), "ops": {"nplanes": 4}}
+    savemat(tmp_path / "Fall.mat", stored | {"stat": np.array(stat)})
+    for path in (plane, tmp_path / "Fall.mat"):
+        assert read(path).cells.frame_offsets.tolist() == [0, 0.5]

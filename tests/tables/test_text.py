@@ -137,3 +137,21 @@ def test_damaged_text_gives_a_table_or_a_message(tmp_path):
         except InputError:
             continue
         assert table.spikes or table.values.shape[1] == len(table.cells), text
+
+
+def test_a_title_may_be_longer_than_the_table(tmp_path):
+    title = "".join(f"# setting {number}: on\n" for number in range(500))
+    assert_is_the_recording(read(written(tmp_path, title + text_of(CLEAN))))
+
+
+def test_a_quoted_line_break_may_lie_across_the_end_of_the_head(tmp_path):
+    rows = [[frame / 10, frame % 7 + 0.5, '"seen\nby\nme"'] for frame in range(30_000)]
+    table = read(written(tmp_path, [["time_s", "a", "note"], *rows]))
+    np.testing.assert_array_equal(table.values[:, 0], np.arange(30_000) % 7 + 0.5)
+
+
+def test_too_many_values_are_refused_by_the_files_first_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr("napari_gml.io.limits.MAX_VALUES", 200_000)
+    path = written(tmp_path, text_of(TRACES).encode() * 5000 + b'an unread fault,"')
+    with pytest.raises(InputError, match="too large"):
+        read(path)

@@ -47,3 +47,8 @@ def test_our_own_tables_come_back(tmp_path):
 def test_the_cause_is_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read_truth([written(tmp_path, text)], IDS)
+
+
+def test_a_guessed_code_page_is_noted(tmp_path):
+    path = written(tmp_path, "id,type,note\na,E,größer\n".encode("cp1252"))
+    assert "--encoding" in read_truth([path], IDS).notes[0]

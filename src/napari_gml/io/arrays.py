@@ -1,5 +1,6 @@
 """Recordings that are already in memory: arrays, DataFrames and spike trains."""
 
+import datetime
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,11 +13,15 @@ import pandas as pd
 from napari_gml._utils.arrays import Array, Floats
 from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
-from napari_gml.io.formats import Format, open_recording, unused_settings
+from napari_gml.io.formats import Format
+from napari_gml.io.limits import MAX_DURATION_S, check_values
 from napari_gml.io.movies import as_movie
-from napari_gml.io.tables.refusals import MAX_DURATION_S
-from napari_gml.io.tables.series import table_from_series
-from napari_gml.io.tables.spikes import spikes_table
+from napari_gml.io.opening import open_recording, unused_settings
+from napari_gml.io.tables.headers import is_time
+from napari_gml.io.tables.layout.wide import Wide
+from napari_gml.io.tables.patterns import split_by
+from napari_gml.io.tables.recording.spikes import spikes_table
+from napari_gml.io.tables.recording.traces import wide_table
 from napari_gml.model.recording import Cells, Movie, Table
 from napari_gml.model.rois import RoiSet
 from napari_gml.rois.labels import label_rois
@@ -31,12 +36,24 @@ _CHOICES = (
 
 
 def recording_of(data: Any, settings: Settings, positions: Any = None) -> Movie | Table:
-    """Whatever `napari_gml.analyze` takes, with the cells at ``positions`` if those are given."""
+    """A recording from whatever `napari_gml.analyze` takes.
+
+    Parameters
+    ----------
+    data
+        A path; an array of frames × y × x or of frames × cells; a DataFrame; a list or dict of
+        each cell's spike times; or a pair of spike times and their cells. Times with no unit are
+        in seconds.
+    settings
+        How to read it.
+    positions
+        Cells × (y, x), in pixels.
+    """
     if isinstance(data, str | os.PathLike):
         recording = open_recording(Path(data), settings)
     else:
         recording = _in_memory(data, settings.recording)
-        uses = {"cells_in"}
+        uses = {"cells_in", "interleaved"}
         if isinstance(recording, Movie):
             uses = {"channel", "stage_position", "plane", "axes", "interleaved"}
         kind = Format("given from Python", _in_memory, settings=frozenset(uses))
@@ -46,12 +63,13 @@ def recording_of(data: Any, settings: Settings, positions: Any = None) -> Movie 
 
 
 def rois_of(labels: Any, recording: Movie | Table, settings: Settings) -> RoiSet:
-    """ROIs from a label image."""
+    """ROIs from a label image of y × x. The movie is closed if they cannot be used."""
     if not isinstance(recording, Movie):
         raise InputError("ROIs need a movie, and this recording is none. Leave out rois.")
     try:
         if settings.rois.grid or settings.rois.detect:
             raise InputError("A movie needs one source of ROIs: give rois, grid or detect.")
+        labels = _array(labels)
         if np.shape(labels) != recording.frames.shape[1:]:
             raise InputError(
                 f"The label image has the shape {np.shape(labels)}, and the movie's frames "
@@ -74,7 +92,7 @@ def _in_memory(data: Any, settings: RecordingSettings) -> Movie | Table:
         return _from_pairs(*data)
     if _are_trains(data):
         return _from_trains([str(number + 1) for number in range(len(data))], list(data))
-    if not hasattr(data, "shape"):
+    if not isinstance(getattr(data, "shape", None), tuple):
         data = _numbers(data)
     if len(data.shape) >= 3:
         movie = as_movie(data, "", settings, axes=settings.axes)
@@ -82,13 +100,35 @@ def _in_memory(data: Any, settings: RecordingSettings) -> Movie | Table:
     return _from_matrix(_numbers(data), settings)
 
 
+def _array(data: Any) -> Array:
+    """The values of a lazy or sparse array too, once their number is known to be within limits."""
+    try:
+        if isinstance(shape := getattr(data, "shape", None), tuple):
+            check_values(_NAME, *(side for side in shape if side == side))  # dask's unknown is NaN
+        return np.asanyarray(data.toarray() if hasattr(data, "toarray") else data)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"This {type(data).__name__} is no array: its rows may differ in length. {_CHOICES}"
+        ) from error
+
+
+def _ndim(data: Any) -> int:
+    """The number of axes, without loading or converting the values."""
+    if isinstance(data, list | tuple | range):
+        return 1 + (_ndim(data[0]) if len(data) else 0)
+    return getattr(data, "ndim", 0)
+
+
 def _numbers(data: Any) -> Floats:
     """A copy, in which masked and infinite values are gaps."""
+    stored = _array(data)
     try:
-        if np.iscomplexobj(data):
-            raise TypeError("complex numbers")
-        values = np.array(np.ma.filled(np.ma.asarray(data).astype(float), np.nan))
-    except (TypeError, ValueError) as error:
+        if stored.dtype.kind in "cmM":  # numpy would drop the imaginary part, or the unit
+            raise TypeError("complex numbers, dates or durations")
+        values = np.array(np.ma.filled(np.ma.asarray(stored).astype(float), np.nan))
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(
             f"This {type(data).__name__} holds no plain numbers. {_CHOICES}"
         ) from error
@@ -115,18 +155,35 @@ def _from_matrix(matrix: Floats, settings: RecordingSettings) -> Table:
 
 
 def _from_frame(frame: pd.DataFrame, settings: RecordingSettings) -> Table:
-    frame = frame.reset_index() if str(frame.index.name).lower().startswith("time") else frame
+    check_values(_NAME, *frame.shape)
+    frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
+    if twice := list(frame.columns[frame.columns.duplicated()]):
+        raise InputError(f"The DataFrame has two columns named '{twice[0]}'. Rename one.")
+    is_timed = frame.index.dtype.kind == "m" or str(frame.index.name).lower().startswith("time")
+    if is_timed and (name := str(frame.index.name or "time")) not in frame:
+        frame = frame.reset_index(names=name)
+    for name in [name for name in frame if frame[name].dtype.kind == "m" and is_time(name)][:1]:
+        frame = frame.drop(columns=name).assign(time_s=_seconds(frame[name]))
     cell = next((name for name in _CELL_COLUMNS if name in frame), None)
     if cell and "time_s" in frame:
         return _from_pairs(frame["time_s"], frame[cell])
     frame = frame.T if settings.cells_in == "rows" else frame
-    values = _numbers(frame.to_numpy(na_value=np.nan) if frame.isna().any(axis=None) else frame)
+    if frame.empty:
+        raise InputError(f"The DataFrame is empty. {_CHOICES}")
+    values = _numbers(frame.to_numpy(object, na_value=np.nan) if _has_na(frame) else frame)
     return _from_series(values, [str(name) for name in frame.columns], settings)
 
 
-def _from_series(series: Floats, names: list[str], settings: RecordingSettings) -> Table:
-    table = table_from_series(series, names, _NAME, replace(settings, dataset=None, channel=None))
-    origin = f"Read {len(table.cells):,} cells × {len(series):,} frames from Python."
+def _has_na(frame: pd.DataFrame) -> bool:
+    """Whether it may hold pandas' own mark for no value, which numpy cannot convert."""
+    return any(not isinstance(kind, np.dtype) or kind.kind == "O" for kind in frame.dtypes)
+
+
+def _from_series(values: Floats, names: list[str], settings: RecordingSettings) -> Table:
+    channel = settings.channel if (settings.interleaved or 1) > 1 else None
+    table = wide_table(Wide(values, names), _NAME, replace(settings, dataset=None, channel=channel))
+    assert table.values is not None
+    origin = f"Read {len(table.cells):,} cells × {len(table.values):,} frames from Python."
     return replace(table, origin=origin)
 
 
@@ -137,10 +194,10 @@ def _is_spike_list(times: Array, cells: Array) -> bool:
 
 def _is_pair(data: Any) -> bool:
     """Times and the cell of each; two trains would have no value many times over."""
-    if not (isinstance(data, tuple) and len(data) == 2 and all(np.ndim(x) == 1 for x in data)):
+    if not (isinstance(data, tuple) and len(data) == 2 and all(_ndim(x) == 1 for x in data)):
         return False
-    cells = np.asarray(data[1])
-    return len(data[0]) == len(cells) and len(pd.unique(cells)) <= len(cells) / 2
+    cells = np.asarray(_array(data[1]))
+    return len(data[0]) == len(cells) and len(set(map(str, cells.tolist()))) <= len(cells) / 2
 
 
 def _are_trains(data: Any) -> bool:
@@ -148,13 +205,18 @@ def _are_trains(data: Any) -> bool:
     of_objects = isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1
     if not (isinstance(data, list | tuple) or of_objects) or not len(data):
         return False
-    if not all(np.ndim(train) == 1 for train in data):
+    if not all(_ndim(train) == 1 for train in data):
         return False
-    return len(set(map(len, data))) > 1 or all(np.all(np.diff(_numbers(t)) > 0) for t in data)
+    return len(set(map(len, data))) > 1 or all(np.all(np.diff(_seconds(t)) > 0) for t in data)
 
 
 def _from_pairs(times: Any, cells: Any) -> Table:
-    codes, found = pd.factorize(np.asarray(cells))
+    try:
+        codes, found = pd.factorize(np.asarray(cells))
+    except TypeError as error:
+        raise InputError(
+            "The cell of each spike must be a number or a name. Correct it."
+        ) from error
     if np.any(codes < 0):
         raise InputError("Some spikes have no cell. Name one for each, or drop those rows.")
     names = [f"{name:.15g}" if isinstance(name, float) else str(name) for name in found.tolist()]
@@ -165,11 +227,27 @@ def _from_pairs(times: Any, cells: Any) -> Table:
             "Every cell is listed at every time, so these are traces and not spikes. Pivot them "
             "to one column for each cell."
         )
-    return _from_trains([names[i] for i in order], [np.sort(seconds[codes == i]) for i in order])
+    trains = split_by(seconds, codes)
+    return _from_trains([names[i] for i in order], [np.sort(trains[i]) for i in order])
 
 
 def _seconds(train: Any) -> Floats:
-    return _numbers(train.rescale("s").magnitude if hasattr(train, "rescale") else train)  # Neo
+    """Times that carry a unit are converted: those of Neo, pint, astropy, numpy and pandas."""
+    try:
+        if hasattr(train, "rescale"):
+            return _numbers(train.rescale("s").magnitude)
+        if hasattr(train, "to") and (hasattr(train, "units") or hasattr(train, "unit")):
+            train = train.to("s")
+            return _numbers(train.magnitude if hasattr(train, "magnitude") else train.value)
+        times = _array(train)
+        if times.dtype == object and times.size and isinstance(times.flat[0], datetime.timedelta):
+            times = pd.to_timedelta(times.ravel()).to_numpy()
+        return _numbers(times / np.timedelta64(1, "s") if times.dtype.kind == "m" else times)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "The spike times are neither numbers nor durations. Give them in seconds from the "
+            "start of the recording."
+        ) from error
 
 
 def _from_trains(ids: list[str], trains: list[Any]) -> Table:

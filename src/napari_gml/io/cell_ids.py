@@ -4,23 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-ID_COLUMNS = (
-    "id",
-    "neuron",
-    "neuronid",
-    "cell",
-    "cellid",
-    "roi",
-    "roiid",
-    "unit",
-    "unitid",
-    "cluster",
-    "clusterid",
-    "objectnumber",
-    "electrode",
-    "name",
-    "label",
-)
+from napari_gml._utils.text import quoted
+from napari_gml.errors import InputError
+
+# The headers of a column of ids, in order of preference.
+ID_COLUMNS: tuple[str, ...] = ("id", "neuron", "neuronid", "cell", "cellid", "roi", "roiid", "unit")
+ID_COLUMNS += ("unitid", "cluster", "clusterid", "objectnumber", "electrode", "name", "label")
+
+
+def check_distinct(ids: Sequence[str], source: str) -> None:
+    """Refuse a recording in which two cells have one id."""
+    if twice := [name for name, count in Counter(ids).items() if count > 1]:
+        raise InputError(f"{source} has two cells named {quoted(twice)}. Give each its own name.")
 
 
 def match_ids(names: Sequence[str], ids: Sequence[str]) -> dict[str, int]:

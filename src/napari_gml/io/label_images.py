@@ -11,8 +11,9 @@ from PIL import Image, PngImagePlugin
 from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.io.atomic import atomic_path
+from napari_gml.io.containers.npy import read_header
+from napari_gml.io.containers.pickles import read_pickled, unpacked
 from napari_gml.io.npz import DAMAGE
-from napari_gml.io.tables.pickles import read_pickled, unpacked
 from napari_gml.model.rois import RoiSet, Shape
 from napari_gml.rois import label_rois
 from napari_gml.rois.collector import MAX_ROIS
@@ -74,16 +75,10 @@ def _read_png(path: Path, shape: Shape) -> Array:
 
 
 def _read_npy(path: Path, shape: Shape) -> Array:
-    image = _cellpose_masks(path) if _is_pickled(path) else np.lib.format.open_memmap(path, "r")
+    is_pickled = read_header(path, path.name).dtype.hasobject
+    image = _cellpose_masks(path) if is_pickled else np.lib.format.open_memmap(path, "r")
     _check_shape(path, image.shape, shape)
     return np.array(image)
-
-
-def _is_pickled(path: Path) -> bool:
-    with path.open("rb") as file:
-        if np.lib.format.read_magic(file) == (1, 0):
-            return np.lib.format.read_array_header_1_0(file)[2].hasobject
-        return np.lib.format.read_array_header_2_0(file)[2].hasobject
 
 
 def _cellpose_masks(path: Path) -> Array:

@@ -13,33 +13,32 @@ from napari_gml._utils.arrays import Floats
 from napari_gml._utils.text import natural_key, quoted
 from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
-from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
-from napari_gml.io.tables.records import as_labels
-from napari_gml.io.tables.refusals import check_cells
+from napari_gml.io.limits import check_cells
+from napari_gml.io.tables.records import (
+    as_labels,
+    find_column,
+    parse_names,
+    parse_numbers,
+    read_records,
+)
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_PIXELS = {
-    axis: (
-        f"{axis}px",
-        axis,
-        f"{axis}pixels",
-        f"{axis}pixel",
-        f"{axis}m",
-        f"centroid{axis}",
-        f"locationcenter{axis}",
-    )
-    for axis in "yx"
-}
+_SPELLINGS = ("{}px", "{}", "{}pixels", "{}pixel", "{}m", "centroid{}", "locationcenter{}")
+_PIXELS = {axis: tuple(name.format(axis) for name in _SPELLINGS) for axis in "yx"}
 _MICRONS = {axis: (f"{axis}um",) for axis in "yx"}
 _MODULE = ("module", "stripe")
 
 
 def with_positions(table: Table, path: str | Path, settings: RecordingSettings) -> Table:
-    """Place the cells. With spikes or events, a listed cell that never fires is added."""
+    """The table with the positions and modules that a file gives its cells.
+
+    With spikes or events, a listed cell that never fires is added. ``settings`` give the pixel
+    size, for positions in µm, and say how the text is read.
+    """
     records = read_records(path, settings, {*ID_COLUMNS, *_PIXELS["x"], *_PIXELS["y"], "module"})
     source = records.attrs["name"]
     check_cells(source, len(records))

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_gml._utils.arrays import Floats
-from napari_gml._utils.text import natural_key, quoted
+from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
+from napari_gml.io.tables.headers import plain, stated_unit_s
+from napari_gml.io.tables.layout.columns import numbered
 from napari_gml.io.tables.records import as_labels, find_column, parse_numbers, read_records
-from napari_gml.io.tables.sheet import plain
-from napari_gml.io.tables.timing import clock_seconds, stated_unit_s
+from napari_gml.io.tables.text.numbers import clock_seconds, is_text
 from napari_gml.model.recording import Stimuli
 from napari_gml.settings import RecordingSettings
 
@@ -21,18 +22,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Ours first; then those of BIDS (onset, trial_type) and of NWB (start_time, stop_time).
-_ONSET = (
-    "time",
-    "onset",
-    "start",
-    "onsettime",
-    "starttime",
-    "stimulustime",
-    "stimtime",
-    "timestamp",
-)
+_ONSET: tuple[str, ...] = ("time", "onset", "start", "onsettime", "starttime", "stimulustime")
+_ONSET += ("stimtime", "timestamp", "eventtime")
 _DURATION, _END = ("duration", "stimulusduration"), ("stop", "end", "offset", "stoptime", "endtime")
 _KIND = ("stimulus", "kind", "stim", "trialtype", "type", "condition", "name", "label")
+_LIKELY_KIND = re.compile(r"(?:event|stim|stimulus|treatment|drug|odou?r)s?(?:type|name|id|code)?")
 _HEADERS = {
     *_KIND,
     *(name + unit for name in _ONSET + _DURATION + _END for unit in ("", "s", "ms")),
@@ -57,17 +51,31 @@ def read_stimuli(path: str | Path, settings: RecordingSettings | None = None) ->
     if (durations < 0).any():
         line = records.index[int(np.argmax(durations < 0))]
         raise InputError(f"{name}, line {line}: the stimulus ends before it starts. Correct that.")
-    column = find_column(records, _KIND)
-    kinds = [
-        kind or _UNNAMED
-        for kind in as_labels(list(records[column]) if column else [""] * len(times))
-    ]
-    names = sorted(set(kinds), key=lambda kind: (natural_key(kind), kind))
-    number = {kind: index for index, kind in enumerate(names)}
-    rows = np.unique(
-        np.c_[times, np.nan_to_num(durations), [number[kind] for kind in kinds]], axis=0
+    column, notes = _kind_column(records)
+    kinds = as_labels(list(records[column]) if column else [""] * len(times))
+    names, index = numbered([kind or _UNNAMED for kind in kinds])
+    onsets, lengths, index = np.unique(
+        np.c_[times, np.nan_to_num(durations), index], axis=0
+    ).T.copy()
+    return Stimuli(onsets, lengths, index.astype(np.intp), names, records.attrs["notes"] + notes)
+
+
+def _kind_column(records: pd.DataFrame) -> tuple[str | None, tuple[str, ...]]:
+    """The column that names the kinds; or else a note on those that might."""
+    if column := find_column(records, _KIND):
+        return column, ()
+    timed = re.compile(rf"(?:{'|'.join(_ONSET + _DURATION + _END)})s?")
+    others = [n for n in records if n and not timed.fullmatch(plain(stated_unit_s(n)[0]))]
+    # Numbers that never repeat only count the rows.
+    others = [n for n in others if any(map(is_text, records[n])) or not records[n].is_unique]
+    others = [name for name in others if records[name].nunique() > 1]
+    if likely := [name for name in others if _LIKELY_KIND.fullmatch(plain(name))]:
+        return likely[0], ()
+    note = (
+        f"All stimuli in {records.attrs['name']} count as one kind, and {quoted(others)} was "
+        "ignored. To tell kinds apart, name their column 'stimulus'."
     )
-    return Stimuli(rows[:, 0].copy(), rows[:, 1].copy(), rows[:, 2].astype(np.intp), tuple(names))
+    return None, (note,) * bool(others)
 
 
 def _seconds(

@@ -12,9 +12,9 @@ from napari_gml._utils.arrays import Ints
 from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
-from napari_gml.io.tables import find_column, parse_names, parse_numbers, read_records
-from napari_gml.io.tables.numbers import to_number
-from napari_gml.io.tables.sheet import plain
+from napari_gml.io.tables.headers import plain
+from napari_gml.io.tables.records import find_column, parse_names, parse_numbers, read_records
+from napari_gml.io.tables.text.numbers import to_number
 from napari_gml.model.recording import Truth
 from napari_gml.settings import RecordingSettings
 
@@ -34,11 +34,16 @@ _TYPE_WORDS = {
 def read_truth(
     paths: Sequence[str | Path], ids: Sequence[str], settings: RecordingSettings | None = None
 ) -> Truth:
-    """Read tables of either kind. A pair that is not listed is no link; a cell, of unknown type."""
+    """Read tables of either kind, for the cells with these ``ids`` and in their order.
+
+    A pair that is not listed is no link, and a cell that is not listed is of unknown type.
+    """
     links: dict[tuple[int, ...], int] | None = None
     types: dict[tuple[int, ...], int] | None = None
+    notes: tuple[str, ...] = ()
     for path in paths:
         records = read_records(path, settings, {*ID_COLUMNS, *_TYPE, *_SOURCE, *_TARGET})
+        notes += records.attrs["notes"]
         source, target, cell, kind = (
             find_column(records, names) for names in (_SOURCE, _TARGET, ID_COLUMNS, _TYPE)
         )
@@ -51,7 +56,7 @@ def read_truth(
                 f"{records.attrs['name']} holds neither known types nor known links; its header is "
                 f"{quoted(list(records.columns))}. Give it the header id,type or source,target."
             )
-    return Truth(_as_array(links, (len(ids), len(ids))), _as_array(types, (len(ids),)))
+    return Truth(_as_array(links, (len(ids), len(ids))), _as_array(types, (len(ids),)), notes)
 
 
 def _linked(records: pd.DataFrame) -> list[int]:

@@ -1,6 +1,12 @@
-"""Movies, opened lazily as time × y × x whatever their format."""
+"""Movies, opened lazily as time × y × x whatever their format.
 
-from napari_gml.io.movies.axes import ChoiceNeeded
+`opening` hands a path to the reader of its format, and `series` joins numbered files. A reader
+says what its file stores, and `stacks` and `axes` choose one channel, plane and position from
+that: a `track.Track`. `track.finished` makes the `Movie`, with gaps where `timing` finds dropped
+frames. `reading`, `calibration` and `datasets` hold what several readers need.
+"""
+
+from napari_gml.io.choices import ChoiceNeeded
 from napari_gml.io.movies.opening import FORMATS, MOVIE_SUFFIXES, as_movie, is_movie, open_movie
 
 __all__ = ["FORMATS", "MOVIE_SUFFIXES", "ChoiceNeeded", "as_movie", "is_movie", "open_movie"]

@@ -11,20 +11,13 @@ import numpy as np
 
 from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
+from napari_gml.io import choices
+from napari_gml.io.choices import ChoiceNeeded
 from napari_gml.model.frames import Frames
 from napari_gml.settings import RecordingSettings
 
 MAX_COLOURS = 4  # RGBA; an axis of channels or samples that is longer may be mislabelled time
-_SETTINGS = {"P": "stage_position", "C": "channel", "Z": "plane"}
-
-
-class ChoiceNeeded(InputError):
-    """The file holds ``count`` recordings, and ``setting`` must say which one to read."""
-
-    def __init__(self, message: str, setting: str = "", count: int = 0) -> None:
-        super().__init__(message)
-        self.setting = setting
-        self.count = count
+SETTINGS = {"P": "stage_position", "C": "channel", "Z": "plane"}
 
 
 @dataclass(frozen=True)
@@ -86,7 +79,7 @@ def select(
     others = _labelled(name, {a: size for a, size in sizes.items() if a != time and size > 1})
     coloured = "S" in others and "C" not in others
     picks = dict.fromkeys(sizes.keys() - {time}, 0)
-    for letter in _SETTINGS:
+    for letter in SETTINGS:
         if letter in others:
             picks[others[letter]] = pick(name, letter, sizes[others[letter]], settings)
         elif not (letter == "C" and coloured):
@@ -94,7 +87,7 @@ def select(
     notes = (f"The {time} axis of {name} is read as time.",) if time in ("C", "Z") else ()
     chosen = tuple(
         picked(letter, picks[others[letter]], sizes[others[letter]])
-        for letter in _SETTINGS
+        for letter in SETTINGS
         if letter in others
     )
     selection = Selection(time, picks, notes, chosen)
@@ -109,28 +102,12 @@ def select(
 
 def pick(name: str, letter: str, count: int, settings: RecordingSettings) -> int:
     """The index that the user chose on the axis C, Z or P."""
-    setting = _SETTINGS[letter]
-    chosen, noun = getattr(settings, setting), setting.replace("_", " ")
-    if (chosen is None and count == 1) or (chosen is not None and chosen <= count):
-        return (chosen or 1) - 1
-    flag = "--" + setting.replace("_", "-")
-    if count == 1:
-        raise InputError(
-            f"{name} has one {noun}, so no {noun} {chosen}. Leave out {flag}, or if {noun}s take "
-            "turns from frame to frame, say how many with --interleaved."
-            if letter != "P"
-            else f"{name} has one {noun}, so no {noun} {chosen}. Leave out {flag}."
-        )
-    raise ChoiceNeeded(
-        f"{name} has {count} {noun}s. Pick one, from 1 to {count}, with {flag} "
-        f"or under {noun.capitalize()}.",
-        setting,
-        count,
-    )
+    return choices.pick(name, SETTINGS[letter], count, getattr(settings, SETTINGS[letter]))
 
 
 def picked(letter: str, index: int, count: int) -> str:
-    return f"{_SETTINGS[letter].replace('_', ' ')} {index + 1} of {count}"
+    """A choice in words, such as 'channel 2 of 3'."""
+    return f"{SETTINGS[letter].replace('_', ' ')} {index + 1} of {count}"
 
 
 def _time_axis(sizes: dict[str, int], settings: RecordingSettings) -> str:

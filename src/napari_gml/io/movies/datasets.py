@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
+from napari_gml.io.choices import choose
+from napari_gml.io.containers.hdf5 import as_text
 from napari_gml.io.movies.stacks import STACK_SETTINGS
 from napari_gml.io.movies.track import Track
 
@@ -30,27 +31,16 @@ def is_stack(shape: tuple[int, ...]) -> bool:
     return sum(size > 1 for size in shape) > 2
 
 
-def named(names: list[str], wanted: str | None) -> list[str]:
-    """Those that ``wanted`` names by their path or a part of it; all, if nothing is wanted."""
-    if wanted is None:
-        return names
-    part = wanted.strip("/")
-    return [part] if part in names else [name for name in names if f"/{part}/" in f"/{name}/"]
-
-
 def stacks_in(shapes: Shapes) -> list[str]:
-    """An image_mask is NWB's stack of ROIs."""
+    """The arrays that may be movies. An image_mask is NWB's stack of ROIs."""
     return [n for n, shape in shapes.items() if is_stack(shape) and not n.endswith("image_mask")]
 
 
 def choose_dataset(file_name: str, present: list[str], wanted: str | None) -> str:
-    names = named(present, wanted)
-    if len(names) == 1:
-        return names[0]
+    """The movie that --dataset names, or the only one."""
     if not present:
         raise InputError(f"{file_name} holds no array of time × y × x. Save the movie as one.")
-    problem = "holds several movies" if names else f"has no movie named '{wanted}'"
-    raise InputError(f"{file_name} {problem}. Give --dataset one of: {some_of(present, 12)}.")
+    return choose(file_name, "movie", present, wanted)
 
 
 def from_dataset(track: Track, name: str, shapes: Shapes) -> Track:
@@ -70,10 +60,6 @@ def labelled_axes(attributes: Mapping[str, Any]) -> str | None:
         if isinstance(names, list | tuple | np.ndarray):
             return "".join(map(_letter, names))
     return None
-
-
-def as_text(value: Any) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def _letter(axis: Any) -> str:

@@ -18,7 +18,8 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Ints
 from napari_gml.errors import InputError
 from napari_gml.io.formats import Format
-from napari_gml.io.movies.reading import check_size, raw_frames, read_bytes, reading
+from napari_gml.io.limits import reading
+from napari_gml.io.movies.reading import check_size, raw_frames, read_bytes
 from napari_gml.io.movies.stacks import STACK_SETTINGS, only_track
 from napari_gml.io.movies.timing import Stamps
 from napari_gml.io.movies.track import Track

@@ -1,6 +1,5 @@
 """HDF5 files, with the attributes that Fiji, ilastik and others give an array."""
 
-import re
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -10,51 +9,39 @@ from typing import Any
 import numpy as np
 
 from napari_gml._utils.arrays import Bools
-from napari_gml.errors import InputError, import_extra
+from napari_gml.io.choices import named
+from napari_gml.io.containers.hdf5 import as_text, check_stored, hdf5_file
 from napari_gml.io.formats import Format
+from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import Selection
-from napari_gml.io.movies.calibration import positive, rate_attribute
+from napari_gml.io.movies.calibration import rate_attribute
 from napari_gml.io.movies.datasets import (
     DATASET_SETTINGS,
     Shapes,
-    as_text,
     choose_dataset,
     from_dataset,
     labelled_axes,
-    named,
     stacks_in,
 )
-from napari_gml.io.movies.reading import MAX_IMAGES, reading
+from napari_gml.io.movies.reading import MAX_IMAGES
 from napari_gml.io.movies.stacks import array_track, frames_with_chunks
 from napari_gml.io.movies.timing import Stamps
 from napari_gml.io.movies.track import Track
+from napari_gml.io.units import positive
 from napari_gml.settings import RecordingSettings
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nwb")
 
 
-def open_hdf5(path: Path) -> Any:
-    h5py = import_extra("h5py", "hdf5", "Reading HDF5, NWB and MAT 7.3")
-    try:
-        return h5py.File(path, "r")
-    except OSError as error:
-        sizes = re.search(r"truncated file: eof = (\d+).*stored_eof = (\d+)", str(error))
-        if sizes is None:
-            raise
-        raise InputError(
-            f"{path.name} is cut off: {sizes[2]} bytes declared, {sizes[1]} found, and HDF5 "
-            "gives no frames from such a file. Copy it again from the original."
-        ) from error
-
-
 def kept_open(path: Path, track_in: Callable[[Any], Track]) -> Track:
     """The track in the open file, which stays open until the track is closed."""
     with ExitStack() as on_failure:
-        track = track_in(on_failure.enter_context(open_hdf5(path)))
+        track = track_in(on_failure.enter_context(hdf5_file(path)))
         return replace(track, close=on_failure.pop_all().close)
 
 
 def shapes_in(file: Any) -> Shapes:
+    """The shape of each array of numbers, by its path."""
     shapes: Shapes = {}
 
     def visit(name: str, item: Any) -> None:
@@ -67,15 +54,7 @@ def shapes_in(file: Any) -> Shapes:
 
 def dataset_track(path: Path, data: Any, settings: RecordingSettings, axes: str | None) -> Track:
     """HDF5 gives a fill value for what was never written, so the storage itself is looked at."""
-    if data.external or data.is_virtual:
-        raise InputError(
-            f"{path.name} only points to frames in other files. Give those files themselves."
-        )
-    if not data.id.get_storage_size():
-        raise InputError(
-            f"{path.name} declares an array of {' × '.join(map(str, data.shape))} values "
-            f"({data.name.strip('/')}), but none was ever written. Save the movie again."
-        )
+    check_stored(data, path.name)
 
     def found_of(labels: str, selection: Selection) -> tuple[Bools, tuple[str, ...]]:
         corners: list[tuple[int, ...]] = []
@@ -97,7 +76,7 @@ def stamps_beside(data: Any, count: int, default_unit: str = "") -> Stamps | Non
 
 
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
-    with reading(path.name), open_hdf5(path) as file:
+    with reading(path.name), hdf5_file(path) as file:
         stacks = [] if "nwb_version" in file.attrs else stacks_in(shapes_in(file))
         return bool(named(stacks, settings.dataset))
 

@@ -1,42 +1,38 @@
-"""Inscopix's .isxd movies: plain frames, then JSON, a zero byte and the JSON's length.
+"""Inscopix's .isxd movies.
 
-The layout is that of Inscopix's isxcore. Its Python package, isx, is not used: its licence
-forbids commercial use, which ours allows.
+Their "pixelSize" is not used: it is a placeholder of 3 µm, times any downsampling, for any lens.
 """
 
-import json
-import re
-import struct
 from io import FileIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_gml._utils.arrays import Bools, Ints
+from napari_gml._utils.arrays import Ints
 from napari_gml.errors import InputError
+from napari_gml.io.containers import isxd
 from napari_gml.io.formats import Format
-from napari_gml.io.movies.calibration import positive, rate_of
-from napari_gml.io.movies.reading import check_size, raw_frames, read_bytes, reading
+from napari_gml.io.limits import reading
+from napari_gml.io.movies.reading import check_size, raw_frames, read_bytes
 from napari_gml.io.movies.stacks import STACK_SETTINGS, only_track
 from napari_gml.io.movies.track import Track
+from napari_gml.io.units import rate_of
 from napari_gml.settings import RecordingSettings
 
-_MOVIE, _IMAGE = 0, 4  # of the footer's types; the others hold cells, events or signals
 _TYPES = {0: "<u2", 1: "<f4", 2: "u1"}
 _SENSOR_ROWS = 2 * 1280 * 2  # bytes of the sensor's own data before, and after, each raw frame
 _CLOCK = 1272 * 2  # where among them its count of microseconds is
-_MAX_FOOTER = 2**26
 
 
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
     with reading(path.name):
-        return _footer(path)[0].get("type") in (_MOVIE, _IMAGE)
+        return _footer(path)[0].get("type") in (isxd.MOVIE, isxd.IMAGE)
 
 
 def _read(path: Path, settings: RecordingSettings) -> Track:
     footer, size = _footer(path)
-    if footer["type"] not in (_MOVIE, _IMAGE) or footer["dataType"] not in _TYPES:
+    if footer["type"] not in (isxd.MOVIE, isxd.IMAGE) or footer["dataType"] not in _TYPES:
         raise InputError(f"{path.name} holds no grey movie. Export one as TIFF from Inscopix.")
     time, space = footer["timingInfo"], footer["spacingInfo"]
     shape = space["numPixels"]["y"], space["numPixels"]["x"]
@@ -44,13 +40,12 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
     dtype = np.dtype(_TYPES[footer["dataType"]])
     margin = _SENSOR_ROWS if footer.get("hasFrameHeaderFooter") else 0
     step = shape[0] * shape[1] * dtype.itemsize + 2 * margin
-    stored = _stored(time)
+    stored = isxd.valid_frames(time)  # the others count in time, but take no room
     starts = step * (np.cumsum(stored) - 1)
     found = stored & (starts + step <= size)
-    fps = rate_of(_ratio(time["period"]))
+    fps = rate_of(isxd.ratio(time["period"]))
     if margin and fps:
         fps = _sensor_rate(path, starts, np.flatnonzero(found), fps)
-    width, height = (_ratio(space["pixelSize"][axis]) for axis in "xy")
     track = Track(
         raw_frames(path, starts + margin, shape, dtype),
         str(path),
@@ -58,29 +53,15 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
         notes=_plane_notes(path, footer) if settings.interleaved is None else (),
         found=found,
         cause="has dropped or trimmed frames" if (found == stored).all() else "is cut off",
-        pixel=(width, height),
     )
     return only_track(track, settings)
 
 
 def _footer(path: Path) -> tuple[dict[str, Any], int]:
-    """The JSON, and where it starts."""
-    size = path.stat().st_size
-    with FileIO(path) as file:
-        (length,) = struct.unpack("<Q", read_bytes(file, max(size - 8, 0), 8))
-        if not 0 < length <= min(size - 9, _MAX_FOOTER):
-            raise ValueError("the description at its end is missing")
-        return dict(json.loads(read_bytes(file, size - 9 - length, length))), size - 9 - length
-
-
-def _stored(time: dict[str, Any]) -> Bools:
-    """Dropped, blank and cropped frames count in time but take no room in the file."""
-    stored = np.ones(time["numTimes"], bool)
-    stored[[*(time.get("dropped") or ()), *(time.get("blank") or ())]] = False
-    for span in time.get("cropped") or ():  # "7", or "7 - 9"
-        ends = [int(end) for end in re.findall(r"\d+", str(span))]
-        stored[ends[0] : ends[-1] + 1] = False
-    return stored
+    footer, size = isxd.read_footer(path)
+    if not footer:
+        raise ValueError("the description at its end is missing")
+    return footer, size
 
 
 def _sensor_rate(path: Path, starts: Ints, present: Ints, nominal: float) -> float:
@@ -108,10 +89,6 @@ def _plane_notes(path: Path, footer: dict[str, Any]) -> tuple[str, ...]:
         f"{path.name} was recorded in several planes, which take turns from frame to frame. "
         "Split them with --interleaved and --plane, or in Inscopix's software.",
     )
-
-
-def _ratio(ratio: dict[str, int]) -> float | None:
-    return positive(ratio["den"] and ratio["num"] / ratio["den"])
 
 
 INSCOPIX = Format("an Inscopix movie", _read, (".isxd",), _holds_movie, STACK_SETTINGS)

@@ -1,5 +1,6 @@
 """Leica's LIF and LOF, through liffile. A LIF file is a project, and holds many images."""
 
+import itertools
 import math
 import threading
 from dataclasses import replace
@@ -11,13 +12,16 @@ import numpy as np
 from napari_gml._utils.arrays import Array
 from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError, import_extra
+from napari_gml.io.choices import ChoiceNeeded
 from napari_gml.io.formats import Format
-from napari_gml.io.movies.axes import ChoiceNeeded, Selection, name_axes
-from napari_gml.io.movies.calibration import micrometres, positive, rate_of, scan_time
+from napari_gml.io.limits import reading
+from napari_gml.io.movies.axes import Selection, name_axes
+from napari_gml.io.movies.calibration import scan_time
 from napari_gml.io.movies.datasets import DATASET_SETTINGS, choose_dataset
-from napari_gml.io.movies.reading import check_size, pixel_type, reading
+from napari_gml.io.movies.reading import check_size, pixel_type
 from napari_gml.io.movies.stacks import choose_track
 from napari_gml.io.movies.track import Track, closed_on_failure, frames_from
+from napari_gml.io.units import micrometres, positive, rate_of
 from napari_gml.settings import RecordingSettings
 
 _LETTERS = {"T": "T", "C": "C", "Z": "Z", "M": "P"}  # M numbers the tiles or marked positions
@@ -27,11 +31,23 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
     liffile = import_extra("liffile", "lif", "Reading Leica LIF")
     file = liffile.LifFile(path)
     with closed_on_failure(file.close):
+        _number_namesakes(file.xml_element)
         images = [image for image in file.images if not image.is_flim]
         image, rest = _choose_image(path, images, settings)
         track = _track(path, image, rest)
         others = tuple(other.path for other in images if other is not image)
         return replace(track, dataset=image.path, left_out=others, close=file.close)
+
+
+def _number_namesakes(root: Any) -> None:
+    """LAS X lets series share a name, of which liffile 2026.2 would list only the last."""
+    for folder in root.iter("Children"):
+        taken: set[str] = set()
+        for element in folder.iterfind("Element[@Name]"):
+            name = element.get("Name")
+            names = (f"{name} ({number})" if number > 1 else name for number in itertools.count(1))
+            element.set("Name", next(each for each in names if each not in taken))
+            taken.add(element.get("Name"))
 
 
 def _choose_image(

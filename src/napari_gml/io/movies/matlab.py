@@ -13,25 +13,22 @@ from scipy.io import matlab
 
 from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
+from napari_gml.io.choices import named
+from napari_gml.io.containers.hdf5 import hdf5_file, is_hdf5
 from napari_gml.io.formats import Format
+from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import MAX_COLOURS, stated_axes
-from napari_gml.io.movies.calibration import positive
-from napari_gml.io.movies.datasets import (
-    DATASET_SETTINGS,
-    Shapes,
-    choose_dataset,
-    from_dataset,
-    named,
-)
-from napari_gml.io.movies.hdf5 import dataset_track, kept_open, open_hdf5, shapes_in
-from napari_gml.io.movies.reading import reading
+from napari_gml.io.movies.calibration import RATE_NAMES
+from napari_gml.io.movies.datasets import DATASET_SETTINGS, Shapes, choose_dataset, from_dataset
+from napari_gml.io.movies.hdf5 import dataset_track, kept_open, shapes_in
 from napari_gml.io.movies.stacks import array_track, doubting_axes
 from napari_gml.io.movies.track import Track
+from napari_gml.io.units import positive
 from napari_gml.settings import RecordingSettings
 
 _TYPES = {"double": "f8", "single": "f4", "logical": "u1"}
 _TYPES |= {f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
-_RATE_NAMES = ("fps", "frame_rate", "framerate", "imaging_rate", "fr", "fs")
+_RATE_NAMES = (*RATE_NAMES, "fr", "fs")
 _MAX_RATE = 1000  # Hz; a higher fs is that of an electrode recorded alongside
 _MAX_COMPRESSION = 1100  # zlib packs no tighter
 
@@ -40,25 +37,25 @@ def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
     """A file that cannot be listed is left to the reader of tables, which names the fault."""
     try:
         with reading(path.name):
-            if not _is_hdf5(path):
+            if not is_hdf5(path):
                 shapes = {name: array.shape for name, array in _variables(path).items()}
             else:
-                with open_hdf5(path) as file:
+                with hdf5_file(path) as file:
                     shapes = _hdf5_shapes(file)
     except InputError:
         return False
-    return bool(named(_movies(shapes), _wanted(settings)))
+    return bool(named(_movies(shapes), settings.dataset))
 
 
 def _read(path: Path, settings: RecordingSettings) -> Track:
-    if _is_hdf5(path):
+    if is_hdf5(path):
         return kept_open(path, lambda file: _track(path, file, _hdf5_shapes(file), settings))
     arrays = _variables(path)
     return _track(path, arrays, {name: array.shape for name, array in arrays.items()}, settings)
 
 
 def _track(path: Path, arrays: Any, shapes: Shapes, settings: RecordingSettings) -> Track:
-    name = choose_dataset(path.name, _movies(shapes), _wanted(settings))
+    name = choose_dataset(path.name, _movies(shapes), settings.dataset)
     shape = shapes[name]
     axes = "YX" + "T".rjust(len(shape) - 2, "?")
     if len(shape) == 4 and shape[2] == 3:
@@ -85,18 +82,9 @@ def _track(path: Path, arrays: Any, shapes: Shapes, settings: RecordingSettings)
     return from_dataset(track, name, shapes)
 
 
-def _wanted(settings: RecordingSettings) -> str | None:
-    return settings.dataset and settings.dataset.replace(".", "/")
-
-
 def _movies(shapes: Shapes) -> list[str]:
     """A colour picture, or a few matrices in a pile, is no movie."""
     return [n for n, shape in shapes.items() if sum(size > MAX_COLOURS for size in shape) > 2]
-
-
-def _is_hdf5(path: Path) -> bool:
-    with path.open("rb") as file:
-        return matlab.matfile_version(file)[0] == 2
 
 
 def _hdf5_shapes(file: Any) -> Shapes:

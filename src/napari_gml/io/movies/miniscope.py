@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from napari_gml._utils.arrays import Floats
-from napari_gml.io.movies.calibration import positive
 from napari_gml.io.movies.track import Track
 from napari_gml.io.movies.video import PLAYBACK_NOTE, VIDEO
+from napari_gml.io.units import positive
 
 _NAME = re.compile(r"(msCam)?(\d+)", re.IGNORECASE)
 _FRAMES_PER_FILE = 1000  # unless metaData.json says otherwise

@@ -13,12 +13,13 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Ints
 from napari_gml.errors import import_extra
 from napari_gml.io.formats import Format
+from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import Selection, name_axes
-from napari_gml.io.movies.calibration import positive, rate_of
-from napari_gml.io.movies.reading import check_size, pixel_type, reading
+from napari_gml.io.movies.reading import check_size, pixel_type
 from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
 from napari_gml.io.movies.timing import each
 from napari_gml.io.movies.track import Track, closed_on_failure
+from napari_gml.io.units import positive, rate_of
 from napari_gml.model.frames import Frames
 from napari_gml.settings import RecordingSettings
 

@@ -2,13 +2,14 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from napari_gml.io.containers.npy import read_header
 from napari_gml.io.formats import Format
+from napari_gml.io.limits import reading
 from napari_gml.io.movies.datasets import is_stack
-from napari_gml.io.movies.reading import pixel_type, raw_frames, reading
+from napari_gml.io.movies.reading import pixel_type, raw_frames
 from napari_gml.io.movies.stacks import (
     STACK_SETTINGS,
     array_track,
@@ -22,12 +23,13 @@ from napari_gml.settings import RecordingSettings
 
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
     """Whether the array is a stack of images, be it of only one."""
-    shape = _header(path)[0]
+    with reading(path.name):
+        shape = read_header(path, path.name).shape
     return is_stack(shape) or (len(shape) > 2 and min(shape[-2:]) > 1)
 
 
 def _read(path: Path, settings: RecordingSettings) -> Track:
-    shape, fortran, dtype, start = _header(path)
+    shape, fortran, dtype, start = read_header(path, path.name)
     axes = checked_axes(path.name, shape, settings)
     pixel_type(path.name, dtype)
     step = math.prod(shape[1:]) * dtype.itemsize
@@ -39,14 +41,6 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
         raise EOFError(f"it is cut off: {len(found)} frames declared, {found.sum()} found")
     array = np.memmap(path, dtype, "r", start, shape, "F" if fortran else "C")
     return array_track(array, str(path), settings)
-
-
-def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
-    """Shape, whether in Fortran order, type, and where the values start."""
-    with reading(path.name), path.open("rb") as file:
-        if np.lib.format.read_magic(file) == (1, 0):
-            return *np.lib.format.read_array_header_1_0(file), file.tell()
-        return *np.lib.format.read_array_header_2_0(file), file.tell()
 
 
 NPY = Format("a NumPy movie", _read, (".npy",), _holds_movie, STACK_SETTINGS)

@@ -10,25 +10,16 @@ import numpy as np
 
 from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
+from napari_gml.io.choices import named
+from napari_gml.io.containers.hdf5 import as_text, hdf5_file, number_attribute
 from napari_gml.io.formats import Format
-from napari_gml.io.movies.calibration import micrometres, positive, scan_time
-from napari_gml.io.movies.datasets import (
-    DATASET_SETTINGS,
-    as_text,
-    choose_dataset,
-    is_stack,
-    named,
-)
-from napari_gml.io.movies.hdf5 import (
-    HDF5_SUFFIXES,
-    dataset_track,
-    kept_open,
-    open_hdf5,
-    stamps_beside,
-)
-from napari_gml.io.movies.reading import reading
+from napari_gml.io.limits import reading
+from napari_gml.io.movies.calibration import scan_time
+from napari_gml.io.movies.datasets import DATASET_SETTINGS, choose_dataset, is_stack
+from napari_gml.io.movies.hdf5 import HDF5_SUFFIXES, dataset_track, kept_open, stamps_beside
 from napari_gml.io.movies.stacks import checked_axes
 from napari_gml.io.movies.track import Track, rescaled
+from napari_gml.io.units import micrometres, positive
 from napari_gml.settings import RecordingSettings
 
 # By the words in a type's name, which extensions keep: TwoPhotonSeries, PlanarMicroscopySeries.
@@ -37,7 +28,7 @@ _PICTURES = re.compile("Photon|Microscopy|Image|Imaging|Optical|^$")
 
 
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
-    with reading(path.name), open_hdf5(path) as file:
+    with reading(path.name), hdf5_file(path) as file:
         return "nwb_version" in file.attrs and bool(named(_movies(file), settings.dataset))
 
 
@@ -100,7 +91,7 @@ def _choice_notes(path: Path, name: str, series: dict[str, str]) -> tuple[str, .
 def _track(path: Path, data: Any, kind: str, settings: RecordingSettings) -> Track:
     """Time is first. A fourth axis is depth, except that a camera's three colours are put there."""
     group = data.parent
-    rate = _attribute(group.get("starting_time"), "rate")
+    rate = number_attribute(group.get("starting_time"), "rate")
     if not data.size and "external_file" in group:
         files = [as_text(name) for name in np.ravel(group["external_file"][()])]
         raise InputError(
@@ -111,7 +102,10 @@ def _track(path: Path, data: Any, kind: str, settings: RecordingSettings) -> Tra
     coloured = data.shape[-1] == 3 and not _MICROSCOPE.search(kind)
     axes = {3: "TYX", 4: "TYXS" if coloured else "TYXZ"}.get(data.ndim)
     track = dataset_track(path, data, settings, axes)
-    gain, offset = _attribute(data, "conversion") or 1.0, _attribute(data, "offset") or 0.0
+    gain, offset = (
+        number_attribute(data, "conversion") or 1.0,
+        number_attribute(data, "offset") or 0.0,
+    )
     labels = checked_axes(path.name, data.shape, settings, axes)
     rows_first = labels.index("Y") < labels.index("X")
     first, second = _spacing(group, data.shape[1:3])
@@ -123,13 +117,6 @@ def _track(path: Path, data: Any, kind: str, settings: RecordingSettings) -> Tra
         pixel=(second, first) if rows_first else (first, second),
         scan_s=_scan_s(group, track.frames.shape[1], rows_first),
     )
-
-
-def _attribute(holder: Any, name: str) -> float | None:
-    """A number stored in 32 bits stands for its shortest decimal: 0.1, not 0.10000000149."""
-    value = None if holder is None else holder.attrs.get(name)
-    number = math.nan if value is None else float(str(np.ravel(value)[0]))
-    return number if math.isfinite(number) else None
 
 
 def _spacing(group: Any, shape: tuple[int, ...]) -> tuple[float | None, float | None]:
@@ -150,7 +137,7 @@ def _scan_s(group: Any, rows: int, rows_first: bool) -> float | None:
     script = group.file.get("general/source_script")
     if rows_first and script is not None and "neuroconv" in as_text(script[()]).lower():
         return None
-    lines_per_s = positive(_attribute(group, "scan_line_rate"))
+    lines_per_s = positive(number_attribute(group, "scan_line_rate"))
     return scan_time(lines_per_s and 1 / lines_per_s, rows)
 
 

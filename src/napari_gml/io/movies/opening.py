@@ -9,8 +9,10 @@ from typing import Any, cast
 import numpy as np
 
 from napari_gml.errors import InputError
+from napari_gml.io.choices import ChoiceNeeded
 from napari_gml.io.formats import Format, first_format
-from napari_gml.io.movies.axes import ChoiceNeeded, pick, picked
+from napari_gml.io.limits import reading
+from napari_gml.io.movies.axes import pick, picked
 from napari_gml.io.movies.datasets import DATASET_SETTINGS
 from napari_gml.io.movies.hamamatsu import DCIMG, HIS
 from napari_gml.io.movies.hdf5 import HDF5
@@ -21,7 +23,6 @@ from napari_gml.io.movies.miniscope import is_miniscope_video, with_miniscope_st
 from napari_gml.io.movies.nikon import NIKON
 from napari_gml.io.movies.npy import NPY
 from napari_gml.io.movies.nwb import NWB
-from napari_gml.io.movies.reading import reading
 from napari_gml.io.movies.series import (
     in_order,
     join_files,

@@ -1,11 +1,9 @@
-"""What every reader shares: limits, messages for damaged files, and reading uncompressed frames.
+"""What every reader shares: limits, and reading uncompressed frames.
 
 Frames are read, never memory-mapped: mapped pages count as the process's memory, and a mapped
 file that shrinks or leaves the network kills the process.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -14,7 +12,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from napari_gml._utils.arrays import Array, Ints
-from napari_gml.errors import Cancelled, InputError
+from napari_gml.errors import InputError
+from napari_gml.io.limits import reading
 from napari_gml.model.frames import Frames
 
 MAX_IMAGES = 10_000_000  # of all channels, planes and positions together
@@ -48,21 +47,6 @@ def pixel_type(name: str, dtype: Any) -> np.dtype[Any]:
             f"{name} holds values of type {stored}, not brightness. Save it as integers or floats."
         )
     return np.dtype(np.uint8) if stored.kind == "b" else stored.newbyteorder("=")
-
-
-@contextmanager
-def reading(name: str) -> Iterator[None]:
-    """Turn whatever a damaged file makes a parser or codec raise into a message."""
-    try:
-        yield
-    except (InputError, Cancelled):
-        raise
-    except Exception as error:
-        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        raise InputError(
-            f"{name} cannot be read ({cause[:200]}). It may be damaged, cut off or moved: "
-            "copy it again from the original, or export it as TIFF."
-        ) from error
 
 
 def parsed_xml(text: str) -> ElementTree.Element | None:

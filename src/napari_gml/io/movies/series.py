@@ -12,7 +12,8 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Floats, Ints
 from napari_gml._utils.text import counted, natural_key, some_of
 from napari_gml.errors import InputError
-from napari_gml.io.movies.axes import MAX_COLOURS, ChoiceNeeded, pick, picked
+from napari_gml.io.choices import ChoiceNeeded
+from napari_gml.io.movies.axes import MAX_COLOURS, SETTINGS, pick, picked
 from napari_gml.io.movies.reading import check_size
 from napari_gml.io.movies.timing import Stamps
 from napari_gml.io.movies.track import Track
@@ -21,11 +22,7 @@ from napari_gml.settings import RecordingSettings
 
 _DIGITS = re.compile(r"([0-9]+)")
 # What a number means, by the word before it: Ch2, channel001, w1, Pos0, s3, z05.
-_MEANINGS = {
-    "C": ("channel", r"c|ch|chan|channel|w"),
-    "P": ("stage_position", r"s|xy|pos|position"),
-    "Z": ("plane", r"z|plane"),
-}
+_MEANINGS = {"C": "c|ch|chan|channel|w", "P": "s|xy|pos|position", "Z": "z|plane"}
 # Of a file per frame, opening looks at this many of the first, the smallest and the largest.
 _SAMPLED = 64
 
@@ -38,6 +35,7 @@ def name_pattern(path: Path) -> str:
 
 
 def in_order(paths: Iterable[Path]) -> list[Path]:
+    """The paths in the order 1, 2, 10."""
     return sorted(paths, key=lambda path: natural_key(path.stem))
 
 
@@ -74,7 +72,7 @@ def picked_by_name(
 ) -> tuple[list[Path], RecordingSettings, tuple[str, ...]]:
     """The files of the chosen channel, position and plane, the settings left, and the choices."""
     choices: list[str] = []
-    for letter, (setting, words) in _MEANINGS.items():
+    for letter, words in _MEANINGS.items():
         fields = [_DIGITS.split(path.stem) for path in paths]
         columns = list(zip(*fields, strict=False))
         varying = [i for i in range(1, len(columns), 2) if len(set(columns[i])) > 1]
@@ -87,7 +85,7 @@ def picked_by_name(
                 chosen = values[index]
                 choices.append(picked(letter, index, len(values)))
                 paths = [p for p, v in zip(paths, columns[i], strict=True) if int(v) == chosen]
-                settings = replace(settings, **{setting: None})  # type: ignore[arg-type]
+                settings = replace(settings, **{SETTINGS[letter]: None})  # type: ignore[arg-type]
                 break
     return paths, settings, tuple(choices)
 

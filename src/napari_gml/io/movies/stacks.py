@@ -18,8 +18,9 @@ import numpy as np
 
 from napari_gml._utils.arrays import Array, Bools, Ints
 from napari_gml.errors import InputError
+from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import MAX_COLOURS, Selection, name_axes, select, stated_axes
-from napari_gml.io.movies.reading import check_size, pixel_type, reading
+from napari_gml.io.movies.reading import check_size, pixel_type
 from napari_gml.io.movies.track import Track
 from napari_gml.model.frames import Frames
 from napari_gml.settings import RecordingSettings
@@ -140,10 +141,9 @@ def doubting_axes(track: Track, settings: RecordingSettings, time_first: bool = 
     count, height, width = track.frames.shape
     across, other = (height, width) if time_first else (width, height)
     oblong = max(count, across) / min(count, across)  # the frames' shape, if we are wrong
-    suspect = oblong <= 4 and (other > max(count, across) or count == across != other)
     if settings.axes is not None or (track.found is not None and not track.found.all()):
         return track
-    if not suspect or min(count, across) <= MAX_COLOURS:
+    if oblong > 4 or min(count, across) <= MAX_COLOURS:
         return track
     sample = track.frames[np.unique(np.linspace(0, count - 1, _FRAMES_COMPARED).astype(int))]
     as_read, otherwise, changing = _pictures(sample if time_first else sample.transpose(0, 2, 1))

@@ -15,8 +15,9 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Ints
 from napari_gml.errors import import_extra
 from napari_gml.io.formats import Format
+from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import Selection
-from napari_gml.io.movies.reading import check_size, reading
+from napari_gml.io.movies.reading import check_size
 from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
 from napari_gml.io.movies.track import Track, closed_on_failure, frames_from
 from napari_gml.settings import RecordingSettings
@@ -33,7 +34,9 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
         mark = file.read(4)
     # The format is fixed, as FFmpeg would follow a playlist that is merely named like a video.
     kind = {b"RIFF": "avi", b"\x1aE\xdf\xa3": "matroska"}.get(mark, "mov")
-    container = av.open(str(path.resolve()), format=kind, metadata_errors="replace")
+    # Before version 19, PyAV had to be told to pass over tags that are not UTF-8.
+    lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+    container = av.open(str(path.resolve()), format=kind, **lenient)
     with closed_on_failure(container.close):
         return replace(_Video(path, container, kind).track(settings), close=container.close)
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from napari_gml._utils.arrays import Bools, Ints
 from napari_gml._utils.text import some_of
-from napari_gml.errors import import_extra
+from napari_gml.io.containers import variables
 from napari_gml.io.formats import Format
 from napari_gml.io.movies.axes import Selection
-from napari_gml.io.movies.calibration import micrometres, positive, rate_attribute, rate_of
+from napari_gml.io.movies.calibration import rate_attribute
 from napari_gml.io.movies.datasets import (
     DATASET_SETTINGS,
     choose_dataset,
@@ -24,19 +24,19 @@ from napari_gml.io.movies.datasets import (
 )
 from napari_gml.io.movies.stacks import array_track, frames_with_chunks
 from napari_gml.io.movies.track import Track, rescaled
+from napari_gml.io.units import micrometres, positive, rate_of
 from napari_gml.settings import RecordingSettings
 
-_MARKS = ("zarr.json", ".zarray", ".zgroup")
 _CHUNK_KEY = re.compile(r"(?:c[./\\])?(\d+(?:[./\\]\d+)*)")
 
 
 def is_zarr(path: Path, settings: RecordingSettings | None = None) -> bool:
-    return path.suffix.lower() == ".zarr" or any((path / mark).is_file() for mark in _MARKS)
+    """Whether it is a Zarr store, or named like one."""
+    return path.suffix.lower() == ".zarr" or variables.is_zarr(path)
 
 
 def _read(path: Path, settings: RecordingSettings) -> Track:
-    zarr = import_extra("zarr", "zarr", "Reading Zarr")
-    root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
+    root = variables.open_zarr(path)
     arrays, is_nwb = _arrays(root), "nwb_version" in root.attrs
     shapes = {name: array.shape for name, (array, _) in arrays.items()}
     name = choose_dataset(path.name, stacks_in(shapes), settings.dataset)

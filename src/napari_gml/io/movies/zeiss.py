@@ -19,12 +19,13 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Floats, Ints
 from napari_gml.errors import InputError, import_extra
 from napari_gml.io.formats import Format
+from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import Selection
-from napari_gml.io.movies.calibration import micrometres, positive, rate_of
-from napari_gml.io.movies.reading import check_size, parsed_xml, pixel_type, reading
+from napari_gml.io.movies.reading import check_size, parsed_xml, pixel_type
 from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
 from napari_gml.io.movies.timing import Stamps, each
 from napari_gml.io.movies.track import Track, closed_on_failure, frames_from
+from napari_gml.io.units import micrometres, positive, rate_of
 from napari_gml.settings import RecordingSettings
 
 _AXES = "PTZC"

@@ -1,28 +1,44 @@
-"""Recordings with no movie: traces, events (0 and 1) or spike times."""
+"""Recordings with no movie: traces, events (0 and 1) or spike times.
 
+A table takes one path, and each step imports only from those before it:
+
+1. `text`: the file as cells of text, in any encoding, dialect or workbook.
+2. `layout`: where the header and the values are, and which way time runs.
+3. `roles`: which columns are the clock, the cells, the wells, or none of these.
+4. `recording`: the checked `Table`.
+
+All steps judge names by `headers`, and runs of numbers by `patterns`. `readers` has a file for
+each format, which calls the steps; a binary format enters at step 2 or 4. `records` reads the
+small tables that are no recordings, such as positions.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from napari_gml._utils.text import counted
+from napari_gml._utils.text import counted, quoted
 from napari_gml.errors import InputError
-from napari_gml.io.formats import Format, first_format
-from napari_gml.io.tables import (
+from napari_gml.io.choices import choose
+from napari_gml.io.formats import Format, Parts, first_format
+from napari_gml.io.limits import accessing
+from napari_gml.io.tables.readers import (
     arrays,
     axion,
     caiman,
     inscopix,
-    layout,
-    lists,
+    long,
     microscopes,
     minian,
     nwb,
     phy,
-    spike_trains,
+    plain,
     suite2p,
+    unit_files,
+    unread,
 )
+from napari_gml.io.tables.readers.sheets import forget_heads
 from napari_gml.io.tables.records import find_column, parse_names, parse_numbers, read_records
-from napari_gml.io.tables.refusals import reading
-from napari_gml.io.tables.sources import forget_heads
 from napari_gml.io.unread import refuse_unread
 from napari_gml.model.recording import Table
 from napari_gml.settings import RecordingSettings
@@ -42,15 +58,17 @@ EXPORTS: tuple[Format, ...] = (
 )
 # Asked after the movies, in this order. The last takes any file.
 TABLES: tuple[Format, ...] = (
+    unit_files.FORMAT,
     nwb.OTHER_SERIES_FORMAT,
     *arrays.FORMATS,
     inscopix.CSV_FORMAT,
     axion.FORMAT,
     *microscopes.FORMATS,
-    lists.FORMAT,
-    lists.IMAGEJ_FORMAT,
-    spike_trains.FORMAT,
-    layout.FORMAT,
+    long.FORMAT,
+    long.IMAGEJ_FORMAT,
+    unread.FORMAT,
+    plain.SPIKES_FORMAT,
+    plain.FORMAT,
 )
 
 
@@ -67,42 +85,72 @@ def files_of(path: Path, settings: RecordingSettings) -> list[Path]:
 
 
 def export_format(path: Path, settings: RecordingSettings) -> Format | None:
-    with reading(path):
+    """The program whose output this is, if it is among the `EXPORTS`."""
+    with accessing(path):
         return first_format(EXPORTS, path, settings)
 
 
 def plain_format(path: Path, settings: RecordingSettings) -> Format:
-    with reading(path):
+    """The format of a path that is neither such an export nor a movie."""
+    with accessing(path):
         path.stat()
         refuse_unread(path)
         forget_heads()
         found = first_format(TABLES, path, settings)
     if found is None:
         raise InputError(
-            f"The folder {path} holds neither a movie nor the output of suite2p, minian, Phy or "
-            "Kilosort. Give a file, or analyse many with napari-gml batch."
+            f"The folder {path} holds neither a movie, a file of spike times for each unit, nor "
+            "the output of suite2p, minian, Phy or Kilosort. Give a file, or analyse many with "
+            "napari-gml batch."
         )
     return found
 
 
 def read_as(found: Format, path: Path, settings: RecordingSettings, neuropil: float) -> Table:
+    """Read a path whose format is known. Of several wells, ``dataset`` must name one."""
     more = {"neuropil": neuropil} if "neuropil" in found.settings else {}
-    with reading(path):
+    with accessing(path):
         table = found.read(path, settings, **more)
+    if isinstance(table, Parts):
+        wanted, _, rest = (table.wanted or "").partition("/")
+        kind = f"{table.kind}, each a recording of its own"
+        name = choose(table.source, kind, list(table.readers), wanted or None)
+        return _part(table, name, rest or None, found, path)
     assert isinstance(table, Table)
-    origin = f"Read {_contents(table)} from {table.origin or path.name} ({found.name})."
-    return replace(table, source=str(path), origin=origin)
+    return _described(table, found, path)
+
+
+def well_readers(
+    found: Format, path: Path, settings: RecordingSettings
+) -> dict[str, Callable[[], Table]]:
+    """For each well of a plate, a function that gives its table from the one parsed file."""
+    with accessing(path):
+        parts = found.read(path, settings)
+    if not isinstance(parts, Parts) or parts.kind != "well" or parts.wanted:
+        return {}
+    return {name: partial(_part, parts, name, None, found, path) for name in parts.readers}
+
+
+def _part(parts: Parts, name: str, rest: str | None, found: Format, path: Path) -> Table:
+    with accessing(path):
+        table = parts.readers[name](rest)
+    others = [other for other in parts.readers if other != name]
+    note = f"Only {parts.kind} {name} was read. Left out: {quoted(others)}."
+    return _described(replace(table, notes=(*parts.notes, note, *table.notes)), found, path)
 
 
 def _format(path: Path, settings: RecordingSettings) -> Format:
     return export_format(path, settings) or plain_format(path, settings)
 
 
-def _contents(table: Table) -> str:
+def _described(table: Table, found: Format, path: Path) -> Table:
     cells = counted(len(table.cells), "cell")
-    if table.spikes is not None:
-        return f"{counted(len(table.spikes.times_s), 'spike')} of {cells}"
-    assert table.values is not None
-    kind = "events" if table.values.dtype.kind == "b" else "traces"
-    rate = f" at {table.fps:.5g} Hz" if table.fps else ""
-    return f"the {kind} of {cells} in {counted(len(table.values), 'frame')}{rate}"
+    if table.values is None:
+        assert table.spikes is not None
+        contents = f"{counted(len(table.spikes.times_s), 'spike')} of {cells}"
+    else:
+        kind = "events" if table.values.dtype.kind == "b" else "traces"
+        rate = f" at {table.fps:.5g} Hz" if table.fps else ""
+        contents = f"the {kind} of {cells} in {counted(len(table.values), 'frame')}{rate}"
+    origin = f"Read {contents} from {table.origin or path.name} ({found.name})."
+    return replace(table, source=str(path), origin=origin)

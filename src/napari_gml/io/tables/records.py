@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -15,25 +14,21 @@ import numpy as np
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
-from napari_gml.io.tables.numbers import decimal_mark, no_value, not_a_number, to_number
-from napari_gml.io.tables.sheet import (
-    MAX_TITLE_ROWS,
-    Sheet,
-    as_typed,
-    filled,
-    is_summary_row,
-    is_units_row,
-    plain,
-    too_wide,
+from napari_gml.io.tables.headers import is_summary_row, plain
+from napari_gml.io.tables.layout.columns import columns_below
+from napari_gml.io.tables.text.numbers import (
+    as_whole_numbers,
+    decimal_mark,
+    no_value,
+    not_a_number,
+    to_number,
 )
-from napari_gml.io.tables.sources import read_sheets
-from napari_gml.io.tables.timing import with_time_unit
+from napari_gml.io.tables.text.sheet import MAX_TITLE_ROWS, Sheet, as_typed, filled
+from napari_gml.io.tables.text.workbook import read_sheets
 from napari_gml.settings import RecordingSettings
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_FLOAT = re.compile(r"-?[0-9]{1,15}\.0+|-?[0-9]\.[0-9]+e\+0[0-9]")
 
 
 def read_records(
@@ -45,37 +40,29 @@ def read_records(
     or else the first that is as wide as the rows below. The index is the line number.
     ``attrs`` has the table's ``name`` for messages, and ``notes``.
     """
+    import pandas as pd
+
     settings = settings or RecordingSettings()
     sheets = read_sheets(Path(path), settings.encoding)
     headers = [(sheet, *_header_row(sheet, expected)) for sheet in sheets]
     sheet, row, _ = max(headers, key=lambda found: found[2])
-    records = _records_of(sheet, row, settings)
-    if records.empty:
+    found = columns_below(sheet, row, is_footer=lambda cells: is_summary_row(cells[:1]))
+    if not len(found.rows):
         raise InputError(f"{sheet.name} has a header but no rows. Add them.")
-    return records
-
-
-def _records_of(sheet: Sheet, header_row: int, settings: RecordingSettings) -> pd.DataFrame:
-    """The rows below ``header_row``, without units, comments, totals and repeats of the header."""
-    import pandas as pd
-
-    header, rows, notes = sheet.cells(header_row), _rows_below(sheet, header_row), sheet.notes
-    if rows and is_units_row(rows[min(rows)]):
-        header = with_time_unit(header, rows.pop(min(rows)))
-    if len(rows) > 1 and is_summary_row(rows[max(rows)][:1]):
-        notes += (f"{sheet.name}, line {rows.popitem()[0]} is a footer, and was left out.",)
-    names = [name.removeprefix("#").strip().lower() for name in header]
+    names = [name.removeprefix("#").strip().lower() for name in found.header]
+    sheet.check_width(found.rows, len(names))
     twice = sorted(name for name, count in Counter(names).items() if name and count > 1)
     if twice:
         raise InputError(f"{sheet.name} has the column {quoted(twice)} twice. Rename one.")
-    records = pd.DataFrame(list(rows.values()), index=list(rows), columns=names, dtype=object)
+    rows = [(sheet.cells(row) + [""] * len(names))[: len(names)] for row in found.rows]
+    records = pd.DataFrame(rows, sheet.line_numbers[found.rows].tolist(), names, dtype=object)
     # Of the columns with no name, the first that holds anything is a row number.
     used = np.array([bool(name) or any(records.iloc[:, i]) for i, name in enumerate(names)])
     records = records.loc[:, used]
     records = records.loc[:, ~records.columns.duplicated()].map(as_typed)
     records.attrs = {
         "name": sheet.name,
-        "notes": notes,
+        "notes": sheet.notes + found.notes,
         "delimiter": sheet.delimiter,
         "decimal": settings.decimal,
     }
@@ -114,15 +101,6 @@ def parse_names(records: pd.DataFrame, column: str) -> list[str]:
     return as_whole_numbers(names)
 
 
-def as_whole_numbers(names: list[str]) -> list[str]:
-    """7 for 7.0 and 7.000e+00, as pandas and numpy write ids, if all are written so."""
-    distinct = set(names) - {""}
-    if not all(_FLOAT.fullmatch(name) and float(name).is_integer() for name in distinct):
-        return names
-    whole = {name: f"{float(name):.0f}" for name in distinct}
-    return [whole.get(name, "") for name in names]
-
-
 def as_labels(names: list[str]) -> list[str]:
     """Left, LEFT and 'Left.' are one label, spelled as most rows spell it."""
 
@@ -134,27 +112,13 @@ def as_labels(names: list[str]) -> list[str]:
     return [spelling[key(name)] for name in names]
 
 
-def _rows_below(sheet: Sheet, header_row: int) -> dict[int, list[str]]:
-    """The cells of each row by its line number, as many as the header has."""
-    header = sheet.cells(header_row)
-    rows, width = {}, len(header)
-    for row in range(header_row + 1, len(sheet)):
-        cells = sheet.cells(row)
-        if cells == header or (cells[0].startswith("#") and filled(cells) == 1):
-            continue
-        if any(cells[width:]):
-            raise too_wide(sheet, row, width)
-        rows[sheet.line_numbers[row]] = (cells + [""] * width)[:width]
-    return rows
-
-
 def _no_value(records: pd.DataFrame, line: int, column: str) -> InputError:
     return no_value(f"{records.attrs['name']}, line {line}", column)
 
 
 def _header_row(sheet: Sheet, expected: Collection[str]) -> tuple[int, int]:
     """The header's row, and how many of the expected names it has."""
-    rows = [sheet.cells(row) for row in range(min(len(sheet), MAX_TITLE_ROWS))]
+    rows = sheet.head(MAX_TITLE_ROWS)
     matches = [len({plain(cell) for cell in cells if cell} & set(expected)) for cells in rows]
     if max(matches):
         return matches.index(max(matches)), max(matches)

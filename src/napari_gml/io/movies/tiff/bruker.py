@@ -8,9 +8,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from napari_gml.io.movies.calibration import positive, rate_of
 from napari_gml.io.movies.tiff.layout import Layout, unfilled
 from napari_gml.io.movies.tiff.pages import Pages
+from napari_gml.io.units import positive, rate_of
 
 
 @dataclass

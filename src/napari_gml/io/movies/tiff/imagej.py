@@ -2,9 +2,9 @@
 
 import math
 
-from napari_gml.io.movies.calibration import micrometres, positive, rate_of
 from napari_gml.io.movies.tiff.layout import Layout, consecutive
 from napari_gml.io.movies.tiff.pages import Pages
+from napari_gml.io.units import micrometres, positive, rate_of
 
 _AXES = {"T": "frames", "Z": "slices", "C": "channels"}
 _CENTIMETRE = 3  # as the resolution unit

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from napari_gml._utils.arrays import Floats, Ints
-from napari_gml.io.movies.calibration import micrometres
 from napari_gml.io.movies.reading import check_size
 from napari_gml.io.movies.tiff.pages import Pages
+from napari_gml.io.units import micrometres
 
 _RESOLUTION_UNITS_UM = {2: 25_400.0, 3: 10_000.0}  # inch, centimetre
 # Software that knows no scale writes a printer's: 72 to 1,200 dots an inch, so 21 µm or more.

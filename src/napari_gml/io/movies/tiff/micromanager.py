@@ -13,12 +13,12 @@ import tifffile
 from napari_gml._utils.arrays import Ints
 from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
+from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import name_axes
-from napari_gml.io.movies.calibration import positive, rate_of
-from napari_gml.io.movies.reading import reading
 from napari_gml.io.movies.tiff.encoding import quiet_tifffile
 from napari_gml.io.movies.tiff.layout import Layout, tagged_pixel, unfilled
 from napari_gml.io.movies.tiff.pages import Pages
+from napari_gml.io.units import positive, rate_of
 
 _METADATA = 51123  # the tag with each image's JSON
 _AXES = {"C": "Channels", "Z": "Slices", "T": "Frames", "P": "Positions"}  # the index's columns

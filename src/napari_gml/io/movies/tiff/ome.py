@@ -8,11 +8,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from napari_gml._utils.arrays import Floats
-from napari_gml.io.movies.calibration import micrometres, rate_of, seconds
-from napari_gml.io.movies.reading import parsed_xml, reading
+from napari_gml.io.limits import reading
+from napari_gml.io.movies.reading import parsed_xml
 from napari_gml.io.movies.tiff.layout import Layout, Position, unfilled
 from napari_gml.io.movies.tiff.pages import Pages
 from napari_gml.io.movies.tiff.plain import plain_layout
+from napari_gml.io.units import micrometres, rate_of, seconds
 
 _AXES = "TZC"
 

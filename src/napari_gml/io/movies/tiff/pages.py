@@ -10,7 +10,8 @@ import numpy as np
 
 from napari_gml._utils.arrays import Array, Ints
 from napari_gml.errors import InputError
-from napari_gml.io.movies.reading import check_size, read_images, reading
+from napari_gml.io.limits import reading
+from napari_gml.io.movies.reading import check_size, read_images
 from napari_gml.io.movies.tiff.directories import PROBES, SUBFILE_TYPE, Directories, Directory
 from napari_gml.io.movies.tiff.encoding import decode_page, encoding_of, plain_start, segments
 

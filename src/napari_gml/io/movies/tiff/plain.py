@@ -5,9 +5,10 @@ import math
 from typing import Any
 
 from napari_gml.io.movies.axes import name_axes
-from napari_gml.io.movies.calibration import rate_attribute, rate_of
+from napari_gml.io.movies.calibration import rate_attribute
 from napari_gml.io.movies.tiff.layout import Layout, consecutive
 from napari_gml.io.movies.tiff.pages import Pages
+from napari_gml.io.units import rate_of
 
 _METAMORPH_PLANES = 33629  # this tag has an entry for each plane of an STK file
 

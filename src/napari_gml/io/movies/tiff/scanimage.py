@@ -6,9 +6,9 @@ from pathlib import Path
 
 from napari_gml._utils.arrays import Ints
 from napari_gml._utils.text import counted, some_of
-from napari_gml.io.movies.calibration import positive, seconds
 from napari_gml.io.movies.tiff.layout import Layout, consecutive
 from napari_gml.io.movies.tiff.pages import DESCRIPTION, Pages
+from napari_gml.io.units import positive, seconds
 
 _SETTING = re.compile(r"(?:^|[\r\n])(?:state|scanimage|SI)\.(?:\w+\.)*(\w+\.\w+) ?= ?([^\r\n]*)")
 _STAMP = re.compile(r"frameTimestamps_sec ?= ?(\d+\.?\d*)")

@@ -1,0 +1,39 @@
+"""Exports from electrode arrays that are not read, so that each is named for what it is."""
+
+import re
+from typing import NoReturn
+
+from napari_gml.errors import InputError
+from napari_gml.io.tables.headers import plain
+from napari_gml.io.tables.readers.sheets import sheet_format
+from napari_gml.io.tables.text.sheet import HEAD_ROWS, Sheet
+from napari_gml.settings import RecordingSettings
+
+_METRIC = re.compile(
+    r"(?:numberof(?:spikes|(?:network)?bursts|activeelectrodes)|spikecount|burstcount"
+    r"|(?:weighted)?meanfiringrate|spikerate|burst(?:duration|frequency)|synchronyindex"
+    r"|interval(?:start|end)|wellaverages|treatmentaverages)(?:avg|std)?(?:hz|s|sec|ms)?"
+)
+
+
+def _problem(head: Sheet) -> str:
+    if head.line(0).lstrip('"').startswith("MC_DataTool"):
+        return (
+            "is an ASCII export of Multi Channel Systems' MC_DataTool, a format that is not read. "
+            "Export the spike times as CSV with time_s and electrode, or with a column for each."
+        )
+    rows = head.head(HEAD_ROWS, 30)
+    names = {cell for cells in rows for cell in cells if cell[:1].isalpha()}
+    if sum(bool(_METRIC.fullmatch(plain(name))) for name in names) >= 2:
+        return (
+            "holds metrics of wells or electrodes, such as counts and firing rates, and not their "
+            "spikes. Export the spike list, with the time and the electrode of each spike."
+        )
+    return ""
+
+
+def _refuse(sheet: Sheet, settings: RecordingSettings) -> NoReturn:
+    raise InputError(f"{sheet.name} {_problem(sheet)}")
+
+
+FORMAT = sheet_format("an export that is not read", _refuse, _problem)

@@ -1,0 +1,165 @@
+"""From frames × cells to a table of traces or events, and what programs store beside them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_gml._utils.arrays import Array, Bools, Floats, Ints
+from napari_gml._utils.text import counted, quoted
+from napari_gml.errors import InputError
+from napari_gml.io.cell_ids import check_distinct
+from napari_gml.io.limits import check_cells, check_values
+from napari_gml.io.tables.headers import time_unit_s
+from napari_gml.io.tables.layout.wide import Wide
+from napari_gml.io.tables.recording.clock import frame_rate, frame_slots, uneven_times
+from napari_gml.io.tables.roles.wide import Clock, wide_roles
+from napari_gml.model.recording import Cells, SummaryImages, Table
+from napari_gml.settings import RecordingSettings
+
+_LARGE = 20_000_000  # values; above this, single precision is not widened
+
+
+def wide_table(
+    wide: Wide, source: str, settings: RecordingSettings, clock: Clock | None = None
+) -> Table:
+    """Steps 3 and 4 for frames × columns, of which some may be a clock or no cell."""
+    found = wide_roles(wide, source, settings, clock)
+    table = traces_table(found.values, found.ids, found.source, settings, found.clock)
+    return completed(table, *found.notes, *wide.unless_timed * (table.fps is None))
+
+
+def traces_table(
+    values: Array,
+    ids: Sequence[str],
+    source: str,
+    settings: RecordingSettings,
+    clock: Clock | None = None,
+) -> Table:
+    """A table from ``values`` of frames × cells; it holds events if they are all 0 or 1.
+
+    The clock gives the frame rate, and frames that it skips become gaps. ``source`` names the
+    values in messages.
+    """
+    if not values.size:
+        raise InputError(f"{source} holds no frames. Check that the recording was saved.")
+    check_cells(source, len(ids))
+    check_distinct(ids, source)
+    values = values.astype(float_type(values.dtype, values.size), copy=False)
+    if np.isinf([np.fmin.reduce(values, None), np.fmax.reduce(values, None)]).any():
+        values = np.where(np.isinf(values), np.nan, values)
+    notes: list[str] = []
+    fps, origin = None, source
+    if clock is not None:
+        name = clock[0]
+        values, times = _without_copies(values, clock[1], source, notes)
+        slots = frame_slots(times, source, f"'{name}'" if name else "the time")
+        fps = frame_rate(times, slots, source, name, typed=settings.fps is not None)
+        values = _with_gaps(values, slots, source, notes)
+        notes += uneven_times(times, slots, source)
+        start_s = times[0] * (time_unit_s(name) or 1)
+        if fps and abs(start_s) * fps > 1.5:
+            origin += f", counting time from its first frame, at {start_s:,.10g} s"
+    values = _events_if_binary(values, source, notes)
+    return Table(Cells(tuple(ids)), values, fps=fps, notes=tuple(notes), origin=origin)
+
+
+def completed(
+    table: Table,
+    *notes: str,
+    fps: float | None = None,
+    positions: Floats | None = None,
+    image: Array | None = None,
+) -> Table:
+    """Add notes, and what a program stores: a rate in Hz, cells × (y, x) in pixels, an image."""
+    if positions is not None and np.isfinite(positions).all():
+        table = replace(table, cells=replace(table.cells, positions_px=positions))
+    elif positions is not None:
+        notes += ("Some ROIs have no pixels, so no positions were read.",)
+    if image is not None and image.ndim == 2 and min(image.shape) > 1:
+        picture = np.nan_to_num(image.astype("f4"))
+        table = replace(table, summary=SummaryImages(picture, picture))
+    return replace(table, fps=table.fps or stated_rate(fps), notes=notes + table.notes)
+
+
+def with_planes(table: Table, planes: Array | None, count: float | None = None) -> Table:
+    """Say when in a frame each cell is read, from its plane, of ``count`` imaged in turn."""
+    if planes is None or not np.all(planes >= 0) or np.ptp(planes) == 0:
+        return table
+    offsets = planes / np.fmax(count or 0, planes.max() + 1)
+    return replace(table, cells=replace(table.cells, frame_offsets=offsets))
+
+
+def accepted_cells(
+    accepted: Bools, ids: Sequence[str], source: str, program: str
+) -> tuple[Ints, list[str], tuple[str, ...]]:
+    """The indices and ids of the cells that a program accepted, and a note on the others."""
+    kept = np.flatnonzero(accepted)
+    if not len(kept):
+        raise InputError(f"No ROI in {source} is marked as a cell. Mark some in {program}.")
+    check_cells(source, len(kept))
+    rejected = [ids[index] for index in np.flatnonzero(~accepted).tolist()]
+    note = (
+        f"Of {len(ids):,} ROIs, the {len(kept):,} marked as cells were read. Left out, as rejected "
+        f"in {program}: {len(rejected):,} ({quoted(rejected)})."
+    )
+    return kept, [ids[index] for index in kept.tolist()], (note,) * bool(rejected)
+
+
+def centre_of(footprint: Array) -> tuple[float, float]:
+    """The weighted (row, column) of a footprint's core; ICA leaves noise all over the frame."""
+    weights = np.nan_to_num(footprint.astype(float))
+    rows, columns = np.nonzero(weights > 0.3 * max(weights.max(), 0))
+    if not len(rows):
+        return np.nan, np.nan
+    y, x = np.average([rows, columns], axis=1, weights=weights[rows, columns])
+    return y, x
+
+
+def float_type(stored: np.dtype[Any], size: int) -> type[np.floating[Any]]:
+    """The type in which so many values are kept."""
+    return np.float32 if size > _LARGE and np.can_cast(stored, np.float32) else np.float64
+
+
+def stated_rate(value: float | None) -> float | None:
+    """A frame rate from a file, unless it is out of range."""
+    return float(value) if value is not None and 0.01 <= value <= 1e5 else None
+
+
+def _without_copies(
+    values: Floats, times: Floats, source: str, notes: list[str]
+) -> tuple[Floats, Floats]:
+    """Leave out frames that were logged again, with the same time and the same values."""
+    if np.all(np.diff(times) > 0):
+        return values, times
+    _, first, index = np.unique(times, return_index=True, return_inverse=True)
+    again = np.flatnonzero(first[index] != np.arange(len(times)))
+    is_pasted_twice = 2 * len(again) >= len(times) and np.any(np.diff(times) < 0)
+    are_copies = np.array_equal(values[again], values[first[index[again]]], equal_nan=True)
+    if is_pasted_twice or not are_copies or not len(again):
+        return values, times
+    notes.append(f"Left out of {source}, as copies of earlier ones: {counted(len(again), 'row')}.")
+    return np.delete(values, again, axis=0), np.delete(times, again)
+
+
+def _with_gaps(values: Floats, slots: Ints, source: str, notes: list[str]) -> Floats:
+    frames = int(slots[-1]) + 1
+    if frames == len(values):
+        return values
+    check_values(source, frames, values.shape[1])
+    notes.append(f"{source} skips {frames - len(values)} of {frames} frames; they are gaps.")
+    spread = np.full((frames, values.shape[1]), np.nan, values.dtype)
+    spread[slots] = values
+    return spread
+
+
+def _events_if_binary(values: Floats, source: str, notes: list[str]) -> Array:
+    if np.any((values[:10] != 0) & (values[:10] != 1) & ~np.isnan(values[:10])):
+        return values  # spares a large table the passes below
+    ones, gaps = values == 1, np.isnan(values)
+    if gaps.all() or not np.all(ones | gaps | (values == 0)):
+        return values
+    if gaps.any():
+        notes.append(f"{source} holds events (0 and 1). Its gaps count as frames with no event.")
+    return ones
