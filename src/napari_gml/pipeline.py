@@ -23,7 +23,7 @@ from napari_gml.errors import InputError
 from napari_gml.inference import check_cell_count, fit_with_chance, judge
 from napari_gml.inference.modules import infer_module_wiring
 from napari_gml.inference.time_bin import bin_curve_of, chosen_bin
-from napari_gml.io.formats import open_recording as open_recording
+from napari_gml.io.opening import open_recording as open_recording
 from napari_gml.io.positions import with_positions
 from napari_gml.io.roi_files import read_rois
 from napari_gml.io.stimuli import read_stimuli
