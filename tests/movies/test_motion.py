@@ -1,4 +1,4 @@
-"""Registration against known shifts, shifting against scipy, and the warning of interleaving."""
+"""Registration against known shifts, and shifting against scipy."""
 
 import numpy as np
 import pytest
@@ -6,11 +6,7 @@ from scipy import fft, ndimage
 from skimage.registration import phase_cross_correlation
 
 from napari_gml._utils.progress import silent
-from napari_gml.rois import grid_rois
-from napari_gml.settings import ExtractionSettings
-from napari_gml.traces.extraction import extract
 from napari_gml.traces.motion import Matcher, Stabiliser
-from tests.movies.fixtures import noise, said
 
 
 def view(shape, shift, seed=0):
@@ -52,10 +48,3 @@ def test_frames_are_shifted_as_by_scipy(shift):
     expected = ndimage.shift(frame, found, order=1, mode="nearest")
     np.testing.assert_allclose(moved[5:-5, 5:-5], expected[5:-5, 5:-5], rtol=1e-5)
     np.testing.assert_allclose(moved, still[0], atol=0.2 * np.ptp(still))
-
-
-@pytest.mark.parametrize("levels", [(1, 3), (1, 1.2, 2), (1, 3, 1.5, 3), (1, 1, 1, 1, 2), (1,)])
-def test_interleaved_frames_are_reported_with_their_cycle(levels):
-    movie = (1000 + noise(120) / 100) * np.resize(levels, 120)[:, None, None]
-    text = said(extract(movie, grid_rois((20, 30), 2, 3), ExtractionSettings()))
-    assert f"--interleaved {len(levels)}" in text if len(levels) > 1 else not text

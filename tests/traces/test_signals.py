@@ -59,7 +59,6 @@ def test_a_gap_neither_repeats_an_event_nor_dates_one_that_it_hides():
     signals = conditioned(raw)
     assert np.flatnonzero(find_events(signals, EventSettings())).tolist() == [100, 300]
     np.testing.assert_array_equal(np.isnan(signals.dff[:, 0]), np.isnan(raw))
-    assert "gaps" in signals.notes[0]
 
 
 def test_raw_fluorescence_becomes_dff():

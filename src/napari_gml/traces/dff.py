@@ -1,6 +1,6 @@
 """From raw traces to dF/F, with each one's noise and decay."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,14 +29,24 @@ class Dff:
 
 
 def to_dff(
-    raw: Floats, fps: float, settings: TraceSettings, ids: Sequence[str], progress: Progress
+    raw: Floats,
+    fps: float,
+    settings: TraceSettings,
+    ids: Sequence[str],
+    progress: Progress,
+    noise_of: Callable[[Floats], float] = estimate_noise,
 ) -> Dff:
-    """Remove the baseline of ``raw`` (frames × cells), and divide by it if it is a brightness."""
+    """Remove the baseline of ``raw`` (frames × cells), and divide by it if it is a brightness.
+
+    ``noise_of`` gives the SD of one trace's noise.
+    """
     cells = range(raw.shape[1])
     is_raw = settings.trace_kind == "raw" or (settings.trace_kind == "auto" and _looks_raw(raw))
     dff = np.empty(raw.shape, np.float32, order="F")  # a cell's frames lie together
     rests = parallel_map(
-        lambda cell: _subtract_or_divide(raw[:, cell], dff[:, cell], fps, settings, is_raw),
+        lambda cell: _subtract_or_divide(
+            raw[:, cell], dff[:, cell], fps, settings, is_raw, noise_of
+        ),
         cells,
         progress,
         "Removing the baseline",
@@ -57,12 +67,16 @@ class _Rest:
     noise: float = 0.0
     decay: tuple[float, float] = (np.nan, np.inf)  # seconds, and relative error
     divided: bool = False
-    has_gaps: bool = False
     empty: bool = False
 
 
 def _subtract_or_divide(
-    raw: Floats, out: Floats, fps: float, settings: TraceSettings, is_raw: bool
+    raw: Floats,
+    out: Floats,
+    fps: float,
+    settings: TraceSettings,
+    is_raw: bool,
+    noise_of: Callable[[Floats], float],
 ) -> _Rest:
     """Write one trace's dF/F into ``out``."""
     trace = raw.astype(float)
@@ -74,7 +88,7 @@ def _subtract_or_divide(
     if np.ptp(trace[known]) <= 1e-9 * np.abs(trace[known]).max():
         out[:] = np.where(known, 0, np.nan)
         return _Rest()
-    noise = estimate_noise(trace)
+    noise = noise_of(trace)
     window = settings.baseline_window_s * fps
     if settings.baseline == "spline":
         baseline = spline_baseline(trace, window)
@@ -85,9 +99,9 @@ def _subtract_or_divide(
     trace -= baseline
     if divided:
         trace[known] /= rest
-        noise = _relative_noise(trace[known], rest, noise)
+        noise = _relative_noise(trace[known], rest, noise, noise_of)
     out[:] = trace
-    return _Rest(noise, estimate_decay(trace, fps, noise), divided, has_gaps=not known.all())
+    return _Rest(noise, estimate_decay(trace, fps, noise), divided)
 
 
 def _looks_raw(raw: Floats) -> bool:
@@ -99,12 +113,14 @@ def _looks_raw(raw: Floats) -> bool:
     return 2 * sum(bright) >= len(bright)
 
 
-def _relative_noise(dff: Floats, baseline: Floats, raw_noise: float) -> float:
+def _relative_noise(
+    dff: Floats, baseline: Floats, raw_noise: float, noise_of: Callable[[Floats], float]
+) -> float:
     """Bleaching makes dF/F noisier as it goes on, and one threshold has to suit the dim end."""
     usual, dim = np.quantile(baseline, [0.5, 0.15])
     if dim > 0.95 * usual or len(dff) < 20 * MIN_FRAMES:
         return float(raw_noise / usual)
-    return float(max(raw_noise / baseline.max(), estimate_noise(dff[baseline <= dim])))
+    return float(max(raw_noise / baseline.max(), noise_of(dff[baseline <= dim])))
 
 
 def named(chosen: Bools, ids: Sequence[str]) -> str:
@@ -119,10 +135,6 @@ def _notes(rests: list[_Rest], ids: Sequence[str], settings: TraceSettings) -> t
     sentences = [
         (empty, "No events can be found where the trace is empty (NaN): {}."),
         (~usable & ~empty, "No events can be found where the trace is constant: {}."),
-        (
-            np.array([rest.has_gaps for rest in rests]),
-            "Frames with no value (NaN) are left as gaps, with no events, in: {}.",
-        ),
         (
             undivided & (settings.trace_kind != "dff"),
             "The baseline is near or below zero, as in dF/F, so it was subtracted "

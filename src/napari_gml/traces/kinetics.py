@@ -73,9 +73,9 @@ def estimate_kinetics(
 
     def evidence(cell: int) -> Floats:
         times, sizes = clear_events(cell, _LONGEST_SPIKE_S)
-        if noise[cell] == 0 or not len(times) or _single_size(sizes) < _RESOLVED_SD * errors[cell]:
+        if noise[cell] == 0 or not len(times) or single_size(sizes) < _RESOLVED_SD * errors[cell]:
             return np.zeros((2, len(_RISES_S)))
-        chosen = _single_events(times, sizes, _single_size(sizes, _SINGLE_SHARE), half_window(fps))
+        chosen = _single_events(times, sizes, single_size(sizes, _SINGLE_SHARE), half_window(fps))
         trace = dff[:, cell].astype(float) / noise[cell]
         return _rise_evidence(trace, times, sizes / noise[cell], chosen, decay_s[cell] * fps, fps)
 
@@ -111,7 +111,7 @@ def estimate_kinetics(
         _, sizes = clear_events(cell, 2 * rise_s[cell])
         if noise[cell] == 0 or not len(sizes):
             return _CLEAR_SD * errors[cell], False
-        single = _single_size(sizes)
+        single = single_size(sizes)
         unresolved = (
             single < _RESOLVED_SD * errors[cell]
             and sizes.sum() < _DENSE_SHARE * rises[:, cell].sum()
@@ -162,7 +162,7 @@ def _peaks(rises: Floats, span: int, least: float) -> tuple[Floats, Floats]:
     return times[:count].copy(), sizes[:count].copy()
 
 
-def _single_size(sizes: Floats, share: float = _UNIT_SHARE) -> float:
+def single_size(sizes: Floats, share: float = _UNIT_SHARE) -> float:
     """The size below which ``share`` of all calcium comes: above the noise, below the bursts."""
     ranked = np.sort(sizes)
     return float(ranked[np.searchsorted(np.cumsum(ranked), share * ranked.sum())])

@@ -15,8 +15,6 @@ _CEILINGS = {2**bits - 1 for bits in (8, 10, 11, 12, 13, 14, 15, 16)} | {65_520,
 _PILE_UP = 3  # pixels at a ceiling below the type's own; one or two get there by chance
 _DRIFT_PX = 1.5  # less than this leaves a cell body within its ROI
 _REPEATS_CHECKED = 20
-_MAX_TURNS = 32  # channels or planes that may take turns
-_MIN_ROUNDS = 10  # of them, before their pattern counts
 
 
 def movie_warnings(scan: Scan, rois: RoiSet, length: int) -> tuple[str, ...]:
@@ -25,7 +23,6 @@ def movie_warnings(scan: Scan, rois: RoiSet, length: int) -> tuple[str, ...]:
         _filler(len(scan.blank), length),
         _blank(scan.blank[:length]),
         _repeated(scan, length),
-        _interleaved(scan.traces[:length]),
         _unknown(scan, rois),
         _saturation(scan, rois),
         _motion(scan.shifts) if scan.stabiliser else _drift(scan),
@@ -64,30 +61,6 @@ def _repeated(scan: Scan, length: int) -> str:
                 f"{len(same) - 1} others. They may stand in for dropped frames, and are analysed."
             )
     return ""
-
-
-def _interleaved(traces: Floats) -> str:
-    """In one channel a frame is most like its neighbours; with n in turn, like the nth next."""
-    middle = max(len(traces) // 2 - 1000, 0)
-    traces = traces[middle : middle + 2000, :: max(traces.shape[1] // 64, 1)]
-
-    def change(lag: int) -> Floats:
-        return np.ma.masked_invalid(np.abs(traces[lag:] - traces[:-lag])).mean(axis=0).filled(0)
-
-    next_frame = change(1)
-    varying = next_frame > 0
-    lags = range(2, min(len(traces) // _MIN_ROUNDS, _MAX_TURNS) + 1) if varying.any() else ()
-    ratios = {lag: np.median(change(lag)[varying] / next_frame[varying]) for lag in lags}
-    best = min(ratios.values(), default=1)
-    if best >= 0.5:
-        return ""
-    # Channels 1 and 3 of four may be alike too, so the first lag that is nearly the best.
-    turns = next(lag for lag, ratio in ratios.items() if ratio < min(2 * best + 0.01, 0.5))
-    return (
-        f"The frames alternate in a cycle of {turns}, as when channels or planes are interleaved. "
-        f"If they are, give --interleaved {turns} and pick one with --channel. If not, check for "
-        "flickering light."
-    )
 
 
 def _unknown(scan: Scan, rois: RoiSet) -> str:

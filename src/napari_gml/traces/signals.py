@@ -1,26 +1,112 @@
 """From raw traces to the signals that the trigger acts on: dF/F and its deconvolution."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, portion, silent
+from napari_gml.errors import InputError
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.artefacts import Artefact
 from napari_gml.model.recording import Sources
 from napari_gml.model.signals import Kinetics, Signals
 from napari_gml.settings import TraceSettings
+from napari_gml.traces.artefacts import check_traces
 from napari_gml.traces.deconvolution import (
     deconvolve,
     discount_edges,
+    estimate_noise,
     pool_decays,
     rise_error,
 )
+from napari_gml.traces.deconvolved_input import deconvolved_signals
 from napari_gml.traces.dff import MIN_FRAMES, named, to_dff
 from napari_gml.traces.kinetics import estimate_kinetics, trigger_memory
 from napari_gml.traces.unmixing import own_light
 
 _SLOWEST_INDICATOR_S = 10.0
+
+
+def checked_signals(
+    analysis: Analysis,
+    settings: TraceSettings,
+    excluded_s: Sequence[tuple[float, float]] = (),
+    progress: Progress = silent,
+) -> tuple[Signals, tuple[Artefact, ...]]:
+    """Check an analysis's raw traces for artefacts, correct those, and `condition` the traces.
+
+    Parameters
+    ----------
+    analysis
+        With raw traces and a frame rate. For a grid, its sources stand in for the tiles' means.
+    settings
+        How to treat the traces.
+    excluded_s
+        The start and stop of each stretch to leave out, in seconds. These become gaps before
+        anything is estimated.
+    progress
+        Told of each stage.
+
+    Returns
+    -------
+    The signals, and a record of each artefact that was found.
+    """
+    raw, fps, ids = analysis.raw_traces, analysis.fps, analysis.ids
+    assert raw is not None and fps is not None
+    if len(raw) < MIN_FRAMES:
+        return _too_short(raw.shape, fps), ()
+    sources = analysis.sources if settings.shared_light == "remove" else None
+    traces = raw if sources is None else sources.traces
+    gaps = _gaps(traces, _names(ids, sources))
+    if excluded_s:
+        traces = _without(traces, excluded_s, fps)
+    progress("Checking for artefacts", 0.0)
+    checked = check_traces(traces, fps, settings)
+    if checked.deconvolved and sources is None:
+        signals = deconvolved_signals(checked.values, fps)
+    else:
+        signals = condition(
+            checked.values,
+            fps,
+            settings,
+            ids,
+            portion(progress, 0.1, 1.0),
+            analysis.cells.positions_px,
+            None if sources is None else replace(sources, traces=checked.values),
+            checked.smoothing.noise,
+        )
+    notes, steps = signals.notes + gaps, (*checked.steps, *signals.steps)
+    return replace(signals, notes=notes, steps=steps), tuple(checked.artefacts)
+
+
+def _without(traces: Floats, excluded_s: Sequence[tuple[float, float]], fps: float) -> Floats:
+    traces = np.array(traces, np.result_type(traces, np.float32))
+    kept = np.ones(len(traces), bool)
+    for start, stop in excluded_s:
+        end = len(traces) / fps
+        kept[int(min(start, end) * fps + 1e-6) : int(np.ceil(min(stop, end) * fps - 1e-6))] = False
+    if kept.sum() < MIN_FRAMES:
+        raise InputError(
+            f"--exclude-times leaves {kept.sum()} of {len(kept):,} frames. Exclude less time."
+        )
+    traces[~kept] = np.nan
+    return traces
+
+
+def _gaps(traces: Floats, names: Sequence[str]) -> tuple[str, ...]:
+    known = np.isfinite(traces).sum(axis=0)
+    gaps = (known >= MIN_FRAMES) & (known < len(traces))
+    note = f"Frames with no value (NaN) are left as gaps, with no events, in: {named(gaps, names)}."
+    return (note,) if gaps.any() else ()
+
+
+def _names(ids: Sequence[str], sources: Sources | None) -> Sequence[str]:
+    if sources is None:
+        return ids
+    return [ids[tile] if tile >= 0 else "the margin" for tile in sources.tiles]
 
 
 def condition(
@@ -31,26 +117,34 @@ def condition(
     progress: Progress = silent,
     positions: Floats | None = None,
     sources: Sources | None = None,
+    noise_of: Callable[[Floats], float] = estimate_noise,
 ) -> Signals:
-    """Scale ``raw`` (frames × cells) to dF/F, remove the light that cells share, and deconvolve.
+    """Scale traces to dF/F, remove the light that cells share, and deconvolve.
 
-    For a grid, ``sources`` stand in for the tiles' means.
+    Parameters
+    ----------
+    raw
+        Frames × cells, in any unit; NaN in gaps.
+    fps
+        Frames per second.
+    settings
+        How to treat the traces.
+    ids
+        The cells' names, for the warnings.
+    progress
+        Told of each stage.
+    positions
+        Cells × (y, x), in any unit. They help to find shared light.
+    sources
+        For a grid, the spots of light, which stand in for ``raw``.
+    noise_of
+        Gives the SD of one trace's noise.
     """
     if len(raw) < MIN_FRAMES:
         return _too_short(raw.shape, fps)
     sources = sources if settings.shared_light == "remove" else None
-    names = (
-        ids
-        if sources is None
-        else [ids[tile] if tile >= 0 else "the margin" for tile in sources.tiles]
-    )
-    mixed = to_dff(
-        raw if sources is None else sources.traces,
-        fps,
-        settings,
-        names,
-        portion(progress, 0.0, 0.45),
-    )
+    traces, names = raw if sources is None else sources.traces, _names(ids, sources)
+    mixed = to_dff(traces, fps, settings, names, portion(progress, 0.0, 0.45), noise_of)
     own = own_light(mixed, fps, settings, ids, positions, sources, portion(progress, 0.45, 0.7))
     dff, noise, deconvolved = own.dff.values, own.dff.noise, np.zeros_like(own.dff.values)
     decay_s = pool_decays(*own.dff.decays.T)

@@ -14,11 +14,13 @@ from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml.model.activity import TimedEvents
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.signals import Signals
+from napari_gml.traces.deconvolved_input import NO_DECAY_FRAMES
 from napari_gml.traces.kinetics import kinetics_of, timing_blur
 from napari_gml.traces.transients import fitted_transients, half_window
 from napari_gml.traces.trigger import firing_rate
 
 _CLOSEST_FRAMES = 1.5  # closer events, beyond the rise time, are fitted as one
+_UNFITTED_ERROR = 0.3  # frames: the SD of a time of which only the frame is known
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +43,25 @@ def transients_of(analysis: Analysis, bin_s: float, bins: int) -> TimedEvents | 
     usual = ndimage.median(found.sizes, found.cells, np.arange(len(analysis.cells)))
     sizes = found.sizes / np.maximum(usual[found.cells], 1e-12)
     per_frame = 1 / (analysis.signals.fps * bin_s)
-    frames = found.frames + _scan_delays_s(analysis)[found.cells] * analysis.signals.fps
+    frames = found.frames + reading_delays_s(analysis)[found.cells] * analysis.signals.fps
     times = np.clip(frames * per_frame, 0, bins - 1e-3)
     resolved = ~kinetics_of(analysis.signals).dense[found.cells]
     errors = found.errors[(sizes >= 1) & (resolved | ~resolved.any())]
     return TimedEvents(times, found.cells, sizes, float(np.median(errors)) * per_frame)
 
 
-def _scan_delays_s(analysis: Analysis) -> Floats:
+def reading_delays_s(analysis: Analysis) -> Floats:
+    """Per cell, how much later it is read than the others: by its row, and by its plane."""
+    offsets, delays = analysis.cells.frame_offsets, _row_delays_s(analysis)
+    if offsets is None or analysis.fps is None:
+        return delays
+    return delays + (offsets - offsets.mean()) / analysis.fps
+
+
+_scan_delays_s = reading_delays_s
+
+
+def _row_delays_s(analysis: Analysis) -> Floats:
     """How much later each cell is read than the middle row of the image."""
     scan_ms, positions = analysis.settings.recording.scan_ms, analysis.cells.positions_px
     if not scan_ms or positions is None or np.isnan(positions[:, 0]).all():
@@ -73,6 +86,10 @@ def time_events(signals: Signals, events: Bools) -> EventTimes:
         starts = _merged(np.flatnonzero(events[:, cell]), _CLOSEST_FRAMES + rise)
         rate, lag = firing_rate(signals, cell), 0.5 + np.log(2) * rise
         sizes = _rises_near(rate, starts + lag, 2 + 2 * (rise + blur))
+        if signals.decay_s[cell] * signals.fps < 2 * NO_DECAY_FRAMES:  # there is no shape to fit
+            moments = _rises_near(rate * np.arange(len(rate)), starts + lag, 2 + 2 * blur)
+            centres = np.where(sizes > 0, moments / np.maximum(sizes, 1e-30), starts)
+            return np.array([centres, sizes, np.full(len(sizes), _UNFITTED_ERROR)])
         fitted = fitted_transients(
             signals.dff[:, cell].astype(float) / noise,
             starts,
