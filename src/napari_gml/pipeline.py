@@ -15,7 +15,7 @@ from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.activity.bursts import find_bursts
 from napari_gml.activity.fronts import find_fronts
 from napari_gml.activity.groups import find_groups
-from napari_gml.activity.raster import activity_of
+from napari_gml.activity.raster import activity_of, excluded_times
 from napari_gml.activity.responses import find_responses
 from napari_gml.activity.synchrony import measure_synchrony
 from napari_gml.activity.transients import find_transients
@@ -29,14 +29,16 @@ from napari_gml.io.roi_files import read_rois
 from napari_gml.io.stimuli import read_stimuli
 from napari_gml.io.truth import read_truth
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.artefacts import Artefact
 from napari_gml.model.network import Network
 from napari_gml.model.recording import Cells, Movie, Table, Truth
 from napari_gml.model.rois import RoiSet
 from napari_gml.rois import band_modules, detect_rois, grid_rois, parse_grid
 from napari_gml.settings import RecordingSettings, RoiSettings, Settings
 from napari_gml.simulation.demo import DemoRecording, demo_recording
+from napari_gml.traces.artefacts import check_spikes, check_stimuli
 from napari_gml.traces.extraction import extract
-from napari_gml.traces.signals import condition
+from napari_gml.traces.signals import checked_signals
 from napari_gml.traces.trigger import find_events
 from napari_gml.validation.checks import run_checks
 
@@ -151,11 +153,15 @@ def extract_traces(
 
 
 def from_table(table: Table, settings: Settings) -> Analysis:
-    """Start from traces, events or spike times."""
+    """Start from traces, events or spike times. Spike times are checked for artefacts here."""
     overridden = _overridden(settings, table)
     settings = _calibrated(settings, table)
     table = _placed(table, settings)
     binary = table.values is not None and table.values.dtype == np.bool_
+    spikes, artefacts = table.spikes, tuple[Artefact, ...]()
+    if spikes is not None:
+        correct = settings.traces.artefacts == "correct"
+        spikes, artefacts = check_spikes(spikes, table.cells.ids, correct)
     return Analysis(
         settings,
         table.cells,
@@ -163,8 +169,9 @@ def from_table(table: Table, settings: Settings) -> Analysis:
         summary=table.summary,
         raw_traces=None if binary else table.values,
         events=table.values if binary else None,
-        spikes=table.spikes,
-        notes={"input": table.notes + overridden},
+        spikes=spikes,
+        artefacts=artefacts,
+        notes={"input": table.notes + overridden + _messages(artefacts)},
         origin=table.origin,
     )
 
@@ -172,18 +179,17 @@ def from_table(table: Table, settings: Settings) -> Analysis:
 def condition_traces(
     analysis: Analysis, settings: Settings, progress: Progress = silent
 ) -> Analysis:
-    """Baseline, dF/F, shared light, deconvolution and each cell's kinetics."""
-    assert analysis.raw_traces is not None and analysis.fps is not None
-    signals = condition(
-        analysis.raw_traces,
-        analysis.fps,
-        settings.traces,
-        analysis.ids,
-        progress,
-        analysis.cells.positions_px,
-        analysis.sources,
+    """Check the traces for artefacts, then find baseline, dF/F, shared light and kinetics.
+
+    Excluded time becomes a gap, so this step records that setting too.
+    """
+    excluded = settings.inference.exclude_times
+    signals, artefacts = checked_signals(
+        analysis, settings.traces, excluded_times(excluded), progress
     )
-    return _after("traces", analysis, settings, signals.notes, signals=signals)
+    analysis = replace(analysis, settings=analysis.settings.updated(exclude_times=excluded))
+    notes = _messages(artefacts) + signals.notes
+    return _after("traces", analysis, settings, notes, signals=signals, artefacts=artefacts)
 
 
 def detect_events(analysis: Analysis, settings: Settings) -> Analysis:
@@ -300,8 +306,14 @@ def _with_stimuli(analysis: Analysis, settings: Settings) -> Analysis:
             f"No stimulus lies within the recording's {analysis.duration_s:g} s. Give time_s "
             "in seconds, on the recording's clock."
         )
-    notes = stimuli.notes if stimuli else ()
+    notes = (
+        stimuli.notes + _messages(check_stimuli(stimuli, analysis.duration_s)) if stimuli else ()
+    )
     return replace(analysis, stimuli=stimuli, notes=analysis.notes | {"stimuli": notes})
+
+
+def _messages(artefacts: tuple[Artefact, ...]) -> tuple[str, ...]:
+    return tuple(found.message for found in artefacts)
 
 
 def _for_small_tables(settings: Settings) -> RecordingSettings:
