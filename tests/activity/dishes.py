@@ -63,8 +63,12 @@ def front_dish(
     period_s=8.0,
     jitter_s=0.004,
     rate_hz=0.05,
+    reach_um=np.inf,
 ):
-    """Fronts that start in one of two zones, or of ``zones_um``, and reach 85% of the cells."""
+    """Fronts that start in one of two zones, or of ``zones_um``, and reach 85% of the cells.
+
+    Each dies out after half to one and a half times ``reach_um``.
+    """
     rng = np.random.default_rng([seed, 2])
     positions = rng.uniform(12, side_um - 12, (n_cells, 2))
     zones = rng.uniform(0.15, 0.85, (2, 2)) * side_um if zones_um is None else np.array(zones_um)
@@ -76,7 +80,8 @@ def front_dish(
     distances = np.linalg.norm(origins[:, None] - positions, axis=2)
     onsets = starts[:, None] + distances / (1000 * speeds[:, None])
     onsets += rng.normal(0, jitter_s, onsets.shape)
-    bursts, cells = np.nonzero(rng.random(onsets.shape) < 0.85)
+    reached = distances < reach_um * np.linspace(0.5, 1.5, 11)[np.arange(len(starts)) * 4 % 11, None]
+    bursts, cells = np.nonzero(reached & (rng.random(onsets.shape) < 0.85))
     spikes = volleys(onsets[bursts, cells], cells, n_cells, duration_s, rate_hz, rng)
     return Dish(spikes, positions, (side_um, side_um), starts, origins, speeds)
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.activity import binning
-from napari_gml.activity.groups_clusters import MIN_SIZE, separated_clusters
+from napari_gml.activity.groups_clusters import MIN_SIZE, Gap, separated_clusters
 from napari_gml.activity.onsets import burst_windows, evenly
 from napari_gml.activity.raster import clock_step, gap_times, included_cells, valid_bins
 from napari_gml.model.analysis import Analysis
@@ -18,7 +18,8 @@ from napari_gml.model.modules import Groups
 _SLOW_BIN_S, _FAST_BIN_S = 0.25, 0.05
 # The density in a gap, as a share of that on either side. Fronts alone can thin the middle of a
 # dish in fast bins, so there the gap must be emptier.
-_SLOW_GAP, _FAST_GAP = 1.0, 0.4
+_SLOW_GAP, _FAST_GAP = Gap(1.0), Gap(0.5)
+_LIKELY_GAP = Gap(1.0, 0.05)
 _DRIFT_S = 2.0  # slower changes of rate do not count as acting together
 _MOST_BINS = 4_000_000
 _MOST_VALUES = 40_000_000  # samples × cells
@@ -49,13 +50,12 @@ def find_groups(analysis: Analysis) -> Groups | None:
         return None
     slow = _samples(analysis, cells, _SLOW_BIN_S, whole_bursts=True)
     parts = _parts(slow, _SLOW_GAP)
+    modular = len(parts) > 1
+    if modular:
+        parts = _split(max(parts, _parts(slow, _LIKELY_GAP), key=len), slow, _LIKELY_GAP)
     if analysis.bursts is not None and len(analysis.bursts):
         fast = _samples(analysis, cells, _FAST_BIN_S, whole_bursts=False)
-        parts = [
-            part[piece]
-            for part in parts
-            for piece in _several(_parts(fast[:, part], _FAST_GAP), len(part))
-        ]
+        parts = _split(parts, fast, _FAST_GAP)
     if len(parts) < 2:
         return None
     labels = np.full(len(used), -1)
@@ -70,12 +70,17 @@ def find_groups(analysis: Analysis) -> Groups | None:
     return Groups(labels, (step,))
 
 
-def _several(pieces: list[Ints], count: int) -> list[Ints]:
-    return pieces if len(pieces) > 1 else [np.arange(count)]
+def _split(parts: list[Ints], samples: Floats, gap: Gap) -> list[Ints]:
+    """Split each part as long as its own modes show a gap."""
+    found = []
+    for part in parts:
+        pieces = [part[piece] for piece in _parts(samples[:, part], gap)]
+        found += _split(pieces, samples, gap) if len(pieces) > 1 else [part]
+    return found
 
 
 def _samples(analysis: Analysis, cells: Ints, bin_s: float, *, whole_bursts: bool) -> Floats:
-    """Samples × cells: the activity in a bin, less that of a little earlier. Columns have norm 1."""
+    """Samples × cells: a bin's activity less that of a little earlier, in columns of norm 1."""
     step_s, signals = clock_step(analysis), analysis.signals
     bin_s = max(bin_s, analysis.duration_s / _MOST_BINS)
     bin_s = max(round(bin_s / step_s), 1) * step_s if step_s else bin_s
@@ -120,7 +125,7 @@ def _within_bursts(analysis: Analysis, bin_s: float, count: int) -> Bools:
     return edges_s < np.r_[0, stops][np.searchsorted(starts, edges_s)]
 
 
-def _parts(samples: Floats, gap: float) -> list[Ints]:
+def _parts(samples: Floats, gap: Gap) -> list[Ints]:
     """The columns of each cluster whose cells are correlated."""
     if samples.shape[1] < 2 * MIN_SIZE or len(samples) < 2 * MIN_SIZE:
         return []
@@ -129,7 +134,8 @@ def _parts(samples: Floats, gap: float) -> list[Ints]:
     coupled = np.flatnonzero(shared > _LEAST_SHARED + 4 * loadings.shape[1] / len(samples))
     # Of length 1, so that a noisy or quiet cell lies with the clear ones that it follows.
     points = loadings[coupled] / np.sqrt(shared[coupled])[:, None]
-    parts = [coupled[cluster] for cluster in separated_clusters(points, gap)]
+    courses = samples @ (loadings / (loadings**2).sum(axis=0)).astype(np.float32)
+    parts = [coupled[cluster] for cluster in separated_clusters(points, courses, gap)]
     return [part for part in parts if _mean_correlation(samples[:, part]) >= _LEAST_CORRELATION]
 
 
