@@ -172,7 +172,8 @@ class User:
 
     @property
     def busy(self):
-        return self.runner.busy or self.dock.workspace.saver.busy
+        workspace = self.dock.workspace
+        return self.runner.busy or workspace.saver.busy or workspace.describer.worker.busy
 
     @property
     def news(self):

@@ -76,3 +76,12 @@ def test_two_saved_recordings_need_nothing_loaded(user, viewer, tmp_path):
     user.click(step.run)
     assert drawn_changes(viewer.layers["Changes"]) == CHANGES
     assert viewer.layers["Compared cells"].data == pytest.approx(CENTRES)
+
+    with answering(saved(tmp_path / "silenced.npz", raster() & (np.arange(9) > 3))):
+        user.choose(step.after, "a saved analysis…")
+    user.click(step.run)
+    cells = viewer.layers["Compared cells"]
+    assert list(cells.features["change"][:4]) == ["fell silent"] * 4
+    assert not np.array_equal(cells.face_color[0], cells.face_color[5])
+    assert f"{step.comparison.counts['untestable']} untestable" in step.outcome.text()
+    assert step.comparison.counts["untestable"] >= 6 and not drawn_changes(viewer.layers["Changes"])

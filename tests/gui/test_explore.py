@@ -1,4 +1,4 @@
-"""Step 5: selection, filters, the linked plots, and the dock's size and colours."""
+"""Findings: selection, filters, the linked plots, and the dock's size and colours."""
 
 from dataclasses import replace
 
@@ -79,7 +79,7 @@ def test_matrix_and_raster_are_linked_to_selection_and_time(analysed, viewer):
     assert not viewer.layers["Mean image"].visible  # the slider itself shows the movie
 
 
-def test_what_the_fit_says_of_itself_is_shown_at_step_5(user, viewer, files):
+def test_what_the_fit_says_of_itself_is_shown_with_its_links(user, viewer, files):
     saved, first = napari_gml.load(files / "results"), np.arange(9) == 0
     network = replace(
         saved.network,
@@ -93,9 +93,11 @@ def test_what_the_fit_says_of_itself_is_shown_at_step_5(user, viewer, files):
     cells = replace(saved.cells, tiles=True)
     analysis = replace(saved, network=network, signals=signals, verdict=verdict, cells=cells)
     user.dock.workspace.loader.begin(opened_analysis(analysis))
-    user.type("cell", "1")
     step = user.reach(user.dock.results)
-    assert step.chance.text() == network.chance_statement and user.heading(step) == "9 links"
+    assert not viewer.layers["Links"].visible and "not supported" in step.headline.text()
+    user.choose(step.scenes.scene, "links between tiles")
+    user.type("cell", "1")
+    assert step.chance.text() == network.chance_statement and viewer.layers["Links"].visible
     assert step.limits.text().startswith("Halves disagree; try “Time bin”.")
     assert step.shown.text().startswith("3 of 9 links shown")
     assert step.details.about.text().startswith("Tile 1: undetermined. It has too few outputs.")

@@ -82,7 +82,8 @@ def test_the_svg_matches_the_layers(analysed, viewer, tmp_path):
     assert labels == ["4 (E)"]
 
     viewer.layers.save(str(tmp_path / "saved.svg"), plugin="napari-gml")
-    assert "1.5 times as high" in (tmp_path / "saved.svg").read_text(encoding="utf-8")
+    lines = ElementTree.parse(tmp_path / "saved.svg").iter(f"{SVG}text")
+    assert "1.5 times as high" in " ".join(line.text for line in lines)
     viewer.layers["movie.tif"].scale = (1, 5, 5)
     analysed.settle()
     assert "2 µm in the figures and tables, but 5 µm on screen" in step.outdated.text()

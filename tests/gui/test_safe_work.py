@@ -293,3 +293,18 @@ def test_file_save_follows_the_typed_suffix(analysed, viewer, tmp_path):
         saved = read_rois(tmp_path / name, SHAPE)
         assert saved.ids == (*IDS, "10") and np.array_equal(saved.label_image(), labels)
     assert not is_marked_unsaved(analysed)
+
+
+def test_saving_touches_no_file_of_the_users(analysed, tmp_path):
+    theirs = [tmp_path / "earlier-day1.npz", tmp_path / "known_types.csv"]
+    for path in theirs:
+        path.write_text("mine")
+    analysed.click(analysed.dock.toolbar.save, tmp_path / "day1.npz")
+    analysed.type("cell", "1")
+    analysed.click(analysed.dock.cells.types.mark["inhibitory"])  # which outdates the network
+    analysed.click(analysed.dock.toolbar.save, fails=True)
+    assert "earlier-day1.npz" in analysed.error
+    analysed.click(analysed.dock.export.results, tmp_path)
+    assert [path.read_text() for path in theirs] == ["mine", "mine"]
+    types = Path(napari_gml.load(tmp_path).settings.inference.types)
+    assert types.read_text(encoding="utf-8-sig").split() == ["id,type", "1,inhibitory"]

@@ -83,6 +83,7 @@ def test_a_correlogram_is_in_view_after_a_calcium_link(analysed, tmp_path):
     spikes.to_csv(tmp_path / "spikes.csv", index=False)
     analysed.open(tmp_path / "spikes.csv")
     analysed.click(analysed.dock.shortcut.run)
+    analysed.choose(analysed.dock.results.scenes.scene, "links between cells")
     analysed.on_plot(analysed.dock.results.matrix, (3, 4))
     lags, rates = plot.curve.getOriginalDataset()
     (left, right), (low, high) = plot.box.viewRange()

@@ -9,9 +9,11 @@ from napari_gml.gui.opening import opened_demo
 from napari_gml.gui.plots.dock import PlotDock
 from napari_gml.gui.plots.plot import Plot
 from napari_gml.gui.plugin.reader import prefer_our_reader
+from napari_gml.gui.steps.activity import BurstStep, MeasureStep
 from napari_gml.gui.steps.cells import CellStep
 from napari_gml.gui.steps.check import CheckStep
 from napari_gml.gui.steps.compare import CompareStep
+from napari_gml.gui.steps.experiment import ExperimentStep
 from napari_gml.gui.steps.export import ExportStep
 from napari_gml.gui.steps.infer import InferStep
 from napari_gml.gui.steps.load import LoadStep
@@ -42,9 +44,12 @@ class NetworkDock(QWidget):
         self.summary, self.compare = SummaryStep(workspace), CompareStep(workspace)
         self.cells, self.plots = CellStep(workspace), PlotDock(workspace)
         self.export = ExportStep(workspace, self.check.scores, self.plots)
-        activity = TabbedStep("3  Activity", self.traces, self.cells)
+        self.bursts, self.measures = BurstStep(workspace), MeasureStep(workspace)
+        self.experiment = ExperimentStep(workspace)
+        activity = TabbedStep("3  Activity", self.traces, self.cells, self.bursts, self.measures)
+        compare = TabbedStep("Compare", self.experiment, self.compare)
         results = TabbedStep("4  Results", self.infer, self.results, self.check, self.summary)
-        self.steps = Accordion([self.load, self.rois, activity, results, self.export, self.compare])
+        self.steps = Accordion([self.load, self.rois, activity, results, self.export, compare])
         self.shortcut = Shortcut(workspace, self.rois, self.traces, self.infer, self.export)
         self.toolbar, self.status = Toolbar(workspace), StatusBar(workspace)
 
@@ -61,6 +66,7 @@ class NetworkDock(QWidget):
         workspace.loader.began.connect(self._on_began)
         self.steps.left.connect(workspace.editor.put_down_tools)
         self.infer.inferred.connect(self._on_inferred)
+        self.results.regrouped.connect(self.infer.infer)
         self.shortcut.finished.connect(self._show_findings)
         self._apply_theme()
         for panel in self.findChildren(Panel):
@@ -107,7 +113,7 @@ class NetworkDock(QWidget):
         if self.workspace.session.traces is None:
             self.plots.take_down()
         else:
-            self.plots.bring_up("Raster")
+            self._show_raster()
 
     def _on_inferred(self) -> None:
         if self.infer.isVisible():  # the user has not gone on to something else meanwhile
@@ -115,7 +121,13 @@ class NetworkDock(QWidget):
 
     def _show_findings(self) -> None:
         self.steps.open(self.results)
+        self._show_raster()
+
+    def _show_raster(self) -> None:
+        """Where bursts are the result, it shows them all."""
         self.plots.bring_up("Raster")
+        if self.workspace.network.scene not in ("", "cells"):
+            self.plots.raster.show_all()
 
     def _apply_theme(self, event: Any = None) -> None:
         colors = colors_of(self.workspace.viewer.theme)

@@ -15,6 +15,7 @@ from napari_gml.gui.layers import data
 from napari_gml.gui.layers.data import KEY, ROLES, Tag, tag_in
 from napari_gml.gui.layers.editing import EditedLayers
 from napari_gml.gui.layers.images import Images
+from napari_gml.gui.layers.maps import MAP_ROLES
 from napari_gml.gui.layers.movies import is_movie_layer, layer_opener, layer_source
 from napari_gml.gui.layers.placement import Placement
 from napari_gml.gui.layers.stage import Stage
@@ -28,7 +29,7 @@ from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 from napari_gml.traces.summary_images import summary_images
 
-_REOPENED_ROLES = "movie", "mean", "maximum", "rois", "links", "cells"
+_REOPENED_ROLES = "movie", "mean", "maximum", "rois", "links", "cells", *MAP_ROLES
 
 
 class Loader(QObject):

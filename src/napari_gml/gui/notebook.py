@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from napari_gml.gui.layers.data import opened_layers
+from napari_gml.gui.layers.maps import opened_layers
 from napari_gml.gui.opening import Opened
 from napari_gml.model.analysis import Analysis
 

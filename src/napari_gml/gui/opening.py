@@ -13,13 +13,15 @@ from napari_gml import pipeline
 from napari_gml._utils.arrays import Floats
 from napari_gml.errors import InputError
 from napari_gml.io.archive import load_analysis
+from napari_gml.io.atomic.swap import settle
 from napari_gml.io.movies import is_movie, open_movie
-from napari_gml.io.swap import settle
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Movie, Table
 from napari_gml.model.rois import RoiSet
 from napari_gml.settings import RecordingSettings, Settings
 from napari_gml.simulation import DemoRecording
+
+EARLIER = "earlier"  # the key of the note that marks a file of out-of-date results as the dock's
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +116,7 @@ def _earlier(path: Path, analysis: Analysis) -> Analysis | None:
         earlier = load_analysis(earlier_path(path / "analysis.npz" if path.is_dir() else path))
     except InputError:
         return None
+    earlier = replace(earlier, notes={k: v for k, v in earlier.notes.items() if k != EARLIER})
     if _equal(earlier.raw_traces, analysis.raw_traces):
         earlier = replace(earlier, raw_traces=analysis.raw_traces)
     if _equal(earlier.cells.positions_px, positions := analysis.cells.positions_px):

@@ -6,7 +6,7 @@ what it held. That is compared with the present, so undoing a change clears the 
 
 import weakref
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -26,7 +26,10 @@ from napari_gml.settings import RoiSettings, Settings, all_options
 from napari_gml.simulation import DemoRecording
 
 CALIBRATION = tuple(calibration_of(None))
-_OF_ONE_RECORDING = {"exclude_cells": "", "exclude_times": "", "stimuli": None, "types": None}
+OF_ONE_RECORDING = dict.fromkeys(("exclude_cells", "exclude_times", "drug_times"), "") | {
+    "stimuli": None,
+    "types": None,
+}
 # What Undo and Redo cover.
 _EDITS = "drawing", "centres", "module_rule", "given_types"
 _EDITED_SETTINGS = "bands", "band_angle", "exclude_cells", "exclude_times", "types"
@@ -60,13 +63,17 @@ class Centres:
 class ModuleRule:
     """Applied whenever modules are needed, so ROIs that are moved or added get theirs too."""
 
-    kind: str = "given"  # by the ROIs or the table; or "bands", "drawn" or "none"
+    kind: str = "given"  # by the ROIs or the table; or "bands", "drawn", "groups" or "none"
     vertices: tuple[Floats, ...] = ()  # of the drawn shapes, in pixels
     shape_types: tuple[str, ...] = ()
+    groups: Mapping[str, str] = field(default_factory=dict)  # by a cell's id, its group's name
 
     def assign(self, cells: Cells, settings: RoiSettings) -> tuple[str, ...] | None:
         if self.kind == "given":
             return cells.modules
+        if self.kind == "groups":
+            names = tuple(self.groups.get(name, "") for name in cells.ids)
+            return names if any(names) else None
         if cells.positions_px is None or self.kind == "none":
             return None
         if self.kind == "bands":
@@ -97,9 +104,14 @@ class Session(QObject):
         self.stimuli: Stimuli | None = None
         self.traces: Analysis | None = None  # up to the events, which follow the thresholds
         self.result: Analysis | None = None  # the last network, with all that made it
+        # The bursts and measures of the traces, with the `activity_inputs` that gave them.
+        self.activity: tuple[tuple[Any, ...], Analysis] | None = None
+        self.scene = ""  # a key of `layers.maps.SCENES`; "" for the one that leads
+        self.burst: int | None = None  # whose front is shown, from 0; None for the clearest
         self.edge_filter = EdgeFilter()
         self.selection: tuple[str, ...] = ()  # ids; the last is the selected cell
         self.link: tuple[str, str] | None = None  # ids of the selected link's source and target
+        self.module_link: tuple[str, str] | None = None  # likewise, the names of two modules
         self.show_ids = False  # on the image
         self.saved: tuple[Any, ...] = ()  # `state` when it was last saved or opened
 
@@ -117,7 +129,7 @@ class Session(QObject):
         saved, recording, rois = opened.analysis, opened.recording, opened.rois
         kept = [it for it in (saved, opened.earlier) if it is not None]
         settings = replace(self.settings, recording=opened.reading, rois=RoiSettings())
-        settings = saved.settings if saved else settings.updated(**_OF_ONE_RECORDING)
+        settings = saved.settings if saved else settings.updated(**OF_ONE_RECORDING)
         described = saved or (recording if isinstance(recording, Table) else None)
         cells = described.cells if described else None
         self.set(
@@ -134,10 +146,20 @@ class Session(QObject):
             stimuli=saved.stimuli if saved else None,
             traces=next((it for it in kept if it.duration_s), None),
             result=next((it for it in kept if it.network), None),
+            activity=None,
+            scene="",
+            burst=None,
             edge_filter=EdgeFilter(),
             selection=(),
             link=None,
+            module_link=None,
         )
+
+    def settings_for_others(self) -> Settings:
+        """Without what this file said of itself, so that each other file speaks for itself."""
+        own = vars(self.settings.recording)
+        stated = [name for name, it in calibration_of(self.recording).items() if it == own[name]]
+        return self.settings.updated(**dict.fromkeys(stated))
 
     @property
     def movie(self) -> Movie | None:
@@ -171,6 +193,24 @@ class Session(QObject):
         timed = self.recording is None or (self.table is not None and self.table.spikes is not None)
         return not timed and self.settings.recording.fps is None
 
+    # Bursts, and the other measures that need no network
+
+    def activity_inputs(self) -> tuple[Any, ...]:
+        """Equal for as long as the traces would give the same bursts and measures."""
+        inference, traces = self.settings.inference, self.traces
+        modules = traces and self.module_rule.assign(traces.cells, self.settings.rois)
+        exclusions = inference.exclude_cells, inference.exclude_times
+        return traces, modules, self.stimuli, self.settings.activity, exclusions
+
+    @property
+    def described(self) -> Analysis | None:
+        """The present traces with their bursts and measures; None while those are not known."""
+        if self.result and self.result.bursts is not None and not self.result_outdated():
+            return self.result
+        if self.activity and self.activity[0] == self.activity_inputs():
+            return self.activity[1]
+        return None
+
     # The selection
 
     @property
@@ -178,8 +218,8 @@ class Session(QObject):
         return self.selection[-1] if self.selection else None
 
     def select(self, *ids: str) -> None:
-        if ids != self.selection or self.link is not None:
-            self.set(selection=ids, link=None)
+        if ids != self.selection or self.link or self.module_link:
+            self.set(selection=ids, link=None, module_link=None)
 
     @property
     def shown_filter(self) -> EdgeFilter:
@@ -300,7 +340,7 @@ class Session(QObject):
         """Whether something that was worked out from ``basis`` is out of date."""
         if basis is None or self.result is None:
             return False
-        return basis.network is not self.result.network or bool(self.result_outdated())
+        return basis.network is not self.result.network or bool(self.network_outdated())
 
     def traces_outdated(self) -> str:
         """Why the movie must be read again, or ""."""
@@ -324,7 +364,13 @@ class Session(QObject):
         )
 
     def result_outdated(self) -> str:
-        """Why the network no longer follows from the earlier steps, or ""."""
+        """Why the result no longer follows from the earlier steps, or ""."""
+        if self.result is None:
+            return ""
+        return self.network_outdated() or self._changed_setting(self.result, "activity")
+
+    def network_outdated(self) -> str:
+        """Why it must be inferred again, or "". A new rule for bursts does not need that."""
         result, traces = self.result, self.traces
         if result is None or traces is None:
             return ""

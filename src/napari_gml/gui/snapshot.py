@@ -15,10 +15,10 @@ from qtpy.QtCore import QLockFile, QStandardPaths
 
 from napari_gml._utils.text import counted, listed
 from napari_gml.errors import InputError
-from napari_gml.gui.opening import earlier_path, rois_of
+from napari_gml.gui.opening import EARLIER, earlier_path, rois_of
 from napari_gml.gui.session import Drawing, Session, origin_of
 from napari_gml.gui.work import added_rois
-from napari_gml.io.archive import save_analysis
+from napari_gml.io.archive import load_analysis, save_analysis
 from napari_gml.io.atomic import atomic_path
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.rois import RoiSet
@@ -28,7 +28,10 @@ from napari_gml.rois.shapes import as_polygon
 
 _MAX_COPIES = 20  # that nobody has restored or discarded
 _NO_NETWORK: dict[str, Any] = dict.fromkeys(
-    ("bin_curve", "bin_s", "raster", "network", "verdict", "checks")
+    ("bin_curve", "bin_s", "raster", "network", "verdict", "checks", "module_wiring")
+)
+_NO_ACTIVITY: dict[str, Any] = dict.fromkeys(
+    ("bursts", "fronts", "groups", "transients", "synchrony", "responses")
 )
 
 
@@ -54,10 +57,22 @@ class Snapshot:
         save_analysis(path, self.present)
 
     def save_earlier(self, path: Path) -> None:
-        if self.earlier is not None:
-            save_analysis(earlier_path(path), self.earlier)
-        else:  # it would be opened with this analysis
-            earlier_path(path).unlink(missing_ok=True)
+        """Write the out-of-date results beside ``path``, or remove those of an older save."""
+        beside = earlier_path(path)
+        is_ours = False
+        with suppress(InputError):
+            is_ours = beside.is_file() and EARLIER in load_analysis(beside).notes
+        if self.earlier is None:
+            if is_ours:  # it would be opened with this analysis
+                beside.unlink()
+        elif beside.exists() and not is_ours:
+            raise InputError(
+                f"The results that are out of date would replace {beside}, which may be a file "
+                "of yours. Move it, or save under another name."
+            )
+        else:
+            note = {EARLIER: ("These results were out of date when they were saved.",)}
+            save_analysis(beside, replace(self.earlier, notes=self.earlier.notes | note))
 
     def saved_message(self, path: Path) -> str:
         if self.earlier is None:
@@ -84,17 +99,22 @@ def snapshot(session: Session) -> Snapshot:
         raise InputError("There is nothing to save yet.")
     elif session.traces_outdated():  # every ROI was deleted
         return Snapshot(result or traces)
-    elif result is not None and not session.result_outdated():
+    elif result is not None and not session.network_outdated():
         return Snapshot(result)
     else:
+        traces = session.described or replace(traces, **_NO_ACTIVITY)
+        excluded = traces.settings.inference.exclude_times, settings.inference.exclude_times
+        if traces.signals is not None and excluded[0] != excluded[1]:
+            traces = replace(traces, signals=None, events=None)  # they are made again on opening
+        chosen = {name: getattr(settings, name) for name in ("rois", "activity", "inference")}
         present = replace(
             traces,
-            settings=replace(traces.settings, rois=settings.rois, inference=settings.inference),
+            settings=replace(traces.settings, **chosen),
             notes={step: notes for step, notes in traces.notes.items() if step != "inference"},
             **_NO_NETWORK,
         )
     present = replace(present, cells=session.annotated(present.cells), stimuli=session.stimuli)
-    earlier = result or (None if present.duration_s else traces)
+    earlier = result or (None if present.duration_s else session.traces)
     return Snapshot(replace(present, rois=rois_of(present)), earlier)
 
 

@@ -1,6 +1,8 @@
 """The pipeline as the dock uses it: only the steps whose settings have changed. No Qt here."""
 
+from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,6 @@ import pandas as pd
 from napari_gml import pipeline
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.gui.opening import rois_of
-from napari_gml.io.csv_out import write_csv
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import TYPE_NAMES
 from napari_gml.model.recording import Cells, Movie, Stimuli, Table
@@ -18,7 +19,6 @@ from napari_gml.rois.collector import RoiCollector
 from napari_gml.settings import Settings
 
 _MAX_AT_ONCE = 5_000_000  # frames × cells that the trigger gets through in about 0.1 s
-KNOWN_TYPES = "known_types.csv"
 
 
 def measure(movie: Movie, rois: RoiSet, settings: Settings, progress: Progress) -> Analysis:
@@ -64,6 +64,19 @@ def catch_up(analysis: Analysis, settings: Settings, progress: Progress = silent
     return analysis
 
 
+def describe(
+    analysis: Analysis,
+    cells: Cells,
+    stimuli: Stimuli | None,
+    settings: Settings,
+    progress: Progress,
+) -> Analysis:
+    """Find the bursts and the other measures of activity. ``cells`` carry the modules."""
+    analysis = catch_up(analysis, settings, portion(progress, 0.0, 0.1))
+    analysis = _with_inputs(analysis, cells, stimuli, settings)
+    return pipeline.describe_activity(analysis, settings, portion(progress, 0.1, 1.0))
+
+
 def infer(
     analysis: Analysis,
     cells: Cells,
@@ -71,11 +84,20 @@ def infer(
     settings: Settings,
     progress: Progress,
 ) -> Analysis:
-    """``cells`` carry the modules and the known types."""
+    """Fit the network. ``cells`` carry the modules and the known types."""
     analysis = catch_up(analysis, settings, portion(progress, 0.0, 0.02))
-    analysis = replace(analysis, cells=cells, stimuli=stimuli, settings=settings)
-    analysis = replace(analysis, rois=rois_of(analysis))
+    analysis = _with_inputs(analysis, cells, stimuli, settings)
     return pipeline.infer_network(analysis, settings, portion(progress, 0.02, 1.0))
+
+
+def _with_inputs(
+    analysis: Analysis, cells: Cells, stimuli: Stimuli | None, settings: Settings
+) -> Analysis:
+    """The old exclusions stay on record: by them the pipeline sees that the traces are outdated."""
+    then = analysis.settings.inference
+    held = settings.updated(exclude_times=then.exclude_times, exclude_cells=then.exclude_cells)
+    analysis = replace(analysis, cells=cells, stimuli=stimuli, settings=held)
+    return replace(analysis, rois=rois_of(analysis))
 
 
 def added_rois(present: RoiSet, new: RoiSet, last_number: int = 0) -> RoiSet:
@@ -108,7 +130,7 @@ def rerunnable(analysis: Analysis, out: Path) -> Analysis:
     """What was drawn or clicked is only in the saved files, so the settings must point to those."""
     settings, cells = analysis.settings, analysis.cells
     if cells.given_types is not None and settings.inference.types is None:
-        settings = settings.updated(types=out.absolute() / KNOWN_TYPES)
+        settings = settings.updated(types=_place_for(type_table(cells), out.absolute()))
     own_modules = cells.modules is not None and settings.rois.bands is None
     if analysis.rois is None:
         if own_modules and cells.positions_px is not None:
@@ -119,8 +141,20 @@ def rerunnable(analysis: Analysis, out: Path) -> Analysis:
     return replace(analysis, settings=settings)
 
 
-def write_known_types(cells: Cells, out: Path) -> None:
-    if cells.given_types is not None:
-        pairs = zip(cells.ids, cells.given_types.tolist(), strict=True)
-        rows = [(name, TYPE_NAMES[code]) for name, code in pairs if code]
-        write_csv(out / KNOWN_TYPES, pd.DataFrame(rows, columns=["id", "type"]))
+def type_table(cells: Cells) -> pd.DataFrame:
+    """The types that were given, as ``--types`` reads them."""
+    assert cells.given_types is not None
+    pairs = zip(cells.ids, cells.given_types.tolist(), strict=True)
+    rows = [(name, TYPE_NAMES[code]) for name, code in pairs if code]
+    return pd.DataFrame(rows, columns=["id", "type"])
+
+
+def _place_for(types: pd.DataFrame, out: Path) -> Path:
+    """known_types.csv, or a numbered name where a file of that name holds anything else."""
+
+    def is_free(path: Path) -> bool:
+        with suppress(OSError, ValueError):
+            return pd.read_csv(path, dtype=str).values.tolist() == types.values.tolist()
+        return not path.exists()
+
+    return next(filter(is_free, (out / f"known_types{f'_{n}' * (n > 1)}.csv" for n in count(1))))

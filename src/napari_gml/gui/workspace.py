@@ -6,6 +6,7 @@ from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_gml.gui.curation import Curation
+from napari_gml.gui.describing import Describer
 from napari_gml.gui.history import History
 from napari_gml.gui.layers.clock import Clock
 from napari_gml.gui.layers.editing import EditedLayers
@@ -30,6 +31,7 @@ class Workspace(QObject):
         self.runner, self.stage = Runner(self), Stage(viewer, self)
         self.history, self.curation = History(session), Curation(session)
         self.saver = Saver(session, self.runner, dock, self.acting.emit)
+        self.describer = Describer(session, self.runner)
         self.editor = EditedLayers(self.stage, session)
         self.loader = Loader(self.stage, session, self.runner, self.editor, self.saver)
         self.clock = Clock(self.stage, session)
@@ -58,6 +60,7 @@ class Workspace(QObject):
     def close(self) -> None:
         """Stop any job and let go of the viewer. The layers stay, and a new dock takes them up."""
         self.runner.abandon()
+        self.describer.worker.abandon()
         self.editor.read()
         self.loader.leave()
         for key in self._keys:

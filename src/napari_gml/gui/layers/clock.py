@@ -11,7 +11,7 @@ from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.runner import after_pause
 from napari_gml.gui.session import Session
 
-_SPIKE_FPS = 20.0  # steps of the slider per second of spike times
+_SPIKE_FPS = 50.0  # steps of the slider per second of spike times; a front takes several
 
 
 class Clock(QObject):

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from napari_gml._utils.arrays import Array, Floats
-from napari_gml.comparison.recordings import Comparison
+from napari_gml.comparison.result import Comparison
 from napari_gml.figures import layout, style
-from napari_gml.figures.changes import change_strokes, changed_rows, scene_of
+from napari_gml.figures.changes import cell_change_keys, change_strokes, changed_rows, scene_of
 from napari_gml.figures.edges import (
     EdgeFilter,
     Strokes,
@@ -23,7 +23,7 @@ from napari_gml.figures.edges import (
 from napari_gml.figures.view import default_contrast
 from napari_gml.gui.layers.placement import Placement
 from napari_gml.gui.opening import Opened
-from napari_gml.io.csv_out import neuron_table
+from napari_gml.io.result_tables import neuron_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import Network
 from napari_gml.model.recording import Movie, SummaryImages
@@ -35,7 +35,6 @@ _SELECTED, _REJECTED = (0.2, 1.0, 1.0, 1.0), (1.0, 0.35, 0.85, 1.0)  # no sign's
 _LABEL = (0.1, 0.85, 0.1, 1.0)  # reads on dark and on saturated cells
 _EMPTY = (0.6, 0.6, 0.6, 0.3)
 _CANVAS_PX = 800  # about how wide the whole field is drawn
-_BORDER = 0.05  # of a symbol's width
 
 
 KEY = "napari-gml"
@@ -44,7 +43,8 @@ IMAGES = ("movie", "mean", "maximum", "before")
 ROLES = (
     *IMAGES,
     *("time", "modules", "rois", "region", "centres"),
-    *("links", "window", "changes", "firing", "cells", "compared", "ids", "marks"),
+    *("links", "window", "changes", "firing", "cells", "compared"),
+    *("rates", "front", "lags", "members", "zones", "origins", "arrows", "names", "ids", "marks"),
 )
 
 
@@ -56,6 +56,7 @@ class Tag:
     opened: Opened | None = None  # the recording that the layer belongs to
     analysis: Analysis | None = None  # the result that it shows
     edge_filter: EdgeFilter | None = None
+    burst: int | None = None  # whose front it shows, from 0
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Tag":
         return self  # napari copies a duplicated layer's metadata, which open files do not survive
@@ -82,25 +83,6 @@ def tagged(layer: LayerData, tag: Tag, placement: Placement) -> LayerData:
     else:
         arguments["axis_labels"] = "y", "x"
     return layer._replace(arguments=layer.arguments | arguments | {"metadata": {KEY: tag}})
-
-
-def opened_layers(opened: Opened) -> list[LayerData]:
-    """All that there is to show of a file, for napari to add."""
-    analysis, layers = opened.analysis, {}
-    if isinstance(opened.recording, Movie):
-        layers["movie"] = movie_layer(opened.recording)
-    if analysis is not None and analysis.summary is not None:
-        layers |= summary_layers(analysis.summary)
-    if opened.rois is not None:
-        layers["rois"] = roi_layer(opened.rois)
-    if analysis is not None and analysis.network is not None:
-        layers["links"] = link_layer(analysis, EdgeFilter())
-        if "rois" in layers:
-            layers["rois"].arguments["visible"] = False
-    if analysis is not None and (analysis.network is not None or opened.rois is None):
-        layers["cells"] = cell_layer(analysis)
-    placement = placement_for(analysis, opened.reading.pixel_size)
-    return [tagged(layer, Tag(role, opened, analysis), placement) for role, layer in layers.items()]
 
 
 def placement_for(analysis: Analysis | None, pixel_size: float | None) -> Placement:
@@ -264,12 +246,12 @@ def link_layer(analysis: Analysis, wanted: EdgeFilter) -> LayerData:
         "delay_ms": np.where(delays_s > 0, 1000 * delays_s, np.nan),
         f"length_{length_unit(analysis).replace('µ', 'u')}": edges.lengths,
     }
-    return _stroke_layer(edge_strokes(analysis, edges), pd.DataFrame(features), "Links", analysis)
+    return stroke_layer(edge_strokes(analysis, edges), pd.DataFrame(features), "Links", analysis)
 
 
 def link_ends(paths: Sequence[Floats]) -> tuple[Floats, Floats]:
     """The tail and the tip of each drawn link."""
-    ends = np.array([path[:2, -2:] for path in paths], float).reshape(-1, 2, 2)
+    ends = np.array([path[[0, -1], -2:] for path in paths], float).reshape(-1, 2, 2)
     return ends[:, 0], ends[:, 1]
 
 
@@ -285,29 +267,27 @@ def window_layer(analysis: Analysis, network: Network, wanted: EdgeFilter) -> La
 def change_layer(comparison: Comparison) -> LayerData:
     rows = changed_rows(comparison)
     features = comparison.table().iloc[rows].reset_index(drop=True)
-    return _stroke_layer(
-        change_strokes(comparison, rows), features, "Changes", scene_of(comparison)
-    )
+    return stroke_layer(change_strokes(comparison, rows), features, "Changes", scene_of(comparison))
 
 
 def compared_layer(comparison: Comparison) -> LayerData:
-    """The matched cells, all grey, so that colour means only a change."""
-    scene = scene_of(comparison)
+    """The matched cells, coloured by how their rate changed."""
+    scene, keys = scene_of(comparison), cell_change_keys(comparison)
+    of_cell = [keys[index] for index in np.argmax([key.members for key in keys], axis=0)]
     arguments = {
         "name": "Compared cells",
-        "features": pd.DataFrame({"id": scene.ids, "id_after": comparison.after_ids}),
+        "features": comparison.cell_table(),
         "size": layout.cell_size(scene),
-        "symbol": style.TYPE_SYMBOLS[0],
-        "face_color": [style.GREY],
-        "border_color": [style.CELL_BORDER],
-        "border_width": _BORDER,
+        "symbol": [key.symbol for key in of_cell],
+        "face_color": np.array([key.face for key in of_cell]),
+        "border_color": np.array([key.border for key in of_cell]),
+        "border_width": np.array([key.border_width for key in of_cell]),
     }
     return LayerData(layout.cell_positions(scene), arguments, "points")
 
 
-def _stroke_layer(
-    strokes: Strokes, features: pd.DataFrame, name: str, scene: Analysis
-) -> LayerData:
+def stroke_layer(strokes: Strokes, features: pd.DataFrame, name: str, scene: Analysis) -> LayerData:
+    """Lines and arrows over the cells of ``scene``, with a row of ``features`` for each."""
     arguments = {
         "name": name,
         "ndim": 2,

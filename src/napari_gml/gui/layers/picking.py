@@ -14,6 +14,7 @@ from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.figures import layout
 from napari_gml.gui.layers import data
 from napari_gml.gui.layers.editing import feature_ids
+from napari_gml.gui.layers.maps import DOT_ROLES
 from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.runner import after_pause
 from napari_gml.gui.session import Session
@@ -71,10 +72,12 @@ class Picker(QObject):
         self._released = True
         active = viewer.layers.selection.active
         drawing = active is not None and str(active.mode) not in ("pan_zoom", "select")
-        if (name := self._cell_at(point)) is not None:
+        if not drawing and (ends := self._link_at(point, "arrows")) is not None:
+            self._session.set(module_link=ends, link=None)
+        elif (name := self._cell_at(point)) is not None:
             self._select(name, adding)
         elif not drawing and (link := self._link_at(point)) is not None:
-            self._session.set(link=link)
+            self._session.set(link=link, module_link=None)
         elif not drawing and not adding:
             self._session.select()
 
@@ -88,7 +91,7 @@ class Picker(QObject):
     def _cell_at(self, point: Floats) -> str | None:
         """A symbol counts before the ROI under it, and hidden ROIs only where no link is drawn."""
         session, result = self._session, self._session.result
-        if result is not None and self._is_visible("cells"):
+        if result is not None and any(map(self._is_visible, ("cells", *DOT_ROLES))):
             distances = np.linalg.norm(layout.cell_positions(result) - point, axis=1)
             name = result.ids[int(distances.argmin())]
             if distances.min() <= 0.7 * layout.cell_size(result) and name in session.indices_in(
@@ -102,17 +105,25 @@ class Picker(QObject):
         covered = label and not self._is_visible("rois") and self._link_at(point) is not None
         return rois.ids[label - 1] if label and not covered else None
 
-    def _link_at(self, point: Floats) -> tuple[str, str] | None:
-        layer = self._stage.get("links")
-        if not self._is_visible("links") or not layer.nshapes:
+    def _link_at(self, point: Floats, role: str = "links") -> tuple[str, str] | None:
+        """The source and target of the line there, in the layer of links or of modules' arrows."""
+        layer = self._stage.get(role)
+        if not self._is_visible(role) or not layer.nshapes:
             return None
-        tails, tips = data.link_ends(layer.data)
-        along = np.sum((point - tails) * (tips - tails), axis=1) / np.sum((tips - tails) ** 2, 1)
+        rows, (tails, tips) = np.arange(layer.nshapes), data.link_ends(layer.data)
+        if role == "arrows":  # which are curved
+            rows = np.repeat(rows, [len(path) - 1 for path in layer.data])
+            tails, tips = (
+                np.vstack([path[part] for path in layer.data]) for part in np.s_[:-1, 1:]
+            )
+        lengths = np.maximum(np.sum((tips - tails) ** 2, axis=1), 1e-12)
+        along = np.sum((point - tails) * (tips - tails), axis=1) / lengths
         nearest = tails + np.clip(along, 0, 1)[:, None] * (tips - tails)
         distances = np.linalg.norm(nearest - point, axis=1)
         zoom = self._stage.viewer.scene.camera.zoom * self._stage.placement.pixel_width
-        row = layer.features.iloc[int(distances.argmin())]
-        return (row["source"], row["target"]) if distances.min() * zoom <= _REACH_PX else None
+        row = layer.features.iloc[rows[distances.argmin()]]
+        reach = _REACH_PX * (2 if role == "arrows" else 1)
+        return (row["source"], row["target"]) if distances.min() * zoom <= reach else None
 
     def _is_visible(self, role: str) -> bool:
         layer = self._stage.get(role)

@@ -146,7 +146,8 @@ class Stage(QObject):
     def _fit(self) -> None:
         """Fit our layers in above the scale bar or beside it, whichever leaves them larger."""
         viewer, camera = self.viewer, self.viewer.scene.camera
-        ours = [it for role, it in self._layers.items() if role != "time" and len(it.data)]
+        ours = [layer for role, layer in self._layers.items() if role != "time"]
+        ours = [layer for layer in ours if np.isfinite(layer.extent.data).all()]  # not empty
         viewer.reset_view()
         if not ours or viewer.dims.ndisplay != 2:
             return
@@ -225,6 +226,8 @@ def _name_on_hover(role: str, layer: Any) -> None:
             row = features.iloc[index]
             if "source" in row:
                 text = f"link {row['source']} {'→' if row.get('directed') else '–'} {row['target']}"
+            elif "burst" in row:
+                text = f"burst {row['burst']:.0f}"
             elif "id" in row:
                 text = f"id {row['id']}"
         return status | {"value": text, "coordinates": f"{status['coords']}: {text}"}

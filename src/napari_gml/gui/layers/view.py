@@ -10,11 +10,12 @@ from napari.utils.colormaps import ensure_colormap
 from napari_gml._utils.arrays import Array
 from napari_gml.figures.view import OverlayView
 from napari_gml.gui.layers.data import tag_in
+from napari_gml.gui.layers.maps import MAP_ROLES
 from napari_gml.gui.layers.placement import pixel_aspect
 from napari_gml.gui.layers.stage import Stage
 from napari_gml.model.recording import Movie
 
-_DRAWN_ROLES = "movie", "mean", "maximum", "rois", "links", "cells"
+_DRAWN_ROLES = "movie", "mean", "maximum", "rois", "links", "cells", *MAP_ROLES
 
 
 def view_on_screen(stage: Stage, movie: Movie | None, frame: int) -> OverlayView:
@@ -46,6 +47,12 @@ def view_of(layers: Sequence[tuple[Any, dict[str, Any], str]], frame: Array | No
         "show_rois": "rois" in ours,
         "show_cells": "cells" in ours,
         "show_edges": "links" in ours,
+        "show_module_cells": "members" in ours,
+        "show_module_links": "arrows" in ours,
+        "show_lags": "lags" in ours,
+        "show_rates": "rates" in ours,
+        "show_origins": "origins" in ours,
+        "front": ours["front"][0].burst if "front" in ours else None,
         "show_image": False,
     }
     if overlays := [state for role, (_, state) in ours.items() if role != "movie"]:

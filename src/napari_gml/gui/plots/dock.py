@@ -3,17 +3,22 @@
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QHBoxLayout, QStackedWidget, QTabBar, QWidget
 
+from napari_gml._utils.arrays import Floats
 from napari_gml._utils.options import Option
-from napari_gml._utils.text import quoted
+from napari_gml._utils.text import counted, quoted
 from napari_gml.activity.raster import excluded_times
 from napari_gml.errors import InputError
 from napari_gml.figures.evidence import LinkEvidence, evidence_figure, link_evidence
+from napari_gml.figures.layout import grouped_cells
+from napari_gml.figures.module_evidence import module_evidence
 from napari_gml.figures.paper import save_figure
 from napari_gml.gui.plots.fit import ResponsePlot
 from napari_gml.gui.plots.plot import TimePlot
+from napari_gml.gui.plots.population import PopulationPlot
 from napari_gml.gui.plots.raster import RasterPlot
 from napari_gml.gui.plots.trace import StackPlot, TracePlot, TriggerPlot
 from napari_gml.gui.widgets import dialogs
@@ -22,6 +27,7 @@ from napari_gml.gui.widgets.form import Entry
 from napari_gml.gui.widgets.step import Panel
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.artefacts import Artefact
 
 _HEIGHT = 270  # of a screen 768 px high, this leaves 400 for the image
 _STACKED, _MAX_STACKED = 8, 24
@@ -35,23 +41,25 @@ class PlotDock(Panel):
         super().__init__(workspace)
         self.trace, self.trigger = TracePlot(), TriggerPlot()
         self.stack, self.raster = StackPlot(), RasterPlot()
+        self.population = PopulationPlot()
         self.pair, self.response = StackPlot(), ResponsePlot()
         self.evidence: LinkEvidence | None = None
         self._evidence_of: tuple[Any, ...] = ()
-        self._link: tuple[str, str] | None = None
+        self._link: tuple[Any, ...] = None, None
         self.link_title, self.link_key = Line(), Line(tone="hint")
         tip = "This evidence as a figure."
         self.save = self.button("Save…", tip, self._save_evidence, self._no_link)
         self.save.native.setFixedWidth(60)
         thresholds = column(self.trace, self.trigger)
         link = column(row(self.link_title, self.save), row(self.pair, self.response), self.link_key)
-        for page, stretches in ((thresholds, (2, 3)), (link, (0, 1, 0))):
+        raster = column(self.population, self.raster)
+        for page, stretches in ((thresholds, (2, 3)), (raster, (2, 5)), (link, (0, 1, 0))):
             for index, stretch in enumerate(stretches):
                 page.layout().setStretch(index, stretch)
         self._pages = {
             "Thresholds": thresholds,
             "Traces": self.stack,
-            "Raster": self.raster,
+            "Raster": raster,
             "Link": link,
         }
         self.tabs, self._view = QTabBar(), QStackedWidget()
@@ -66,14 +74,15 @@ class PlotDock(Panel):
         tip = "Leave out of inference, for all cells, the stretch of time that the plots show."
         self.exclude_time = self.button("Exclude this time", tip, self._exclude_time, waits=False)
         self.missing = Line(tone="hint")
-        self.add(self._head(), self._view)
+        self.artefacts = Line(tone="hint")
+        self.add(self._head(), self._view, self.artefacts)
         self._column.setStretch(1, 1)
         self._column.setContentsMargins(4, 0, 4, 0)
         self._connect_plots()
 
     @property
     def time_plots(self) -> tuple[TimePlot, ...]:
-        return self.trace, self.trigger, self.stack, self.raster, self.pair
+        return self.trace, self.trigger, self.stack, self.population, self.raster, self.pair
 
     @property
     def time_range_s(self) -> tuple[float, float]:
@@ -108,9 +117,9 @@ class PlotDock(Panel):
         session, traces = self.session, self.session.traces
         self.tabs.setTabEnabled(0, traces is None or traces.raw_traces is not None)
         self.cell.show_value(session.cell or "")
-        if session.link != self._link:
-            self._link = session.link
-            if session.link is not None:
+        if (link := (session.link, session.module_link)) != self._link:
+            self._link = link
+            if any(link):
                 self.bring_up("Link")
 
     def update_plots(self) -> None:
@@ -129,6 +138,7 @@ class PlotDock(Panel):
         )
         self.missing.say(unknown or first)
         self._show_spans(traces)
+        self._show_artefacts(traces, shown if page == "Thresholds" else None)
         self._pages["Thresholds"].setEnabled(shown is not None)
         for plot in (self.trace, self.trigger):
             plot.getPlotItem().setVisible(shown is not None)
@@ -138,7 +148,7 @@ class PlotDock(Panel):
         elif page == "Traces":
             self.stack.show_cells(traces, self._stacked(traces), index)
         elif page == "Raster":
-            self.raster.show_events(traces, session.annotated(traces.cells), index)
+            self._show_raster(traces, index)
         elif page == "Link":
             self._show_link()
 
@@ -161,6 +171,8 @@ class PlotDock(Panel):
         for plot in (self.stack, self.raster):
             plot.picked.connect(self._select)
         self.trigger.dragged.connect(self._move_thresholds)
+        self.population.dragged.connect(self._scale_burst_threshold)
+        self.population.clicked.connect(self._pick_burst)
         self.workspace.plot_wanted.connect(self.bring_up)
         self.workspace.loader.began.connect(self._rewind)
 
@@ -183,9 +195,48 @@ class PlotDock(Panel):
         excluded: list[tuple[float, float]] = []
         with suppress(InputError):  # which inference reports
             excluded = excluded_times(self.session.settings.inference.exclude_times)
+        stimuli = self.session.stimuli
         for plot in self.time_plots:
             plot.set_duration(traces.duration_s)
-            plot.show_spans(self.session.stimuli, excluded)
+            plot.shade("excluded", excluded)
+            plot.shade("stimuli", _spans(stimuli.times_s, stimuli.durations_s) if stimuli else ())
+
+    def _show_artefacts(self, traces: Analysis, cell: int | None) -> None:
+        """Those that concern ``cell``, or with None all."""
+        found = (self.session.described or traces).artefacts
+        found = tuple(it for it in found if cell is None or not it.cells or cell in it.cells)
+        spans = [span for it in found for span in zip(it.starts_s, it.stops_s, strict=True)]
+        for plot in self.time_plots:
+            plot.shade("artefacts", spans)
+        self.artefacts.say(" ".join(_in_brief(it, traces) for it in found))
+        self.artefacts.setToolTip(tooltip(" ".join(it.message for it in found)))
+        self.artefacts.setVisible(bool(found))
+
+    def _show_raster(self, traces: Analysis, selected: int | None) -> None:
+        self.workspace.describer.ask()
+        described, cells = self.session.described, self.session.annotated(traces.cells)
+        ordered = grouped_cells(described) if described else cells
+        rows = "Module" if cells.modules else "Group"
+        self.raster.show_events(described or traces, ordered, selected, rows)
+        bursts = described.bursts if described else None
+        self.population.show_bursts(bursts)
+        for plot in (self.population, self.raster):
+            plot.shade("bursts", _spans(bursts.start_s, bursts.duration_s) if bursts else ())
+        if bursts is not None and selected is None:
+            self.missing.say(counted(len(bursts), "burst"))
+
+    def _scale_burst_threshold(self, factor: float) -> None:
+        if described := self.session.described:
+            wanted = factor * described.settings.activity.burst_threshold
+            self.session.configure(burst_threshold=float(f"{np.clip(wanted, 0.1, 100):.2g}"))
+
+    def _pick_burst(self, time_s: float, height: float) -> None:
+        result, network = self.session.result, self.workspace.network
+        if result is self.session.described and result and result.bursts:
+            spans = _spans(result.bursts.start_s, result.bursts.duration_s)
+            away_s = np.abs(np.clip(time_s, *spans.T) - time_s)
+            if "front" in network.scenes and away_s.min() < np.ptp(self.time_range_s) / 100:
+                network.show_scene("front", int(away_s.argmin()))
 
     def _first_cell(self, traces: Analysis) -> int | None:
         """With none selected, the thresholds are shown on the table's first cell with a trace."""
@@ -206,15 +257,8 @@ class PlotDock(Panel):
         return rows[start : start + _STACKED]
 
     def _show_link(self) -> None:
-        result, link = self.session.result, self.session.link
-        if result is None or link is None or not set(link) <= set(result.ids):
-            self.evidence, self._evidence_of = None, ()
-        elif (result, link) != self._evidence_of:
-            ends = [result.ids.index(name) for name in link]
-            self.evidence, self._evidence_of = link_evidence(result, *ends), (result, link)
-            self.pair.show_cells(result, ends, ends[1])
-            if self.evidence.response is not None:
-                self.response.show_response(self.evidence.response)
+        if (state := (self.session.result, self._link)) != self._evidence_of:
+            self._evidence_of, self.evidence = state, self._draw_evidence()
         evidence = self.evidence
         response = evidence.response if evidence else None
         self.pair.getPlotItem().setVisible(evidence is not None)
@@ -228,10 +272,27 @@ class PlotDock(Panel):
         self.link_key.say(key)
         self.save.refresh(self.runner.busy)
 
+    def _draw_evidence(self) -> LinkEvidence | None:
+        result, link, modules = self.session.result, self.session.link, self.session.module_link
+        wiring = result.module_wiring if result else None
+        if result and link and set(link) <= set(result.ids):
+            ends = [result.ids.index(name) for name in link]
+            evidence, moment = link_evidence(result, *ends), "spike" if result.spikes else "event"
+            self.pair.show_cells(result, ends, ends[1])
+        elif result and wiring and modules and set(modules) <= set(wiring.names):
+            evidence, moment = module_evidence(result, *map(wiring.names.index, modules)), "burst"
+            self.pair.show_rows(result, evidence.names, evidence.traces or (), evidence.events_s)
+            self.pair.label("left", "Mean dF/F" if evidence.traces else "Bursts")
+        else:
+            return None
+        if evidence.response is not None:
+            self.response.show_response(evidence.response, moment)
+        return evidence
+
     def _no_link(self) -> str:
         if self.evidence is not None:
             return ""
-        return self.session.why_no_result() or "Click a link on the image, or in the matrix, first."
+        return self.session.why_no_result() or "Click a link or an arrow on the image first."
 
     def _save_evidence(self) -> None:
         evidence = self.evidence
@@ -260,3 +321,16 @@ class PlotDock(Panel):
             return
         stretches = self.session.settings.inference.exclude_times, f"{start:.2f}-{stop:.2f}"
         self.session.configure(exclude_times=", ".join(filter(None, stretches)))
+
+
+def _spans(starts_s: Floats, durations_s: Floats) -> Floats:
+    return np.column_stack([starts_s, starts_s + durations_s])
+
+
+def _in_brief(artefact: Artefact, analysis: Analysis) -> str:
+    """Such as "Brightness step at 120 s (blue): corrected." """
+    times = [f"{start:.0f}" for start in artefact.starts_s]
+    when = f" at {', '.join(times[:3])}{'…' * (len(times) > 3)} s (blue)" if times else ""
+    cells = len(artefact.cells)
+    where = f" in {counted(cells, analysis.cells.noun)}" if cells else ""
+    return f"{artefact.kind}{where}{when}: {'corrected' if artefact.corrected else 'see step 3'}."

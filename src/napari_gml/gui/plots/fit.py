@@ -115,7 +115,8 @@ class ResponsePlot(Plot):
         self.curve.setPen(pg.mkPen(colors.selected, width=2))
         self.others.setPen(pg.mkPen(colors.text, style=Qt.PenStyle.DashLine))
 
-    def show_response(self, response: Response) -> None:
+    def show_response(self, response: Response, moment: str) -> None:
+        """``moment`` is what the lags count from: an event, a spike or a burst."""
         bars = response.is_histogram
         lags = response.lags_s * (1000 if bars else 1)
         half_bin = np.diff(lags[:2]) / 2
@@ -126,7 +127,7 @@ class ResponsePlot(Plot):
         self.low.setData(lags, response.low)
         self.high.setData(lags, response.high)
         self.others.setData(*([], []) if response.others is None else (lags, response.others))
-        self.label("bottom", "From the source's " + ("spike (ms)" if bars else "event (s)"))
+        self.label("bottom", f"From the source's {moment} ({'ms' if bars else 's'})")
         self.label("left", response.label)
         self._drawn = lags, np.concatenate([response.values, response.low, response.high])
         if response.others is not None:

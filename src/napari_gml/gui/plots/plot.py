@@ -1,10 +1,10 @@
 """A plot in the dock's colours, which leaves the plain mouse wheel to the dock."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from numpy.typing import ArrayLike
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QFont
 from qtpy.QtWidgets import QSizePolicy
@@ -12,13 +12,20 @@ from qtpy.QtWidgets import QSizePolicy
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.text import short_label
 from napari_gml.figures.layout import module_spans
+from napari_gml.figures.style import BURST_COLOR
 from napari_gml.gui.widgets.controls import tooltip
 from napari_gml.gui.widgets.theme import Colors, colors_of
-from napari_gml.model.recording import Cells, Stimuli
+from napari_gml.model.recording import Cells
 
 PLOT_HINT = "Drag to pan, Ctrl+wheel to zoom, double-click for all."
 _GUIDE = "#8a8f98"  # shows on both themes, and is no module's or sign's colour
-_STIMULUS, _EXCLUDED = (240, 194, 75, 70), (128, 128, 128, 110)
+BURST_RGB = tuple(round(255 * part) for part in BURST_COLOR[:3])
+_BAND_COLORS = {
+    "stimuli": (240, 194, 75, 70),
+    "excluded": (128, 128, 128, 110),
+    "artefacts": (70, 160, 255, 110),
+    "bursts": (*BURST_RGB, 55),
+}
 _FAR = 1e4  # beyond any row or value that is plotted
 _AXIS_WIDTH, _AXIS_HEIGHT = 46, 32
 _MAX_NAMES = 8
@@ -103,7 +110,7 @@ class Plot(pg.PlotWidget):
 class _Bands(pg.BarGraphItem):
     """Stretches of time, shaded from the bottom of a plot to its top."""
 
-    def __init__(self, color: tuple[int, int, int, int]) -> None:
+    def __init__(self, color: tuple[int, ...]) -> None:
         super().__init__(x0=[], x1=[], y0=-_FAR, y1=_FAR, brush=color, pen=color)
         self.spans: Floats = np.zeros((0, 2))
         self.setZValue(5)  # over a raster, which can be full
@@ -124,18 +131,17 @@ class TimePlot(Plot):
         self.box.setMouseEnabled(x=True, y=False)
         self.time_marker = self.guide(90)
         self._duration_s = 0.0
-        self._bands = {"stimuli": _Bands(_STIMULUS), "excluded": _Bands(_EXCLUDED)}
+        self._bands = {kind: _Bands(color) for kind, color in _BAND_COLORS.items()}
+        self._bands["bursts"].setZValue(-1)  # which must not tint their own events
         for bands in self._bands.values():
             self.addItem(bands, ignoreBounds=True)
 
-    def show_spans(self, stimuli: Stimuli | None, excluded: Sequence[tuple[float, float]]) -> None:
-        starts = () if stimuli is None else stimuli.times_s
-        stops = () if stimuli is None else stimuli.times_s + stimuli.durations_s
-        self._bands["stimuli"].show_spans(np.column_stack([starts, stops]))
-        self._bands["excluded"].show_spans(np.reshape(excluded, (-1, 2)))
+    def shade(self, kind: str, spans_s: ArrayLike) -> None:
+        """Mark stretches (start, stop) as "stimuli", "excluded", "artefacts" or "bursts"."""
+        self._bands[kind].show_spans(np.reshape(spans_s, (-1, 2)))
 
     def bands(self, kind: str) -> Floats:
-        """The start and the end of each "stimuli" or "excluded" band."""
+        """The stretches that are shaded as that kind."""
         return self._bands[kind].spans
 
     def show_time(self, time_s: float) -> None:

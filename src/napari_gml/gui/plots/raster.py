@@ -22,7 +22,7 @@ class RasterPlot(TimePlot):
     picked = Signal(str)  # the id of the cell in the row that was clicked
 
     def __init__(self) -> None:
-        tip = "A row per cell, by module; stimuli are shaded yellow. Click to select a cell."
+        tip = "A row per cell. Bursts are shaded pink, and stimuli yellow. Click to select a cell."
         super().__init__("Cell", tip)
         self.image = pg.ImageItem(axisOrder="row-major")
         self.addItem(self.image, ignoreBounds=True)
@@ -37,8 +37,10 @@ class RasterPlot(TimePlot):
         self.box.sigResized.connect(self._draw)
         self.clicked.connect(self._pick)
 
-    def show_events(self, analysis: Analysis, cells: Cells, selected: int | None) -> None:
-        """``cells`` are the analysis's, with the modules to show."""
+    def show_events(
+        self, analysis: Analysis, cells: Cells, selected: int | None, rows: str
+    ) -> None:
+        """``cells`` are the analysis's, with the modules to show; ``rows`` names their kind."""
         if analysis is not self._analysis or cells.modules != self._cells.modules:
             self._analysis, self._cells = analysis, cells
             self._order = module_order(cells)
@@ -46,7 +48,7 @@ class RasterPlot(TimePlot):
             self._times, fired = analysis.event_times()
             self._event_rows = self._rows[fired]
             self.name_cells("left", cells)
-            self.label("left", "Module" if cells.modules else cells.noun.capitalize())
+            self.label("left", rows if cells.modules else cells.noun.capitalize())
             self.box.setYRange(0.5, len(cells) + 0.5, padding=0)
             self.set_duration(analysis.duration_s)
             self._draw()

@@ -20,7 +20,9 @@ from napari_gml.traces.trigger import trigger_view
 _ON, _OFF = "#00a880", "#c565a0"
 
 
-class _CurvePlot(TimePlot):
+class CurvePlot(TimePlot):
+    """One long curve, thinned to the screen's resolution."""
+
     def __init__(self, y_label: str, tip: str, x_label: str) -> None:
         super().__init__(y_label, tip, x_label)
         self.curve = pg.PlotDataItem(connect="finite")
@@ -41,7 +43,7 @@ class _CurvePlot(TimePlot):
         return low, high if high > low else low + 1
 
 
-class TracePlot(_CurvePlot):
+class TracePlot(CurvePlot):
     def __init__(
         self,
     ) -> None:
@@ -67,7 +69,7 @@ class TracePlot(_CurvePlot):
         self.box.setYRange(low, top, padding=0.03)
 
 
-class TriggerPlot(_CurvePlot):
+class TriggerPlot(CurvePlot):
     """Drawn in SDs, so that a line's height is the setting's value."""
 
     dragged = Signal(float, float)  # the on and the off threshold
@@ -139,8 +141,14 @@ class StackPlot(TimePlot):
 
     def show_cells(self, analysis: Analysis, cells: Sequence[int], selected: int | None) -> None:
         if self._shown != (analysis, *cells):
-            self._shown, self._ids = (analysis, *cells), [analysis.ids[cell] for cell in cells]
-            self._draw(analysis, cells)
+            signals = analysis.signals
+            self.show_rows(
+                analysis,
+                [analysis.ids[cell] for cell in cells],
+                [] if signals is None else [signals.dff[:, cell] for cell in cells],
+                [cell_event_times(analysis, cell) for cell in cells],
+            )
+            self._shown = analysis, *cells
         self._selected = cells.index(selected) if selected in cells else None
         self._color_curves()
 
@@ -148,30 +156,35 @@ class StackPlot(TimePlot):
         super().set_colors(colors)
         self._color_curves()
 
-    def _draw(self, analysis: Analysis, cells: Sequence[int]) -> None:
-        signals = analysis.signals
-        while len(self.curves) < len(cells):
+    def show_rows(
+        self,
+        analysis: Analysis,
+        names: Sequence[str],
+        traces: Sequence[Floats],
+        times_s: Sequence[Floats],
+    ) -> None:
+        """A row for each name, with its trace, if there are traces, and ticks at its times."""
+        self._shown, self._ids = (), list(names)
+        while len(self.curves) < len(names):
             self.curves.append(curve := pg.PlotDataItem(connect="finite"))
             self.addItem(curve)
             curve.setDownsampling(auto=True, method="peak")
             curve.setClipToView(True)
         self.set_duration(analysis.duration_s)
         for row, curve in enumerate(self.curves):
-            trace = (
-                np.zeros(0) if signals is None or row >= len(cells) else signals.dff[:, cells[row]]
-            )
+            trace = traces[row] if row < len(traces) else np.zeros(0)
             if len(known := trace[np.isfinite(trace)]):
                 scaled = 0.8 * (trace - known.min()) / (np.ptp(known) or 1.0)
                 curve.setData(np.arange(len(trace)) / (analysis.fps or 1.0), scaled - row - 0.45)
             curve.setVisible(bool(len(known)))
-        times = [cell_event_times(analysis, cell) for cell in cells]
-        rows = np.repeat(np.arange(len(cells)), [len(part) for part in times])
-        ends = np.array([0.36, 0.5] if signals else [-0.35, 0.35]) - rows[:, None]
-        self.ticks.setData(np.repeat(np.concatenate([[], *times]), 2), ends.ravel())
-        names = [(-row, short_label(name, 5)) for row, name in enumerate(self._ids)]
-        self.getPlotItem().getAxis("left").setTicks([names])
-        self.label("left", "dF/F" if signals else "Events")
-        self.box.setYRange(0.5 - len(cells), 0.5, padding=0.01)
+        rows = np.repeat(np.arange(len(names)), [len(part) for part in times_s])
+        ends = np.array([0.36, 0.5] if traces else [-0.35, 0.35]) - rows[:, None]
+        self.ticks.setData(np.repeat(np.concatenate([[], *times_s]), 2), ends.ravel())
+        labels = [(-row, short_label(name, 5)) for row, name in enumerate(names)]
+        self.getPlotItem().getAxis("left").setTicks([labels])
+        self.label("left", "dF/F" if traces else "Events")
+        self.box.setYRange(0.5 - len(names), 0.5, padding=0.01)
+        self._color_curves()
 
     def _color_curves(self) -> None:
         for row, curve in enumerate(self.curves):

@@ -10,11 +10,12 @@ from typing import Any
 from napari.settings import get_settings
 
 from napari_gml.errors import InputError
-from napari_gml.gui.layers.data import KEY, LayerData, opened_layers
+from napari_gml.gui.layers.data import KEY, LayerData
+from napari_gml.gui.layers.maps import opened_layers
 from napari_gml.gui.opening import is_analysis, open_path, open_series, opened_demo
 from napari_gml.gui.window import open_dock_soon
-from napari_gml.io.formats import format_of
-from napari_gml.io.movies import ChoiceNeeded
+from napari_gml.io.choices import ChoiceNeeded
+from napari_gml.io.opening import format_of
 from napari_gml.settings import RecordingSettings
 from napari_gml.simulation import demo_recording
 

@@ -17,6 +17,7 @@ from napari_gml.figures.overlay import overlay_figure
 from napari_gml.figures.paper import save_figure
 from napari_gml.gui.layers.data import IMAGES, link_ends, tag_in
 from napari_gml.gui.layers.editing import ids_in
+from napari_gml.gui.layers.maps import MAP_ROLES
 from napari_gml.gui.layers.view import view_of
 from napari_gml.gui.snapshot import Snapshot
 from napari_gml.io.csv_out import write_csv
@@ -26,6 +27,7 @@ from napari_gml.rois import shape_rois
 
 _CSV, _FIGURES = ("", ".csv"), (".svg", ".pdf", ".png")
 _ROI_FILES = ".zip", ".roi", ".tif", ".tiff"
+_RESULTS = "cells", "links", *MAP_ROLES
 LayerTuples = Sequence[tuple[Any, dict[str, Any], str]]
 
 
@@ -59,7 +61,7 @@ def write_network(path: str, layers: LayerTuples) -> list[str]:
     """The analysis behind the chosen layers, its graph, its ROIs, or a figure of those layers."""
     suffix = _suffix(path)
     tags = [tag for _, state, _ in layers if (tag := tag_in(state["metadata"]))]
-    shown = [tag.analysis for tag in tags if tag.role in ("cells", "links") and tag.analysis]
+    shown = [tag.analysis for tag in tags if tag.role in _RESULTS and tag.analysis]
     opened = next((tag.opened for tag in tags if tag.opened and tag.opened.analysis), None)
     if suffix in _ROI_FILES:
         _write_rois(path, layers)
@@ -72,7 +74,7 @@ def write_network(path: str, layers: LayerTuples) -> list[str]:
         )
     elif not shown:
         raise InputError(
-            "None of these layers holds a network. Select the Cells or Links layer too."
+            "None of these layers holds a result. Select one that does too, such as Cells."
         )
     elif suffix == ".npz":
         Snapshot(shown[-1]).save(Path(path))

@@ -1,4 +1,4 @@
-"""How the network changes: between two recordings, two time ranges, or sliding windows."""
+"""How a culture changes: between two recordings, two time ranges, or sliding windows."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,9 @@ from napari_gml._utils.options import Option
 from napari_gml._utils.progress import Progress, portion
 from napari_gml._utils.text import counted
 from napari_gml.comparison.matching import MATCH_MODES
-from napari_gml.comparison.recordings import Comparison, compare, compare_ranges
-from napari_gml.figures.changes import before_after_figure
+from napari_gml.comparison.recordings import compare, compare_ranges
+from napari_gml.comparison.result import Comparison
+from napari_gml.figures.changes import activity_figure, before_after_figure
 from napari_gml.figures.edges import EdgeFilter
 from napari_gml.figures.view import OverlayView
 from napari_gml.gui.layers import data
@@ -41,7 +42,7 @@ _HERE, _BROWSE = ("this result", None), ("a saved analysis…", "browse")
 
 
 class CompareStep(Step):
-    title = "Compare"
+    title = "Before and after"
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
@@ -54,10 +55,10 @@ class CompareStep(Step):
         self.before, self.after = self._recording("Before"), self._recording("After")
         self.ranges, self.match, self.rate = self.form(*_RANGES), self.form(_MATCH), self.form(_FDR)
         self._files = column(labelled(self.before, self.after), self.match)
-        tip = "Refit both with one time bin and one model, and test each link for a change."
+        tip = "Test for changes in activity, bursts and wiring."
         self.run = self.button("Compare", tip, self._compare, self._why_not, main=True)
         self.legend, self.outcome, self.notes = Legend(), Text(), Notes()
-        self.figure = Picture("Couplings before and after")
+        self.figure = Picture("Before and after")
         tip = "changes.csv, and the figures of the changes."
         self.save = self.button("Export changes…", tip, self._save, self._nothing)
         self.back = self.button(
@@ -68,7 +69,7 @@ class CompareStep(Step):
         )
         self.windows = WindowPanel(workspace)
         self.pooled = Table()
-        outcome = self.save, self.legend, self.outcome, self.pooled, self.notes, self.figure
+        outcome = self.outcome, self.legend, self.pooled, self.notes, self.figure, self.save
         self._pairs = column(self.ranges, self._files, self.rate, self.run, *outcome)
         self.add(labelled(self.mode), self._pairs, self.windows, self.back)
         workspace.loader.began.connect(self._forget)
@@ -76,7 +77,8 @@ class CompareStep(Step):
     def status(self) -> str:
         if self.comparison is None:
             return ""
-        changed = len(self.comparison.changes) - self.comparison.counts["unchanged"]
+        changed = int(self.comparison.changes.called.sum())
+        changed += sum(it.kind in ("higher", "lower") for it in self.comparison.activity)
         return "out of date" if self.needs_attention() else counted(changed, "change")
 
     def needs_attention(self) -> bool:
@@ -92,10 +94,10 @@ class CompareStep(Step):
             self._duration_s = end = result.duration_s
             halves = 0.0, end / 2, end / 2, end
             self.ranges.show_values(dict(zip(self.ranges.values, halves, strict=True)))
-        self.legend.show_changes(comparison.counts if comparison else {})
+        self.legend.show_changes(comparison)
         tabled = {it.line for it in comparison.pooled} if comparison else set()
-        self.outcome.say(
-            *(it for it in (comparison.lines if comparison else ()) if it not in tabled)
+        self.outcome.say_as_list(
+            it for it in (comparison.lines if comparison else ()) if it not in tabled
         )
         if comparison and comparison.pooled:
             self.pooled.show_rows(_pooled_rows(comparison))
@@ -149,7 +151,8 @@ class CompareStep(Step):
 
         def run(progress: Progress) -> tuple[Comparison, bytes | None, list[Analysis]]:
             comparison, compared = comparer(portion(progress, 0.0, 0.95))
-            return comparison, rendered(before_after_figure(comparison)), compared
+            draw = activity_figure if comparison.activity else before_after_figure
+            return comparison, rendered(draw(comparison)), compared
 
         def show(outcome: tuple[Comparison, bytes | None, list[Analysis]]) -> None:
             self.comparison, self._basis, self._compared = outcome[0], basis, outcome[2]
@@ -168,7 +171,8 @@ class CompareStep(Step):
             stage.put("before", data.image_layer(comparison.summary.mean, "Mean image before"))
         stage.put("changes", data.change_layer(comparison)).editable = False
         stage.put("compared", data.compared_layer(comparison)).editable = False
-        stage.show(False, "rois", "links", "cells", "window", "firing", "marks", "ids")
+        self.workspace.network.hide()
+        stage.show(False, "rois", "window", "marks", "ids")
         stage.show(True, "compared")
         stage.activate("changes")
         if not on_this_field:

@@ -3,28 +3,33 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from napari_gml import pipeline
 from napari_gml._utils.options import Option
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.errors import InputError
+from napari_gml.figures.overlay import overlay_figure
 from napari_gml.figures.panels import panel_makers
 from napari_gml.figures.paper import save_figure
 from napari_gml.figures.view import DPI_LIMITS, WIDTH_LIMITS_MM, OverlayView
 from napari_gml.gui import work
 from napari_gml.gui.layers.view import crop_on_screen, view_on_screen
-from napari_gml.gui.opening import calibration_of
 from napari_gml.gui.plots.dock import PlotDock
 from napari_gml.gui.snapshot import snapshot
+from napari_gml.gui.steps import activity
 from napari_gml.gui.widgets import dialogs
 from napari_gml.gui.widgets.controls import Choice, Text, heading, labelled, row
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.atomic import atomic_path
+from napari_gml.io.csv_out import write_csv
 from napari_gml.io.graphml import write_graphml
 from napari_gml.model.analysis import Analysis
 from napari_gml.report import folders
+from napari_gml.report.tables import tables_of
 from napari_gml.validation.truth import Scores
 
 _WIDTH_HELP = "Of the printed figure. Journals use about 88 mm for one column and 180 for two."
@@ -33,13 +38,31 @@ _WIDTH = Option(
 )
 _DPI = Option("dpi", float, OverlayView.dpi, "Resolution", "Of PNG files.", "dpi", *DPI_LIMITS)
 _FIGURES = {
-    "network": "overlay on the image",
+    "screen": "the layers, as on screen",
+    "network": "main result",
+    "modules": "modules and their wiring",
+    "lags": "lags and origins",
+    "front": "the front of one burst",
+    "rates": "map of event rates",
     "composed": "composed, as in the paper",
     "traces": "dF/F traces",
-    "matrix": "coupling matrix",
     "raster": "raster",
+    **activity.FIGURES,
+    "matrix": "coupling matrix",
     "covariances": "covariances",
     "checks": "prediction and controls",
+}
+_TABLES = {
+    "measures": "measures of the recording",
+    "dff": "dF/F",
+    "events": "event times",
+    "transients": "transients",
+    "bursts": "bursts",
+    "coactivity": "co-activity of all pairs",
+    "responses": "responses",
+    "neurons": "cells",
+    "module_edges": "links between modules",
+    "edges": "links between cells",
 }
 _LOOKS = (
     Option("show_caption", bool, True, "Caption", "Failed controls are printed even without it."),
@@ -61,7 +84,7 @@ class ExportStep(Step):
         super().__init__(workspace)
         self._scores, self._plots = scores, plots
         no_result = self.session.why_no_result
-        tip = "neurons.csv, edges.csv, network.png, settings.json and analysis.npz, which reopens."
+        tip = "The main tables and figure, the settings, and analysis.npz, which reopens."
         self.results = self.button(
             "Tables and analysis…", tip, self._save_results, workspace.saver.why_not, main=True
         )
@@ -78,19 +101,27 @@ class ExportStep(Step):
         self.panels = self.button("All panels…", tip, self._save_panels, no_result)
         tip = "For napari-gml batch and run, to treat other recordings in the same way."
         self.settings = self.button("Save settings…", tip, self._save_settings)
+        self.table_kind = Choice("Table", tip="Each opens in a spreadsheet.")
+        self.table = self.button("Save table…", "As CSV.", self._save_table, self._nothing_to_draw)
         self.outdated = Text(tone="warning")
         self.add(self.results, row(self.report, self.graph, self.settings))
         self.add(heading("Figures"), labelled(self.kind), self.print_size, self.looks)
-        self.add(row(self.figure, self.panels), self.outdated)
+        self.add(row(self.figure, self.panels), heading("Tables"), labelled(self.table_kind))
+        self.add(self.table, self.outdated)
         self.stage.moved.connect(self.refresh)
 
     def update_controls(self) -> None:
         self.outdated.say(self.session.outdated_warning(), self._other_scale())
 
     def update_plots(self) -> None:
+        self.workspace.describer.ask()
         analysis = self._drawn()
-        drawable = panel_makers(analysis, OverlayView()) if analysis else {}
-        self.kind.offer([(text, name) for name, text in _FIGURES.items() if name in drawable])
+        drawable = [*panel_makers(analysis, OverlayView())] if analysis else []
+        drawable += ["screen"] * bool(self.session.result)
+        offered = [(text, name) for name, text in _FIGURES.items() if name in drawable]
+        self.kind.offer(offered)
+        tables = tables_of(analysis) if analysis else {}
+        self.table_kind.offer([(text, name) for name, text in _TABLES.items() if name in tables])
 
     def on_opened(self) -> None:
         """These buttons export the whole result, so the screen must show that."""
@@ -110,7 +141,7 @@ class ExportStep(Step):
         )
 
     def _drawn(self) -> Analysis | None:
-        return self.session.result or self.session.traces
+        return self.session.result or self.session.described or self.session.traces
 
     def _nothing_to_draw(self) -> str:
         return "" if self._drawn() else self.session.why_no_traces()
@@ -130,22 +161,35 @@ class ExportStep(Step):
             **self.print_size.values,
         )
 
+    def _panel_view(self) -> OverlayView:
+        """The same for figures that choose their own layers, whichever scene is on screen."""
+        view = self._view()
+        if self.workspace.network.scene in ("", "cells"):
+            return view
+        maps = dict.fromkeys(("module_cells", "module_links", "lags", "origins", "rates"), False)
+        shown: dict[str, Any] = {f"show_{name}": on for name, on in maps.items()}
+        return replace(view, show_cells=True, show_edges=True, front=None, **shown)
+
     def _shown(self) -> tuple[Analysis, OverlayView]:
         assert self.session.result is not None
-        return self.session.result, self._view()
+        return self.session.result, self._panel_view()
 
     def _save_results(self) -> None:
         """Of a network that is out of date no tables are written, as they would pass for new."""
         title = "Choose a folder for the results"
         if not (out := dialogs.ask_results_folder(self, title, "analysis.npz", "neurons.csv")):
             return
-        kept, state, view = snapshot(self.session), self.session.state(), self._view()
+        kept, state, view = snapshot(self.session), self.session.state(), self._panel_view()
 
         def save(_: Progress) -> tuple[str, ...]:
-            warnings = folders.write_results(work.rerunnable(kept.present, out), out, view)
-            kept.save_earlier(out / "analysis.npz")
-            work.write_known_types(kept.present.cells, out)
-            return warnings
+            present = work.rerunnable(kept.present, out)
+            with folders.results_and_more(present, out, view) as (staged, warnings):
+                kept.save_earlier(staged / "analysis.npz")
+            if present.settings.inference.types != kept.present.settings.inference.types:
+                write_csv(
+                    Path(present.settings.inference.types or ""), work.type_table(present.cells)
+                )
+            return tuple(warnings)
 
         def done(warnings: tuple[str, ...]) -> None:
             self.session.set(saved=state)
@@ -177,15 +221,20 @@ class ExportStep(Step):
             self.save_in_worker(path, lambda _: write_graphml(path, result))
 
     def save_overlay(self) -> None:
-        """Ask for a file, and save what the canvas shows in it."""
-        self._save_figure("network")
+        """Ask for a file, and save the main result in it; or the scene that the user chose."""
+        network = self.workspace.network
+        self._save_figure("network" if network.scene == network.scenes[0] else "screen")
 
     def _save_figure(self, name: str = "") -> None:
         analysis, name = self._drawn(), name or self.kind.value
         assert analysis is not None
-        if path := dialogs.ask_save(self, "Save the figure", name, dialogs.FIGURES):
-            view = self._view()
-            draw = panel_makers(analysis, view)[name]
+        stem = self.workspace.network.scene if name == "screen" else name
+        if path := dialogs.ask_save(self, "Save the figure", stem, dialogs.FIGURES):
+            view = self._panel_view()
+            if name == "front":
+                view = replace(view, front=self.session.burst)
+            on_screen = {"screen": partial(overlay_figure, analysis, self._view())}
+            draw = (panel_makers(analysis, view) | on_screen)[name]
 
             def save(_: Progress) -> None:
                 if (figure := draw()) is None:
@@ -193,6 +242,12 @@ class ExportStep(Step):
                 save_figure(figure, path, view.dpi)
 
             self.save_in_worker(path, save)
+
+    def _save_table(self) -> None:
+        analysis, name = self._drawn(), self.table_kind.value
+        assert analysis is not None
+        if path := dialogs.ask_save(self, "Save the table", name, {".csv": "Table"}):
+            self.save_in_worker(path, lambda _: write_csv(path, tables_of(analysis)[name]()))
 
     def _save_panels(self) -> None:
         if out := dialogs.ask_results_folder(
@@ -206,11 +261,7 @@ class ExportStep(Step):
             self._write_settings(path)
 
     def _write_settings(self, path: Path) -> None:
-        """What this file said of itself is left out, so that each other file speaks for itself."""
-        settings, recording = self.session.settings, self.session.recording
-        for name, stated in calibration_of(recording).items():
-            if stated == getattr(settings.recording, name):
-                settings = settings.updated(**{name: None})
+        settings = self.session.settings_for_others()
         with atomic_path(path) as temporary:
             temporary.write_text(settings.to_json() + "\n", encoding="utf-8")
         drawn = self.session.rois is not None and not work.names_rois(settings)

@@ -94,7 +94,8 @@ class InferStep(Step):
     def _show(self, result: Analysis) -> None:
         last = self.session.result
         moved = last is None or last.cells.positions_px is not result.cells.positions_px
-        self.session.set(result=result, selection=(), link=None)  # a selection would hide links
+        self.session.select()  # a selected cell would hide all links but its own
+        self.session.set(result=result, burst=None)
         self.workspace.network.bring_forward()
         if moved and self.session.table is not None:
             self.stage.fit_view()

@@ -14,8 +14,7 @@ from napari_gml.gui.widgets import dialogs
 from napari_gml.gui.widgets.controls import Choice, Notes, Text, labelled, row
 from napari_gml.gui.widgets.step import Panel, Step
 from napari_gml.gui.workspace import Workspace
-from napari_gml.io.formats import DatasetNeeded
-from napari_gml.io.movies import ChoiceNeeded
+from napari_gml.io.choices import ChoiceNeeded, DatasetNeeded
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
@@ -35,7 +34,7 @@ class BackgroundPanel(Panel):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         tip = "The image to draw on. Moving the time slider shows the movie."
-        self.choice = Choice("Show", tip=tip)
+        self.choice = Choice("Image", tip=tip)
         self.choice.changed.connect(self.stage.show_background)
         self.add(labelled(self.choice))
 
@@ -44,7 +43,7 @@ class BackgroundPanel(Panel):
         roles = [role for role, layer in layers.items() if layer is not None]
         self.choice.offer([(_BACKGROUNDS[role], role) for role in reversed(roles)])
         self.choice.show_value(next((role for role in roles if layers[role].visible), None))
-        self.choice.enabled = len(roles) > 1
+        self.choice.visible = len(roles) > 1
 
 
 class LoadStep(Step):

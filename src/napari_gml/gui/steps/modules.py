@@ -37,6 +37,7 @@ class ModulePanel(Panel):
 
     def update_plots(self) -> None:
         session, kind = self.session, self.session.module_rule.kind
+        self.kind.offer([*_KINDS, *[("the groups found", "groups")] * (kind == "groups")])
         self.kind.show_value(kind)
         self.bands.setVisible(kind == "bands")
         self.draw.visible = kind == "drawn"

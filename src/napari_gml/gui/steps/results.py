@@ -1,4 +1,4 @@
-"""Part of step 4: look at the network, and question it."""
+"""Part of step 4: what the recording supports, and the links between cells in detail."""
 
 import html
 import math
@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFormLayout, QLabel, QWidget
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QFormLayout, QLabel, QSizePolicy, QWidget
 from superqt import QLabeledDoubleSlider
 from superqt.utils import signals_blocked
 
@@ -17,8 +17,10 @@ from napari_gml.figures.captions import failures
 from napari_gml.figures.style import has_signs, has_types, module_names
 from napari_gml.gui.plots.fit import MatrixPlot
 from napari_gml.gui.plots.trace import cell_event_times
+from napari_gml.gui.session import ModuleRule
 from napari_gml.gui.steps.cells import ids_tick
 from napari_gml.gui.steps.load import BackgroundPanel
+from napari_gml.gui.steps.scenes import ScenePanel
 from napari_gml.gui.widgets.controls import (
     LABEL_WIDTH,
     SPACING,
@@ -39,6 +41,7 @@ from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import inputs_of, outputs_of
 from napari_gml.model.network import TYPE_NAMES
+from napari_gml.validation.findings import findings_of, module_noun, scale_of
 
 _COUNTS = sorted({50, 100, links.DEFAULT_STRONGEST, 500, 1000, 2000, 5000})
 _SIGNS = [("both", 0), ("positive (excites)", 1), ("negative (inhibits)", -1)]
@@ -53,6 +56,7 @@ _MAX_NAMED = 12
 
 class ResultsStep(Step):
     title = "Findings"
+    regrouped = Signal()  # the groups have become the modules
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
@@ -60,7 +64,12 @@ class ResultsStep(Step):
         self._selected: str | None = None
         self.missing, self.outdated = Text(tone="hint"), Text(tone="warning")
         self.legend, self.chance, self.limits = Legend(), Text(), Text()
-        self.verdict = Text()
+        self.headline, self.findings, self.verdict = Text(tone="lead"), Text(), Text()
+        self.scenes = ScenePanel(workspace)
+        tip = "Take the groups that were found in the activity as the modules, and infer again."
+        self.use_groups = self.button(
+            "Make the groups the modules", tip, self._use_groups, self.session.why_no_traces
+        )
         self.shown = Text(lines=2)
         self.light_up = Tick("Light up firing", "Ring the cells that fire as the movie plays.")
         self.light_up.changed.connect(workspace.network.light_up)
@@ -74,8 +83,11 @@ class ResultsStep(Step):
         }
         self.tabs = Tabs(pages)
         self.tabs.bar.currentChanged.connect(lambda _: self.refresh())
+        self._doubts = column(self.chance, self.limits)
+        self._links = column(self.legend, self.shown, self.tabs)
         verdict = Fold("What this recording can tell", self.verdict)
-        self._body = column(self.chance, self.limits, verdict, self.legend, self.shown, self.tabs)
+        said = self._doubts, self.findings, self.use_groups, verdict
+        self._body = column(self.headline, self.scenes, *said, self._links)
         self.add(self.missing, self.outdated, self._body)
         self.matrix.picked.connect(self._pick_pair)
         workspace.clock.ticked.connect(self._show_firing)
@@ -83,8 +95,14 @@ class ResultsStep(Step):
     def status(self) -> str:
         if (result := self.session.result) is None:
             return ""
-        total = counted(int(links.network_of(result).links.sum()), "link")
-        return "out of date" if self.session.result_outdated() else total
+        if self.session.result_outdated():
+            return "out of date"
+        scale, wiring = scale_of(result), result.module_wiring
+        if scale == "modules" and wiring is not None and wiring.links.any():
+            return counted(int(wiring.links.sum()), f"{module_noun(wiring)} link")
+        if scale == "cells":
+            return counted(int(links.network_of(result).links.sum()), "link")
+        return "bursts only" if result.bursts else "activity only"
 
     def needs_attention(self) -> bool:
         return bool(self.session.result_outdated())
@@ -109,31 +127,51 @@ class ResultsStep(Step):
     def update_plots(self) -> None:
         if (result := self.session.result) is None:
             return
-        if (result, self.session.shown_filter) != self._counted:
-            self._describe(result, self.session.shown_filter)
+        state = result, self.session.shown_filter, self.workspace.network.scene == "cells"
+        if state != self._counted:
+            self._describe(*state)
         if self.matrix.isVisible():
             self.matrix.show_network(result, self.session.cell_index(result))
             self._show_firing(self.workspace.clock.time_s)
 
-    def _describe(self, result: Analysis, wanted: links.EdgeFilter) -> None:
+    def _describe(self, result: Analysis, wanted: links.EdgeFilter, shows_links: bool) -> None:
+        """Beside the links between cells, the findings on bursts and modules are folded away."""
         network, edges = links.network_of(result), links.select_edges(result, wanted)
-        if result not in self._counted:
+        if self._counted[::2] != (result, shows_links):
+            findings, verdict = findings_of(result), result.verdict
+            folded = shows_links and findings.scale == "cells"
+            self.headline.say(findings.headline)
+            self.findings.say_as_list(() if folded else findings.details)
+            self.verdict.say_as_list((verdict.lines if verdict else ()) + findings.details * folded)
             self.legend.show_network(result)
             self.chance.say(network.chance_statement)
             self.limits.say(*failures(result), _doubts(result))
-            self.verdict.say_as_list(result.verdict.lines if result.verdict else ())
-        self._counted = result, wanted
+            groups = result.groups
+            self.use_groups.visible = bool(groups and groups.cell_names != result.cells.modules)
+            self._doubts.setVisible(shows_links)
+            self._links.setVisible(shows_links)
+        self._counted = result, wanted, shows_links
         self.shown.say(links.shown_sentence(result, edges, wanted))
         self.shown.setToolTip(
             tooltip(" ".join([self.shown.text(), *links.two_way_note(network, edges)]))
         )
+
+    def _use_groups(self) -> None:
+        session, result = self.session, self.session.result
+        assert result is not None and result.groups is not None
+        rule = ModuleRule(
+            "groups", groups=dict(zip(result.ids, result.groups.cell_names, strict=True))
+        )
+        session.set(module_rule=rule, settings=session.settings.updated(bands=None))
+        self.regrouped.emit()
 
     def _pick_pair(self, source: int, target: int) -> None:
         result = self.session.result
         assert result is not None
         pair = result.ids[source], result.ids[target]
         selection = pair[:1] if pair[0] in self.session.indices_in(result) else ()
-        self.session.set(selection=selection, link=pair if source != target else None)
+        link = pair if source != target else None
+        self.session.set(selection=selection, link=link, module_link=None)
 
     def _show_firing(self, time_s: float) -> None:
         if self.matrix.isVisible() and self.session.result is not None:
@@ -158,6 +196,7 @@ class FilterPanel(Panel):
         self.sliders: dict[str, Any] = {}
         self._labels: dict[str, QLabel] = {}
         sliders = QWidget()
+        sliders.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         layout = QFormLayout(sliders)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setVerticalSpacing(SPACING)
@@ -269,7 +308,7 @@ class CellPanel(Panel):
         result = self.session.result
         assert result is not None
         source, target = (result.ids[int(index)] for index in address.split("-"))
-        self.session.set(link=(source, target))
+        self.session.set(link=(source, target), module_link=None)
 
 
 def _about(result: Analysis, index: int) -> list[str]:

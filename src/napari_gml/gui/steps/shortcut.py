@@ -32,7 +32,7 @@ class Shortcut(Panel):
             "ROIs, traces, bursts and wiring."
         )
         self.run = self.button("Run all steps", tip, self._make_rois, self._why_not, main=True)
-        tip = "Save what the image shows, as SVG, PDF or PNG. Step 5 has other figures and options."
+        tip = "Save the result that is shown, as SVG, PDF or PNG. Step 5 has other figures."
         self.figure = self.button(
             "Save figure…", tip, export.save_overlay, self.session.why_no_result, main=True
         )

@@ -51,15 +51,18 @@ class TraceStep(Step):
         traces = self.session.traces
         if traces is None:
             return ""
-        if self.needs_attention():
+        if self.session.traces_outdated():
             return "out of date"
+        if left := [artefact.kind for artefact in traces.artefacts if artefact.fakes_links]:
+            return left[0].lower()
         if traces.spikes is not None:
             return counted(len(traces.spikes.times_s), "spike")
         events = traces.events
         return "" if events is None else counted(int(np.count_nonzero(events)), "event")
 
     def needs_attention(self) -> bool:
-        return bool(self.session.traces_outdated())
+        found = self.session.traces.artefacts if self.session.traces else ()
+        return bool(self.session.traces_outdated()) or any(it.fakes_links for it in found)
 
     def on_opened(self) -> None:
         traces = self.session.traces
@@ -76,7 +79,11 @@ class TraceStep(Step):
         self.extract.visible = table is None or self._table_is_unread()
         self._trigger_settings.setVisible(traces is None or traces.raw_traces is not None)
         self.hint.say(_HINT if traces and traces.signals else "")
-        self.notes.say(*self._notes(), to_do=[session.traces_outdated()])
+        found = traces.artefacts if traces else ()
+        left = [artefact.message for artefact in found if not artefact.corrected]
+        notes = dict.fromkeys([*(artefact.message for artefact in found), *self._notes()])
+        plain = (note for note in notes if note not in left)
+        self.notes.say(*plain, to_do=[session.traces_outdated(), *left])
         if not self._timer.isActive():
             self._timer.start(_FOLLOW_MS)
 

@@ -53,7 +53,7 @@ class WindowPanel(Panel):
         assert result is not None
 
         def show(windows: list[Window]) -> None:
-            self.workspace.network.bring_forward()
+            self.workspace.network.show_scene("cells")
             self.windows, self._basis = windows, result
             self._draw(windows[window_at(windows, self.workspace.clock.time_s)])
             self.stage.show(False, "links")

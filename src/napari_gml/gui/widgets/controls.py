@@ -55,7 +55,7 @@ class PassOn(QObject):
 
 
 class Text(QLabel):
-    """Wrapped plain text, hidden when empty. ``tone`` is "", "hint", "warning" or "error".
+    """Wrapped plain text, hidden when empty. ``tone`` is "lead", "hint", "warning" or "error".
 
     Text that changes above a control is given a fixed number of ``lines``, so that nothing jumps.
     """

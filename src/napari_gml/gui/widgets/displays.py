@@ -4,12 +4,16 @@ import html
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from qtpy.QtCore import QRectF, QSize, Qt
-from qtpy.QtGui import QPainter, QPixmap
-from qtpy.QtWidgets import QDialog, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtGui import QImage, QPainter, QPixmap
+from qtpy.QtWidgets import QDialog, QGridLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
+from napari_gml.comparison.result import Comparison
 from napari_gml.figures import style
+from napari_gml.figures.changes import cell_change_keys
 from napari_gml.figures.edges import network_of
 from napari_gml.figures.paper import figure_bytes
 from napari_gml.model.analysis import Analysis
@@ -36,10 +40,18 @@ class Legend(QLabel):
         ]
         self._show([cells, links] if links else [cells])
 
-    def show_changes(self, counts: dict[str, int]) -> None:
-        drawn = {kind: count for kind, count in counts.items() if kind != "unchanged"}
-        entries = [_entry("→", style.CHANGE_COLORS[k], f"{n:,} {k}") for k, n in drawn.items()]
-        self._show([entries] if entries else [])
+    def show_changes(self, comparison: Comparison | None) -> None:
+        """Links that are unchanged or untestable are not drawn, so they get no entry."""
+        if comparison is None:
+            self._show([])
+            return
+        links = [
+            _entry("→", style.CHANGE_COLORS[kind], f"{count:,} {kind}")
+            for kind, count in comparison.counts.items()
+            if comparison.calls_links and kind not in ("unchanged", "untestable")
+        ]
+        cells = [_cell_entry(key) for key in cell_change_keys(comparison) if key.members.any()]
+        self._show([cells, links] if links else [cells])
 
     def _show(self, lines: Sequence[Iterable[str]]) -> None:
         self.setText("<br>".join("&nbsp;&nbsp; ".join(entries) for entries in lines))
@@ -55,6 +67,35 @@ def _entry(glyph: str, color: style.Color, text: str) -> str:
     red, green, blue = (round(255 * part) for part in color[:3])
     mark = f'<b style="color: rgb({red}, {green}, {blue})">{glyph}</b>'
     return f"{mark}&nbsp;{text.replace(' ', '&nbsp;')}"
+
+
+class ColorBar(QWidget):
+    """The key to the colours of a map."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.low, self.label, self.high, self._bar = QLabel(), QLabel(), QLabel(), QLabel()
+        self.label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._bar.setScaledContents(True)
+        self._bar.setFixedHeight(10)
+        self._bar.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 2, 0, 0)
+        grid.setSpacing(1)
+        grid.addWidget(self._bar, 0, 0, 1, 3)
+        for place, part in enumerate((self.low, self.label, self.high)):
+            grid.addWidget(part, 1, place)
+        grid.setColumnStretch(1, 1)
+        self.hide()
+
+    def show_scale(self, scale: ScalarMappable, label: str) -> None:
+        low, high = scale.get_clim()
+        colors = scale.to_rgba(np.linspace(low, high, 256), bytes=True).tobytes()
+        image = QImage(colors, 256, 1, QImage.Format.Format_RGBA8888)
+        self._bar.setPixmap(QPixmap.fromImage(image.copy()))
+        for end, value in ((self.low, low), (self.high, high)):
+            end.setText(f"{float(f'{value:.2g}'):,g}".replace("-", "−"))
+        self.label.setText(label)
 
 
 class Table(QLabel):
@@ -124,17 +165,21 @@ class Picture(QWidget):
     def paintEvent(self, event: Any) -> None:
         if self._pixmap.isNull():
             return
-        ratio = self.devicePixelRatioF()
+        place, painter = self.place(), QPainter(self)
         scaled = self._pixmap.scaled(
-            self.size() * ratio,
-            Qt.AspectRatioMode.KeepAspectRatio,
+            (place.size() * self.devicePixelRatioF()).toSize(),
+            Qt.AspectRatioMode.IgnoreAspectRatio,
             Qt.TransformationMode.SmoothTransformation,
         )
-        place = QRectF(0, 0, scaled.width() / ratio, scaled.height() / ratio)
-        place.moveCenter(QRectF(self.rect()).center())
-        painter = QPainter(self)
         painter.drawPixmap(place, scaled, QRectF(scaled.rect()))
         painter.end()
+
+    def place(self) -> QRectF:
+        """Where in this widget the figure lies."""
+        size = self._pixmap.size().scaled(self.size(), Qt.AspectRatioMode.KeepAspectRatio)
+        place = QRectF(0, 0, size.width(), size.height())
+        place.moveCenter(QRectF(self.rect()).center())
+        return place
 
     def mouseReleaseEvent(self, event: Any) -> None:
         if self._enlarges:

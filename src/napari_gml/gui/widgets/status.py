@@ -7,8 +7,7 @@ from napari_gml.gui.messages import explain
 from napari_gml.gui.widgets.controls import Line, Text, column, row
 from napari_gml.gui.widgets.step import Panel
 from napari_gml.gui.workspace import Workspace
-from napari_gml.io.formats import DatasetNeeded
-from napari_gml.io.movies import ChoiceNeeded
+from napari_gml.io.choices import ChoiceNeeded, DatasetNeeded
 
 _STEPS = 1000
 

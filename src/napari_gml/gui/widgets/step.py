@@ -142,6 +142,7 @@ class Step(Panel):
     """A panel under a heading of the dock, or one of the tabs there."""
 
     title = ""
+    grown = Signal()  # it has a result to show at its foot
 
     def status(self) -> str:
         """A few words for the heading, seen also when the step is folded."""
@@ -239,6 +240,9 @@ class Accordion(QScrollArea):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         # A bar that came and went would change the width, and rewrap all text.
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+        self._foot_timer = after_pause(self, lambda: self._scroll_to_open(to_foot=True))
+        for step in content.findChildren(Step):
+            step.grown.connect(lambda: self._foot_timer.start(50))
         # The layout settles only after this event.
         self._timer = after_pause(self, self._scroll_to_open)
 
@@ -255,11 +259,10 @@ class Accordion(QScrollArea):
                 wanted.on_opened()
         self._timer.start(50)
 
-    def _scroll_to_open(self) -> None:
-        """Far enough to show the whole step and the next heading, but never past its own."""
+    def _scroll_to_open(self, to_foot: bool = False) -> None:
+        """Far enough to show the whole step and the next heading; past its own only ``to_foot``."""
         for section in self.sections.values():
             if section.header.isChecked():
                 bottom = section.geometry().bottom() + section.header.height() + 4
-                self.verticalScrollBar().setValue(
-                    min(section.y(), bottom - self.viewport().height())
-                )
+                top = bottom - self.viewport().height()
+                self.verticalScrollBar().setValue(top if to_foot else min(section.y(), top))

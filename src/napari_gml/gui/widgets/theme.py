@@ -39,6 +39,7 @@ def colors_of(theme_id: str) -> Colors:
 
 def style_sheet(colors: Colors) -> str:
     return f"""
+    QLabel[tone="lead"] {{ font-weight: bold; }}
     QLabel[tone="hint"] {{ color: {colors.muted}; }}
     QLabel[tone="warning"] {{ color: {colors.warning}; }}
     QLabel[tone="error"] {{ color: {colors.error}; border: 1px solid {colors.error}; padding: 4px }}
@@ -57,5 +58,6 @@ def style_sheet(colors: Colors) -> str:
     QProgressBar::chunk {{ background: {colors.accent}; }}
     QTableView {{ background: {colors.background}; }}
     QTableView::item:selected {{ background: {colors.accent}; }}
+    QTableView QLineEdit {{ padding: 0; }}
     QLineEdit {{ min-height: 17px; }}
     """

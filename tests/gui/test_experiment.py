@@ -1,0 +1,63 @@
+"""From six dishes to the figure of their conditions, by clicks."""
+
+import numpy as np
+import pandas as pd
+from qtpy.QtCore import QPointF, Qt
+from qtpy.QtTest import QTest
+
+from napari_gml.batch import tables
+from napari_gml.figures.experiment import dot_pixels
+from napari_gml.validation.measures import MEASURES
+from tests.activity.dishes import front_dish
+from tests.gui.driver import LEFT, NO_KEY, SHIFT, answering, drag, wait_for
+
+FEW = "event_rate_per_min", "burst_rate_per_min"  # since drawing all measures takes seconds
+
+
+def type_into(user, sheet, first_row, last_row, text):
+    """Select rows of the column of conditions, and type."""
+    for row, keys in ((first_row, NO_KEY), (last_row, SHIFT)):
+        QTest.mouseClick(
+            sheet.viewport(), LEFT, keys, sheet.visualItemRect(sheet.item(row, 1)).center()
+        )
+    QTest.keyClick(sheet, text[0])
+    editor = sheet.indexWidget(sheet.currentIndex())
+    QTest.keyClicks(editor, text[1:])
+    QTest.keyClick(editor, Qt.Key.Key_Return)
+    user.settle()
+
+
+def test_six_dishes_become_a_figure_whose_dots_open_them(user, tmp_path, monkeypatch):
+    compare, few = tables.compare_conditions, {name: MEASURES[name] for name in FEW}
+    monkeypatch.setattr(tables, "compare_conditions", lambda rows, _, to: compare(rows, few, to))
+    step, out = user.dock.experiment, tmp_path / "results"
+    (tmp_path / "dishes").mkdir()
+    for number, period_s in enumerate((12, 12, 12, 4, 4, 4)):
+        spikes = front_dish(number, 12, 120.0, (20.0, 25.0), period_s=period_s).spikes
+        table = pd.DataFrame({"time_s": spikes.times_s, "neuron": spikes.cell_index + 1})
+        table.to_csv(tmp_path / "dishes" / f"dish{number}.csv", index=False)
+    user.choose("method", "nmf")
+    user.click(step.add_folder, tmp_path / "dishes")
+    type_into(user, step.sheet, 0, 2, "control")
+    type_into(user, step.sheet, 3, 5, "bicuculline")
+
+    with answering(out):
+        user.press(step.run)
+    wait_for(lambda: user.dock.status.bar.value() > 0)
+    user.click(user.dock.status.cancel)
+    assert user.news == "Cancelled." and step.batch is None
+    user.click(step.run, out)
+    rates = pd.read_csv(out / "conditions.csv").set_index("measure").loc["burst_rate_per_min"]
+    assert (rates["condition"], rates["reference"]) == ("bicuculline", "control")
+    assert 0 < rates["low"] < rates["difference"] < rates["high"]
+
+    user.choose(step.measure, step.batch.measures["burst_rate_per_min"])
+    user.click(step.save, tmp_path / "rate.svg")
+    assert "bicuculline" in (tmp_path / "rate.svg").read_text(encoding="utf-8")
+    picture = user.reach(step.figure)
+    dots, place = dot_pixels(picture.figure), picture.place()
+    x, y = np.array(dots["dish4"]) * place.width() / picture.figure.bbox.width
+    drag(picture, QPointF(place.left() + x, place.bottom() - y))
+    user.settle()
+    assert len(dots) == 6 and user.heading(user.dock.load) == "dish4.csv"
+    assert len(user.session.result.bursts) > 20 and user.heading(step) == "6 recordings"
