@@ -30,7 +30,7 @@ def test_the_rank_test_is_exact():
 @pytest.mark.parametrize("fps", [None, 10])
 def test_responders_are_found_in_a_bursting_culture(treated, fps):
     responses = found(treated(1, 6, fps, n_cells=16))
-    assert responses.responds[0, :6].sum() >= 5 and responses.responds[0, 6:].sum() <= 1
+    assert responses.responds[0, :6].sum() >= 4 and responses.responds[0, 6:].sum() <= 1
     assert responses.unit == ("dF/F" if fps else "Hz") and (responses.change[0, :6] > 0).all()
     if fps is None:  # two spikes in a quarter of a second, or 1.5 a second
         added = responses.change[0, :6].mean() - responses.change[0, 6:].mean()
@@ -64,6 +64,13 @@ def test_a_plateau_is_a_response_and_bleaching_is_none(excluded):
     responses = found(analysed(traces, fps=5, drug_times="120-200", exclude_times=excluded))
     assert responses.responds[0].tolist() == [True] * 4 + [False] * 8
     np.testing.assert_allclose(responses.change[0, :4], 0.75, atol=0.1)
+
+
+def test_a_steady_decline_is_no_response():
+    times = 400 * (1 - np.sqrt(np.random.default_rng(0).random(20000)))
+    spikes = spikes_of(times, np.arange(20000) % 5, 300)
+    responses = found(analysed(spikes, 5, drug_times="150-300"))
+    assert (responses.change < -5).all() and responses.responds.sum() <= 1
 
 
 def test_a_drug_that_silences_all_cells_is_seen():

@@ -41,7 +41,7 @@ def find_transients(analysis: Analysis) -> Transients | None:
         trace = np.where(valid, signals.dff[:, cell], np.nan).astype(float)
         span = int(_SMOOTHING_DECAYS * signals.decay_s[cell] * fps) | 1
         found = _transients(trace, float(signals.noise[cell]), span, least_sd, fps, dense[cell])
-        return found, np.count_nonzero(~np.isnan(trace))
+        return found, int(np.count_nonzero(~np.isnan(trace)))
 
     cells = np.flatnonzero(analysed)
     results = parallel_map(of_cell, cells.tolist())

@@ -58,6 +58,8 @@ def find_bursts(
     found = detect(firing, None if modules is None else modules[used], settings)
 
     took_part = np.zeros((len(found.starts), len(analysed)), bool)
+    start_s: Floats
+    stop_s: Floats
     if signals is None:
         burst = _burst_of(ticks, *_tick_spans(found, firing, tick_s, ticks))
         inside = burst >= 0

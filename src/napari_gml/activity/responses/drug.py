@@ -14,11 +14,13 @@ _MOST_BLOCKS = 240  # before the drug
 _FEWEST_BLOCKS = 3
 _REFERENCE_S = 30.0  # before the drug; it sets the baseline that a plateau is measured from
 _PLATEAU_SD = 3.0  # of the noise; a baseline that rises by less has only drifted
+_DRIFT_SE = 2.0  # a trend before the drug that is this clear might have gone on
 _POOLED_BLOCKS = 20  # with this many, a cell's own autocorrelation counts as much as all cells'
 
 DRUG_STEP = (
     "A cell's activity under the drug was compared with that before it in blocks of equal length "
-    "(two-sided rank-sum test, allowing for the correlation of successive blocks)."
+    "(two-sided rank-sum test, allowing for the correlation of successive blocks and for any "
+    "trend before the drug)."
 )
 
 
@@ -56,7 +58,7 @@ def _effect(activity: CellActivity, first: int, start: int, stop: int) -> Floats
             blocks[cell] = activity.rate(cell, starts, starts + size)
         else:
             blocks[cell] = _block_dff(activity, cell, starts, size, len(before))
-    return _compared(blocks, len(before))
+    return _compared(blocks, starts, len(before))
 
 
 def _valid_with(activity: CellActivity, start: int, stop: int) -> Bools:
@@ -96,9 +98,9 @@ def _block_dff(activity: CellActivity, cell: int, starts: Ints, size: int, befor
     return np.where(plateau, held, means)
 
 
-def _compared(blocks: Floats, before: int) -> Floats:
+def _compared(blocks: Floats, starts: Ints, before: int) -> Floats:
     """Cells × (baseline, change, p-value), from cells × blocks with NaN for a missing one."""
-    from scipy.stats import mannwhitneyu, norm, rankdata  # slow to import, and seldom needed
+    from scipy.stats import norm, rankdata  # slow to import, and seldom needed
 
     values = np.full((len(blocks), 3), np.nan)
     scores, memories, counts = np.full((3, len(blocks)), np.nan)
@@ -108,8 +110,8 @@ def _compared(blocks: Floats, before: int) -> Floats:
             values[cell, :2] = early.mean(), late.mean() - early.mean()
         if min(len(early), len(late)) < _FEWEST_BLOCKS:
             continue
-        varies = np.ptp(np.r_[early, late]) > 0
-        scores[cell] = norm.isf(mannwhitneyu(early, late).pvalue / 2) if varies else 0
+        known = ~np.isnan(row)
+        scores[cell] = _score_beyond_drift(row[known], starts[known], len(early))
         ranks = rankdata(early) - (len(early) + 1) / 2
         counts[cell] = len(early)
         if ranks.any():  # the estimate is too low by about 1 / n
@@ -120,3 +122,19 @@ def _compared(blocks: Floats, before: int) -> Floats:
     memory = np.clip(common + own, 0, 0.95)
     values[:, 2] = 2 * norm.sf(scores * np.sqrt((1 - memory) / (1 + memory)))
     return values
+
+
+def _score_beyond_drift(values: Floats, times: Ints, before: int) -> float:
+    """The rank sum in SDs, or less if a trend in the first ``before`` values explains some."""
+    from scipy.stats import linregress, rankdata
+
+    def score(values: Floats) -> float:
+        ranks = rankdata(values) - (len(values) + 1) / 2
+        variance = before * (len(values) - before) / len(values) * ranks.var(ddof=1)
+        return float(ranks[before:].sum() / np.sqrt(variance)) if variance else 0.0
+
+    plain = score(values)
+    trend = linregress(times[:before], values[:before])
+    if not abs(trend.slope) > _DRIFT_SE * trend.stderr:
+        return abs(plain)
+    return float(np.clip(np.sign(plain) * score(values - trend.slope * times), 0, abs(plain)))

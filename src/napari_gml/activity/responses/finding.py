@@ -5,7 +5,7 @@ import numpy as np
 from napari_gml.activity.analysed import analysed_cells
 from napari_gml.activity.responses.drug import DRUG_STEP, drug_effects
 from napari_gml.activity.responses.stimuli import stimulus_effects
-from napari_gml.activity.responses.windows import CellActivity
+from napari_gml.activity.responses.windows import CellActivity, Effect
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.measurements import Responses
 from napari_gml.settings import ActivitySettings
@@ -29,7 +29,8 @@ def find_responses(analysis: Analysis, settings: ActivitySettings) -> Responses 
     from scipy.stats import false_discovery_control  # slow to import, and seldom needed
 
     activity = CellActivity(analysis, analysed_cells(analysis))
-    effects, steps = [], []
+    effects: list[Effect] = []
+    steps = []
     if analysis.stimuli is not None:
         effects, step = stimulus_effects(activity, analysis.stimuli)
         steps.append(step)
