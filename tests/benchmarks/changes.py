@@ -6,13 +6,16 @@ from unittest import mock
 import numpy as np
 
 from napari_gml.comparison import changes, differences, pooled, recordings
+from napari_gml.comparison.activity import activity_changes
+from napari_gml.comparison.changes import CALLS
 from napari_gml.simulation import grow_culture, simulate_spikes
 from tests.benchmarks.common import markdown, show
+from tests.comparison.dishes import two_modules
 from tests.validation.recordings import RIGHT_CALLS, recorded, rewired, strengthened, thinned
 
 DURATION_S = 900
 CHANGED = 30  # links of each kind
-INPUTS = {"Spike times": None, "Calcium, 33 Hz": 33.0}
+INPUTS = {"Spike times": None}  # from calcium, single links are not called
 # Second recordings in which only the firing differs: the noise, and the share of spikes kept.
 FIRING = {
     "Noise σ 3 → 2.5": (2.5, lambda cells: np.ones(cells)),
@@ -60,8 +63,40 @@ def compared(before, after, with_pooled=True):
     )
 
 
+def activity_calls(seeds):
+    """Two recordings of two modules: how often each kind of measure is called."""
+    cases = {
+        "Nothing": {},
+        "Bursts of A, 8 → 12 a minute": {"per_min": 12},
+        "Bursts passed from A to B, 80% → 50%": {"passed_on": 0.5},
+    }
+    rows = [
+        [
+            "What changed",
+            "Any measure called",
+            "Burst rate of A called",
+            "A → B called",
+            "Cells called",
+        ]
+    ]
+    cells = np.arange(24)
+    for index, (case, change) in enumerate(cases.items()):
+        counts = Counter()
+        for seed in seeds:
+            sides = two_modules([seed, index, 0]), two_modules([seed, index, 1], **change)
+            measures, of_cells = activity_changes(*sides, (cells, cells), cells >= 0, 0.05)
+            called = [each.measure for each in measures if each.kind in ("higher", "lower")]
+            counts.update(
+                called, any=int(bool(called)), cells=int(np.sum(of_cells.q_value <= 0.05))
+            )
+        names = "any", "Burst rate of module A", "Bursts passed on, module A → B"
+        shares = (f"{counts[name] / len(seeds):.0%}" for name in names)
+        rows.append([case, *shares, f"{counts['cells'] / len(seeds) / len(cells):.1%}"])
+    return rows
+
+
 def found(result, masks):
-    counts = Counter(calls=np.sum(result.kinds != "unchanged"))
+    counts = Counter(calls=np.sum(result.called))
     for name, mask in masks.items():
         right = mask[result.targets, result.sources] & np.isin(result.kinds, RIGHT_CALLS[name])
         counts.update({name: right.sum(), "true": right.sum()})
@@ -94,8 +129,8 @@ def modules_and_firing(seeds):
         for fps in (33.0, None) if index < len(FIRING) else (33.0,):
             before = recorded(culture, first, fps)
             links, groups = compared(before, recorded(culture, thinned(again, kept(100)), fps, 1))
-            for switch, result in links.items():
-                calls = {"links": len(result), "calls": np.sum(result.kinds != "unchanged")}
+            for switch, result in links.items() if fps is None else ():
+                calls = {"links": len(result), "calls": np.sum(result.called)}
                 counts["links", switch].update(calls)
                 counts[case, switch].update(calls)
             for switch, rows in groups.items():
@@ -107,7 +142,7 @@ def modules_and_firing(seeds):
                     kinds = {row.group: row.kind for row in rows}
                     counts["pooled", switch].update(
                         found=int(kinds["Within module 1"] == "stronger"),
-                        others=sum(kinds[f"Within module {k}"] != "unchanged" for k in (0, 2)),
+                        others=sum(kinds[f"Within module {k}"] in CALLS for k in (0, 2)),
                     )
     return counts
 
@@ -140,6 +175,7 @@ def tables(rewired_seeds=range(2000, 2004), module_seeds=range(3000, 3010)) -> d
             ["Test", "True calls", "False calls", "Called when only firing changed"]
         ],
     }
+    rows["changes-activity"] = activity_calls(range(4000, 4100))
     for name in INPUTS:
         counts = edits[name, "As built"]
         shares = (f"{counts[kind] / planted:.0%}" for kind in RIGHT_CALLS)

@@ -8,7 +8,7 @@ from napari_gml.model.recording import Cells, Spikes
 from napari_gml.settings import Settings
 
 
-def bursting_spikes(seed, per_min, duration_s=600, electrodes=16, background_hz=0.5):
+def bursting_spikes(seed, per_min, duration_s=600, electrodes=16, background_hz=0.5, links=0):
     """Times and electrodes. Bursts come at gamma intervals with a CV of 0.5, as in cultures."""
     rng = np.random.default_rng(seed)
     count = int(3 * per_min * duration_s / 60) + 10
@@ -21,6 +21,11 @@ def bursting_spikes(seed, per_min, duration_s=600, electrodes=16, background_hz=
         lone = rng.uniform(0, duration_s, rng.poisson(background_hz * gain * duration_s))
         times.append(np.r_[within + rng.gamma(2, length_s, len(within)), lone])
         cells.append(np.full(len(times[-1]), electrode))
+    for _ in range(links):  # a fifth of the source's spikes are followed 3 ms later
+        source, target = rng.choice(electrodes, 2, replace=False)
+        passed = times[source][rng.random(len(times[source])) < 0.2]
+        times.append(np.minimum(passed + rng.normal(0.003, 0.0005, len(passed)), duration_s - 1e-3))
+        cells.append(np.full(len(passed), target))
     times, cells = np.concatenate(times), np.concatenate(cells)
     order = np.argsort(times)
     return times[order].round(5), cells[order]

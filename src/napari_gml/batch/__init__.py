@@ -7,13 +7,3 @@ the batch has found, and `result` hands that back.
 
 The package's name is also that of the call `napari_gml.batch`, so this file imports nothing.
 """
-
-from typing import Any
-
-
-def __getattr__(name: str) -> Any:
-    if name != "run_batch":
-        raise AttributeError(name)
-    from napari_gml.batch.running import run_batch
-
-    return run_batch
