@@ -5,9 +5,13 @@ import pandas as pd
 import pytest
 
 from napari_gml.batch.jobs import recordings_in
+from napari_gml.batch.plates import by_well, read_plate_map
 from napari_gml.batch.running import run_batch
+from napari_gml.batch.sheet import read_sheet
 from napari_gml.errors import InputError
 from napari_gml.figures.experiment import dot_pixels, recording_at
+from napari_gml.io.archive import load_analysis
+from napari_gml.io.opening import open_recording
 from napari_gml.settings import Settings
 from tests.batch.experiment import contents, statuses, summary, write_movie
 from tests.comparison.dishes import write_plate
@@ -82,3 +86,45 @@ def test_a_folder_lists_its_movies_or_else_its_tables(tmp_path):
     assert [path.name for path in recordings_in(tmp_path, SETTINGS)] == ["dish9.csv", "dish10.csv"]
     movie = write_movie(tmp_path / "movie.tif", 0)
     assert recordings_in(tmp_path, SETTINGS) == [movie]
+
+
+@pytest.fixture
+def plate(tmp_path):
+    return write_plate(tmp_path / "plate.csv", {"A1": 6, "A2": 12, "B1": 18}, 60, 8)
+
+
+def test_a_plate_runs_as_a_recording_for_each_well(tmp_path, plate):
+    (tmp_path / "map.csv").write_text(",1,2\nA,control,drug\nB,,drug\n")
+    done = run_batch(plate, tmp_path / "out", SETTINGS, plate_map=tmp_path / "map.csv")
+    rows = done.summary[["name", "condition", "dish"]].to_numpy().tolist()
+    assert rows == [["plate_A1", "control", "A1"], ["plate_A2", "drug", "A2"]]
+    assert "left out: B1" in str(done.notes) and "holds nothing of B2" in str(done.notes)
+    saved = load_analysis(tmp_path / "out" / "plate_A2")
+    alone = open_recording(plate, saved.settings)
+    np.testing.assert_array_equal(saved.spikes.times_s, alone.spikes.times_s)
+    assert len(alone.spikes.times_s) == (pd.read_csv(plate).well == "A2").sum()
+    assert statuses(run_batch(plate, tmp_path / "out", SETTINGS)) == ["kept", "kept", "done"]
+
+
+def test_wells_are_labelled_by_a_sheet_or_by_a_list(plate):
+    def labels(rows, plate_map=None):
+        jobs = read_sheet(pd.DataFrame(rows).assign(file=plate), SETTINGS)
+        jobs, _ = by_well(jobs, plate_map and read_plate_map(pd.DataFrame(plate_map), SETTINGS))
+        return [
+            (it.settings.recording.dataset, it.labels["dish"], it.labels["condition"])
+            for it in jobs
+        ]
+
+    assert labels({"well": ["b01"], "condition": "TTX", "plate": 2}) == [("B1", "2 B1", "TTX")]
+    listed = {"Well": ["A01"], "Condition": ["KO"]}
+    assert labels({"condition": ["before", "after"], "dish": "p"}, listed) == [
+        ("A1", "p A1", "KO, before"),
+        ("A1", "p A1", "KO, after"),
+    ]
+    for bad, cause in [
+        ({"well": ["H12"], "condition": ["KO"]}, "No recording has a well"),
+        ({"well": ["A1", "a1"], "condition": "KO"}, "A1 twice"),
+        ({"place": ["A1"], "drug": ["KO"]}, "not a plate map"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            labels({"day": [1]}, bad)

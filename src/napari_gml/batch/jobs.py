@@ -12,7 +12,7 @@ from typing import Literal
 from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
 from napari_gml.io.atomic.replacement import PATH_SETTINGS
-from napari_gml.io.formats import asks_for_rois, format_of
+from napari_gml.io.opening import asks_for_rois, format_of
 from napari_gml.model.recording import Table
 from napari_gml.report.experiment import FIGURES, PAGE, TABLE
 from napari_gml.settings import Settings

@@ -14,8 +14,8 @@ from napari_gml.io.atomic import write_text
 from napari_gml.io.atomic.manifest import state
 from napari_gml.io.atomic.replacement import PATH_SETTINGS
 from napari_gml.io.atomic.swap import names_in, settle
-from napari_gml.io.formats import asks_for_rois, format_of
 from napari_gml.io.movies import open_movie
+from napari_gml.io.opening import asks_for_rois, format_of
 from napari_gml.io.tables import files_of
 
 RECEIPT = "batch.json"
