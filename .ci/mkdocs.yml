@@ -62,6 +62,7 @@ nav:
       - checks.md
       - explore.md
       - batch.md
+      - experiments.md
       - compare.md
       - export.md
       - troubleshooting.md
@@ -77,6 +78,7 @@ nav:
       - method-modules.md
       - method.md
       - method-spikes.md
+      - method-comparisons.md
       - analysis-file.md
       - contributing.md
   - Benchmarks:
