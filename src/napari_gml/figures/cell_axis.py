@@ -49,7 +49,7 @@ def label_cells(
                 int(np.clip(room // 3, 2, 6)), integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]
             )
         )
-        axis.set_label_text(title + (order if module_spans(cells) else ", in order"))
+        axis.set_label_text(title + (order if module_spans(cells) else ""))
     _mark_modules(axes, side, cells, room)
 
 

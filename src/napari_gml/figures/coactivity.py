@@ -31,8 +31,8 @@ def coactivity_figure(analysis: Analysis, width_mm: float = COLUMN_MM) -> Figure
     height_mm = max(width_mm - 16, 45)
     figure = new_figure(width_mm, height_mm, arranged=False)
     caption = [
-        f"Co-activity, not links. The mean is {synchrony.mean:.2g}, against "
-        f"{synchrony.shifted_mean:.2g} with each {analysis.cells.noun} shifted in time."
+        f"Co-activity, not links. The mean is {synchrony.mean:z.3f}, against "
+        f"{synchrony.shifted_mean:z.3f} with each {analysis.cells.noun} shifted in time."
     ]
     footer_pt = draw_footer(figure, caption)
     figure.set_figheight(figure.get_figheight() + footer_pt / 72)

@@ -33,6 +33,7 @@ from napari_gml.model.analysis import Analysis
 from napari_gml.validation.findings import findings_of, has_fronts
 
 _LETTER_PT = 11.0
+_MAX_BURSTS = 80
 _MAX_DETAILS = 4  # sentences of the findings, in the caption
 Plot = tuple[Callable[[Axes], None], str]  # what draws it, and its caption
 
@@ -52,7 +53,7 @@ def map_views(analysis: Analysis, view: OverlayView) -> dict[str, OverlayView]:
     if (sets > 1 and analysis.module_wiring is not None) or (sets and placed):
         views["modules"] = replace(plain, show_module_cells=True, show_module_links=True)
     if placed and maps.lags_differ(analysis):
-        views["lags"] = replace(plain, show_lags=True, show_origins=True)
+        views["lags"] = replace(plain, show_lags=True, show_origins=has_fronts(analysis))
     burst = view.front
     if burst is None and has_fronts(analysis):
         burst = maps.clearest_front(analysis)
@@ -77,9 +78,9 @@ def result_figure(analysis: Analysis, view: OverlayView | None = None) -> Figure
     fields = [Field(analysis, v, figure) for v in [*map_views(analysis, inner).values()][:columns]]
     plots = _plots(analysis, column_mm)[: columns - len(fields)]
     legends = [" ".join(draw_layers(field)) for field in fields] + [words for _, words in plots]
-    legends.append(
-        "Events, under the mean rate." + " Bars mark the bursts." * bool(analysis.bursts)
-    )
+    part = " of the first part" if not view.time_range_s and _legible_time(analysis) else ""
+    bars = " Bars mark the bursts." if analysis.bursts else ""
+    legends.append(f"Events{part}, under the mean rate.{bars}")
     caption = [
         f"({letter}) {words}" for letter, words in zip(ascii_lowercase, legends, strict=False)
     ]
@@ -101,7 +102,9 @@ def result_figure(analysis: Analysis, view: OverlayView | None = None) -> Figure
         fit_into(
             [axes], (column * column_pt, top_pt - _LETTER_PT - height_pt, column_pt, height_pt)
         )
-    panels = draw_raster(figure, analysis, (view.width_mm, raster_mm), view.time_range_s)
+    panels = draw_raster(
+        figure, analysis, (view.width_mm, raster_mm), view.time_range_s or _legible_time(analysis)
+    )
     fit_into(panels, (0, footer_pt, PT_PER_MM * view.width_mm, PT_PER_MM * raster_mm))
     corners = [(column * column_pt, top_pt) for column in range(len(legends) - 1)]
     for letter, (left, top) in zip(ascii_lowercase, [*corners, (0, middle_pt)], strict=False):
@@ -110,6 +113,13 @@ def result_figure(analysis: Analysis, view: OverlayView | None = None) -> Figure
         )
     figure.set_dpi(view.dpi)
     return figure
+
+
+def _legible_time(analysis: Analysis) -> tuple[float, float] | None:
+    """The start of a recording that has so many bursts that they would run together."""
+    if analysis.bursts is None or len(analysis.bursts) <= _MAX_BURSTS:
+        return None
+    return 0.0, float(analysis.bursts.start_s[_MAX_BURSTS // 2])
 
 
 def _plots(analysis: Analysis, width_mm: float) -> list[Plot]:

@@ -197,9 +197,11 @@ def _fronts(analysis: Analysis) -> list[str]:
     elif analysis.cells.positions_px is not None:
         few = f"Only {timed.sum():,} of the {count:,} bursts" if timed.any() else "No burst"
         lines.append(f"{few} could be timed as a front that crosses the field.")
-    if leaders := [analysis.ids[cell] for cell in np.flatnonzero(fronts.leaders)]:
+    if leaders := [short_label(analysis.ids[cell]) for cell in np.flatnonzero(fronts.leaders)]:
         noun = analysis.cells.noun.capitalize()
-        lines.append(f"{noun}s that reliably join bursts early: {some_of(leaders)}.")
+        names = listed(leaders) if len(leaders) <= 8 else some_of(leaders)
+        one = len(leaders) == 1
+        lines.append(f"{noun}{'s' * (not one)} {names} reliably join{'s' * one} bursts early.")
     return lines
 
 
@@ -220,7 +222,7 @@ def _synchrony(analysis: Analysis) -> list[str]:
     more = "more" if found.p_value < 0.05 else "no more"
     return [
         f"{analysis.cells.noun.capitalize()}s are active together {more} than by chance: their "
-        f"synchrony is {found.mean:.2g}, against {found.shifted_mean:.2g} when shifted in time."
+        f"synchrony is {found.mean:z.3f}, against {found.shifted_mean:z.3f} when shifted in time."
     ]
 
 
