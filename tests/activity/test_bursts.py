@@ -26,6 +26,7 @@ def planted(members, n_cells=40, duration_s=120.0, extra_spikes=3.0, rate_hz=0.0
     onsets = np.concatenate([np.full(len(cells), start) for start, cells in members.items()])
     cells = np.concatenate([list(cells) for cells in members.values()])
     rng = np.random.default_rng(0)
+    onsets = onsets + rng.uniform(0, 0.01, len(onsets))
     return volleys(onsets, cells, n_cells, duration_s, rate_hz, rng, extra_spikes)
 
 
@@ -54,8 +55,9 @@ def test_traces_and_their_events_give_the_same_bursts_at_any_frame_rate(spikes, 
     traces = filmed(spikes, 40, fps)
     for analysis in (traces, analysed(traces.events, fps=fps)):
         bursts = found(analysis)
-        np.testing.assert_allclose(bursts.start_s, STARTS, atol=0.2 + 1 / fps)
+        np.testing.assert_allclose(bursts.start_s, STARTS, atol=max(0.3, 2 / fps))
         assert np.median(bursts.size) == pytest.approx(0.75, abs=0.1)
+    assert found(traces).event_share > 0.7
     assert not len(found(shifted(traces, 0)))
 
 

@@ -42,6 +42,14 @@ def test_bursts_seldom_make_responders(treated):
     assert sum(found(treated(seed, 0, n_cells=10)).responds.any() for seed in range(40)) <= 4
 
 
+def test_responses_show_after_a_gap_at_each_stimulus():
+    clear = stimulated(1, 6, 10, n_cells=16)
+    traces = clear.raw_traces.copy()
+    traces[(10 * clear.stimuli.times_s).astype(int)[:, None] + np.arange(8)] = np.nan
+    responses = found(replace(analysed(traces, fps=10), stimuli=clear.stimuli))
+    assert responses.responds[0].tolist() == [True] * 6 + [False] * 10
+
+
 @pytest.mark.parametrize("duration_s", [1.0, 4.0])
 def test_each_kind_of_stimulus_has_its_own_responders_even_with_no_pauses(duration_s):
     rng, onsets = np.random.default_rng(0), np.arange(0, 240, 4.0)

@@ -32,7 +32,9 @@ def test_the_tiling_coefficient_is_as_defined():
 
 def test_excluded_time_plays_no_part():
     rng = np.random.default_rng(0)
-    times = np.r_[rng.uniform(0, 100, 4000), np.linspace(41, 59, 200).repeat(4)]
+    times = np.r_[
+        rng.uniform(0, 100, 4000), np.linspace(41, 59, 200).repeat(4) + rng.uniform(0, 0.004, 800)
+    ]
     spikes = spikes_of(times, np.arange(len(times)) % 4, 100)
     assert measure_synchrony(analysed(spikes, 4)).p_value == 0.01
     assert abs(measure_synchrony(analysed(spikes, 4, exclude_times="40-60")).mean) < 0.015

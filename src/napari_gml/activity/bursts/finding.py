@@ -21,6 +21,9 @@ from napari_gml.model.analysis import Analysis
 from napari_gml.model.bursts import Bursts
 from napari_gml.settings import ActivitySettings
 
+_RISE_SHOWS_S = 0.3  # at the latest, after a spike
+_STRAY_SHARE = 0.03  # of a burst's events: so many may precede it by chance
+
 
 @dataclass(frozen=True, eq=False)
 class BurstSpans:
@@ -70,9 +73,9 @@ def find_bursts(
     else:
         took_part[:, used] = taking_part(firing, found.starts, found.stops).toarray()
         start_s, stop_s = _rise_times(found, firing)
-        # An event is dated back to its spike, which comes before the rise shows.
-        inside = _burst_of(times, start_s - firing.window * firing.step_s, stop_s) >= 0
-    lag = firing.window // 2 if signals is None else firing.window - 1
+        start_s = _first_events(np.sort(times), start_s, stop_s)
+        inside = _burst_of(times, start_s, stop_s) >= 0
+    lag = firing.window // 2 if signals is None else (firing.window - 1) // 2
     return Bursts(
         start_s,
         np.minimum(stop_s, analysis.duration_s) - start_s,
@@ -123,6 +126,16 @@ def _rise_times(found: Detection, firing: Firing) -> tuple[Floats, Floats]:
     first = np.maximum(found.starts - blur / 2, 0)
     stop = np.maximum(found.stops - 1.5 * blur, first + 1)
     return first * firing.step_s, stop * firing.step_s
+
+
+def _first_events(times_s: Floats, start_s: Floats, stop_s: Floats) -> Floats:
+    """Each start, moved back to the burst's early events: a spike comes before its rise shows."""
+    if not len(times_s):
+        return start_s
+    earliest = np.maximum(start_s - _RISE_SHOWS_S, np.r_[0, stop_s][:-1])
+    first, last = np.searchsorted(times_s, [earliest, stop_s])
+    early = times_s.take(first + (_STRAY_SHARE * (last - first)).astype(int), mode="clip")
+    return np.where(last > first, np.minimum(start_s, early), start_s)
 
 
 def _burst_of(times: Floats | Ints, starts: Floats | Ints, stops: Floats | Ints) -> Ints:

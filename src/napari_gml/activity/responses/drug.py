@@ -95,6 +95,12 @@ def _block_dff(activity: CellActivity, cell: int, starts: Ints, size: int, befor
     risen = held - means
     drift = np.nanmax(np.abs(risen[:before]), initial=_PLATEAU_SD * analysis.signals.noise[cell])
     plateau = ~(risen <= drift) & (np.arange(len(starts)) >= before)
+    # With no dF/F to go by, a fall counts only as far as the earlier bleaching cannot explain it.
+    unseen, early = plateau & np.isnan(means) & ~np.isnan(held), ~np.isnan(risen[:before])
+    if unseen.any() and early.sum() >= _FEWEST_BLOCKS:
+        bleaching = min(np.polyfit(starts[:before][early], risen[:before][early], 1)[0], 0)
+        fall = held[unseen].mean() - means[:before][early].mean()
+        held[unseen] -= np.clip(fall, 2 * bleaching * (starts[unseen].mean() - last.mean()), 0)
     return np.where(plateau, held, means)
 
 

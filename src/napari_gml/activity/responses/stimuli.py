@@ -28,16 +28,20 @@ def stimulus_effects(activity: CellActivity, stimuli: Stimuli) -> tuple[list[Eff
     effects = []
     for kind, name in enumerate(stimuli.names):
         own = stimuli.kinds == kind
-        windows, usable = _controls(activity, starts, lengths, own, np.ones(len(own), bool))
+        # Where the stimulus's own light made a gap, the calcium that it left is measured after it.
+        blind = _blind_ticks(activity, starts[own]) if from_traces else 0
+        lengths[own] = np.maximum(lengths[own], blind + max(int(activity.ticks(window_s)), 1))
+        windows, usable = _controls(activity, starts, lengths, own, np.ones(len(own), bool), blind)
         if 2 * usable[:, 1:].any(axis=1).sum() < usable[:, 0].sum():  # stimuli with no pauses
-            windows, usable = _controls(activity, starts, lengths, own, own)
+            windows, usable = _controls(activity, starts, lengths, own, own, blind)
         stops = windows + lengths[own, None]
         values = np.full((len(activity.analysed), 3), np.nan)
         for cell in np.flatnonzero(activity.analysed).tolist():
-            measure = _added_dff if from_traces else CellActivity.rate
-            values[cell] = _compared(
-                np.where(usable, measure(activity, cell, windows, stops), np.nan)
-            )
+            if from_traces:
+                measured = _added_dff(activity, cell, windows, stops, blind)
+            else:
+                measured = activity.rate(cell, windows, stops)
+            values[cell] = _compared(np.where(usable, measured, np.nan))
         effects.append(Effect(name, values))
     what = "mean dF/F, less the decay of earlier calcium," if from_traces else "firing rate"
     return effects, (
@@ -47,13 +51,22 @@ def stimulus_effects(activity: CellActivity, stimuli: Stimuli) -> tuple[list[Eff
     )
 
 
+def _blind_ticks(activity: CellActivity, starts: Ints) -> int:
+    """The usual number of missing ticks at the onset of a presentation."""
+    inside = (starts >= 0) & (starts < len(activity.valid))
+    if not inside.any():
+        return 0
+    return int(np.median(activity.valid_from(starts[inside]) - starts[inside]))
+
+
 def _controls(
-    activity: CellActivity, starts: Ints, lengths: Ints, own: Bools, avoided: Bools
+    activity: CellActivity, starts: Ints, lengths: Ints, own: Bools, avoided: Bools, blind: int
 ) -> tuple[Ints, Bools]:
     """For each of the ``own`` presentations its first tick, then those of its control windows.
 
     Controls touch no ``avoided`` stimulus, and lie nearer to their own presentation than to the
     next of its kind, so that no time is used twice. The second array marks those that exist.
+    The first ``blind`` ticks of every window are not measured.
     """
     count = len(activity.valid)
     edges = np.bincount(starts[avoided].clip(0, count), minlength=count + 1)
@@ -61,13 +74,17 @@ def _controls(
     busy_before = np.r_[0, np.cumsum(np.cumsum(edges) > 0)]
     start, length = starts[own, None], lengths[own, None]
     limits = np.r_[0, (start[:-1, 0] + length[:-1, 0] + start[1:, 0]) / 2, count][:, None]
-    windows, usable = [start], [2 * activity.valid_ticks(start, start + length) >= length]
+
+    def seen(firsts: Ints) -> Bools:
+        return 2 * activity.valid_ticks(firsts + blind, firsts + length) >= length - blind
+
+    windows, usable = [start], [seen(start)]
     for side in (-1, 1):
         firsts = start + side * length * np.arange(1, _SEARCHED + 1)
         free = busy_before.take(firsts, mode="clip") == busy_before.take(
             firsts + length, mode="clip"
         )
-        free &= 2 * activity.valid_ticks(firsts, firsts + length) >= length
+        free &= seen(firsts)
         free &= (firsts + length / 2 >= limits[:-1]) & (firsts + length / 2 < limits[1:])
         nearest = np.argsort(~free, axis=1, kind="stable")[:, :_CONTROLS]
         windows.append(np.take_along_axis(firsts, nearest, axis=1))
@@ -75,17 +92,17 @@ def _controls(
     return np.hstack(windows), np.hstack(usable)
 
 
-def _added_dff(activity: CellActivity, cell: int, starts: Ints, stops: Ints) -> Floats:
-    """The mean dF/F in each window, less what is left of the calcium that it starts with."""
+def _added_dff(activity: CellActivity, cell: int, starts: Ints, stops: Ints, blind: int) -> Floats:
+    """The mean dF/F in each window after ``blind`` frames, less what is left of earlier calcium."""
     signals = activity.analysis.signals
     assert signals is not None
     before, decay = max(1, round(_LEVEL_S * signals.fps)), signals.decay_s[cell] * signals.fps
     means, levels = window_means(
-        activity.dff(cell), np.array([starts, starts - before]), np.array([stops, starts])
+        activity.dff(cell), np.array([starts + blind, starts - before]), np.array([stops, starts])
     )
-    lengths = stops - starts
+    lengths = stops - starts - blind
     left = -np.expm1(-lengths / decay) / lengths * before / np.expm1(min(before / decay, 50))
-    return means - left * levels
+    return means - left * np.exp(-blind / decay) * levels
 
 
 def _compared(values: Floats) -> tuple[float, float, float]:

@@ -40,6 +40,10 @@ class CellActivity:
         """How many ticks of each window are valid."""
         return _between(self._valid_before, starts, stops)
 
+    def valid_from(self, starts: Ints) -> Ints:
+        """The first valid tick at or after each start, or the end of the recording."""
+        return np.searchsorted(self._valid_before, self._valid_before[starts], side="right") - 1
+
     def rate(self, cell: int, starts: Ints, stops: Ints) -> Floats:
         """The cell's events per second."""
         counts = np.searchsorted(self._ticks[cell], stops)
