@@ -73,7 +73,7 @@ def find_bursts(
     else:
         took_part[:, used] = taking_part(firing, found.starts, found.stops).toarray()
         start_s, stop_s = _rise_times(found, firing)
-        start_s = _first_events(np.sort(times), start_s, stop_s)
+        start_s = _first_events(np.sort(times), start_s, stop_s, tick_s)
         inside = _burst_of(times, start_s, stop_s) >= 0
     lag = firing.window // 2 if signals is None else (firing.window - 1) // 2
     return Bursts(
@@ -128,11 +128,11 @@ def _rise_times(found: Detection, firing: Firing) -> tuple[Floats, Floats]:
     return first * firing.step_s, stop * firing.step_s
 
 
-def _first_events(times_s: Floats, start_s: Floats, stop_s: Floats) -> Floats:
+def _first_events(times_s: Floats, start_s: Floats, stop_s: Floats, frame_s: float) -> Floats:
     """Each start, moved back to the burst's early events: a spike comes before its rise shows."""
     if not len(times_s):
         return start_s
-    earliest = np.maximum(start_s - _RISE_SHOWS_S, np.r_[0, stop_s][:-1])
+    earliest = np.maximum(start_s - max(_RISE_SHOWS_S, 1.5 * frame_s), np.r_[0, stop_s][:-1])
     first, last = np.searchsorted(times_s, [earliest, stop_s])
     early = times_s.take(first + (_STRAY_SHARE * (last - first)).astype(int), mode="clip")
     return np.where(last > first, np.minimum(start_s, early), start_s)
