@@ -18,7 +18,7 @@ INDICATOR = Indicator("a quick indicator", (0.0, 0.02), (0.5, 0.8), 1.4, 0.15)
 
 
 def wired_pairs(seed, cells=20, duration_s=300.0, rate_hz=0.2, delays_s=(0.02, 0.04), passed=0.4):
-    """Poisson cells, of which each even one drives the next: the spikes, and links[target, source]."""
+    """Poisson cells, of which each even one drives the next; and links[target, source]."""
     rng = np.random.default_rng([seed, 7])
     times = rng.uniform(0, duration_s - 0.1, rng.poisson(rate_hz * duration_s * cells))
     owners = rng.integers(cells, size=len(times))

@@ -10,6 +10,7 @@ from napari_gml.traces.kinetics import single_size
 
 NO_DECAY_FRAMES = 0.1  # the decay time that stands for none
 _THRESHOLDED = 0.04  # of the frames: if fewer are above zero, the noise has been cut already
+_NOISY = 0.08  # of the frames: if more are peaks, most of those are noise
 _CLEAR_PEAK = 6  # times the usual peak, which is noise unless that has been cut
 _ON_SHARE = 0.4  # of a single spike's peak: where the default threshold lies
 
@@ -32,7 +33,9 @@ def deconvolved_signals(values: Floats, fps: float) -> Signals:
         heights = own[(own == ndimage.maximum_filter1d(own, 3)) & (own > 0)]
         clear = heights[heights > _CLEAR_PEAK * np.median(heights)]
         peaks[cell] = single_size(clear if clear.sum() > heights.sum() / 4 else heights)
-        runs, count = ndimage.label(own > _ON_SHARE / 2 * peaks[cell])
+        if len(heights) > _NOISY * len(own):
+            peaks[cell] = max(peaks[cell], 1.5 * _CLEAR_PEAK * np.median(heights))
+        runs, count = ndimage.label(own >= min(_ON_SHARE / 2 * peaks[cell], own.max()))
         sums = ndimage.sum_labels(own, runs, np.arange(1, count + 1))
         sizes[cell] = np.median(sums[sums >= _ON_SHARE * single_size(sums)])
     noise, none = _ON_SHARE * peaks / EventSettings().high_threshold, np.zeros(len(peaks))

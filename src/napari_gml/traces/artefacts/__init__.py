@@ -5,7 +5,7 @@ than the indicator decays. That many cells rise together is never enough: a burs
 
 `check` runs the tests for traces in order, on the few cells of a `sample`. `processing` recognises
 traces that are not plain fluorescence, `common_light` changes that go on throughout, `jumps` sudden
-ones, and `plateaus` a drug's. `spikes` checks spike times and stimuli.
+ones, `plateaus` a drug's, and `smoothing` a filter. `spikes` checks spike times and stimuli.
 """
 
 from napari_gml.traces.artefacts.check import CheckedTraces, check_traces

@@ -12,11 +12,11 @@ from napari_gml.traces.artefacts import processing
 from napari_gml.traces.artefacts.common_light import find_common_light, remove_common_light
 from napari_gml.traces.artefacts.jumps import find_jumps, level_steps, remove_bleaching
 from napari_gml.traces.artefacts.plateaus import find_plateaus
-from napari_gml.traces.artefacts.processing import Smoothing
 from napari_gml.traces.artefacts.sample import Sample, at_times, sample_of, stretches
+from napari_gml.traces.artefacts.smoothing import Smoothing, is_median_filtered, smoothing_of
 
 _MOST_LEFT_OUT = 0.6  # of the recording
-_NOTABLE_SMOOTHING = 1.55  # the gain; a mean of two frames, as of interlaced video, gives 1.41
+_NOTABLE_SMOOTHING = 2.4  # frames; interlaced video is a mean of two, and no user's doing
 _LEFT_IN = "It was left in, and can fake events and links."
 
 
@@ -211,19 +211,27 @@ def _plateaus(checked: CheckedTraces, sample: Sample, correct: bool) -> bool:
 
 
 def _smoothing(checked: CheckedTraces, sample: Sample, correct: bool) -> bool:
-    smoothing = processing.smoothing_of(sample)
-    if smoothing.gain >= _NOTABLE_SMOOTHING:
+    smoothing = smoothing_of(sample)
+    if smoothing.frames >= _NOTABLE_SMOOTHING:
         done = "The thresholds allow for that." if correct else "Noise will pass for events."
         message = (
-            f"Frames up to {smoothing.frames} apart share their noise, as when traces were smoothed "
-            f"or upsampled, so they look quieter than they are. {done} Events are timed better "
-            "from the traces as they were recorded."
+            f"The noise is smooth over about {smoothing.frames:.0f} frames, as when traces were "
+            f"smoothed or upsampled, so they look quieter than they are. {done} Events are timed "
+            "better from the traces as they were recorded."
         )
         checked.artefacts.append(Artefact("Smoothed input", message, correct))
+    elif smoothing.frames == 1 and is_median_filtered(sample):
+        message = (
+            "Neighbouring frames are often exactly equal, as after a median filter or clipping, so "
+            "the traces look quieter than they are, and noise will pass for events. Give the "
+            "traces as they were recorded, or raise --high-threshold."
+        )
+        checked.artefacts.append(Artefact("Smoothed input", message, corrected=False))
     if correct and smoothing.frames > 1:
         checked.smoothing = smoothing
         checked.steps.append(
-            f"Neighbouring frames shared noise, so it was measured {smoothing.frames} frames apart."
+            f"Neighbouring frames shared noise as in a mean of {smoothing.frames:.1f} frames, "
+            "and the thresholds allowed for that."
         )
     return False
 

@@ -25,12 +25,12 @@ from napari_gml.traces.deconvolution import estimate_noise
 _WIDTHS_S = (0.1, 0.3)  # levels are compared over this long on each side; the longer sees fainter
 _CLIP_SD = 4.0  # so that no single cell decides
 _SUDDEN = 0.25  # of a jump: the most that the traces may move the same way just before and after
+_FAINT, _MIN_CLEAR = 0.7, 4  # beside this many clear jumps, fainter ones count too
 _QUICKEST_DECAY = 1.3  # times the usual rate
 _BRIEF_S = 5.0  # what comes back within this time is left out, and what does not is a step
 _LASTING_S = 60.0  # a rise that holds this long is no burst
-_DIP_SD = 5.0
 _MIN_TRIALS = 4
-_SLOWER = 2.5  # than the cells' own transients: so does bleaching fade
+_SLOWER = 2.0  # than the cells' own transients: so does bleaching fade
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +59,9 @@ def find_jumps(sample: Sample) -> Jumps:
             if start == stop:
                 inside = min(frame, len(values) - frame) > 4 * width + 4
                 steps += [frame] * (inside and _as_busy(sample, frame, len(values), width))
-            elif not joins[frame - width : frame + width].any() and (
-                stop - start > 4 * width + 2 or sample.decay_s * sample.fps > width + 1
-            ):  # a burst of a quick indicator is as brief as a flash
+            elif not joins[frame - width : frame + width].any() and not (
+                start < frame and _could_be_burst(sample, start, frame, changes[frame], width)
+            ):
                 brief[max(start - 1, 0) : stop + 1] = True
         taken[steps] = True
         taken = ndimage.maximum_filter1d(taken | brief, 4 * width + 1)
@@ -110,14 +110,23 @@ def _sudden(changes: Floats, unexplained: Floats, width: int, sample: Sample) ->
     size, votes = (np.einsum("tc,tc->t", each, each) for each in (up, clipped))
     # For noise, the votes have the mean cells / 2 and the SD 1.1 √cells. It may change in time.
     usual = ndimage.median_filter(votes, min(sample.frames_in(10) + 20, 400), mode="reflect")
-    clear = votes > (cells / 2 + 9 * np.sqrt(cells) + 10) * np.maximum(2 * usual / cells, 1)
-    size *= clear
-    frames = np.flatnonzero(clear & (size == ndimage.maximum_filter1d(size, 2 * shift + 1)))
-    frames = frames[(frames >= shift) & (frames < len(changes) - shift)]
-    before, now, after = (
-        np.sum(changes[frames + each] * clipped[frames], axis=1) for each in (-shift, 0, shift)
+    votes = (votes / np.maximum(2 * usual / cells, 1) - cells / 2) / (9 * np.sqrt(cells) + 10)
+    size *= votes > _FAINT
+    frames = np.flatnonzero((size > 0) & (size == ndimage.maximum_filter1d(size, 2 * shift + 1)))
+    frames = frames[(frames >= shift) & (frames < len(changes) - 2 * shift - 2)]
+    before, now, after, later = (
+        np.sum(changes[frames + shifts * shift] * clipped[frames], axis=1)
+        for shifts in range(-1, 3)
     )
-    return frames[np.maximum(before, after) < _SUDDEN * now]
+    # A decay that the next burst cuts short is not over; a flash is.
+    going_on = (
+        np.maximum(before, after)
+        if changes is unexplained
+        else np.max([before, abs(after), later], axis=0)
+    )
+    frames = frames[going_on < _SUDDEN * now]
+    clear = votes[frames] > 1
+    return frames if clear.sum() >= _MIN_CLEAR else frames[clear]
 
 
 def _course(
@@ -142,6 +151,19 @@ def _extent(sample: Sample, frame: int, pattern: Floats, width: int) -> tuple[in
         return (frame - width - int(np.argmax(back)), frame + 1) if back.any() else (frame, frame)
     back = later[width:] < 0.3
     return (frame, frame + 1 + width + int(np.argmax(back))) if back.any() else (frame, frame)
+
+
+def _could_be_burst(sample: Sample, start: int, frame: int, change: Floats, width: int) -> bool:
+    """Whether the bright stretch from ``start`` to the fall at ``frame`` ends in a quick decay."""
+    if np.sum(np.maximum(change, 0) ** 2) > 0.2 * np.sum(change**2):  # others were darker
+        return False
+    flash = frame - start <= 3 * width + 1
+    if flash and sample.decay_s * sample.fps < 2.5:
+        return True
+    course = sample.values[frame - width : frame + width + 5] @ np.clip(-change, 0, _CLIP_SD)
+    falls = course[:-2] - course[2:]
+    steepest = int(np.argmax(falls[:-2]))
+    return bool(falls[steepest + 2] > (0.2 if flash else 0.35) * falls[steepest])
 
 
 def _lasts(sample: Sample, frame: int, stop: int, pattern: Floats, width: int) -> bool:
@@ -175,62 +197,94 @@ def _as_busy(sample: Sample, frame: int, stop: int, width: int) -> bool:
 
 def _dips(sample: Sample) -> Bools:
     """The frames in which many cells lie far below their resting level, as in a slow jolt."""
-    size = sample.frames_in(0.2)
+    size = sample.frames_in(0.25)
     means, dips = block_means(sample.values, size), np.zeros(len(sample.values), bool)
-    window = sample.frames_in(20 / size) + 20
-    if len(means) < 2 * window or means.shape[1] < 3:
+    hop, cells = sample.frames_in(5 / size) + 5, means.shape[1]
+    if len(means) < 8 * hop or cells < 3:
         return dips
-    coarse = [
-        np.quantile(means[max(start - window // 2, 0) : start + window // 2], 0.2, axis=0)
-        for start in range(0, len(means) + window // 4, window // 4)
-    ]
-    rests = np.array(coarse)[np.minimum(np.arange(len(means)) // (window // 4), len(coarse) - 2)]
-    rests = np.minimum(rests, np.array(coarse)[1:][np.arange(len(means)) // (window // 4)])
-    units = np.maximum(spread(np.diff(means, axis=0)), sample.least_change) + 1e-9
-    depths = (rests - means) / units
-    deep = np.sum(depths > _DIP_SD, axis=1) >= max(3, 0.15 * means.shape[1])
-    if np.sum(depths[~ndimage.maximum_filter1d(deep, 9)] > _DIP_SD) > 0.02 * len(deep):
-        return dips  # these cells often do so on their own
-    for start, stop in stretches(deep):
-        depth = depths[:, depths[start:stop].max(axis=0) > _DIP_SD].mean(axis=1)
-        first, last = next((a, b) for a, b in stretches((depth > 0.5) | deep) if a <= start < b)
-        if first > 0 and last < len(means) and (last - first) * size < _BRIEF_S * sample.fps:
-            dips[(first - 1) * size : (last + 1) * size] = True
+    # The lower of the levels before and after, so that the foot of a step is no dip.
+    windows = np.lib.stride_tricks.sliding_window_view(means, 3 * hop, axis=0)[::hop]
+    lows, rests = np.quantile(windows, [0.2, 0.45], axis=2)
+    place = np.arange(len(means)) // hop
+    before, after = np.clip([place - 3, place + 1], 0, len(lows) - 1)
+    # Cells that seldom rest sink in every lull, so their unit is wider.
+    units = np.maximum(np.median(rests - lows, axis=0) / 0.7, sample.least_change)
+    units = np.maximum(units, 1 / np.sqrt(size))
+    depths = np.clip((np.minimum(lows[before], lows[after]) - means) / units, 0, _CLIP_SD) ** 2
+    votes = depths.sum(axis=1)
+    apart = sum(np.roll(each, 37 * hop * cell + cell) for cell, each in enumerate(depths.T))
+    deep = votes > max(5 * np.sqrt(cells) + 12, 1.8 * np.max(apart))
+    for start, stop in stretches(deep | (votes > np.median(votes) + 2 * np.sqrt(cells))):
+        brief = start > 0 and stop < len(means) and (stop - start) * size < _BRIEF_S * sample.fps
+        if brief and deep[start:stop].any():
+            dips[(start - 1) * size : (stop + 1) * size] = True
     return dips
 
 
 def _trials(sample: Sample, rises: Ints, width: int) -> Ints:
-    """The starts of equal trials, if all cells jump up at each and then fade as no transient does."""
-    none = np.zeros(0, int)
-    if len(rises) < _MIN_TRIALS:
-        return none
-    times = sample.frames[rises]
-    period = float(np.quantile(np.diff(times), 0.4, method="nearest"))
-    rounds = np.round(np.diff(times) / period)
-    regular = (np.abs(np.diff(times) - rounds * period) <= width + 1) & (rounds > 0)
-    if regular.mean() < 0.6 or regular.sum() < _MIN_TRIALS - 1 or period < 8 * width + 16:
-        return none
-    period = np.diff(times)[regular].sum() / rounds[regular].sum()
-    anchor = times[1:][regular][regular.sum() // 2]
-    starts = np.arange(anchor % period - period, sample.frames[-1] + period, period).round()
-    phase = _phases(sample.frames, starts.astype(int))
-    fold = np.bincount(phase, sample.values.mean(axis=1)) / np.maximum(np.bincount(phase), 1)
-    fold = fold[: int(period)]
-    shift = int(np.argmax(fold - np.roll(fold, 1)))
-    fold = np.roll(fold, -shift)
-    fold -= fold[-max(len(fold) // 10, 1) :].mean()
-    starts = starts.astype(int) + shift
-    course = np.append(fold, [0, 0, 0])[_phases(sample.frames, starts - round(period))]
-    centred = course - course.mean()
-    gains = centred @ sample.values / (centred @ centred + 1e-30)
-    fading_s = fold.sum() / max(fold[: width + 1].max(), 1e-9) / sample.fps
-    own = sample.values - np.outer(course, gains)
-    own_s = usual_decay_s(own, sample.fps)
-    at_once = fold[:2].max() - fold[-2:].min() > 0.85 * np.ptp(ndimage.uniform_filter1d(fold, 3))
+    """The starts of equal trials, if all cells jump at each and then fade as no transient does."""
+    starts = _clockwork(sample.frames[rises], sample.frames[-1], width)
+    if not len(starts):
+        return starts
+    course = _trial_course(sample, starts)[: np.diff(starts).min()]
+    shift = int(np.argmax(course - np.roll(course, 1)))
+    starts = starts + (shift if shift < len(course) / 2 else shift - len(course))
+    course = np.roll(course, -shift) - np.median(np.roll(course, -shift)[-len(course) // 10 :])
+    if course[:2].max() - course[-2:].min() < 0.8 * np.ptp(ndimage.uniform_filter1d(course, 5)):
+        return starts[:0]  # it rises as an indicator does
+    smooth = ndimage.uniform_filter1d(course, len(course) // 10 | 1, mode="nearest")
+    if np.max(smooth - np.minimum.accumulate(smooth)) > 0.2 * smooth[0]:
+        return starts[:0]  # it does not just fade
+    mean = sample.values.mean(axis=1)
+    at = np.searchsorted(sample.frames, starts[(starts > 2) & (starts < sample.frames[-4])])
+    low, usual, high = np.quantile(mean[at + 1] - mean[at - 2], [0.25, 0.5, 0.75])
+    if high - low > 0.15 * usual + 3 / np.sqrt(sample.values.shape[1]) or low < usual / 2:
+        return starts[:0]  # bleaching is the same each time
+    whole = _trial_course(sample, starts)[_phases(sample.frames, starts)]
+    whole -= whole.mean()
+    gains = whole @ sample.values / (whole @ whole + 1e-30)
+    own = sample.values - np.outer(whole, gains)
+    fading_s = course.sum() / max(course[: width + 1].max(), 1e-9) / sample.fps
     in_all = np.mean(gains > np.median(gains) / 4) >= 0.9
-    if not (at_once and in_all and have_transients(own, sample)) or fading_s < _SLOWER * own_s:
-        return none
-    return np.append(starts[0] - round(period), starts)
+    if in_all and have_transients(own, sample):
+        return (
+            starts if fading_s > _SLOWER * max(usual_decay_s(own, sample.fps), 0.75) else starts[:0]
+        )
+    return starts[:0]
+
+
+def _clockwork(frames: Ints, last: int, width: int) -> Ints:
+    """Evenly spaced frames from before 0 to beyond ``last``, if ``frames`` has most of them."""
+    frames = frames[:400]
+    if len(frames) < _MIN_TRIALS:
+        return frames[:0]
+    apart = np.sort((frames[:, None] - frames).ravel())
+    periods = np.unique(apart[apart >= 8 * width + 16])
+    counts = np.diff(np.searchsorted(apart, [periods - width, periods + width + 1]), axis=0)[0]
+    for period in periods[counts >= max(0.7 * counts.max(initial=0), _MIN_TRIALS - 1)][:5].tolist():
+        first, second = np.nonzero(np.abs(frames[:, None] + period - frames) <= width)
+        period = np.mean(frames[second] - frames[first])
+        anchor = frames[first[len(first) // 2]]
+        for reach in (3, np.inf):  # the trials near it set the period well enough for the rest
+            rounds = np.round((frames - anchor) / period)
+            on = (np.abs(frames - anchor - rounds * period) <= width + 1) & (
+                np.abs(rounds) <= reach
+            )
+            if len(np.unique(rounds[on])) > 1:
+                period, anchor = np.polyfit(rounds[on], frames[on], 1)
+        if on.sum() >= max(_MIN_TRIALS, 0.4 * np.ptp(frames) / period):
+            starts = np.arange(anchor % period - 2 * period, last + 2 * period, period)
+            return starts.round().astype(int)
+    return frames[:0]
+
+
+def _trial_course(sample: Sample, starts: Ints) -> Floats:
+    """The usual course of the mean trace within a trial. A median leaves the bursts out."""
+    phase, mean = _phases(sample.frames, starts), sample.values.mean(axis=1)
+    trial = np.searchsorted(starts, sample.frames, "right")
+    mean = mean - np.asarray(ndimage.median(mean, trial, np.arange(len(starts) + 1)))[trial]
+    seen = np.unique(phase)
+    return np.interp(np.arange(np.diff(starts).max() + 1), seen, ndimage.median(mean, phase, seen))
 
 
 def _phases(frames: Ints, starts: Ints) -> Ints:
@@ -240,10 +294,8 @@ def _phases(frames: Ints, starts: Ints) -> Ints:
 
 
 def remove_bleaching(traces: Floats, sample: Sample, starts: Ints) -> None:
-    """Subtract the mean course of a trial from ``traces`` (frames × cells), in place."""
-    phase = _phases(sample.frames, starts)
-    counts = np.maximum(np.bincount(phase), 1)
-    course = (np.bincount(phase, sample.values.mean(axis=1)) / counts)[phase]
+    """Subtract the usual course of a trial from ``traces`` (frames × cells), in place."""
+    course = _trial_course(sample, starts)[_phases(sample.frames, starts)]
     course -= course.mean()
     for trace in traces.T:
         own = trace[sample.frames]

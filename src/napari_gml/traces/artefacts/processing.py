@@ -1,7 +1,5 @@
 """Traces that are not plain fluorescence, in which a spike is a quick rise with a slow fall."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import ndimage
 
@@ -9,21 +7,15 @@ from napari_gml._utils.arrays import Floats
 from napari_gml.traces.artefacts.sample import (
     Sample,
     block_means,
-    have_transients,
     resting_level,
     spread,
 )
-from napari_gml.traces.deconvolution import estimate_noise
 
 _MAX_TURNS = 32  # channels or planes that may take turns
 _MIN_ROUNDS = 10  # of them, before their pattern counts
 _SPIKE_S = 0.015  # a spike in a voltage trace is over by then, and no calcium transient is
 _RISE_S = 0.2  # holds most of a transient's rise, and little of its fall
 _CLEAR_SKEW = 0.12  # of the range of a trace's changes; noise gives about 0.04
-_SMOOTHED = 1.3  # changes over 2 frames against 1: 1 for white noise, 1.41 or more once smoothed
-_LEVELLED = 1.17  # the same ratio, once frames are far enough apart to share no noise
-_QUICKEST_DECAY_S = 0.15
-_LONGEST_SMOOTHING_S, _LONGEST_SMOOTHING_FRAMES = 0.75, 6  # whichever is longer
 
 
 def alternating_cycle(sample: Sample) -> int:
@@ -105,51 +97,3 @@ def turn_over(traces: Floats, fps: float) -> None:
     """Mirror each of ``traces`` (frames × cells) in its resting level, in place."""
     for trace in traces.T:
         trace[:] = -2 * resting_level(-trace, fps) - trace
-
-
-@dataclass(frozen=True)
-class Smoothing:
-    """Noise that neighbouring frames share, so that their differences understate it."""
-
-    frames: int = 1  # frames this far apart share none
-    gain: float = 1.0  # the SD of white noise that is as strong in a long mean, over a frame's
-
-    def noise(self, trace: Floats) -> float:
-        """The SD of the white noise that would fake as many transients as this trace's does."""
-        apart = trace[:: self.frames]
-        apart = apart[np.isfinite(apart)]
-        return self.gain * estimate_noise(apart if len(apart) >= 10 and np.ptp(apart) else trace)
-
-
-def smoothing_of(sample: Sample) -> Smoothing:
-    """From the variogram of the quiet frames, which climbs steeply and then levels off.
-
-    White noise is level from the start. Transients that dwarf the noise keep it climbing.
-    """
-    values = sample.values[:6000, :: sample.values.shape[1] // 24 + 1]
-    longest = max(_LONGEST_SMOOTHING_FRAMES, sample.frames_in(_LONGEST_SMOOTHING_S))
-    sizes: dict[int, Floats] = {}
-
-    def ratio(lag: int, other: int) -> float:
-        for each in {lag, other} - set(sizes):
-            changes = np.sort(np.abs(values[each:] - values[:-each]), axis=0)
-            sizes[each] = changes[: len(changes) // 2].mean(axis=0) + 1e-6
-        return float(np.median(sizes[lag] / sizes[other]))
-
-    if ratio(2, 1) < _SMOOTHED and ratio(1, 8) > 0.01:  # the second: frames that were repeated
-        return Smoothing()
-    for lag in range(2, min(longest, len(values) // 50, 64) + 1):
-        if ratio(2 * lag, lag) < _LEVELLED and ratio(lag, 1) > _SMOOTHED:
-            # A rhythm levels off too, but then comes down; and decays go only one way.
-            steady = min(ratio(times * lag, lag) for times in (2, 3, 4)) > 0.85
-            if not steady or np.mean(values[lag:] > values[:-lag]) < 0.7 * np.mean(
-                values[lag:] < values[:-lag]
-            ):
-                break
-            shared = sum(max(1 - ratio(each, lag) ** 2, 0) for each in range(1, lag))
-            # Cells that never rest wander as smoothly, but for as long as the indicator decays.
-            memory_s, own = (1 + 2 * shared) / sample.fps, have_transients(values, sample)
-            if memory_s < _QUICKEST_DECAY_S or (own and memory_s < 0.9 * sample.decay_s):
-                return Smoothing(lag, float(np.sqrt(1 + 2 * shared)))
-            break
-    return Smoothing()

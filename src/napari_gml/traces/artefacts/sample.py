@@ -32,12 +32,16 @@ class Sample:
         return _LEAST_CHANGE * np.ptp(np.quantile(some, [0.002, 0.998], axis=0), axis=0)
 
     @cached_property
-    def decay_s(self) -> float:
-        """The usual decay time of the transients. Flashes that all cells share do not shorten it."""
+    def own(self) -> Floats:
+        """The values without what follows their mean over the cells."""
         common = self.values.mean(axis=1) - self.values.mean()
-        own = self.values - np.outer(common, common @ self.values / (common @ common + 1e-30))
-        candidates = (self.values, own) if have_transients(own, self) else (self.values,)
-        return max(usual_decay_s(each, self.fps) for each in candidates)
+        return self.values - np.outer(common, common @ self.values / (common @ common + 1e-30))
+
+    @cached_property
+    def decay_s(self) -> float:
+        """The usual decay time of a transient. Flashes that all cells share do not shorten it."""
+        both = (self.values, self.own) if have_transients(self.own, self) else (self.values,)
+        return max(usual_decay_s(each, self.fps) for each in both)
 
     def frames_in(self, seconds: float) -> int:
         """The nearest number of frames, and at least one."""
@@ -69,12 +73,15 @@ def usual_decay_s(values: Floats, fps: float) -> float:
 
 
 def have_transients(values: Floats, sample: Sample) -> bool:
-    """Whether a good share of traces (frames × cells) rise faster than they fall."""
-    means = block_means(values, sample.frames_in(0.25))
-    changes = means[1:] - means[:-1]
-    changes -= np.median(changes, axis=0)
-    skewed = np.sum(changes**3, axis=0) > 0.3 * np.sum(np.abs(changes) ** 3, axis=0)
-    return bool(np.mean(skewed) >= 0.25)
+    """Whether a good share of traces (frames × cells) have rises that stand out, unlike falls."""
+    size = sample.frames_in(0.25)
+    changes = np.diff(block_means(values[: 8000 * size], size), axis=0)
+    if len(changes) < 40:
+        return False
+    changes = (changes - np.median(changes, axis=0)) / (spread(changes) + 1e-6)
+    cubes = np.sort(changes, axis=0)[4:-4] ** 3  # one step is no transient
+    weight = np.abs(cubes).mean(axis=0)  # 1.6 for noise
+    return bool(np.mean((cubes.mean(axis=0) > 0.25 * weight) & (weight > 2)) >= 0.25)
 
 
 def resting_level(trace: Floats, fps: float) -> Floats:

@@ -130,8 +130,8 @@ def _volleys(
     if in_bursts or false.mean() > 0.9:  # if nothing else happens, they are a model's bursts
         return false, None
     message = (
-        f"Many units fire within 3 ms, out of silence, {at_times(found)}, as when a stimulus or a knock "
-        f"is picked up as spikes ({counted(int(false.sum()), 'spike')}). "
+        f"Many units fire within 3 ms, out of silence, {at_times(found)}, as when a stimulus or "
+        f"a knock is picked up as spikes ({counted(int(false.sum()), 'spike')}). "
         f"{'They were dropped.' if correct else _LEFT_IN} If these are stimuli, give their times "
         "with --stimuli."
     )
@@ -154,7 +154,7 @@ def _shared(
     spikes_of = np.split(np.argsort(units, kind="stable"), np.cumsum(totals)[:-1])
     named, cells = [], []
     for one, other in zip(rows.tolist(), columns.tolist(), strict=True):
-        if coarse and max(partners[one], partners[other]) > 2:  # they burst in the same frames
+        if min(partners[one], partners[other]) > 2:  # a group that bursts together
             continue
         first, second = (spikes_of[unit][~false[spikes_of[unit]]] for unit in (one, other))
         a, b = times[first], times[second]
