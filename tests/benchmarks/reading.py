@@ -47,7 +47,7 @@ def peer(path):
 def cost(reader, path):
     memory, start = peak_bytes(), time.process_time()
     reader(path)
-    return f"{time.process_time() - start:.1f} s, {(peak_bytes() - memory) / 1e6:,.0f} MB"
+    return f"{time.process_time() - start:.2f} s, {(peak_bytes() - memory) / 1e6:,.0f} MB"
 
 
 def in_fresh_process(reader, path):

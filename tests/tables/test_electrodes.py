@@ -262,3 +262,11 @@ def test_a_fault_deep_in_a_long_list_is_named_with_its_line(tmp_path, row, cause
     rows[58_000] = row + "\n"
     with pytest.raises(InputError, match=f"line 58002.*{cause}"):
         read(written(tmp_path, "time_s,neuron\n" + "".join(rows)))
+
+
+def test_such_words_do_not_hide_a_recording(tmp_path):
+    title = [["Spike count", 4], ["Burst duration", 2]]
+    assert read(written(tmp_path, title + CLEAN)).values.shape == (30, 3)
+    names = ("burst_cell1", "tonic_cell1", "tonic_cell2")
+    table = read(written(tmp_path, in_columns(dict(zip(names, TRAINS, strict=True)))))
+    assert_are_the_spikes(table, names)

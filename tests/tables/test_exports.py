@@ -256,15 +256,16 @@ def test_a_tidy_table_becomes_traces(tmp_path, by_cell):
         read(written(tmp_path, [*rows, rows[5]]))
 
 
+@pytest.mark.parametrize("title", [[], [["Dish 3"]]])
 @pytest.mark.parametrize("label", ["a.tif", "a.tif:{c}:{t}"])
-def test_imagej_without_one_row_per_slice(tmp_path, label):
+def test_imagej_without_one_row_per_slice(tmp_path, label, title):
     areas = (52, 60, 52)
     rows = [
         [3 * t + c + 1, label.format(c=c + 1, t=t + 1), areas[c], TRACES[t, c]]
         for t, c in np.ndindex(30, 3)
     ]
     assert_is_the_recording(
-        read(written(tmp_path, [[" ", "Label", "Area", "Mean"], *rows])), NUMBERED, None
+        read(written(tmp_path, [*title, [" ", "Label", "Area", "Mean"], *rows])), NUMBERED, None
     )
 
 
@@ -311,7 +312,12 @@ def test_names_that_differ_only_in_their_number_are_cells(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    "names", [("Trace {} (area)", "Trace {} (mean)"), ("ROI_area_{}", "ROI_dff_{}")]
+    "names",
+    [
+        ("Trace {} (area)", "Trace {} (mean)"),
+        ("ROI_area_{}", "ROI_dff_{}"),
+        ("Ch1_obj{}_area", "Ch1_obj{}_mean"),
+    ],
 )
 def test_such_names_may_still_have_several_measurements(tmp_path, names):
     header, columns = measured(names, lambda t: AREA, same)
@@ -391,3 +397,9 @@ def test_interleaved_rows_are_split_on_request(tmp_path, name, clock, fps, setti
     assert table.notes == ()
     np.savez(tmp_path / "a.npz", F=values, fps=40)
     assert_is_the_recording(read(tmp_path / "a.npz", interleaved=2, **{setting: 2}), NUMBERED)
+
+
+@pytest.mark.parametrize(("name", "values"), [("Stim TTL", TIMES > 1), ("", np.arange(30))])
+def test_markers_and_row_numbers_among_traces_are_no_cells(tmp_path, name, values):
+    rows = rows_of(TIMES, *TRACES.T, 1 * values, header=("time_s", *REGIONS, name))
+    assert_is_the_recording(read(written(tmp_path, rows)), REGIONS)

@@ -48,7 +48,7 @@ def test_a_time_column_settles_a_table_with_more_cells_than_frames(tmp_path):
 
 
 def test_a_frame_of_nan_is_a_gap_with_times_and_a_warning_without(tmp_path):
-    frame = pd.DataFrame(RAW, columns=list("abc"))
+    frame = pd.DataFrame(RAW.copy(), columns=list("abc"))
     frame.loc[5] = np.nan
     assert "first after line 6" in read(saved(tmp_path, frame, index=False)).notes[0]
     timed = read(saved(tmp_path, frame.assign(time_s=np.arange(40) / 10), index=False))

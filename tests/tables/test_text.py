@@ -151,7 +151,14 @@ def test_a_quoted_line_break_may_lie_across_the_end_of_the_head(tmp_path):
 
 
 def test_too_many_values_are_refused_by_the_files_first_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_gml.io.limits.MAX_VALUES", 200_000)
+    for module in ("limits", "tables.layout.wide"):
+        monkeypatch.setattr(f"napari_gml.io.{module}.MAX_VALUES", 400_000)
     path = written(tmp_path, text_of(TRACES).encode() * 5000 + b'an unread fault,"')
     with pytest.raises(InputError, match="too large"):
         read(path)
+
+
+def test_too_many_named_cells_are_refused_by_the_first_rows(tmp_path):
+    rows = [[f"c{cell}" for cell in range(20_010)], *[["1.5"] * 20_010] * 120, ['"a fault']]
+    with pytest.raises(InputError, match="20,010 cells"):
+        read(written(tmp_path, rows))

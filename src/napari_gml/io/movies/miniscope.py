@@ -22,6 +22,7 @@ _FRAMES_PER_FILE = 1000  # unless metaData.json says otherwise
 
 
 def is_miniscope_video(path: Path) -> bool:
+    """Whether it is a numbered video with a miniscope's time stamps beside it."""
     return path.suffix.lower() in VIDEO.suffixes and _stamps_file(path).is_file()
 
 

@@ -30,10 +30,10 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
     nd2 = import_extra("nd2", "nd2", "Reading ND2")
     file = nd2.ND2File(path)
     with closed_on_failure(file.close):
-        return replace(_Recording(path, file).track(settings), close=file.close)
+        return replace(_Nd2(path, file).track(settings), close=file.close)
 
 
-class _Recording:
+class _Nd2:
     """The file is a sequence of images, each of which holds all channels."""
 
     def __init__(self, path: Path, file: Any) -> None:

@@ -22,6 +22,8 @@ MAX_GAP_RATIO = 10  # gaps may be this many times as long as what was recorded
 
 @dataclass(frozen=True, eq=False)
 class Timing:
+    """What time stamps show."""
+
     fps: float | None
     dropped: Ints | None = None  # after each frame; None if there are none at all
     notes: tuple[str, ...] = ()

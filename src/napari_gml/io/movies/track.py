@@ -36,6 +36,7 @@ class Track(Movie):
 
     @property
     def name(self) -> str:
+        """What messages call it."""
         return self.label or Path(self.source).name or "The image"
 
     @property
@@ -45,6 +46,7 @@ class Track(Movie):
 
     @property
     def shortfall(self) -> str:
+        """A sentence on the frames that are missing."""
         return (
             f"{self.name} {self.cause}: {len(self.frames)} frames declared, "
             f"{len(self.present)} found."

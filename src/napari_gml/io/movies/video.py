@@ -49,14 +49,15 @@ class _Video:
             raise ValueError("it holds no video")
         self.path, self.container, self.is_avi = path, container, kind == "avi"
         self.stream = stream = container.streams.video[0]
-        check_size(path.name, max(stream.frames, 1), stream.height, stream.width)
-        self.ticks, self.keys = self._index()
         codec = stream.codec_context
+        self.frame_shape = codec.height, codec.width
+        check_size(path.name, max(stream.frames, 1), *self.frame_shape)
+        self.ticks, self.keys = self._index()
         if self.is_avi and codec.has_b_frames and codec.name != "h264":
             self.keys = self.keys[:1]  # a seek would lose the frames shown before its key frame
         self.slots, step = _slots(self.ticks)
         self.length = int(self.slots.max(initial=0)) + 1 + self._lost_at_end(step)
-        check_size(path.name, self.length, stream.height, stream.width)
+        check_size(path.name, self.length, *self.frame_shape)
         self.speed = float(1 / (step * stream.time_base))
         self.lock = threading.Lock()
         self.decoded: Iterator[Any] = iter(())
@@ -89,7 +90,7 @@ class _Video:
                     picture = frame.to_ndarray(format=form)
                 return picture if grey else picture[..., selection.picks["S"]]
 
-            shape = (self.length if selection.time else 1, stream.height, stream.width)
+            shape = (self.length if selection.time else 1, *self.frame_shape)
             frames = frames_from(shape, np.dtype("u2" if deep else "u1"), image, self.path)
             return Track(
                 replace(frames, sequential=True),
@@ -99,7 +100,8 @@ class _Video:
                 cause="has dropped frames" if found[-1] else "is cut off",
             )
 
-        sizes = {"T": self.length, "Y": stream.height, "X": stream.width, "S": 1 if grey else 3}
+        height, width = self.frame_shape
+        sizes = {"T": self.length, "Y": height, "X": width, "S": 1 if grey else 3}
         return choose_track(self.path.name, sizes, settings, track_of, trust_labels=True)
 
     def _index(self) -> tuple[Ints, Ints]:

@@ -48,10 +48,10 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
         warnings.simplefilter("ignore")  # of parts that a cut-off file lacks; we say so ourselves
         file = czifile.CziFile(str(path))
         with closed_on_failure(file.close):
-            return replace(_Recording(path, file).track(settings), close=file.close)
+            return replace(_Czi(path, file).track(settings), close=file.close)
 
 
-class _Recording:
+class _Czi:
     def __init__(self, path: Path, file: Any) -> None:
         self.path, self.file, self.lock = path, file, threading.Lock()
         entries = [_entry(block) for block in file.subblock_directory]

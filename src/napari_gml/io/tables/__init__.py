@@ -38,12 +38,12 @@ from napari_gml.io.tables.readers import (
     unread,
 )
 from napari_gml.io.tables.readers.sheets import forget_heads
-from napari_gml.io.tables.records import find_column, parse_names, parse_numbers, read_records
+from napari_gml.io.tables.records import parse_numbers, read_records
 from napari_gml.io.unread import refuse_unread
 from napari_gml.model.recording import Table
 from napari_gml.settings import RecordingSettings
 
-__all__ = ["files_of", "find_column", "parse_names", "parse_numbers", "read_records", "read_table"]
+__all__ = ["files_of", "parse_numbers", "read_records", "read_table"]
 
 # Asked before the movies, as footprints, waveforms or masks would pass for frames.
 EXPORTS: tuple[Format, ...] = (

@@ -69,7 +69,7 @@ def plain(name: str) -> str:
 
 def words(name: str) -> set[str]:
     """The words and numbers of 'Intensity_MeanIntensity_GFP', in lower case."""
-    parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", name)
+    parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", unicodedata.normalize("NFKC", name))
     return {word for part in parts for word in re.split("(intensity)", part.lower()) if word}
 
 

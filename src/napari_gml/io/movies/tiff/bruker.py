@@ -22,6 +22,7 @@ class _Scan:
 
 
 def bruker_layout(pages: Pages) -> Layout | None:
+    """The layout that the XML file gives; None if no such file lists this one."""
     prefix, mark, _ = pages.path.name.rpartition("_Cycle")
     source = pages.path.with_name(prefix + ".xml")
     if not mark or not source.is_file():

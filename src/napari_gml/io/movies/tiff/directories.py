@@ -23,6 +23,8 @@ PROBES = 32  # places at which a prediction is checked
 
 @dataclass(frozen=True)
 class Directory:
+    """The tags of one page."""
+
     offset: int
     tags: dict[int, tuple[int, int, bytes]]  # code → type, count, and the value or its offset
     following: int  # the next directory's offset, or 0
@@ -71,6 +73,7 @@ class Directories:
         return read_bytes(self.file, offset, length) if offset + length <= self.size else b""
 
     def numbers(self, directory: Directory, code: int) -> tuple[int, ...]:
+        """A tag's numbers; a rational is two."""
         data = self.value(directory, code)
         if not data:
             return ()
@@ -78,6 +81,7 @@ class Directories:
         return struct.unpack(f"{self.order}{len(data) // struct.calcsize('=' + item)}{item}", data)
 
     def text(self, directory: Directory, code: int) -> str:
+        """A tag's text."""
         data = self.value(directory, code).rstrip(b"\0")
         try:
             return data.decode()

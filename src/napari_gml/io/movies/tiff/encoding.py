@@ -28,6 +28,8 @@ _lock = threading.Lock()
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
+    """What pages that are stored alike have in common."""
+
     shaped: tuple[int, ...]  # separate samples, depth, y, x, interleaved samples
     dtype: np.dtype[Any]  # with the file's byte order
     bits: int
@@ -36,14 +38,17 @@ class Encoding:
 
     @property
     def frame_shape(self) -> tuple[int, int]:
+        """Rows and columns."""
         return self.shaped[2], self.shaped[3]
 
     @property
     def samples(self) -> int:
+        """The images in a page, such as its colours."""
         return self.shaped[0] * self.shaped[1] * self.shaped[4]
 
     @property
     def nbytes(self) -> int:
+        """The size of a decoded page."""
         return math.prod(self.shaped) * self.dtype.itemsize
 
     def sample(self, page: Array, number: int) -> Array:
@@ -53,6 +58,7 @@ class Encoding:
 
 
 def encoding_of(path: Path, directories: Directories, directory: Directory) -> Encoding:
+    """The encoding of a page; equal ones are the same object."""
     key = (directories.order, *(directories.value(directory, code) for code in _DEFINING_TAGS))
     with _lock:
         if key not in _known:
@@ -83,6 +89,7 @@ def plain_start(encoding: Encoding, parts: list[tuple[int, int]]) -> int | None:
 
 
 def decode_page(encoding: Encoding, directories: Directories, directory: Directory) -> Array:
+    """A compressed or tiled page, in the shape ``encoding.shaped``."""
     page = np.empty(encoding.shaped, encoding.dtype.newbyteorder("="))
     tables = directories.value(directory, _JPEG_TABLES) or None
     filled = 0

@@ -12,6 +12,7 @@ _STRAIGHT_LINE = "0"  # of ImageJ's calibration functions
 
 
 def imagej_layout(pages: Pages) -> Layout | None:
+    """The layout that ImageJ's description gives; None if the file has none."""
     if not pages.description.startswith(("ImageJ=", "SCIFIO=")):
         return None
     entries = dict(line.strip().partition("=")[::2] for line in pages.description.splitlines())

@@ -35,6 +35,7 @@ _ROLLING_SHUTTERS = (
 
 
 def micromanager_layout(pages: Pages) -> Layout | None:
+    """The layout that the index gives; None if the file has none."""
     if _is_ndtiff(pages):
         return _ndtiff_layout(pages)
     if _METADATA not in pages.first.tags:

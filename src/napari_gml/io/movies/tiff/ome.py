@@ -19,6 +19,7 @@ _AXES = "TZC"
 
 
 def ome_layout(pages: Pages) -> Layout | None:
+    """The layout that the OME-XML gives; None if the file has none."""
     root = _parsed(pages.description)
     if root is None:
         return None

@@ -92,6 +92,7 @@ class Pages:
             return directories.text(directory, code) if directory else ""
 
     def read_into(self, numbers: Ints, sample: int, out: Array) -> None:
+        """Fill ``out``, of images × y × x, with one colour of the pages of these numbers."""
         if self._starts is not None and self.encoding.samples == 1:
             with reading(self.path.name), FileIO(self.path) as file:
                 read_images(file, self._starts[numbers], self.encoding.dtype, out)

@@ -14,6 +14,7 @@ _METAMORPH_PLANES = 33629  # this tag has an entry for each plane of an STK file
 
 
 def plain_layout(pages: Pages) -> Layout:
+    """The pages in the shape that the file describes, or else as frames in their order."""
     described = _description(pages.description)
     sizes = _declared_sizes(pages, described)
     notes: tuple[str, ...] = ()

@@ -15,6 +15,7 @@ _STAMP = re.compile(r"frameTimestamps_sec ?= ?(\d+\.?\d*)")
 
 
 def scanimage_layout(pages: Pages) -> Layout | None:
+    """The layout that ScanImage's settings give; None if the file has none."""
     state = _State(pages.description + "\n" + pages.software)
     if not state.values:
         return None

@@ -9,12 +9,12 @@ import numpy as np
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
-from napari_gml.io.limits import MAX_CELLS, check_cells, check_values
+from napari_gml.io.limits import MAX_CELLS, MAX_VALUES, check_cells, check_values
 from napari_gml.io.tables.headers import is_clock, is_id, is_time, mentions_time, plain
 from napari_gml.io.tables.layout.body import find_body
 from napari_gml.io.tables.patterns import are_whole, counts_up, ticks_evenly
 from napari_gml.io.tables.text.numbers import frame_clock, read_numbers, to_number
-from napari_gml.io.tables.text.sheet import Sheet
+from napari_gml.io.tables.text.sheet import Sheet, estimated_rows, filled
 from napari_gml.settings import RecordingSettings
 
 _FRAME_LABEL = re.compile(r"(?:t|time|frame|timepoint|slice)[0-9]+(?:s|ms)?")
@@ -40,6 +40,17 @@ def wide_from_sheet(sheet: Sheet, settings: RecordingSettings) -> Wide:
         grid.refuse_descriptions(in_rows)
     grid.check_size(in_rows)
     return grid.by_rows(notes) if in_rows else grid.by_columns(notes)
+
+
+def check_head(head: Sheet, settings: RecordingSettings) -> None:
+    """Refuse a file of gigabytes by its first rows, if they show that it is over a limit."""
+    width = min(filled(cells) for cells in head[-2:].head(2))
+    if not head.title and head.path and head.path.stat().st_size > 2 * MAX_VALUES:
+        check_values(head.name, estimated_rows(head), width)
+    if width > MAX_CELLS and settings.cells_in != "rows":
+        grid = _Grid(head, settings.decimal)
+        if not grid.body.wordy and (settings.cells_in == "columns" or not grid.orientation()[0]):
+            grid.check_size(in_rows=False)
 
 
 def wide_from_matrix(matrix: Floats, source: str, cells_in: str) -> Wide:

@@ -27,7 +27,7 @@ from napari_gml.io.tables.roles.long import (
 )
 from napari_gml.io.tables.roles.measurements import choose_measurement, names_light
 from napari_gml.io.tables.roles.wide import Clock
-from napari_gml.io.tables.text.sheet import Sheet
+from napari_gml.io.tables.text.sheet import HEAD_ROWS, Sheet
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
 
@@ -145,12 +145,14 @@ def _swap_places(places: Floats | None) -> bool:
     return bool(np.any(np.hypot(*np.diff(places, axis=0).T).max(axis=1) > 0.7 * spacing))
 
 
-def _is_imagej(sheet: Sheet) -> bool:
-    """ImageJ's results with a row for each ROI and slice, as without 'One row per slice'."""
-    keys = [plain(name) for name in sheet.cells(0, 60)]
-    if "mean" not in keys or len(sheet) < 3 or any(key[-1:].isdecimal() for key in keys):
-        return False
-    return len(set(_imagej_rois(columns_below(sheet, 0)))) > 1
+def _imagej_header(sheet: Sheet) -> int | None:
+    """Of ImageJ's results with a row for each ROI and slice, as without 'One row per slice'."""
+    for row, cells in enumerate(sheet[:-2].head(10, 60)):
+        keys = [plain(name) for name in cells]
+        if "mean" in keys and not any(key[-1:].isdecimal() for key in keys):
+            is_long = len(set(_imagej_rois(columns_below(sheet, row)))) > 1
+            return row if is_long else None
+    return None
 
 
 def _imagej_rois(found: Columns) -> list[str]:
@@ -169,7 +171,7 @@ def _imagej_rois(found: Columns) -> list[str]:
 
 
 def _read_imagej(sheet: Sheet, settings: RecordingSettings) -> Table:
-    found = columns_below(sheet, 0, settings.decimal)
+    found = columns_below(sheet, _imagej_header(sheet[:HEAD_ROWS]) or 0, settings.decimal)
     found = found.only(np.flatnonzero([not is_summary_row(sheet.cells(r, 3)) for r in found.rows]))
     ids, index = numbered(_imagej_rois(found))
     counts = np.bincount(index)
@@ -194,4 +196,6 @@ def _read_imagej(sheet: Sheet, settings: RecordingSettings) -> Table:
 FORMAT = sheet_format(
     "a long table", _read, lambda head: long_header(head) is not None, {"dataset", "channel"}, True
 )
-IMAGEJ_FORMAT = sheet_format("ImageJ's results", _read_imagej, _is_imagej, {"dataset"})
+IMAGEJ_FORMAT = sheet_format(
+    "ImageJ's results", _read_imagej, lambda head: _imagej_header(head) is not None, {"dataset"}
+)

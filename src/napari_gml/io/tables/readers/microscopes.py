@@ -37,7 +37,7 @@ from napari_gml.settings import RecordingSettings
 
 _Parser = Callable[[str], tuple[str, str] | None]  # a column's ROI and measurement
 
-_ZEN = re.compile(r"(?:.*::)?(.+)_(R[0-9]+)_(\w+)(?:!!\w)?", re.IGNORECASE)
+_ZEN = re.compile(r"(?:.*::)?(.+)[_ ](R[0-9]+)[_ ]([\w ]+)(?:!!\w)?", re.IGNORECASE)
 _NIS = re.compile(r"(?:ROI ?)?#([0-9]+) *\((.+)\)(?: *\[.*\])?", re.IGNORECASE)
 _METAFLUOR = re.compile(r"(R[0-9]+) (W[0-9]+ .+|R[0-9]+.*|Area.*)", re.IGNORECASE)
 _REGION = re.compile(r'"?Region ([0-9]+): \[')
@@ -101,7 +101,9 @@ def _read(parse: _Parser, sheet: Sheet, settings: RecordingSettings) -> Table:
 def _is_metafluor(head: Sheet) -> bool:
     """A log may list hundreds of regions before its header, or have no header at all."""
     lines = [line.lstrip('"') for line in head.lines(np.arange(min(len(head), 5)))]
-    is_log = lines[0].startswith("File: ") and any(line.startswith("Date: ") for line in lines)
+    is_log = lines[0].startswith("File") and any(
+        line.startswith(("Date", "Region")) for line in lines
+    )
     is_log = is_log and head.path is not None and head.path.suffix.lower() == ".log"
     return is_log or any(map(_REGION.match, lines)) or bool(_headers(head, _metafluor))
 

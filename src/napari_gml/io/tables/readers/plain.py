@@ -5,15 +5,14 @@ from contextlib import suppress
 
 from napari_gml.errors import InputError
 from napari_gml.io.formats import Parts
-from napari_gml.io.limits import check_values
 from napari_gml.io.tables.layout import trains
-from napari_gml.io.tables.layout.wide import wide_from_sheet
+from napari_gml.io.tables.layout.wide import check_head, wide_from_sheet
 from napari_gml.io.tables.readers.long import read_columns
 from napari_gml.io.tables.readers.sheets import sheet_format
 from napari_gml.io.tables.recording.spikes import named_trains_table
 from napari_gml.io.tables.recording.traces import wide_table
 from napari_gml.io.tables.text.numbers import is_number, to_number
-from napari_gml.io.tables.text.sheet import HEAD_ROWS, Sheet, filled
+from napari_gml.io.tables.text.sheet import HEAD_ROWS, Sheet
 from napari_gml.model.recording import Table
 from napari_gml.settings import RecordingSettings
 
@@ -21,14 +20,6 @@ from napari_gml.settings import RecordingSettings
 def read_traces(sheet: Sheet, settings: RecordingSettings) -> Table:
     """The whole path for a sheet of traces or events."""
     return wide_table(wide_from_sheet(sheet, settings), sheet.name, settings)
-
-
-def _is_within_limits(head: Sheet) -> bool:
-    """Judged by the head, so that a file of gigabytes is refused without being read."""
-    if len(head) > 1:
-        rows = int(0.8 * head.estimated_rows)  # later rows may be longer
-        check_values(head.name, rows, min(filled(head.cells(row)) for row in (-1, -2)))
-    return True
 
 
 def _begins_as(layout: Callable[..., object], sheet: Sheet, *most: int) -> bool:
@@ -62,11 +53,16 @@ def _read_spikes(sheet: Sheet, settings: RecordingSettings) -> Table | Parts:
 
 
 SPIKES_FORMAT = sheet_format(
-    "a table of spike times", _read_spikes, _holds_spikes, {"cells_in", "dataset"}, True
+    "a table of spike times",
+    _read_spikes,
+    _holds_spikes,
+    {"cells_in", "dataset"},
+    may_hold_wells=True,
 )
 FORMAT = sheet_format(
     "a plain table",
     read_traces,
-    _is_within_limits,
+    lambda head: True,
     {"cells_in", "dataset", "channel", "interleaved"},
+    check_head=check_head,
 )

@@ -21,10 +21,12 @@ def sheet_format(
     has_marks: Callable[[Sheet], object],
     uses: Collection[str] = (),
     may_hold_wells: bool = False,
+    check_head: Callable[[Sheet, RecordingSettings], None] = lambda head, settings: None,
 ) -> Format:
     """The record of such a format.
 
     ``has_marks`` sees the first `HEAD_ROWS` rows. ``uses`` are the settings that ``read`` uses.
+    ``check_head`` may refuse a long file before the rest of it is read.
     """
 
     def recognises(path: Path, settings: RecordingSettings) -> bool:
@@ -36,6 +38,7 @@ def sheet_format(
         if sheet.title and rest.dataset and "dataset" not in uses:
             choose(path.name, "sheet", [sheet.title], rest.dataset)
         if not sheet.is_whole:
+            check_head(sheet, rest)
             sheet = read_sheets(path, settings.encoding, title=sheet.title or None)[0]
         found = read(sheet, rest)
         if "dataset" not in uses:

@@ -1,6 +1,6 @@
 """suite2p's output, as a folder or as Fall.mat: its cells' traces, their positions and an image."""
 
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +71,11 @@ def _as_variables(folder: Path) -> Variables:
         shape, _, dtype, start = numbers_header(file)
         return np.fromfile(file, dtype, shape[1], offset=start + index * shape[1] * dtype.itemsize)
 
+    rois = cache(partial(read_pickled, folder / "stat.npy"))  # slow, so only once it is needed
+
+    def of_rois(key: str) -> list[Array]:
+        return [_numbers(roi.get(key) if isinstance(roi, dict) else None) for roi in rois()]
+
     variables = {}
     for name in (*_TRACES, "iscell"):
         if (file := folder / f"{name}.npy").is_file():
@@ -83,11 +88,9 @@ def _as_variables(folder: Path) -> Variables:
         for key in {"fs", "nplanes", "meanImg"} & options.keys():
             value = _numbers(options[key])
             variables[f"ops/{key}"] = Variable(value.shape, value.view)
-    rois = read_pickled(folder / "stat.npy") if (folder / "stat.npy").is_file() else []
-    for key in ("med", "ypix", "xpix", "iplane"):
-        values = [roi.get(key) if isinstance(roi, dict) else None for roi in rois]
-        load = partial(lambda values: [_numbers(value).ravel() for value in values], values)
-        variables[f"stat/{key}"] = Variable((len(rois), 1), load, "vectors")
+    if (folder / "stat.npy").is_file():
+        for key in ("med", "ypix", "xpix", "iplane"):
+            variables[f"stat/{key}"] = Variable((1,), partial(of_rois, key), "vectors")
     return variables
 
 
@@ -152,9 +155,8 @@ def _table(
 def _of_rois(variables: Variables, field: str, count: int, kept: Ints) -> list[Array]:
     """A field of ``stat`` for each kept ROI; empty where it is missing."""
     found = variables.get(f"stat/{field}")
-    fits = found and found.kind in ("vectors", "numbers") and found.shape[:1] == (count,)
-    values = found.load() if found and fits else np.zeros((count, 0))
-    return [np.ravel(values[roi]) for roi in kept]
+    values = found.load() if found and found.kind in ("vectors", "numbers") else []
+    return [np.ravel(values[roi] if len(values) == count else []) for roi in kept]
 
 
 def _centres(variables: Variables, count: int, kept: Ints) -> Floats | None:

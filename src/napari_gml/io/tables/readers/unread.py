@@ -6,14 +6,19 @@ from typing import NoReturn
 from napari_gml.errors import InputError
 from napari_gml.io.tables.headers import plain
 from napari_gml.io.tables.readers.sheets import sheet_format
+from napari_gml.io.tables.text.numbers import is_number
 from napari_gml.io.tables.text.sheet import HEAD_ROWS, Sheet
 from napari_gml.settings import RecordingSettings
 
 _METRIC = re.compile(
     r"(?:numberof(?:spikes|(?:network)?bursts|activeelectrodes)|spikecount|burstcount"
     r"|(?:weighted)?meanfiringrate|spikerate|burst(?:duration|frequency)|synchronyindex"
-    r"|interval(?:start|end)|wellaverages|treatmentaverages)(?:avg|std)?(?:hz|s|sec|ms)?"
+    r"|wellaverages|treatmentaverages)(?:avg|std)?(?:hz|s|sec|ms)?"
 )
+
+
+def _metrics(cells: list[str]) -> int:
+    return sum(bool(_METRIC.fullmatch(plain(cell))) for cell in cells if cell[:1].isalpha())
 
 
 def _problem(head: Sheet) -> str:
@@ -23,8 +28,11 @@ def _problem(head: Sheet) -> str:
             "Export the spike times as CSV with time_s and electrode, or with a column for each."
         )
     rows = head.head(HEAD_ROWS, 30)
-    names = {cell for cells in rows for cell in cells if cell[:1].isalpha()}
-    if sum(bool(_METRIC.fullmatch(plain(name))) for name in names) >= 2:
+    # Traces may have such figures in a title or footer, or in a few columns among many.
+    sides = [cells[0] for cells in rows]
+    is_listed = _metrics(sides) >= 2 and sum(map(is_number, sides)) < len(sides) / 2
+    is_counted = any("intervalstarts" in map(plain, cells[:3]) for cells in rows)
+    if is_listed or is_counted or any(_metrics(cells) >= max(2, len(cells) / 4) for cells in rows):
         return (
             "holds metrics of wells or electrodes, such as counts and firing rates, and not their "
             "spikes. Export the spike list, with the time and the electrode of each spike."

@@ -110,7 +110,7 @@ def parts_of(found: Columns, roles: LongRoles) -> tuple[str, Labels] | None:
     for column in (roles.electrode, roles.unit):
         if column is not None and wells_in(found.text(column, slice(20))):
             names, index = found.labels(column)
-            wells, well_of = numbered([well or "none" for well in wells_in(names) or names])
+            wells, well_of = numbered(wells_in(names) or ["none"] * len(names))
             return "well", (wells, well_of[index])
     if roles.trial is None or roles.time is None:
         return None

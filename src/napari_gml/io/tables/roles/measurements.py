@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
+from functools import partial
 
 from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.choices import choose, no_effect, pick
 from napari_gml.io.tables.headers import (
     LIGHT,
+    MARKERS,
     MEANS,
     NOT_LIGHT,
     OF_ALL_CELLS,
@@ -113,6 +115,9 @@ def _without_others(names: list[str], source: str) -> tuple[dict[int, str], list
     if all(_IMAGEJ.fullmatch(name) for name in names) and set(keys.values()) != {"x", "y"}:
         return cells, []
     others = [i for i, key in keys.items() if _NOT_A_CELL.fullmatch(key) and not is_lettered]
+    numbered = {i for i, key in keys.items() if re.search("[0-9]", key)}
+    if 2 * len(numbered) > len(names):  # then Sweep_Start or 'Stim TTL' stands out
+        others += [i for i in keys.keys() - numbered - set(others) if words(names[i]) & MARKERS]
     if len(others) == len(names):
         raise InputError(
             f"{source} holds positions, shapes or behaviour ({quoted(names)}), but no brightness. "
@@ -167,7 +172,7 @@ def _measured(names: dict[int, str]) -> Measured | None:
 
     Exc1, Exc2, Inh1, Inh2 are four cells, so a word must show that something is measured.
     """
-    for split in (_around_roi, _at_first_word, _at_last_word, _after_number):
+    for split in (_around_roi, _at_first_word, _at_last_word, *_AFTER_NUMBER):
         measured = {index: parts for index, name in names.items() if (parts := split(name))}
         rois, kinds = ({parts[side] for parts in measured.values()} for side in (0, 1))
         is_whole = len(set(measured.values())) == len(rois) * len(kinds) == len(names)
@@ -209,6 +214,9 @@ def _at_last_word(name: str) -> tuple[str, str] | None:
     return (match[2], match[1]) if match else None
 
 
-def _after_number(name: str) -> tuple[str, str] | None:
-    match = re.fullmatch(r"([^0-9]*[0-9]+)[ _.:(\[-]+(.+?)[)\]]?", name)
+def _after_number(start: str, name: str) -> tuple[str, str] | None:
+    match = re.fullmatch(rf"({start}[0-9]+)[ _.:(\[-]+(.+?)[)\]]?", name)
     return (match[1], match[2]) if match and may_be_light(match[1]) else None
+
+
+_AFTER_NUMBER = (partial(_after_number, "[^0-9]*"), partial(_after_number, ".*"))  # first, last

@@ -11,6 +11,7 @@ from napari_gml.io.tables.headers import MARKERS, words
 
 # Axion's name of an electrode: its well, column and row. Exports may add to either end.
 _ON_WELL = re.compile(r"(?:.*[_ ])?([A-P][0-9]{1,2})_([1-8])([1-8])(?:[_ ]?[a-zA-Z]\w*)?")
+_CELLS = {"cell", "neuron", "unit"}
 
 
 def units_among(names: Sequence[str], trains: Sequence[Array]) -> tuple[list[int], tuple[str, ...]]:
@@ -19,8 +20,10 @@ def units_among(names: Sequence[str], trains: Sequence[Array]) -> tuple[list[int
     The rest are markers by their names, whole numbers that index times with fractions, or the
     list of all the other units' spikes.
     """
-    common = set.intersection(*map(words, names))  # 'sweep1_unit3' is a unit like the others
-    kept = [i for i, name in enumerate(names) if not (words(name) - common) & MARKERS]
+    # Neither sweep1_e3 among its like, nor burst_cell2, is a marker.
+    common = set.intersection(*map(words, names))
+    own = [words(name) - common for name in names]
+    kept = [i for i, each in enumerate(own) if not each & MARKERS or words(names[i]) & _CELLS]
     whole = {i: np.abs(trains[i] - np.round(trains[i])) < 1e-6 for i in kept}
     if shares := [each.mean() for each in whole.values() if not each.all()]:
         chance = max(float(np.median(shares)), 0.05)  # that a true time is a whole number
@@ -36,9 +39,12 @@ def units_among(names: Sequence[str], trains: Sequence[Array]) -> tuple[list[int
 
 
 def wells_in(names: Sequence[str]) -> list[str] | None:
-    """The well of each electrode, if most names give one; "" for the others."""
+    """The well of each electrode, if most names give one; "none" for others on a whole plate."""
     wells = [match[1] if (match := _ON_WELL.fullmatch(name)) else "" for name in names]
-    return wells if 2 * wells.count("") < len(wells) else None
+    if 2 * wells.count("") >= len(wells):
+        return None
+    first, *others = set(wells) - {""}
+    return [well or ("none" if others else first) for well in wells]
 
 
 def places_in(names: Sequence[str]) -> Floats | None:

@@ -90,13 +90,19 @@ def _numbered_channel(
 
 def _one_turn(wide: Wide, clock: Clock | None, turn: int, turns: int) -> tuple[Wide, Clock | None]:
     """Every so many rows. A count of rows then rises by more than one, but is still no time."""
-    counts = {i for i, name in enumerate(wide.names[:3]) if counts_up(wide.values[:, i])}
+    counts = _counts(wide.values)
     names = [
         "frame" if i in counts and not time_unit_s(name) else name
         for i, name in enumerate(wide.names)
     ]
     values = wide.values[turn::turns]
     return replace(wide, values=values, names=names), clock and (clock[0], clock[1][turn::turns])
+
+
+def _counts(values: Floats) -> list[int]:
+    """The columns that count the rows."""
+    start_so = np.all(np.diff(values[:3], axis=0) == 1, axis=0)
+    return [i for i in np.flatnonzero(start_so).tolist() if counts_up(values[:, i])]
 
 
 def _clocks(values: Floats, names: list[str]) -> list[int]:
@@ -112,6 +118,8 @@ def _clocks(values: Floats, names: list[str]) -> list[int]:
         found = sorted({*found, *range(leading.index(False))})
     elif leading[0] and not names[0] and len(names) > 1:
         found = sorted({0, *found})
+    # Row numbers with no name may also lie among named cells, as where tables were joined.
+    found += [i for i in _counts(values) if i not in found and not names[i] and any(names)]
 
     def rank(i: int) -> tuple[bool, ...]:
         unit = time_unit_s(names[i])

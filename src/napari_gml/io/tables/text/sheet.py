@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +56,6 @@ class Sheet:
     notes: tuple[str, ...] = ()
     path: Path | None = None  # of the file, to find others beside it
     is_whole: bool = True  # or only the first rows of the file
-    estimated_rows: int = 0  # of a whole text file
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -175,8 +174,8 @@ def filled(cells: list[str]) -> int:
 def read_text(path: Path, encoding: str | None, only_head: bool = False) -> Sheet:
     """The rows of a text file; with ``only_head``, at least enough to recognise it by."""
     check_bytes(path.name, path.stat().st_size, MAX_TEXT_BYTES)
-    text, share, notes = _decoded(path, encoding, only_head)
-    codes, is_whole = np.frombuffer(text, np.uint8), share == 1
+    text, is_whole, notes = _decoded(path, encoding, only_head)
+    codes = np.frombuffer(text, np.uint8)
     whole: Any = np.int32 if len(text) < 2**31 - 1 else np.int64
     edges = np.concatenate([[-1], *(at for _, at in _places(text, "\n"))], dtype=whole)
     starts, ends, numbers = edges[:-1] + 1, edges[1:], np.arange(1, len(edges), dtype=whole)
@@ -191,23 +190,33 @@ def read_text(path: Path, encoding: str | None, only_head: bool = False) -> Shee
     if declared and declared[1] in _DELIMITERS:  # a line that Excel obeys
         return replace(sheet[1:], delimiter=declared[1])
     sheet = replace(sheet, delimiter=_delimiter([*sheet.lines(np.arange(min(len(sheet), 200)))]))
-    sheet = replace(sheet, estimated_rows=int(len(sheet) / share))
     return _unfolded(sheet) if len(sheet) == 1 and is_whole else sheet
+
+
+def estimated_rows(head: Sheet) -> int:
+    """How many rows the whole text file has, from the line breaks in 32 parts of it."""
+    assert head.path is not None
+    size, breaks, read = head.path.stat().st_size, 0, 0
+    with head.path.open("rb") as file:
+        for start in range(0, size, max(size // 32, _CHUNK)):
+            file.seek(start)
+            part = file.read(_CHUNK)
+            breaks, read = breaks + (part.count(b"\n") or part.count(b"\r")), read + len(part)
+    lines = (breaks - 32) * size / read  # each part may end on a break more than its share
+    return int(max(lines, 0) * len(head) / int(head.line_numbers[-1]))
 
 
 def _decoded(
     path: Path, encoding: str | None, only_head: bool
-) -> tuple[bytearray, float, tuple[str, ...]]:
-    """The text as UTF-8, its share of the file, and a note if its code page is a guess."""
+) -> tuple[bytearray, bool, tuple[str, ...]]:
+    """The text as UTF-8, whether that is all of it, and a note if its code page is a guess."""
     known = _marked_encoding(path) or encoding
-    text, lines, guessed, share = bytearray(), 0, False, 1.0
+    text, lines, guessed = bytearray(), 0, False
     errors = "strict" if known else "surrogateescape"
     try:
         with path.open(encoding=known or "utf-8", errors=errors) as file:
             while chunk := file.read(_CHUNK) + file.readline():
                 if lines > 10 * HEAD_ROWS or (lines > 10 and len(text) > _HEAD_BYTES):
-                    read = cast(BinaryIO, file.buffer).tell() / path.stat().st_size
-                    share = read * len(text) / (len(text) + len(chunk))
                     break
                 if not chunk.isascii():
                     chunk, replaced = _NOT_UTF8.subn(_as_cp1252, chunk.replace("\ufeff", ""))
@@ -224,7 +233,7 @@ def _decoded(
         f"{path.name} is not Unicode and was read as Western European (cp1252). "
         "If names look wrong, give its code page with --encoding."
     )
-    return text, share, (note,) * guessed
+    return text, not chunk, (note,) * guessed
 
 
 def _as_cp1252(byte: re.Match[str]) -> str:
