@@ -80,10 +80,21 @@ def journal_style() -> Iterator[None]:
         yield
 
 
+class _Page(Figure):
+    """Its text keeps the widths that it was laid out with, also when a user saves it."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        text = {
+            key: _STYLE[key] for key in _STYLE if key.startswith(("font", "text", "svg", "pdf"))
+        }
+        with _style_lock, matplotlib.rc_context(text):
+            super().savefig(*arguments, **options)
+
+
 def new_figure(width_mm: float, height_mm: float, *, arranged: bool = True) -> Figure:
     """An empty figure. Unless it is ``arranged``, the caller places its axes."""
     size = width_mm / MM_PER_INCH, height_mm / MM_PER_INCH
-    figure = Figure(size, DEFAULT_DPI, layout="constrained" if arranged else None)
+    figure = _Page(size, DEFAULT_DPI, layout="constrained" if arranged else None)
     FigureCanvasAgg(figure)
     return figure
 

@@ -46,11 +46,15 @@ def findings_of(analysis: Analysis) -> Findings:
 
 
 def scale_of(analysis: Analysis) -> Scale:
-    """Sound links between cells come first, unless they are few in a culture that bursts."""
+    """Sound links between cells come first, unless they are few in a culture that bursts.
+
+    Against arrows between modules only arrows count, as those too say who drives whom.
+    """
     wiring, bursts = analysis.module_wiring, analysis.bursts
     wired = wiring is not None and bool(wiring.links.any() or wiring.together.any())
     bursting = bursts is not None and len(bursts) > 0
-    if partners := _partners(analysis):
+    if _partners(analysis):
+        partners = _partners(analysis, directed=wiring is not None and bool(wiring.links.any()))
         mostly_bursts = bursts is not None and bursts.event_share > _MOSTLY_BURSTS
         if partners >= _MIN_PARTNERS or not (wired or mostly_bursts):
             return "cells"
@@ -99,13 +103,13 @@ def speed_text(analysis: Analysis, speed_px_s: float) -> str:
     return f"{float(f'{speed_px_s * scale:.2g}'):,g} {unit}"
 
 
-def _partners(analysis: Analysis) -> float:
+def _partners(analysis: Analysis, *, directed: bool = False) -> float:
     """How many cells an active cell is linked with; 0 if a control speaks against the links."""
     network, verdict = analysis.network, analysis.verdict
     if network is None or (verdict is not None and verdict.failed_controls):
         return 0.0
-    linked = network.links | network.links.T
-    return float(linked.sum() / max(np.count_nonzero(analysis.event_counts), 1))
+    links = network.links & network.directed if directed else network.links
+    return float((links | links.T).sum() / max(np.count_nonzero(analysis.event_counts), 1))
 
 
 def _headline(analysis: Analysis, scale: Scale) -> str:
@@ -142,7 +146,7 @@ def _on_single_links(analysis: Analysis) -> str:
         return f" No link between single {noun}s could be told from chance."
     if not _partners(analysis):
         return f" Links between single {noun}s are not supported."
-    return f" Between single {noun}s it gives only {counted(int(network.links.sum()), 'link')}."
+    return f" Between single {noun}s it gives {link_counts(network)}."
 
 
 def _wiring(analysis: Analysis) -> list[str]:
