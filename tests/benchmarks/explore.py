@@ -91,6 +91,7 @@ def _timings(user):
     def pick_link(turn):
         session.set(link=tuple(links.features.loc[turn, ["source", "target"]]))
 
+    show("the strongest 200")
     yield "Move a filter, strongest 200 drawn", timed(slide)
     yield "Click a cell, raster in view", timed(select)
     user.reach(dock.results.matrix)

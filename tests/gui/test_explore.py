@@ -9,6 +9,7 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QLineEdit, QSlider
 
 import napari_gml
+from napari_gml.figures.edges import DEFAULT_STRONGEST
 from napari_gml.gui.opening import Opened, opened_analysis
 from napari_gml.gui.widgets.controls import Fold
 from napari_gml.gui.widgets.theme import colors_of
@@ -117,9 +118,9 @@ def test_thousands_of_links_are_drawn_in_parts_strongest_first(user, viewer):
     analysis = large_analysis(cells=200, links=2500)
     user.dock.workspace.loader.begin(Opened(None, analysis.settings.recording, analysis))
     links, strongest = viewer.layers["Links"], user.dock.results.filters.strongest.native
-    assert links.nshapes == 200
+    assert links.nshapes == DEFAULT_STRONGEST
     strongest.setCurrentText("all")
-    assert 200 < links.nshapes < 2500
+    assert DEFAULT_STRONGEST < links.nshapes < 2500
     wait_for(lambda: links.nshapes == 2500)
     sources, targets = analysis.network.edges()
     assert list(drawn_links(links)) == [

@@ -151,3 +151,14 @@ def test_spike_times_need_no_frame_rate(user, viewer, tmp_path):
     times, heights = user.reach(user.dock.plots.stack).ticks.getData()
     second_row = times[np.round(heights) == -1][::2]
     assert second_row == pytest.approx(spikes["time_s"][spikes["neuron"] == 2])
+
+
+def test_spikes_listed_twice_are_corrected_or_left(user, tmp_path):
+    times_s = np.random.default_rng(0).uniform(0.1, 0.5, 600).cumsum()
+    spikes = pd.DataFrame({"time_s": times_s, "neuron": np.arange(600) % 3})
+    pd.concat([spikes, spikes]).sort_values("time_s").to_csv(tmp_path / "twice.csv", index=False)
+    user.open(tmp_path / "twice.csv")
+    assert len(user.session.traces.spikes.times_s) == 600
+    assert "corrected" in user.dock.plots.artefacts.text()
+    user.choose("artefacts", "warn")
+    assert len(user.session.traces.spikes.times_s) == 1200 and user.dock.traces.notes.urgent.text()

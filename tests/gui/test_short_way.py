@@ -109,7 +109,7 @@ def test_ids_that_would_overlap_wait_for_a_zoom(loaded, viewer):
     loaded.type("rows", 4)
     loaded.click(loaded.dock.rois.make_grid)
     loaded.click(loaded.dock.rois.ids)
-    assert 20 < viewer.layers["Ids"].shown.sum() < 100
+    assert 20 < np.sum(viewer.layers["Ids"].text.values != "") < 100
     viewer.scene.camera.zoom *= 4
     loaded.settle()
-    assert viewer.layers["Ids"].shown.all()
+    assert all(viewer.layers["Ids"].text.values)

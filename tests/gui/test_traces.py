@@ -91,3 +91,12 @@ def test_the_bin_curve_sets_the_bin_and_non_convergence_is_reported(analysed):
     assert analysed.heading(step) == "did not converge"
     assert "converge" in step.warnings.text()
     assert analysed.session.result.verdict.lines[0] in analysed.dock.results.verdict.text()
+
+
+def test_excluded_time_is_a_gap_until_it_is_taken_back(analysed):
+    events = analysed.session.traces.events
+    analysed.type("exclude_times", "0-100")
+    assert not analysed.session.traces.events[:1000].any()
+    analysed.type("exclude_times", "")
+    assert np.array_equal(analysed.session.traces.events, events)
+    assert not analysed.session.result_outdated()

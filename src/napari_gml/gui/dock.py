@@ -31,6 +31,7 @@ from napari_gml.model.analysis import Analysis
 from napari_gml.simulation import DemoRecording
 
 _WIDTH, _MIN_WIDTH = 400, 370  # beside napari's own panel, 1366 px leave 600 for the image
+_BURSTS_IN_VIEW = 40
 
 
 class NetworkDock(QWidget):
@@ -124,10 +125,12 @@ class NetworkDock(QWidget):
         self._show_raster()
 
     def _show_raster(self) -> None:
-        """Where bursts are the result, it shows them all."""
+        """Where bursts are the result, it shows as many as can be told apart."""
         self.plots.bring_up("Raster")
-        if self.workspace.network.scene not in ("", "cells"):
-            self.plots.raster.show_all()
+        result = self.workspace.session.result
+        if result and result.bursts and self.workspace.network.scene != "cells":
+            stop_s = min([*result.bursts.start_s[_BURSTS_IN_VIEW:], result.duration_s])
+            self.plots.raster.box.setXRange(0, stop_s, padding=0)
 
     def _apply_theme(self, event: Any = None) -> None:
         colors = colors_of(self.workspace.viewer.theme)

@@ -65,7 +65,8 @@ class Loader(QObject):
             self._ask(layer_opener(layer), layer)
         elif not self._attach(tag.opened, layer) and self._saver.may_discard():
             demo = tag.opened.demo
-            movie = Opened(tag.opened.recording, tag.opened.reading, None, demo and demo.rois, demo)
+            rois = demo.rois if demo else None
+            movie = Opened(tag.opened.recording, tag.opened.reading, rois=rois, demo=demo)
             self._resume(movie, {"movie": layer})
 
     def open_again(self, asks: bool = True, **choices: Any) -> None:

@@ -45,6 +45,7 @@ def _needs_conditioning(analysis: Analysis, settings: Settings) -> bool:
         or analysis.fps != settings.recording.fps
         or analysis.settings.recording.scan_ms != settings.recording.scan_ms
         or analysis.settings.traces != settings.traces
+        or analysis.settings.inference.exclude_times != settings.inference.exclude_times
     )
 
 

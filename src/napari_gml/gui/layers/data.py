@@ -173,11 +173,11 @@ def mark_layer(selected: Floats, rejected: Floats, link: Floats, size: float) ->
 
 def id_layer(places: Floats, ids: Sequence[str], width: float) -> LayerData:
     """Unseen points that carry a label each: just under a cell of that width, or at 0 on it."""
-    text = {"string": {"feature": "id"}, "color": _LABEL, "size": 9}
+    text = {"string": {"feature": "label"}, "color": _LABEL, "size": 9}
     text |= {"anchor": "center", "translation": (0.0, 0.0)}
     arguments = {
         "name": "Ids",
-        "features": pd.DataFrame({"id": list(ids)}, dtype=object),
+        "features": pd.DataFrame({"id": list(ids), "label": list(ids)}, dtype=object),
         "text": text | ({"color": "white", "translation": (width, 0.0)} if width else {}),
         "face_color": [CLEAR],
         "border_color": [CLEAR],

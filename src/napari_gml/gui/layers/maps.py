@@ -22,7 +22,7 @@ from napari_gml.gui.opening import Opened
 from napari_gml.io.result_tables import burst_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Movie
-from napari_gml.validation.findings import module_noun, scale_of
+from napari_gml.validation.findings import has_fronts, module_noun, scale_of
 
 # The roles of each scene's layers. The first is the one that the mouse acts on.
 SCENES = {
@@ -190,7 +190,7 @@ def _names(analysis: Analysis) -> LayerData | None:
 
 
 def _origins(analysis: Analysis, burst: int | None) -> LayerData | None:
-    if analysis.fronts is None:
+    if analysis.fronts is None or (burst is None and not has_fronts(analysis)):
         return None
     rows = np.flatnonzero(np.isfinite(analysis.fronts.origin_px[:, 0]))
     rows = rows if burst is None else rows[rows == burst]
@@ -210,7 +210,7 @@ def _origins(analysis: Analysis, burst: int | None) -> LayerData | None:
 
 def _zones(analysis: Analysis, burst: int | None) -> LayerData | None:
     """A circle round each zone where bursts start, or the 95% interval of one burst's origin."""
-    if (fronts := analysis.fronts) is None:
+    if (fronts := analysis.fronts) is None or (burst is None and not has_fronts(analysis)):
         return None
     name, centres, radii = "Zones of origins", fronts.zone_centres_px, fronts.zone_radii_px
     if burst is not None:

@@ -195,7 +195,8 @@ class Marks(QObject):
         for index, near in enumerate(KDTree(places).query_ball_point(places, 1.0, p=np.inf)):
             if shown[index]:
                 shown[[other for other in near if other > index]] = False
-        layer.shown = shown
+        layer.features = layer.features.assign(label=layer.features["id"].where(shown, ""))
+        layer.refresh_text()
 
     def _update(self) -> None:
         session, stage = self._session, self._stage

@@ -1,4 +1,4 @@
-"""Step 4: from events to a network."""
+"""Part of step 4: from events to a network."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -43,7 +43,7 @@ from napari_gml.model.counts import inputs_of, outputs_of
 from napari_gml.model.network import TYPE_NAMES
 from napari_gml.validation.findings import findings_of, module_noun, scale_of
 
-_COUNTS = sorted({50, 100, links.DEFAULT_STRONGEST, 500, 1000, 2000, 5000})
+_COUNTS = sorted({50, links.DEFAULT_STRONGEST, 200, 500, 1000, 2000, 5000})
 _SIGNS = [("both", 0), ("positive (excites)", 1), ("negative (inhibits)", -1)]
 _SLIDERS = {
     "min_probability": ("Probability ≥", "Hide less certain links."),

@@ -1,7 +1,6 @@
 """Step 2: say where the cells are."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -187,9 +186,12 @@ class RoiStep(Step):
         assert movie is not None
 
         def detect(progress: Progress) -> RoiSet | None:
-            with suppress(InputError):
+            try:
                 return detect_rois(movie.frames, diameter, progress)
-            return None
+            except InputError:
+                if diameter is not None:  # which the user typed, and can mend
+                    raise
+                return None
 
         def use(rois: RoiSet | None) -> None:
             if rois is None or len(rois) < _FEWEST_CELLS:

@@ -1,4 +1,4 @@
-"""Step 3: from ROIs to traces to events."""
+"""Part of step 3: from ROIs to traces to events."""
 
 from collections.abc import Callable
 from typing import Any
@@ -40,12 +40,14 @@ class TraceStep(Step):
         self.preset = Choice("Preset", tip="A set of baseline and trigger settings.")
         self.preset.changed.connect(self._use_preset)
         self.events = self.settings_form(
-            ["events", "traces"], _FOLDED, "Trigger, baseline and shared light"
+            ["events", "traces"], _FOLDED, "Trigger, baseline and shared light", ["artefacts"]
         )
+        self.artefacts = self.settings_form(["artefacts"])
         self.notes = Notes()
         self.hint = Text(tone="hint")
         self._trigger_settings = column(labelled(self.preset), self.events)
-        self.add(self.extraction, self.extract, self._trigger_settings, self.hint, self.notes)
+        self.add(self.extraction, self.extract, self._trigger_settings, self.artefacts)
+        self.add(self.notes, self.hint)
 
     def status(self) -> str:
         traces = self.session.traces
@@ -78,6 +80,10 @@ class TraceStep(Step):
         self.extract.text = "Extract traces" if table is None else "Find events"
         self.extract.visible = table is None or self._table_is_unread()
         self._trigger_settings.setVisible(traces is None or traces.raw_traces is not None)
+        reopened = self.stage.opened is not None and self.stage.opened.analysis is not None
+        checkable = traces is None or traces.raw_traces is not None
+        # A saved analysis holds its spikes as they were corrected, and events are never checked.
+        self.artefacts.setVisible(checkable or bool(traces and traces.spikes and not reopened))
         self.hint.say(_HINT if traces and traces.signals else "")
         found = traces.artefacts if traces else ()
         left = [artefact.message for artefact in found if not artefact.corrected]
@@ -97,7 +103,10 @@ class TraceStep(Step):
         return [note for notes in steps for note in notes if note not in shown]
 
     def _table_is_unread(self) -> bool:
-        return self.session.table is not None and self.session.traces is None
+        """Spike times are checked for artefacts as they are read, so that setting counts too."""
+        traces, wanted = self.session.traces, self.session.settings.traces.artefacts
+        rechecked = traces and traces.spikes and traces.settings.traces.artefacts != wanted
+        return self.session.table is not None and (traces is None or bool(rechecked))
 
     def measure(self, then: Callable[[], object] = str) -> None:
         """Read the movie or the table and find its events; ``then`` follows if that works."""
@@ -126,7 +135,12 @@ class TraceStep(Step):
     def _catch_up(self) -> None:
         """Each state is tried once, so that what failed or was cancelled does not start again."""
         session, traces, settings = self.session, self.session.traces, self.session.settings
-        wanted = settings.recording, settings.traces, settings.events
+        wanted = (
+            settings.recording,
+            settings.traces,
+            settings.events,
+            settings.inference.exclude_times,
+        )
         state = session.recording, traces, *wanted
         if state == self._tried or session.lacks_frame_rate or session.needs_sources:
             return

@@ -82,7 +82,8 @@ class Text(QLabel):
             self.setVisible(bool(self.text()))
 
     def say_as_list(self, lines: Iterable[str]) -> None:
-        self.say(*(f"• {line}" for line in lines))
+        lines = list(filter(None, lines))
+        self.say(*(f"• {line}" if lines[1:] else line for line in lines))
 
 
 class Notes(QWidget):
@@ -96,7 +97,7 @@ class Notes(QWidget):
     def say(self, *notes: str, to_do: Sequence[str] = ()) -> None:
         """``to_do`` is always amber; a note is if it asks for something."""
         self.urgent.say(*to_do, *filter(asks_for_action, notes))
-        self.plain.say(*(note for note in notes if not asks_for_action(note)))
+        self.plain.say_as_list(note for note in notes if not asks_for_action(note))
 
     def text(self) -> str:
         return "\n".join(filter(None, [self.urgent.text(), self.plain.text()]))

@@ -13,7 +13,7 @@ from napari_gml.gui.widgets.controls import tooltip
 # By the name that a batch's sheet gives it: each column's title, width in pixels and help.
 _COLUMNS = {
     "file": ("File", 108, "The recording."),
-    "condition": ("Condition", 78, "Such as control or treated."),
+    "condition": ("Condition", 96, "Such as control or treated."),
     "dish": ("Dish", 40, "Optional. The same for all recordings of one dish."),
     "preparation": ("Prep.", 42, "Optional. The same for all dishes that were plated together."),
     "day": ("Day", 36, "Optional. The age of the culture, for time courses."),
