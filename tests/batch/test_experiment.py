@@ -109,7 +109,7 @@ def test_a_plate_runs_as_a_recording_for_each_well(tmp_path, plate):
 def test_wells_are_labelled_by_a_sheet_or_by_a_list(plate):
     def labels(rows, plate_map=None):
         jobs = read_sheet(pd.DataFrame(rows).assign(file=plate), SETTINGS)
-        jobs, _ = by_well(jobs, plate_map and read_plate_map(pd.DataFrame(plate_map), SETTINGS))
+        jobs, _ = by_well(jobs, plate_map and read_plate_map(pd.DataFrame(plate_map), SETTINGS)[0])
         return [
             (it.settings.recording.dataset, it.labels["dish"], it.labels["condition"])
             for it in jobs

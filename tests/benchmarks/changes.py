@@ -184,6 +184,7 @@ def tables(rewired_seeds=range(2000, 2004), module_seeds=range(3000, 3010)) -> d
         c = others["pooled", switch]
         found_in, elsewhere = f"{c['found']} of {cultures}", f"{c['others']} of {2 * cultures}"
         rows["changes-pooled"].append([switch, found_in, elsewhere, out_of(c["fired"], c["tests"])])
+    rows["changes-raised"] = [row[1:3] for row in rows["changes-pooled"][:2]]
     for case in FIRING:
         c = others[case, "As built"]
         calls = out_of(c["calls"], c["links"]), out_of(c["fired"], c["tests"])

@@ -20,8 +20,8 @@ _LONGEST_STEM = 50  # leaves room for the well in a folder's name
 _WELL = re.compile(r"(?i)(?:well)?[\s_-]*([a-z]{1,2})?[\s_-]*0*(\d+)")
 
 
-def read_plate_map(given: Rows, settings: Settings) -> PlateMap:
-    """From a row for each well, or from a grid of conditions that is laid out like the plate."""
+def read_plate_map(given: Rows, settings: Settings) -> tuple[PlateMap, tuple[str, ...]]:
+    """From a row for each well, or a grid that is laid out like the plate; and its warnings."""
     records = records_of(given, settings, ("well", "condition"))
     name, (first, *others) = records.attrs["name"], records.columns
     if "well" in records.columns:
@@ -41,7 +41,8 @@ def read_plate_map(given: Rows, settings: Settings) -> PlateMap:
             "give a --sheet with the columns file, well and condition."
         )
     labels = [{header: text for header, text in row.items() if text} for _, row in rows]
-    return {well: own for well, own in zip(wells, labels, strict=True) if own}
+    plate_map = {well: own for well, own in zip(wells, labels, strict=True) if own}
+    return plate_map, records.attrs["notes"]
 
 
 def by_well(jobs: list[Job], plate_map: PlateMap | None) -> tuple[list[Job], list[str]]:

@@ -111,14 +111,15 @@ def _jobs(
         raise InputError(
             "There are no recordings to run. Give files, or a --sheet that lists them."
         )
-    jobs, notes = by_well(jobs, None if plate_map is None else read_plate_map(plate_map, settings))
+    wells, map_notes = (None, ()) if plate_map is None else read_plate_map(plate_map, settings)
+    jobs, notes = by_well(jobs, wells)
     for header in _DESIGN:  # "Control" and "control" are one condition
         spelt = as_labels([job.labels.get(header, "") for job in jobs])
         jobs = [
             replace(job, labels=job.labels | {header: text}) if text else job
             for job, text in zip(jobs, spelt, strict=True)
         ]
-    return jobs, notes
+    return jobs, [*map_notes, *notes]
 
 
 def _is_path(value: object) -> bool:

@@ -1,8 +1,8 @@
 """The difference between two conditions in one measure, with the dish as the unit.
 
 Recordings are averaged into units, and one linear model compares those. With nothing to allow for
-it is Welch's test, and with each dish under both conditions the paired t test. docs/batch.md gives
-the equations.
+it is Welch's test, and with each dish under both conditions the paired t test. The equations are
+in docs/method-comparisons.md.
 """
 
 import math
