@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -24,7 +24,7 @@ _UNIT = re.compile(r"[(\[](.*)[)\]]")
 _TYPO = 0.85  # a header this like a setting's name is taken for a slip, not a label
 
 
-Rows = str | Path | pd.DataFrame  # a CSV file or workbook, or the table itself
+Rows: TypeAlias = str | Path | pd.DataFrame  # a CSV file or workbook, or the table itself
 
 
 def read_sheet(given: Rows, settings: Settings) -> list[Job]:

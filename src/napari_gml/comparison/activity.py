@@ -103,7 +103,7 @@ class _Side:
 
     def mean(self, times_s: Floats, values: Floats, step: float = 0.0) -> _Ratio:
         blocks = self.blocks_of(times_s)
-        return _ratio(*(np.bincount(blocks, it, BLOCKS) for it in (values, None)), step=step)
+        return _ratio(np.bincount(blocks, values, BLOCKS), np.bincount(blocks, None, BLOCKS), step)
 
     def cell_rates(self) -> _Ratio:
         count = len(self.used)

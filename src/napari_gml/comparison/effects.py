@@ -138,4 +138,5 @@ def _fitted(values: Floats, treated: Bools, known: Floats) -> Effect | None:
 def _with_interval(difference: float, error: float, freedom: float) -> Effect:
     margin = error * stdtrit(freedom, 0.975)
     p_value = 2 * stdtr(freedom, -abs(difference) / error)
-    return Effect(*map(float, (difference, difference - margin, difference + margin, p_value)))
+    low, high = float(difference - margin), float(difference + margin)
+    return Effect(float(difference), low, high, float(p_value))

@@ -73,7 +73,11 @@ def pooled_changes(
     fdr: float,
     progress: Progress = silent,
 ) -> tuple[PooledChange, ...]:
-    """Test all links together, those within and between modules, and those of each cell type."""
+    """Test all links together, those within and between modules, and those of each cell type.
+
+    ``sides`` and ``networks`` are before and after, over the same cells and in the same bin.
+    ``modules`` names each cell's module.
+    """
     included = sides[0].included_cells
     members = _module_members(modules, included)
     groups = _groups(included, members, networks)

@@ -46,7 +46,16 @@ def compare(
 ) -> Comparison:
     """Test the activity, the bursts and the wiring of two recordings of one field for changes.
 
-    ``settings`` default to those of ``before``. Each recording keeps its own exclusions.
+    Parameters
+    ----------
+    before, after : Analysis
+        With events; a network is not needed. Each keeps its own excluded time.
+    fdr : float
+        The false discovery rate of each family of tests.
+    match : {"auto", "id", "position"}
+        How the cells are paired.
+    settings : InferenceSettings, optional
+        For the fits of both sides; those of ``before`` if not given.
     """
     _require_rate(fdr)
     settings, method_notes = _with_couplings(settings or before.settings.inference)

@@ -29,7 +29,7 @@ class Window:
 def sliding_windows(
     analysis: Analysis, length_s: float, step_s: float, progress: Progress = silent
 ) -> list[Window]:
-    """Fit every whole window with one time bin and one model."""
+    """Fit each window of ``length_s`` that starts every ``step_s``, with one bin and one model."""
     settings = analysis.settings.inference
     (activity,), _ = common_activities([analysis], settings, portion(progress, 0.0, 0.05))
     spans = _spans(analysis, length_s, step_s)

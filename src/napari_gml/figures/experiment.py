@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -194,7 +195,9 @@ def _draw_differences(
 def _name_places(axes: Axes, names: list[str], turned: bool) -> None:
     axes.set_xlim(-0.6, len(names) - 0.4)
     labels = [short_label(name) if turned else wrapped(short_label(name), 48) for name in names]
-    slant = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"} if turned else {}
+    slant: dict[str, Any] = (
+        {"rotation": 50, "ha": "right", "rotation_mode": "anchor"} if turned else {}
+    )
     axes.set_xticks(range(len(names)), labels, **slant)
 
 

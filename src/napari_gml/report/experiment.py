@@ -13,6 +13,7 @@ from napari_gml._utils.version import VERSION
 from napari_gml.comparison.conditions import FDR, MAIN_MEASURES, Experiment
 from napari_gml.figures.experiment import measure_figure
 from napari_gml.figures.paper import FORMATS, save_figure
+from napari_gml.io.atomic.manifest import MANIFEST
 from napari_gml.io.atomic.replacement import Replacement
 
 TABLE, PAGE, FIGURES = "conditions.csv", "experiment.html", "experiment_figures"
@@ -23,7 +24,7 @@ def write_figures(
 ) -> tuple[dict[str, bytes], list[str]]:
     """Replace the figures in ``out``; with no experiment, by none. Gives each SVG, and warnings."""
     replacement, svgs = Replacement(out / FIGURES, "batch"), {}
-    if experiment is not None or replacement.folder.is_dir():
+    if experiment is not None or (replacement.folder / MANIFEST).exists():
         with replacement.writing() as staged:
             for number, measure in enumerate(experiment.measures if experiment else ()):
                 assert experiment is not None
