@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_gml.comparison.matching import Field, image_shift, match_cells
+from napari_gml.comparison.matching import FieldOfView, image_shift, match_cells
 from napari_gml.errors import InputError
 
 SHIFT = np.array([9.0, -14.0])
@@ -24,7 +24,7 @@ def image_of(positions, seed=0, shape=(210, 280)):
 
 
 def numbered(positions, image=None):
-    return Field(tuple(str(k + 1) for k in range(len(positions))), positions, image)
+    return FieldOfView(tuple(str(k + 1) for k in range(len(positions))), positions, image)
 
 
 @pytest.mark.parametrize("with_images", [True, False])
@@ -46,7 +46,7 @@ def test_equal_ids_of_two_detections_are_matched_by_position(with_images):
 def test_ids_are_trusted_where_positions_agree_or_are_unknown():
     positions = somata(0)
     assert match_cells(numbered(positions), numbered(positions + SHIFT)).by == "id"
-    matching = match_cells(Field(("a", "b", "c")), Field(("c", "x", "a")))
+    matching = match_cells(FieldOfView(("a", "b", "c")), FieldOfView(("c", "x", "a")))
     assert (matching.by, matching.before.tolist(), matching.after.tolist()) == (
         "id",
         [0, 2],
@@ -97,4 +97,4 @@ def test_a_cell_without_a_position_is_matched_only_by_id():
 @pytest.mark.parametrize(("mode", "cause"), [("position", "--positions"), ("near", "auto, id")])
 def test_a_mode_that_cannot_work_is_named(mode, cause):
     with pytest.raises(InputError, match=cause):
-        match_cells(Field(("a", "b")), Field(("a", "b")), mode)
+        match_cells(FieldOfView(("a", "b")), FieldOfView(("a", "b")), mode)

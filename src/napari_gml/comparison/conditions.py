@@ -10,7 +10,7 @@ import pandas as pd
 
 from napari_gml._utils.text import counted, listed, quoted
 from napari_gml.comparison.changes import q_values_of
-from napari_gml.comparison.effects import MIN_UNITS, Effect, Sample, effect_of, trend_of
+from napari_gml.comparison.effects import MIN_UNITS, EffectSize, Observations, effect_of, trend_of
 from napari_gml.errors import InputError
 
 FDR = 0.05
@@ -44,7 +44,7 @@ class Difference:
 
     measure: str
     condition: str
-    effect: Effect
+    effect: EffectSize
     q_value: float = math.nan
 
     @property
@@ -179,7 +179,7 @@ def compare_conditions(
     day_numbers = rows.drop_duplicates("day")["day_number"].to_numpy()
     differences, trends = [], []
     for measure in tested:
-        sample = Sample(rows[measure].to_numpy(), ranks, *labels)
+        sample = Observations(rows[measure].to_numpy(), ranks, *labels)
         sample = sample.where(np.isfinite(sample.values))
         for rank, name in enumerate(names[1:], 1):
             pair = sample.where(np.isin(sample.condition, [0, rank]))
@@ -231,7 +231,7 @@ def _day_numbers(days: pd.Series) -> pd.Series:
     return numbers.astype(float) if numbers.notna().all() else pd.Series(np.nan, days.index)
 
 
-def _if_not_by_chance(effect: Effect, pair: Sample) -> Effect:
+def _if_not_by_chance(effect: EffectSize, pair: Observations) -> EffectSize:
     """Measures of a nearly empty network take few values, which a t test reads as no spread.
 
     Where one side has a single value, the p value is at least the chance of so neat a split.

@@ -19,7 +19,7 @@ _TINY = 1e-9
 
 
 @dataclass(frozen=True)
-class Effect:
+class EffectSize:
     """A difference, in the unit of its measure. Without a test, the rest is NaN."""
 
     difference: float
@@ -32,7 +32,7 @@ class Effect:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Observations:
     """One measure, with an entry for each recording. Labels are numbers that stand for names."""
 
     values: Floats
@@ -41,11 +41,11 @@ class Sample:
     preparation: Ints
     day: Ints
 
-    def where(self, chosen: Bools | Ints) -> "Sample":
+    def where(self, chosen: Bools | Ints) -> "Observations":
         """Some of the entries."""
-        return Sample(*(array[chosen] for array in vars(self).values()))
+        return Observations(*(array[chosen] for array in vars(self).values()))
 
-    def averaged(self, *labels: str) -> "Sample":
+    def averaged(self, *labels: str) -> "Observations":
         """The mean of each set of entries that agree in their condition and these labels."""
         keys = np.column_stack([getattr(self, name) for name in ("condition", *labels)])
         _, firsts, sets = np.unique(keys, return_index=True, return_inverse=True, axis=0)
@@ -60,7 +60,7 @@ class Sample:
         return np.isin(names, names[first]) & np.isin(names, names[~first])
 
 
-def effect_of(sample: Sample) -> Effect:
+def effect_of(sample: Observations) -> EffectSize:
     """The second of two conditions less the first, which has the lower number."""
     daily = sample.averaged("dish", "day")
     # Beside each value, the weight that each day has in it; both are averaged alike.
@@ -85,13 +85,13 @@ def effect_of(sample: Sample) -> Effect:
         test += ", not allowing for the day" * (days.shape[1] > 1)
     if effect is None or min(counts) < MIN_UNITS:
         plain = values[treated & compared].mean() - values[~treated & compared].mean()
-        effect, test = Effect(float(plain)), f"too few {unit}"
+        effect, test = EffectSize(float(plain)), f"too few {unit}"
     elif math.isnan(effect.p_value):
         test = f"no spread between {unit}"
     return replace(effect, units=counts, unit=unit, test=test)
 
 
-def trend_of(sample: Sample, day_numbers: Floats) -> Effect:
+def trend_of(sample: Observations, day_numbers: Floats) -> EffectSize:
     """The mean change per day of the dishes that were recorded on several days.
 
     ``day_numbers`` is the time of each label of a day. A dish's conditions each keep their own
@@ -107,14 +107,14 @@ def trend_of(sample: Sample, day_numbers: Floats) -> Effect:
             slopes.append(times @ own.values / (times @ times))
     count = len(slopes)
     if count < MIN_UNITS or not np.std(slopes) > _TINY * np.abs(sample.values).max():
-        return Effect(math.nan)
+        return EffectSize(math.nan)
     effect = _with_interval(
         float(np.mean(slopes)), float(np.std(slopes, ddof=1) / count**0.5), count - 1
     )
     return replace(effect, units=(count, count), test="within each dish")
 
 
-def _fitted(values: Floats, treated: Bools, known: Floats) -> Effect | None:
+def _fitted(values: Floats, treated: Bools, known: Floats) -> EffectSize | None:
     """Least squares beside the ``known`` terms (units × terms); None if they leave too little."""
     left = np.eye(len(values)) - known @ np.linalg.pinv(known, _TINY)
     contrast = left @ treated.astype(float)
@@ -129,14 +129,14 @@ def _fitted(values: Floats, treated: Bools, known: Floats) -> Effect | None:
     parts = weights**2 * residuals**2 / np.maximum(np.diag(left), _TINY)
     variance = max(parts.sum(), (weights @ weights) * (residuals @ residuals) / freedom)
     if not math.sqrt(variance) > _TINY * np.abs(values).max():
-        return Effect(float(np.round(weights @ values, 12)))
+        return EffectSize(float(np.round(weights @ values, 12)))
     spread = sum(parts[side].sum() ** 2 / max(side.sum() - 1, 1) for side in (treated, ~treated))
     welch = parts.sum() ** 2 / spread if spread else freedom
     return _with_interval(weights @ values, math.sqrt(variance), min(freedom, welch))
 
 
-def _with_interval(difference: float, error: float, freedom: float) -> Effect:
+def _with_interval(difference: float, error: float, freedom: float) -> EffectSize:
     margin = error * stdtrit(freedom, 0.975)
     p_value = 2 * stdtr(freedom, -abs(difference) / error)
     low, high = float(difference - margin), float(difference + margin)
-    return Effect(float(difference), low, high, float(p_value))
+    return EffectSize(float(difference), low, high, float(p_value))

@@ -16,7 +16,7 @@ _MAX_VOTERS = 200  # cells whose offsets to all others vote for a shift
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class FieldOfView:
     """The cells of one recording. Both fields must be in pixels of the same size."""
 
     ids: tuple[str, ...]
@@ -36,7 +36,7 @@ class Matching:
     notes: tuple[str, ...] = ()
 
 
-def match_cells(before: Field, after: Field, mode: str = "auto") -> Matching:
+def match_cells(before: FieldOfView, after: FieldOfView, mode: str = "auto") -> Matching:
     """Match by id or by position. ``auto`` trusts ids unless the positions contradict them."""
     if mode not in MATCH_MODES:
         raise InputError(f"Cannot match cells by '{mode}'. Choose from {', '.join(MATCH_MODES)}.")
@@ -89,11 +89,11 @@ def _details(image: Floats) -> Floats:
     return ndimage.gaussian_filter(filled, 1) - ndimage.gaussian_filter(filled, broad)
 
 
-def _is_placed(field: Field) -> bool:
+def _is_placed(field: FieldOfView) -> bool:
     return field.positions is not None and len(_placed(field)[0]) >= 2
 
 
-def _placed(field: Field) -> tuple[Ints, Floats]:
+def _placed(field: FieldOfView) -> tuple[Ints, Floats]:
     """The cells whose position is known, and those positions."""
     assert field.positions is not None
     cells = np.flatnonzero(np.isfinite(field.positions).all(axis=1))
@@ -104,21 +104,21 @@ def _pairs(matching: Matching) -> set[tuple[int, int]]:
     return set(zip(matching.before.tolist(), matching.after.tolist(), strict=True))
 
 
-def _by_id(before: Field, after: Field) -> Matching:
+def _by_id(before: FieldOfView, after: FieldOfView) -> Matching:
     place = {name: index for index, name in enumerate(after.ids)}
     pairs = [(index, place[name]) for index, name in enumerate(before.ids) if name in place]
     first, second = np.array(pairs, np.intp).reshape(-1, 2).T
     return Matching(first, second, "id")
 
 
-def _max_distance(field: Field) -> float:
+def _max_distance(field: FieldOfView) -> float:
     """How far apart one cell may lie: its radius, and at most half way to the next cell."""
     points = np.unique(_placed(field)[1], axis=0)
     spacing = np.median(KDTree(points).query(points, k=2)[0][:, 1]) if len(points) > 1 else 1.0
     return float(min(spacing / 2, field.cell_radius))
 
 
-def _ids_fit(before: Field, after: Field, by_id: Matching, share: float) -> bool:
+def _ids_fit(before: FieldOfView, after: FieldOfView, by_id: Matching, share: float) -> bool:
     """Whether a turn and a shift bring this share of the cells with equal ids together."""
     assert before.positions is not None and after.positions is not None
     fixed, moving = before.positions[by_id.before], after.positions[by_id.after]
@@ -130,7 +130,7 @@ def _ids_fit(before: Field, after: Field, by_id: Matching, share: float) -> bool
     return bool(np.mean(apart <= _max_distance(before)) >= share)
 
 
-def _by_position(before: Field, after: Field) -> Matching:
+def _by_position(before: FieldOfView, after: FieldOfView) -> Matching:
     (first_cells, fixed), (second_cells, moving) = _placed(before), _placed(after)
     limit, shift = _max_distance(before), None
     notes: tuple[str, ...] = ()

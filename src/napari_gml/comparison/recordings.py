@@ -9,7 +9,7 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.comparison.activity import SILENT_SHARE, activity_changes
 from napari_gml.comparison.changes import Changes, find_changes
-from napari_gml.comparison.matching import Field, Matching, match_cells
+from napari_gml.comparison.matching import FieldOfView, Matching, match_cells
 from napari_gml.comparison.pooled import pooled_changes
 from napari_gml.comparison.refitting import between, common_activities, without_links
 from napari_gml.comparison.result import Comparison
@@ -186,7 +186,7 @@ def _with_couplings(settings: InferenceSettings) -> tuple[InferenceSettings, tup
     return replace(settings, method=default), (note,)
 
 
-def _field(analysis: Analysis, scale: float) -> Field:
+def _field(analysis: Analysis, scale: float) -> FieldOfView:
     """The cells and image of a recording, magnified by ``scale``."""
     positions = analysis.cells.positions_px
     image = None if analysis.summary is None else analysis.summary.mean
@@ -197,7 +197,9 @@ def _field(analysis: Analysis, scale: float) -> Field:
     if analysis.rois is not None:
         area = np.median([len(pixels) for pixels in analysis.rois.pixels])
         radius = scale * max(np.sqrt(area / np.pi), 2.0)
-    return Field(analysis.ids, None if positions is None else positions * scale, image, radius)
+    return FieldOfView(
+        analysis.ids, None if positions is None else positions * scale, image, radius
+    )
 
 
 def _saved_links(analysis: Analysis, cells: Ints) -> Bools:
