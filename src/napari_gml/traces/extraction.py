@@ -15,8 +15,8 @@ from napari_gml.rois import neuropil_pixels
 from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.filler import half_filled
 from napari_gml.traces.motion import SMALLEST_SIDE, Stabiliser
+from napari_gml.traces.movie_pass import MoviePass
 from napari_gml.traces.quality import movie_warnings
-from napari_gml.traces.scan import Scan
 from napari_gml.traces.sources import find_spots
 from napari_gml.traces.summary_images import summarised
 
@@ -54,19 +54,21 @@ def extract(
         progress = portion(progress, 0.3, 1.0)
     extra = () if spots is None else spots.pixels
     surrounds = (*neuropil_pixels(rois), *(each[:0] for each in extra)) if settings.neuropil else ()
-    scan = Scan(frames, (*rois.pixels, *extra), surrounds, settings.neuropil, stabiliser)
-    scan.run(progress)
-    summary = summarised(scan.total, scan.maximum, (~scan.blank).sum() - scan.unknown)
-    length = _recorded_length(scan)
+    measured = MoviePass(frames, (*rois.pixels, *extra), surrounds, settings.neuropil, stabiliser)
+    measured.run(progress)
+    summary = summarised(
+        measured.total, measured.maximum, (~measured.blank).sum() - measured.unknown
+    )
+    length = _recorded_length(measured)
     sources = None
     if spots is not None:
-        own = scan.traces[:length, len(rois) :] - settings.camera_offset
+        own = measured.traces[:length, len(rois) :] - settings.camera_offset
         sources = Sources(own.astype(np.float32), spots.centres, spots.tiles)
-        scan.traces = scan.traces[:, : len(rois)].copy()
-    traces = scan.traces[:length]
-    notes = movie_warnings(scan, rois, length)
+        measured.traces = measured.traces[:, : len(rois)].copy()
+    traces = measured.traces[:length]
+    notes = movie_warnings(measured, rois, length)
     if settings.neuropil:
-        notes += _restore_baseline(traces, scan, rois)
+        notes += _restore_baseline(traces, measured, rois)
     if settings.camera_offset:
         notes += _subtract_offset(traces, settings.camera_offset, rois)
     return Extracted(traces, summary, notes, sources)
@@ -96,28 +98,28 @@ def _check(shape: tuple[int, ...], rois: RoiSet, settings: ExtractionSettings) -
         )
 
 
-def _recorded_length(scan: Scan) -> int:
+def _recorded_length(measured: MoviePass) -> int:
     """Count frames that are partly filler as blank, and find where the recording ends."""
-    partly = half_filled(scan.frames, scan.blank)
-    scan.blank[partly], scan.traces[partly] = True, np.nan
-    lit = np.flatnonzero(~scan.blank)
+    partly = half_filled(measured.frames, measured.blank)
+    measured.blank[partly], measured.traces[partly] = True, np.nan
+    lit = np.flatnonzero(~measured.blank)
     if len(lit) < 2:
         raise InputError(
-            f"Too few frames: {len(scan.blank)} declared, but only {len(lit)} found that is not "
+            f"Too few frames: {len(measured.blank)} declared, but only {len(lit)} found that is not "
             "blank. Check the file and the channel."
         )
     return int(lit[-1]) + 1
 
 
-def _restore_baseline(traces: Floats, scan: Scan, rois: RoiSet) -> tuple[str, ...]:
+def _restore_baseline(traces: Floats, measured: MoviePass, rois: RoiSet) -> tuple[str, ...]:
     """Add back the surround's usual level, so that only its changes are subtracted.
 
     A cell is often barely brighter than its surround. Subtracting all of that light would leave
     a baseline near or below zero, by which dF/F cannot be divided.
     """
-    levels = np.ma.median(np.ma.masked_invalid(scan.surround_levels), axis=0)
-    traces += scan.neuropil * levels.filled(0)[: len(rois)]
-    own, around = scan.regions.sizes.reshape(2, -1)[:, : len(rois)]
+    levels = np.ma.median(np.ma.masked_invalid(measured.surround_levels), axis=0)
+    traces += measured.neuropil * levels.filled(0)[: len(rois)]
+    own, around = measured.regions.sizes.reshape(2, -1)[:, : len(rois)]
     alone = [rois.ids[index] for index in np.flatnonzero((own > 0) & (around == 0))]
     if not alone:
         return ()

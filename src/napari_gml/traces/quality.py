@@ -7,7 +7,7 @@ from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.text import some_of
 from napari_gml.model.rois import RoiSet
 from napari_gml.traces.motion import SMALLEST_SIDE, Matcher
-from napari_gml.traces.scan import PERIODS, Scan
+from napari_gml.traces.movie_pass import PERIODS, MoviePass
 from napari_gml.traces.summary_images import sample_frames
 
 # Full scale of 8 to 16 bits, and of 12 and 14 bits stored in the upper bits of 16.
@@ -17,15 +17,15 @@ _DRIFT_PX = 1.5  # less than this leaves a cell body within its ROI
 _REPEATS_CHECKED = 20
 
 
-def movie_warnings(scan: Scan, rois: RoiSet, length: int) -> tuple[str, ...]:
+def movie_warnings(measured: MoviePass, rois: RoiSet, length: int) -> tuple[str, ...]:
     """All warnings; ``length`` is the number of frames before any filler at the end."""
     notes = (
-        _filler(len(scan.blank), length),
-        _blank(scan.blank[:length]),
-        _repeated(scan, length),
-        _unknown(scan, rois),
-        _saturation(scan, rois),
-        _motion(scan.shifts) if scan.stabiliser else _drift(scan),
+        _filler(len(measured.blank), length),
+        _blank(measured.blank[:length]),
+        _repeated(measured, length),
+        _unknown(measured, rois),
+        _saturation(measured, rois),
+        _motion(measured.shifts) if measured.stabiliser else _drift(measured),
     )
     return tuple(note for note in notes if note)
 
@@ -48,14 +48,16 @@ def _blank(blank: Bools) -> str:
     )
 
 
-def _repeated(scan: Scan, length: int) -> str:
+def _repeated(measured: MoviePass, length: int) -> str:
     """Some software repeats a frame in place of a lost one; noise never does."""
-    traces = scan.traces[:length, scan.regions.sizes[: scan.traces.shape[1]] > 0][:, :32]
+    traces = measured.traces[:length, measured.regions.sizes[: measured.traces.shape[1]] > 0][
+        :, :32
+    ]
     same = np.flatnonzero((traces[1:] == traces[:-1]).all(axis=1)) + 1
     if not 0 < len(same) <= length // 2:  # more than half is a movie without noise
         return ""
     for time in same[:_REPEATS_CHECKED].tolist():
-        if np.array_equal(scan.frames[time - 1], scan.frames[time]):
+        if np.array_equal(measured.frames[time - 1], measured.frames[time]):
             return (
                 f"Frame {time + 1} is an exact copy of the one before, as are up to "
                 f"{len(same) - 1} others. They may stand in for dropped frames, and are analysed."
@@ -63,23 +65,23 @@ def _repeated(scan: Scan, length: int) -> str:
     return ""
 
 
-def _unknown(scan: Scan, rois: RoiSet) -> str:
-    if not np.any(scan.unknown):
+def _unknown(measured: MoviePass, rois: RoiSet) -> str:
+    if not np.any(measured.unknown):
         return ""
-    pixels = np.asarray(scan.unknown) > 0
+    pixels = np.asarray(measured.unknown) > 0
     return (
         f"{pixels.sum()} pixels are NaN or infinite in some frames, {_within(pixels, rois)}. "
         "A mean is taken over the other pixels, and is a gap where there are none."
     )
 
 
-def _saturation(scan: Scan, rois: RoiSet) -> str:
-    top = float(scan.maximum.max())
-    dtype = np.dtype(scan.frames.dtype)
+def _saturation(measured: MoviePass, rois: RoiSet) -> str:
+    top = float(measured.maximum.max())
+    dtype = np.dtype(measured.frames.dtype)
     full_scale = dtype.kind in "ui" and top == np.iinfo(dtype).max
     if not full_scale and top not in _CEILINGS:
         return ""
-    pixels = scan.maximum == top
+    pixels = measured.maximum == top
     if not full_scale and pixels.sum() < _PILE_UP:
         return ""
     return (
@@ -101,12 +103,12 @@ def _motion(shifts: Floats) -> str:
     return f"Motion correction shifted frames by up to {largest:.1f} px."
 
 
-def _drift(scan: Scan) -> str:
+def _drift(measured: MoviePass) -> str:
     """Compare the mean of each period with the first; single frames show quick motion too."""
-    means = [period for period in scan.periods if period.any()]
-    if min(scan.shape) < SMALLEST_SIDE or not means:
+    means = [period for period in measured.periods if period.any()]
+    if min(measured.shape) < SMALLEST_SIDE or not means:
         return ""
-    singles = [frame[scan.window] for frame in sample_frames(scan.frames, PERIODS)]
+    singles = [frame[measured.window] for frame in sample_frames(measured.frames, PERIODS)]
     factor = 2 if min(means[0].shape) > 256 else 1
     first, *others = (_binned(image, factor) for image in means + singles)
     matcher = Matcher(first)

@@ -6,6 +6,7 @@ not be one cell: it is whatever the optics can tell apart.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,12 @@ from scipy.sparse.csgraph import connected_components
 from skimage.segmentation import watershed
 
 from napari_gml._utils.arrays import Floats, Ints
-from napari_gml._utils.compute import parallel_map
+from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.model.rois import RoiSet
 from napari_gml.traces.filler import blank_frames
 from napari_gml.traces.motion import Stabiliser
+from napari_gml.traces.sums import patch_sums, working_type
 
 MAX_SOURCES = 4000
 _MAX_PATCHES = 50_000  # the image is reduced to at most this many
@@ -62,12 +64,12 @@ def find_spots(
     widths = [width for width in _WIDTHS if width <= max(tile / 2, _WIDTHS[0])]
     some = changes[:: len(changes) // 150 + 1]
     variances = _patch_variances(some)
-    sharpness = parallel_map(
-        lambda width: _sharpness(some, variances, width),
-        widths,
-        portion(progress, 0.7, 0.9),
-        _LABEL,
-    )
+    sharpness: list[float] = []
+    for first in range(0, len(widths), 2):  # up to the best width, two at a time
+        if len(sharpness) > 1 and sharpness[-1] < 0.9 * max(sharpness):
+            break
+        progress(_LABEL, 0.7 + 0.2 * first / len(widths))
+        sharpness += parallel_map(partial(_sharpness, some, variances), widths[first : first + 2])
     # The narrowest width that shows spots nearly as well as the best also tells neighbours apart.
     size = widths[int(np.argmax(sharpness))]
     width = widths[int(np.argmax(np.array(sharpness) >= 0.78 * max(sharpness)))]
@@ -97,26 +99,48 @@ def _sample(
             return None
         if stabiliser is not None:
             block = np.array([stabiliser.steadied(frame.astype(np.float32))[0] for frame in block])
-        image = block[:, : rows * patch, : columns * patch].sum(axis=0, dtype=np.float32)
-        image = image.reshape(rows, patch, -1).sum(axis=1)
-        return np.sum([image[:, offset::patch] for offset in range(patch)], axis=0)
+        return patch_sums(np.ascontiguousarray(block, working_type(block.dtype)), patch)
 
-    moments = []
-    for done, start in enumerate(starts):
-        progress(_LABEL, done / len(starts))
-        if (image := moment(start)) is not None:
-            moments.append(image)
+    if getattr(frames, "sequential", False):
+        images = []
+        for done, start in enumerate(starts):
+            progress(_LABEL, done / len(starts))
+            images.append(moment(start))
+    else:
+        images = parallel_map(moment, starts, progress, _LABEL)
+    moments = [image for image in images if image is not None]
     if not moments:
         return np.zeros((0, rows, columns))
-    sample = np.array(moments)
-    sample[:, ~np.isfinite(sample).all(axis=0)] = 0
-    return sample - ndimage.uniform_filter1d(sample, _DRIFT_SAMPLES, axis=0)
+    broken = ~np.isfinite(sum(moments))
+    for image in moments if broken.any() else ():
+        image[broken] = 0
+    # A running sum, with the ends mirrored.
+    order = np.pad(
+        np.arange(len(moments)), (_DRIFT_SAMPLES // 2, _DRIFT_SAMPLES // 2 + 1), "symmetric"
+    )
+    total = sum((moments[each] for each in order[:_DRIFT_SAMPLES]), np.zeros((rows, columns)))
+    changes = np.empty((len(moments), rows, columns), np.float32)
+    for at, image in enumerate(moments):
+        changes[at] = image - total / _DRIFT_SAMPLES
+        total += moments[order[at + _DRIFT_SAMPLES]]
+        total -= moments[order[at]]
+    return changes
 
 
 def _patch_variances(changes: Floats) -> Floats:
     """The noise of each patch, from what it does not share with its neighbours."""
     rough = changes - ndimage.uniform_filter(changes, (0, 3, 3))
-    return ndimage.uniform_filter(np.median(rough**2, axis=0), 3)
+    return ndimage.uniform_filter(_quantiles(rough**2, 0.5)[0], 3)
+
+
+def _quantiles(images: Floats, *shares: float) -> list[Floats]:
+    """Over the first axis. Sorting each pixel's values is several times quicker than numpy's."""
+    ranked = np.moveaxis(images, 0, -1).copy()
+    ranked.sort()
+    places = [divmod(share * (len(images) - 1), 1) for share in shares]
+    return [
+        (1 - part) * ranked[..., int(at)] + part * ranked[..., int(at) + 1] for at, part in places
+    ]
 
 
 def _local_changes(changes: Floats, variances: Floats, width: float) -> tuple[Floats, Floats]:
@@ -128,29 +152,44 @@ def _local_changes(changes: Floats, variances: Floats, width: float) -> tuple[Fl
         ]
         for sd in (width, _SURROUND * width)
     )
-    local = down @ changes @ across.T - wide_down @ changes @ wide_across.T
-    low, middle = np.quantile(local[:: len(local) // 200 + 1], [0.16, 0.5], axis=0).astype(
-        np.float32
-    )
+    # One image at a time stays in the processor's cache.
+    downs, acrosses = np.vstack([down, -wide_down]), np.stack([across.T, wide_across.T])
+    local = np.empty(changes.shape, np.float32)
+    for image, out in zip(changes, local, strict=True):
+        np.add(*((downs @ image).reshape(2, *image.shape) @ acrosses), out=out)
+    low, middle = _quantiles(local[:: len(local) // 200 + 1], 0.16, 0.5)
     # Activity widens a spot's own scatter, so only the level of the noise is taken from that.
     noise = np.sqrt(down**2 @ variances @ (across**2).T) + 1e-30
     noise *= np.median((middle - low) / noise)
-    return local - middle, np.maximum(noise, 1e-3 * np.abs(local[::4]).max() + 1e-30)
+    local -= middle
+    return local, np.maximum(noise, 1e-3 * np.abs(local[::4]).max() + 1e-30)
 
 
 def _activity(local: Floats, noise: Floats) -> tuple[Floats, Ints]:
     """The size of each patch's responses, and its clear peaks as (row, column), highest first."""
-    above, below = (np.zeros(noise.shape, np.float32) for _ in range(2))
-    for image in local:
-        image = image / noise
-        above += np.maximum(image - _CLEAR_SD, 0) ** 2
-        below += np.minimum(image + _CLEAR_SD, 0) ** 2
+    above, below, power = _tails(local.reshape(len(local), -1), noise.ravel()).reshape(
+        3, *noise.shape
+    )
     # For noise, each term has the mean 0.0012 and the SD 0.04. A bright neighbour darkens a patch.
     clear = above - 0.0012 * len(local) > _MIN_EXCESS * 0.04 * np.sqrt(len(local)) + 3
-    response = np.sqrt(np.einsum("tij,tij->ij", local, np.maximum(local, 0)) / len(local))
-    response = np.sqrt(np.maximum(response**2 - noise**2 / 2, 0))
+    response = np.sqrt(np.maximum(power / len(local) - noise**2 / 2, 0))
     peaks = np.argwhere(clear & (above > below) & (response == ndimage.maximum_filter(response, 3)))
     return response, peaks[np.argsort(-response[tuple(peaks.T)], kind="stable")]
+
+
+@kernel
+def _tails(local: Floats, noise: Floats) -> Floats:
+    """Per patch, the sums of squares of its clear rises and falls in SDs, and of all its rises."""
+    sums = np.zeros((3, len(noise)), np.float32)
+    above, below, power = sums[0], sums[1], sums[2]
+    zero, clear = np.float32(0), np.float32(_CLEAR_SD)
+    for image in local:
+        for at in range(len(noise)):
+            value = image[at] / np.float32(noise[at])
+            above[at] += max(value - clear, zero) ** 2
+            below[at] += min(value + clear, zero) ** 2
+            power[at] += max(image[at], zero) ** 2
+    return sums
 
 
 def _sharpness(changes: Floats, variances: Floats, width: float) -> float:

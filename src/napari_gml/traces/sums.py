@@ -49,7 +49,11 @@ class Tally:
     def means(self, block: Array) -> Floats:
         """Frames × regions. Pixels that are not finite are left out."""
         flat = block.reshape(len(block), -1)
-        if self.regions.cumulative or (finite := np.isfinite(block)).all():
+        regions = self.regions
+        if regions.cumulative and len(block) % 4 == 0:
+            sums, counts = np.zeros((len(block), len(regions.sizes))), regions.sizes
+            _add_both(block, regions.stretches, regions.row_starts, self.total, self.maximum, sums)
+        elif regions.cumulative or (finite := np.isfinite(block)).all():
             sums, counts = self._sums(block), self.regions.sizes
             _add_frames(flat, self.total.ravel(), self.maximum.ravel())
         else:
@@ -90,7 +94,7 @@ def _edges(runs: Ints) -> Ints:
     return np.concatenate([lower, upper - (1, 0, 0, 0, 2)])
 
 
-# Both kernels take four rows or frames in one step, as storing the result costs the most.
+# The kernels take four rows or frames in one step, as storing the result costs the most.
 
 
 @kernel
@@ -131,3 +135,48 @@ def _add_frames(block: Array, total: Array, maximum: Array) -> None:
         for i in range(len(total)):
             total[i] += block[t, i]
             maximum[i] = max(maximum[i], block[t, i])
+
+
+@kernel
+def _add_both(
+    block: Array, stretches: Ints, row_starts: Ints, total: Array, maximum: Array, sums: Floats
+) -> None:
+    """Both of the above for integers and a multiple of four frames, fetching each row once."""
+    count, height, width = block.shape
+    columns = np.zeros((count, width), np.int32)
+    for y in range(height):
+        totals, maxima = total[y], maximum[y]
+        for t in range(0, count, 4):
+            a, b, c, d = block[t, y], block[t + 1, y], block[t + 2, y], block[t + 3, y]
+            for x in range(width):
+                totals[x] = totals[x] + a[x] + b[x] + c[x] + d[x]
+                maxima[x] = max(maxima[x], a[x], b[x], c[x], d[x])
+        for t in range(count):
+            row, running = block[t, y], columns[t]
+            for x in range(width):
+                running[x] += row[x]
+            for k in range(row_starts[y], row_starts[y + 1]):
+                stretch = running[stretches[k, 1] : stretches[k, 2]]
+                amount = 0
+                for x in range(len(stretch)):
+                    amount += stretch[x]
+                sums[t, stretches[k, 3]] += stretches[k, 4] * amount
+
+
+@kernel
+def patch_sums(block: Array, patch: int) -> Floats:
+    """The sum over all frames of each square of ``patch`` pixels a side, as rows × columns."""
+    count, height, width = block.shape
+    sums = np.zeros((height // patch, width // patch), np.float32)
+    columns = np.empty(width, np.float32)
+    for row in range(len(sums)):
+        columns[:] = 0
+        for t in range(count):
+            for y in range(row * patch, (row + 1) * patch):
+                pixels = block[t, y]
+                for x in range(width):
+                    columns[x] += np.float32(pixels[x])
+        for offset in range(patch):
+            for column in range(sums.shape[1]):
+                sums[row, column] += columns[column * patch + offset]
+    return sums

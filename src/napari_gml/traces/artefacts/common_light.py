@@ -205,7 +205,8 @@ def _weights(trace: Floats, courses: Floats, usable: Bools, size: int) -> Floats
     target = np.diff(block_means(np.where(usable, trace, np.nan), size))
     known = np.isfinite(target)
     target, changes = target[known], np.diff(block_means(courses, size), axis=0)[known]
-    weights, trust = np.zeros(courses.shape[1]), np.ones(len(target))
+    weights: Floats = np.zeros(courses.shape[1])
+    trust: Floats = np.ones(len(target))
     for _ in range(4 if len(target) >= _MIN_CHANGES and np.ptp(target) else 0):
         weights = np.linalg.lstsq((changes.T * trust) @ changes, (changes.T * trust) @ target)[0]
         miss = target - changes @ weights

@@ -78,7 +78,7 @@ def find_jumps(sample: Sample) -> Jumps:
         brief |= _dips(sample)
     raised = values[brief].mean(axis=0) - values[~brief].mean(axis=0) if _some(brief) else [0]
     return Jumps(
-        np.unique(np.array(steps, int)), brief, np.mean(np.greater(raised, 0)) > 0.9, trials
+        np.unique(np.array(steps, int)), brief, bool(np.mean(np.greater(raised, 0)) > 0.9), trials
     )
 
 

@@ -97,7 +97,7 @@ def _repeats(
     how = "are listed twice" if usual_ms < 1e-3 else f"come {usual_ms:.2g} ms after another"
     cause = (
         f"{soon.sum():,} spikes {how}, which no cell can do, in unit "
-        f"{some_of([ids[unit] for unit in np.flatnonzero(affected)])}."
+        f"{some_of([ids[unit] for unit in np.flatnonzero(affected).tolist()])}."
     )
     remedy = "Check for rows that were pasted twice, or spikes that the sorter counted twice."
     return soon, _finding("Repeated spikes", cause, remedy, correct, np.flatnonzero(affected))
@@ -108,7 +108,7 @@ def _volleys(
 ) -> tuple[Bools, Artefact | None]:
     """Spikes of many units within 3 ms, out of silence. A burst builds up, and goes on."""
     false, width = np.zeros(len(times), bool), _VOLLEY_S
-    expected = width * len(times) / max(np.ptp(times), 1.0)
+    expected = width * len(times) / max(float(np.ptp(times)), 1.0)
     beyond_chance = stats.poisson.isf(0.3 / len(times), expected) + 2
     least = int(max(np.clip(_VOLLEY_SHARE * len(ids), *_VOLLEY_UNITS), beyond_chance))
     if coarse or len(times) < least:

@@ -24,7 +24,7 @@ PERIODS = 6  # parts of the movie whose mean images are compared for drift
 _WINDOW_PX = 512  # the side of the central window that those show
 
 
-class Scan:
+class MoviePass:
     """What one pass gathers. ``surrounds`` is empty, or has a region for each ROI."""
 
     def __init__(
