@@ -227,7 +227,7 @@ def test_frame_numbers_of_an_amplifier_stay_spikes(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("MC_DataTool ASCII conversion\n\nt\tSpikes 1 12\n[ms]\t[µV]\n6.9\t-20\n", "MC_DataTool"),
+        ("MC_DataTool ASCII\n\nt\tSpikes 1 12\tUnit\n[ms]\t[µV]\n6.9\t-20\t0\n", "MC_DataTool"),
         ("Measurement,A1_11\nNumber of Spikes,20\nMean Firing Rate (Hz),0.2\n", "spike list"),
         ("Well,Number of Bursts,Mean Firing Rate (Hz)\nA1,3,0.2\nA2,4,0.1\n", "metrics"),
     ],

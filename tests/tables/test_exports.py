@@ -403,3 +403,9 @@ def test_interleaved_rows_are_split_on_request(tmp_path, name, clock, fps, setti
 def test_markers_and_row_numbers_among_traces_are_no_cells(tmp_path, name, values):
     rows = rows_of(TIMES, *TRACES.T, 1 * values, header=("time_s", *REGIONS, name))
     assert_is_the_recording(read(written(tmp_path, rows)), REGIONS)
+
+
+def test_a_log_that_went_through_excel_keeps_its_quotation_marks(tmp_path):
+    rows, expected = metafluor(3, listed=False)
+    rows = [["Time (sec)", *(f" {name}" for name in rows[2][1:])], *rows[3:]]
+    np.testing.assert_array_equal(read(workbook(tmp_path, data=rows)).values, expected)

@@ -7,7 +7,6 @@ To add one, write a file that holds its `Format`, and list that in `napari_gml.i
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from napari_gml.model.recording import Movie, Table
 from napari_gml.settings import RecordingSettings
@@ -56,10 +55,3 @@ def first_format(
 ) -> Format | None:
     """The first of these that recognises the path."""
     return next((each for each in formats if each.recognises(path, settings)), None)
-
-
-def __getattr__(name: str) -> Any:
-    """Names that moved, until their users import them from there."""
-    if name not in ("DatasetNeeded", "asks_for_rois", "format_of", "open_recording"):
-        raise AttributeError(name)
-    return getattr(__import__("napari_gml.io.opening", fromlist=[name]), name)

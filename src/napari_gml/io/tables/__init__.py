@@ -64,9 +64,10 @@ TABLES: tuple[Format, ...] = (
     inscopix.CSV_FORMAT,
     axion.FORMAT,
     *microscopes.FORMATS,
+    unread.MCS_FORMAT,
     long.FORMAT,
     long.IMAGEJ_FORMAT,
-    unread.FORMAT,
+    unread.METRICS_FORMAT,
     plain.SPIKES_FORMAT,
     plain.FORMAT,
 )

@@ -59,7 +59,7 @@ def _nis(name: str) -> tuple[str, str] | None:
 
 def _metafluor(name: str) -> tuple[str, str] | None:
     """R2 W1 Avg is region 2 at wavelength 1, and R2 R1 is its first ratio."""
-    match = _METAFLUOR.fullmatch(name)
+    match = _METAFLUOR.fullmatch(name.strip('"'))  # Excel keeps quotes that follow a space
     return (match[1], re.sub(r"^[Rr]([0-9]+)$", r"Ratio \1", match[2])) if match else None
 
 

@@ -1,6 +1,7 @@
 """Exports from electrode arrays that are not read, so that each is named for what it is."""
 
 import re
+from functools import partial
 from typing import NoReturn
 
 from napari_gml.errors import InputError
@@ -21,27 +22,28 @@ def _metrics(cells: list[str]) -> int:
     return sum(bool(_METRIC.fullmatch(plain(cell))) for cell in cells if cell[:1].isalpha())
 
 
-def _problem(head: Sheet) -> str:
-    if head.line(0).lstrip('"').startswith("MC_DataTool"):
-        return (
-            "is an ASCII export of Multi Channel Systems' MC_DataTool, a format that is not read. "
-            "Export the spike times as CSV with time_s and electrode, or with a column for each."
-        )
+def _holds_metrics(head: Sheet) -> bool:
     rows = head.head(HEAD_ROWS, 30)
     # Traces may have such figures in a title or footer, or in a few columns among many.
     sides = [cells[0] for cells in rows]
     is_listed = _metrics(sides) >= 2 and sum(map(is_number, sides)) < len(sides) / 2
     is_counted = any("intervalstarts" in map(plain, cells[:3]) for cells in rows)
-    if is_listed or is_counted or any(_metrics(cells) >= max(2, len(cells) / 4) for cells in rows):
-        return (
-            "holds metrics of wells or electrodes, such as counts and firing rates, and not their "
-            "spikes. Export the spike list, with the time and the electrode of each spike."
-        )
-    return ""
+    return is_listed or is_counted or any(_metrics(row) >= max(2, len(row) / 4) for row in rows)
 
 
-def _refuse(sheet: Sheet, settings: RecordingSettings) -> NoReturn:
-    raise InputError(f"{sheet.name} {_problem(sheet)}")
+def _refuse(problem: str, sheet: Sheet, settings: RecordingSettings) -> NoReturn:
+    raise InputError(f"{sheet.name} {problem}")
 
 
-FORMAT = sheet_format("an export that is not read", _refuse, _problem)
+_MCS = (
+    "is an ASCII export of Multi Channel Systems' MC_DataTool, a format that is not read. "
+    "Export the spike times as CSV with time_s and electrode, or with a column for each."
+)
+_METRICS = (
+    "holds metrics of wells or electrodes, such as counts and firing rates, and not their "
+    "spikes. Export the spike list, with the time and the electrode of each spike."
+)
+MCS_FORMAT = sheet_format(
+    "MC_DataTool's text", partial(_refuse, _MCS), lambda head: "MC_DataTool" in head.line(0)[:20]
+)
+METRICS_FORMAT = sheet_format("a plate's metrics", partial(_refuse, _METRICS), _holds_metrics)
