@@ -186,7 +186,7 @@ def test_a_tiny_file_that_declares_a_huge_array_is_named_in_little_memory(tmp_pa
             if kind == "both ends":
                 data[0, 0, 0] = data[-1, 0, 0] = 1
     tracemalloc.start()
-    with pytest.raises(InputError, match="150,?000"):
+    with pytest.raises(InputError, match=r"150,?000"):
         open_movie(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

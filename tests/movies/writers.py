@@ -235,7 +235,8 @@ def write_lif(path, images, scan=""):
         )
         stamps = " ".join(f"{132_000_000_000_000_000 + round(time * 1e7):x}" for time in times)
         elements += (
-            f'<Element Name="{name.strip()}"><Data><Image><ImageDescription><Channels><ChannelDescription '
+            f'<Element Name="{name.strip()}"><Data><Image><ImageDescription><Channels>'
+            "<ChannelDescription "
             'DataType="0" ChannelTag="0" Resolution="16" NameOfMeasuredQuantity="" Min="0" Max="1" '
             'Unit="" LUTName="Green" IsLUTInverted="0" BytesInc="0" BitInc="0"/></Channels>'
             f"<Dimensions>{dimensions}</Dimensions></ImageDescription>"

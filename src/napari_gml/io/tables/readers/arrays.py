@@ -264,7 +264,8 @@ class _Contents:
             if ends[-1] != len(times):
                 raise InputError(f"{labels} does not count the spikes in {source}. Save it again.")
             return self._units(name, np.split(times, ends[:-1]), source, settings)
-        if not (wells := self._values_beside(name, _WELLS, len(times))):
+        wells = self._values_beside(name, _WELLS, len(times))
+        if not wells or any(wells_in([each]) for each in _as_ids(np.unique(values))):
             return _paired(times, values, source, leaf, settings)
 
         def read(rows: Array, source: str, settings: RecordingSettings) -> Table:
