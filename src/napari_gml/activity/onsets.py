@@ -10,7 +10,7 @@ from napari_gml.activity.raster import clock_step, included_cells
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.bursts import Bursts
 from napari_gml.model.signals import Signals
-from napari_gml.traces.timing import _scan_delays_s as scan_delays_s
+from napari_gml.traces.timing import reading_delays_s
 
 _MARGIN_S = 0.3  # the first cells fire before the population shows a burst
 _RISE_S = 0.3  # a slow indicator has risen by then
@@ -56,7 +56,7 @@ def burst_onsets(analysis: Analysis, bursts: Bursts, field_light: float | None =
     else:
         times, head_start = _first_events(analysis, starts, stops, bursts.took_part)
     if analysis.spikes is None:
-        times += scan_delays_s(analysis)
+        times += reading_delays_s(analysis)
     times[~start_was_seen(bursts)] = np.nan
     return Onsets(times, step_s, head_start, field_light or 0.0)
 

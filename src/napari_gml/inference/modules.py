@@ -65,7 +65,8 @@ def infer_module_wiring(analysis: Analysis) -> ModuleWiring | None:
         return None
     numbers = {name: number for number, name in enumerate(names)}
     members = np.array([numbers.get(name, -1) for name in of_cells])
-    modules = [_bursts_of(analysis, members == number) for number in range(len(names))]
+    light = burst_onsets(analysis, analysis.bursts).field_light if analysis.bursts else 0.0
+    modules = [_bursts_of(analysis, members == number, light) for number in range(len(names))]
     counts = np.array([len(module.onsets_s) for module in modules])
     if not counts.any():
         return None
@@ -116,10 +117,10 @@ def lag_histogram(wiring: ModuleWiring, source: int, target: int) -> LagHistogra
     return LagHistogram(lags_s, edges_s, counts, float(chance), len(firsts), len(seconds))
 
 
-def _bursts_of(analysis: Analysis, cells: Bools) -> _ModuleBursts:
+def _bursts_of(analysis: Analysis, cells: Bools, field_light: float) -> _ModuleBursts:
     """A module's burst begins when its typical cell joins: the mean of the middle half."""
     bursts = find_bursts(analysis, analysis.settings.activity, cells)
-    timed = burst_onsets(analysis, bursts, 0.0)
+    timed = burst_onsets(analysis, bursts, field_light)
     onsets_s, errors_s = bursts.start_s.copy(), np.full(len(bursts), 2 * bursts.step_s)
     for burst, row in enumerate(timed.times_s[:, cells]):
         if len(times := np.sort(row[np.isfinite(row)])) > 2:
@@ -207,15 +208,19 @@ def _nearest(firsts: Floats, seconds: Floats) -> Floats:
 
 
 def _share_bursts(module: _ModuleBursts, others: list[_ModuleBursts]) -> list[bool]:
-    """For each other module: whether a good part of their bursts coincide, and not by chance."""
+    """For each other module: whether many of their bursts coincide, with neither mostly ahead."""
     chance_hz, pairs = np.median(_chance_rates(module)), len(others) * (len(others) + 1) / 2
     shared = []
     for other in others:
         within_s = max(2 * _blur_s(module, other), _TOGETHER_S)
-        both = np.sum(np.abs(_nearest(other.onsets_s, module.onsets_s)) <= within_s)
+        lags_s = _nearest(other.onsets_s, module.onsets_s)
+        lags_s = lags_s[np.abs(lags_s) <= within_s]
+        both = len(lags_s)
+        lead = np.sum(np.sign(lags_s) * (np.abs(lags_s) > _blur_s(module, other)))
         fewer = min(len(module.onsets_s), len(other.onsets_s))
         chance = pdtrc(both - 1, len(other.onsets_s) * 2 * within_s * chance_hz)
-        shared.append(both >= max(_TOGETHER_SHARE * fewer, 2) and chance * pairs < _TOGETHER_P)
+        many = both >= max(_TOGETHER_SHARE * fewer, 2) and chance * pairs < _TOGETHER_P
+        shared.append(many and abs(lead) <= both / 2)
     return shared
 
 
