@@ -169,3 +169,8 @@ def test_a_real_culture_has_the_bursts_that_its_lab_found(shared_data):
     starts = found(analysed(data["traces"], fps=10)).start_s
     misses = np.abs(data["lab_network_event_frames"][:, None] / 10 - starts).min(axis=1)
     assert len(starts) == pytest.approx(37, rel=0.1) and np.sum(misses > 0.7) <= 1
+
+
+def test_bursts_in_noisy_real_traces(shared_data):
+    traces = arrays(shared_data / "cultures" / "stetter_noisy.npz")["traces"].astype(np.float32)
+    assert len(found(analysed(traces, fps=50))) == pytest.approx(100, rel=0.1)

@@ -122,5 +122,8 @@ def _excess_spread(total: Floats, shares: Floats) -> float:
     """
     votes = np.arange(shares.shape[1])
     independent = np.sqrt(np.sum(shares @ votes**2 - (shares @ votes) ** 2).clip(0))
-    lower, upper = np.diff(np.quantile(total, [0.16, 0.5, 0.84]))
+    # The percentiles of whole numbers would jump, so they are interpolated.
+    values, counts = np.unique(np.round(total), return_counts=True)
+    below = (np.cumsum(counts) - counts / 2) / len(total)
+    lower, upper = np.diff(np.interp([0.16, 0.5, 0.84], below, values))
     return max(1.0, float(lower + min(upper, 2 * lower)) / 2 / max(independent, 1.0))
