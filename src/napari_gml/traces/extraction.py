@@ -105,8 +105,8 @@ def _recorded_length(measured: MoviePass) -> int:
     lit = np.flatnonzero(~measured.blank)
     if len(lit) < 2:
         raise InputError(
-            f"Too few frames: {len(measured.blank)} declared, but only {len(lit)} found that is not "
-            "blank. Check the file and the channel."
+            f"Too few frames: {len(measured.blank)} declared, but only {len(lit)} found that is "
+            "not blank. Check the file and the channel."
         )
     return int(lit[-1]) + 1
 

@@ -19,6 +19,7 @@ _STEP_S = 0.3  # a step is the level over this long after a moment, less that be
 _CLEAR_SD = 4.0
 _EVENTS = (4, 80)  # of a source: at least, at most
 _BURST_SHARE, _BURST_CELLS = 0.1, 3  # with more cells firing, all would seem to share light
+_FAINT_BURST, _MIN_CELLS_FOR_FAINT = 0.25, 8  # the median cell's step, over the largest
 _MIN_CELLS_FOR_REACH = 20  # fewer do not show how light fades
 _MIN_ALONE = 0.15  # of how far a source's best event stands alone
 _SINGLE_RANGE = 1.6
@@ -81,7 +82,13 @@ def quiet_events(steps: Floats, reach: int, near: Neighbourhoods) -> tuple[list[
         lull = np.quantile(counts, 0.3)
         usual = min(np.median(firing), lull + 3 * np.sqrt(lull) + 1)
         most = max(len(cells) / 2, min(2, len(cells) - 1))
-        return firing <= min(max(_BURST_CELLS, _BURST_SHARE * len(cells), 2 * usual), most)
+        few = firing <= min(max(_BURST_CELLS, _BURST_SHARE * len(cells), 2 * usual), most)
+        if len(cells) < _MIN_CELLS_FOR_FAINT:
+            return few
+        # In noisy traces a burst lifts most cells, and none clearly.
+        ranked = np.sort(steps[:, cells], axis=1)
+        faint = ranked[:, len(cells) // 2] > np.maximum(_FAINT_BURST * ranked[:, -1], 4 / len(cells) ** 0.5)
+        return few & ~ndimage.maximum_filter1d(faint, 4 * reach + 1)
 
     quiet = np.array([quiet_times(cells) for cells in near.groups])
     return [

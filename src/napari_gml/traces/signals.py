@@ -61,12 +61,10 @@ def checked_signals(
     sources = analysis.sources if settings.shared_light == "remove" else None
     traces = raw if sources is None else sources.traces
     gaps = _gaps(traces, _names(ids, sources))
-    if excluded_s:
-        traces = _without(traces, excluded_s, fps)
     progress("Checking for artefacts", 0.0)
-    checked = check_traces(traces, fps, settings)
-    if checked.deconvolved and sources is None:
-        signals = deconvolved_signals(checked.values, fps)
+    checked = check_traces(_without(traces, excluded_s, fps), fps, settings)
+    if checked.deconvolved:
+        signals = deconvolved_signals(_without(raw, excluded_s, fps), fps)
     else:
         signals = condition(
             checked.values,
@@ -83,6 +81,8 @@ def checked_signals(
 
 
 def _without(traces: Floats, excluded_s: Sequence[tuple[float, float]], fps: float) -> Floats:
+    if not excluded_s:
+        return traces
     traces = np.array(traces, np.result_type(traces, np.float32))
     kept = np.ones(len(traces), bool)
     for start, stop in excluded_s:

@@ -29,6 +29,7 @@ class CheckedTraces:
     steps: list[str] = field(default_factory=list)  # sentences for the methods paragraph
     deconvolved: bool = False  # they are activity, not fluorescence
     smoothing: Smoothing = field(default_factory=Smoothing)
+    copied: bool = False  # ``values`` are no longer the caller's array
 
 
 def check_traces(raw: Floats, fps: float, settings: TraceSettings) -> CheckedTraces:
@@ -56,8 +57,9 @@ def check_traces(raw: Floats, fps: float, settings: TraceSettings) -> CheckedTra
 
 def _own(checked: CheckedTraces) -> Floats:
     """The values, as a copy that may be changed."""
-    checked.values = np.array(checked.values, float, order="F")
-    checked.values[np.isinf(checked.values)] = np.nan
+    if not checked.copied:
+        checked.values, checked.copied = np.array(checked.values, float, order="F"), True
+        checked.values[np.isinf(checked.values)] = np.nan
     return checked.values
 
 
@@ -187,26 +189,27 @@ def _jumps(checked: CheckedTraces, sample: Sample, correct: bool) -> bool:
 
 
 def _plateaus(checked: CheckedTraces, sample: Sample, correct: bool) -> bool:
-    plateaus = find_plateaus(sample)
+    plateaus, sure = find_plateaus(sample)
     named = [time for each in checked.artefacts if not each.corrected for time in each.starts_s]
     if not len(plateaus) or named:  # a step that was left in looks like one
         return False
     spans = _in_recording(sample, plateaus)
     times = ", ".join(f"{start:.0f}-{np.ceil(stop):.0f}" for start, stop in spans / sample.fps)
-    safe = correct and np.diff(plateaus).sum() < 0.8 * len(sample.frames)
+    safe = correct and sure and np.diff(plateaus).sum() < 0.8 * len(sample.frames)
     done = (
         "That time was left out, since it would spoil the baseline and hide the other events. To "
         "keep it, give --artefacts warn and a longer --baseline-window-s."
         if safe
         else f"It spoils the baseline and hides other events. Give --exclude-times {times}."
     )
-    message = f"Most cells rise and stay up during {times} s, as after KCl or another drug. {done}"
-    _report(checked, "Plateau", message, safe, spans / sample.fps)
+    like = "KCl or another drug" + ("" if sure else ", or in one very long burst")
+    message = f"Many cells rise and stay up during {times} s, as after {like}. {done}"
+    _report(checked, "Plateau", message, safe, spans / sample.fps, fakes_links=sure)
     if safe:
         values = _own(checked)
         for start, stop in spans:
             values[start:stop] = np.nan
-        checked.steps.append(f"A plateau of most cells ({times} s) was left out.")
+        checked.steps.append(f"A plateau of many cells ({times} s) was left out.")
     return bool(safe)
 
 
@@ -248,9 +251,21 @@ def _leave_out_around(traces: Floats, frames: Ints, reach: int = 1) -> None:
 
 
 def _report(
-    checked: CheckedTraces, kind: str, message: str, corrected: bool, spans_s: Floats
+    checked: CheckedTraces,
+    kind: str,
+    message: str,
+    corrected: bool,
+    spans_s: Floats,
+    fakes_links: bool = True,
 ) -> None:
     starts, stops = (tuple(each) for each in spans_s.T.tolist())
     checked.artefacts.append(
-        Artefact(kind, message, bool(corrected), starts, stops, fakes_links=not corrected)
+        Artefact(
+            kind,
+            message,
+            bool(corrected),
+            starts,
+            stops,
+            fakes_links=bool(fakes_links and not corrected),
+        )
     )

@@ -58,7 +58,7 @@ def looks_deconvolved(traces: Floats, fps: float) -> bool:
 def looks_like_voltage(sample: Sample) -> bool:
     """Whether most cells have spikes, up or down, that are over within milliseconds."""
     reach = int(_SPIKE_S * sample.fps)
-    if reach < 2:
+    if not 2 <= reach < len(sample.values) / 10:
         return False
     votes = []
     for trace in sample.values[:50_000, :16].T:

@@ -87,8 +87,9 @@ def _repeats(
         np.bincount(units[chosen], minlength=len(ids))
         for chosen in (slice(None), soon, ~soon & (intervals <= 3 * _SAME_S))
     )
-    # A frame can hold two spikes, but not nearly every frame that holds one.
-    least = 0.49 * totals if coarse else np.maximum(_REPEATED_SHARE * totals, _SHARP * later / 2)
+    least = np.maximum(_REPEATED_SHARE * totals, _SHARP * later / 2)
+    if coarse and np.sum(~soon[order] & ~np.append(soon[order][1:], False)) > 0.01 * len(times):
+        return soon, None  # a frame can hold several spikes, but then many hold only one
     affected = (repeats >= least) & (repeats > 0)
     if not np.any(repeats[affected] >= _MIN_REPEATS):
         return soon, None
