@@ -76,10 +76,10 @@ def burst_windows(bursts: Bursts, duration_s: float, step_s: float) -> tuple[Flo
     return np.maximum(bursts.start_s - margin, borders[:-1]), np.minimum(ends + margin, borders[1:])
 
 
-def _recruited_by(onsets_s: Floats) -> float:
-    """When a burst has stopped spreading. What follows is its ringing, and is left out."""
-    early, late = np.quantile(onsets_s, [0.1, 0.75])
-    return float(late + (late - early))
+def _spreading(onsets: Floats) -> tuple[float, float]:
+    """From when to when a burst spreads. Before it lies noise, and after it its ringing."""
+    early, late = np.quantile(onsets, [0.1, 0.75])
+    return float(early - (late - early)), float(late + (late - early))
 
 
 def _rise_onsets(
@@ -97,10 +97,13 @@ def _rise_onsets(
             risen -= field_light * np.cumsum(rises[:, lit].mean(axis=1))[:, None]
         rough = _crossings(risen, np.array([0.25]))[0]
         if len(rough := rough[np.isfinite(rough)]):
-            risen = risen[: int(_recruited_by(rough) + _RISE_S * signals.fps) + 2]
+            begin, end = _spreading(rough)
+            begin = max(int(begin - _RISE_S / 2 * signals.fps) - 2, 0)
+            risen = risen[: int(end + _RISE_S * signals.fps) + 2]
+            risen = np.where(np.arange(len(risen))[:, None] < begin, 0, risen - risen[begin])
         kept = np.isfinite(signals.dff[frames][: len(risen), cells]).mean(axis=0) > 0.9
         kept &= risen[-1] > _LEAST_RISE * signals.noise[cells]
-        kept &= risen[-1] > _OWN_RISE * np.median(risen[-1])
+        kept &= risen[-1] > (_OWN_RISE + field_light) * np.median(risen[-1])
         crossed = (frames.start + _crossings(risen, _LEVELS)[:, kept]) / signals.fps
         fifths[burst, cells[kept]] = crossed[:3].mean(axis=0)
         rise_times[burst, cells[kept]] = (crossed[3:] - crossed[:3]).mean(axis=0)
@@ -109,7 +112,9 @@ def _rise_onsets(
     # One rise time is too noisy: take the burst's usual one, plus the cell's usual difference.
     of_bursts = row_quantiles(rise_times, (0.5,)).T
     of_cells = row_quantiles((rise_times - of_bursts).T, (0.5,))
-    return fifths - _FOOT * (of_bursts + of_cells), _FOOT * float(np.nanmedian(of_bursts))
+    usual = float(np.nanmedian(of_bursts))
+    of_cells = np.minimum(of_cells, usual / 2)  # noise draws out a faint rise, and is no head start
+    return fifths - _FOOT * (of_bursts + of_cells), _FOOT * usual
 
 
 def _field_light(signals: Signals, windows: list[slice], onsets_s: Floats, lit: Bools) -> float:
@@ -196,7 +201,7 @@ def _first_events(
         rough = _change_points(times[first:last], cells[first:last], dividing)[0]
         rough = rough[took_part[burst] & np.isfinite(rough)]
         if len(rough):
-            last = min(last, np.searchsorted(times, _recruited_by(rough) + _RISE_S))
+            last = min(last, np.searchsorted(times, _spreading(rough)[1] + _RISE_S))
             found = _change_points(times[first:last], cells[first:last], dividing)
             onsets[burst], pauses[burst] = np.where(took_part[burst], found, np.nan)
     pauses = pauses[np.isfinite(pauses)]

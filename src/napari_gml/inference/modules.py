@@ -19,6 +19,7 @@ from napari_gml.model.modules import ModuleWiring
 
 LISTED_FROM = 0.8  # the probability from which a link is listed
 _ORDER_SDS = 2.0  # a smaller lag, in SDs of its error, gives no order
+_SHORTEST_LAG_S = 0.005  # no module is recruited more quickly
 _WRONG_ORDER = 0.1  # the share of simultaneous bursts that may still seem to have an order
 _TOGETHER_S = 0.1
 _TOGETHER_P = 0.01  # for all pairs together
@@ -133,7 +134,7 @@ def _bursts_of(analysis: Analysis, cells: Bools, field_light: float) -> _ModuleB
     return _ModuleBursts(
         onsets_s[seen],
         (bursts.start_s + bursts.duration_s + bursts.gap_s)[seen],
-        float(np.hypot(np.median(errors_s[seen]) if seen.any() else 0, max(common, 5e-4))),
+        float(np.hypot(np.median(errors_s[seen]) if seen.any() else 0, common)),
         bursts.analysed_s,
     )
 
@@ -166,7 +167,7 @@ def _inputs(target: _ModuleBursts, sources: list[_ModuleBursts], prior_odds: flo
 
 def _blur_s(first: _ModuleBursts, second: _ModuleBursts) -> float:
     """The shortest lag that puts two modules' bursts in order."""
-    return _ORDER_SDS * float(np.hypot(first.error_s, second.error_s))
+    return max(_ORDER_SDS * float(np.hypot(first.error_s, second.error_s)), _SHORTEST_LAG_S)
 
 
 def _trials(onsets_s: Floats, target: _ModuleBursts, blur_s: float) -> Trials:

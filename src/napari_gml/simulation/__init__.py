@@ -1,4 +1,9 @@
-"""Recordings with a known truth: kinetic Ising networks, and grown cultures with their movies."""
+"""Recordings with a known truth: kinetic Ising networks, and grown cultures with their movies.
+
+`culture` grows the wiring, `spiking` makes it fire, and `calcium` turns spikes into traces. `scene`
+and `movie` film those. `experiment` joins the steps for `napari_gml.simulate`, and `demo` for the
+two samples. `ising` stands apart: it draws activity from the model that inference assumes.
+"""
 
 from napari_gml.simulation.calcium import (
     DYE,
@@ -11,7 +16,7 @@ from napari_gml.simulation.calcium import (
     true_dff,
 )
 from napari_gml.simulation.culture import Culture, grow_culture
-from napari_gml.simulation.demo import DemoRecording, demo_recording
+from napari_gml.simulation.demo import DemoRecording, demo_recording, grid_recording
 from napari_gml.simulation.ising import random_ising, sample_ising
 from napari_gml.simulation.movie import render_movie
 from napari_gml.simulation.spiking import simulate_spikes
@@ -26,6 +31,7 @@ __all__ = [
     "Indicator",
     "demo_recording",
     "fluorescence",
+    "grid_recording",
     "grow_culture",
     "light_leak",
     "random_ising",

@@ -1,4 +1,4 @@
-"""The demo and the sample data: a simulated culture, analysed as any movie would be."""
+"""The two samples: simulated cultures, which are analysed as any movie would be."""
 
 from dataclasses import dataclass, replace
 
@@ -7,17 +7,22 @@ import numpy as np
 from napari_gml._utils.progress import Progress, silent
 from napari_gml.model.recording import Movie, Spikes, Truth
 from napari_gml.model.rois import RoiSet
-from napari_gml.simulation.calcium import GCAMP8
+from napari_gml.rois import grid_rois
+from napari_gml.simulation.calcium import GCAMP6S, GCAMP8
 from napari_gml.simulation.culture import Culture, grow_culture
 from napari_gml.simulation.movie import render_movie
 from napari_gml.simulation.spiking import simulate_spikes
 
 _CELLS, _MINUTES, _FPS = 80, 20, 50.0
+_GRID_CELLS, _GRID_MINUTES, _GRID_FPS, _STRIPES, _TILES = 320, 6, 33.0, 4, 20
+_CONDUCTION_MM_S = 15.0  # slow, as axons wind; fronts then run at a few mm/s, as in real dishes
+_GRID_NOISE = 2.1  # so low that the culture does little but burst
+_ACROSS_STRIPES = 0.6  # the strength of a link between stripes: some bursts stay in their own
 
 
 @dataclass(frozen=True, eq=False)
 class DemoRecording:
-    """A movie with its truth. The ROIs are in the order of the culture's cells."""
+    """A movie with its truth. The ROIs are the culture's cells, in their order, or a grid."""
 
     movie: Movie
     rois: RoiSet
@@ -42,6 +47,38 @@ def demo_recording(progress: Progress = silent) -> DemoRecording:
     return DemoRecording(replace(movie, origin=description), rois, culture, spikes, description)
 
 
+def grid_recording(progress: Progress = silent) -> DemoRecording:
+    """A bursting culture on stripes, filmed with GCaMP6s under a grid. The same at every call.
+
+    It is the kind of recording that shows bursts, fronts and the wiring between modules, but not
+    single links. Each tile has its stripe as its module.
+    """
+    culture = grow_culture(_GRID_CELLS, stripes=_STRIPES, seed=1)
+    assert culture.modules is not None
+    across = culture.modules[:, None] != culture.modules
+    culture = replace(culture, weights=culture.weights * np.where(across, _ACROSS_STRIPES, 1))
+    spikes = simulate_spikes(
+        culture,
+        60.0 * _GRID_MINUTES,
+        noise=_GRID_NOISE,
+        conduction_mm_s=_CONDUCTION_MM_S,
+        progress=progress,
+    )
+    movie, _ = render_movie(culture, spikes, _GRID_FPS, indicator=GCAMP6S, pixel_size=6.0)
+    shape = movie.frames.shape[1:]
+    tiles = grid_rois(shape, _TILES, _TILES)
+    centres = tiles.cells().positions_px
+    assert centres is not None
+    stripes = tuple(str(int(x * _STRIPES / shape[1]) + 1) for x in centres[:, 1])
+    description = (
+        f"A simulated culture of {_GRID_CELLS} cells on {_STRIPES} stripes, with a "
+        f"{GCAMP6S.name}-like indicator, filmed for {_GRID_MINUTES} minutes at {_GRID_FPS:g} Hz."
+    )
+    movie, tiles = replace(movie, origin=description), replace(tiles, modules=stripes)
+    return DemoRecording(movie, tiles, culture, spikes, description)
+
+
 def demo_truth(recording: DemoRecording) -> Truth:
+    """The true links and types of the culture's cells. The tiles of a grid have none."""
     culture = recording.culture
     return Truth((culture.weights != 0).astype(np.int8), culture.cell_types)

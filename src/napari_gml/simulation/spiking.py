@@ -1,8 +1,9 @@
 """Spontaneous activity of Izhikevich cells with depressing synapses, in steps of 1 ms."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import kernel
 from napari_gml._utils.progress import Progress, silent
 from napari_gml.errors import InputError
@@ -23,25 +24,33 @@ def simulate_spikes(
     duration_s: float,
     *,
     noise: float = 3.0,
+    conduction_mm_s: float = np.inf,
     seed: int = 0,
     progress: Progress = silent,
 ) -> Spikes:
     """Spikes in order of time. ``noise`` is σ: the noise current has the SD √(2σ).
 
-    At 3 about a fifth of the spikes fall between network bursts; at 2 almost none do.
+    At 3 about a fifth of the spikes fall between network bursts; at 2 almost none do. A spike
+    takes the straight distance over ``conduction_mm_s`` to reach its target; by default, no time.
     """
-    if not (0 < duration_s < np.inf and 0 <= noise < np.inf):
-        raise InputError("A simulation needs a duration_s above 0 and a noise of 0 or more.")
+    if not (0 < duration_s < np.inf and 0 <= noise < np.inf and conduction_mm_s > 0):
+        raise InputError(
+            "A simulation needs a duration_s and a conduction_mm_s above 0, and a noise of 0 or more."
+        )
     rng = np.random.default_rng(seed)
     outputs = np.ascontiguousarray(culture.weights.T, float)
     state = np.repeat([[_RESET_MV], [_RECOVERY_GAIN * _RESET_MV], [0], [1]], len(culture), axis=1)
+    delays = (cdist(culture.positions_um, culture.positions_um) / conduction_mm_s).astype(np.intp)
+    travelling = np.zeros((_BLOCK_MS + delays.max(), len(culture))) if delays.any() else state[:0]
     steps = round(duration_s * 1000)
     found = []
     for start in range(-_SETTLING_MS, steps, _BLOCK_MS):
         progress("Simulating the culture", (start + _SETTLING_MS) / (steps + _SETTLING_MS))
         kicks = rng.standard_normal((_BLOCK_MS, len(culture)), np.float32)
         fired = np.zeros(kicks.shape, bool)
-        _advance(state, outputs, kicks, float(np.sqrt(2 * noise)), fired)
+        _advance(state, outputs, delays, travelling, kicks, float(np.sqrt(2 * noise)), fired)
+        travelling[:_BLOCK_MS] = 0
+        travelling = np.roll(travelling, -_BLOCK_MS, axis=0)
         found.append(np.flatnonzero(fired) + start * len(culture))
     step, cell = np.divmod(np.concatenate(found), len(culture))
     kept = (step >= 0) & (step < steps)
@@ -49,8 +58,19 @@ def simulate_spikes(
 
 
 @kernel
-def _advance(state: Floats, outputs: Floats, kicks: Floats, noise_sd: float, fired: Bools) -> None:
-    """Synapses share one time constant, so each cell needs only the sum of its inputs."""
+def _advance(
+    state: Floats,
+    outputs: Floats,
+    delays: Ints,
+    travelling: Floats,
+    kicks: Floats,
+    noise_sd: float,
+    fired: Bools,
+) -> None:
+    """Synapses share one time constant, so each cell needs only the sum of its inputs.
+
+    ``travelling`` (steps × cells) holds the input that is on its way; it is empty with no delays.
+    """
     voltage, recovery, current, reserve = state[0], state[1], state[2], state[3]
     cells = len(voltage)
     for step in range(len(kicks)):
@@ -68,6 +88,13 @@ def _advance(state: Floats, outputs: Floats, kicks: Floats, noise_sd: float, fir
                 fired[step, source] = True
                 voltage[source] = _RESET_MV
                 recovery[source] += _RECOVERY_JUMP
-                for target in range(cells):
-                    current[target] += outputs[source, target] * reserve[source]
+                if len(travelling):
+                    for target in range(cells):
+                        due = step + delays[source, target]
+                        travelling[due, target] += outputs[source, target] * reserve[source]
+                else:
+                    for target in range(cells):
+                        current[target] += outputs[source, target] * reserve[source]
                 reserve[source] *= _RESERVE_LEFT
+        if len(travelling):
+            current += travelling[step]
