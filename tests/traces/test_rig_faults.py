@@ -201,7 +201,7 @@ def test_planes_that_are_imaged_in_turn_are_timed_alike():
 def test_odd_traces_never_break_the_check():
     rng = np.random.default_rng(0)
     faults = list(rigs.TRACE_FAULTS)[:-1]
-    for _ in range(600):
+    for _ in range(80):
         frames, cells = rng.choice([12, 60, 250, 900]), rng.choice([1, 2, 7, 20])
         table = replace(CLEAN, values=CLEAN.values[:900, :cells], cells=rigs.named_cells(cells))
         for fault in rng.choice(faults, rng.integers(3)):

@@ -16,10 +16,9 @@ from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml.traces.neighbourhoods import Neighbourhoods
 
 _STEP_S = 0.3  # a step is the level over this long after a moment, less that before it
-_CLEAR_SD = 4.0
+_CLEAR_SD, _RESOLVED_SD = 4.0, 4.7  # the least step of an event, and of the typical event
 _EVENTS = (4, 80)  # of a source: at least, at most
 _BURST_SHARE, _BURST_CELLS = 0.1, 3  # with more cells firing, all would seem to share light
-_FAINT_BURST, _MIN_CELLS_FOR_FAINT = 0.25, 8  # the median cell's step, over the largest
 _MIN_CELLS_FOR_REACH = 20  # fewer do not show how light fades
 _MIN_ALONE = 0.15  # of how far a source's best event stands alone
 _SINGLE_RANGE = 1.6
@@ -82,13 +81,7 @@ def quiet_events(steps: Floats, reach: int, near: Neighbourhoods) -> tuple[list[
         lull = np.quantile(counts, 0.3)
         usual = min(np.median(firing), lull + 3 * np.sqrt(lull) + 1)
         most = max(len(cells) / 2, min(2, len(cells) - 1))
-        few = firing <= min(max(_BURST_CELLS, _BURST_SHARE * len(cells), 2 * usual), most)
-        if len(cells) < _MIN_CELLS_FOR_FAINT:
-            return few
-        # In noisy traces a burst lifts most cells, and none clearly.
-        ranked = np.sort(steps[:, cells], axis=1)
-        faint = ranked[:, len(cells) // 2] > np.maximum(_FAINT_BURST * ranked[:, -1], 4 / len(cells) ** 0.5)
-        return few & ~ndimage.maximum_filter1d(faint, 4 * reach + 1)
+        return firing <= min(max(_BURST_CELLS, _BURST_SHARE * len(cells), 2 * usual), most)
 
     quiet = np.array([quiet_times(cells) for cells in near.groups])
     return [
@@ -131,7 +124,10 @@ def measure_ratios(steps: Floats, units: Floats, reach: int, near: Neighbourhood
             np.where(scale > 0, error, 1) * scale,
         )
 
-    parallel_map(measure, range(count))
+    # Events that barely pass are noise on top of faint bursts, in which all cells seem to leak.
+    usual = [np.median(steps[at, cell]) for cell, at in enumerate(peaks) if len(at) >= _EVENTS[0]]
+    if usual and np.median(usual) >= _RESOLVED_SD:
+        parallel_map(measure, range(count))
     errors[errors == 0] = np.inf
     np.fill_diagonal(values, 0)
     np.fill_diagonal(errors, np.inf)

@@ -57,6 +57,8 @@ class _Evidence:
 
 def find_common_light(sample: Sample) -> CommonLight | None:
     """The principal components of the traces' changes that no activity can explain."""
+    if len(sample.values) < 40 * sample.frames_in(_BURST_S):
+        return None
     best, found, bursting = 0.0, None, False
     for size in sorted({2 * sample.frames_in(scale / 2) for scale in _SCALES_S}):
         changes, units = _quiet_changes(sample, size)
