@@ -16,11 +16,13 @@ from napari_gml.errors import InputError
 from napari_gml.io.formats import Format
 from napari_gml.io.limits import MAX_DURATION_S, check_values
 from napari_gml.io.movies import as_movie
+from napari_gml.io.movies.stacks import STACK_SETTINGS
+from napari_gml.io.movies.track import closed_on_failure
 from napari_gml.io.opening import open_recording, unused_settings
 from napari_gml.io.tables.headers import is_time
 from napari_gml.io.tables.layout.wide import Wide
 from napari_gml.io.tables.patterns import split_by
-from napari_gml.io.tables.recording.spikes import spikes_table
+from napari_gml.io.tables.recording.spikes import pooled, spikes_table
 from napari_gml.io.tables.recording.traces import wide_table
 from napari_gml.model.recording import Cells, Movie, Table
 from napari_gml.model.rois import RoiSet
@@ -53,9 +55,7 @@ def recording_of(data: Any, settings: Settings, positions: Any = None) -> Movie 
         recording = open_recording(Path(data), settings)
     else:
         recording = _in_memory(data, settings.recording)
-        uses = {"cells_in", "interleaved"}
-        if isinstance(recording, Movie):
-            uses = {"channel", "stage_position", "plane", "axes", "interleaved"}
+        uses = STACK_SETTINGS if isinstance(recording, Movie) else {"cells_in", "interleaved"}
         kind = Format("given from Python", _in_memory, settings=frozenset(uses))
         unused = unused_settings(kind, replace(recording, source="the array"), settings)
         recording = replace(recording, notes=recording.notes + unused)
@@ -66,7 +66,7 @@ def rois_of(labels: Any, recording: Movie | Table, settings: Settings) -> RoiSet
     """ROIs from a label image of y × x. The movie is closed if they cannot be used."""
     if not isinstance(recording, Movie):
         raise InputError("ROIs need a movie, and this recording is none. Leave out rois.")
-    try:
+    with closed_on_failure(recording.close):
         if settings.rois.grid or settings.rois.detect:
             raise InputError("A movie needs one source of ROIs: give rois, grid or detect.")
         labels = _array(labels)
@@ -76,9 +76,6 @@ def rois_of(labels: Any, recording: Movie | Table, settings: Settings) -> RoiSet
                 f"{recording.frames.shape[1:]}. Give the labels of this movie."
             )
         return label_rois(labels)
-    except InputError:
-        recording.close()
-        raise
 
 
 def _in_memory(data: Any, settings: RecordingSettings) -> Movie | Table:
@@ -252,8 +249,6 @@ def _seconds(train: Any) -> Floats:
 
 def _from_trains(ids: list[str], trains: list[Any]) -> Table:
     seconds = [_seconds(train) for train in trains]
-    if len(set(ids)) < len(ids):
-        raise InputError("Two cells have the same name once written as text. Rename one.")
     for name, train in zip(ids, seconds, strict=True):
         if train.ndim != 1 or not np.all((train >= 0) & (train <= MAX_DURATION_S)):
             raise InputError(
@@ -267,7 +262,7 @@ def _from_trains(ids: list[str], trains: list[Any]) -> Table:
         )
     if not sum(map(len, seconds)):
         raise InputError(f"There are no spikes. {_CHOICES}")
-    times, cells = np.concatenate(seconds), np.repeat(np.arange(len(ids)), [*map(len, seconds)])
+    times, cells = pooled(seconds)
     origin = f"Read {len(times):,} spike times of {len(ids):,} cells from Python, in seconds."
     return replace(spikes_table(times, cells, Cells(tuple(ids)), "the array"), origin=origin)
 

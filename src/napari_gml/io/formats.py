@@ -43,15 +43,11 @@ class Format:
     may_hold_movie: bool = False  # beside its traces; asking for ROIs then chooses the movie
     may_hold_wells: bool = False
 
-    def recognises(self, path: Path, settings: RecordingSettings) -> bool:
-        """Whether the path has one of the suffixes, and the marks."""
-        if self.suffixes and path.suffix.lower() not in self.suffixes:
-            return False
-        return self.has_marks is None or self.has_marks(path, settings)
-
 
 def first_format(
     formats: Iterable[Format], path: Path, settings: RecordingSettings
 ) -> Format | None:
-    """The first of these that recognises the path."""
-    return next((each for each in formats if each.recognises(path, settings)), None)
+    """The first of these whose suffixes and marks the path has."""
+    named = (each for each in formats if not each.suffixes or path.suffix.lower() in each.suffixes)
+    marked = (each for each in named if each.has_marks is None or each.has_marks(path, settings))
+    return next(marked, None)

@@ -1,7 +1,6 @@
 """ImageJ's .roi files and RoiSet.zip archives, in and out."""
 
 import re
-import struct
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -13,34 +12,28 @@ from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.errors import InputError
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.imagej_shapes import CLOSE, LINE_TO, MOVE_TO, imagej_region
-from napari_gml.io.npz import DAMAGE
+from napari_gml.io.limits import reading
 from napari_gml.model.rois import RoiSet, Shape, coordinates
 from napari_gml.rois import geometry
 from napari_gml.rois.collector import RoiCollector, check_count, unique_ids
 
 MAX_ROI_BYTES = 4 * 2**20  # 300,000 vertices
 MAX_SET_BYTES = 128 * 2**20
+_REMEDY = "save it again from ImageJ's ROI Manager"
 _PLAIN_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # others unpack without a bound
 
 
 def read_imagej_rois(path: Path, shape: Shape) -> RoiSet:
     """The ROIs in the file's order. Each id is the ROI's name, or else that of its file."""
     collector = RoiCollector(shape)
-    source = path.name
-    try:
+    with reading(path.name, _REMEDY):
         for name, data in _entries(path):
             source = name if name == path.name else f"{name} in {path.name}"
-            roi = ImagejRoi.frombytes(data)
-            roi.name = roi.name.strip() or PurePosixPath(name).stem.strip()
-            with np.errstate(invalid="ignore"):  # NaN coordinates are refused, not warned of
+            # NaN coordinates are refused, not warned of.
+            with reading(source, _REMEDY), np.errstate(invalid="ignore"):
+                roi = ImagejRoi.frombytes(data)
+                roi.name = roi.name.strip() or PurePosixPath(name).stem.strip()
                 collector.add(roi.name, *imagej_region(roi, shape))
-            source = path.name
-    except InputError:
-        raise
-    except (*DAMAGE, struct.error) as error:
-        raise InputError(
-            f"Cannot read {source} as ImageJ ROIs: {error}. Save it again from the ROI Manager."
-        ) from error
     return collector.finish()
 
 

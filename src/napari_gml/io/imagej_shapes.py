@@ -66,12 +66,7 @@ def _rounded(box: Floats, diameter: int) -> Floats:
 
 
 def _vertices(roi: ImagejRoi) -> Floats:
-    if roi.roitype == ROI_TYPE.LINE:
-        points = np.array([[roi.y1, roi.x1], [roi.y2, roi.x2]])
-    elif roi.subpixel_coordinates is not None:
-        points = roi.subpixel_coordinates[:, ::-1].astype(float)
-    else:
-        points = np.asarray(roi.integer_coordinates, float)[:, ::-1] + (roi.top, roi.left)
+    points = np.asarray(roi.coordinates(), float)[:, ::-1]
     check_coordinates(points, roi.name)
     return points
 

@@ -1,7 +1,6 @@
 """Label images as TIFF, PNG or NPY, in and out, and Cellpose's _seg.npy."""
 
 import re
-import struct
 from pathlib import Path
 
 import numpy as np
@@ -13,30 +12,21 @@ from napari_gml.errors import InputError
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.containers.npy import read_header
 from napari_gml.io.containers.pickles import read_pickled, unpacked
-from napari_gml.io.npz import DAMAGE
+from napari_gml.io.limits import reading
 from napari_gml.model.rois import RoiSet, Shape
 from napari_gml.rois import label_rois
 from napari_gml.rois.collector import MAX_ROIS
 
 LABEL_SUFFIXES = (".tif", ".tiff", ".png", ".npy")
-# tifffile lets these through from a damaged header.
-_TIFF_DAMAGE = (ArithmeticError, AssertionError, AttributeError, LookupError, struct.error)
 
 
 def read_label_image(path: Path, shape: Shape) -> RoiSet:
     """The image's size is checked against the movie's before any pixel is decoded."""
     reader = {".png": _read_png, ".npy": _read_npy}.get(path.suffix.lower(), _read_tiff)
-    try:
+    with reading(path.name, "save it again as a plain TIFF, PNG or NPY of whole numbers"):
         image = reader(path, shape)
         if not image.size:
             raise ValueError("it holds no pixels")
-    except InputError:
-        raise
-    except (*DAMAGE, *_TIFF_DAMAGE) as error:
-        raise InputError(
-            f"Cannot read {path.name} as a label image: {error}. "
-            "Save it again as a plain TIFF, PNG or NPY of whole numbers."
-        ) from error
     channels = image.reshape(*shape, -1)[..., :3]
     if channels.shape[2] > 1 and (channels != channels[..., :1]).any():
         raise InputError(
@@ -84,13 +74,7 @@ def _read_npy(path: Path, shape: Shape) -> Array:
 def _cellpose_masks(path: Path) -> Array:
     """Cellpose's _seg.npy is a pickled dict. Nothing that the pickle names is run."""
     remedy = "In Cellpose, save the masks as PNG or TIFF, and give that file."
-    try:
-        items = read_pickled(path)
-    except InputError as error:
-        raise InputError(
-            f"{path.name} is damaged, or holds more than plain arrays and values "
-            f"({error.__cause__ or error}). {remedy}"
-        ) from error
+    items = read_pickled(path, remedy)
     saved = items[0] if len(items) == 1 and isinstance(items[0], dict) else {}
     masks = unpacked(saved.get("masks"))
     if not isinstance(masks, np.ndarray):

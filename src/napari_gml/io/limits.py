@@ -87,8 +87,7 @@ def reading(source: str, remedy: str = "export it as TIFF") -> Iterator[None]:
 @contextmanager
 def parsing(path: Path, kind: str) -> Iterator[None]:
     """`reading`, for a whole table; libraries' warnings about its other parts are dropped."""
-    with reading(path.name, f"save it again as {kind}"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with reading(path.name, f"save it again as {kind}"), warnings.catch_warnings(action="ignore"):
         try:
             yield
         except (PermissionError, MemoryError):  # no fault of the file

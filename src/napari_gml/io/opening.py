@@ -12,12 +12,12 @@ from napari_gml.errors import InputError
 from napari_gml.io import movies, tables
 from napari_gml.io.choices import DatasetNeeded
 from napari_gml.io.formats import TEXT_SETTINGS, Format, first_format
+from napari_gml.io.movies.stacks import STACK_SETTINGS
 from napari_gml.io.unread import refuse_placeholder
 from napari_gml.model.recording import Movie, Table
 from napari_gml.settings import RecordingSettings, Settings, all_options
 
-_FORMAT_SETTINGS = TEXT_SETTINGS | {"channel", "stage_position", "plane", "axes", "interleaved"}
-_FORMAT_SETTINGS |= {"dataset", "cells_in"}
+_FORMAT_SETTINGS = TEXT_SETTINGS | STACK_SETTINGS | {"dataset", "cells_in"}
 _PIXEL_SETTINGS = {"rois", "grid", "grid_region", "detect", "cell_diameter"}
 _PIXEL_SETTINGS |= {"motion_correction", "camera_offset", "neuropil"}
 _WELL = re.compile(r"(?:^|/)((?i:well[ _]?)?[A-P][0-9]{1,2}|(?i:well)[ _]?[0-9]+)(?:/|$)")

@@ -1,11 +1,8 @@
 """A table of where the cells are: id, x and y in pixels, module, or both."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +12,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
 from napari_gml.io.limits import check_cells
 from napari_gml.io.tables.records import (
+    Records,
     as_labels,
     find_column,
     parse_names,
@@ -23,9 +21,6 @@ from napari_gml.io.tables.records import (
 )
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SPELLINGS = ("{}px", "{}", "{}pixels", "{}pixel", "{}m", "centroid{}", "locationcenter{}")
 _PIXELS = {axis: tuple(name.format(axis) for name in _SPELLINGS) for axis in "yx"}
@@ -73,7 +68,7 @@ def with_positions(table: Table, path: str | Path, settings: RecordingSettings) 
     return replace(table, cells=cells, notes=(*table.notes, *records.attrs["notes"], *notes))
 
 
-def _positions(records: pd.DataFrame, pixel_size: float | None) -> Floats | None:
+def _positions(records: Records, pixel_size: float | None) -> Floats | None:
     """Rows × (y, x) in pixels; None for only modules, or both columns empty as in neurons.csv."""
     source = records.attrs["name"]
     for spellings, unit in ((_PIXELS, 1.0), (_MICRONS, pixel_size)):
@@ -94,7 +89,7 @@ def _positions(records: pd.DataFrame, pixel_size: float | None) -> Floats | None
     )
 
 
-def _names(records: pd.DataFrame, ids: tuple[str, ...]) -> tuple[list[str], list[str]]:
+def _names(records: Records, ids: tuple[str, ...]) -> tuple[list[str], list[str]]:
     """The id of each row, and a note if rows had to be matched by their order."""
     source = records.attrs["name"]
     # ImageJ's Label names the image, so its row number, which has no header, comes first.
@@ -119,7 +114,7 @@ def _count_from_zero(names: list[str], ids: tuple[str, ...]) -> bool:
     return set(names) == set(numbers[:-1]) and list(ids) == numbers[1:]
 
 
-def _modules(records: pd.DataFrame, rows: list[int]) -> tuple[str, ...] | None:
+def _modules(records: Records, rows: list[int]) -> tuple[str, ...] | None:
     column = find_column(records, _MODULE)
     names = [] if column is None else as_labels(list(records[column].iloc[rows]))
     return tuple(names) if any(names) else None

@@ -1,10 +1,7 @@
 """A table of stimuli: time_s, and optionally stimulus (its kind) and duration_s."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +10,16 @@ from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.tables.headers import plain, stated_unit_s
 from napari_gml.io.tables.layout.columns import numbered
-from napari_gml.io.tables.records import as_labels, find_column, parse_numbers, read_records
+from napari_gml.io.tables.records import (
+    Records,
+    as_labels,
+    find_column,
+    parse_numbers,
+    read_records,
+)
 from napari_gml.io.tables.text.numbers import clock_seconds, is_text
 from napari_gml.model.recording import Stimuli
 from napari_gml.settings import RecordingSettings
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Ours first; then those of BIDS (onset, trial_type) and of NWB (start_time, stop_time).
 _ONSET: tuple[str, ...] = ("time", "onset", "start", "onsettime", "starttime", "stimulustime")
@@ -60,7 +60,7 @@ def read_stimuli(path: str | Path, settings: RecordingSettings | None = None) ->
     return Stimuli(onsets, lengths, index.astype(np.intp), names, records.attrs["notes"] + notes)
 
 
-def _kind_column(records: pd.DataFrame) -> tuple[str | None, tuple[str, ...]]:
+def _kind_column(records: Records) -> tuple[str | None, tuple[str, ...]]:
     """The column that names the kinds; or else a note on those that might."""
     if column := find_column(records, _KIND):
         return column, ()
@@ -78,9 +78,7 @@ def _kind_column(records: pd.DataFrame) -> tuple[str | None, tuple[str, ...]]:
     return None, (note,) * bool(others)
 
 
-def _seconds(
-    records: pd.DataFrame, names: tuple[str, ...], required: bool = False
-) -> Floats | None:
+def _seconds(records: Records, names: tuple[str, ...], required: bool = False) -> Floats | None:
     """The first of these columns that the table has, from whatever unit its header states."""
     for name in names:
         for column in records.columns:

@@ -1,10 +1,7 @@
 """Tables of what is known: types (id, type) and links (source, target and optionally weight)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +10,16 @@ from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
 from napari_gml.io.tables.headers import plain
-from napari_gml.io.tables.records import find_column, parse_names, parse_numbers, read_records
+from napari_gml.io.tables.records import (
+    Records,
+    find_column,
+    parse_names,
+    parse_numbers,
+    read_records,
+)
 from napari_gml.io.tables.text.numbers import to_number
 from napari_gml.model.recording import Truth
 from napari_gml.settings import RecordingSettings
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SOURCE, _TARGET = ("source", "pre", "from"), ("target", "post", "to")
 _WEIGHT = ("weight", "link", "linked", "connected", "coupling")
@@ -59,7 +59,7 @@ def read_truth(
     return Truth(_as_array(links, (len(ids), len(ids))), _as_array(types, (len(ids),)), notes)
 
 
-def _linked(records: pd.DataFrame) -> list[int]:
+def _linked(records: Records) -> list[int]:
     """For each row 1 (a link), 0 (a weight of zero) or −1 (an empty weight: unknown)."""
     column = find_column(records, _WEIGHT)
     if column is None:
@@ -68,7 +68,7 @@ def _linked(records: pd.DataFrame) -> list[int]:
     return np.where(np.isnan(weights), -1, weights != 0).tolist()
 
 
-def _types(records: pd.DataFrame, column: str) -> list[int]:
+def _types(records: Records, column: str) -> list[int]:
     types = []
     for line, cell in records[column].items():
         word = plain(cell) if cell[:1].isalpha() else cell
@@ -84,7 +84,7 @@ def _types(records: pd.DataFrame, column: str) -> list[int]:
 
 def _add(
     known: dict[tuple[int, ...], int],
-    records: pd.DataFrame,
+    records: Records,
     columns: tuple[str, ...],
     values: list[int],
     ids: Sequence[str],

@@ -48,6 +48,14 @@ def open_hdf5(path: Path) -> Iterator[Any]:
         yield file
 
 
+def hdf5_has(path: Path, *names: str) -> bool:
+    """Whether it is an HDF5 file with all these members or attributes."""
+    if not is_hdf5(path):
+        return False
+    with open_hdf5(path) as file:
+        return all(name in file or name in file.attrs for name in names)
+
+
 def check_stored(item: Any, source: str) -> None:
     """Refuse a dataset that is kept in other files, or for which HDF5 would make up the values."""
     if item.external or item.is_virtual:

@@ -1,4 +1,4 @@
-"""Read suite2p's pickled .npy files without running anything that they name.
+"""Read suite2p's and Cellpose's pickled .npy files without running anything that they name.
 
 Not even numpy's constructors are called, since a crafted state can make them treat bytes as
 pointers. Each allowed name stands for an inert record, and arrays are built from checked bytes.
@@ -45,7 +45,7 @@ class _Unpickler(pickle.Unpickler):
         return _Record
 
 
-def read_pickled(path: Path) -> list[Any]:
+def read_pickled(path: Path, remedy: str) -> list[Any]:
     """The items of an array of Python objects. Pass what they hold through `unpacked`."""
     check_bytes(path.name, path.stat().st_size, MAX_PACKED_BYTES)
     with path.open("rb") as file:
@@ -62,7 +62,7 @@ def read_pickled(path: Path) -> list[Any]:
     except Exception as error:  # a damaged pickle can raise nearly anything
         raise InputError(
             f"{path.name} is damaged, or holds more than plain arrays and values ({error}). "
-            "Run suite2p again, or move that file out of the folder."
+            + remedy
         ) from error
     return items
 

@@ -26,8 +26,8 @@ _RATE = re.compile(
     "fps|fs|fr|framerates?|frameratehz|(imaging|sampling|sample)?rate|samplingfrequency"
     "|framespersecond"
 )
-_MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
-    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+MATLAB_TYPES = {"double": "f8", "single": "f4", "logical": "u1"} | {
+    name: name for bits in (8, 16, 32, 64) for name in (f"int{bits}", f"uint{bits}")
 }
 _MAX_DEPTH = 12
 _MAX_ITEMS = 500_000  # references may form a cycle
@@ -195,7 +195,7 @@ def _mat5(path: Path, only: Collection[str] | None) -> dict[str, _Node]:
     for name, shape, kind in listed:
         if name.startswith("__"):
             continue
-        if kind in _MATLAB_NUMBERS:
+        if kind in MATLAB_TYPES or kind == "sparse":
             nodes[name] = Variable(shape, partial(load, name, shape))
         elif kind in ("struct", "cell", "char") and (only is None or name in only):
             if kind != "char" and math.prod(shape) > _MAX_ITEMS:

@@ -3,7 +3,7 @@
 `opening` hands a path to the reader of its format, and `series` joins numbered files. A reader
 says what its file stores, and `stacks` and `axes` choose one channel, plane and position from
 that: a `track.Track`. `track.finished` makes the `Movie`, with gaps where `timing` finds dropped
-frames. `reading`, `calibration` and `datasets` hold what several readers need.
+frames. `reading` and `datasets` hold what several readers need.
 """
 
 from napari_gml.io.choices import ChoiceNeeded

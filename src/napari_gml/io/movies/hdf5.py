@@ -1,7 +1,5 @@
 """HDF5 files, with the attributes that Fiji, ilastik and others give an array."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +12,6 @@ from napari_gml.io.containers.hdf5 import as_text, check_stored, hdf5_file
 from napari_gml.io.formats import Format
 from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import Selection
-from napari_gml.io.movies.calibration import rate_attribute
 from napari_gml.io.movies.datasets import (
     DATASET_SETTINGS,
     Shapes,
@@ -26,18 +23,11 @@ from napari_gml.io.movies.datasets import (
 from napari_gml.io.movies.reading import MAX_IMAGES
 from napari_gml.io.movies.stacks import array_track, frames_with_chunks
 from napari_gml.io.movies.timing import Stamps
-from napari_gml.io.movies.track import Track
-from napari_gml.io.units import positive
+from napari_gml.io.movies.track import Track, kept_open
+from napari_gml.io.units import positive, rate_attribute
 from napari_gml.settings import RecordingSettings
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nwb")
-
-
-def kept_open(path: Path, track_in: Callable[[Any], Track]) -> Track:
-    """The track in the open file, which stays open until the track is closed."""
-    with ExitStack() as on_failure:
-        track = track_in(on_failure.enter_context(hdf5_file(path)))
-        return replace(track, close=on_failure.pop_all().close)
 
 
 def shapes_in(file: Any) -> Shapes:
@@ -65,14 +55,14 @@ def dataset_track(path: Path, data: Any, settings: RecordingSettings, axes: str 
     return array_track(data, str(path), settings, axes, found_of if chunked else None)
 
 
-def stamps_beside(data: Any, count: int, default_unit: str = "") -> Stamps | None:
-    """The array ``timestamps`` in the movie's group, if it is in seconds."""
-    stamps = data.parent.get("timestamps")
+def stamps_in(group: Any, count: int, default_unit: str = "") -> Stamps | None:
+    """The array ``timestamps`` in the movie's group, of HDF5 or Zarr, if it is in seconds."""
+    stamps = group.get("timestamps")
     if getattr(stamps, "shape", None) != (count,) or count > MAX_IMAGES:
         return None
     if as_text(stamps.attrs.get("unit", default_unit)) not in ("s", "seconds"):
         return None
-    return np.asarray(stamps[()], float).__getitem__
+    return np.asarray(stamps[:], float).__getitem__
 
 
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
@@ -82,23 +72,24 @@ def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
 
 
 def _read(path: Path, settings: RecordingSettings) -> Track:
-    def track_in(file: Any) -> Track:
-        shapes = shapes_in(file)
-        name = choose_dataset(path.name, stacks_in(shapes), settings.dataset)
-        data = file[name]
-        from_matlab = "MATLAB_class" in data.attrs and data.ndim == 3  # y × x × time, backwards
-        axes = "TXY" if from_matlab else labelled_axes(data.attrs)
-        track = from_dataset(dataset_track(path, data, settings, axes), name, shapes)
-        rates = (rate_attribute(holder.attrs) for holder in (data, data.parent, file))
-        sides = np.ravel(data.attrs.get("element_size_um", ()))
-        return replace(
-            track,
-            fps=next((rate for rate in rates if rate), None),
-            stamps=stamps_beside(data, len(track.frames)),
-            pixel=(positive(sides[-1]), positive(sides[-2])) if len(sides) > 1 else (None, None),
-        )
+    return kept_open(hdf5_file(path), _track, path, settings)
 
-    return kept_open(path, track_in)
+
+def _track(file: Any, path: Path, settings: RecordingSettings) -> Track:
+    shapes = shapes_in(file)
+    name = choose_dataset(path.name, stacks_in(shapes), settings.dataset)
+    data = file[name]
+    from_matlab = "MATLAB_class" in data.attrs and data.ndim == 3  # y × x × time, backwards
+    axes = "TXY" if from_matlab else labelled_axes(data.attrs)
+    track = from_dataset(dataset_track(path, data, settings, axes), name, shapes)
+    rates = (rate_attribute(holder.attrs) for holder in (data, data.parent, file))
+    sides = np.ravel(data.attrs.get("element_size_um", ()))
+    return replace(
+        track,
+        fps=next((rate for rate in rates if rate), None),
+        stamps=stamps_in(data.parent, len(track.frames)),
+        pixel=(positive(sides[-1]), positive(sides[-2])) if len(sides) > 1 else (None, None),
+    )
 
 
 HDF5 = Format("an HDF5 movie", _read, HDF5_SUFFIXES, _holds_movie, DATASET_SETTINGS)

@@ -14,14 +14,12 @@ from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError, import_extra
 from napari_gml.io.choices import ChoiceNeeded
 from napari_gml.io.formats import Format
-from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import Selection, name_axes
-from napari_gml.io.movies.calibration import scan_time
 from napari_gml.io.movies.datasets import DATASET_SETTINGS, choose_dataset
 from napari_gml.io.movies.reading import check_size, pixel_type
 from napari_gml.io.movies.stacks import choose_track
-from napari_gml.io.movies.track import Track, closed_on_failure, frames_from
-from napari_gml.io.units import micrometres, positive, rate_of
+from napari_gml.io.movies.track import Track, frames_from, kept_open
+from napari_gml.io.units import micrometres, positive, rate_of, scan_time
 from napari_gml.settings import RecordingSettings
 
 _LETTERS = {"T": "T", "C": "C", "Z": "Z", "M": "P"}  # M numbers the tiles or marked positions
@@ -29,14 +27,15 @@ _LETTERS = {"T": "T", "C": "C", "Z": "Z", "M": "P"}  # M numbers the tiles or ma
 
 def _read(path: Path, settings: RecordingSettings) -> Track:
     liffile = import_extra("liffile", "lif", "Reading Leica LIF")
-    file = liffile.LifFile(path)
-    with closed_on_failure(file.close):
-        _number_namesakes(file.xml_element)
-        images = [image for image in file.images if not image.is_flim]
-        image, rest = _choose_image(path, images, settings)
-        track = _track(path, image, rest)
-        others = tuple(other.path for other in images if other is not image)
-        return replace(track, dataset=image.path, left_out=others, close=file.close)
+    return kept_open(liffile.LifFile(path), _of_project, path, settings)
+
+
+def _of_project(file: Any, path: Path, settings: RecordingSettings) -> Track:
+    _number_namesakes(file.xml_element)
+    images = [image for image in file.images if not image.is_flim]
+    image, rest = _choose_image(path, images, settings)
+    others = tuple(other.path for other in images if other is not image)
+    return replace(_track(path, image, rest), dataset=image.path, left_out=others)
 
 
 def _number_namesakes(root: Any) -> None:
@@ -97,10 +96,13 @@ def _track(path: Path, image: Any, settings: RecordingSettings) -> Track:
     check_size(path.name, math.prod(outer.values()), height, width)
     numbers = np.arange(math.prod(outer.values())).reshape(*outer.values())
     dtype, lock = pixel_type(path.name, image.dtype), threading.Lock()
-    whole = (path.stat().st_size - image.memory_block.offset) // (
-        math.prod(within.values()) * dtype.itemsize
-    )
-    steps = {dim: abs(at[-1] - at[0]) / (len(at) - 1) for dim, at in _coordinates(image).items()}
+    image_bytes = math.prod(within.values()) * dtype.itemsize
+    whole = (path.stat().st_size - image.memory_block.offset) // image_bytes
+    steps = {  # in metres and seconds
+        dim: abs(at[-1] - at[0]) / (len(at) - 1)
+        for dim, at in image.coords.items()
+        if dim in set("TZYX") and len(at) > 1
+    }
     times = image.timestamps
 
     def track_of(selection: Selection) -> Track:
@@ -108,15 +110,14 @@ def _track(path: Path, image: Any, settings: RecordingSettings) -> Track:
 
         def frame(number: int) -> Array:
             place = map(int, np.unravel_index(own[number], numbers.shape))
-            with lock, reading(path.name):
-                picture = image.frame(**dict(zip(outer, place, strict=True)))
+            picture = image.frame(**dict(zip(outer, place, strict=True)))
             return picture.reshape(height, width, -1)[..., selection.picks["S"]]
 
         stamps = None
         if times is not None and len(times) == numbers.size:
             stamps = ((times[own] - times[0]) / np.timedelta64(1, "s")).__getitem__
         return Track(
-            frames_from((len(own), height, width), dtype, frame, path),
+            frames_from(path, (len(own), height, width), dtype, frame, lock),
             str(path),
             rate_of(steps.get("T")),
             scan_s=scan_time(_line_s(image), height),
@@ -129,11 +130,6 @@ def _track(path: Path, image: Any, settings: RecordingSettings) -> Track:
     sizes = dict(zip(axes, outer.values(), strict=True))
     sizes |= {"Y": height, "X": width, "S": within.get("S", 1)}
     return choose_track(path.name, sizes, settings, track_of, trust_labels=True)
-
-
-def _coordinates(image: Any) -> dict[str, Array]:
-    """In metres and seconds."""
-    return {dim: at for dim, at in image.coords.items() if dim in set("TZYX") and len(at) > 1}
 
 
 def _line_s(image: Any) -> float | None:

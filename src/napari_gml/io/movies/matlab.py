@@ -4,6 +4,7 @@ import math
 import threading
 import warnings
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,19 +16,17 @@ from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.io.choices import named
 from napari_gml.io.containers.hdf5 import hdf5_file, is_hdf5
+from napari_gml.io.containers.variables import MATLAB_TYPES
 from napari_gml.io.formats import Format
 from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import MAX_COLOURS, stated_axes
-from napari_gml.io.movies.calibration import RATE_NAMES
 from napari_gml.io.movies.datasets import DATASET_SETTINGS, Shapes, choose_dataset, from_dataset
-from napari_gml.io.movies.hdf5 import dataset_track, kept_open, shapes_in
+from napari_gml.io.movies.hdf5 import dataset_track, shapes_in
 from napari_gml.io.movies.stacks import array_track, doubting_axes
-from napari_gml.io.movies.track import Track
-from napari_gml.io.units import positive
+from napari_gml.io.movies.track import Track, kept_open
+from napari_gml.io.units import RATE_NAMES, positive
 from napari_gml.settings import RecordingSettings
 
-_TYPES = {"double": "f8", "single": "f4", "logical": "u1"}
-_TYPES |= {f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 _RATE_NAMES = (*RATE_NAMES, "fr", "fs")
 _MAX_RATE = 1000  # Hz; a higher fs is that of an electrode recorded alongside
 _MAX_COMPRESSION = 1100  # zlib packs no tighter
@@ -35,26 +34,21 @@ _MAX_COMPRESSION = 1100  # zlib packs no tighter
 
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
     """A file that cannot be listed is left to the reader of tables, which names the fault."""
-    try:
-        with reading(path.name):
-            if not is_hdf5(path):
-                shapes = {name: array.shape for name, array in _variables(path).items()}
-            else:
-                with hdf5_file(path) as file:
-                    shapes = _hdf5_shapes(file)
-    except InputError:
-        return False
-    return bool(named(_movies(shapes), settings.dataset))
+    with suppress(InputError), reading(path.name):
+        opened = hdf5_file(path) if is_hdf5(path) else nullcontext(_variables(path))
+        with opened as arrays:
+            return bool(named(_movies(_shapes(arrays)), settings.dataset))
+    return False
 
 
 def _read(path: Path, settings: RecordingSettings) -> Track:
     if is_hdf5(path):
-        return kept_open(path, lambda file: _track(path, file, _hdf5_shapes(file), settings))
-    arrays = _variables(path)
-    return _track(path, arrays, {name: array.shape for name, array in arrays.items()}, settings)
+        return kept_open(hdf5_file(path), _track, path, settings)
+    return _track(_variables(path), path, settings)
 
 
-def _track(path: Path, arrays: Any, shapes: Shapes, settings: RecordingSettings) -> Track:
+def _track(arrays: Any, path: Path, settings: RecordingSettings) -> Track:
+    shapes = _shapes(arrays)
     name = choose_dataset(path.name, _movies(shapes), settings.dataset)
     shape = shapes[name]
     axes = "YX" + "T".rjust(len(shape) - 2, "?")
@@ -87,23 +81,24 @@ def _movies(shapes: Shapes) -> list[str]:
     return [n for n, shape in shapes.items() if sum(size > MAX_COLOURS for size in shape) > 2]
 
 
-def _hdf5_shapes(file: Any) -> Shapes:
-    """As MATLAB shows them. #refs# holds the contents of cell arrays."""
-    return {n: shape[::-1] for n, shape in shapes_in(file).items() if not n.startswith("#")}
+def _shapes(arrays: Any) -> Shapes:
+    """As MATLAB shows them. In version 7.3, #refs# holds the contents of cell arrays."""
+    if isinstance(arrays, dict):
+        return {name: array.shape for name, array in arrays.items()}
+    return {n: shape[::-1] for n, shape in shapes_in(arrays).items() if not n.startswith("#")}
 
 
 def _variables(path: Path) -> dict[str, Any]:
     """The numeric arrays of a file before version 7.3. A struct has to be loaded to see into it."""
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of MATLAB objects, which are no movies
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # of MATLAB objects
         listing = matlab.whosmat(file)
         found: dict[str, Any] = {
-            name: _Variable(path, name, shape, _TYPES[kind])
+            name: _Variable(path, name, shape, MATLAB_TYPES[kind])
             for name, shape, kind in listing
-            if kind in _TYPES
+            if kind in MATLAB_TYPES
         }
         structs = [name for name, shape, kind in listing if kind == "struct" and shape == (1, 1)]
-        if structs and not _movies({name: array.shape for name, array in found.items()}):
+        if structs and not _movies(_shapes(found)):
             loaded = matlab.loadmat(file, variable_names=structs)
             found |= dict(pair for name in structs for pair in _fields(name, loaded[name]))
     return found

@@ -14,12 +14,11 @@ from napari_gml.io.choices import named
 from napari_gml.io.containers.hdf5 import as_text, hdf5_file, number_attribute
 from napari_gml.io.formats import Format
 from napari_gml.io.limits import reading
-from napari_gml.io.movies.calibration import scan_time
 from napari_gml.io.movies.datasets import DATASET_SETTINGS, choose_dataset, is_stack
-from napari_gml.io.movies.hdf5 import HDF5_SUFFIXES, dataset_track, kept_open, stamps_beside
+from napari_gml.io.movies.hdf5 import HDF5_SUFFIXES, dataset_track, stamps_in
 from napari_gml.io.movies.stacks import checked_axes
-from napari_gml.io.movies.track import Track, rescaled
-from napari_gml.io.units import micrometres, positive
+from napari_gml.io.movies.track import Track, kept_open, rescaled
+from napari_gml.io.units import micrometres, positive, scan_time
 from napari_gml.settings import RecordingSettings
 
 # By the words in a type's name, which extensions keep: TwoPhotonSeries, PlanarMicroscopySeries.
@@ -27,28 +26,37 @@ _MICROSCOPE = re.compile("Photon|Microscopy")
 _PICTURES = re.compile("Photon|Microscopy|Image|Imaging|Optical|^$")
 
 
+def as_series(track: Track, series: Any) -> Track:
+    """The track with the brightness and the times that its group states, in HDF5 or in Zarr."""
+    gain, offset = (number_attribute(series["data"], name) for name in ("conversion", "offset"))
+    return replace(
+        track,
+        frames=rescaled(track.frames, gain or 1.0, offset or 0.0),
+        fps=positive(number_attribute(series.get("starting_time"), "rate")),
+        stamps=stamps_in(series, len(track.frames), "seconds"),
+    )
+
+
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
     with reading(path.name), hdf5_file(path) as file:
-        return "nwb_version" in file.attrs and bool(named(_movies(file), settings.dataset))
+        is_nwb = "nwb_version" in file.attrs
+        return is_nwb and bool(named(_movies(file, _series(file)), settings.dataset))
 
 
 def _read(path: Path, settings: RecordingSettings) -> Track:
-    def track_in(file: Any) -> Track:
-        series, movies = _series(file), _movies(file)
-        preferred = [name for name in movies if _MICROSCOPE.search(series[name])]
-        among = preferred if preferred and settings.dataset is None else movies
-        name = choose_dataset(path.name, among, settings.dataset)
-        track = _track(path, file[name], series[name], settings)
-        others = [other.removesuffix("/data") for other in series if other != name]
-        notes = _choice_notes(path, name, series) if settings.dataset is None else ()
-        return replace(
-            track,
-            notes=track.notes + notes,
-            dataset=name.removesuffix("/data"),
-            left_out=tuple(others),
-        )
+    return kept_open(hdf5_file(path), _chosen, path, settings)
 
-    return kept_open(path, track_in)
+
+def _chosen(file: Any, path: Path, settings: RecordingSettings) -> Track:
+    series = _series(file)
+    movies = _movies(file, series)
+    preferred = [name for name in movies if _MICROSCOPE.search(series[name])]
+    among = preferred if preferred and settings.dataset is None else movies
+    name = choose_dataset(path.name, among, settings.dataset)
+    track = _track(path, file[name], series[name], settings)
+    others = tuple(other.removesuffix("/data") for other in series if other != name)
+    notes = track.notes + (_choice_notes(path, name, series) if settings.dataset is None else ())
+    return replace(track, notes=notes, dataset=name.removesuffix("/data"), left_out=others)
 
 
 def _series(file: Any) -> dict[str, str]:
@@ -63,10 +71,10 @@ def _series(file: Any) -> dict[str, str]:
     return found
 
 
-def _movies(file: Any) -> list[str]:
+def _movies(file: Any, series: dict[str, str]) -> list[str]:
     return [
         name
-        for name, kind in _series(file).items()
+        for name, kind in series.items()
         if _PICTURES.search(kind)
         and kind != "ImageMaskSeries"
         and (is_stack(file[name].shape) or "external_file" in file[name].parent)
@@ -91,8 +99,8 @@ def _choice_notes(path: Path, name: str, series: dict[str, str]) -> tuple[str, .
 def _track(path: Path, data: Any, kind: str, settings: RecordingSettings) -> Track:
     """Time is first. A fourth axis is depth, except that a camera's three colours are put there."""
     group = data.parent
-    rate = number_attribute(group.get("starting_time"), "rate")
     if not data.size and "external_file" in group:
+        rate = number_attribute(group.get("starting_time"), "rate")
         files = [as_text(name) for name in np.ravel(group["external_file"][()])]
         raise InputError(
             f"{path.name} holds no frames: those of {group.name.strip('/')} are in "
@@ -101,22 +109,12 @@ def _track(path: Path, data: Any, kind: str, settings: RecordingSettings) -> Tra
         )
     coloured = data.shape[-1] == 3 and not _MICROSCOPE.search(kind)
     axes = {3: "TYX", 4: "TYXS" if coloured else "TYXZ"}.get(data.ndim)
-    track = dataset_track(path, data, settings, axes)
-    gain, offset = (
-        number_attribute(data, "conversion") or 1.0,
-        number_attribute(data, "offset") or 0.0,
-    )
+    track = as_series(dataset_track(path, data, settings, axes), group)
     labels = checked_axes(path.name, data.shape, settings, axes)
     rows_first = labels.index("Y") < labels.index("X")
     first, second = _spacing(group, data.shape[1:3])
-    return replace(
-        track,
-        frames=rescaled(track.frames, gain, offset),
-        fps=positive(rate),
-        stamps=stamps_beside(data, len(track.frames), "seconds"),
-        pixel=(second, first) if rows_first else (first, second),
-        scan_s=_scan_s(group, track.frames.shape[1], rows_first),
-    )
+    pixel = (second, first) if rows_first else (first, second)
+    return replace(track, pixel=pixel, scan_s=_scan_s(group, track.frames.shape[1], rows_first))
 
 
 def _spacing(group: Any, shape: tuple[int, ...]) -> tuple[float | None, float | None]:

@@ -1,7 +1,7 @@
 """Which reader a path goes to. To add a format, write its file and list its record here."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -31,8 +31,8 @@ from napari_gml.io.movies.series import (
     picked_by_name,
 )
 from napari_gml.io.movies.stacks import array_track
-from napari_gml.io.movies.tiff import TIFF, open_tiff, tiff_set
-from napari_gml.io.movies.track import Track, finished
+from napari_gml.io.movies.tiff.movie import TIFF, open_tiff, tiff_set
+from napari_gml.io.movies.track import Track, closed_on_failure, finished
 from napari_gml.io.movies.video import VIDEO
 from napari_gml.io.movies.zarr_store import ZARR, is_zarr
 from napari_gml.io.movies.zeiss import ZEISS
@@ -61,7 +61,7 @@ _DEFAULTS = RecordingSettings()
 
 
 def is_movie(path: str | Path, settings: RecordingSettings = _DEFAULTS) -> bool:
-    """Whether ``path`` holds a movie. One that also holds traces is settled by `io.formats`."""
+    """Whether ``path`` holds a movie. One that also holds traces is settled by `io.opening`."""
     return first_format(FORMATS, Path(path), settings) is not None
 
 
@@ -130,11 +130,8 @@ def _movie(read: Callable[[RecordingSettings], Track], settings: RecordingSettin
             letter, track = "C", read(settings)
         else:
             raise
-    try:
+    with closed_on_failure(track.close):
         turn = pick(track.name, letter, turns, settings)
-    except InputError:
-        track.close()
-        raise
     chosen = (*track.chosen, f"interleaved {picked(letter, turn, turns)}")
     return finished(replace(track, chosen=chosen), turn, turns)
 
@@ -163,7 +160,7 @@ def _open_folder(folder: Path, settings: RecordingSettings) -> Track:
         or [path for path in files if path.suffix.lower() not in _COMPANIONS]
         or files
     )
-    files = one_recording(folder, files, _is_still, _parts_of)
+    files = one_recording(folder, files, _is_still)
     if wanted and wanted in files[0].name.casefold():
         settings = replace(settings, dataset=None)
     track = _open_series(folder, files, settings)
@@ -192,7 +189,7 @@ def _open_with_siblings(path: Path, settings: RecordingSettings) -> Track:
 
 def _open_series(folder: Path, paths: list[Path], settings: RecordingSettings) -> Track:
     """Files that name each other as parts are opened as one, so no frame is counted twice."""
-    members = _parts_of(paths[0])
+    members = tiff_set(paths[0])
     if len(members) > 1:
         if strangers := set(paths) - set(members):
             raise InputError(
@@ -218,13 +215,6 @@ def _open_part(path: Path, settings: RecordingSettings) -> Track:
         if not (settings.axes or "").upper().startswith("T"):
             raise
         return _open_file(path, replace(settings, axes=(settings.axes or "")[1:]))
-
-
-def _parts_of(path: Path) -> list[Path]:
-    if path.suffix.lower() in TIFF.suffixes:
-        with suppress(InputError):  # a damaged first file is reported with the series
-            return tiff_set(path)
-    return [path]
 
 
 def _movie_files(folder: Path) -> list[Path]:

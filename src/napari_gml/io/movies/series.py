@@ -4,6 +4,7 @@ import bisect
 import itertools
 import re
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.choices import ChoiceNeeded
 from napari_gml.io.movies.axes import MAX_COLOURS, SETTINGS, pick, picked
 from napari_gml.io.movies.reading import check_size
+from napari_gml.io.movies.tiff.movie import tiff_set
 from napari_gml.io.movies.timing import Stamps
 from napari_gml.io.movies.track import Track
 from napari_gml.model.frames import Frames
@@ -27,6 +29,7 @@ _MEANINGS = {"C": "c|ch|chan|channel|w", "P": "s|xy|pos|position", "Z": "z|plane
 _SAMPLED = 64
 
 Opener = Callable[[Path], Track]
+_Parts = dict[Path, Track | None]  # of the files that were tried; None for a damaged one
 
 
 def name_pattern(path: Path) -> str:
@@ -39,12 +42,7 @@ def in_order(paths: Iterable[Path]) -> list[Path]:
     return sorted(paths, key=lambda path: natural_key(path.stem))
 
 
-def one_recording(
-    folder: Path,
-    paths: list[Path],
-    is_still: Callable[[Path], bool],
-    parts_of: Callable[[Path], list[Path]],
-) -> list[Path]:
+def one_recording(folder: Path, paths: list[Path], is_still: Callable[[Path], bool]) -> list[Path]:
     """The files of one name pattern or one set. Lone images, such as labels, are passed over."""
     groups: dict[str, list[Path]] = {}
     for path in in_order(paths):
@@ -54,7 +52,7 @@ def one_recording(
         series = [group for group in series if len(group) > 1 or not is_still(group[0])]
         series = _with_unnumbered_first(series)
     every = [path for group in series for path in group]
-    if len(series) > 1 and set(every) <= set(parts_of(every[0])):
+    if len(series) > 1 and set(every) <= set(tiff_set(every[0])):
         return every
     if len(series) == 1:
         return series[0]
@@ -103,34 +101,26 @@ def _with_unnumbered_first(series: list[list[Path]]) -> list[list[Path]]:
 
 def join_files(paths: list[Path], open_part: Opener) -> Track:
     """The frames of ``paths`` one after the other."""
-    parts, faults = _open_parts(paths, open_part)
-    tracks = [part for part in parts.values() if part is not None]
-    if not tracks:
-        raise faults[0]
-    first = tracks[0]
-    name = f"The series {paths[0].name} to {paths[-1].name}"
-    try:
-        for path, part in parts.items():
-            _check_alike(path, part or first, first)
-        own = [parts.get(path, first) for path in paths]
-        lengths = _lengths(own)
-        skipped, numbering_notes = _skipped(paths, lengths)
-        starts = [
-            0,
-            *itertools.accumulate(n + gap for n, gap in zip(lengths, skipped, strict=True)),
-        ]
-        check_size(name, starts[-1], *first.frames.shape[1:])
-    except InputError:
-        _close(tracks)
-        raise
+    with ExitStack() as opened:
+        track = _joined_track(paths, _open_parts(paths, open_part, opened), open_part)
+        return replace(track, close=opened.pop_all().close)
+
+
+def _joined_track(paths: list[Path], parts: _Parts, open_part: Opener) -> Track:
+    tracks = [part for part in parts.values() if part]
+    first, name = tracks[0], f"The series {paths[0].name} to {paths[-1].name}"
+    for path, part in parts.items():
+        _check_alike(path, part or first, first)
+    own = [parts.get(path, first) for path in paths]
+    lengths = _lengths(own)
+    skipped, numbering_notes = _skipped(paths, lengths)
+    starts = [0, *itertools.accumulate(n + gap for n, gap in zip(lengths, skipped, strict=True))]
+    check_size(name, starts[-1], *first.frames.shape[1:])
     found = np.zeros(starts[-1], bool)
     for start, part in zip(starts, own, strict=False):
         found[start + part.present if part else []] = True
-    unread = [
-        p.name
-        for p, s, n in zip(paths, starts, lengths, strict=False)
-        if not found[s : s + n].all()
-    ]
+    spans = zip(paths, starts, lengths, strict=False)
+    unread = [path.name for path, start, n in spans if not found[start : start + n].all()]
     notes = [t.shortfall for t in tracks if len(t.present) < len(t.frames)]
     notes += dict.fromkeys(note for track in tracks for note in track.notes)
     cause = f"{some_of(unread)} cut off or damaged" if unread else "files are missing"
@@ -138,7 +128,6 @@ def join_files(paths: list[Path], open_part: Opener) -> Track:
         first,
         frames=_joined(paths, starts, parts, first, open_part),
         notes=(*notes[:10], *numbering_notes, *_rate_notes(tracks)),
-        close=lambda: _close(tracks),
         found=found,
         cause=f"is incomplete ({cause})",
         label=name,
@@ -183,19 +172,18 @@ def _joined_stamps(parts: list[Track | None], starts: list[int]) -> Stamps | Non
     return stamps if clocks else None
 
 
-def _open_parts(
-    paths: list[Path], open_part: Opener
-) -> tuple[dict[Path, Track | None], list[InputError]]:
+def _open_parts(paths: list[Path], open_part: Opener, opened: ExitStack) -> _Parts:
     """Open all files, or a sample if that shows each to be a single frame."""
-    parts: dict[Path, Track | None] = {}
+    parts: _Parts = {}
     faults: list[InputError] = []
 
     def add(chosen: list[Path]) -> None:
-        for path in chosen:
+        for path in (path for path in chosen if path not in parts):
             try:
-                parts[path] = parts[path] if path in parts else _with_frames(open_part(path))
+                parts[path] = part = opened.enter_context(closing(open_part(path)))
+                if not len(part.present):
+                    raise InputError(f"{part.shortfall} Copy it again from the original.")
             except ChoiceNeeded:
-                _close([part for part in parts.values() if part])
                 raise
             except InputError as error:
                 parts[path] = None
@@ -206,35 +194,22 @@ def _open_parts(
     smallest_bad = all(parts[path] is None for path in by_size[:_SAMPLED])
     if smallest_bad or any(part and len(part.frames) > 1 for part in parts.values()):
         add(paths)
-    return parts, faults
-
-
-def _with_frames(part: Track) -> Track:
-    if not len(part.present):
-        part.close()
-        raise InputError(f"{part.shortfall} Copy it again from the original.")
-    return part
+    if not any(parts.values()):
+        raise faults[0]
+    return parts
 
 
 def _joined(
-    paths: list[Path],
-    starts: list[int],
-    parts: dict[Path, Track | None],
-    first: Track,
-    open_part: Opener,
+    paths: list[Path], starts: list[int], parts: _Parts, first: Track, open_part: Opener
 ) -> Frames:
     def read_into(start: int, out: Array) -> None:
         while len(out):
             number = bisect.bisect_right(starts, start) - 1
             count = min(starts[number + 1] - start, len(out))
             kept = parts.get(paths[number])
-            part = kept or open_part(paths[number])
-            try:
+            with nullcontext(kept) if kept else closing(open_part(paths[number])) as part:
                 _check_alike(paths[number], part, first)
                 part.frames.read_into(start - starts[number], out[:count])
-            finally:
-                if kept is None:
-                    part.close()
             start, out = start + count, out[count:]
 
     shape = (starts[-1], *first.frames.shape[1:])
@@ -271,16 +246,10 @@ def _skipped(paths: list[Path], lengths: list[int]) -> tuple[list[int], tuple[st
         return none, ()
     absent = sum(steps) // step - len(steps)
     gaps = (range(a + step, b, step) for a, b in itertools.pairwise(numbers))
-    named = [
-        "".join(
-            [*names[0][:field], str(number).zfill(len(names[0][field])), *names[0][field + 1 :]]
-        )
-        for number in itertools.islice(itertools.chain.from_iterable(gaps), 3)
-    ]
-    note = (
-        f"The numbering skips {counted(absent, 'file')} ({', '.join(named)}"
-        f"{', ...' * (absent > 3)})"
-    )
+    before, digits, after = "".join(names[0][:field]), names[0][field], names[0][field + 1 :]
+    shown = itertools.islice(itertools.chain.from_iterable(gaps), 3)
+    named = ", ".join(before + str(number).zfill(len(digits)) + "".join(after) for number in shown)
+    note = f"The numbering skips {counted(absent, 'file')} ({named}{', ...' * (absent > 3)})"
     if len(set(lengths[:-1])) == 1 and absent <= len(paths):
         return [(other // step - 1) * lengths[0] for other in steps] + [0], (f"{note}.",)
     return none, (
@@ -297,8 +266,3 @@ def _rate_notes(tracks: list[Track]) -> tuple[str, ...]:
         f"The files state frame rates from {min(rates):.4g} to {max(rates):.4g} Hz, so they may "
         "be different recordings. They are joined at the rate of the first.",
     )
-
-
-def _close(tracks: list[Track]) -> None:
-    for track in tracks:
-        track.close()

@@ -1,19 +1,24 @@
 """From the frames that a file stores to a movie whose frames are evenly spaced in time."""
 
+import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from napari_gml._utils.arrays import Array, Bools, Ints
 from napari_gml._utils.text import counted, some_of
 from napari_gml.errors import InputError
-from napari_gml.io.movies.calibration import allowed, square_pixel
+from napari_gml.io.limits import reading
+from napari_gml.io.movies.reading import pixel_type
 from napari_gml.io.movies.timing import MAX_GAP_RATIO, Stamps, Timing, timing
+from napari_gml.io.units import allowed
 from napari_gml.model.frames import Frames
 from napari_gml.model.recording import Movie
+from napari_gml.settings import RecordingSettings
 
 _MAX_GAP_PIXELS = 2**32  # a few seconds' work; beyond this, a movie of nearly all gaps is refused
 
@@ -78,6 +83,14 @@ def closed_on_failure(close: Callable[[], object]) -> Iterator[None]:
         raise
 
 
+def kept_open(
+    file: Any, read: Callable[..., Track], path: Path, settings: RecordingSettings
+) -> Track:
+    """What ``read(file, path, settings)`` gives. A library's open file is closed with the track."""
+    with closed_on_failure(file.close):
+        return replace(read(file, path, settings), close=file.close)
+
+
 def rescaled(frames: Frames, gain: float, offset: float) -> Frames:
     """The values that the stored ones stand for. A frame of stored zeros stays blank."""
     if (gain, offset) == (1, 0):
@@ -101,15 +114,20 @@ def rescaled(frames: Frames, gain: float, offset: float) -> Frames:
 
 
 def frames_from(
-    shape: tuple[int, int, int], dtype: np.dtype, image: Callable[[int], Array], path: Path
+    path: Path,
+    shape: tuple[int, int, int],
+    dtype: Any,
+    image: Callable[[int], Array],
+    lock: AbstractContextManager[object],
 ) -> Frames:
-    """Frames that a library hands over one at a time."""
+    """Frames that a library hands over one at a time, to the thread that holds the file's lock."""
 
     def read_into(start: int, out: Array) -> None:
         for number, frame in enumerate(out, start):
-            frame[:] = image(number)
+            with lock, reading(path.name):
+                frame[:] = image(number)
 
-    return Frames(shape, dtype, read_into, (path,))
+    return Frames(shape, pixel_type(path.name, dtype), read_into, (path,))
 
 
 def _check_present(track: Track) -> None:
@@ -188,20 +206,17 @@ def _movie(track: Track) -> Movie:
             + "Give a stack of frames in time, or a folder of numbered images."
         )
     frames = _rearranged(track, np.arange(present[0], present[-1] + 1)).frames
-    pixel_size, pixel_notes = square_pixel(*track.pixel)
+    (width, height), notes = track.pixel, track.notes
+    if width is not None and height is not None and not math.isclose(width, height, rel_tol=0.01):
+        notes += (
+            f"Pixels are not square ({width:.4g} µm wide, {height:.4g} µm high). The width is "
+            "used, so vertical distances are off by that ratio.",
+        )
     fps, scan_s = allowed("fps", track.fps), track.scan_s or None
     if fps and scan_s:  # a scan that outlasts its frame is a setting that was not in use
         scan_s = min(scan_s, 1 / fps) if scan_s * fps < 1.1 else None
-    return Movie(
-        frames,
-        track.source,
-        fps,
-        allowed("pixel_size", pixel_size),
-        track.notes + pixel_notes,
-        track.close,
-        scan_s,
-        _origin(track),
-    )
+    pixel_size, origin = allowed("pixel_size", width), _origin(track)
+    return Movie(frames, track.source, fps, pixel_size, notes, track.close, scan_s, origin)
 
 
 def _origin(track: Track) -> str:

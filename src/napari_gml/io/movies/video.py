@@ -15,11 +15,10 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Ints
 from napari_gml.errors import import_extra
 from napari_gml.io.formats import Format
-from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import Selection
 from napari_gml.io.movies.reading import check_size
 from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
-from napari_gml.io.movies.track import Track, closed_on_failure, frames_from
+from napari_gml.io.movies.track import Track, frames_from, kept_open
 from napari_gml.settings import RecordingSettings
 
 PLAYBACK_NOTE = "The video's playback speed"
@@ -36,18 +35,55 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
     kind = {b"RIFF": "avi", b"\x1aE\xdf\xa3": "matroska"}.get(mark, "mov")
     # Before version 19, PyAV had to be told to pass over tags that are not UTF-8.
     lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
-    container = av.open(str(path.resolve()), format=kind, **lenient)
-    with closed_on_failure(container.close):
-        return replace(_Video(path, container, kind).track(settings), close=container.close)
+    return kept_open(av.open(str(path.resolve()), format=kind, **lenient), _track, path, settings)
+
+
+def _track(container: Any, path: Path, settings: RecordingSettings) -> Track:
+    video, lock = _Video(path, container), threading.Lock()
+    codec, stored = video.stream.codec_context.name, video.stream.codec_context.format
+    grey = len(stored.components) == 1 and not stored.has_palette
+    if not grey and stored.name.startswith("yuv") and (settings.channel or 1) == 1:
+        grey = video.looks_grey()
+    deep = stored.components[0].bits > 8
+    form = ("gray16le" if deep else "gray") if grey else ("rgb48le" if deep else "rgb24")
+    found = np.isin(np.arange(video.length), video.slots)
+    notes: tuple[str, ...] = (
+        f"{PLAYBACK_NOTE} of {video.speed:.4g} frames a second need not be the rate of "
+        "recording, and is not used.",
+    )
+    if codec not in _LOSSLESS:
+        notes += (
+            f"The movie is compressed with {codec}, which may alter brightness in many "
+            "places at once. Use the uncompressed original if you have it.",
+        )
+
+    def track_of(selection: Selection) -> Track:
+        def image(slot: int) -> Array:
+            number = int(np.searchsorted(video.slots, selection.picks.get("T", slot)))
+            picture = video.decode(number).to_ndarray(format=form)
+            return picture if grey else picture[..., selection.picks["S"]]
+
+        shape = (video.length if selection.time else 1, *video.frame_shape)
+        frames = frames_from(path, shape, "u2" if deep else "u1", image, lock)
+        return Track(
+            replace(frames, sequential=True),
+            str(path),
+            notes=notes,
+            found=np.atleast_1d(found[selection.index("T")]),
+            cause="has dropped frames" if found[-1] else "is cut off",
+        )
+
+    sizes = dict(zip("TYXS", (video.length, *video.frame_shape, 1 if grey else 3), strict=True))
+    return choose_track(path.name, sizes, settings, track_of, trust_labels=True)
 
 
 class _Video:
     """Frames are numbered in the order shown, and each has a slot on an even grid of time."""
 
-    def __init__(self, path: Path, container: Any, kind: str) -> None:
+    def __init__(self, path: Path, container: Any) -> None:
         if not container.streams.video:
             raise ValueError("it holds no video")
-        self.path, self.container, self.is_avi = path, container, kind == "avi"
+        self.path, self.container, self.is_avi = path, container, container.format.name == "avi"
         self.stream = stream = container.streams.video[0]
         codec = stream.codec_context
         self.frame_shape = codec.height, codec.width
@@ -59,50 +95,8 @@ class _Video:
         self.length = int(self.slots.max(initial=0)) + 1 + self._lost_at_end(step)
         check_size(path.name, self.length, *self.frame_shape)
         self.speed = float(1 / (step * stream.time_base))
-        self.lock = threading.Lock()
         self.decoded: Iterator[Any] = iter(())
         self.next_frame = -1  # the one that `decoded` gives next
-
-    def track(self, settings: RecordingSettings) -> Track:
-        stream, codec = self.stream, self.stream.codec_context.name
-        stored = stream.codec_context.format
-        grey = len(stored.components) == 1 and not stored.has_palette
-        if not grey and stored.name.startswith("yuv") and (settings.channel or 1) == 1:
-            grey = self._looks_grey()
-        deep = stored.components[0].bits > 8
-        form = ("gray16le" if deep else "gray") if grey else ("rgb48le" if deep else "rgb24")
-        found = np.isin(np.arange(self.length), self.slots)
-        notes = [
-            f"{PLAYBACK_NOTE} of {self.speed:.4g} frames a second need not be the rate of "
-            "recording, and is not used."
-        ]
-        if codec not in _LOSSLESS:
-            notes.append(
-                f"The movie is compressed with {codec}, which may alter brightness in many "
-                "places at once. Use the uncompressed original if you have it."
-            )
-
-        def track_of(selection: Selection) -> Track:
-            def image(slot: int) -> Array:
-                slot = selection.picks.get("T", slot)
-                with self.lock, reading(self.path.name):
-                    frame = self._decode(int(np.searchsorted(self.slots, slot)))
-                    picture = frame.to_ndarray(format=form)
-                return picture if grey else picture[..., selection.picks["S"]]
-
-            shape = (self.length if selection.time else 1, *self.frame_shape)
-            frames = frames_from(shape, np.dtype("u2" if deep else "u1"), image, self.path)
-            return Track(
-                replace(frames, sequential=True),
-                str(self.path),
-                notes=tuple(notes),
-                found=np.atleast_1d(found[selection.index("T")]),
-                cause="has dropped frames" if found[-1] else "is cut off",
-            )
-
-        height, width = self.frame_shape
-        sizes = {"T": self.length, "Y": height, "X": width, "S": 1 if grey else 3}
-        return choose_track(self.path.name, sizes, settings, track_of, trust_labels=True)
 
     def _index(self) -> tuple[Ints, Ints]:
         """Each whole frame's time in the stream's ticks, and which ones are key frames."""
@@ -131,14 +125,14 @@ class _Video:
         lost = round((duration / self.stream.time_base - span) / step) - 1
         return lost if lost > 2 else 0  # a duration may include the delay of reordered frames
 
-    def _looks_grey(self) -> bool:
+    def looks_grey(self) -> bool:
         for number in {0, len(self.ticks) // 2} if len(self.ticks) else ():
-            tint = np.ptp(self._decode(number).to_ndarray(format="rgb24"), axis=2)
+            tint = np.ptp(self.decode(number).to_ndarray(format="rgb24"), axis=2)
             if tint.mean() > _CODEC_TINT[0] or np.quantile(tint, 0.999) > _CODEC_TINT[1]:
                 return False
         return True
 
-    def _decode(self, number: int) -> Any:
+    def decode(self, number: int) -> Any:
         place = int(np.searchsorted(self.keys, number, "right") - 1)
         key, position, self.next_frame = int(self.keys[place]), self.next_frame, -1
         if not max(key - _NEAR, 0) <= position <= number:

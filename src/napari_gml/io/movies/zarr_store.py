@@ -14,7 +14,6 @@ from napari_gml._utils.text import some_of
 from napari_gml.io.containers import variables
 from napari_gml.io.formats import Format
 from napari_gml.io.movies.axes import Selection
-from napari_gml.io.movies.calibration import rate_attribute
 from napari_gml.io.movies.datasets import (
     DATASET_SETTINGS,
     choose_dataset,
@@ -22,9 +21,10 @@ from napari_gml.io.movies.datasets import (
     labelled_axes,
     stacks_in,
 )
+from napari_gml.io.movies.nwb import as_series
 from napari_gml.io.movies.stacks import array_track, frames_with_chunks
-from napari_gml.io.movies.track import Track, rescaled
-from napari_gml.io.units import micrometres, positive, rate_of
+from napari_gml.io.movies.track import Track
+from napari_gml.io.units import micrometres, rate_attribute, rate_of
 from napari_gml.settings import RecordingSettings
 
 _CHUNK_KEY = re.compile(r"(?:c[./\\])?(\d+(?:[./\\]\d+)*)")
@@ -61,27 +61,11 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
     if "datasets" in described:  # the last name in its path is only the finest scale's number
         track = replace(track, dataset=name.rpartition("/")[0])
     if is_nwb:
-        return _as_nwb(track, root[name.rpartition("/")[0]])
+        return as_series(track, root[name.rpartition("/")[0]])
     steps = _steps(described)
     width, height = (micrometres(*steps.get(axis, (None, ""))) for axis in "XY")
     fps = rate_of(*steps.get("T", (None, ""))) or rate_attribute({**described, **array.attrs})
     return replace(track, fps=fps, pixel=(width, height))
-
-
-def _as_nwb(track: Track, series: Any) -> Track:
-    """NWB may be stored as Zarr, with the same names for the values' scale and for time."""
-    scale, start, stamps = (
-        series["data"].attrs,
-        series.get("starting_time"),
-        series.get("timestamps"),
-    )
-    timed = stamps is not None and stamps.shape == (len(track.frames),)
-    return replace(
-        track,
-        frames=rescaled(track.frames, scale.get("conversion") or 1, scale.get("offset") or 0),
-        fps=None if start is None else positive(start.attrs.get("rate")),
-        stamps=stamps[:].__getitem__ if timed else None,
-    )
 
 
 def _stored_chunks(folder: Path, ndim: int) -> Ints:

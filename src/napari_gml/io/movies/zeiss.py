@@ -1,14 +1,13 @@
 """Zeiss's CZI, through czifile. Each image is a subblock, listed with its place on every axis.
 
 Python 3.11 gets czifile 2019 and later Pythons its rewrite of 2026. Their names differ, and
-`_entry` and `_decode` are the places that know both.
+`_is_old` tells them apart.
 """
 
 import math
 import re
 import threading
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
@@ -16,21 +15,21 @@ from xml.etree.ElementTree import Element
 import imagecodecs
 import numpy as np
 
-from napari_gml._utils.arrays import Array, Floats, Ints
+from napari_gml._utils.arrays import Array, Ints
 from napari_gml.errors import InputError, import_extra
 from napari_gml.io.formats import Format
-from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import Selection
-from napari_gml.io.movies.reading import check_size, parsed_xml, pixel_type
+from napari_gml.io.movies.reading import check_size, parsed_xml
 from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
 from napari_gml.io.movies.timing import Stamps, each
-from napari_gml.io.movies.track import Track, closed_on_failure, frames_from
+from napari_gml.io.movies.track import Track, frames_from, kept_open
 from napari_gml.io.units import micrometres, positive, rate_of
 from napari_gml.settings import RecordingSettings
 
 _AXES = "PTZC"
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6
 _ACQUIRED = re.compile(r"<AcquisitionTime>([-\d]+T[:.\d]+)")
+_SCALE = "Metadata/Scaling/Items/Distance[@Id='{}']/Value"
 _IMAGE = "Metadata/Information/Image"
 
 
@@ -44,120 +43,106 @@ class _Entry(NamedTuple):
 
 def _read(path: Path, settings: RecordingSettings) -> Track:
     czifile = import_extra("czifile", "czi", "Reading Zeiss CZI")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of parts that a cut-off file lacks; we say so ourselves
-        file = czifile.CziFile(str(path))
-        with closed_on_failure(file.close):
-            return replace(_Czi(path, file).track(settings), close=file.close)
+    with warnings.catch_warnings(action="ignore"):  # of a cut-off file; we say so ourselves
+        return kept_open(czifile.CziFile(str(path)), _track, path, settings)
 
 
-class _Czi:
-    def __init__(self, path: Path, file: Any) -> None:
-        self.path, self.file, self.lock = path, file, threading.Lock()
-        entries = [_entry(block) for block in file.subblock_directory]
-        full_size = [entry for entry in entries if entry.stored[1] == entry.sizes["X"]]
-        self.entries = full_size or entries  # the others are a pyramid of smaller copies
-        if not entries:
-            raise ValueError("it holds no images")
-        if any(size > 1 for axis, size in self.entries[0].sizes.items() if axis in "TZ"):
-            raise InputError(
-                f"{path.name} is a line scan, not a movie. Export its traces from ZEN as a table."
-            )
-        root = parsed_xml(file.metadata() or "")
-        self.root = Element("none") if root is None else root
-        self.numbers = self._placed()
-
-    def track(self, settings: RecordingSettings) -> Track:
-        sizes = dict(zip(_AXES, self.numbers.shape, strict=True))
-        sizes |= dict(zip("YXS", self.entries[0].stored, strict=True))
-        if sizes["T"] == 1 and sizes["Z"] > 1 and settings.axes is None and settings.plane is None:
-            raise InputError(
-                f"{self.path.name} is a stack of {sizes['Z']} planes at one time, not a movie. "
-                "Give a time series; if the planes are frames, give --axes TYX."
-            )
-        return choose_track(self.path.name, sizes, settings, self._track, trust_labels=True)
-
-    def _placed(self) -> Ints:
-        """The number of each image's entry, or −1. Whatever is not T, Z or C is a position."""
-        rest = sorted({axis for e in self.entries for axis in e.starts} - set("TZCYX"))
-        rest.sort(key=lambda axis: axis == "M")
-        # ZEN starts a new block (B) with its own count of time, so each is a recording.
-        table = np.array([[e.starts.get(a, 0) for a in [*"TZC", *rest]] for e in self.entries])
-        positions = np.unique(np.pad(table[:, 3:], ((0, 0), (0, 1))), axis=0, return_inverse=True)
-        places = np.column_stack([positions[1].ravel(), table[:, :3] - table[:, :3].min(axis=0)])
-        shape = (places.max(axis=0) + 1).tolist()
-        check_size(self.path.name, math.prod(shape), *self.entries[0].stored[:2])
-        numbers = np.full(shape, -1)
-        numbers[tuple(places.T)] = np.arange(len(places))
-        return numbers
-
-    def _track(self, selection: Selection) -> Track:
-        own = np.atleast_1d(self.numbers[selection.index(_AXES)])
-        first = self.entries[own[np.argmax(own >= 0)]]
-        check_size(self.path.name, len(own), *first.stored[:2])
-
-        def frame(number: int) -> Array:
-            with self.lock, reading(self.path.name):
-                image = _decode(self.file, self.entries[own[number]])
-            return image[..., min(selection.picks["S"], image.shape[2] - 1)]
-
-        dtype = pixel_type(self.path.name, first.dtype)
-        width, height = (
-            micrometres(self._number(f"Metadata/Scaling/Items/Distance[@Id='{a}']/Value"), "m")
-            for a in "XY"
+def _track(file: Any, path: Path, settings: RecordingSettings) -> Track:
+    listed = [_entry(block) for block in file.subblock_directory]
+    # The others are a pyramid of smaller copies.
+    entries = [entry for entry in listed if entry.stored[1] == entry.sizes["X"]] or listed
+    if not entries:
+        raise ValueError("it holds no images")
+    if any(size > 1 for axis, size in entries[0].sizes.items() if axis in "TZ"):
+        raise InputError(
+            f"{path.name} is a line scan, not a movie. Export its traces from ZEN as a table."
         )
+    parsed = parsed_xml(file.metadata() or "")
+    root, lock = Element("none") if parsed is None else parsed, threading.Lock()
+    numbers = _placed(entries, path.name)
+    sizes = dict(zip(_AXES + "YXS", numbers.shape + entries[0].stored, strict=True))
+    if sizes["T"] == 1 and sizes["Z"] > 1 and settings.axes is None and settings.plane is None:
+        raise InputError(
+            f"{path.name} is a stack of {sizes['Z']} planes at one time, not a movie. "
+            "Give a time series; if the planes are frames, give --axes TYX."
+        )
+
+    def track_of(selection: Selection) -> Track:
+        own = np.atleast_1d(numbers[selection.index(_AXES)])
+        first = entries[own[np.argmax(own >= 0)]]
+        shape = (len(own), first.stored[0], first.stored[1])
+        check_size(path.name, *shape)
+
+        def image(frame: int) -> Array:
+            colours = _decode(file, entries[own[frame]])
+            return colours[..., min(selection.picks["S"], colours.shape[2] - 1)]
+
+        def acquired_s(frame: int) -> float:
+            with lock:
+                return _acquired_s(file, entries[own[frame]].block)
+
+        width, height = (micrometres(root.findtext(_SCALE.format(axis)), "m") for axis in "XY")
         zoom = first.sizes["X"] / first.stored[1]
-        stamps = self._stamps(own) if selection.time == "T" else None
+        is_timed = selection.time == "T"
         return Track(
-            frames_from((len(own), first.stored[0], first.stored[1]), dtype, frame, self.path),
-            str(self.path),
-            rate_of(self._number(f"{_IMAGE}/Dimensions/T/Positions/Interval/Increment")),
-            scan_s=self._scan_s(selection.picks.get("C", 0)),
+            frames_from(path, shape, first.dtype, image, lock),
+            str(path),
+            rate_of(root.findtext(f"{_IMAGE}/Dimensions/T/Positions/Interval/Increment")),
+            scan_s=_scan_s(root, selection.picks.get("C", 0), sizes["Y"]),
             found=own >= 0,
             cause="is incomplete",
-            stamps=stamps,
+            stamps=(_listed_stamps(file, len(own)) or each(acquired_s)) if is_timed else None,
             pixel=(width and width * zoom, height and height * zoom),
         )
 
-    def _stamps(self, own: Ints) -> Stamps:
-        """The file's list of time stamps, or else the time in each image's own metadata."""
-        listed = self._listed_times()
-        if len(listed) == len(own) and np.ptp(listed) > 0:
-            in_days = 30_000 < listed[0] < 80_000 and np.median(np.diff(listed)) < 1e-3
-            return (listed * (86_400 if in_days else 1)).__getitem__
+    return choose_track(path.name, sizes, settings, track_of, trust_labels=True)
 
-        def acquired(number: int) -> float:
-            block = self.entries[own[number]].block
-            with self.lock:
-                segment = _segment(self.file, block)
-                text = segment.metadata(raw=True) if _is_old(block) else segment.metadata()
-            found = _ACQUIRED.search(text)
-            return np.datetime64(found[1][:26], "us").astype(float) / 1e6 if found else math.nan
 
-        return each(acquired)
+def _placed(entries: list[_Entry], name: str) -> Ints:
+    """The number of each image's entry, or −1. Whatever is not T, Z or C is a position."""
+    rest = sorted({axis for entry in entries for axis in entry.starts} - set("TZCYX"))
+    rest.sort(key=lambda axis: axis == "M")
+    # ZEN starts a new block (B) with its own count of time, so each is a recording.
+    table = np.array([[entry.starts.get(a, 0) for a in [*"TZC", *rest]] for entry in entries])
+    positions = np.unique(np.pad(table[:, 3:], ((0, 0), (0, 1))), axis=0, return_inverse=True)
+    places = np.column_stack([positions[1].ravel(), table[:, :3] - table[:, :3].min(axis=0)])
+    shape = (places.max(axis=0) + 1).tolist()
+    check_size(name, math.prod(shape), *entries[0].stored[:2])
+    numbers = np.full(shape, -1)
+    numbers[tuple(places.T)] = np.arange(len(places))
+    return numbers
 
-    def _listed_times(self) -> Floats:
-        for entry in self.file.attachment_directory:
-            if entry.name == "TimeStamps":
-                return np.asarray(_segment(self.file, entry).data(), float)
-        return np.zeros(0)
 
-    def _scan_s(self, channel: int) -> float | None:
-        """A confocal's FrameTime, unless it covers several passes. ZEN's LineTime is unreliable."""
-        channels = self.root.findall(f"{_IMAGE}/Dimensions/Channels/Channel")
-        scan = channels[channel].find("LaserScanInfo") if channel < len(channels) else None
-        if scan is None:
-            return None
-        averaged = (positive(scan.findtext("Averaging")) or 1) > 1
-        modes = (self.root.findtext(f".//{tag}") for tag in ("FilterMode", "AveragingMode"))
-        by_frame = len(channels) > 1 and scan.findtext("ScanningMode", "").startswith("Frame")
-        if by_frame or (averaged and "Line" not in modes):
-            return None
-        rows, frame_s = self.entries[0].stored[0], positive(scan.findtext("FrameTime"))
-        return frame_s and frame_s * (rows - 1) / rows
+def _listed_stamps(file: Any, count: int) -> Stamps | None:
+    """The file's list of time stamps, if it has one for each frame."""
+    found = next((entry for entry in file.attachment_directory if entry.name == "TimeStamps"), None)
+    times = np.asarray([] if found is None else _segment(file, found).data(), float)
+    if len(times) != count or not np.ptp(times) > 0:
+        return None
+    in_days = 30_000 < times[0] < 80_000 and np.median(np.diff(times)) < 1e-3
+    return (times * (86_400 if in_days else 1)).__getitem__
 
-    def _number(self, place: str) -> float | None:
-        return positive(self.root.findtext(place))
+
+def _acquired_s(file: Any, block: Any) -> float:
+    """The time in an image's own metadata."""
+    segment = _segment(file, block)
+    found = _ACQUIRED.search(segment.metadata(raw=True) if _is_old(block) else segment.metadata())
+    return np.datetime64(found[1][:26], "us").astype(float) / 1e6 if found else math.nan
+
+
+def _scan_s(root: Element, channel: int, rows: int) -> float | None:
+    """A confocal's FrameTime, unless it covers several passes. ZEN's LineTime is unreliable."""
+    channels = root.findall(f"{_IMAGE}/Dimensions/Channels/Channel")
+    scan = channels[channel].find("LaserScanInfo") if channel < len(channels) else None
+    if scan is None:
+        return None
+    averaged = (positive(scan.findtext("Averaging")) or 1) > 1
+    modes = (root.findtext(f".//{tag}") for tag in ("FilterMode", "AveragingMode"))
+    by_frame = len(channels) > 1 and scan.findtext("ScanningMode", "").startswith("Frame")
+    if by_frame or (averaged and "Line" not in modes):
+        return None
+    frame_s = positive(scan.findtext("FrameTime"))
+    return frame_s and frame_s * (rows - 1) / rows
 
 
 def _is_old(block: Any) -> bool:

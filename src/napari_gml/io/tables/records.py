@@ -1,13 +1,11 @@
 """Tables with a header and a record in each row: positions, stimuli, known links, batch sheets."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from statistics import median_high
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -30,10 +28,12 @@ from napari_gml.settings import RecordingSettings
 if TYPE_CHECKING:
     import pandas as pd
 
+Records: TypeAlias = "pd.DataFrame"  # pandas is slow to import, and most runs need none
+
 
 def read_records(
     path: str | Path, settings: RecordingSettings | None = None, expected: Collection[str] = ()
-) -> pd.DataFrame:
+) -> Records:
     """A CSV file or workbook as trimmed text, with headers in lower case.
 
     The header is the first row with the most of the ``expected`` names (in `plain` spelling),
@@ -69,13 +69,13 @@ def read_records(
     return records
 
 
-def find_column(records: pd.DataFrame, names: Sequence[str]) -> str | None:
+def find_column(records: Records, names: Sequence[str]) -> str | None:
     """The column with the first of these `plain` names that the table has."""
     present = {plain(column): column for column in records.columns}
     return next((present[name] for name in names if name in present), None)
 
 
-def parse_numbers(records: pd.DataFrame, *columns: str, required: bool = False) -> Floats:
+def parse_numbers(records: Records, *columns: str, required: bool = False) -> Floats:
     """Rows × ``columns`` as numbers. An empty cell is NaN, unless a value is ``required``."""
     name, cells = records.attrs["name"], records[list(columns)].to_numpy()
     sample = cells[:: len(cells) // 20_000 + 1].ravel()
@@ -89,15 +89,16 @@ def parse_numbers(records: pd.DataFrame, *columns: str, required: bool = False) 
     values[np.isinf(values)] = np.nan
     if required and np.isnan(values).any():
         row, column = np.argwhere(np.isnan(values))[0]
-        raise _no_value(records, records.index[row], columns[column])
+        raise no_value(f"{name}, line {records.index[row]}", columns[column])
     return values
 
 
-def parse_names(records: pd.DataFrame, column: str) -> list[str]:
+def parse_names(records: Records, column: str) -> list[str]:
     """A column of ids, none of which may be empty."""
     names = records[column].tolist()
     if "" in names:
-        raise _no_value(records, records.index[names.index("")], column)
+        line = records.index[names.index("")]
+        raise no_value(f"{records.attrs['name']}, line {line}", column)
     return as_whole_numbers(names)
 
 
@@ -110,10 +111,6 @@ def as_labels(names: list[str]) -> list[str]:
     names = as_whole_numbers(names)
     spelling = {key(name): name for name, _ in reversed(Counter(names).most_common())}
     return [spelling[key(name)] for name in names]
-
-
-def _no_value(records: pd.DataFrame, line: int, column: str) -> InputError:
-    return no_value(f"{records.attrs['name']}, line {line}", column)
 
 
 def _header_row(sheet: Sheet, expected: Collection[str]) -> tuple[int, int]:

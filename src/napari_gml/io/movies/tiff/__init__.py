@@ -1,5 +1,4 @@
-"""TIFF and BigTIFF, with a file for each convention that says what the pages mean."""
+"""TIFF and BigTIFF. `movie` opens one, by the `layout` that its convention's file gives.
 
-from napari_gml.io.movies.tiff.movie import TIFF, open_tiff, tiff_set
-
-__all__ = ["TIFF", "open_tiff", "tiff_set"]
+`pages` reads the pixels, with the help of `directories` and `encoding`.
+"""

@@ -85,12 +85,8 @@ def _ndtiff_layout(pages: Pages) -> Layout | None:
         if not all(isinstance(value, int) for value in values):
             order = {value: number for number, value in enumerate(dict.fromkeys(values))}
             values = [order[value] for value in values]
-        keep_gaps = key == "time"
-        places.append(
-            np.subtract(values, min(values))
-            if keep_gaps
-            else np.unique(values, return_inverse=True)[1]
-        )
+        ranks = np.unique(values, return_inverse=True)[1]
+        places.append(np.subtract(values, min(values)) if key == "time" else ranks)  # keeps gaps
     letters = name_axes([_NDTIFF_AXES.get(key, "?") for key in keys])
     sizes = {letter: int(place.max()) + 1 for letter, place in zip(letters, places, strict=True)}
     names = {name: number for number, name in enumerate(dict.fromkeys(i[1] for i in images))}

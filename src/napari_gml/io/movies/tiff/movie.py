@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,6 @@ from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
 from napari_gml.io.formats import Format
 from napari_gml.io.movies.axes import Selection, pick
-from napari_gml.io.movies.calibration import scan_time
 from napari_gml.io.movies.reading import pixel_type
 from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track, doubting_axes
 from napari_gml.io.movies.tiff.bruker import bruker_layout
@@ -24,6 +24,7 @@ from napari_gml.io.movies.tiff.pages import Pages
 from napari_gml.io.movies.tiff.plain import plain_layout
 from napari_gml.io.movies.tiff.scanimage import scanimage_layout
 from napari_gml.io.movies.track import Track, rescaled
+from napari_gml.io.units import scan_time
 from napari_gml.model.frames import Frames
 from napari_gml.settings import RecordingSettings
 
@@ -61,7 +62,10 @@ def open_tiff(path: Path, settings: RecordingSettings, *, whole_set: bool = Fals
 
 def tiff_set(path: Path) -> list[Path]:
     """The files that, by its own metadata, make one recording with this one."""
-    return _layout(Pages(path)).files
+    if path.suffix.lower() in _SUFFIXES:
+        with suppress(InputError):  # a damaged first file is reported with the series
+            return _layout(Pages(path)).files
+    return [path]
 
 
 def _layout(pages: Pages) -> Layout:

@@ -28,7 +28,11 @@ def ome_layout(pages: Pages) -> Layout | None:
         holder = _beside(pages.path, pointer.get("MetadataFile", ""))
         root = _parsed(_metadata_in(holder)) if holder.is_file() else None
         if root is None:
-            return _orphan(pages, holder)
+            return plain_layout(
+                pages,
+                f"{holder.name}, which holds the recording's metadata, is missing or damaged, so "
+                "the number of frames declared is unknown. Only the frames found are analysed.",
+            )
     images = _images(root, pages)
     if not images:
         return None
@@ -37,7 +41,12 @@ def ome_layout(pages: Pages) -> Layout | None:
     layout = unfilled(pages, {"P": len(images), **longest}, [])
     _place_images(layout, images, holder, {own_uuid: pages.path, root.get("UUID"): holder})
     if pages.path not in layout.files:  # renamed, or taken out of its set
-        return _renamed(layout, pages)
+        return plain_layout(
+            pages,
+            f"{pages.path.name} is not among the files that its OME metadata list "
+            f"({layout.page_numbers.size} frames declared, {len(pages)} found), so every page is "
+            "taken as a frame. If it was renamed, give it its old name back.",
+        )
     if holder not in layout.files:
         layout.files.append(holder)
     layout.positions = [_position(pixels) for pixels in images]
@@ -61,25 +70,6 @@ def _metadata_in(path: Path) -> str:
         return Pages(path).description
     with reading(path.name):
         return path.read_text(encoding="utf-8-sig", errors="replace")
-
-
-def _orphan(pages: Pages, holder: Path) -> Layout:
-    layout = plain_layout(pages)
-    layout.notes += (
-        f"{holder.name}, which holds the recording's metadata, is missing or damaged, so the "
-        "number of frames declared is unknown. Only the frames found are analysed.",
-    )
-    return layout
-
-
-def _renamed(layout: Layout, pages: Pages) -> Layout:
-    plain = plain_layout(pages)
-    plain.notes += (
-        f"{pages.path.name} is not among the files that its OME metadata list "
-        f"({layout.page_numbers.size} frames declared, {len(pages)} found), so every page is "
-        "taken as a frame. If it was renamed, give it its old name back.",
-    )
-    return plain
 
 
 def _images(root: Element, pages: Pages) -> list[Element]:

@@ -5,16 +5,18 @@ import math
 from typing import Any
 
 from napari_gml.io.movies.axes import name_axes
-from napari_gml.io.movies.calibration import rate_attribute
 from napari_gml.io.movies.tiff.layout import Layout, consecutive
 from napari_gml.io.movies.tiff.pages import Pages
-from napari_gml.io.units import rate_of
+from napari_gml.io.units import rate_attribute, rate_of
 
 _METAMORPH_PLANES = 33629  # this tag has an entry for each plane of an STK file
 
 
-def plain_layout(pages: Pages) -> Layout:
-    """The pages in the shape that the file describes, or else as frames in their order."""
+def plain_layout(pages: Pages, *reasons: str) -> Layout:
+    """The pages in the shape that the file describes, or else as frames in their order.
+
+    ``reasons`` are notes on why the file's own convention is of no use.
+    """
     described = _description(pages.description)
     sizes = _declared_sizes(pages, described)
     notes: tuple[str, ...] = ()
@@ -36,6 +38,7 @@ def plain_layout(pages: Pages) -> Layout:
     layout.notes, layout.labelled = notes, "axes" in described or not described
     if 1 < declared < len(pages) and layout.page_numbers.ndim == 1:
         layout.notes += (f"{pages.path.name} holds several series. They are joined in time.",)
+    layout.notes += reasons
     return layout
 
 

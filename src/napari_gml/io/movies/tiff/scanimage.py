@@ -19,9 +19,8 @@ def scanimage_layout(pages: Pages) -> Layout | None:
     state = _State(pages.description + "\n" + pages.software)
     if not state.values:
         return None
-    channels = int(
-        state.number("numberOfChannelsSave") or state.count("channelsSave", "channelSave")
-    )
+    listed = re.findall(r"\d+", state.text("channelsSave", "channelSave"))
+    channels = int(state.number("numberOfChannelsSave") or max(len(listed), 1))
     averaged = state.number("numAvgFramesSave", "logAverageFactor", "acqNumAveragedFrames") or 1
     frames = state.number("numberOfFrames", "framesPerSlice", "acqNumFrames") or 1
     planes = state.number("actualNumSlices", "numSlices", "stackNumSlices", "numberOfZSlices") or 1
@@ -105,10 +104,6 @@ class _State:
 
     def number(self, *names: str) -> float | None:
         return positive(self.text(*names))
-
-    def count(self, *names: str) -> int:
-        """The length of a MATLAB list."""
-        return max(len(re.findall(r"\d+", self.text(*names))), 1)
 
 
 def _parts(pages: Pages) -> tuple[dict[Path, int], tuple[str, ...]]:

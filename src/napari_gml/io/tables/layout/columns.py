@@ -12,7 +12,7 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Floats, Ints
 from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
-from napari_gml.io.tables.headers import find, is_summary_row, is_units_row, with_time_unit
+from napari_gml.io.tables.headers import is_summary_row, is_units_row, with_time_unit
 from napari_gml.io.tables.text.numbers import (
     as_whole_numbers,
     clock_seconds,
@@ -39,10 +39,6 @@ class Columns:
     decimal: str = "auto"  # the setting
     notes: tuple[str, ...] = ()
     parsed: dict[int, Any] = field(default_factory=dict)  # by `preloaded`, for each column
-
-    def find(self, patterns: Iterable[str]) -> int | None:
-        """The column whose name fits the earliest of these patterns."""
-        return find(self.header, patterns)
 
     def text(self, column: int, rows: slice = slice(None)) -> list[str]:
         """The cells of a column."""

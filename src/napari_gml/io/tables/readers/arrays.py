@@ -46,9 +46,10 @@ from napari_gml.io.tables.patterns import (
 )
 from napari_gml.io.tables.readers import caiman
 from napari_gml.io.tables.recording.spikes import in_parts, named_trains_table, trains_table
-from napari_gml.io.tables.recording.traces import completed, float_type, stated_rate, wide_table
+from napari_gml.io.tables.recording.traces import completed, float_type, wide_table
 from napari_gml.io.tables.roles.trains import units_among, wells_in
 from napari_gml.io.tables.roles.wide import Clock
+from napari_gml.io.units import allowed
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
 
@@ -156,13 +157,14 @@ class _Contents:
         # CellExplorer keeps the same spikes twice: as times, and as samples.
         timed = [name for name in spikes if plain(split(name)[1]).endswith("times")]
         large = [name for name in matrices if max(variables[name].shape) >= 10]
-        self.likely = (timed or spikes) + large or matrices or vectors
+        eglens = [name for name in spikes if self._is_eglens(name)]  # all else describes them
+        self.likely = eglens or (timed or spikes) + large or matrices or vectors
         self.holds_tables = bool(spikes or large)
 
     def rate(self, name: str) -> float | None:
         """A frame rate beside the traces; or elsewhere in the file, if it states only one."""
         names = [other for other in self.variables if names_rate(split(other)[1])]
-        rates = {n: rate for n in names if (rate := stated_rate(number(self.variables, n)))}
+        rates = {n: rate for n in names if (rate := allowed("fps", number(self.variables, n)))}
         beside = [rate for other, rate in rates.items() if split(other)[0] == split(name)[0]]
         # A bare 'fs' or 'rate' in another struct may be that of an electrode or a treadmill.
         of_frames = {
@@ -172,6 +174,10 @@ class _Contents:
             or re.match(r"fps|fr|imaging", plain(split(other)[1]))
         }
         return beside[0] if beside else of_frames.pop() if len(of_frames) == 1 else None
+
+    def _is_eglens(self, name: str) -> bool:
+        group, leaf = split(name)
+        return leaf == "spikes" and group + "sCount" in self.variables
 
     def _is_something_else(self, name: str) -> bool:
         """An image, by its name or by having the shape of a movie's frame; or positions."""
@@ -294,9 +300,8 @@ class _Contents:
             sites = [first[place] for place in places]
         cells = Cells(tuple(ids), positions, electrodes=(sites and tuple(sites)) or None)
         group, leaf = split(name)
-        is_eglen = leaf == "spikes" and group + "sCount" in self.variables
         duration_s = number(self.variables, group + "summary/duration") or 0.0
-        if is_eglen:  # its times are seconds, and all else in it describes them
+        if self._is_eglens(name):  # its times are seconds, and all else in it describes them
             self.used |= {other for other in self.variables if other.startswith(group)}
             leaf = "time_s" if not are_whole(np.concatenate(trains)) else leaf
         return trains_table(trains, cells, source, leaf, settings, wells, duration_s)

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml.io.choices import choose, named
-from napari_gml.io.containers.hdf5 import is_hdf5, open_hdf5
+from napari_gml.io.containers.hdf5 import hdf5_has
 from napari_gml.io.containers.variables import Variables, array, number, open_variables, split
 from napari_gml.io.formats import Format
 from napari_gml.io.tables.recording.traces import accepted_cells, completed, traces_table
@@ -120,11 +120,8 @@ def _centres(variables: Variables, group: str, count: int) -> Floats | None:
 
 
 def _has_marks(path: Path, settings: RecordingSettings) -> bool:
-    if not is_hdf5(path):
+    if not hdf5_has(path, "estimates/C"):
         return False
-    with open_hdf5(path) as file:
-        if "estimates/C" not in file:
-            return False
     with open_variables(path, only=("estimates",)) as variables:
         return holds_results(variables, replace(settings, cells_in="auto"))
 

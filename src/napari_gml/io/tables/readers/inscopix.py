@@ -14,7 +14,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.containers import isxd
 from napari_gml.io.formats import Format
 from napari_gml.io.limits import check_values, parsing
-from napari_gml.io.tables.headers import is_time, plain
+from napari_gml.io.tables.headers import find, is_time, plain
 from napari_gml.io.tables.layout.columns import columns_below
 from napari_gml.io.tables.readers.sheets import sheet_format
 from napari_gml.io.tables.recording.spikes import as_events, spikes_table
@@ -153,11 +153,11 @@ def _events(sheet: Sheet, settings: RecordingSettings) -> Table:
         raise InputError(
             f"{sheet.name} lists no events. Detect them in Inscopix, and export again."
         )
-    times, notes = found.times(found.find(("times",)) or 0)[1], found.notes
+    times, notes = found.times(find(found.header, ["times"]) or 0)[1], found.notes
     if times.min() > _UNIX_TIME_S:
         times = times - times.min()
         notes += ("Its times count from 1970, so the first event was taken as time 0.",)
-    ids, index = found.labels(found.find(("cellname",)) or 0)
+    ids, index = found.labels(find(found.header, ["cellname"]) or 0)
     table = spikes_table(times, index, Cells(ids), sheet.name, found.place)
     fps = settings.fps or _frame_rate(np.unique(times))
     if fps is None:

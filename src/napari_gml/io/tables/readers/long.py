@@ -186,10 +186,8 @@ def _read_imagej(sheet: Sheet, settings: RecordingSettings) -> Table:
         )
     frames = np.empty(len(index))
     frames[np.argsort(index, kind="stable")] = np.tile(np.arange(counts[0]), len(ids))
-    measures, wanted = (
-        measures_of(found, None),
-        replace(settings, dataset=settings.dataset or "mean"),
-    )
+    measures = measures_of(found, None)
+    wanted = replace(settings, dataset=settings.dataset or "mean")
     return _traces(found, measures, ("frame", frames), Cells(ids), index, sheet.name, wanted)
 
 

@@ -9,7 +9,7 @@ from napari_gml._utils.arrays import Floats
 from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.choices import choose
-from napari_gml.io.containers.hdf5 import is_hdf5, open_hdf5
+from napari_gml.io.containers.hdf5 import hdf5_has
 from napari_gml.io.containers.variables import Variables, array, open_variables
 from napari_gml.io.formats import Format
 from napari_gml.io.limits import MAX_VALUES
@@ -23,10 +23,7 @@ _REJECTED = -1  # the unit label that minian's viewer gives
 def _has_marks(path: Path, settings: RecordingSettings) -> bool:
     if path.is_dir():
         return any((store / "unit_id").is_dir() for store in (path, path / "C.zarr"))
-    if not is_hdf5(path):
-        return False
-    with open_hdf5(path) as file:
-        return all(name in file for name in ("unit_id", "frame", "C"))
+    return hdf5_has(path, "unit_id", "frame", "C")
 
 
 def _store(path: Path, settings: RecordingSettings) -> Path:

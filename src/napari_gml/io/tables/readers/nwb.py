@@ -13,7 +13,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.choices import choose, named, no_effect, pick
 from napari_gml.io.containers.hdf5 import (
     as_text,
-    is_hdf5,
+    hdf5_has,
     number_attribute,
     open_hdf5,
     read_dataset,
@@ -21,7 +21,7 @@ from napari_gml.io.containers.hdf5 import (
 from napari_gml.io.formats import Format
 from napari_gml.io.limits import MAX_VALUES
 from napari_gml.io.tables.readers.phy import chosen_units
-from napari_gml.io.tables.recording.spikes import spikes_table
+from napari_gml.io.tables.recording.spikes import pooled, spikes_table
 from napari_gml.io.tables.recording.traces import (
     accepted_cells,
     centre_of,
@@ -39,16 +39,9 @@ _DERIVED = re.compile(r"deconvol|denois|event|spike|spks|chan(?:nel)?_?2", re.IG
 _DFF = re.compile(r"dfoverf|dff|df_over_f", re.IGNORECASE)
 _NOT_ACTIVITY = re.compile(r"^stimulus/|behavio|motion|ecephys|eye|pupil|running|position", re.I)
 # The schema has no such column, so these are the names that suite2p and others use.
-_VERDICTS = (
-    "iscell",
-    "is_cell",
-    "accepted",
-    "Accepted",
-    "keep",
-    "valid_roi",
-    "rejected",
-    "Rejected",
-)
+_VERDICTS = ("iscell", "is_cell", "accepted", "Accepted", "keep", "valid_roi")
+_REJECTIONS = ("rejected", "Rejected")
+_ELECTRODES = "general/extracellular_ephys/electrodes"
 _MAX_SITES = 8  # more electrodes than a tetrode or a short shank has do not place a unit
 
 
@@ -63,7 +56,8 @@ class _File:
         self.others: list[str] = []
         self.elsewhere: list[str] = []  # the files that hold the frames or values of its series
         file.visititems(self._sort)
-        self.is_suite2p = self.text(file, "session_description") == "suite2p_proc"
+        about = self.values(file, "session_description")
+        self.is_suite2p = about is not None and list(map(as_text, about.flat)) == ["suite2p_proc"]
 
     def _sort(self, path: str, item: Any) -> None:
         if hasattr(item, "dtype") or path.startswith("specifications"):
@@ -95,10 +89,6 @@ class _File:
         item = self.child(group, name)
         return read_dataset(item, self.name) if getattr(item, "shape", None) is not None else None
 
-    def text(self, group: Any, name: str) -> str:
-        found = self.values(group, name)
-        return "" if found is None or found.size != 1 else as_text(found.item())
-
     def target(self, region: Any) -> Any:
         """The table that a region of rows refers to."""
         reference = None if region is None else region.attrs.get("table")
@@ -112,15 +102,8 @@ class _File:
         return list(values[:, None]) if ends is None else np.split(values, ends.astype(int))[:-1]
 
 
-def _is_nwb(path: Path, settings: RecordingSettings) -> bool:
-    if not is_hdf5(path):
-        return False
-    with open_hdf5(path) as file:
-        return "nwb_version" in file.attrs or "nwb_version" in file
-
-
 def _holds_activity(path: Path, settings: RecordingSettings) -> bool:
-    if not _is_nwb(path, settings):
+    if not hdf5_has(path, "nwb_version"):
         return False
     with open_hdf5(path) as file:
         nwb = _File(file, path.name)
@@ -155,13 +138,10 @@ def _read(path: Path, settings: RecordingSettings, neuropil: float) -> Table:
             table, notes = _traces(nwb, name, source, settings, neuropil), ()
             if not re.search(r"plane_?[0-9]+", name, re.IGNORECASE) or wanted:
                 notes = no_effect(source, "one plane", plane=settings.plane)
-        others = [
-            other for other in nwb.rois + nwb.units + nwb.movies + nwb.others if other != name
-        ]
+        held = nwb.rois + nwb.units + nwb.movies + nwb.others
+        others = quoted([other.removeprefix("processing/") for other in held if other != name])
         if others and not wanted:
-            notes += (
-                f"Only {name} was read. Left out, unless named by --dataset: {_paths(others)}.",
-            )
+            notes += (f"Only {name} was read. Left out, unless named by --dataset: {others}.",)
         return completed(table, *notes)
 
 
@@ -178,10 +158,6 @@ def _nothing_to_read(nwb: _File, present: list[str]) -> InputError:
     )
 
 
-def _paths(names: list[str]) -> str:
-    return quoted([name.removeprefix("processing/") for name in names])
-
-
 def _likely(nwb: _File, settings: RecordingSettings) -> list[str]:
     """The recordings worth offering: no neuropil, and only one form of the same ROIs' traces."""
     series = [name for name in nwb.rois if not _NO_CELLS.search(name)]
@@ -190,12 +166,8 @@ def _likely(nwb: _File, settings: RecordingSettings) -> list[str]:
     for name in sorted(series, key=natural_key):
         group = nwb.file[name]
         table, rows = nwb.target(nwb.child(group, "rois")), nwb.values(group, "rois")
-        key = (
-            getattr(table, "name", None),
-            None if rows is None else rows.tobytes(),
-            group["data"].shape,
-        )
-        forms.setdefault(key, []).append(name)
+        members = getattr(table, "name", None), None if rows is None else rows.tobytes()
+        forms.setdefault((members, group["data"].shape), []).append(name)
     series = []
     for names in forms.values():
         relative = [name for name in names if _DFF.search(name)]
@@ -224,12 +196,10 @@ def _samples(nwb: _File, group: Any, source: str) -> tuple[Array, tuple[str, ...
     rois, stamps = (getattr(nwb.child(group, n), "size", None) for n in ("rois", "timestamps"))
     rois = rois or getattr(nwb.child(group, "roi_names"), "size", None)
     frames, cells = values.shape
-    if (rois == frames != cells and stamps != frames) or (
-        stamps == cells != frames and rois != cells
-    ):
-        return values.T, (
-            f"{source} has ROIs first, against NWB's rule; its ROIs or times show that.",
-        )
+    by_rois = rois == frames != cells and stamps != frames
+    if by_rois or (stamps == cells != frames and rois != cells):
+        note = f"{source} has ROIs first, against NWB's rule; its ROIs or times show that."
+        return values.T, (note,)
     return values, ()
 
 
@@ -277,12 +247,12 @@ def _traces(
 
 
 def _accepted(nwb: _File, table: Any, rows: Ints) -> Bools:
-    for name in _VERDICTS:
+    for name in _VERDICTS + _REJECTIONS:
         marks = nwb.values(table, name)
         if marks is not None and marks.dtype.kind in "biuf":
             is_marked = marks.reshape(len(marks), -1)[rows, 0] != 0
             if name.lower() != "accepted" or is_marked.any():  # none, before anything is judged
-                return ~is_marked if name.lower() == "rejected" else is_marked
+                return ~is_marked if name in _REJECTIONS else is_marked
     return np.ones(len(rows), bool)
 
 
@@ -370,14 +340,13 @@ def _units(nwb: _File, table: Any, source: str, wanted: str | None) -> Table:
     kept, notes = chosen_units(labels, source, wanted)
     sites, positions = _electrodes(nwb, table, kept)
     cells = Cells(tuple(str(numbers[unit]) for unit in kept), positions, electrodes=sites)
-    index = np.repeat(np.arange(len(kept)), [len(trains[unit]) for unit in kept])
-    times_s, end_s = np.concatenate([trains[unit] for unit in kept]).astype(float), 0.0
+    times_s, index = pooled([trains[unit] for unit in kept])
+    end_s = 0.0
     if observed := nwb.ragged(table, "obs_intervals"):
         spans = [observed[unit].reshape(-1, 2) for unit in kept]
         end_s = max(float(span.max(initial=0)) for span in spans)
-        if min(float(np.diff(span).sum()) for span in spans) < 0.9 * (
-            end_s - times_s.min(initial=end_s)
-        ):
+        shortest_s = min(float(np.diff(span).sum()) for span in spans)
+        if shortest_s < 0.9 * (end_s - times_s.min(initial=end_s)):
             notes += (
                 f"Some units of {source} were observed only part of the time (obs_intervals), "
                 "and count as silent in the rest. Leave that out with --exclude-times.",
@@ -405,12 +374,9 @@ def _electrodes(nwb: _File, table: Any, kept: Ints) -> tuple[tuple[str, ...] | N
         if (channels := nwb.values(table, name)) is not None and channels.ndim == 1:
             return tuple(map(as_text, channels[kept].tolist())), None
     references = nwb.values(table, "electrode_group")
-    members = nwb.values(
-        nwb.child(nwb.file, "general/extracellular_ephys/electrodes"), "group_name"
-    )
-    if references is None or (
-        members is not None and np.unique(members, return_counts=True)[1].max() > _MAX_SITES
-    ):
+    members = nwb.values(nwb.child(nwb.file, _ELECTRODES), "group_name")
+    largest = 0 if members is None else np.unique(members, return_counts=True)[1].max(initial=0)
+    if references is None or largest > _MAX_SITES:
         return None, None
     sites = tuple(nwb.file[r].name.rpartition("/")[2] if r else "" for r in references[kept])
     return (sites if members is not None or len(set(sites)) > 1 else None), None
@@ -424,4 +390,4 @@ FORMAT = Format(
     frozenset({"dataset", "plane", "neuropil"}),
     may_hold_movie=True,
 )
-OTHER_SERIES_FORMAT = replace(FORMAT, has_marks=_is_nwb)
+OTHER_SERIES_FORMAT = replace(FORMAT, has_marks=lambda path, _: hdf5_has(path, "nwb_version"))

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -29,19 +30,21 @@ _SAMPLE_RATE = re.compile(
 )
 
 
+def _present(folder: Path, names: Iterable[str]) -> list[Path]:
+    return [folder / name for name in names if (folder / name).is_file()]
+
+
 def _folder(path: Path) -> Path | None:
     inner = (path / name for name in ("", "kilosort4", "sorter_output", "phy"))
     for folder in [path.parent] if path.name in _FILES else inner:
-        if (folder / "spike_times.npy").is_file() and any(
-            (folder / n).is_file() for n in _CLUSTERS
-        ):
+        if (folder / "spike_times.npy").is_file() and _present(folder, _CLUSTERS):
             return folder
     return None
 
 
 def _read(path: Path, settings: RecordingSettings) -> Table:
     folder = _folder(path) or path
-    name = next(name for name in _CLUSTERS if (folder / name).is_file())
+    name = _present(folder, _CLUSTERS)[0].name
     samples, clusters = (read_npy(folder / each).ravel() for each in ("spike_times.npy", name))
     if len(samples) != len(clusters) or not len(samples):
         raise InputError(
@@ -76,11 +79,8 @@ def chosen_units(
     if wanted is None:
         wanted = "good" if "good" in present else "all"
     group = choose(source, "label of units", ["all", *present], wanted)
-    kept = [
-        i
-        for i, label in enumerate(labels)
-        if label == group or (group == "all" and label != "noise")
-    ]
+    labelled = set(present) - {"noise"} if group == "all" else {group}
+    kept = [i for i, label in enumerate(labels) if label in labelled]
     if not kept:
         raise InputError(f"All units of {source} are labelled noise. Mark some as good.")
     others = Counter(labels) - Counter(labels[i] for i in kept)
@@ -104,16 +104,14 @@ def _sample_rate(folder: Path) -> float | None:
 
 def _labels(folder: Path, ids: list[str]) -> list[str]:
     """From the first table that labels any cluster: the curator's come before Kilosort's."""
-    for file in (folder / name for name in _LABELS):
-        if file.is_file() and len(file.read_bytes().strip().splitlines()) > 1:
+    for file in _present(folder, _LABELS):
+        if len(file.read_bytes().strip().splitlines()) > 1:
             records = read_records(file, None, ("clusterid", "id", "group", "kslabel"))
             unit = find_column(records, ("clusterid", "id"))
-            columns = [find_column(records, [name]) for name in ("group", "kslabel")]
-            for column in (
-                column for column in columns if unit and column and any(records[column])
-            ):
-                label_of = dict(zip(records[unit], records[column].str.lower(), strict=True))
-                return [label_of.get(name) or "unsorted" for name in ids]
+            for column in (find_column(records, [name]) for name in ("group", "kslabel")):
+                if unit and column and any(records[column]):
+                    label_of = dict(zip(records[unit], records[column].str.lower(), strict=True))
+                    return [label_of.get(name) or "unsorted" for name in ids]
     return ["unsorted"] * len(ids)
 
 
@@ -121,7 +119,7 @@ def _places(
     folder: Path, spikes: Ints, index: Ints
 ) -> tuple[Floats | None, tuple[str, ...] | None]:
     """Each unit's position and channel, from the template that most of its spikes matched."""
-    source = next(folder / name for name in _CLUSTERS[::-1] if (folder / name).is_file())
+    source = _present(folder, _CLUSTERS)[-1]
     files = [folder / name for name in _PROBE]
     if not files[0].is_file() or not any(file.is_file() for file in files[1:]):
         return None, None
@@ -135,22 +133,16 @@ def _places(
         usual[pair // shape[0]] = pair % shape[0]
     sizes = np.nan_to_num(np.ptp(read_npy(files[0])[usual], axis=1))  # units × channels
     # A sparse template holds only some channels, which another file lists.
-    sparse = next(
-        (f for n in ("template_ind.npy", "templates_ind.npy") if (f := folder / n).is_file()), None
-    )
+    sparse = _present(folder, ("template_ind.npy", "templates_ind.npy"))
     sites = np.broadcast_to(np.arange(shape[2]), sizes.shape)
-    if sparse and numbers_header(sparse).shape == (shape[0], shape[2]):
-        sites = read_npy(sparse)[usual].astype(np.intp).clip(0)
+    if sparse and numbers_header(sparse[0]).shape == (shape[0], shape[2]):
+        sites = read_npy(sparse[0])[usual].astype(np.intp).clip(0)
     peaks = np.take_along_axis(sites, sizes.argmax(axis=1)[:, None], 1)[:, 0]
     places, numbers = (read_npy(file) if file.is_file() else np.zeros(0) for file in files[1:])
     channels = numbers.ravel()[peaks] if numbers.size > sites.max() else peaks
     positions = None
-    if (
-        places.ndim == 2
-        and places.shape[1] >= 2
-        and len(places) > sites.max()
-        and sizes.any(1).all()
-    ):
+    is_placed = places.ndim == 2 and places.shape[1] >= 2 and len(places) > sites.max()
+    if is_placed and sizes.any(1).all():
         weights = sizes * (sizes >= 0.5 * sizes.max(axis=1, keepdims=True))
         x, y = ((weights * places[sites, axis]).sum(1) / weights.sum(1) for axis in (0, 1))
         positions = np.c_[places[:, 1].max() - y, x]  # y counts up from the tip of the probe

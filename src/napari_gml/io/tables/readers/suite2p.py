@@ -27,6 +27,7 @@ from napari_gml.settings import RecordingSettings
 
 _FILES = ("F.npy", "iscell.npy", "stat.npy", "ops.npy")
 _OPTIONS = ("settings.npy", "reg_outputs.npy", "ops.npy")  # from 1.0 on, ops.npy may be absent
+_REMEDY = "Run suite2p again, or move that file out of the folder."
 _TRACES = ("F", "Fneu", "spks", "F_chan2", "Fneu_chan2")
 
 
@@ -71,7 +72,7 @@ def _as_variables(folder: Path) -> Variables:
         shape, _, dtype, start = numbers_header(file)
         return np.fromfile(file, dtype, shape[1], offset=start + index * shape[1] * dtype.itemsize)
 
-    rois = cache(partial(read_pickled, folder / "stat.npy"))  # slow, so only once it is needed
+    rois = cache(partial(read_pickled, folder / "stat.npy", _REMEDY))  # slow, so only if needed
 
     def of_rois(key: str) -> list[Array]:
         return [_numbers(roi.get(key) if isinstance(roi, dict) else None) for roi in rois()]
@@ -83,7 +84,7 @@ def _as_variables(folder: Path) -> Variables:
             rows = None if fortran else partial(row, file)
             variables[name] = Variable(shape, partial(read_npy, file), part=rows)
     for file in (folder.parent / _OPTIONS[0], *(folder / name for name in _OPTIONS)):
-        items = read_pickled(file) if file.is_file() else []
+        items = read_pickled(file, _REMEDY) if file.is_file() else []
         options = items[0] if items and isinstance(items[0], dict) else {}
         for key in {"fs", "nplanes", "meanImg"} & options.keys():
             value = _numbers(options[key])

@@ -6,6 +6,7 @@ from napari_gml._utils.arrays import Floats, Ints
 from napari_gml.errors import InputError
 from napari_gml.io.tables.headers import CLOCK_FORMAT, is_counter, time_unit_s
 from napari_gml.io.tables.patterns import counts_up
+from napari_gml.io.units import allowed
 
 
 def frame_slots(times: Floats, source: str, name: str) -> Ints:
@@ -76,7 +77,7 @@ def frame_rate(times: Floats, slots: Ints, source: str, name: str, typed: bool) 
         unit = 86400.0  # a spreadsheet keeps a clock time as a share of a day
     fps = float(f"{1 / (step * (unit or 1)):.7g}")
     unclear = unit is None and step > 2  # no calcium imaging is that slow, if these are seconds
-    if not unclear and 0.01 <= fps <= 1e5:
+    if not unclear and allowed("fps", fps):
         return fps
     if typed:
         return None

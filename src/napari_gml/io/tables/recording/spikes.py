@@ -79,6 +79,12 @@ def spikes_table(
     return Table(cells, spikes=spikes, notes=(*notes, *_lookalikes(cells.ids)), origin=source)
 
 
+def pooled(trains: Sequence[Array]) -> tuple[Floats, Ints]:
+    """The time and the cell of each spike, from the times of each cell."""
+    index = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+    return np.concatenate(trains).astype(float, copy=False), index
+
+
 def named_trains_table(found: Trains, source: str, settings: RecordingSettings) -> Table | Parts:
     """Steps 3 and 4 for named lists of times, of which some may be no units."""
     kept, notes = units_among(found.names, found.times)
@@ -109,8 +115,7 @@ def trains_table(
         in_um = None if cells.positions_px is None else cells.positions_px[kept]
         sites = cells.electrodes and tuple(cells.electrodes[i] for i in kept)
         own = Cells(ids, places_in(ids) if in_um is None else in_um, electrodes=sites)
-        index = np.repeat(np.arange(len(kept)), [len(trains[i]) for i in kept])
-        times = np.concatenate([trains[i] for i in kept]).astype(float)
+        times, index = pooled([trains[i] for i in kept])
         times_s, fps, notes = in_seconds(times, name, source, settings)
         table = spikes_table(times_s, index, own, source, duration_s=duration_s)
         unused = no_effect(source, "one list of spikes", dataset=settings.dataset)

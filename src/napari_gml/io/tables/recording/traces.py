@@ -15,6 +15,7 @@ from napari_gml.io.tables.headers import time_unit_s
 from napari_gml.io.tables.layout.wide import Wide
 from napari_gml.io.tables.recording.clock import frame_rate, frame_slots, uneven_times
 from napari_gml.io.tables.roles.wide import Clock, wide_roles
+from napari_gml.io.units import allowed
 from napari_gml.model.recording import Cells, SummaryImages, Table
 from napari_gml.settings import RecordingSettings
 
@@ -80,7 +81,7 @@ def completed(
     if image is not None and image.ndim == 2 and min(image.shape) > 1:
         picture = np.nan_to_num(image.astype("f4"))
         table = replace(table, summary=SummaryImages(picture, picture))
-    return replace(table, fps=table.fps or stated_rate(fps), notes=notes + table.notes)
+    return replace(table, fps=table.fps or allowed("fps", fps), notes=notes + table.notes)
 
 
 def with_planes(table: Table, planes: Array | None, count: float | None = None) -> Table:
@@ -120,11 +121,6 @@ def centre_of(footprint: Array) -> tuple[float, float]:
 def float_type(stored: np.dtype[Any], size: int) -> type[np.floating[Any]]:
     """The type in which so many values are kept."""
     return np.float32 if size > _LARGE and np.can_cast(stored, np.float32) else np.float64
-
-
-def stated_rate(value: float | None) -> float | None:
-    """A frame rate from a file, unless it is out of range."""
-    return float(value) if value is not None and 0.01 <= value <= 1e5 else None
 
 
 def _without_copies(
