@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
 from napari_gml.errors import InputError
 from napari_gml.io.choices import DatasetNeeded
@@ -128,6 +129,18 @@ def test_eglens_hdf5_gives_places_electrodes_and_length(tmp_path, turn):
     assert (first == second != third, table.spikes.duration_s, table.notes) == (True, 90, ())
 
 
+@pytest.mark.parametrize("count", [1, 3])
+def test_eglens_hdf5_needs_no_names_and_its_other_times_are_no_spikes(tmp_path, count):
+    trains = dict(zip("abc", TRAINS[:count], strict=False))
+    more = {"epos": np.ones((2, count)).cumsum(1), "array": [b"MCS_8x8_200um"], "meta__age": [9]}
+    more |= {"summary__N": [count], "summary__frate": np.ones(count), "recordingtime": [0.0, 90]}
+    with h5py.File(path := eglen(tmp_path, trains, **more), "a") as file:
+        del file["names"]
+    table = read(path)
+    assert_are_the_spikes(table, tuple("123"[:count]), TRAINS[:count])
+    assert table.notes == () and table.cells.positions_px.shape == (count, 2)
+
+
 UNITS = dict(zip(("u1", "u2", "u10"), TRAINS, strict=True))
 
 
@@ -162,6 +175,22 @@ def test_the_files_may_be_binary_and_count_samples(tmp_path, suffix):
     with pytest.raises(InputError, match="--fps"):
         read(tmp_path)
     assert_are_the_spikes(open_recording(tmp_path, Settings().updated(fps=20_000)), tuple(UNITS))
+
+
+def test_files_with_dates_for_names_and_samples_written_as_decimals(tmp_path):
+    names = tuple(f"2002.11.26 R2 {unit}" for unit in ("a4a", "b1a", "h8a"))
+    trains = dict(zip(names, SAMPLES, strict=True))
+    unit_files(tmp_path, trains, lambda train: "".join(f"{time:f}\r" for time in train), "")
+    assert_are_the_spikes(read(tmp_path, fps=20_000), names)
+
+
+def test_spycodes_sparse_trains(tmp_path):
+    for name, samples in zip((*UNITS, "u11"), [*SAMPLES, np.zeros(0, int)], strict=True):
+        peaks = csc_array((np.full(len(samples), 35.0), (samples - 1, 0 * samples)), (2 * 10**7, 1))
+        savemat(tmp_path / f"{name}.mat", {"peak_train": peaks, "artifact": np.zeros((0, 0))})
+    with pytest.raises(InputError, match="--fps"):
+        open_recording(tmp_path, Settings())
+    assert_are_the_spikes(read(tmp_path, fps=20_000), (*UNITS, "u11"), [*TRAINS, []])
 
 
 def test_a_damaged_unit_is_not_left_out_silently(tmp_path):

@@ -63,7 +63,17 @@ def recording_of(data: Any, settings: Settings, positions: Any = None) -> Movie 
 
 
 def rois_of(labels: Any, recording: Movie | Table, settings: Settings) -> RoiSet:
-    """ROIs from a label image of y × x. The movie is closed if they cannot be used."""
+    """ROIs from a label image. The movie is closed if they cannot be used.
+
+    Parameters
+    ----------
+    labels
+        Whole numbers of y × x, as large as a frame: 0 for the background, and one for each ROI.
+    recording
+        The movie that they belong to.
+    settings
+        They must name no grid and ask for no detection.
+    """
     if not isinstance(recording, Movie):
         raise InputError("ROIs need a movie, and this recording is none. Leave out rois.")
     with closed_on_failure(recording.close):

@@ -12,7 +12,7 @@ IMAGEJ_SUFFIXES = (".roi", ".zip")
 
 
 def read_rois(path: str | Path, shape: Sequence[int]) -> RoiSet:
-    """The ROIs in a file, for a movie whose frames have ``shape``."""
+    """The ROIs in a file, for a movie whose frames have the ``shape`` (rows, columns)."""
     path = Path(path)
     if not path.is_file():
         raise InputError(f"There is no ROI file {path}. Check the path given with --rois.")

@@ -36,7 +36,8 @@ def read_truth(
 ) -> Truth:
     """Read tables of either kind, for the cells with these ``ids`` and in their order.
 
-    A pair that is not listed is no link, and a cell that is not listed is of unknown type.
+    ``settings`` give the encoding and the decimal mark. A pair that is not listed is no link,
+    and a cell that is not listed is of unknown type.
     """
     links: dict[tuple[int, ...], int] | None = None
     types: dict[tuple[int, ...], int] | None = None

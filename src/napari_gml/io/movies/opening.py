@@ -68,7 +68,15 @@ def is_movie(path: str | Path, settings: RecordingSettings = _DEFAULTS) -> bool:
 def open_movie(
     path: str | Path | Sequence[str | Path], settings: RecordingSettings = _DEFAULTS
 ) -> Movie:
-    """Open a file, a folder of numbered files, or a list of files. No frames are loaded."""
+    """Open a movie, of which no frames are loaded yet. The caller closes it.
+
+    Parameters
+    ----------
+    path
+        A file, a folder of numbered files, or a list of files in any order.
+    settings
+        Which dataset, channel, plane and stage position to read, and the order of the axes.
+    """
     paths = [Path(path)] if isinstance(path, str | Path) else in_order(map(Path, path))
     for each in paths:
         if not each.exists():
@@ -99,9 +107,20 @@ def as_movie(
 ) -> Movie:
     """Check any array, such as a napari layer's data, and give it lazily as time × y × x.
 
-    ``axes`` has a letter of TCZPSYX for each axis, and the setting of that name overrules it.
-    Without either the last two are y and x, or the two before a last axis of colours, and the
-    longest of the others is time.
+    Parameters
+    ----------
+    array
+        Anything with a shape and a type that slices as numpy's arrays do.
+    source
+        The path or name by which messages call it.
+    settings
+        As for `open_movie`.
+    fps, pixel_size
+        In Hz and µm, where the caller knows them.
+    axes
+        A letter of TCZPSYX for each axis; the setting of that name overrules it. Without either,
+        the last two are y and x, or the two before a last axis of colours, and the longest of the
+        others is time.
     """
     if not (hasattr(array, "shape") and hasattr(array, "dtype")):
         array = np.asarray(array)

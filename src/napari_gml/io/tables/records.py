@@ -36,9 +36,19 @@ def read_records(
 ) -> Records:
     """A CSV file or workbook as trimmed text, with headers in lower case.
 
-    The header is the first row with the most of the ``expected`` names (in `plain` spelling),
-    or else the first that is as wide as the rows below. The index is the line number.
-    ``attrs`` has the table's ``name`` for messages, and ``notes``.
+    Parameters
+    ----------
+    path, settings
+        The file, and its encoding and decimal mark.
+    expected
+        Names of columns, in lower case and without spaces or marks. The header is the first row
+        with the most of them, or else the first that is as wide as the rows below.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Its index is the line number. ``attrs`` has the table's ``name`` for messages, ``notes``,
+        and the ``delimiter`` and ``decimal`` setting that `parse_numbers` needs.
     """
     import pandas as pd
 

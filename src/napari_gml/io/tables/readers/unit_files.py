@@ -9,6 +9,7 @@ import numpy as np
 from napari_gml._utils.arrays import Array
 from napari_gml._utils.text import natural_key, quoted
 from napari_gml.errors import InputError
+from napari_gml.io.containers.hdf5 import is_hdf5
 from napari_gml.io.containers.npy import numbers_header, read_npy
 from napari_gml.io.containers.variables import open_variables
 from napari_gml.io.formats import TEXT_SETTINGS, Format, Parts
@@ -47,6 +48,8 @@ def _train(path: Path, settings: RecordingSettings, only_head: bool) -> _Train |
     if path.suffix.lower() != ".mat":
         return _from_sheet(read_text(path, settings.encoding, only_head), settings.decimal)
     with open_variables(path, only=()) as variables:
+        if "peak_train" in variables and (samples := _spycode_samples(path)) is not None:
+            return "samples", samples
         vectors = [n for n, v in variables.items() if v.kind == "numbers" and len(v.axes) <= 1]
         names = [name for name in vectors if is_time(name) or name.lower() == "spikes"]
         names = names or [name for name in vectors if variables[name].size != 1] or vectors
@@ -54,6 +57,17 @@ def _train(path: Path, settings: RecordingSettings, only_head: bool) -> _Train |
             return None
         unit = "" if names[0] == "ts" else names[0]  # time stamps, and not t in seconds
         return unit, variables[names[0]].load().ravel()
+
+
+def _spycode_samples(path: Path) -> Array | None:
+    """SpyCode's peak_train is a sparse vector with a value at the sample of each spike."""
+    from scipy.io import loadmat
+    from scipy.sparse import issparse
+
+    train = None if is_hdf5(path) else loadmat(path, variable_names=["peak_train"])["peak_train"]
+    if train is None or not issparse(train) or min(train.shape) > 1:
+        return None
+    return np.sort(np.add(*train.nonzero())) + 1
 
 
 def _from_sheet(sheet: Sheet, decimal: str) -> _Train | None:
