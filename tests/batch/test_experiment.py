@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from napari_gml.batch import processes
 from napari_gml.batch.jobs import recordings_in
 from napari_gml.batch.plates import by_well, read_plate_map
 from napari_gml.batch.running import run_batch
 from napari_gml.batch.sheet import read_sheet
-from napari_gml.errors import InputError
+from napari_gml.errors import Cancelled, InputError
 from napari_gml.figures.experiment import dot_pixels, recording_at
 from napari_gml.io.archive import load_analysis
 from napari_gml.io.opening import open_recording
@@ -128,3 +129,28 @@ def test_wells_are_labelled_by_a_sheet_or_by_a_list(plate):
     ]:
         with pytest.raises(InputError, match=cause):
             labels({"day": [1]}, bad)
+
+
+def test_wells_run_side_by_side_or_here_if_that_fails(tmp_path, plate, monkeypatch):
+    monkeypatch.setenv("NAPARI_GML_THREADS", "2")
+    monkeypatch.setattr(processes, "_JOBS_PER_PROCESS", 1)
+    started, start, labels = [], processes._started, set()
+    monkeypatch.setattr(processes, "_started", lambda: started.append(start()) or started[-1])
+    apart = run_batch(plate, tmp_path / "a", SETTINGS, progress=lambda text, _: labels.add(text))
+    assert len(started) == 2 and not any("Opening" in label for label in labels)
+
+    def kill(label, fraction):
+        for process in started:
+            process.kill()
+
+    here = run_batch(plate, tmp_path / "b", SETTINGS, progress=kill)
+    assert statuses(here) == ["done"] * 3
+    pd.testing.assert_frame_equal(here.summary, apart.summary)
+
+    def cancel(label, fraction):
+        if "at a time" in label:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        run_batch(plate, tmp_path / "c", SETTINGS, progress=cancel)
+    assert len(started) == 6 and all(process.returncode is not None for process in started)

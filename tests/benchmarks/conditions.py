@@ -4,6 +4,7 @@ Simulated dishes are analysed once, by the whole pipeline. Each experiment then 
 from them, and gives out the conditions at random.
 """
 
+import os
 import tempfile
 import time
 from pathlib import Path
@@ -95,9 +96,9 @@ def plate_seconds(seed):
     plate_map = pd.DataFrame({"well": wells, "condition": [f"dose {well[0]}" for well in wells]})
     with tempfile.TemporaryDirectory() as folder:
         plate = write_plate(Path(folder, "plate.csv"), rates, 900, seed=seed, links=6)
-        start = time.perf_counter(), time.process_time()
+        start = time.perf_counter(), sum(os.times()[:4])
         done = napari_gml.batch(plate, Path(folder, "out"), plate_map=plate_map)
-        wall, cpu = time.perf_counter() - start[0], time.process_time() - start[1]
+        wall, cpu = time.perf_counter() - start[0], sum(os.times()[:4]) - start[1]
     assert [outcome.status for outcome in done] == ["done"] * 48
     spikes = (done.summary.event_rate_per_min * 15 * 16).sum()
     return [

@@ -5,7 +5,7 @@ import os
 import pickle
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -24,7 +24,7 @@ _APPEAR_S = 15  # a network disk can take a moment to show what another computer
 
 def run_on_cluster(
     jobs: list[Job], out: Path, address: str, progress: Progress
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Outcomes as they come. The scheduler gives a lost worker's job to another."""
     with _connected(address) as client:  # closing it withdraws what has not started
         task = _for_version(VERSION)

@@ -1,7 +1,8 @@
 """A whole batch: what is left to do, and in which order."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from napari_gml.batch.claims import claimed
 from napari_gml.batch.cluster import run_on_cluster
 from napari_gml.batch.jobs import Job, Outcome, job_for
 from napari_gml.batch.plates import by_well, read_plate_map
+from napari_gml.batch.processes import run_in_processes
 from napari_gml.batch.receipt import RECEIPT, kept_outcome
 from napari_gml.batch.recording import run_job
 from napari_gml.batch.result import Batch
@@ -85,12 +87,13 @@ def run_batch(
             finished = run_on_cluster(left, out, scheduler, running)
         else:
             finished = _run_here(left, out, running)
-        for outcome in finished:
-            if outcome.status == "failed" and (out / outcome.name / "analysis.npz").exists():
-                note = "Its folder still holds the results of an earlier run."
-                outcome = replace(outcome, message=f"{outcome.message} {note}")
-            outcomes[outcome.name] = outcome
-            warn(tables.write_so_far(outcomes))
+        with closing(finished):  # which ends the workers, whatever stops this loop
+            for outcome in finished:
+                if outcome.status == "failed" and (out / outcome.name / "analysis.npz").exists():
+                    note = "Its folder still holds the results of an earlier run."
+                    outcome = replace(outcome, message=f"{outcome.message} {note}")
+                outcomes[outcome.name] = outcome
+                warn(tables.write_so_far(outcomes))
         return tables.finish(outcomes, reference, notes, portion(progress, _RECORDINGS_SHARE, 1.0))
 
 
@@ -141,7 +144,19 @@ def _refusal(job: Job, folder: Path, inputs: Iterable[Path]) -> Outcome | None:
     return None
 
 
-def _run_here(jobs: list[Job], out: Path, progress: Progress) -> Iterator[Outcome]:
+def _run_here(jobs: list[Job], out: Path, progress: Progress) -> Generator[Outcome, None, None]:
+    """The wells of plates side by side, and then all else in turn."""
+    wells, done = [job for job in jobs if job.table is not None], set()
+    for outcome in run_in_processes(
+        wells, out, portion(progress, 0, len(wells) / (len(jobs) or 1))
+    ):
+        done.add(outcome.name)
+        yield outcome
+    left = [job for job in jobs if job.name not in done]
+    yield from _run_in_turn(left, out, portion(progress, len(done) / (len(jobs) or 1), 1))
+
+
+def _run_in_turn(jobs: list[Job], out: Path, progress: Progress) -> Generator[Outcome, None, None]:
     """One at a time, as each already uses all cores.
 
     A recording during which an earlier run died goes last, in case it was the cause.
