@@ -282,6 +282,17 @@ class User:
         QTest.mouseClick(table.viewport(), LEFT, keys, table.visualRect(index).center())
         self.settle()
 
+    def fill(self, sheet, first_row, last_row, text):
+        """Select rows in an experiment's column of conditions, and type."""
+        for row, keys in ((first_row, NO_KEY), (last_row, SHIFT)):
+            place = sheet.visualItemRect(sheet.item(row, 1)).center()
+            QTest.mouseClick(sheet.viewport(), LEFT, keys, place)
+        QTest.keyClick(sheet, text[0])
+        editor = sheet.indexWidget(sheet.currentIndex())
+        QTest.keyClicks(editor, text[1:])
+        QTest.keyClick(editor, Qt.Key.Key_Return)
+        self.settle()
+
     def sort_by(self, name):
         header = self.reach(self.dock.cells.table).horizontalHeader()
         x = header.sectionViewportPosition(list(COLUMNS).index(name)) + 15

@@ -2,29 +2,15 @@
 
 import numpy as np
 import pandas as pd
-from qtpy.QtCore import QPointF, Qt
-from qtpy.QtTest import QTest
+from qtpy.QtCore import QPointF
 
 from napari_gml.batch import tables
 from napari_gml.figures.experiment import dot_pixels
 from napari_gml.validation.measures import MEASURES
 from tests.activity.dishes import front_dish
-from tests.gui.driver import LEFT, NO_KEY, SHIFT, answering, drag, wait_for
+from tests.gui.driver import answering, drag, wait_for
 
 FEW = "event_rate_per_min", "burst_rate_per_min"  # since drawing all measures takes seconds
-
-
-def type_into(user, sheet, first_row, last_row, text):
-    """Select rows of the column of conditions, and type."""
-    for row, keys in ((first_row, NO_KEY), (last_row, SHIFT)):
-        QTest.mouseClick(
-            sheet.viewport(), LEFT, keys, sheet.visualItemRect(sheet.item(row, 1)).center()
-        )
-    QTest.keyClick(sheet, text[0])
-    editor = sheet.indexWidget(sheet.currentIndex())
-    QTest.keyClicks(editor, text[1:])
-    QTest.keyClick(editor, Qt.Key.Key_Return)
-    user.settle()
 
 
 def test_six_dishes_become_a_figure_whose_dots_open_them(user, tmp_path, monkeypatch):
@@ -38,8 +24,8 @@ def test_six_dishes_become_a_figure_whose_dots_open_them(user, tmp_path, monkeyp
         table.to_csv(tmp_path / "dishes" / f"dish{number}.csv", index=False)
     user.choose("method", "nmf")
     user.click(step.add_folder, tmp_path / "dishes")
-    type_into(user, step.sheet, 0, 2, "control")
-    type_into(user, step.sheet, 3, 5, "bicuculline")
+    user.fill(step.sheet, 0, 2, "control")
+    user.fill(step.sheet, 3, 5, "bicuculline")
 
     with answering(out):
         user.press(step.run)

@@ -17,7 +17,7 @@ from napari_gml.gui.window import open_dock_soon
 from napari_gml.io.choices import ChoiceNeeded
 from napari_gml.io.opening import format_of
 from napari_gml.settings import RecordingSettings
-from napari_gml.simulation import demo_recording
+from napari_gml.simulation import demo_recording, grid_recording
 
 _MAX_LAYERS = 16
 _ANALYSES = "*analysis.npz"
@@ -44,6 +44,11 @@ def read(path: str | list[str]) -> list[tuple[Any, ...]]:
 def simulated_culture() -> list[tuple[Any, ...]]:
     """With its true cell bodies as ROIs."""
     return [tuple(layer) for layer in opened_layers(opened_demo(demo_recording()))]
+
+
+def bursting_culture() -> list[tuple[Any, ...]]:
+    """On stripes, with a grid as ROIs and the stripes as modules."""
+    return [tuple(layer) for layer in opened_layers(opened_demo(grid_recording()))]
 
 
 def prefer_our_reader(saved: Path | None = None) -> None:

@@ -101,7 +101,7 @@ class CheckStep(Step):
         if checks is not self._drawn:
             self.covariances.show_png(None)
             self.controls.show_png(None)
-        self.use_simulation.visible = self.session.demo is not None
+        self.use_simulation.visible = bool(self.session.demo) and self.session.noun != "tile"
         self.score_lines.say(*(scores.lines if scores else ()))
         if scores is None:
             self.score_table.hide()

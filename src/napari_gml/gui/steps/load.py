@@ -1,10 +1,13 @@
 """Step 1: choose the recording, and say how it was taken."""
 
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import PureWindowsPath
 from typing import Any
 
 from napari_gml._utils.options import options_of
+from napari_gml._utils.progress import Progress
 from napari_gml._utils.text import counted
 from napari_gml.gui import work
 from napari_gml.gui.layers.movies import is_movie_layer
@@ -18,7 +21,7 @@ from napari_gml.io.choices import ChoiceNeeded, DatasetNeeded
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
-from napari_gml.simulation import demo_recording
+from napari_gml.simulation import DemoRecording, demo_recording, grid_recording
 
 _WELCOME = (
     "Open a movie, a table of traces, events or spike times, or a saved analysis.npz. "
@@ -59,7 +62,12 @@ class LoadStep(Step):
             "A folder of frames, a Zarr store, or the output of suite2p or Phy.",
             self._open_folder,
         )
-        self.sample = self.button("Sample", "Simulate a culture with known links.", self._simulate)
+        tip = "A simulated culture like most real ones: it bursts, and has a slow indicator."
+        self.grid_sample = self.button(
+            "Bursting culture", tip, partial(self._simulate, grid_recording)
+        )
+        tip = "A simulated culture that is filmed well enough to show its links, which are known."
+        self.sample = self.button("Single cells", tip, partial(self._simulate, demo_recording))
         self.locate = self.button(
             "Locate the movie…", "Give this analysis its movie back.", self._locate
         )
@@ -79,9 +87,8 @@ class LoadStep(Step):
         self.reading = self.form(*options, fold_title="Channel, position and format")
         self.reading.edited.connect(self._set_reading)
         self.about, self.notes = Text(tone="hint"), Notes()
-        self.add(
-            row(self.open_file, self.open_folder, self.sample), labelled(self.layer, self.part)
-        )
+        self.add(row(self.open_file, self.open_folder))
+        self.add(row("Samples:", self.grid_sample, self.sample), labelled(self.layer, self.part))
         self.add(self.reading, BackgroundPanel(workspace), self.locate, self.positions)
         self.add(self.notes, self.about)
         self.runner.failed.connect(self._offer_choice)
@@ -143,10 +150,10 @@ class LoadStep(Step):
         if path := dialogs.ask_folder(self, "Open a folder"):
             self._loader.open(path)
 
-    def _simulate(self) -> None:
+    def _simulate(self, sample: Callable[[Progress], DemoRecording]) -> None:
         self.runner.start(
             "Simulating a culture",
-            lambda progress: opened_demo(demo_recording(progress)),
+            lambda progress: opened_demo(sample(progress)),
             self._loader.switch_to,
         )
 
