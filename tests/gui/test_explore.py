@@ -75,7 +75,8 @@ def test_matrix_and_raster_are_linked_to_selection_and_time(analysed, viewer):
         viewer.dims.set_current_step(0, frame)
         assert plots.raster.time_marker.value() == pytest.approx(frame / 10)
         assert np.array_equal(
-            viewer.layers["Firing"].shown, events[frame - 2 : frame + 1].any(axis=0)
+            viewer.layers["Firing"].border_color[:, 3] > 0,
+            events[frame - 2 : frame + 1].any(axis=0),
         )
     assert not viewer.layers["Mean image"].visible  # the slider itself shows the movie
 

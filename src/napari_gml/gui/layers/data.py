@@ -212,14 +212,13 @@ def cell_layer(analysis: Analysis) -> LayerData:
 
 
 def firing_layer(analysis: Analysis) -> LayerData:
-    """A halo for each cell, hidden until it fires."""
+    """A halo for each cell, clear until it fires: napari ignores ``shown`` in a 2-D layer."""
     arguments = {
         "name": "Firing",
         "size": 2.2 * layout.cell_size(analysis),
-        "face_color": [(*HIGHLIGHT[:3], 0.35)],
-        "border_color": [HIGHLIGHT],
+        "face_color": [CLEAR],
+        "border_color": [CLEAR],
         "border_width": 0.1,
-        "shown": False,
     }
     return LayerData(layout.cell_positions(analysis), arguments, "points")
 

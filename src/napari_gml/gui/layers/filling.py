@@ -23,7 +23,6 @@ _PER_POINT = (
     "face_color",
     "border_color",
     "border_width",
-    "shown",
 )
 
 

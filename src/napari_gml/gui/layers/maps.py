@@ -103,6 +103,9 @@ def map_layer(role: str, analysis: Analysis, burst: int | None) -> LayerData | N
 
 
 def _dots(analysis: Analysis, name: str, colors: Floats, **features: Any) -> LayerData:
+    """A point for each cell. Empty tiles are clear, except where they show their module."""
+    if "module" not in features:
+        colors = np.where(analysis.empty[:, None], CLEAR, colors)
     arguments = {
         "name": name,
         "features": pd.DataFrame({"id": analysis.ids} | features),
@@ -111,7 +114,6 @@ def _dots(analysis: Analysis, name: str, colors: Floats, **features: Any) -> Lay
         "face_color": colors,
         "border_color": np.tile(CLEAR, (len(colors), 1)),
         "border_width": 0.0,
-        "shown": ~analysis.empty,
         "antialiasing": 0 if analysis.cells.tiles else 1,
     }
     return LayerData(layout.cell_positions(analysis), arguments, "points")
@@ -122,6 +124,8 @@ def _members(analysis: Analysis) -> LayerData:
     noun = "module" if cells is analysis.cells else "group"
     colors = style.module_colors(cells.modules, len(cells))
     colors[:, 3] = np.where(analysis.event_counts > 0, 0.55, 0.15)
+    if cells.tiles:  # an even tint, under which the image still shows
+        colors[:, 3] = 0.3 if noun == "module" else 0.45 * (np.array(cells.modules) != "")
     name = f"{cells.noun.capitalize()}s by {noun}"
     return _dots(analysis, name, colors, **{noun: cells.modules or ""})
 
@@ -178,7 +182,7 @@ def _names(analysis: Analysis) -> LayerData | None:
     arguments = {
         "name": f"{module_noun(wiring).capitalize()} names",
         "features": pd.DataFrame({"label": texts}, dtype=object),
-        "text": {"string": {"feature": "label"}, "color": "white", "size": 9, "anchor": "center"},
+        "text": {"string": {"feature": "label"}, "color": "white", "size": 8, "anchor": "center"},
         "size": field / 17,
         "face_color": np.array([_DARK] * len(centres) + [CLEAR] * len(beside)),
         "border_color": np.array(
@@ -200,9 +204,9 @@ def _origins(analysis: Analysis, burst: int | None) -> LayerData | None:
         "name": "Origins",
         "features": features,
         "symbol": "star",
-        "size": layout.field_size(analysis) / (26 if burst is None else 16),
+        "size": layout.field_size(analysis) / (22 if burst is None else 16),
         "face_color": np.tile(style.BURST_COLOR, (len(rows), 1)),
-        "border_color": np.tile(_WHITE, (len(rows), 1)),
+        "border_color": np.tile(style.BURST_COLOR, (len(rows), 1)),
         "border_width": 0.04,
     }
     return LayerData(analysis.fronts.origin_px[rows], arguments, "points")

@@ -167,7 +167,9 @@ class NetworkLayers(QObject):
 
     def _light(self, time_s: float) -> None:
         if (layer := self._stage.get("firing")) is not None:
-            layer.shown = np.isin(np.arange(len(layer.data)), self.firing(time_s))
+            colors = np.zeros((len(layer.data), 4))
+            colors[self.firing(time_s)] = data.HIGHLIGHT
+            layer.border_color, layer.face_color = colors, colors * [1, 1, 1, 0.35]
         if (layer := self._stage.get("front")) is not None and layer.visible:
             # Cells that the front has not reached by this frame are smaller.
             onsets_s = layer.features["time_s"].to_numpy()

@@ -190,7 +190,7 @@ class Marks(QObject):
         if self._id_offset:
             layer.text.translation = self._id_offset + 0.6 * _LETTER_PX[0] / zoom, 0.0
         letters = max(map(len, layer.features["id"]), default=1)
-        places = zoom * layer.data / (_LETTER_PX * [1, letters + 0.5])
+        places = zoom * layer.data / (_LETTER_PX * [1, letters + 1])
         shown = np.ones(len(places), bool)
         for index, near in enumerate(KDTree(places).query_ball_point(places, 1.0, p=np.inf)):
             if shown[index]:

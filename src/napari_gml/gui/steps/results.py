@@ -41,7 +41,13 @@ from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import inputs_of, outputs_of
 from napari_gml.model.network import TYPE_NAMES
-from napari_gml.validation.findings import findings_of, module_noun, scale_of
+from napari_gml.validation.findings import (
+    findings_of,
+    module_link_sentence,
+    module_links,
+    module_noun,
+    scale_of,
+)
 
 _COUNTS = sorted({50, links.DEFAULT_STRONGEST, 200, 500, 1000, 2000, 5000})
 _SIGNS = [("both", 0), ("positive (excites)", 1), ("negative (inhibits)", -1)]
@@ -51,7 +57,7 @@ _SLIDERS = {
     "min_length": ("Length ≥", "Hide shorter links."),
     "max_length": ("Length ≤", "Hide longer links."),
 }
-_MAX_NAMED = 12
+_MAX_NAMED, _MAX_ARROW_LINES = 12, 3
 
 
 class ResultsStep(Step):
@@ -141,8 +147,9 @@ class ResultsStep(Step):
             findings, verdict = findings_of(result), result.verdict
             folded = shows_links and findings.scale == "cells"
             self.headline.say(findings.headline)
-            self.findings.say_as_list(() if folded else findings.details)
-            self.verdict.say_as_list((verdict.lines if verdict else ()) + findings.details * folded)
+            hidden = findings.details if folded else _many_arrows(result, findings.details)
+            self.findings.say_as_list(line for line in findings.details if line not in hidden)
+            self.verdict.say_as_list((verdict.lines if verdict else ()) + hidden)
             self.legend.show_network(result)
             self.chance.say(network.chance_statement)
             self.limits.say(*failures(result), _doubts(result))
@@ -309,6 +316,15 @@ class CellPanel(Panel):
         assert result is not None
         source, target = (result.ids[int(index)] for index in address.split("-"))
         self.session.set(link=(source, target), module_link=None)
+
+
+def _many_arrows(result: Analysis, lines: tuple[str, ...]) -> tuple[str, ...]:
+    """Of these lines, those on single links between modules, where there are too many to read."""
+    wiring = result.module_wiring
+    if wiring is None or wiring.links.sum() <= _MAX_ARROW_LINES:
+        return ()
+    on_arrows = {module_link_sentence(wiring, *ends) for ends in module_links(wiring)}
+    return tuple(line for line in lines if line in on_arrows)
 
 
 def _about(result: Analysis, index: int) -> list[str]:
