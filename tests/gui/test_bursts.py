@@ -59,6 +59,10 @@ def test_groups_get_arrows_with_evidence_and_become_the_modules(user, viewer, tm
     user.click(dock.plots.save, tmp_path / "evidence.svg")
     assert "passes on" in (tmp_path / "evidence.svg").read_text(encoding="utf-8")
 
+    viewer.theme = "light"
+    assert layer.edge_color[:, :3].max() < 0.2  # with no image, the canvas is now white
+    viewer.theme = "dark"
+
     user.click(dock.results.use_groups)
     assert user.session.result.cells.modules == tuple(groups) and not dock.shortcut.run.enabled
     assert layer.name == "Module links" and not dock.results.use_groups.visible

@@ -171,14 +171,14 @@ def mark_layer(selected: Floats, rejected: Floats, link: Floats, size: float) ->
     return LayerData(np.vstack(points), arguments, "points")
 
 
-def id_layer(places: Floats, ids: Sequence[str], width: float) -> LayerData:
+def id_layer(places: Floats, ids: Sequence[str], width: float, on_image: bool) -> LayerData:
     """Unseen points that carry a label each: just under a cell of that width, or at 0 on it."""
-    text = {"string": {"feature": "label"}, "color": _LABEL, "size": 9}
-    text |= {"anchor": "center", "translation": (0.0, 0.0)}
+    text = {"string": {"feature": "label"}, "size": 9, "anchor": "center"}
     arguments = {
         "name": "Ids",
         "features": pd.DataFrame({"id": list(ids), "label": list(ids)}, dtype=object),
-        "text": text | ({"color": "white", "translation": (width, 0.0)} if width else {}),
+        "text": text
+        | {"color": "white" if width and on_image else _LABEL, "translation": (width, 0)},
         "face_color": [CLEAR],
         "border_color": [CLEAR],
         "size": 0.1,

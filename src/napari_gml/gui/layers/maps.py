@@ -83,15 +83,19 @@ def opened_layers(opened: Opened) -> list[LayerData]:
     ]
 
 
-def map_layer(role: str, analysis: Analysis, burst: int | None) -> LayerData | None:
+def map_layer(
+    role: str, analysis: Analysis, burst: int | None, dark: bool = True
+) -> LayerData | None:
     """The layer with one of `MAP_ROLES`, or None if it would be empty.
 
     With ``burst``, which is counted from 0, origins and zones are those of that burst alone.
+    Arrows are white on an image, or on a canvas that is ``dark``.
     """
+    ink = _WHITE if dark or analysis.summary is not None else _DARK
     makers: dict[str, Callable[[], LayerData | None]] = {
         "members": lambda: _members(analysis),
-        "arrows": lambda: _arrows(analysis),
-        "names": lambda: _names(analysis),
+        "arrows": lambda: _arrows(analysis, ink),
+        "names": lambda: _names(analysis, ink),
         "lags": lambda: _lags(analysis),
         "front": lambda: _front(analysis, burst),
         "rates": lambda: _rates(analysis),
@@ -152,10 +156,10 @@ def _front(analysis: Analysis, burst: int | None) -> LayerData | None:
     return _dots(analysis, name, front.colors, onset_ms=front.times_ms, time_s=times_s)
 
 
-def _arrows(analysis: Analysis) -> LayerData | None:
+def _arrows(analysis: Analysis, ink: style.Color) -> LayerData | None:
     if (wiring := analysis.module_wiring) is None:
         return None
-    arrows, names = maps.module_arrows(analysis, _WHITE), np.array(wiring.names, object)
+    arrows, names = maps.module_arrows(analysis, ink), np.array(wiring.names, object)
     pairs = arrows.targets, arrows.sources
     features = {
         "source": names[arrows.sources],
@@ -169,20 +173,21 @@ def _arrows(analysis: Analysis) -> LayerData | None:
     return data.stroke_layer(arrows.strokes, pd.DataFrame(features), name, analysis)
 
 
-def _names(analysis: Analysis) -> LayerData | None:
+def _names(analysis: Analysis, ink: style.Color) -> LayerData | None:
     """A badge for each module, and beside each arrow what it passes on."""
     if (wiring := analysis.module_wiring) is None:
         return None
-    arrows, field = maps.module_arrows(analysis), layout.field_size(analysis)
+    arrows, field = maps.module_arrows(analysis, ink), layout.field_size(analysis)
     labelled = np.flatnonzero(arrows.directed & (arrows.directed.sum() <= _MAX_LABELLED))
     centres, beside = maps.module_centres(analysis), arrows.middles[labelled]
     texts = [short_label(name, 12) for name in wiring.names]
     texts += [arrows.labels[line].replace(", ", "\n") for line in labelled]
+    inks = {"array": [_WHITE] * len(centres) + [ink] * len(beside)}
     palette = style.module_palette(layout.grouped_cells(analysis).modules)
     arguments = {
         "name": f"{module_noun(wiring).capitalize()} names",
         "features": pd.DataFrame({"label": texts}, dtype=object),
-        "text": {"string": {"feature": "label"}, "color": "white", "size": 8, "anchor": "center"},
+        "text": {"string": {"feature": "label"}, "color": inks, "size": 8, "anchor": "center"},
         "size": field / 17,
         "face_color": np.array([_DARK] * len(centres) + [CLEAR] * len(beside)),
         "border_color": np.array(

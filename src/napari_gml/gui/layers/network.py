@@ -15,6 +15,7 @@ from napari_gml.gui.layers.data import Tag
 from napari_gml.gui.layers.maps import MAP_ROLES, SCENES, map_layer, scenes_of
 from napari_gml.gui.layers.stage import Stage
 from napari_gml.gui.session import Session
+from napari_gml.gui.widgets.theme import colors_of
 from napari_gml.model.analysis import Analysis
 
 OUTDATED = " (out of date)"
@@ -35,6 +36,7 @@ class NetworkLayers(QObject):
         self._mapped: dict[str, tuple[Analysis, int | None]] = {}  # what each map's layer shows
         session.changed.connect(self._update)
         clock.ticked.connect(self._light)
+        stage.listen(stage.viewer.events.theme, self._on_theme)
 
     def light_up(self, lit: bool) -> None:
         self._lit = lit
@@ -122,16 +124,23 @@ class NetworkLayers(QObject):
                 self.bring_forward()  # other bursts can lead to another scene
         self._mark_outdated()
 
+    def _on_theme(self, event: object) -> None:
+        if self._mapped:
+            self._mapped.clear()
+            self._draw_maps([role for role in MAP_ROLES if self._stage.get(role) is not None])
+            self._mark_outdated()
+
     def _draw_maps(self, roles: Iterable[str]) -> None:
         """A map gets its layer when it is first shown, and loses it when it has no data."""
         result, stage = self._result, self._stage
         assert result is not None
+        dark = colors_of(stage.viewer.theme).dark
         possible = {role for scene in self.scenes for role in SCENES[scene]}
         for role in (role for role in MAP_ROLES if role in roles):
             burst = self.burst if role in SCENES["front"] else None
             if stage.get(role) is not None and self._mapped.get(role) == (result, burst):
                 continue
-            if role not in possible or (made := map_layer(role, result, burst)) is None:
+            if role not in possible or (made := map_layer(role, result, burst, dark)) is None:
                 self._mapped.pop(role, None)
                 stage.drop(role)
                 continue

@@ -230,7 +230,8 @@ class Marks(QObject):
         elif (cells, result) != self._drawn.get("ids") or stage.get("ids") is None:
             self._drawn["ids"] = cells, result
             self._id_offset = (symbols if cells.tiles else size) / 2
-            stage.put("ids", data.id_layer(places, cells.ids, self._id_offset), keep_active=True)
+            labels = data.id_layer(places, cells.ids, self._id_offset, session.rois is not None)
+            stage.put("ids", labels, keep_active=True)
             self._space_ids()
 
     def _may_draw(self, role: str, wanted: bool) -> bool:

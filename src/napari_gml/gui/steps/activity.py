@@ -1,5 +1,6 @@
 """Part of step 3: the bursts, and the other measures that need no network."""
 
+from dataclasses import replace
 from typing import Any
 
 from napari_gml._utils.text import counted
@@ -45,7 +46,8 @@ class BurstStep(Step):
         if (described := self.session.described) is None:
             self.found.say(self.session.why_no_traces() or "Finding the bursts…")
         else:
-            self.found.say_as_list(findings_of(described).details or ["No bursts were found."])
+            findings = findings_of(replace(described, module_wiring=None))  # which step 4 gives
+            self.found.say_as_list(findings.details or ["No bursts were found."])
         self.notes.say(*(described.notes.get("activity", ()) if described else ()))
 
 

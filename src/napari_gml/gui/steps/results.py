@@ -145,9 +145,8 @@ class ResultsStep(Step):
         network, edges = links.network_of(result), links.select_edges(result, wanted)
         if self._counted[::2] != (result, shows_links):
             findings, verdict = findings_of(result), result.verdict
-            folded = shows_links and findings.scale == "cells"
             self.headline.say(findings.headline)
-            hidden = findings.details if folded else _many_arrows(result, findings.details)
+            hidden = findings.details if shows_links else _many_arrows(result, findings.details)
             self.findings.say_as_list(line for line in findings.details if line not in hidden)
             self.verdict.say_as_list((verdict.lines if verdict else ()) + hidden)
             self.legend.show_network(result)
