@@ -12,6 +12,9 @@ contributions:
     - id: napari-gml.sample
       title: Simulate a culture
       python_name: napari_gml.gui.plugin.reader:simulated_culture
+    - id: napari-gml.sample_grid
+      title: Simulate a bursting culture on a grid
+      python_name: napari_gml.gui.plugin.reader:bursting_culture
     - id: napari-gml.write_points
       title: Save points with their features
       python_name: napari_gml.gui.plugin.writers:write_points
@@ -49,3 +52,6 @@ contributions:
     - key: culture
       display_name: Simulated culture
       command: napari-gml.sample
+    - key: bursting_culture
+      display_name: Bursting culture on a grid
+      command: napari-gml.sample_grid

@@ -13,17 +13,19 @@ from napari_gml.figures.field import Entry, Field, LineKey
 from napari_gml.figures.layout import grouped_cells
 from napari_gml.figures.paper import FONT_PT, INK
 from napari_gml.figures.style import BURST_COLOR, module_colors, module_names, module_palette
+from napari_gml.model.analysis import Analysis
 
 _MAX_LABELLED = 8  # arrows; more labels would cover each other
 
 
-def draw_dots(field: Field, colors: Floats, name: str) -> None:
-    """Each cell in a colour of its own. Empty tiles are left out."""
+def draw_dots(field: Field, colors: Floats, name: str, *, with_empty: bool = False) -> None:
+    """Each cell in a colour of its own. Empty tiles are left out unless asked for."""
     analysis = field.analysis
-    y, x = field.positions[~analysis.empty].T
+    drawn = ~analysis.empty | with_empty
+    y, x = field.positions[drawn].T
     size_pt = field.shrink * maps.dot_size(analysis) * field.points_per_px
     marker = "s" if analysis.cells.tiles else "o"
-    dots = field.axes.scatter(x, y, size_pt**2, colors[~analysis.empty], marker=marker, lw=0)
+    dots = field.axes.scatter(x, y, size_pt**2, colors[drawn], marker=marker, lw=0)
     dots.set(gid=name, zorder=1.8, snap=False)
 
 
@@ -41,12 +43,18 @@ def draw_rates(field: Field) -> None:
     field.color_scale = scale, "Events per minute"
 
 
+def tints_modules(analysis: Analysis) -> bool:
+    """Whether modules are even tints over the image, as the tiles of given modules are."""
+    return analysis.cells.tiles and bool(analysis.cells.modules)
+
+
 def draw_module_cells(field: Field) -> list[Entry]:
     """Cells in the colour of their module or group, and pale if silent. Arrows name the modules."""
     cells = grouped_cells(field.analysis)
     colors = module_colors(cells.modules, len(cells))
-    colors[:, 3] = np.where(field.analysis.event_counts > 0, 0.8, 0.15)
-    draw_dots(field, colors, "module-cells")
+    is_tint = tints_modules(field.analysis)
+    colors[:, 3] = 0.35 if is_tint else np.where(field.analysis.event_counts > 0, 0.8, 0.15)
+    draw_dots(field, colors, "module-cells", with_empty=is_tint)
     if field.view.show_module_links and field.analysis.module_wiring is not None:
         return []
     palette, noun = (

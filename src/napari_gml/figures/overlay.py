@@ -84,6 +84,7 @@ def _map_caption(analysis: Analysis, view: OverlayView) -> list[str]:
         return [f"How active each {noun} is."] * view.show_rates
     order = "module" if analysis.cells.modules else "group, as found from their activity"
     silent = (analysis.event_counts[~analysis.empty] == 0).any()
+    silent &= not map_drawing.tints_modules(analysis)
     return [f"{noun.capitalize()}s by {order}{'; pale ones are silent' * bool(silent)}."]
 
 
