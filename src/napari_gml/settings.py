@@ -12,7 +12,18 @@ from typing import Any, get_type_hints
 from napari_gml._utils.options import Group, Option, option, options_of
 from napari_gml.errors import InputError
 
-METHODS = ("gml-laplace", "gml", "map", "mle", "nmf", "gte", "partial-correlation")
+METHODS = (
+    "gml-laplace",
+    "gml-same-frame",
+    "gml-regression",
+    "gml-correlogram",
+    "gml",
+    "map",
+    "mle",
+    "nmf",
+    "gte",
+    "partial-correlation",
+)
 
 
 @dataclass(frozen=True)

@@ -125,6 +125,65 @@ def _integrate(seed, outputs, delays, steps, synapse_s):
     return np.array(fired)
 
 
+def with_unseen_hubs(seed, duration_s=1800.0, weight=8.0, exponent=2.5, kicks=1, inputs=0.5):
+    """100 of 1,000 Izhikevich cells, wired by a power law, with fixed delays of 1-20 ms.
+
+    A hub has many inputs and many outputs, so it fires often and drives many recorded cells.
+    """
+    rng, count = np.random.default_rng(seed), 1000
+    degrees = np.minimum(8 * (1 + rng.pareto(exponent - 1, count)), 300)
+    linked = rng.random((count, count)) < np.outer(degrees**inputs, degrees) / np.sum(
+        degrees**inputs
+    )
+    np.fill_diagonal(linked, False)
+    types = np.where(rng.random(count) < 0.2, -1, 1).astype(np.int8)
+    sizes = np.minimum(weight * rng.lognormal(0, 0.2, linked.shape), 10)
+    weights = linked * np.where(types > 0, sizes, -5.0)
+    delays = np.where(types > 0, rng.integers(1, 21, linked.shape), 1)
+    sources, targets = np.nonzero(linked.T)
+    fired = _izhikevich(
+        np.searchsorted(sources, np.arange(count + 1)),
+        targets,
+        weights[targets, sources].astype(np.float32),
+        delays[targets, sources],
+        types > 0,
+        rng.integers(count, size=(round(duration_s * 1000), int(kicks)), dtype=np.int16),
+    )
+    trains = [fired[fired[:, 1] == cell, 0] / 1000 for cell in range(100)]
+    return known_from(f"hubs, seed {seed}", trains, duration_s, weights[:100, :100], types[:100])
+
+
+@numba.njit(cache=True, fastmath=True)
+def _izhikevich(starts, targets, weights, delays, excitatory, kicked):
+    """Steps of 1 ms, in each of which the ``kicked`` cells get a large input. Records 100 cells."""
+    count, fired, single = len(excitatory), [], np.float32
+    v, u = np.full(count, -65, single), np.full(count, -13, single)
+    a, arriving = np.where(excitatory, 0.02, 0.1).astype(single), np.zeros((32, count), single)
+    for step in range(len(kicked)):
+        current, spiking = arriving[step % 32], 0
+        for cell in kicked[step]:
+            current[cell] += 20
+        for cell in range(count):
+            x, drive = v[cell], single(140) - u[cell] + current[cell]
+            x += single(0.5) * ((single(0.04) * x + single(5)) * x + drive)
+            x += single(0.5) * ((single(0.04) * x + single(5)) * x + drive)
+            v[cell] = x = min(x, single(30))
+            u[cell] += a[cell] * (single(0.2) * x - u[cell])
+            current[cell] = 0
+            spiking += x >= 30
+        cell = 0
+        while spiking:
+            if v[cell] >= 30:
+                v[cell], spiking = -65, spiking - 1
+                u[cell] += 8 if excitatory[cell] else 2
+                if cell < 100:
+                    fired.append((step, cell))
+                for link in range(starts[cell], starts[cell + 1]):
+                    arriving[(step + delays[link]) % 32, targets[link]] += weights[link]
+            cell += 1
+    return np.array(fired)
+
+
 def jittered(known, seed=0):
     spikes = known.spikes
     moves = np.random.default_rng(seed).uniform(-0.025, 0.025, len(spikes.times_s))

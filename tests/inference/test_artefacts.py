@@ -1,6 +1,5 @@
 """From calcium, only wiring is drawn: not chance, shared light, the indicator or a stimulus."""
 
-
 import numpy as np
 import pytest
 

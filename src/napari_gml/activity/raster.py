@@ -97,6 +97,7 @@ def module_numbers(names: tuple[str, ...] | None) -> Ints | None:
 
 
 def clock_step(analysis: Analysis) -> float | None:
+    """The length of a frame, or the step of a coarse clock of spike times, in seconds."""
     if analysis.spikes is not None:
         return binning.time_step(analysis.spikes.times_s)
     assert analysis.fps is not None
@@ -104,6 +105,7 @@ def clock_step(analysis: Analysis) -> float | None:
 
 
 def check_size(analysis: Analysis, bin_s: float) -> None:
+    """Refuse a raster that would not fit into memory."""
     if analysis.duration_s / bin_s * len(analysis.cells) > MAX_RASTER_VALUES:
         raise InputError(
             f"{analysis.duration_s:,.0f} s of {len(analysis.cells)} cells in bins of "
@@ -113,6 +115,7 @@ def check_size(analysis: Analysis, bin_s: float) -> None:
 
 
 def included_cells(analysis: Analysis) -> Bools:
+    """Per cell: False where the settings exclude it."""
     text = analysis.settings.inference.exclude_cells
     names = {name.strip() for name in text.split(",")} - {""}
     if unknown := names - set(analysis.ids):
@@ -127,13 +130,15 @@ def gap_times(analysis: Analysis) -> Floats:
     """The times of frames in which most cells have no value. Silence there is no evidence."""
     if analysis.raw_traces is None or analysis.fps is None:
         return np.zeros(0)
-    missing = np.isnan(analysis.raw_traces)
-    recorded = ~missing.all(axis=0)
-    absent = missing.sum(axis=1) - np.count_nonzero(~recorded)
+    signals = analysis.signals
+    missing = np.isnan(analysis.raw_traces if signals is None else signals.dff)
+    recorded = ~missing.all(axis=0) & (True if signals is None else signals.noise > 0)
+    absent = np.count_nonzero(missing & recorded, axis=1)
     return np.flatnonzero(absent > recorded.sum() / 2) / analysis.fps
 
 
 def valid_bins(analysis: Analysis, bin_s: float, gaps_s: Floats) -> Bools:
+    """Per bin: False in excluded time, at ``gaps_s`` (from `gap_times`), and where unrecorded."""
     valid = np.ones(binning.bin_count(analysis.duration_s, bin_s), bool)
     valid[np.minimum(binning.bin_index(gaps_s, bin_s), len(valid) - 1)] = False
     if analysis.spikes is not None:
@@ -153,7 +158,7 @@ def _drop_empty_ends(valid: Bools, bins: Ints) -> None:
 
     Taken as silence, it would make all cells seem to fire together.
     """
-    busy = np.flatnonzero(np.bincount(bins))
+    busy = np.unique(bins)
     if len(busy) > _MIN_BUSY_BINS:
         longest_pause = np.diff(busy).max()
         if busy[0] > longest_pause:
@@ -168,6 +173,7 @@ def excluded_times(text: str) -> list[tuple[float, float]]:
 
 
 def time_range(text: str, flag: str) -> tuple[float, float]:
+    """Read one stretch such as ``95.5-120``, in seconds; an error names the ``flag``."""
     match = _TIME_RANGE.fullmatch(text.strip())
     if match is None or float(match[1]) >= float(match[2]):
         raise InputError(

@@ -12,6 +12,7 @@ from napari_gml._utils.progress import Progress, silent
 from napari_gml.model.network import BinCurve
 
 _SPIKE_BINS_S = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 60, 100]) / 1000
+LONGEST_SPIKE_BIN_S = float(_SPIKE_BINS_S[-1])
 _WHOLE_STEPS = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 60, 100])
 _MAX_BIN_S = 0.5
 _MIN_BINS = 50

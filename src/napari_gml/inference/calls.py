@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.model.activity import Activity
@@ -12,7 +12,6 @@ from napari_gml.model.network import EXCITATORY, INHIBITORY, UNDETERMINED, Netwo
 # Four cells in five are excitatory, so that call must be the surer one to say anything.
 EXCITATORY_ABOVE, INHIBITORY_BELOW = 0.9, 0.25
 _TYPE_ODDS = 3.0  # by which the data alone must favour a type
-_SOFT_EDGE = 0.6  # in log-odds: the part of the range between the calls that is compressed
 
 
 def called_links(link_probability: Floats, fdr: float | None = None) -> Bools:
@@ -30,22 +29,12 @@ def called_links(link_probability: Floats, fdr: float | None = None) -> Bools:
     return link_probability > (refused[0] if len(refused) else floor)
 
 
-def called_types(p_excitatory: Floats, evidence: Floats) -> tuple[Ints, Floats]:
-    """Types that both the posterior and the data (``evidence``, ln Bayes factor) support.
-
-    Also the probabilities to show. That of an undetermined cell is drawn inside the limits of
-    the calls, since what the model makes of it was not supported; their order stays.
-    """
+def called_types(p_excitatory: Floats, evidence: Floats) -> Ints:
+    """Per cell, the type that both the posterior and the data (a ln Bayes factor) support."""
     types = np.full(len(evidence), UNDETERMINED, np.int8)
     types[(p_excitatory > EXCITATORY_ABOVE) & (evidence > np.log(_TYPE_ODDS))] = EXCITATORY
     types[(p_excitatory < INHIBITORY_BELOW) & (evidence < -np.log(_TYPE_ODDS))] = INHIBITORY
-    odds = logit(np.clip(p_excitatory, 1e-15, 1 - 1e-15))
-    inner = np.clip(
-        odds, logit(INHIBITORY_BELOW) + _SOFT_EDGE, logit(EXCITATORY_ABOVE) - _SOFT_EDGE
-    )
-    beyond = odds - inner
-    drawn_in = expit(inner + beyond / (1 + np.abs(beyond) / _SOFT_EDGE))
-    return types, np.where((types == UNDETERMINED) & (beyond != 0), drawn_in, p_excitatory)
+    return types
 
 
 def with_type_reasons(
@@ -56,7 +45,7 @@ def with_type_reasons(
     reasons = np.full(len(types), "It has no events, or is always on.", object)
     linked = (network.links | network.links.T).any(axis=0)
     usual = np.where(
-        linked, "Its links do not favour either type clearly enough.", "No link of it was found."
+        linked, "Its links do not tell the two types apart.", "No link of it was found."
     )
     own = network.type_reasons or ("",) * len(fitted)
     reasons[fitted] = [reason or str(usual[cell]) for reason, cell in zip(own, fitted, strict=True)]
@@ -98,7 +87,6 @@ def network_of(
     probability = (expit(link_score) if link_probability is None else link_probability) * pairs
     p_excitatory = np.full(count, 0.5) if p_excitatory is None else p_excitatory
     evidence = np.zeros(count) if type_evidence is None else type_evidence
-    types, p_excitatory = called_types(p_excitatory, evidence)
     return Network(
         method,
         couplings,
@@ -110,5 +98,5 @@ def network_of(
         couplings if estimates is None else estimates,
         np.zeros((count, count)) if standard_errors is None else standard_errors,
         p_excitatory,
-        types,
+        called_types(p_excitatory, evidence),
     )

@@ -1,47 +1,123 @@
-"""What chance alone gives: the same method on a recording whose cells are shifted in time.
+"""Holding a mixture's links and types against what surrogate copies of the recording give.
 
-A shifted copy keeps each cell's number of events, their sizes and their rhythm, and has no links.
+The mixture's null allows for noise and for the model's misfit. It does not know that a front makes
+unlinked neighbours fire together. Copies that keep the fronts show how much that matters.
 """
 
-import numpy as np
-from scipy.special import gammainc
+from collections.abc import Callable
+from dataclasses import replace
 
-from napari_gml._utils.arrays import Floats, Ints
+import numpy as np
+from scipy.special import expit, gammainc, log_expit, logit
+
+from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.progress import Progress, portion
+from napari_gml._utils.text import counted
+from napari_gml.inference.calls import called_links, network_of
+from napari_gml.inference.mixture import Mixture
+from napari_gml.inference.surrogates import burst_windows
+from napari_gml.inference.surrogates import shifted_copy as shifted_copy
+from napari_gml.inference.surrogates import surrogate as surrogate
 from napari_gml.model.activity import Activity
+from napari_gml.model.network import Chance, Network
 
 MAX_CHANCE_SHARE = 0.1  # of the links that are called
-_WANTED_PAIRS, _MAX_COPIES = 20_000, 10
-_MAX_SHIFTED_BINS = 200_000  # of all copies together, unless one alone has more
-_COINCIDENCE_S = 0.02
+_DOUBTFUL_SHARES, _PSEUDO_NATS = (0.3, 0.55), 10.0
+_WITHHELD_NATS = 4.0
+_SURE_OUTPUTS = 4.0  # the summed log-odds of a cell's listed links
+_WANTED_PAIRS = 20_000
+_MAX_COPIED_BINS = 200_000  # of all copies together, unless one alone has more
+_CHANCE_TYPES = 0.1  # the share of a copy's cells with more evidence of a type than is deducted
 _ONE_TRANSIENT_S = 0.3
+_COINCIDENCE_S = 0.02
 _CLEAR_EFFICACY = 0.2
 _FALSE_PAIRS = 0.1  # in the whole recording
 _MIN_COINCIDENCES = 20
 _TAIL = 10  # the highest scores, whose spread tells how quickly higher ones become rare
 
 
-def shifted_copy(activity: Activity, seed: int) -> Activity:
-    """Rotate each cell's events through the valid bins, by an amount of its own.
+def guarded_network(
+    mixture: Mixture,
+    fit: Callable[[Activity, Progress], Mixture],
+    progress: Progress,
+    *,
+    max_cells: int,
+    max_copies: int,
+) -> Network:
+    """The mixture's network, with all log-odds lowered if surrogate copies give too many links.
 
-    Each shift falls in a slot of its own, so that no two cells stay aligned by chance. Slots go
-    by the cells' events and not by their order, which therefore does not change the result.
+    ``fit`` fits a copy as the recording was fitted. Of more than ``max_cells`` a sample is copied.
+    Once copies have lowered the log-odds, fresh ones are the control.
     """
-    rng = np.random.default_rng(seed)
-    bins, cells = activity.valid_bins.sum(), activity.raster.shape[1]
-    ranks = np.argsort(np.argsort(np.sqrt(np.arange(len(activity.raster))) @ activity.events))
-    slots = rng.permutation(cells) + rng.uniform(0, 0.5, cells)
-    return activity.shifted((slots[ranks] * bins / cells).astype(int))
+    activity, withheld = mixture.evidence.activity, mixture.evidence.withheld
+    score = _withholding(mixture.link_score, withheld).astype(float)
+    if activity.chance_margin is not None:
+        return _network(mixture, score, activity.chance_margin, mixture.type_evidence)
+    count, cells = activity.raster.shape[1], even_sample(activity, max_cells)
+    sample, distinct = activity.of_cells(cells), ~np.eye(len(cells), dtype=bool)
+    copies = min(copies_for(sample), max_copies)
+    scale = count * (count - 1) / (copies * distinct.sum())  # from all copies to one recording
+    barred = None if withheld is None else withheld[np.ix_(cells, cells)]
+
+    def of_copies(first_seed: int, progress: Progress) -> tuple[Floats, Floats]:
+        """The link scores of all their pairs, and the type evidence of all their cells."""
+        scores, types = [], []
+        for done in range(copies):
+            part = portion(progress, done / copies, (done + 1) / copies)
+            found = fit(surrogate(sample, first_seed + done), part)
+            scores.append(_withholding(found.link_score, barred)[distinct])
+            types.append(found.type_evidence)
+        return np.concatenate(scores), np.concatenate(types)
+
+    by_chance, types_by_chance = of_copies(0, portion(progress, 0.0, 0.6))
+    if margin := chance_margin(score, by_chance, 1 / scale):
+        has_bursts = len(burst_windows(sample)[0]) > 1
+        margin *= _doubt(score, by_chance, scale) if has_bursts else 1.0
+    step = (
+        f"Surrogate data ({counted(copies, 'set')}"
+        + (f" of {len(cells):,} cells" * (len(cells) < count))
+        + "), which had no links but kept any network bursts and their fronts, "
+    )
+    if margin:
+        by_chance = of_copies(copies, portion(progress, 0.6, 1.0))[0] - margin
+        step += f"gave so many links that all log-odds were lowered by {margin:.1f}. Fresh ones "
+    network = _network(
+        mixture, score, margin, _beyond_chance(mixture.type_evidence, types_by_chance)
+    )
+    listed = network.link_score[called_links(network.link_probability, mixture.settings.fdr)]
+    cut = listed.min() if mixture.settings.fdr and len(listed) else 0.0
+    return replace(
+        network,
+        chance=Chance(scale * float(np.sum(by_chance > cut))),
+        steps=(step + "served as the control.",),
+    )
+
+
+def with_couplings(network: Network, activity: Activity, couplings: Floats) -> Network:
+    """With these couplings, and the fields that then give each cell its mean rate."""
+    rates = activity.events.sum(axis=0) / activity.valid_bins.sum()
+    return replace(network, couplings=couplings, fields=logit(rates) / 2 + couplings.sum(axis=1))
+
+
+def even_sample(activity: Activity, most: int) -> Ints:
+    """At most so many cells, evenly from the least active to the most, whatever their order."""
+    bins, cells = activity.events.nonzero()
+    count = activity.raster.shape[1]
+    ranked = np.lexsort((np.bincount(cells, bins, count), np.bincount(cells, minlength=count)))
+    return np.sort(ranked[np.arange(min(count, most)) * count // min(count, most)])
 
 
 def copies_for(activity: Activity) -> int:
     """A few cells have few pairs, so they need several copies to show what chance can do."""
     bins, cells = activity.raster.shape
-    wanted = min(-(-_WANTED_PAIRS // cells**2), _MAX_SHIFTED_BINS // bins)
-    return int(np.clip(wanted, 1, _MAX_COPIES))
+    return max(min(-(-_WANTED_PAIRS // cells**2), _MAX_COPIED_BINS // bins), 1)
 
 
 def chance_margin(scores: Floats, by_chance: Floats, copies: float) -> float:
-    """How far log-odds must be lowered so that chance gives at most a tenth of the links."""
+    """How far log-odds must be lowered so that chance gives at most a tenth of the links.
+
+    ``scores`` are the recording's log-odds, and ``by_chance`` those of so many ``copies`` of it.
+    """
     found = np.sort(scores[scores > 0].astype(float))[::-1]
     if not len(found):
         return 0.0
@@ -98,3 +174,48 @@ def separate_events(activity: Activity) -> Ints:
         apart = np.diff(bins, prepend=0) > max(1, _ONE_TRANSIENT_S / activity.bin_s)
         cells = cells[apart | (np.diff(cells, prepend=-1) != 0)]
     return np.bincount(cells, minlength=activity.raster.shape[1])
+
+
+def _network(mixture: Mixture, score: Floats, margin: float, evidence: Floats) -> Network:
+    """An excitatory call needs outputs that are surely not all false; an inhibitory one a link."""
+    score = score - margin
+    listed = np.maximum(score, 0)
+    outputs, has_link = listed.sum(axis=0), (listed + listed.T).any(axis=0)
+    supported = np.where(evidence > 0, outputs > _SURE_OUTPUTS, has_link)
+    network = network_of(
+        "gml-laplace",
+        # The posterior mean falls with the probability of a link.
+        mixture.couplings * np.exp(log_expit(score) - log_expit(mixture.link_score)),
+        score,
+        p_excitatory=expit(logit(mixture.types.share) + evidence),
+        type_evidence=evidence * supported,
+    )
+    learnt = mixture.hyperparameters | {"chance_margin": margin}
+    return replace(network, converged=mixture.converged, hyperparameters=learnt)
+
+
+def _doubt(scores: Floats, by_chance: Floats, scale: float) -> float:
+    """From 0 to 1: how far the bursts alone account for the links, by their summed log-odds.
+
+    Copies keep the part of true links that shapes the bursts, and so give up to a quarter of a wired
+    culture's sum. For unwired cells they give 70% or more.
+    """
+    found, copied = (float(np.sum(each[each > 0])) for each in (scores, by_chance))
+    share = (scale * copied + _PSEUDO_NATS) / (found + _PSEUDO_NATS)
+    return float(np.interp(share, _DOUBTFUL_SHARES, (0, 1)))
+
+
+def _beyond_chance(evidence: Floats, by_chance: Floats) -> Floats:
+    """Each cell's ln Bayes factor for its type, less what a cell with no outputs gets in copies.
+
+    Bursts make any cell seem to excite those that follow it, an inhibitory cell too. The order of
+    the cells stays, since the deduction sets in smoothly.
+    """
+    low, high = np.quantile(by_chance, [_CHANCE_TYPES, 1 - _CHANCE_TYPES])
+    usual = np.maximum(np.where(evidence > 0, high, -low), 1e-9)
+    return evidence - usual * np.tanh(evidence / usual)
+
+
+def _withholding(scores: Floats, pairs: Bools | None) -> Floats:
+    """With the log-odds of these pairs below 0, but in the same order."""
+    return scores if pairs is None else np.where(pairs, log_expit(scores) - _WITHHELD_NATS, scores)

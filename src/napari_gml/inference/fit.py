@@ -1,36 +1,34 @@
 """The way into inference: check the raster, fit the cells that can be fitted, list them all."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
+from scipy.special import rel_entr
 
 from napari_gml._utils.arrays import Array, Ints
 from napari_gml._utils.compute import serial_blas
 from napari_gml._utils.options import options_of
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml._utils.text import listed
+from napari_gml.activity.raster import check_size
 from napari_gml.errors import InputError
-from napari_gml.inference.calls import (
-    EXCITATORY_ABOVE,
-    INHIBITORY_BELOW,
-    called_links,
-    with_type_reasons,
-)
-from napari_gml.inference.chance import copies_for, shifted_copy
-from napari_gml.inference.methods import Method, method_named
-from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
+from napari_gml.inference.binning import LONGEST_SPIKE_BIN_S
+from napari_gml.inference.calls import called_links, with_type_reasons
+from napari_gml.inference.chance import copies_for, even_sample
+from napari_gml.inference.methods import method_named, shares
+from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE, LinkPrior
+from napari_gml.inference.surrogates import surrogate
 from napari_gml.model.activity import Activity
+from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import typical_events
 from napari_gml.model.network import UNDETERMINED, Chance, Network
-from napari_gml.settings import InferenceSettings
+from napari_gml.settings import InferenceSettings, Settings
 
 MAX_CELLS = 5000
 _MAX_CELLS_IN_FULL = 2000  # beyond this, only the same-frame form of the default is quick enough
-_MAX_REFITS = 3
-# Chance is measured on this many cells. Methods with no null of their own err more with more cells.
-_CHANCE_CELLS_DEFAULT, _CHANCE_CELLS_OTHERS = 250, 600
+_MAX_SAMPLED_CELLS, _MAX_REFITS = 600, 3
+_PRIOR_ROUNDS = 15
 _MIN_BINS = 20
 
 
@@ -44,56 +42,55 @@ def fit_network(
 def fit_with_chance(
     activity: Activity, settings: InferenceSettings, progress: Progress = silent
 ) -> Network:
-    """`fit_network`, and what the same method finds in time-shifted copies of the recording."""
-    is_default = settings.method == InferenceSettings.method
-    end = 0.9 if is_default else 0.5
-    network = fit_network(activity, settings, portion(progress, 0.0, end))
-    if network.chance is not None:
-        return network
-    # Of many cells a sample will do, evenly from the least active to the most.
-    cells = _fittable_cells(activity)
-    most = _CHANCE_CELLS_DEFAULT if is_default else _CHANCE_CELLS_OTHERS
-    ranked = cells[np.argsort(activity.events.sum(axis=0)[cells], kind="stable")]
-    sample = np.sort(ranked[:: -(-len(cells) // most)])
-    scale = len(cells) * (len(cells) - 1) / (len(sample) * (len(sample) - 1))
-    activity = activity.of_cells(sample)
-    copies, found = min(copies_for(activity), _MAX_REFITS), []
+    """`fit_network`, with `Network.chance` measured also for methods that do not do so themselves."""
+    if method_named(settings.method).fit_together is not None:
+        return fit_network(activity, settings, progress)
+    network = fit_network(activity, settings, portion(progress, 0.0, 0.5))
+    fitted = activity.of_cells(_fittable_cells(activity))
+    sample = fitted.of_cells(even_sample(fitted, _MAX_SAMPLED_CELLS))
+    cells, sampled = fitted.raster.shape[1], sample.raster.shape[1]
+    copies, found = min(copies_for(sample), _MAX_REFITS), 0
     for seed in range(copies):
-        part = portion(portion(progress, end, 1.0), seed / copies, (seed + 1) / copies)
-        found.append(fit_network(shifted_copy(activity, seed), settings, part).links.sum())
-    return replace(network, chance=Chance(scale * float(np.mean(found))))
+        part = portion(portion(progress, 0.5, 1.0), seed / copies, (seed + 1) / copies)
+        if can_be_fitted(copy := surrogate(sample, seed)):
+            found += int(fit_network(copy, settings, part).links.sum())
+    scale = cells * (cells - 1) / (sampled * (sampled - 1))
+    return replace(network, chance=Chance(scale * found / copies))
 
 
 def fit_networks(
     activities: Sequence[Activity], settings: InferenceSettings, progress: Progress = silent
 ) -> list[Network]:
     """A network for each recording, all with the same terms, so that they can be compared."""
-    chosen = [_fittable_cells(activity) for activity in activities]
+    method, chosen = method_named(settings.method), list(map(_fittable_cells, activities))
     parts = [activity.of_cells(cells) for activity, cells in zip(activities, chosen, strict=True)]
-    networks = []
+    for part in parts:
+        _check_active_cells(part.raster.shape[1], part.transients is not None, settings)
     with serial_blas():
-        method = method_named(settings.method)
-        _check_size(parts, method, settings)
-        fit = _fit_of(method, parts, portion(progress, 0.0, 0.3))
-        progress = portion(progress, 0.0 if method.choose_form is None else 0.3, 1.0)
-        for index, (activity, cells) in enumerate(zip(activities, chosen, strict=True)):
-            share = portion(progress, index / len(parts), (index + 1) / len(parts))
-            fitted = fit(parts[index], settings, share)
-            network = _among_all(fitted, cells, activity.raster.shape[1])
-            links = called_links(network.link_probability, settings.fdr)
-            notes = network.notes + _notes(activity, parts[index], network, settings)
-            network = replace(network, links=links, notes=notes)
-            networks.append(with_type_reasons(network, activity, cells, method.has_types))
+        if method.fit_together is not None:
+            fits = method.fit_together(parts, settings, progress)
+        else:
+            fits = [method.fit(part, settings, share) for part, share in shares(parts, progress)]
+    networks = []
+    for activity, cells, part, fitted in zip(activities, chosen, parts, fits, strict=True):
+        gain = _gain_over_distance(part, fitted) if method.uses("link_rate") else None
+        fitted = replace(fitted, method=settings.method, gain_over_distance=gain)
+        network = _among_all(fitted, cells, activity.raster.shape[1])
+        network = replace(network, links=called_links(network.link_probability, settings.fdr))
+        network = replace(network, notes=network.notes + _notes(activity, part, network, settings))
+        networks.append(with_type_reasons(network, activity, cells, method.has_types))
     return networks
 
 
-def _fit_of(
-    method: Method, activities: Sequence[Activity], progress: Progress
-) -> Callable[..., Network]:
-    if method.choose_form is None:
-        return method.fit
-    progress("Choosing the model's terms", 0.0)
-    return partial(method.fit, form=method.choose_form(activities, progress))
+def check_limits(analysis: Analysis, settings: Settings) -> None:
+    """Refuse, before any large work, a recording that has too many cells or time bins."""
+    wanted = settings.inference
+    check_cell_count(len(analysis.cells))
+    if analysis.spikes is None:  # frames are in memory already, and no bin is shorter
+        return
+    check_size(analysis, LONGEST_SPIKE_BIN_S if wanted.bin_ms is None else wanted.bin_ms / 1000)
+    if not wanted.exclude_cells and not wanted.exclude_times:
+        _check_active_cells(int(np.count_nonzero(analysis.event_counts)), False, wanted)
 
 
 def check_cell_count(count: int) -> None:
@@ -106,19 +103,35 @@ def check_cell_count(count: int) -> None:
         )
 
 
-def _check_size(
-    activities: Sequence[Activity], method: Method, settings: InferenceSettings
-) -> None:
-    for activity in activities:
-        count = activity.raster.shape[1]
-        if count > _MAX_CELLS_IN_FULL and (
-            activity.transients is None or not method.scales_to_large_fields
-        ):
-            raise InputError(
-                f"{count:,} active cells are too many for {settings.method} on this input: it "
-                f"takes {_MAX_CELLS_IN_FULL:,}. Only the default method on calcium traces "
-                f"takes up to {MAX_CELLS:,}. Use that, or fewer cells."
-            )
+def _check_active_cells(count: int, from_calcium: bool, settings: InferenceSettings) -> None:
+    scales = from_calcium and method_named(settings.method).scales_to_large_fields
+    if count > _MAX_CELLS_IN_FULL and not scales:
+        raise InputError(
+            f"{count:,} active cells are too many for {settings.method} on this input: it "
+            f"takes {_MAX_CELLS_IN_FULL:,}. Only the default method on calcium traces "
+            f"takes up to {MAX_CELLS:,}. Use that, or fewer cells."
+        )
+
+
+def _gain_over_distance(activity: Activity, network: Network) -> float | None:
+    """The share of the link probabilities' information that no map of the cells would give.
+
+    Information is the summed Kullback-Leibler divergence from the best prior: that of distance
+    and modules, over that of one rate for all pairs.
+    """
+    if activity.positions_um is None:
+        return None
+    cells = even_sample(activity, _MAX_SAMPLED_CELLS)
+    linked = network.link_probability[np.ix_(cells, cells)]
+    prior = LinkPrior(activity.of_cells(cells), InferenceSettings())
+    for _ in range(_PRIOR_ROUNDS):
+        prior.update(linked)
+    linked = linked[prior.pairs]
+    beyond_map, beyond_rate = (
+        np.sum(rel_entr(linked, chances) + rel_entr(1 - linked, 1 - chances))
+        for chances in (prior.chances()[prior.pairs], linked.mean())
+    )
+    return float(min(beyond_map / beyond_rate, 1)) if beyond_rate > 1e-9 else 0.0
 
 
 def can_be_fitted(activity: Activity) -> bool:
@@ -181,12 +194,7 @@ def _among_all(network: Network, cells: Ints, count: int) -> Network:
         directed=spread(network.directed),
         estimates=spread(network.estimates),
         standard_errors=spread(network.standard_errors),
-        p_excitatory=spread(
-            network.p_excitatory,
-            float(np.clip(share, INHIBITORY_BELOW + 0.05, EXCITATORY_ABOVE - 0.05))
-            if typed
-            else 0.5,
-        ),
+        p_excitatory=spread(network.p_excitatory, share if typed else 0.5),
         cell_types=spread(network.cell_types, UNDETERMINED),
         delays_s=None if network.delays_s is None else spread(network.delays_s),
     )

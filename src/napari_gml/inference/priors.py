@@ -1,6 +1,6 @@
 """The model's priors on links, cell types and strengths, and the posterior that they give.
 
-`gml` and `gml-laplace` share these. They differ in the likelihood ratios that they pass in.
+`gml` and the forms of `gml-laplace` share these. They differ in the likelihood ratios that they pass in.
 In every stack of two, index 0 is excitatory and index 1 inhibitory.
 """
 
@@ -19,7 +19,6 @@ USUAL_EXCITATORY_SHARE = 0.8  # of cortical neurons
 # A cell has the usual chance of outputs, or next to none. Without that second kind, a cell
 # whose targets are out of view would pass for inhibitory, since inhibition is the harder to see.
 OUT_DEGREES = (0.1, 1.0)
-NODE_WIDTH = 0.5  # of the Gaussians that add up to the log-normal of strengths, in its SDs
 _MAX_LINK_PRIOR = 0.9  # no prior may call a link by itself for certain
 _USUAL_LINK_RATE = 0.05
 _LOG_ZERO = -700.0  # finite, so that differences of logarithms stay defined
@@ -63,11 +62,12 @@ class LinkPrior:
         self.values = np.array([np.log(settings.link_rate or _USUAL_LINK_RATE), decay, 0.0])
 
     def chances(self) -> Floats:
+        """Targets × sources."""
         chances = self.module_term * np.exp(np.tensordot(self.values, self.terms, 1))
         return np.clip(chances, 1e-12, _MAX_LINK_PRIOR)
 
-    def update(self, link_probability: Floats) -> None:
-        """One Fisher-scoring step towards the expected links."""
+    def update(self, link_probability: Floats, stretch: float = 1.0) -> None:
+        """One Fisher-scoring step towards the expected links, lengthened by ``stretch``."""
         chances, terms = self.chances().ravel(), self.terms.reshape(3, -1)
         weights = self.pairs.ravel() / (1 - chances)
         gradient = terms @ (weights * (link_probability.ravel() - chances))
@@ -75,11 +75,12 @@ class LinkPrior:
         information = (terms * (weights * chances)) @ terms.T + _LINK_PRIOR_PRECISION * np.eye(3)
         low, high = self._LIMITS
         free = self.learns & np.where(gradient > 0, self.values < high, self.values > low)
-        step = np.linalg.solve(information[np.ix_(free, free)], gradient[free])
+        step = stretch * np.linalg.solve(information[np.ix_(free, free)], gradient[free])
         self.values[free] += step / max(1.0, np.abs(step).max(initial=0))
         self.values = np.clip(self.values, low, high)
 
     def described(self) -> dict[str, float]:
+        """Its parameters, under the names of the settings that fix them."""
         log_rate, decay, power = self.values.tolist()
         values = {"link_rate": float(np.exp(log_rate))}
         if decay > 0:
@@ -134,6 +135,7 @@ class StrengthPrior:
         self.variances = _unless(self.fixed_variances, np.clip(variances, *self._VARIANCE_LIMITS))
 
     def described(self) -> dict[str, float]:
+        """Its parameters, under the names of the settings that fix them."""
         return {
             f"{kind}_log_{name}": float(values[index])
             for index, kind in enumerate(("excitatory", "inhibitory"))
@@ -147,7 +149,7 @@ def _unless(fixed: Floats, learnt: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """What is believed of each link and each cell."""
+    """The posterior of each link and of each cell's type."""
 
     log_links: Floats  # 2 × targets × sources: ln P(a link of this sign)
     log_absent: Floats  # targets × sources: ln P(no link)
@@ -231,16 +233,18 @@ class TypePrior:
             np.subtract(*np.logaddexp(by_type, mixed)),
         )
 
-    def update(self, posterior: Posterior) -> None:
-        counts = posterior.classes.sum(axis=2)
+    def update(self, classes: Floats) -> None:
+        """The M-step, from `Posterior.classes`."""
+        counts = classes.sum(axis=2)
         self.degree_shares = (counts.sum(axis=0) + 1) / (counts.sum() + len(self.out_degrees))
         if self.learns:
             if self.given_types is not None:  # a marker picks one type, so these are no sample
-                counts = posterior.classes[:, :, self.given_types == 0].sum(axis=2)
+                counts = classes[:, :, self.given_types == 0].sum(axis=2)
             usual = _SHARE_PSEUDO_CELLS * USUAL_EXCITATORY_SHARE
             self.share = float((counts[0].sum() + usual) / (counts.sum() + _SHARE_PSEUDO_CELLS))
 
     def described(self) -> dict[str, float]:
+        """Its parameters, under the names of the settings that fix them."""
         return {"excitatory_share": self.share}
 
 

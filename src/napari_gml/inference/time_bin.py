@@ -20,6 +20,9 @@ from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import BinCurve
 
 _MAX_CELLS_FOR_BIN = 1000
+# Memory must follow the spikes, so a long, sparse recording is not offered the finest bins.
+_BYTES, _BYTES_PER_SPIKE = 1.5e8, 5000
+_BYTES_PER_BIN = 50  # besides the raster's one for each cell
 
 
 def bin_curve_of(analysis: Analysis, progress: Progress = silent) -> BinCurve:
@@ -42,7 +45,12 @@ def bin_curve_of(analysis: Analysis, progress: Progress = silent) -> BinCurve:
 
     candidates = binning.candidate_bins(clock_step(analysis), analysis.duration_s)
     check_size(analysis, candidates[-1])
-    fitting = analysis.duration_s / candidates * len(analysis.cells) <= MAX_RASTER_VALUES
+    bins, count = analysis.duration_s / candidates, len(analysis.cells)
+    fitting = bins * count <= MAX_RASTER_VALUES
+    if analysis.spikes is not None:
+        budget = max(_BYTES, _BYTES_PER_SPIKE * len(analysis.spikes.times_s))
+        fitting &= bins * (count + _BYTES_PER_BIN) <= budget
+        fitting[-1] = True
     return binning.bin_curve(candidates[fitting], events_at, progress)
 
 

@@ -21,6 +21,7 @@ class TimedEvents:
     error: float = 0.0  # the usual SD of a time, in bins
 
     def where(self, kept: Bools) -> "TimedEvents":
+        """Only the events that ``kept`` marks."""
         return TimedEvents(self.times[kept], self.cells[kept], self.sizes[kept], self.error)
 
 
@@ -42,13 +43,17 @@ class Activity:
     rates_only: Bools | None = None  # per cell: its trace shows no single transients
     tiles: bool = False  # the nodes are the tiles of a grid
     spikes: TimedEvents | None = None  # from spike times only: the raster's events, timed exactly
+    # In nats: what surrogate copies have already called for, so that a refit need make none.
+    chance_margin: float | None = None
 
     @property
     def valid_bins(self) -> Bools:
+        """Per bin: whether it counts."""
         return np.ones(len(self.raster), bool) if self.valid is None else self.valid
 
     @property
     def included_cells(self) -> Bools:
+        """Per cell: whether it counts."""
         return np.ones(self.raster.shape[1], bool) if self.included is None else self.included
 
     @cached_property
@@ -107,23 +112,39 @@ class Activity:
             electrodes=None if self.electrodes is None else self.electrodes[cells],
         )
 
+    def timed_events(self) -> TimedEvents:
+        """The events in valid bins, timed as finely as is known; else at the middle of their bins."""
+        timed = self.spikes if self.transients is None else self.transients
+        if timed is None:
+            bins, cells = self.events.nonzero()
+            return TimedEvents(bins + 0.5, cells, np.ones(len(bins)))
+        return timed.where(self.valid_bins[timed.times.astype(int)])
+
+    def moved(self, new_times: Callable[[Floats, Ints], Floats]) -> "Activity":
+        """With each valid event at ``new_times(times, cells)``, in bins; those outside are lost."""
+
+        def move(timed: TimedEvents) -> TimedEvents:
+            timed = timed.where(self.valid_bins[timed.times.astype(int)])
+            times = new_times(timed.times, timed.cells)
+            return replace(timed, times=times).where((times >= 0) & (times < len(self.raster)))
+
+        copy, raster = self._retimed(move), np.zeros(self.raster.shape, bool)
+        binned = copy.spikes
+        if binned is None:
+            bins, cells = self.events.nonzero()
+            binned = move(TimedEvents(bins + 0.5, cells, np.ones(len(bins))))
+        raster[binned.times.astype(int), binned.cells] = True
+        return replace(copy, raster=raster)
+
     def shifted(self, shifts: Ints) -> "Activity":
         """Each cell's events rotated through the valid bins, by its own number of bins."""
         valid = np.flatnonzero(self.valid_bins)
 
-        def moved(bins: Ints, cells: Ints) -> Ints:
-            return valid[(np.searchsorted(valid, bins) + shifts[cells]) % len(valid)]
+        def rotated(times: Floats, cells: Ints) -> Floats:
+            places = np.searchsorted(valid, times.astype(int)) + shifts[cells]
+            return valid[places % len(valid)] + times % 1
 
-        bins, cells = self.events.nonzero()
-        raster = np.zeros(self.raster.shape, bool)
-        raster[moved(bins, cells), cells] = True
-
-        def rotated(timed: TimedEvents) -> TimedEvents:
-            timed = timed.where(self.valid_bins[timed.times.astype(int)])
-            times = moved(timed.times.astype(int), timed.cells) + timed.times % 1
-            return replace(timed, times=times)
-
-        return replace(self._retimed(rotated), raster=raster)
+        return self.moved(rotated)
 
     def _retimed(self, change: Callable[[TimedEvents], TimedEvents]) -> "Activity":
         """With ``change`` applied to the finely timed events, of whichever kind there are."""

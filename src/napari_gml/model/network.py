@@ -14,9 +14,13 @@ TYPE_NAMES = {EXCITATORY: "excitatory", UNDETERMINED: "undetermined", INHIBITORY
 
 @dataclass(frozen=True)
 class Chance:
-    """What the same method finds once each cell is shifted in time by its own amount."""
+    """What the same method finds in surrogate copies of the recording, which have no links.
 
-    links: float
+    The copies keep the network bursts, and play no part in the fit. In files of release 0.1 they
+    were shifted in time.
+    """
+
+    links: float  # the mean number in one copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,24 +53,47 @@ class Network:
     type_reasons: tuple[str, ...] = ()  # per cell: why it is undetermined, or ""
     chance: Chance | None = None
     steps: tuple[str, ...] = ()  # what this fit did, as sentences for the methods paragraph
+    form: str = ""  # "same-frame", "regression" or "correlogram", for the methods that have forms
+    # The share of the information in link_probability that distance and modules alone do not give.
+    gain_over_distance: float | None = None
+
+    @property
+    def expected_false_links(self) -> float:
+        """How many of the listed links are false, by their own probabilities."""
+        return float(np.sum(1 - self.link_probability[self.links]))
+
+    @property
+    def false_links_statement(self) -> str:
+        """`expected_false_links` as a sentence."""
+        links, false = int(self.links.sum()), round(self.expected_false_links)
+        if not links:
+            return "No links were found."
+        if links == 1:
+            share = max(self.expected_false_links, 0.01)
+            return f"The 1 link found has a chance of about {share:.0%} of being false."
+        amount, verb = f"About {false:,}" if false else "Fewer than 1", "are" if false > 1 else "is"
+        return f"{amount} of the {links:,} links {verb} expected to be false."
 
     @property
     def chance_statement(self) -> str:
-        """How many of the links chance would give; empty where that was not measured."""
+        """How many links the surrogate copies gave; empty where that was not measured.
+
+        It is a control, and no error rate: most false links come from other, true links.
+        """
         if self.chance is None:
             return ""
         links, chance = int(self.links.sum()), round(self.chance.links)
         amount = f"about {chance:,}" if chance else "fewer than 1"
         if not links:
             return f"No links were found; chance alone would give {amount}."
-        if links == 1:
-            return f"Chance alone would give {amount}, against the 1 link found."
-        if chance >= links:
+        found = "the 1 link" if links == 1 else f"the {links:,} links"
+        if chance >= links > 1:
             return f"Chance alone would give {amount} links: as many as the {links:,} found."
-        return f"Chance alone would give {amount} of the {links:,} links found."
+        return f"Chance alone would give {amount}, against {found} found."
 
     @property
     def type_names(self) -> list[str]:
+        """Per cell: "excitatory", "inhibitory" or "undetermined"."""
         return [TYPE_NAMES[int(code)] for code in self.cell_types]
 
     def edges(self) -> tuple[Ints, Ints]:
@@ -79,7 +106,7 @@ class Network:
         types = ", ".join(f"{self.type_names.count(name):,} {name}" for name in TYPE_NAMES.values())
         links = counted(int(self.links.sum()), "link")
         first = f"Network by {self.method}: {links} among {len(self.links):,} nodes ({types})"
-        return "\n".join(filter(None, [first, self.chance_statement]))
+        return "\n".join(filter(None, [first, self.false_links_statement, self.chance_statement]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ _FIRST_RIDGE = 1.0  # on 4 J: keeps pairs with no finite estimate from starting 
 _MAX_INNER_ROUNDS = 50
 PEAK_STEPS = 25
 _TOLERANCE = 1e-3  # on each coupling
-_SMALL_GAIN = 0.03  # nats; a Newton step that gains less needs no second one
+_SMALL_GAIN = 3e-4  # nats an input; a Newton step that gains less needs no second one
 _TINY = 1e-6  # |J| is kept above this inside logarithms
 _MAX_LOG_RATIO = 200.0  # keeps odds within the range of a float
 _MIN_FIELD_VARIANCE = 0.01  # at a peak estimate, v_H would otherwise collapse to 0
@@ -35,7 +35,7 @@ _HELD_AT_ZERO = 1e9
 
 
 def fit_gml(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
-    model = Model(activity, settings, portion(progress, 0.0, 0.1))
+    model = NestedEM(activity, settings, portion(progress, 0.0, 0.1))
     converged = False
     for done in range(settings.max_iterations):
         model.m_step()
@@ -51,7 +51,7 @@ def fit_gml(activity: Activity, settings: InferenceSettings, progress: Progress)
     return model.network("gml", posterior, converged)
 
 
-class Model:
+class NestedEM:
     """J and H at their peak, the hyperparameters ρ, and the posterior of links and types."""
 
     def __init__(self, activity: Activity, settings: InferenceSettings, progress: Progress) -> None:
@@ -132,8 +132,7 @@ class Model:
         moments = [by_sign.sum(axis=1), by_sign @ deviations, by_sign @ deviations**2]
         self.strengths.update(np.array(moments), self.min_medians)
         self.links.update(self.p_link)
-        classes, unused = np.array([[self.p_excitatory], [1 - self.p_excitatory]]), np.zeros(0)
-        self.types.update(Posterior(unused, unused, classes, unused))
+        self.types.update(np.array([[self.p_excitatory], [1 - self.p_excitatory]]))
 
     def posterior(self) -> Posterior:
         """What `inner_e_step` finds, in logarithms, which rank even the surest pairs."""

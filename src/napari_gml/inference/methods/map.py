@@ -8,7 +8,7 @@ from napari_gml.settings import InferenceSettings
 
 
 def fit_map(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
-    model = gml.Model(activity, settings, portion(progress, 0.0, 0.5))
+    model = gml.NestedEM(activity, settings, portion(progress, 0.0, 0.5))
     model.m_step()
     converged = model.e_step(gml.PEAK_STEPS, portion(progress, 0.5, 1.0))
     return model.network("map", model.posterior(), converged)

@@ -13,7 +13,7 @@ from scipy import linalg, ndimage, sparse
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, portion
-from napari_gml.inference.methods.gml_laplace.same_frame.series import Series
+from napari_gml.inference.methods.gml_same_frame.series import Series
 
 _STRETCH_STEPS = 128  # 2 s at 33 Hz: far longer than a synapse, shorter than a change of state
 _BLOCKS = (8, 64)  # at least, at most; the scatter between blocks of time gives the errors
@@ -32,10 +32,11 @@ class CoFiring:
     lead: Floats
     lead_variance: Floats
     spreads: Floats  # per cell, the root of its own unexplained activity
-    lone_events: Floats  # per cell, how many events outside bursts that activity is worth
+    isolated_events: Floats  # per cell, how many events outside bursts that activity is worth
 
 
 def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
+    """Both statistics of every pair, with variances from the scatter between blocks of time."""
     cells = series.events.shape[1]
     events = sparse.hstack([series.events, series.stimuli], format="csr")
     total = series.events.sum(axis=1)
@@ -77,8 +78,8 @@ def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
     lead = _mirrored(sums[1, 0], -1)
     for statistic in (lead, *variances):
         np.fill_diagonal(statistic, 0)
-    lone_events = usual * (scale**-2 - _RIDGE)
-    return CoFiring(together, variances[0], lead, variances[1], 1 / scale, lone_events)
+    isolated = usual * (scale**-2 - _RIDGE)
+    return CoFiring(together, variances[0], lead, variances[1], 1 / scale, isolated)
 
 
 def _add_block(values: Floats, changes: Floats, together: Floats, sums: Floats) -> None:

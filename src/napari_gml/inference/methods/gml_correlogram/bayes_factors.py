@@ -6,13 +6,13 @@ import numpy as np
 
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.compute import kernel
-from napari_gml.inference.methods.gml_laplace.correlogram.shapes import (
+from napari_gml.inference.methods.gml_correlogram.shapes import (
     Filters,
     baseline_count,
     link_kernels,
 )
 
-# What `scan` gives for each pair, direction and sign. Z and ERROR are the amplitude's, and like
+# What `bayes_factors` gives for each pair, direction and sign. Z and ERROR are the amplitude's, and like
 # PEAK_S are posterior means over kernels and baselines. KERNEL and BASELINE are the likeliest.
 LOG_FACTOR, Z, ERROR, PEAK_S, KERNEL, BASELINE = range(6)
 _NEGLIGIBLE = 8.0  # nats below the best explanation
@@ -22,7 +22,7 @@ _USUAL_LINK_RATES = np.array([0.04, 0.01])
 
 
 @dataclass(frozen=True, eq=False)
-class Shares:
+class ShapePrior:
     """How often each baseline and each kernel occurs, learnt from the recording."""
 
     baselines: Floats
@@ -30,11 +30,12 @@ class Shares:
     link_rates: Floats  # 2 signs
 
     @classmethod
-    def even(cls, lag_s: float) -> "Shares":
+    def even(cls, lag_s: float) -> "ShapePrior":
+        """Before any pair has been seen."""
         return cls.of(np.zeros(baseline_count()), np.zeros((2, 1)), lag_s)
 
     @classmethod
-    def of(cls, by_baseline: Floats, by_kernel: Floats, lag_s: float) -> "Shares":
+    def of(cls, by_baseline: Floats, by_kernel: Floats, lag_s: float) -> "ShapePrior":
         """The M-step, from the expected number of pairs with each baseline and kernel."""
         baselines = by_baseline + _PSEUDO_COUNT / len(by_baseline)
         # Inhibition lasts some milliseconds, and a briefer trough is mostly a run of empty lags.
@@ -50,15 +51,22 @@ class Shares:
 
 
 @dataclass(frozen=True, eq=False)
-class Scan:
+class BayesFactors:
+    """What the correlograms of some pairs say of links, and of the shapes that are common."""
+
     results: Floats  # pairs × 2 directions × 2 signs × the columns above
-    by_baseline: Floats  # expected counts, for `Shares.of`
+    by_baseline: Floats  # expected counts, for `ShapePrior.of`
     by_kernel: Floats
 
 
-def scan(
-    values: Floats, scales: Floats, filters: Filters, shares: Shares, peaks_s: Floats, classes: Ints
-) -> Scan:
+def bayes_factors(
+    values: Floats,
+    scales: Floats,
+    filters: Filters,
+    prior: ShapePrior,
+    peaks_s: Floats,
+    classes: Ints,
+) -> BayesFactors:
     """The E-step for transformed correlograms, over these ``classes`` of baseline.
 
     A link's amplitude is half-normal, with the pair's entry of ``scales`` as its SD.
@@ -67,29 +75,29 @@ def scan(
     scores = values @ filters.scores[classes].reshape(-1, values.shape[1]).T
     log_nulls: Floats = np.zeros((len(values), 1))
     if len(classes) > 1:
-        log_nulls = (filters.log_densities(values) + np.log(shares.baselines))[:, classes]
+        log_nulls = (filters.log_densities(values) + np.log(prior.baselines))[:, classes]
     results = np.zeros((len(values), 2, 2, 6))
-    by_class, by_kernel = np.zeros(len(classes)), np.zeros(shares.kernels.shape)
-    _scan(
+    by_class, by_kernel = np.zeros(len(classes)), np.zeros(prior.kernels.shape)
+    _integrate(
         scores.reshape(len(values), len(classes), 2, len(peaks_s)),
         np.ascontiguousarray(log_nulls),
         filters.information[classes],
         scales.astype(float) ** -2,
-        shares.kernels * shares.link_rates[:, None],
+        prior.kernels * prior.link_rates[:, None],
         peaks_s,
         results,
         by_class,
         by_kernel,
     )
-    results[..., LOG_FACTOR] -= np.log(shares.link_rates)
+    results[..., LOG_FACTOR] -= np.log(prior.link_rates)
     results[..., BASELINE] = classes[results[..., BASELINE].astype(int)]
-    by_baseline = np.zeros(len(shares.baselines))
+    by_baseline = np.zeros(len(prior.baselines))
     by_baseline[classes] = by_class
-    return Scan(results, by_baseline, by_kernel)
+    return BayesFactors(results, by_baseline, by_kernel)
 
 
 @kernel
-def _scan(
+def _integrate(
     scores: Floats,
     log_nulls: Floats,
     information: Floats,

@@ -6,61 +6,60 @@ import numpy as np
 from scipy import sparse
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml.inference.methods.gml_laplace.regression.solver import Problem
-from napari_gml.inference.solver.design import delayed, filtered
+from napari_gml.inference.solver.design import Design, filtered
+from napari_gml.inference.stimuli import response_basis
 from napari_gml.model.activity import Activity
 
 _REST_S = 0.05  # refractoriness and doublets are over by then
 _MAX_RESTING = 0.1  # of a cell's bins
 _POPULATION_WINDOWS = 3
 _SILENT_ROWS, _SILENT_ROWS_PER_EVENT = 6000, 20  # the second is per event of a typical cell
-_RESPONSE_S = 1.0  # how long after a stimulus ends a response is looked for
-_WINDOW_GROWTH = 1.1  # each window after a stimulus ends this much later than the one before
-_MAX_STIMULUS_TERMS = 400
 
 
 @dataclass(frozen=True)
-class RegressionForm:
+class RegressionTerms:
     """The terms of the regression, which recordings must share to be compared."""
 
     kernel: tuple[float, ...]  # weight of a source's bins at lags 1, 2, ...
-    own_delays: bool  # each link has its own delay, among those lags
     bursts: bool  # the population's activity is a covariate
+    mostly_bursts: bool
+
+    @property
+    def population_windows(self) -> list[range]:
+        """The lags over which each covariate sums the population's events."""
+        width = -(-len(self.kernel) // _POPULATION_WINDOWS)
+        starts = range(1, max(len(self.kernel), _POPULATION_WINDOWS) + 1, width)
+        return [range(start, start + width) for start in starts] if self.bursts else []
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
-    """Inputs are in the order: cells (for each delay), covariates, and the constant 1."""
+class RegressionInputs:
+    """The inputs are in the order: cells, population, stimuli, and the constant 1."""
 
-    problem: Problem
-    delays: int
-    bins: Ints  # of the rows; the last row, for the bins without any input, has none
+    design: Design
+    bins: Ints  # of its rows; the last row, for the bins without any input, has none
     counted: sparse.csr_array  # bins × cells: the events that the likelihood counts
-    stimulus_terms: int
 
 
-def design_of(activity: Activity, form: RegressionForm) -> Design:
-    events, lags = activity.events, len(form.kernel)
-    if form.own_delays:
-        columns = [delayed(events, lag) for lag in range(1, lags + 1)]
-    else:
-        columns = [filtered(events, form.kernel)]
-    delays, windows = len(columns), _population_windows(form)
+def inputs_of(activity: Activity, terms: RegressionTerms) -> RegressionInputs:
+    """The regression of every cell of a recording, with silent bins sampled."""
+    events, lags, windows = activity.events, len(terms.kernel), terms.population_windows
+    columns = [filtered(events, terms.kernel)]
     if windows:
         columns.append(population_terms(events, windows))
-    responses = stimulus_terms(activity)
-    inputs = sparse.hstack([*columns, responses], format="csr")
+    columns.append(response_basis(activity.stimuli, activity.bin_s, len(activity.raster)))
+    inputs = sparse.hstack(columns, format="csr")
     usable = activity.with_valid_past(max([lags] + [window[-1] for window in windows]))
     bins, weights = _sample_bins(events, np.diff(inputs.indptr), usable)
     idle = usable & (np.diff(inputs.indptr) == 0) & (np.diff(events.indptr) == 0)
-    counted, resting = _outcomes(activity, _rest_bins(activity, form), usable, bins, weights, idle)
+    counted, resting = _outcomes(activity, _rest_bins(activity, lags), usable, bins, weights, idle)
     rows = sparse.vstack([inputs[bins], sparse.csr_array((1, inputs.shape[1]))])
     rows = sparse.hstack([rows, sparse.csr_array(np.ones((len(bins) + 1, 1)))], format="csr")
     rows.sort_indices()
-    observed = np.column_stack([(counted.T @ inputs).toarray(), counted.sum(axis=0)])
+    sums = np.column_stack([(counted.T @ inputs).toarray(), counted.sum(axis=0)])
     fired = np.append(np.diff(counted.indptr)[bins], 0.0)
-    problem = Problem(rows, np.append(weights, idle.sum()), fired, resting, observed)
-    return Design(problem, delays, bins, counted, responses.shape[1])
+    design = Design(rows, np.append(weights, idle.sum()), fired, sums, resting)
+    return RegressionInputs(design, bins, counted)
 
 
 def population_terms(events: sparse.csr_array, windows: list[range]) -> sparse.csr_array:
@@ -68,45 +67,6 @@ def population_terms(events: sparse.csr_array, windows: list[range]) -> sparse.c
     total = sparse.csr_array(events.sum(axis=1)[:, None])
     sums = [filtered(total, np.ones(len(window)), window.start) for window in windows]
     return sparse.hstack(sums, format="csr").log1p()
-
-
-def stimulus_terms(activity: Activity) -> sparse.csr_array:
-    """Bins × terms: for each kind of stimulus, which window after its onset or end a bin is in.
-
-    The windows start one bin wide and widen, as responses become less precise with time.
-    """
-    stimuli, bin_s, bins = activity.stimuli, activity.bin_s, len(activity.raster)
-    if stimuli is None or bin_s is None:
-        return sparse.csr_array((bins, 0))
-    # The end of a stimulus is a kind of its own.
-    lasting = stimuli.durations_s > bin_s
-    starts = np.append(stimuli.times_s, (stimuli.times_s + stimuli.durations_s)[lasting]) / bin_s
-    spans = np.append(
-        np.where(lasting, stimuli.durations_s, _RESPONSE_S), [_RESPONSE_S] * lasting.sum()
-    )
-    kinds = np.append(2 * stimuli.kinds, 2 * stimuli.kinds[lasting] + 1)
-    lengths = np.minimum(np.ceil(spans / bin_s), bins).astype(int)
-    trials = np.repeat(np.arange(len(starts)), lengths)
-    elapsed = np.arange(len(trials)) - (np.cumsum(lengths) - lengths)[trials]
-    at = np.floor(starts + 1e-6).astype(int)[trials] + elapsed
-    inside = (at >= 0) & (at < bins)
-    at, elapsed, kinds = at[inside], elapsed[inside], kinds[trials[inside]]
-    for growth in _WINDOW_GROWTH ** (2.0 ** np.arange(8)):
-        windows = (np.log1p(elapsed * (growth - 1)) / np.log(growth) + 1e-9).astype(int)
-        terms, columns = np.unique(kinds * 10_000 + windows, return_inverse=True)
-        if len(terms) <= _MAX_STIMULUS_TERMS:
-            break
-    else:  # every presentation has a name of its own
-        terms, columns = np.unique(kinds % 2 * 10_000 + np.log2(1 + elapsed) // 1, False, True)
-    return sparse.csr_array((np.ones(len(at)), (at, columns)), (bins, len(terms)))
-
-
-def _population_windows(form: RegressionForm) -> list[range]:
-    if not form.bursts:
-        return []
-    lags = len(form.kernel)
-    width = 1 if form.own_delays else -(-lags // _POPULATION_WINDOWS)
-    return [range(start, start + width) for start in range(1, max(lags, 3) + 1, width)]
 
 
 def _sample_bins(events: sparse.csr_array, inputs: Ints, usable: Bools) -> tuple[Ints, Floats]:
@@ -150,12 +110,12 @@ def _outcomes(
     return counted, resting
 
 
-def _rest_bins(activity: Activity, form: RegressionForm) -> Ints:
+def _rest_bins(activity: Activity, lags: int) -> Ints:
     """How long after its own event a cell is left out as a target.
 
     Refractoriness and spike doublets then need no model. A cell that fires too often to spare
     the bins keeps them, and its self-coupling stands in.
     """
-    wanted = _REST_S / activity.bin_s if activity.bin_s else 3 * len(form.kernel)
+    wanted = _REST_S / activity.bin_s if activity.bin_s else 3 * lags
     events = np.maximum(activity.events.sum(axis=0), 1)
     return np.minimum(round(wanted), _MAX_RESTING * activity.valid_bins.sum() / events).astype(int)

@@ -6,14 +6,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml.inference.stimuli import response_basis
 from napari_gml.model.activity import Activity
 
 _BLUR_PER_ERROR = 2.0  # two events, each with its timing error, and a margin
 _MIN_BLUR_S = 0.01  # a synaptic delay: cause and effect must overlap after blurring
 _MAX_SIZE = 20.0  # of a cell's usual event; beyond that it is an artefact
-_RESPONSE_S = 1.0  # for how long after its onset, and after its end, a stimulus may act
-_QUIET_EVENTS = 1.0  # of other cells at one moment, beyond the usual number
-_MIN_LINKS, _MAX_LINKS = 10, 300  # that the quiet moments are searched for
 _BURST_S, _BURST_STEPS = 0.3, 16  # the second where the length of a bin is unknown
 _SAME_POPULATION = 0.5  # the cosine between two cells' parts in the main modes of activity
 _MAX_STIMULUS_TERMS = 1500
@@ -21,8 +19,10 @@ _MAX_STIMULUS_TERMS = 1500
 
 @dataclass(frozen=True, eq=False)
 class Series:
+    """A recording in steps of ``step_s``, which is None where the bins have no stated length."""
+
     events: sparse.csr_array  # steps × cells
-    stimuli: sparse.csr_array  # steps × terms: for each kind, bumps that tile the response
+    stimuli: sparse.csr_array  # steps × terms, of `response_basis`
     valid: Bools  # per step
     step_s: float | None
 
@@ -47,7 +47,7 @@ def series_of(activity: Activity) -> Series:
     step_s = None if activity.bin_s is None else blur * activity.bin_s
     return Series(
         _gaussians(times / blur, cells, sizes, (steps, activity.raster.shape[1])),
-        _stimulus_terms(activity, step_s, steps),
+        response_basis(activity.stimuli, step_s, steps, _MAX_STIMULUS_TERMS),
         activity.valid_bins[(np.arange(steps) * blur).astype(int)],
         step_s,
     )
@@ -74,30 +74,6 @@ def burst_overlap(series: Series) -> Floats:
     return np.clip(loadings @ loadings.T / _SAME_POPULATION, 0, 1)
 
 
-def quiet_ratio(series: Series, couplings: Floats) -> dict[str, float]:
-    """The links' co-firing while the other cells are quiet, over their couplings.
-
-    It is 1 or more for synapses, and near 0 for cells that only fire together in whole groups.
-    Nothing is returned where there is too little quiet activity to tell.
-    """
-    targets, sources = np.nonzero(couplings)
-    if len(targets) < _MIN_LINKS:
-        return {}
-    events, total = series.events.tocsc(), series.events.sum(axis=1)
-    limit = np.median(total[series.valid]) + _QUIET_EVENTS
-    sums = np.zeros(2)
-    for target, source in np.column_stack([targets, sources])[:: len(targets) // _MAX_LINKS + 1]:
-        pair = events[:, [target, source]].toarray()
-        pair = pair[series.valid & (total - pair.sum(axis=1) <= limit)]
-        if len(pair):
-            products = pair.T @ pair - np.outer(pair.sum(axis=0), pair.mean(axis=0))
-            sums += (
-                products[0, 1],
-                couplings[target, source] * np.sqrt(abs(products[0, 0] * products[1, 1])),
-            )
-    return {"quiet_ratio": float(sums[0] / sums[1])} if sums[1] > _MIN_LINKS else {}
-
-
 def _gaussians(
     centres: Floats, columns: Ints, sizes: Floats, shape: tuple[int, int]
 ) -> sparse.csr_array:
@@ -106,35 +82,3 @@ def _gaussians(
     kept = (steps >= 0) & (steps < shape[0]) & (heights > 0.02)
     places = steps[kept], np.broadcast_to(columns[:, None], steps.shape)[kept]
     return sparse.csr_array(((heights * sizes[:, None])[kept].astype(np.float32), places), shape)
-
-
-def _stimulus_terms(activity: Activity, step_s: float | None, steps: int) -> sparse.csr_array:
-    """Tent functions of the time since each onset and each end, which widen as that time grows."""
-    stimuli = activity.stimuli
-    if stimuli is None or step_s is None:
-        return sparse.csr_array((steps, 0), dtype=np.float32)
-    edges = []
-    for kind in np.unique(stimuli.kinds):
-        times, durations = (
-            each[stimuli.kinds == kind] for each in (stimuli.times_s, stimuli.durations_s)
-        )
-        edges.append((times, max(_RESPONSE_S, float(durations.max()))))
-        if durations.max() > 2 * step_s:
-            edges.append((times + durations, _RESPONSE_S))
-    terms = []
-    for times, span_s in edges:
-        knots = [-3.0]
-        while knots[-1] < span_s / step_s + 1:
-            knots.append(knots[-1] + max(1.0, knots[-1] / 6))
-        count = max(3, min(len(knots), _MAX_STIMULUS_TERMS // len(edges)))
-        chosen = np.array(knots)[np.linspace(0, len(knots) - 1, count).round().astype(int)]
-        rows = np.floor(times / step_s).astype(np.int64)[:, None] + np.arange(
-            -3, int(knots[-1]) + 2
-        )
-        place = np.interp(rows - times[:, None] / step_s, chosen, np.arange(count), np.nan, np.nan)
-        kept = (rows >= 0) & (rows < steps) & (place < count - 1)
-        rows, (above, below) = rows[kept], np.modf(place[kept])
-        values = np.append(1 - above, above).astype(np.float32)
-        columns = np.append(below, below + 1).astype(int)
-        terms.append(sparse.csr_array((values, (np.tile(rows, 2), columns)), (steps, count)))
-    return sparse.hstack(terms, format="csr")

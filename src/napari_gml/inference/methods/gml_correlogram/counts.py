@@ -9,11 +9,11 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress, silent
 from napari_gml.inference.spike_trains import SpikeTrains
+from napari_gml.inference.stimuli import RESPONSE_S
 from napari_gml.model.recording import Stimuli
 
 MAX_LAG_S = 0.04  # twice the longest delay, so that every link has a baseline on both sides
 _SMOOTH_S = 0.005  # what varies more slowly than this is left to the baseline
-_RESPONSE_S = 1.0  # how long after a stimulus ends a response is looked for
 _MAX_TRIAL_SHIFTS = 8  # the shift predictor's own noise then adds an eighth to the variance
 _MAX_RESPONSE_GAIN = 3.0  # responses that vary together from trial to trial exceed the predictor
 _MAX_DEAD_S = 0.004
@@ -36,6 +36,7 @@ class Correlograms:
         lag_s: float,
         progress: Progress = silent,
     ) -> "Correlograms":
+        """Count the spikes of ``targets`` after those of ``sources``, which have the same cells."""
         count = sources.count
         after = np.zeros((count, count, round(MAX_LAG_S / lag_s) + 1), np.float32)
         starts = np.searchsorted(targets.times_s, sources.times_s - lag_s / 2)
@@ -57,10 +58,12 @@ class Correlograms:
         return np.hstack([self.after[targets, sources, :0:-1], self.after[sources, targets]])
 
     def smoothed(self, counts: Floats) -> Floats:
+        """Rows of `both_ways`, without what varies as quickly as a link does."""
         return counts @ _smoother(counts.shape[1], _SMOOTH_S / self.lag_s)
 
 
 def lags_of(lag_s: float) -> Floats:
+    """The lags of a two-sided correlogram, in seconds."""
     last = round(MAX_LAG_S / lag_s)
     return np.arange(-last, last + 1) * lag_s
 
@@ -116,7 +119,7 @@ def shift_predictor(
     """What responses alone give: correlograms between different trials of one stimulus."""
     trial = np.searchsorted(stimuli.times_s, trains.times_s, side="right") - 1
     latency = trains.times_s - stimuli.times_s[trial]
-    evoked = np.flatnonzero((trial >= 0) & (latency < stimuli.durations_s[trial] + _RESPONSE_S))
+    evoked = np.flatnonzero((trial >= 0) & (latency < stimuli.durations_s[trial] + RESPONSE_S))
     recorded = np.bincount(trial[evoked], minlength=len(stimuli.times_s)) > 0
     kinds = [np.flatnonzero(recorded & (stimuli.kinds == k)) for k in np.unique(stimuli.kinds)]
     kinds = [trials for trials in kinds if len(trials) > 1]

@@ -7,15 +7,15 @@ from itertools import product
 import numpy as np
 
 from napari_gml._utils.arrays import Floats
-from napari_gml.inference.methods.gml_laplace.correlogram.counts import lags_of
+from napari_gml.inference.methods.gml_correlogram.counts import lags_of
 
 _MIN_ONSET_S = 0.0005
-# A kernel's rise time, and its latest onset. A slow kernel that starts late is a mere hump.
-_RISES_S = ((0.0004, 0.006), (0.0008, 0.02), (0.0016, 0.02), (0.0032, 0.009), (0.0064, 0.005))
+# A kernel's rise time, and its latest onset. A slow kernel that starts late is mere drive.
+_RISES_S = ((0.0004, 0.006), (0.0008, 0.02), (0.0016, 0.022), (0.0032, 0.009), (0.0064, 0.005))
 _SHARP_RISE_S = 0.002
 _NARROW_PEAKS_S, _NARROW_SD_S = (0.001, 0.006), 0.00035
 # A baseline is one slow drive plus one kind of synchrony. Sizes are SDs, in those of the counting
-# noise. A drive is a time scale and a size, and the size of a hump that lies up to 12 ms from 0.
+# noise. A drive is a time scale and a size, and the size of a broad peak that lies up to 12 ms from 0.
 _SLOW_DRIVE = (
     (0.1, 0.5, 0.0),
     (0.06, 2.0, 0.0),
@@ -24,7 +24,7 @@ _SLOW_DRIVE = (
     (0.03, 3.0, 10.0),
     (0.03, 10.0, 0.0),
 )
-_HUMP_S = 0.012
+_BROAD_PEAK_S = 0.012
 _SYNCHRONY = (
     (1.0, 0.0),
     (0.003, 0.7),
@@ -43,16 +43,21 @@ _UNIT_LAG_S = 0.0005  # the lag step for which those SDs are stated
 
 
 @dataclass(frozen=True, eq=False)
-class Kernels:
+class LinkKernels:
     """The time courses that a link may have, with a peak near 1."""
 
     values: Floats  # kernels × lags
     peaks_s: Floats
-    sharp: Floats  # 1 for a millisecond synapse, 0 for a slower one
+    rises_s: Floats
+
+    @property
+    def sharp(self) -> Floats:
+        """Per kernel: 1 for a millisecond synapse, 0 for a slower one."""
+        return 1.0 * (self.rises_s < _SHARP_RISE_S)
 
 
 @lru_cache(maxsize=4)
-def link_kernels(lag_s: float) -> Kernels:
+def link_kernels(lag_s: float) -> LinkKernels:
     """Alpha functions of each rise and onset, and narrow peaks."""
     lags_s = lags_of(lag_s)
     within = lags_s[:, None] + lag_s * np.linspace(-0.4, 0.4, 5)
@@ -70,10 +75,11 @@ def link_kernels(lag_s: float) -> Kernels:
     values = np.mean(shapes, axis=2) * (lags_s > 0)
     values[values < 1e-6] = 0
     values /= np.maximum(values.max(axis=1, keepdims=True), 1e-6)
-    return Kernels(values, lags_s[values.argmax(axis=1)], 1.0 * (np.array(rises) < _SHARP_RISE_S))
+    return LinkKernels(values, lags_s[values.argmax(axis=1)], np.array(rises))
 
 
 def baseline_count() -> int:
+    """The number of classes of baseline."""
     return len(_SLOW_DRIVE) * len(_SYNCHRONY)
 
 
@@ -82,14 +88,14 @@ def baseline_covariances(lag_s: float) -> Floats:
     lags_s = lags_of(lag_s)
     gaps, sums = np.abs(lags_s[:, None] - lags_s), np.abs(lags_s[:, None] + lags_s)
 
-    humps = np.exp(-np.abs(lags_s / _HUMP_S - np.linspace(-1, 1, 49)[:, None]))
+    peaks = np.exp(-np.abs(lags_s / _BROAD_PEAK_S - np.linspace(-1, 1, 49)[:, None]))
     rhythms = np.cos(2 * np.pi * lags_s / np.linspace(*_RHYTHM_PERIODS_S, 9)[:, None])
     rhythms *= _RHYTHM_SIZE * np.exp(-np.abs(lags_s) / _RHYTHM_FADE_S)
 
-    def slow_drive(scale: float, size: float, hump: float) -> Floats:
+    def slow_drive(scale: float, size: float, peak_size: float) -> Floats:
         x = np.sqrt(3) * gaps / scale
         matern = (1 + x) * np.exp(-x)
-        return size**2 * matern + hump**2 * humps.T @ humps / len(humps)
+        return size**2 * matern + peak_size**2 * peaks.T @ peaks / len(peaks)
 
     def synchrony(scale: float, size: float) -> Floats:
         fading = np.exp(-np.minimum(np.abs(lags_s) / (_SYNCHRONY_SPAN * scale), 30))

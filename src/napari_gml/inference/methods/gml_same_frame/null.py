@@ -5,17 +5,15 @@ neighbours out in full. So the null's centre and width grow with a pair's shared
 and differ between cells that burst together and cells of separate populations.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.optimize import lsq_linear
 from scipy.special import ndtri
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml.inference.methods.gml_laplace.same_frame.cofiring import CoFiring
+from napari_gml.inference.least_squares import bounded_fit
+from napari_gml.inference.methods.gml_same_frame.cofiring import CoFiring
 
 _OWN_VARIANCE = 0.4  # near Cressie and Read's 1/3, which makes the z of a small count normal
 _MIN_COACTIVITY = 0.1
@@ -23,8 +21,9 @@ _PRIOR_PAIRS = 100  # with fewer, a learnt null would be the links themselves
 # Shared neighbours explain about 1 to 2 times their own co-firing in simulated cultures. Without
 # these limits on the null's centre and variance, it swallows the links of a dense network.
 _MAX_INDIRECT, _MAX_INDIRECT_VARIANCE = 3.0, 0.04
-_MAX_TERM = 100.0  # keeps a term that is zero for nearly all pairs from taking any value
 _TAIL_SHARE = 0.003  # about where links are called
+_DISPERSION_SDS = (0.7, 2.0)
+_MAX_TERM = 100.0  # keeps a term that is zero for nearly all pairs from taking any value
 _MIN_NEIGHBOURS = 0.2  # of the mean, so that a pair with no shared neighbour can still be linked
 _SYNAPTIC_LEAD_S = 0.004  # the least by which a cause precedes its effect
 _USUAL_STEP_S = 0.04
@@ -34,7 +33,7 @@ LEAD_PER_STEP = np.exp(-1 / 4)
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs:
+class PairStatistics:
     """What is measured of each pair. Matrices are targets × sources."""
 
     measured: CoFiring
@@ -42,10 +41,11 @@ class Pairs:
     coactivity: Floats  # how far the two cells are busy at the same times; 1 on average
     onset_variances: Floats  # per cell, in steps²: of the error that all its event times share
     usual_variances: tuple[float, float]  # of together and of lead
-    dispersion: float = 1.0  # the factor on together's variance that time-shifted copies call for
+    dispersion: float = 1.0  # the factor on together's variance, from `dispersion_of`
 
     @classmethod
-    def of(cls, measured: CoFiring, overlap: Floats, onset_variances: Floats) -> "Pairs":
+    def of(cls, measured: CoFiring, overlap: Floats, onset_variances: Floats) -> "PairStatistics":
+        """From the co-firing, and each pair's ``overlap`` in the bursts that it joins."""
         count = len(onset_variances)
         variances = measured.together_variance, measured.lead_variance
         together, lead = (float(v.sum(dtype=float)) / (count * (count - 1)) for v in variances)
@@ -59,14 +59,15 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.onset_variances)
 
-    def among(self, cells: Ints) -> "Pairs":
+    def among(self, cells: Ints) -> "PairStatistics":
+        """The pairs among these cells only."""
         if len(cells) == len(self):
             return self
         part = np.ix_(cells, cells)
         measured = CoFiring(
             *(v[part if v.ndim == 2 else cells] for v in vars(self.measured).values())
         )
-        return Pairs(
+        return PairStatistics(
             measured,
             self.indirect[part],
             self.coactivity[part],
@@ -91,7 +92,7 @@ class Pairs:
 
 
 @dataclass(frozen=True)
-class Null:
+class PairNull:
     """The coefficients of the null's centre and variances, and how far links lead."""
 
     min_lead_ratio: float
@@ -103,7 +104,8 @@ class Null:
     lead_terms: tuple[float, ...] = (1 - _OWN_VARIANCE, 0.0, _OWN_VARIANCE)  # usual, indirect, own
 
     @classmethod
-    def first(cls, pairs: Pairs, step_s: float | None) -> "Null":
+    def first(cls, pairs: PairStatistics, step_s: float | None) -> "PairNull":
+        """Fitted to the pairs that are not plainly above it."""
         ratio = _SYNAPTIC_LEAD_S / (step_s or _USUAL_STEP_S)
         null = cls(ratio, ratio, _reliability(len(pairs)) * _mode(pairs.measured.together))
         for _ in range(3):
@@ -112,54 +114,56 @@ class Null:
             )
         return null
 
-    def excess(self, pairs: Pairs, part: Any = ...) -> Floats:
+    def excess(self, pairs: PairStatistics, part: Any = ...) -> Floats:
+        """How far together lies above the null's centre."""
         centre = self.offset + self.coactive * (pairs.coactivity[part] - 1)
         return pairs.measured.together[part] - (centre + self.indirect * pairs.indirect[part])
 
-    def variance(self, pairs: Pairs, part: Any = ...) -> Floats:
+    def variance(self, pairs: PairStatistics, part: Any = ...) -> Floats:
+        """Of together, where there is no link."""
         return pairs.noise(part)[0] + self.indirect_variance * pairs.indirect[part]
 
-    def lead_variance(self, pairs: Pairs, part: Any = ...) -> Floats:
+    def lead_variance(self, pairs: PairStatistics, part: Any = ...) -> Floats:
+        """Of lead, where there is no link."""
         usual, indirect, own = self.lead_terms
         variance = indirect * pairs.indirect[part] + own * pairs.measured.lead_variance[part]
         return variance + usual * pairs.usual_variances[1] * pairs.coactivity[part] + 1e-12
 
-    def resolution(self, pairs: Pairs) -> float:
+    def resolution(self, pairs: PairStatistics) -> float:
         """The SD of a typical unlinked pair within one population."""
         within = _distinct(len(pairs)) & (pairs.coactivity >= 0.8 * pairs.coactivity.max())
         return float(np.sqrt(np.median(self.variance(pairs)[within])))
 
-    def refitted(self, pairs: Pairs, absent: Floats) -> "Null":
+    def refitted(self, pairs: PairStatistics, absent: Floats) -> "PairNull":
         """The M-step, given each link's chance of being absent."""
         reliability, distinct = _reliability(len(pairs)), _distinct(len(pairs))
         unlinked = (absent * absent.T + 1e-9) * distinct
         variance, indirect = self.variance(pairs).astype(float), pairs.indirect
         terms = [np.ones(absent.shape), indirect, pairs.coactivity - 1]
         bounds = [-1, 0, -1], [1, _MAX_INDIRECT, 1]
-        learnt = _regress(pairs.measured.together, terms, unlinked / variance, bounds)
+        learnt = bounded_fit(pairs.measured.together, terms, unlinked / variance, bounds)
         offset, slope, coactive = (reliability * learnt).tolist()
         null = replace(self, offset=offset, indirect=slope, coactive=coactive)
         surplus = null.excess(pairs) ** 2 - pairs.noise()[0]
-        (slope,) = _regress(
+        (slope,) = bounded_fit(
             surplus, [indirect], unlinked / variance**2, (0, _MAX_INDIRECT_VARIANCE)
         )
-        return replace(null, indirect_variance=float(reliability * slope))._with_leads(
-            pairs, unlinked
-        )
+        null = replace(null, indirect_variance=float(reliability * slope))
+        return null._with_leads(pairs, unlinked)
 
-    def _with_leads(self, pairs: Pairs, unlinked: Floats) -> "Null":
+    def _with_leads(self, pairs: PairStatistics, unlinked: Floats) -> "PairNull":
         reliability, excess = _reliability(len(pairs)), self.excess(pairs)
         squares, own = pairs.measured.lead**2, pairs.measured.lead_variance
         weights = unlinked / self.lead_variance(pairs).astype(float) ** 2
         terms = [pairs.usual_variances[1] * pairs.coactivity, pairs.indirect]
-        learnt = _regress(
+        learnt = bounded_fit(
             squares, [*terms, own], weights, ([0.02, 0, _OWN_VARIANCE], [_MAX_TERM] * 3)
         )
-        lead_terms = reliability * learnt + (1 - reliability) * np.array(Null.lead_terms)
+        lead_terms = reliability * learnt + (1 - reliability) * np.array(PairNull.lead_terms)
         null = replace(self, lead_terms=tuple(lead_terms.tolist()))
         # Linked pairs lead by more than their noise, the order within bursts and the errors of
         # their rise times explain.
-        usual, indirect = reliability * _regress(squares - own, terms, weights, (0, _MAX_TERM))
+        usual, indirect = reliability * bounded_fit(squares - own, terms, weights, (0, _MAX_TERM))
         expected = own + usual * terms[0] + indirect * terms[1]
         expected += onset_lead_variance(pairs)
         linked = _distinct(len(pairs)) * (excess > 2 * np.sqrt(self.variance(pairs)))
@@ -170,29 +174,23 @@ class Null:
         return replace(null, lead_ratio=float(np.sqrt(np.clip(square, least**2, 1))))
 
 
-def dispersion_of(recorded: Pairs, shifted: Sequence[Pairs]) -> float:
+def dispersion_of(recorded: PairStatistics, shifted: PairStatistics) -> float:
     """The factor on the variance that gives unlinked pairs the upper tail of a normal z.
 
-    The z of a few coincidences is not normal, and how far depends on the recording's events.
-    Copies have no bursts, so they narrow the null only as far as the recording is like them.
+    The z of a few coincidences is not normal, and how far depends on the recording's events. A
+    time-shifted copy has no bursts, so it narrows the null only as far as the recording is like it.
     """
-    z = np.concatenate(
-        [
-            ((each.measured.together - _mode(each.measured.together)) / np.sqrt(each.noise()[0]))[
-                _distinct(len(each))
-            ]
-            for each in shifted
-        ]
-    )
+    together = shifted.measured.together
+    z = ((together - _mode(together)) / np.sqrt(shifted.noise()[0]))[_distinct(len(shifted))]
     weight = len(z) / (len(z) + 10 / _TAIL_SHARE)
     ratio = np.quantile(z, 1 - _TAIL_SHARE) / -ndtri(_TAIL_SHARE)
     if ratio < 1:
-        own, copied = (np.median(each.measured.lone_events) for each in (recorded, shifted[0]))
+        own, copied = (np.median(each.measured.isolated_events) for each in (recorded, shifted))
         weight *= float(np.clip(own / (copied + 1e-9), 0, 1))
-    return float(np.clip(1 + weight * (ratio - 1), 0.7, 2)) ** 2
+    return float(np.clip(1 + weight * (ratio - 1), *_DISPERSION_SDS)) ** 2
 
 
-def onset_lead_variance(pairs: Pairs) -> Floats:
+def onset_lead_variance(pairs: PairStatistics) -> Floats:
     """The variance of each pair's lead that the errors of its two cells' rise times add."""
     shared = pairs.onset_variances.astype(np.float32)
     return (LEAD_PER_STEP * pairs.measured.together) ** 2 * (shared + shared[:, None])
@@ -217,20 +215,6 @@ def _reliability(count: int) -> float:
 
 def _steadied(variances: Floats, usual: Floats) -> Floats:
     return _OWN_VARIANCE * variances + ((1 - _OWN_VARIANCE) * usual + 1e-12)
-
-
-def _regress(
-    values: Floats, terms: Sequence[Floats], weights: Floats, bounds: tuple[ArrayLike, ArrayLike]
-) -> Floats:
-    """The coefficients of a bounded, weighted least-squares fit."""
-    columns = np.array(terms, float).reshape(len(terms), -1)
-    weighted = columns * weights.ravel()
-    gram = weighted @ columns.T
-    scale = np.sqrt(np.diag(gram)) + 1e-150
-    root = np.linalg.cholesky(gram / np.outer(scale, scale) + 1e-9 * np.eye(len(terms)))
-    target = np.linalg.solve(root, weighted @ values.ravel() / scale)
-    limits = (scale * np.asarray(bounds[0]), scale * np.asarray(bounds[1]))
-    return lsq_linear(root.T, target, limits, method="bvls").x / scale
 
 
 def _mode(matrix: Floats) -> float:

@@ -1,1 +1,0 @@
-"""The form of `gml-laplace` for frames that are slower than synapses."""

@@ -1,0 +1,188 @@
+"""Evidence for couplings from a logistic regression of each cell on all others' recent events."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, logit, softmax
+from scipy.stats import median_abs_deviation
+
+from napari_gml._utils.arrays import Bools, Floats
+from napari_gml._utils.progress import Progress
+from napari_gml.inference.least_squares import bounded_fit
+from napari_gml.inference.methods.gml_regression.design import RegressionTerms, inputs_of
+from napari_gml.inference.mixture import Estimates, Evidence, Mixture
+from napari_gml.inference.solver.logistic import Penalty, regress
+from napari_gml.inference.solver.single import fit_logistic
+from napari_gml.inference.two_groups import MIN_PAIRS_FOR_NULL
+from napari_gml.inference.unseen import UnseenCells
+from napari_gml.model.activity import Activity
+
+_RIDGE = 0.5  # precision on the weights 4 J; a spike seldom changes the odds more than twentyfold
+_COVARIATE_RIDGE, _FLAT = 0.03, 1e-3
+_TOLERANCE = 0.02  # nats an input, which are left to the last, exact Newton step
+# Where the data hardly curve the likelihood, as when a target fired every time, dividing the
+# ridge out again extrapolates. This limits it.
+_MIN_DATA_SHARE = 0.4
+_MIN_NULL_SD = 0.04  # of J in the second fit, which keeps single precision sufficient
+_MIN_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
+_CLEAR_Z, _MIN_CLEAR_Z = 4.0, 3.0
+
+
+class RegressionEvidence(Evidence):
+    """A logistic fit per target, with standard errors from its Hessian.
+
+    The model is never exact, so two unlinked cells with common inputs look more alike than it
+    predicts. The null's centre and extra variance therefore grow with a pair's common inputs.
+    """
+
+    def __init__(self, activity: Activity, terms: RegressionTerms, progress: Progress) -> None:
+        self.activity, self.terms, count = activity, terms, activity.raster.shape[1]
+        progress("Fitting couplings", 0.0)
+        self.inputs, self.pairs = inputs_of(activity, terms), ~np.eye(count, dtype=bool)
+        design = self.inputs.design
+        self._mean = np.zeros(design.event_sums.shape)
+        self._mean[:, -1] = logit(
+            (design.event_sums[:, -1] + 0.5) / (design.bins_per_row.sum() + 1)
+        )
+        self._precision = np.full(self._mean.shape, _COVARIATE_RIDGE)
+        self._precision[:, :count], self._precision[:, -1] = _RIDGE, _FLAT
+        self._weights, self.unseen = self._pooled_start(), UnseenCells()
+        weights, variances = self._fit(progress)
+        from_data = np.maximum(1 - _RIDGE * variances, _MIN_DATA_SHARE)
+        self._start_null(weights / from_data, variances / from_data)
+        # Before any prior on links: what `Network.estimates` and its errors report.
+        self.first_estimates, self.first_errors = self._values - self._bulk, self._variances**0.5
+        self.self_couplings = np.diag(weights) / 4
+        self.first_strengths = np.full(2, np.quantile(np.abs(weights[self.pairs]), 0.97) / 4)
+        self._first_weights = self._weights
+
+    def estimates(self, sources: slice, mixture: Mixture) -> Estimates:
+        return self.unseen.estimates(sources)
+
+    def learn_null(self, absent: Floats) -> None:
+        linked = (1 - absent) * self.pairs
+        covariates = [np.ones(absent.shape), np.log1p(linked @ linked.T)]
+        precision = 1 / (self._variances + self._misfits)
+        weights = absent * self.pairs * precision
+        # A centre that is free to drift can swap places with the links.
+        bounds = [-self._max_drift, 0], [self._max_drift, np.inf]
+        slopes = bounded_fit(self._values - self._bulk, covariates, weights, bounds)
+        self._centres = self._bulk + self._reliability * np.tensordot(slopes, covariates, 1)
+        excess = (self._values - self._centres) ** 2 - self._variances
+        slopes = bounded_fit(excess, covariates, weights * precision, ([-np.inf, 0], np.inf))
+        slopes *= self._reliability
+        self._misfits = np.maximum(np.tensordot(slopes, covariates, 1), 0)
+        self.min_strengths = _MIN_STRENGTHS * np.sqrt(self._typical + max(slopes[0], 0))
+        self._measure_unseen()
+        self.unseen.learn(absent)
+
+    def refit(self, mixture: Mixture, progress: Progress) -> None:
+        """A round of expectation propagation: fit again, under the posterior of each link.
+
+        An input that is surely no link then no longer blurs the estimates of the others.
+        """
+        values, variances, count = self._values - self._centres, self._variances, len(self.pairs)
+        first, second = _posterior_moments(values, variances, self._misfits, mixture)
+        spread = np.maximum(second - first**2, 1e-8)
+        precision = np.maximum(1 / spread - 1 / variances, 16 * _RIDGE)
+        mean = (first * (precision + 1 / variances) - values / variances) / precision
+        mean = np.where(self.pairs, 4 * (mean + np.median(self._centres)), 0)
+        precision = np.where(self.pairs, precision / 16, _RIDGE)
+        self._mean[:, :count], self._precision[:, :count] = mean, precision
+        weights, variances = self._fit(progress)
+        curvature = np.maximum(1 / variances - precision, _RIDGE / 50)
+        self._start_null(weights + precision * (weights - mean) / curvature, 1 / curvature)
+
+    @cached_property
+    def clear_links(self) -> Bools:
+        """The excitatory pairs that stand out from the rest before any prior is applied."""
+        z = self.first_estimates / self.first_errors
+        spread = max(1.0, median_abs_deviation(z[self.pairs], scale="normal"))
+        # Where links are many they widen the bulk, so the strongest pair a cell always counts.
+        limit = min(_CLEAR_Z * spread, np.sort(z[self.pairs])[-len(z)])
+        return self.pairs & (z > max(limit, _MIN_CLEAR_Z))
+
+    @cached_property
+    def same_bin_share(self) -> float:
+        """The clear links' excess of events in one bin, as a share of their lagged effect.
+
+        Both are logarithms of a ratio. Given the past, linked cells are independent within a
+        bin. Cells with a hidden common drive are as alike there as one bin apart.
+        """
+        if not (chosen := self.clear_links).any():
+            return 0.0
+        design, bins = self.inputs.design, self.inputs.bins
+        assert design.left_out is not None
+        events, left_out = self.activity.events[bins].tocsc(), design.left_out.tocsr()
+        seen, expected = (self.inputs.counted[bins].T @ events).toarray()[chosen].sum() + 1, 1.0
+        for source in np.flatnonzero(chosen.any(axis=0)):
+            rows = events.indices[events.indptr[source] : events.indptr[source + 1]]
+            targets = np.flatnonzero(chosen[:, source])
+            chances = expit(design.inputs[rows] @ self._first_weights[targets].T)
+            expected += (chances * (1 - left_out[rows][:, targets].toarray())).sum()
+        # A sorter's dead time hides coincidences, so a deficit counts as much as an excess.
+        excess = abs(np.log(seen / expected)) - 1 / np.sqrt(expected)
+        return max(0.0, float(excess / (4 * self.first_estimates[chosen].mean())))
+
+    def _fit(self, progress: Progress) -> tuple[Floats, Floats]:
+        """The cells' weights and their variances, as targets × sources."""
+        found = regress(
+            self.inputs.design,
+            Penalty(self._precision, self._mean),
+            start=self._weights,
+            tolerance=_TOLERANCE,
+            progress=progress,
+        )
+        self._weights, self.converged = found.weights, found.converged
+        return found.weights[:, : len(self.pairs)], found.variances[:, : len(self.pairs)]
+
+    def _start_null(self, weights: Floats, variances: Floats) -> None:
+        """From the bulk of the pairs, which links cannot move far; a few pairs have no bulk."""
+        self._values, self._variances, pairs = weights / 4, variances / 16, self.pairs
+        self._typical = float(np.quantile(self._variances[pairs], 0.25))
+        self._reliability = pairs.sum() / (pairs.sum() + MIN_PAIRS_FOR_NULL)
+        self._bulk = self._reliability * float(np.median(self._values[pairs]))
+        # With rare events most pairs never coincide, and the median lies well below the mean.
+        deviation = float(np.median(np.abs(self._values[pairs] - self._bulk)))
+        self._max_drift = max(deviation, np.sqrt(self._typical))
+        self._centres, self._misfits = np.full(pairs.shape, self._bulk), np.zeros(pairs.shape)
+        self.min_strengths = _MIN_STRENGTHS * np.sqrt(self._typical)
+        self._measure_unseen()
+
+    def _measure_unseen(self) -> None:
+        values, variances = self._values - self._centres, self._variances + self._misfits
+        self.unseen.measure(Estimates(values[None], variances[None], 0 * values[None]))
+
+    def _pooled_start(self) -> Floats:
+        """No links, and the response to the population that cells have on average."""
+        design, start = self.inputs.design, self._mean.copy()
+        assert design.left_out is not None
+        columns = np.append(len(start) + np.arange(len(self.terms.population_windows)), -1)
+        trials = np.maximum(len(start) * design.bins_per_row - design.left_out.sum(axis=1), 1e-9)
+        usual = np.append(np.zeros(len(columns) - 1), start[:, -1].mean())
+        features, fired = design.inputs[:, columns].toarray().T, design.events_per_row / trials
+        pooled = fit_logistic(features, fired, trials, None, usual, np.ones(len(columns)))
+        start[:, columns] += pooled - usual
+        return start
+
+
+def _posterior_moments(
+    values: Floats, variances: Floats, misfits: Floats, mixture: Mixture
+) -> tuple[Floats, Floats]:
+    """The posterior mean of each coupling, and of its square."""
+    linked, slab = expit(mixture.link_score), mixture.slab
+    links = mixture.excitatory, np.maximum(linked - mixture.excitatory, 0)
+    misfits = np.maximum(misfits, _MIN_NULL_SD**2)
+    shrink = misfits / (misfits + variances)
+    absent = (1 - linked) * shrink
+    first, second = absent * values, absent * (shrink * values**2 + variances)
+    for sign in range(2):
+        centres = slab.means[sign, :, None, None]
+        widths = slab.variances[sign, :, None, None] + misfits
+        total = variances + widths
+        logs = np.log(slab.shares[sign, :, None, None] / np.sqrt(total))
+        weights = links[sign] * softmax(logs - (values - centres) ** 2 / total / 2, axis=0)
+        means = (centres * variances + values * widths) / total
+        first += (weights * means).sum(axis=0)
+        second += (weights * (means**2 + variances * widths / total)).sum(axis=0)
+    return first, second
