@@ -8,8 +8,8 @@ from scipy import integrate, stats
 
 import napari_gml
 from napari_gml._utils.progress import silent
+from napari_gml.inference import mixture
 from napari_gml.inference.methods import gml
-from napari_gml.inference.methods.gml_laplace import mixture
 from napari_gml.inference.priors import LinkPrior, StrengthPrior, TypePrior
 from napari_gml.model.activity import Activity
 from napari_gml.settings import InferenceSettings
@@ -81,7 +81,7 @@ def test_non_convergence_is_reported(synthetic, method):
 
 
 def test_the_priors_slope_agrees_with_finite_differences(synthetic):
-    model = gml.Model(Activity(synthetic[0]), InferenceSettings(), silent)
+    model = gml.NestedEM(Activity(synthetic[0]), InferenceSettings(), silent)
     posterior = model.posterior()
     links, absent = posterior.links, np.exp(posterior.log_absent)
     spreads, medians = np.sqrt(model.strengths.variances), np.exp(model.strengths.means)
@@ -98,7 +98,9 @@ def test_the_priors_slope_agrees_with_finite_differences(synthetic):
 
 def test_the_quick_inner_e_step_equals_the_full_posterior_and_keeps_given_types(synthetic):
     given = np.r_[1, -1, 1, -1, np.zeros(46, int)]
-    model = gml.Model(Activity(synthetic[0][:400], given_types=given), InferenceSettings(), silent)
+    model = gml.NestedEM(
+        Activity(synthetic[0][:400], given_types=given), InferenceSettings(), silent
+    )
     posterior = model.posterior()
     np.testing.assert_allclose(model.p_link, posterior.links.sum(axis=0), atol=1e-9)
     np.testing.assert_allclose(model.p_excitatory, posterior.p_excitatory, atol=1e-9)
@@ -135,8 +137,8 @@ def test_the_posterior_agrees_with_enumeration():
 def test_integrating_a_coupling_agrees_with_quadrature(estimate):
     strengths = StrengthPrior(np.array([0.5, 0.5]), InferenceSettings())
     one = np.ones((1, 1, 1))
-    readings = mixture.Readings(estimate * one, 0.04 * one, 0 * one)
-    log_ratio, mean = mixture.integrated(readings, mixture.Slab.of(strengths))[:2, :, 0, 0]
+    estimates = mixture.Estimates(estimate * one, 0.04 * one, 0 * one)
+    log_ratio, mean = mixture.integrated(estimates, mixture.Slab.of(strengths))[:2, :, 0, 0]
     side = int(estimate < 0)
 
     def moment(power):

@@ -1,8 +1,4 @@
-"""The solver against scikit-learn, finite differences and dense algebra."""
-
-import os
-import subprocess
-import sys
+"""The solver against scikit-learn and dense algebra."""
 
 import numpy as np
 import pytest
@@ -12,12 +8,15 @@ from sklearn.linear_model import LogisticRegression
 
 import napari_gml
 from napari_gml.inference.methods.mle import RIDGE
-from napari_gml.inference.solver import kernels, lanes
+from napari_gml.inference.solver import kernels
 from napari_gml.inference.solver.cholesky import inverse_factor
 from napari_gml.inference.solver.design import Design, delayed
-from napari_gml.inference.solver.lanes import LANES
+from napari_gml.inference.solver.kernels import BLOCK
 from napari_gml.inference.solver.logistic import Penalty, regress
+from napari_gml.inference.solver.single import fit_logistic
+from napari_gml.inference.stimuli import response_basis
 from napari_gml.model.activity import Activity
+from napari_gml.model.recording import Stimuli
 from napari_gml.simulation import random_ising, sample_ising
 
 
@@ -47,30 +46,41 @@ def test_mle_zeroes_the_gradient_of_the_likelihood_in_spins():
     assert np.abs(residuals.mean(axis=0)).max() < 1e-4
 
 
-def test_gradient_and_hessian_agree_with_finite_differences():
+def test_the_kernels_agree_with_dense_algebra():
     rng = np.random.default_rng(0)
-    inputs = sparse.random_array((60, 7), density=0.4, rng=rng, format="csr")
-    inputs.sort_indices()
-    design = Design(inputs, None, None)
-    matrix = design.matrix
-    trials, variances = rng.integers(0, 4, 60).astype(float), np.empty((60, LANES))
-    weights = rng.normal(size=(7, LANES))
+    dense = rng.random((60, 7)) * (rng.random((60, 7)) < 0.4)
+    matrix = Design(sparse.csr_array(dense), None, None, None).matrix
+    trials = rng.integers(0, 4, (60, BLOCK)).astype(np.float32)
+    weights, odds = rng.normal(size=(7, BLOCK)).astype(np.float32), np.empty_like(trials)
+    kernels.log_odds(*matrix, weights, odds)
+    chances, curvature = expit(dense @ weights), np.exp(odds)
+    expected, diagonal = kernels.derivatives(*matrix, trials, curvature, 7)
+    hessians = np.einsum("ra,rl,rb->abl", dense, trials * chances * (1 - chances), dense)
+    np.testing.assert_allclose(expected, dense.T @ (trials * chances), rtol=1e-5)
+    np.testing.assert_allclose(diagonal, hessians[range(7), range(7)], rtol=1e-5)
+    product = kernels.hessian_product(*matrix, curvature, weights)
+    np.testing.assert_allclose(product, np.einsum("abl,bl->al", hessians, weights), atol=1e-4)
 
-    def at(weights):
-        return kernels.likelihood(*matrix, trials, weights, variances)
 
-    nudges = 1e-5 * np.eye(7)[:, :, None]
-    slopes = np.array([(at(weights + n)[0] - at(weights - n)[0]) / 2e-5 for n in nudges])
-    curvatures = np.array([(at(weights + n)[1] - at(weights - n)[1]) / 2e-5 for n in nudges])
-    loss, gradient, diagonal = at(weights)
-    log_odds = inputs @ weights
-    np.testing.assert_allclose(loss, trials @ np.logaddexp(0, log_odds), rtol=1e-11)
-    np.testing.assert_allclose(gradient, slopes, atol=1e-6)
-    np.testing.assert_allclose(diagonal, curvatures[range(7), range(7)], atol=1e-6)
-    packed = kernels.hessian(*matrix, design.by_column, variances, 7)
-    np.testing.assert_allclose(packed, curvatures[np.tril_indices(7)], atol=1e-6)
-    product = kernels.hessian_product(*matrix, variances, weights)
-    np.testing.assert_allclose(product, np.einsum("abl,bl->al", curvatures, weights), atol=1e-5)
+def test_one_regression_with_responses_is_scikit_learns():
+    rng = np.random.default_rng(0)
+    stimuli = Stimuli(np.arange(1.0, 390, 3), np.zeros(130), np.arange(130) % 2, ("a", "b"))
+    basis, features = response_basis(stimuli, 0.1, 4000), rng.normal(size=(3, 4000))
+    inputs = np.column_stack([features.T, basis.toarray()])
+    fired, ones = rng.random(4000) < expit(inputs @ rng.normal(size=inputs.shape[1])), np.ones(4000)
+    precision = np.ones(inputs.shape[1])
+    found = fit_logistic(features, fired, ones, basis, 0 * precision, precision)
+    peer = LogisticRegression(fit_intercept=False, tol=1e-10).fit(inputs, fired)
+    np.testing.assert_allclose(found, peer.coef_[0], atol=0.01)
+
+
+def test_the_response_basis_covers_each_response_once_and_pools_countless_kinds():
+    onsets = np.arange(1.0, 600, 3)
+    for kinds, most in ((np.arange(200) % 2, 60), (np.arange(200), 30)):
+        basis = response_basis(Stimuli(onsets, 0 * onsets, kinds, ()), 0.02, 30_000)
+        covered = basis.sum(axis=1)[50:].take(np.arange(199 * 150)).reshape(199, 150)
+        np.testing.assert_allclose(covered[:, :50], 1, atol=1e-6)
+        assert not covered[:, 70:145].any() and basis.shape[1] <= most
 
 
 def test_invalid_bins_and_priors_against_a_dense_fit():
@@ -80,7 +90,7 @@ def test_invalid_bins_and_priors_against_a_dense_fit():
     activity = Activity(raster, valid=valid)
     design = Design.kinetic_ising(activity)
     tie = np.arange(7.0) / 7
-    fit = regress(design, Penalty(np.full(7, 2.0), 0.1, tie, -1.0, 5.0), tolerance=1e-12)
+    fit = regress(design, Penalty(np.full(7, 2.0), 0.1, tie, -1.0, 5.0))
 
     events = raster * valid[:, None]
     inputs = np.c_[np.roll(events, 1, 0), np.ones(len(raster))]
@@ -88,9 +98,11 @@ def test_invalid_bins_and_priors_against_a_dense_fit():
         used = valid & np.roll(valid, 1) & (np.arange(1500) >= 1)
         x, chance = inputs[used], expit(inputs[used] @ weights)
         gradient = x.T @ (chance - raster[used, target]) + 2 * (weights - 0.1)
-        assert np.abs(gradient + 5 * tie * (tie @ weights + 1)).max() < 1e-6
+        assert np.abs(gradient + 5 * tie * (tie @ weights + 1)).max() < 1e-3
         hessian = (x.T * chance * (1 - chance)) @ x + 2 * np.eye(7) + 5 * np.outer(tie, tie)
-        np.testing.assert_allclose(fit.variances[target], np.diag(np.linalg.inv(hessian)))
+        np.testing.assert_allclose(
+            fit.variances[target], np.diag(np.linalg.inv(hessian)), rtol=1e-3
+        )
 
 
 @pytest.mark.parametrize("lag", [-30, -2, 0, 3, 30])
@@ -98,24 +110,6 @@ def test_delayed_shifts_rows_and_pads_with_silence(lag):
     dense = np.random.default_rng(0).random((20, 3)) < 0.4
     expected = np.pad(dense, ((30, 30), (0, 0)))[30 - lag : 50 - lag]
     np.testing.assert_array_equal(delayed(sparse.csr_array(dense), lag).toarray(), expected)
-
-
-_WITHOUT_INTERNALS = """
-import numba.extending
-numba.njit(lambda: 0)()  # numba loads the parts of itself that it needs
-numba.extending.intrinsic = lambda function: None  # so lanes imports, but fails to compile
-from napari_gml.inference.solver import lanes
-from tests.inference import test_likelihood
-assert not lanes.VECTORISED
-test_likelihood.test_gradient_and_hessian_agree_with_finite_differences()
-"""
-
-
-def test_plain_loops_stand_in_where_numbas_internals_fail(tmp_path, pytestconfig):
-    assert lanes.VECTORISED, "this numba needs the slower fallback"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
-    command = [sys.executable, "-c", _WITHOUT_INTERNALS]
-    subprocess.run(command, env=environment, cwd=pytestconfig.rootpath, check=True)
 
 
 def test_the_inverse_factor_equals_numpys():

@@ -33,7 +33,10 @@ def test_the_row_is_the_target_and_idle_cells_stay_listed(driven, method):
     network = napari_gml.infer(raster, method=method)
     assert network.link_score[5, 2] == network.link_score.max()
     assert network.links[5, 2] and network.couplings[5, 2] > 0
-    assert network.links[2, 5] == (method == "partial-correlation") != network.directed[5, 2]
+    assert network.directed[5, 2] == (method != "partial-correlation")
+    if method != "gml-same-frame":  # which cannot rule out a link back for so long a delay
+        assert network.links[2, 5] != network.directed[5, 2]
+    assert (network.method == "gml-laplace") == (method in ("gml-laplace", "gml-correlogram"))
     assert not network.links.diagonal().any()
     assert not network.links[[0, 11]].any() and not network.links[:, [0, 11]].any()
     assert list(network.cell_types[[0, 11]]) == [UNDETERMINED] * 2

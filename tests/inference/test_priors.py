@@ -17,5 +17,5 @@ def test_a_given_type_fixes_the_sign_whatever_the_data_say():
 
 def test_given_types_do_not_teach_the_share_of_the_other_cells():
     prior = TypePrior(InferenceSettings(), np.repeat([-1, 0], 20))
-    prior.update(prior.posterior(np.zeros((2, 40, 40)), np.full((40, 40), 0.1)))
+    prior.update(prior.posterior(np.zeros((2, 40, 40)), np.full((40, 40), 0.1)).classes)
     np.testing.assert_allclose(prior.share, 0.8)

@@ -1,47 +1,75 @@
 """The numerics of the same-frame form, against plain references."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 from napari_gml._utils.progress import silent
 from napari_gml.activity.raster import activity_of
 from napari_gml.inference import fit_network
-from napari_gml.inference.methods.gml_laplace.same_frame import cofiring, em
-from napari_gml.inference.methods.gml_laplace.same_frame.series import Series
+from napari_gml.inference.methods.gml_same_frame import cofiring, fit
+from napari_gml.inference.methods.gml_same_frame.evidence import SameFrameEvidence
+from napari_gml.inference.methods.gml_same_frame.null import LEAD_PER_STEP, PairNull, PairStatistics
+from napari_gml.inference.methods.gml_same_frame.order import shows_order
+from napari_gml.inference.methods.gml_same_frame.series import Series
+from napari_gml.inference.mixture import Slab, integrated
+from napari_gml.inference.priors import StrengthPrior
+from napari_gml.model.activity import Activity
+from napari_gml.settings import InferenceSettings
 from napari_gml.validation.truth import score
 from tests.inference.cultures import analysed, grown
 
 
-def test_a_pairs_integral_equals_the_sum_over_its_gaussians():
-    means = np.array([0, 0.05, 0.08, 0.12, 0.2, -0.02, -0.05])
-    widths, ratio, gain, odds = (means / 4) ** 2, 0.3, 1.2, np.array([0.2, 0.05])
-    observed, noise = np.array([0.13, 0.02]), np.diag([0.03, 0.02]) ** 2
-    own, back = gain * np.array([1, ratio]), np.array([1, -ratio]) / gain
-    reverse = np.append(1, em._NODE_SHARES * odds[em._NODE_SIGNS])
-
-    def likelihood(mean, width):
-        return sum(
-            share
-            * multivariate_normal.pdf(
-                observed,
-                mean * own + other * back,
-                noise + width * np.outer(own, own) + spread * np.outer(back, back),
-            )
-            for share, other, spread in zip(reverse, means, widths, strict=True)
-        )
-
-    x = np.linspace(-0.05, 0.45, 201)
-    prior = sum(
-        share * multivariate_normal.pdf(x, mean, width)
-        for share, mean, width in zip(em._NODE_SHARES[:4], means[1:], widths[1:], strict=False)
+@pytest.mark.parametrize("lead", [0.03, 0.0, -0.03])
+def test_a_pairs_likelihood_ratio_is_the_integral_over_both_couplings(lead):
+    ratio, odds, spreads, ones = 0.3, np.array([0.2, 0.05]), np.array([1, 1.2]), np.ones((2, 2))
+    noise = np.diag([0.03, 0.02]) ** 2
+    leads = lead * np.array([[0, -1], [1, 0]])
+    measured = cofiring.CoFiring(
+        0.13 * ones, noise[0, 0] * ones, leads, noise[1, 1] * ones, spreads, 0
     )
-    posterior = prior * [likelihood(value, 0) for value in x] * (x[1] - x[0])
-    data = np.array([observed[0], noise[0, 0], observed[1], noise[1, 1], gain, *odds])
-    found = em.integrate(data[:, None, None], ratio, means, widths)[:, 0, 0, 0]
-    assert found[0] == pytest.approx(np.log(posterior.sum() / likelihood(0, 0)), abs=1e-3)
-    assert found[1] == pytest.approx(posterior @ x / posterior.sum(), rel=1e-3)
+    pairs = PairStatistics(measured, 0 * ones, ones, np.zeros(2), tuple(np.diag(noise)))
+    evidence = SameFrameEvidence(None, pairs, PairNull(ratio, ratio))
+    slab = Slab.of(StrengthPrior(np.array([0.1, 0.03]), InferenceSettings()))
+    state = SimpleNamespace(couplings=0 * ones, odds=odds[:, None, None] * ones, slab=slab)
+    evidence.before_e_step(state)
+    found = integrated(evidence.estimates(slice(None), state), slab)[:, 0, 1, 0]
+
+    x = np.linspace(-0.15, 0.45, 301)
+    densities = norm.pdf(x[:, None, None], slab.means, np.sqrt(slab.variances))
+    priors = 0.002 * (densities * slab.shares).sum(axis=2)
+    back = priors @ odds + (np.abs(x) < 1e-9)
+    means = 1.2 * x[:, None, None] * [1, ratio] + x[:, None] / 1.2 * [1, -ratio]
+    likelihood = multivariate_normal.pdf([0.13, lead] - means, cov=noise) @ back
+    posterior = priors[:, 0] * likelihood
+    assert found[0] == pytest.approx(np.log(posterior.sum() / likelihood[75]), abs=0.1)
+    assert found[1] == pytest.approx(posterior @ x / posterior.sum(), rel=0.03)
+
+
+@pytest.mark.parametrize("synapses", [False, True])
+def test_only_leads_that_no_clocks_explain_show_an_order(synapses):
+    rng, shape = np.random.default_rng(0), (50, 50)
+    linked = np.triu(rng.random(shape) < 0.2, 1) * 0.1
+    noise, signs = np.triu(rng.normal(0, 0.01, shape), 1), rng.choice([-1, 1], shape)
+    together, clocks = linked + linked.T, rng.normal(0, 0.5, 50)
+    lead = noise + 0.2 * synapses * signs * linked
+    lead = lead - lead.T + LEAD_PER_STEP * together * (clocks[:, None] - clocks)
+    variances = np.full(shape, 1e-4)
+    measured = cofiring.CoFiring(together, variances, lead, variances, *np.ones((2, 50)))
+    pairs = PairStatistics.of(measured, np.ones(shape), np.zeros(50))
+    assert shows_order(pairs, PairNull(0.2, 0.2), np.ones(50, bool)) == synapses
+
+
+@pytest.mark.parametrize("tiles", [False, True])
+def test_traces_with_no_single_transients_are_not_linked_to_each_other(tiles):
+    raster = np.random.default_rng(0).random((2000, 4)) < 0.02
+    activity = Activity(raster, 0.1, rates_only=np.array([True, True, False, False]), tiles=tiles)
+    pairs, reasons = fit.withheld_pairs(activity, np.full(4, 40.0))
+    assert pairs[0, 1] and not pairs[2, 3]
+    assert pairs[0, 2] == tiles == ("neuropil" in reasons[0])
 
 
 def test_cofiring_is_the_weighted_partial_correlation_in_bands_of_any_size(monkeypatch):
@@ -72,7 +100,7 @@ def test_cofiring_is_the_weighted_partial_correlation_in_bands_of_any_size(monke
 def test_priors_learnt_on_a_sample_of_the_cells_serve_all_of_them(monkeypatch):
     known = grown(80, seed=3, duration_s=300.0)
     analysis = analysed(known.table(33))
-    monkeypatch.setattr(em, "_MAX_LEARNING_CELLS", 50)
+    monkeypatch.setattr(fit, "_MAX_LEARNING_CELLS", 50)
     network = fit_network(activity_of(analysis, analysis.bin_s), analysis.settings.inference)
     found, whole = (score(n, known.truth).links.curves for n in (network, analysis.network))
     assert found.average_precision == pytest.approx(whole.average_precision, rel=0.1)

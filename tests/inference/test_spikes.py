@@ -4,24 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import sparse
-from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import average_precision_score
 
 import napari_gml
 from napari_gml import pipeline
-from napari_gml._utils.progress import silent
 from napari_gml.activity.raster import activity_of
 from napari_gml.inference import fit_network, fit_networks, judge
 from napari_gml.inference.calls import called_links
-from napari_gml.inference.methods.gml_laplace.correlogram import scan
-from napari_gml.inference.methods.gml_laplace.correlogram.counts import Correlograms
-from napari_gml.inference.methods.gml_laplace.correlogram.shapes import (
+from napari_gml.inference.methods.gml_correlogram.bayes_factors import (
+    LOG_FACTOR,
+    ShapePrior,
+    bayes_factors,
+)
+from napari_gml.inference.methods.gml_correlogram.counts import Correlograms
+from napari_gml.inference.methods.gml_correlogram.shapes import (
     baseline_covariances,
     filters_of,
     link_kernels,
 )
-from napari_gml.inference.methods.gml_laplace.regression.solver import Problem, Regressions
 from napari_gml.inference.spike_trains import SpikeTrains
 from napari_gml.model.network import Chance
 from napari_gml.settings import InferenceSettings, Settings
@@ -134,7 +134,7 @@ def test_synchrony_and_a_sorters_dead_time_are_not_links(electrodes):
         trains.append(train)
     network = fitted(spike_sims.known_from("", trains, 1500.0), electrodes=electrodes)
     assert not network.links.any() and not network.cell_types.any()
-    assert "dead time was left out for 6 pairs" in network.steps[-1]
+    assert "dead time was left out for 6 pairs" in " ".join(network.steps)
 
 
 def test_two_dishes_are_not_joined(culture):
@@ -220,11 +220,16 @@ def test_correlograms_are_histograms_of_all_differences():
 
 
 def test_the_bayes_factor_is_the_integral_over_amplitudes_and_kernels():
-    kernels, shares = link_kernels(0.001), scan.Shares.even(0.001)
+    kernels, shapes = link_kernels(0.001), ShapePrior.even(0.001)
     values = 10 + np.random.default_rng(0).normal(size=81) + 3 * kernels.values[14]
-    shares = replace(shares, link_rates=np.full(2, 1e-6))  # so that no link back is fitted
-    found = scan.scan(
-        values[None], np.array([4.0]), filters_of(0.001, 1), shares, kernels.peaks_s, np.array([7])
+    shapes = replace(shapes, link_rates=np.full(2, 1e-6))  # so that no link back is fitted
+    found = bayes_factors(
+        values[None],
+        np.array([4.0]),
+        filters_of(0.001, 1),
+        shapes,
+        kernels.peaks_s,
+        np.array([7]),
     )
     live = np.arange(81) != 40
     precision = np.linalg.inv(baseline_covariances(0.001)[7][live][:, live] + 1e6 + np.eye(80))
@@ -233,25 +238,7 @@ def test_the_bayes_factor_is_the_integral_over_amplitudes_and_kernels():
     gain = values[live] @ precision @ values[live] - ((residuals @ precision) * residuals).sum(2)
     prior = 0.01 * 2 * np.exp(-(sizes**2) / 32) / np.sqrt(32 * np.pi)
     expected = np.log(prior @ np.exp(gain / 2).mean(axis=1))
-    assert found.results[0, 0, 0, scan.LOG_FACTOR] == pytest.approx(expected, abs=0.05)
-
-
-def test_the_solver_agrees_with_scikit_learn():
-    rng = np.random.default_rng(0)
-    inputs = np.column_stack([rng.random((4000, 5)) < 0.2, np.ones(4000)])
-    fired = rng.random((4000, 2)) < 1 / (1 + np.exp(2 - inputs[:, :5] @ rng.normal(size=(5, 2))))
-    resting, zeros = sparse.csc_array((4000, 2)), np.zeros((2, 6))
-    problem = Problem(
-        sparse.csr_array(inputs), np.ones(4000), fired.sum(axis=1), resting, fired.T @ inputs
-    )
-    regressions = Regressions(problem, zeros, silent)
-    variances, converged = regressions.fit(zeros, zeros + 1, silent)
-    peer = LogisticRegression(fit_intercept=False, tol=1e-10).fit(inputs, fired[:, 1])
-    chances = peer.predict_proba(inputs)[:, 1]
-    hessian = (inputs.T * chances * (1 - chances)) @ inputs + np.eye(6)
-    assert converged
-    np.testing.assert_allclose(regressions.weights[1], peer.coef_[0], atol=1e-3)
-    np.testing.assert_allclose(variances[1], np.diag(np.linalg.inv(hessian)), rtol=0.01)
+    assert found.results[0, 0, 0, LOG_FACTOR] == pytest.approx(expected, abs=0.05)
 
 
 def test_lagged_drive_among_many_cells_does_not_pass_for_weak_links():

@@ -43,11 +43,13 @@ def guarded_network(
     *,
     max_cells: int,
     max_copies: int,
+    refine: Callable[[Progress], Mixture] | None = None,
 ) -> Network:
     """The mixture's network, with all log-odds lowered if surrogate copies give too many links.
 
     ``fit`` fits a copy as the recording was fitted. Of more than ``max_cells`` a sample is copied.
-    Once copies have lowered the log-odds, fresh ones are the control.
+    Once copies have lowered the log-odds, fresh ones are the control. If they have not, ``refine``
+    may give a better mixture.
     """
     activity, withheld = mixture.evidence.activity, mixture.evidence.withheld
     score = _withholding(mixture.link_score, withheld).astype(float)
@@ -81,6 +83,9 @@ def guarded_network(
     if margin:
         by_chance = of_copies(copies, portion(progress, 0.6, 1.0))[0] - margin
         step += f"gave so many links that all log-odds were lowered by {margin:.1f}. Fresh ones "
+    elif refine is not None:
+        mixture = refine(portion(progress, 0.6, 1.0))
+        score = mixture.link_score.astype(float)
     network = _network(
         mixture, score, margin, _beyond_chance(mixture.type_evidence, types_by_chance)
     )
@@ -177,7 +182,7 @@ def separate_events(activity: Activity) -> Ints:
 
 
 def _network(mixture: Mixture, score: Floats, margin: float, evidence: Floats) -> Network:
-    """An excitatory call needs outputs that are surely not all false; an inhibitory one a link."""
+    """An excitatory call needs outputs that are not all false; an inhibitory one any link."""
     score = score - margin
     listed = np.maximum(score, 0)
     outputs, has_link = listed.sum(axis=0), (listed + listed.T).any(axis=0)
@@ -206,7 +211,7 @@ def _doubt(scores: Floats, by_chance: Floats, scale: float) -> float:
 
 
 def _beyond_chance(evidence: Floats, by_chance: Floats) -> Floats:
-    """Each cell's ln Bayes factor for its type, less what a cell with no outputs gets in copies.
+    """Each cell's ln Bayes factor for its type, less what cells with no outputs get in copies.
 
     Bursts make any cell seem to excite those that follow it, an inhibitory cell too. The order of
     the cells stays, since the deduction sets in smoothly.

@@ -18,6 +18,7 @@ from napari_gml.inference.calls import called_links, with_type_reasons
 from napari_gml.inference.chance import copies_for, even_sample
 from napari_gml.inference.methods import method_named, shares
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE, LinkPrior
+from napari_gml.inference.spike_trains import has_spike_times
 from napari_gml.inference.surrogates import surrogate
 from napari_gml.model.activity import Activity
 from napari_gml.model.analysis import Analysis
@@ -42,7 +43,7 @@ def fit_network(
 def fit_with_chance(
     activity: Activity, settings: InferenceSettings, progress: Progress = silent
 ) -> Network:
-    """`fit_network`, with `Network.chance` measured also for methods that do not do so themselves."""
+    """`fit_network`, with `Network.chance` also for the methods that do not measure it."""
     if method_named(settings.method).fit_together is not None:
         return fit_network(activity, settings, progress)
     network = fit_network(activity, settings, portion(progress, 0.0, 0.5))
@@ -63,6 +64,11 @@ def fit_networks(
 ) -> list[Network]:
     """A network for each recording, all with the same terms, so that they can be compared."""
     method, chosen = method_named(settings.method), list(map(_fittable_cells, activities))
+    if method.needs_spike_times and not all(map(has_spike_times, activities)):
+        default = InferenceSettings.method
+        note = f"{settings.method} needs spikes timed to 2.5 ms or better, so {default} was used."
+        networks = fit_networks(activities, replace(settings, method=default), progress)
+        return [replace(each, notes=(note, *each.notes)) for each in networks]
     parts = [activity.of_cells(cells) for activity, cells in zip(activities, chosen, strict=True)]
     for part in parts:
         _check_active_cells(part.raster.shape[1], part.transients is not None, settings)

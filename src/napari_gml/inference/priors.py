@@ -1,6 +1,6 @@
 """The model's priors on links, cell types and strengths, and the posterior that they give.
 
-`gml` and the forms of `gml-laplace` share these. They differ in the likelihood ratios that they pass in.
+`gml` and the forms of `gml-laplace` share these. Each passes in its own likelihood ratios.
 In every stack of two, index 0 is excitatory and index 1 inhibitory.
 """
 

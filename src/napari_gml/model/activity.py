@@ -113,7 +113,7 @@ class Activity:
         )
 
     def timed_events(self) -> TimedEvents:
-        """The events in valid bins, timed as finely as is known; else at the middle of their bins."""
+        """The events in valid bins, timed as finely as is known, or else at mid-bin."""
         timed = self.spikes if self.transients is None else self.transients
         if timed is None:
             bins, cells = self.events.nonzero()

@@ -70,6 +70,7 @@ class Method:
     has_types: bool = True
     learns_lags: bool = False  # it sees in the data whether an effect comes after its cause
     scales_to_large_fields: bool = False  # from calcium, it fits many cells by neighbourhoods
+    needs_spike_times: bool = False  # for other input, the default method stands in
     # "ising": the fit is a model that can be simulated. "refitted": one is built on its links.
     generative_model: Literal["ising", "refitted"] | None = "ising"
     # Fits several recordings with the same terms, so that they can be compared. None: one by one.

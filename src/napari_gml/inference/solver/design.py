@@ -27,7 +27,7 @@ def delayed(events: sparse.csr_array, lag: int) -> sparse.csr_array:
 def filtered(
     events: sparse.csr_array, weights: Sequence[float] | Floats, first_lag: int = 1
 ) -> sparse.csr_array:
-    """``events`` (bins × cells) convolved with ``weights``, which start at the lag ``first_lag``."""
+    """``events`` (bins × cells) convolved with ``weights``, from the lag ``first_lag`` on."""
     copies = [w * delayed(events, lag) for lag, w in enumerate(weights, first_lag) if w != 0]
     return sum(copies[1:], copies[0])
 

@@ -27,7 +27,7 @@ _LABEL = "Fitting couplings"
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    """A Gaussian prior on each weight and, optionally, on one weighted sum of a target's weights."""
+    """A Gaussian prior on each weight and, optionally, on a weighted sum of each target's."""
 
     precision: Floats  # broadcasts to targets × inputs, as mean does
     mean: Floats | float = 0.0
@@ -60,7 +60,7 @@ def regress(
     Parameters
     ----------
     start
-        Targets × inputs. By default all weights are 0 but the constant's, which gives the mean rate.
+        Targets × inputs. By default only the constant has a weight, which gives the mean rate.
     errors
         Whether to form each whole Hessian, for the variances and one last, exact Newton step.
     tolerance

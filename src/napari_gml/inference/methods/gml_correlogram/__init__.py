@@ -5,7 +5,9 @@ baselines and link kernels, over which `bayes_factors` integrates. `evidence` tu
 couplings, and `fit` makes the network.
 """
 
+from dataclasses import replace
+
 from napari_gml.inference.methods import laplace_method, synaptic_bin
 from napari_gml.inference.methods.gml_correlogram.fit import fit_correlograms
 
-METHOD = laplace_method(fit_correlograms, synaptic_bin)
+METHOD = replace(laplace_method(fit_correlograms, synaptic_bin), needs_spike_times=True)

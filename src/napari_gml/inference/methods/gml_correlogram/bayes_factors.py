@@ -12,8 +12,8 @@ from napari_gml.inference.methods.gml_correlogram.shapes import (
     link_kernels,
 )
 
-# What `bayes_factors` gives for each pair, direction and sign. Z and ERROR are the amplitude's, and like
-# PEAK_S are posterior means over kernels and baselines. KERNEL and BASELINE are the likeliest.
+# What `bayes_factors` gives for each pair, direction and sign. Z and ERROR are the amplitude's, and
+# like PEAK_S are posterior means over kernels and baselines. KERNEL and BASELINE are the likeliest.
 LOG_FACTOR, Z, ERROR, PEAK_S, KERNEL, BASELINE = range(6)
 _NEGLIGIBLE = 8.0  # nats below the best explanation
 _PSEUDO_COUNT = 10.0  # pairs or links, spread evenly over the classes or kernels

@@ -170,7 +170,7 @@ class CorrelogramEvidence(Evidence):
             )
 
     def _as_estimates(self) -> Estimates:
-        """One Gaussian for each sign, which has the pair's Bayes factor under the half-normal prior.
+        """One Gaussian for each sign, with the pair's Bayes factor under the half-normal prior.
 
         The mixture can then put its own prior on strengths in that one's place.
         """

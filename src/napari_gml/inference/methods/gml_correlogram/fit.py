@@ -9,14 +9,13 @@ from scipy.special import expit
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.progress import Progress, portion
 from napari_gml._utils.text import counted
-from napari_gml.errors import InputError
 from napari_gml.inference.chance import guarded_network, with_couplings
 from napari_gml.inference.methods import shares
 from napari_gml.inference.methods.gml_correlogram.counts import MAX_LAG_S, lags_of
 from napari_gml.inference.methods.gml_correlogram.evidence import CorrelogramEvidence, PairTerms
 from napari_gml.inference.methods.gml_correlogram.pairs import PairCorrelograms
 from napari_gml.inference.mixture import Mixture
-from napari_gml.inference.spike_trains import SpikeTrains, has_spike_times
+from napari_gml.inference.spike_trains import SpikeTrains
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
@@ -36,11 +35,6 @@ def fit_correlograms(
     Shapes chosen in each recording would make noise look like change, so the estimates of several
     share them: each pair's own if the cells are the same, and else the commonest kernel.
     """
-    if not all(map(has_spike_times, activities)):
-        raise InputError(
-            "The method gml-correlogram needs spikes that are timed to 2.5 ms or better. For "
-            "frames or longer bins, use gml-laplace."
-        )
     lag_s = max(SpikeTrains.of(each).lag_step_s() for each in activities)
     pooled, commonest, networks = None, None, []
     if len(activities) > 1 and len({each.raster.shape[1] for each in activities}) == 1:

@@ -15,7 +15,7 @@ _RISES_S = ((0.0004, 0.006), (0.0008, 0.02), (0.0016, 0.022), (0.0032, 0.009), (
 _SHARP_RISE_S = 0.002
 _NARROW_PEAKS_S, _NARROW_SD_S = (0.001, 0.006), 0.00035
 # A baseline is one slow drive plus one kind of synchrony. Sizes are SDs, in those of the counting
-# noise. A drive is a time scale and a size, and the size of a broad peak that lies up to 12 ms from 0.
+# noise. A drive is a time scale and a size, and the size of a broad peak within 12 ms of 0.
 _SLOW_DRIVE = (
     (0.1, 0.5, 0.0),
     (0.06, 2.0, 0.0),

@@ -54,7 +54,7 @@ class RegressionEvidence(Evidence):
         self.first_estimates, self.first_errors = self._values - self._bulk, self._variances**0.5
         self.self_couplings = np.diag(weights) / 4
         self.first_strengths = np.full(2, np.quantile(np.abs(weights[self.pairs]), 0.97) / 4)
-        self._first_weights = self._weights
+        self._first_weights, self.refitted = self._weights, False
 
     def estimates(self, sources: slice, mixture: Mixture) -> Estimates:
         return self.unseen.estimates(sources)
@@ -92,6 +92,7 @@ class RegressionEvidence(Evidence):
         weights, variances = self._fit(progress)
         curvature = np.maximum(1 / variances - precision, _RIDGE / 50)
         self._start_null(weights + precision * (weights - mean) / curvature, 1 / curvature)
+        self.refitted = True
 
     @cached_property
     def clear_links(self) -> Bools:

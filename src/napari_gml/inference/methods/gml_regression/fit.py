@@ -50,9 +50,10 @@ def _network(
     count = activity.raster.shape[1]
     twice = terms.mostly_bursts and count <= _MAX_CELLS_TWICE
     twice &= bool(np.sum(mixture.link_score > _SURE_LOG_ODDS) >= _MIN_SURE_LINKS * count)
-    if twice:
-        evidence.refit(mixture, portion(progress, 0.1, 0.3))
-        mixture = Mixture(evidence, settings).fit(portion(progress, 0.3, 0.4))
+
+    def refine(progress: Progress) -> Mixture:
+        evidence.refit(mixture, portion(progress, 0.0, 0.7))
+        return Mixture(evidence, settings).fit(portion(progress, 0.7, 1.0))
 
     def fit_copy(copy: Activity, progress: Progress) -> Mixture:
         measured = RegressionEvidence(copy, terms, portion(progress, 0.0, 0.8))
@@ -61,9 +62,10 @@ def _network(
     network = guarded_network(
         mixture,
         fit_copy,
-        portion(progress, 0.4, 1.0),
+        portion(progress, 0.1, 1.0),
         max_cells=_MAX_CELLS_TWICE,
         max_copies=_MAX_COPIES,
+        refine=refine if twice else None,
     )
     couplings, bin_s = network.couplings + np.diag(evidence.self_couplings), activity.bin_s
     return replace(
@@ -76,7 +78,7 @@ def _network(
         converged=evidence.converged and network.converged,
         hyperparameters=network.hyperparameters
         | {"same_bin_share": evidence.same_bin_share, "unseen_share": evidence.unseen.share},
-        steps=_steps(evidence, twice) + network.steps,
+        steps=_steps(evidence) + network.steps,
     )
 
 
@@ -96,7 +98,7 @@ def _mean_lags(evidence: RegressionEvidence, couplings: Floats) -> Floats:
     return sums / totals * evidence.pairs
 
 
-def _steps(evidence: RegressionEvidence, twice: bool) -> tuple[str, ...]:
+def _steps(evidence: RegressionEvidence) -> tuple[str, ...]:
     lags, bin_s = len(evidence.terms.kernel), evidence.activity.bin_s
     past = f"{lags * bin_s * 1000:.3g} ms" if bin_s else "bin" if lags == 1 else f"{lags} bins"
     steps = [
@@ -108,6 +110,6 @@ def _steps(evidence: RegressionEvidence, twice: bool) -> tuple[str, ...]:
         steps.append("The population's recent activity was a covariate, for network bursts.")
     if evidence.activity.stimuli is not None:
         steps.append("Each cell's response to each kind of stimulus was fitted alongside.")
-    if twice:
+    if evidence.refitted:
         steps.append("The regression was repeated under the posterior of the links.")
     return tuple(steps)
