@@ -25,7 +25,7 @@ _MAX_DRAWN = 40  # single bursts behind their mean
 def bursts_figure(analysis: Analysis, width_mm: float = PAGE_MM) -> Figure:
     """For an analysis with at least one burst."""
     assert analysis.bursts is not None
-    profile, intervals, sizes = fitting_grid(3, width_mm)
+    profile, intervals, sizes = fitting_grid(3, width_mm, 39)
     draw_burst_profile(profile, analysis)
     _draw_intervals(intervals, analysis.bursts)
     draw_burst_sizes(sizes, analysis)

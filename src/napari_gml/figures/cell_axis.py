@@ -11,10 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2DBase, ScaledTranslation, blended_transform_factory
 
 from napari_gml._utils.text import short_label
-from napari_gml.figures.layout import grouped_cells, module_order, module_spans
+from napari_gml.figures.layout import module_order, module_spans
 from napari_gml.figures.paper import FONT_PT, figure_of, in_points
 from napari_gml.figures.style import module_names, module_palette
-from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Cells
 
 _NAME_MM = 2.4  # along the axis, for each id or module that is named
@@ -24,18 +23,15 @@ _STRIP = 0.015  # thickness of the modules' strip, as a share of the axes
 def label_cells(
     axes: Axes,
     side: Literal["x", "y"],
-    analysis: Analysis,
+    cells: Cells,
     title: str,
     length_mm: float,
-    *,
-    grouped: bool = False,
+    by: str = "module",
 ) -> None:
     """Cells lie at 1, 2, ... in `module_order`. They are named if there is room, or counted.
 
-    With ``grouped``, the order is that of `grouped_cells`.
+    ``by`` is what to call their modules.
     """
-    cells = grouped_cells(analysis) if grouped else analysis.cells
-    order = ", by module" if cells is analysis.cells else ", by group"
     room = int(length_mm / _NAME_MM)
     axis = axes.xaxis if side == "x" else axes.yaxis
     if len(cells) <= room:
@@ -49,7 +45,7 @@ def label_cells(
                 int(np.clip(room // 3, 2, 6)), integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]
             )
         )
-        axis.set_label_text(title + (order if module_spans(cells) else ""))
+        axis.set_label_text(title + (f", by {by}" if module_spans(cells) else ""))
     _mark_modules(axes, side, cells, room)
 
 

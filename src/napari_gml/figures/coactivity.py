@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from napari_gml._utils.arrays import Floats
+from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.figures.cell_axis import add_color_bar, label_cells
-from napari_gml.figures.layout import grouped_cells, module_order
+from napari_gml.figures.layout import grouped_cells, module_order, set_noun
 from napari_gml.figures.paper import (
     COLUMN_MM,
     PT_PER_MM,
@@ -19,6 +19,7 @@ from napari_gml.figures.raster import time_span
 from napari_gml.figures.traces import trace_unit
 from napari_gml.figures.view import OverlayView
 from napari_gml.model.analysis import Analysis
+from napari_gml.model.recording import Cells
 
 _MAX_COLUMNS, _MAX_ROWS = 1500, 500  # more than print can show are averaged
 
@@ -44,8 +45,7 @@ def coactivity_figure(analysis: Analysis, width_mm: float = COLUMN_MM) -> Figure
 def draw_coactivity(axes: Axes, analysis: Analysis, width_mm: float) -> None:
     """``width_mm`` is the room for the axes with their labels and colour bar."""
     assert analysis.synchrony is not None
-    cells = grouped_cells(analysis)
-    order = module_order(cells)
+    cells, order = _in_order(analysis, np.isfinite(analysis.synchrony.pairs).sum(axis=0) > 1)
     pairs = analysis.synchrony.pairs[np.ix_(order, order)]
     np.fill_diagonal(pairs, np.nan)
     pairs = _averaged(_averaged(pairs, _MAX_ROWS).T, _MAX_ROWS)
@@ -54,17 +54,18 @@ def draw_coactivity(axes: Axes, analysis: Analysis, width_mm: float) -> None:
     image.set(interpolation="none", gid="coactivity")
     add_color_bar(axes, image, analysis.synchrony.name, cells)
     for side in ("x", "y"):
-        label_cells(axes, side, analysis, cells.noun.capitalize(), width_mm - 30, grouped=True)
+        label_cells(axes, side, cells, cells.noun.capitalize(), width_mm - 30, set_noun(analysis))
 
 
 @journal_style()
 def heat_map_figure(analysis: Analysis, view: OverlayView) -> Figure:
     """A row of colour for each trace, in the view's stretch of time."""
-    signals, cells = analysis.signals, grouped_cells(analysis)
+    signals = analysis.signals
     assert signals is not None
+    cells, order = _in_order(analysis, signals.noise > 0)
     start_s, stop_s = time_span(analysis, view.time_range_s)
     frames = slice(int(start_s * signals.fps), int(np.ceil(stop_s * signals.fps)))
-    rows = _averaged(_averaged(signals.dff[frames], _MAX_COLUMNS).T[module_order(cells)], _MAX_ROWS)
+    rows = _averaged(_averaged(signals.dff[frames], _MAX_COLUMNS).T[order], _MAX_ROWS)
     height_mm = max(0.4 * view.width_mm, 55)
     figure = new_figure(view.width_mm, height_mm, arranged=False)
     axes = figure.add_subplot(xlabel="Time (s)")
@@ -74,9 +75,19 @@ def heat_map_figure(analysis: Analysis, view: OverlayView) -> Figure:
     )
     image.set(interpolation="none", gid="heat-map")
     add_color_bar(axes, image, trace_unit(signals), cells)
-    label_cells(axes, "y", analysis, cells.noun.capitalize(), 0.8 * height_mm, grouped=True)
+    label_cells(axes, "y", cells, cells.noun.capitalize(), 0.8 * height_mm, set_noun(analysis))
     fit_into([axes], (0, 0, PT_PER_MM * view.width_mm, PT_PER_MM * height_mm))
     return figure
+
+
+def _in_order(analysis: Analysis, known: Bools) -> tuple[Cells, Ints]:
+    """The cells that have values, by module or group, and their indices in the analysis."""
+    cells, kept = grouped_cells(analysis), known & ~analysis.empty
+    order = module_order(cells)
+    order = order[kept[order]] if kept.any() else order
+    modules = cells.modules and tuple(cells.modules[cell] for cell in order)
+    ids = tuple(cells.ids[cell] for cell in order)
+    return Cells(ids, modules=modules, tiles=cells.tiles), order
 
 
 def _top_of(values: Floats) -> float:

@@ -43,6 +43,11 @@ def grouped_cells(analysis: Analysis) -> Cells:
     return replace(analysis.cells, modules=analysis.groups.cell_names)
 
 
+def set_noun(analysis: Analysis) -> str:
+    """What the modules of `grouped_cells` are."""
+    return "module" if module_names(analysis.cells.modules) else "group"
+
+
 def image_shape(analysis: Analysis) -> tuple[int, int] | None:
     """Rows and columns of the image that the cells lie on, if there is one."""
     if analysis.summary is None or not has_positions(analysis.cells):

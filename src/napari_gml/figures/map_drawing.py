@@ -68,7 +68,7 @@ def draw_module_cells(field: Field) -> list[Entry]:
 
 
 def draw_module_links(field: Field) -> list[Entry]:
-    """Dark arrows with a white rim, which show on any image, between the modules' names."""
+    """Arrows with a rim, which show on any image, between the modules' names."""
     wiring, arrows = field.analysis.module_wiring, maps.module_arrows(field.analysis)
     if wiring is None:
         return []
@@ -94,15 +94,16 @@ def draw_module_links(field: Field) -> list[Entry]:
 
 
 def _draw_arrow(field: Field, path: Floats, width_pt: float, directed: bool) -> None:
-    line = path
+    line, (color, rim_color) = path, ("w", INK) if field.is_dark else (INK, "w")
     if directed:  # the shaft ends within the head, or it would blunt the tip
         tip, neck = path[-1], path[-3:-1].mean(axis=0)
         outside = np.linalg.norm(path[:-3] - tip, axis=1) > np.linalg.norm(neck - tip)
         line = np.vstack([path[:-3][outside], neck + 0.2 * (tip - neck)])
-        head = PolyCollection([path[-3:]], facecolors=INK, edgecolors="w", linewidths=0.5, zorder=5)
+        head = PolyCollection(
+            [path[-3:]], facecolors=color, edgecolors=rim_color, linewidths=0.5, zorder=5
+        )
         field.axes.add_collection(head, autolim=False)
-    rim = [withStroke(linewidth=width_pt + 1, foreground="w")] if directed else []
-    color = INK if directed or not field.is_dark else "w"
+    rim = [withStroke(linewidth=width_pt + 1, foreground=rim_color)] if directed else []
     (shaft,) = field.axes.plot(*line.T, "-" if directed else ":", color=color, lw=width_pt)
     shaft.set(path_effects=rim, solid_capstyle="butt", zorder=4.9, gid="module-link")
 

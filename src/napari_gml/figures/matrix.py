@@ -67,8 +67,8 @@ def draw_matrix(axes: Axes, analysis: Analysis, width_mm: float) -> None:
     end = len(cells) + 0.5
     axes.imshow(picture, interpolation="none", extent=(0.5, end, end, 0.5), gid="matrix")
     axes.spines[:].set_visible(True)
-    label_cells(axes, "x", analysis, f"Source {cells.noun}", side_mm)
-    label_cells(axes, "y", analysis, f"Target {cells.noun}", side_mm)
+    label_cells(axes, "x", cells, f"Source {cells.noun}", side_mm)
+    label_cells(axes, "y", cells, f"Target {cells.noun}", side_mm)
 
 
 def matrix_picture(analysis: Analysis) -> Floats:

@@ -17,7 +17,7 @@ from napari_gml._utils.text import short_label
 from napari_gml.activity.raster import excluded_times
 from napari_gml.errors import InputError
 from napari_gml.figures.cell_axis import label_cells
-from napari_gml.figures.layout import grouped_cells, module_order
+from napari_gml.figures.layout import grouped_cells, module_order, set_noun
 from napari_gml.figures.paper import (
     ALERT,
     COLUMN_MM,
@@ -88,7 +88,7 @@ def draw_raster(
     mark_times(axes, above, analysis, size_mm[0])
     for panel in (above, axes):  # or the axis would hide the events of the first frame
         panel.spines["left"].set_position(("outward", 2))
-    label_cells(axes, "y", analysis, cells.noun.capitalize(), 0.65 * size_mm[1], grouped=True)
+    label_cells(axes, "y", cells, cells.noun.capitalize(), 0.65 * size_mm[1], set_noun(analysis))
     return [above, axes]
 
 

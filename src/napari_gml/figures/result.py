@@ -34,7 +34,7 @@ from napari_gml.validation.findings import findings_of, has_fronts
 
 _LETTER_PT = 11.0
 _MAX_BURSTS = 80
-_MAX_DETAILS = 4  # sentences of the findings, in the caption
+_MAX_DETAILS = 3  # sentences of the findings, in the caption
 Plot = tuple[Callable[[Axes], None], str]  # what draws it, and its caption
 
 
@@ -84,7 +84,8 @@ def result_figure(analysis: Analysis, view: OverlayView | None = None) -> Figure
     caption = [
         f"({letter}) {words}" for letter, words in zip(ascii_lowercase, legends, strict=False)
     ]
-    caption += [*(fields[0].notes() if fields else ()), *findings.details[:_MAX_DETAILS]]
+    caption += [*(fields[0].notes() if fields else ()), *findings.wiring[:1]]
+    caption += findings.activity[:_MAX_DETAILS]
     footer_pt = draw_footer(figure, caption if view.show_caption else [])
     head_pt = draw_headline(figure, findings.headline if view.show_caption else "")
 

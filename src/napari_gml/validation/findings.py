@@ -26,7 +26,12 @@ class Findings:
 
     scale: Scale
     headline: str  # one or two sentences
-    details: tuple[str, ...]  # the module links, bursts, fronts, groups and responses
+    wiring: tuple[str, ...]  # between modules
+    activity: tuple[str, ...]  # the bursts, fronts, groups and responses
+
+    @property
+    def details(self) -> tuple[str, ...]:
+        return self.wiring + self.activity
 
     @property
     def lines(self) -> tuple[str, ...]:
@@ -39,10 +44,9 @@ class Findings:
 def findings_of(analysis: Analysis) -> Findings:
     """What the terminal, the dock, the main figure and the report lead with."""
     scale = scale_of(analysis)
-    parts = _wiring, _bursts, _fronts, _groups, _responses, _synchrony
-    return Findings(
-        scale, _headline(analysis, scale), tuple(line for part in parts for line in part(analysis))
-    )
+    parts = _bursts, _fronts, _groups, _responses, _synchrony
+    activity = tuple(line for part in parts for line in part(analysis))
+    return Findings(scale, _headline(analysis, scale), tuple(_wiring(analysis)), activity)
 
 
 def scale_of(analysis: Analysis) -> Scale:
