@@ -41,6 +41,7 @@ from napari_gml.traces.extraction import extract
 from napari_gml.traces.signals import checked_signals
 from napari_gml.traces.trigger import find_events
 from napari_gml.validation.checks import run_checks
+from napari_gml.inference import check_limits
 
 _STEPS = ("input", "traces", "events", "activity", "inference")
 _SHARED_WITH_INFERENCE = "exclude_cells", "exclude_times", "stimuli"
@@ -96,7 +97,7 @@ def finish(
 ) -> Analysis:
     """The steps that need no movie."""
     if infer:
-        check_cell_count(len(analysis.cells))
+        check_limits(analysis, settings)
     if analysis.raw_traces is not None:
         analysis = detect_events(condition_traces(analysis, settings, progress), settings)
     return (infer_network if infer else describe_activity)(analysis, settings, progress)
@@ -248,7 +249,7 @@ def with_activity(analysis: Analysis) -> Analysis:
 
 def infer_network(analysis: Analysis, settings: Settings, progress: Progress = silent) -> Analysis:
     """Describe the activity, then fit the wiring of modules and of cells, and judge the latter."""
-    check_cell_count(len(analysis.cells))
+    check_limits(analysis, settings)
     analysis = _after("inference", analysis, analysis.settings, ())
     analysis = describe_activity(analysis, settings, portion(progress, 0.0, 0.05))
     analysis = _after("inference", with_known_inputs(analysis, settings), settings, ())

@@ -46,7 +46,7 @@ def test_the_strongest_show_by_default():
     edges = select_edges(analysis)
     strengths = np.sort(np.abs(analysis.network.couplings[analysis.network.links]))
     assert edges.total == 20_000
-    np.testing.assert_array_equal(np.abs(edges.couplings), strengths[::-1][:200])
+    np.testing.assert_array_equal(np.abs(edges.couplings), strengths[::-1][:100])
 
 
 def test_a_length_filter_hides_nothing_in_a_graph_layout():

@@ -35,7 +35,7 @@ def chain():
 
 def test_bursts_and_rates_need_no_network(bursting):
     summary = summarise(from_events(bursting, 10.0))
-    np.testing.assert_allclose(summary.bursts.start_s, [10, 30, 50])
+    assert (summary.values["bursts"], summary.values["burst_interval_s"]) == (3, 20)
     np.testing.assert_allclose(summary.event_rates, [3] * 15 + [0] * 5)
     assert summary.values["burst_rate_per_min"] == pytest.approx(3)
     assert ("Burst duration, mean", "0.3", "s") in summary.rows()

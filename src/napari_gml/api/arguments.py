@@ -78,7 +78,7 @@ def array_of(name: str, value: Any, kind: type | None = None) -> Any:
 def ids_of(value: Any) -> tuple[str, ...]:
     """One id or several, as text or as numbers."""
     is_many = (
-        isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1)
+        isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", True)
     )
     return () if value is None else tuple(map(str, value if is_many else [value]))
 

@@ -45,7 +45,7 @@ def draw_burst_profile(axes: Axes, analysis: Analysis) -> None:
     some = rows[:: -(-len(rows) // _MAX_DRAWN)]
     axes.plot(lags * bursts.step_s, some.T, color=SLATE, linewidth=0.4, alpha=0.35)
     axes.plot(lags * bursts.step_s, rows.mean(axis=0), color=INK, gid="mean-burst")
-    axes.set(xlabel="Time from the start (s)", ylabel="Population activity\n(1: the mean peak)")
+    axes.set(xlabel="Time from start (s)", ylabel="Population activity\n(1: the mean peak)")
     axes.set_title(counted(len(bursts), "burst"))
     axes.margins(x=0)
 
@@ -59,7 +59,7 @@ def draw_burst_sizes(axes: Axes, analysis: Analysis) -> None:
 
 
 def _draw_intervals(axes: Axes, bursts: Bursts) -> None:
-    axes.set(xlabel="Interval between bursts (s)", ylabel="Intervals")
+    axes.set(xlabel="Interval (s)", ylabel="Intervals")
     intervals_s = bursts.intervals_s[np.isfinite(bursts.intervals_s)]
     if not len(intervals_s):
         say_empty(axes, "Only one burst")

@@ -14,6 +14,7 @@ from napari_gml.figures.layout import grouped_cells
 from napari_gml.figures.paper import FONT_PT, INK
 from napari_gml.figures.style import BURST_COLOR, module_colors, module_names, module_palette
 from napari_gml.model.analysis import Analysis
+from typing import Any
 
 _MAX_LABELLED = 8  # arrows; more labels would cover each other
 
@@ -117,7 +118,7 @@ def draw_origins(field: Field, burst: int | None = None) -> list[Entry]:
     origins = fronts.origin_px[chosen]
     if not (known := np.isfinite(origins[:, 0])).any():
         return []
-    look = {"mfc": BURST_COLOR, "mec": "w", "mew": 0.4}
+    look: dict[str, Any] = {"mfc": BURST_COLOR, "mec": "w", "mew": 0.4}
     y, x = origins[known].T
     size_pt = float(np.clip(14 / known.sum() ** 0.25, 4, 9))
     field.axes.plot(x, y, "*", ms=size_pt, zorder=4.5, gid="origins", **look)

@@ -84,7 +84,7 @@ class _Page(Figure):
     """Its text keeps the widths that it was laid out with, also when a user saves it."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        text = {
+        text: Any = {
             key: _STYLE[key] for key in _STYLE if key.startswith(("font", "text", "svg", "pdf"))
         }
         with _style_lock, matplotlib.rc_context(text):

@@ -179,7 +179,7 @@ def _bursts(analysis: Analysis) -> list[str]:
     minutes, lit = bursts.analysed_s / 60, "active " * bool(analysis.empty.any())
     line = (
         f"{counted(len(bursts), 'network burst')}, {len(bursts) / minutes:.3g} a minute. A typical "
-        f"one lasts {duration_text(np.median(bursts.duration_s))} and involves "
+        f"one lasts {duration_text(float(np.median(bursts.duration_s)))} and involves "
         f"{np.median(bursts.size):.0%} of the {lit}{analysis.cells.noun}s."
     )
     measures = burst_measures(bursts)

@@ -186,7 +186,7 @@ def _activity_values(analysis: Analysis, rates: Floats, included: Bools) -> dict
     if (wiring := analysis.module_wiring) is not None:
         values["module_links"] = int(wiring.links.sum())
     if (responses := analysis.responses) is not None:
-        values["responding_share"] = _mean(responses.responds.any(axis=0)[included])
+        values["responding_share"] = _mean(responses.responds[:, included].sum(axis=0) > 0)
     return values
 
 
