@@ -20,7 +20,7 @@ from napari_gml.activity.responses import find_responses
 from napari_gml.activity.synchrony import measure_synchrony
 from napari_gml.activity.transients import find_transients
 from napari_gml.errors import InputError
-from napari_gml.inference import check_cell_count, fit_with_chance, judge
+from napari_gml.inference import check_cell_count, check_limits, fit_with_chance, judge
 from napari_gml.inference.modules import infer_module_wiring
 from napari_gml.inference.time_bin import bin_curve_of, chosen_bin
 from napari_gml.io.opening import open_recording as open_recording
@@ -41,7 +41,6 @@ from napari_gml.traces.extraction import extract
 from napari_gml.traces.signals import checked_signals
 from napari_gml.traces.trigger import find_events
 from napari_gml.validation.checks import run_checks
-from napari_gml.inference import check_limits
 
 _STEPS = ("input", "traces", "events", "activity", "inference")
 _SHARED_WITH_INFERENCE = "exclude_cells", "exclude_times", "stimuli"

@@ -88,7 +88,7 @@ def test_any_id_comes_back(tmp_path):
 
 def test_numpy_alone_reads_the_fixed_names(saved):
     arrays, analysis = arrays_of(saved), examples.movie_analysis()
-    assert arrays["format_version"] == 2
+    assert arrays["format_version"] == 3
     assert json.loads(str(arrays["settings"]))["fps"] == 10
     assert tuple(arrays["ids"]) == examples.IDS
     assert arrays["couplings"][1, 0] == 0.9  # row = target, column = source
@@ -156,7 +156,7 @@ def test_other_byte_order_and_unknown_entries_do_no_harm(saved):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 3, "couplings": None}, "newer napari-gml.*version 3.*Update"),
+        ({"format_version": 4, "couplings": None}, "newer napari-gml.*version 4.*Update"),
         ({"format_version": 0}, "no format version 0"),
         ({"format_version": "1"}, "'format_version' should be one value"),
         ({"format_version": None}, "not a napari-gml analysis"),

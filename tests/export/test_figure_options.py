@@ -108,7 +108,7 @@ def test_the_legend_shows_each_colour_shape_and_width_that_is_drawn(width_mm):
     assert {"Positive, direction unknown", "|Coupling| 0.47 to 0.84"} <= set(drawn().texts)
 
 
-def test_tiles_given_types_and_chance_are_named_and_empty_tiles_are_hollow():
+def test_tiles_given_types_and_false_links_are_named_and_empty_tiles_are_hollow():
     analysis = examples.movie_analysis()
     analysis = replace(
         analysis,
@@ -125,7 +125,7 @@ def test_tiles_given_types_and_chance_are_named_and_empty_tiles_are_hollow():
         np.testing.assert_allclose(found, POSITIONS[[cell]], atol=0.01)
     assert looks.faces[3, 3] == 0 and to_hex(looks.borders[2]) == to_hex(BLUE)
     assert "tiles of a grid" in svg.words("caption")
-    assert analysis.network.chance_statement in svg.words("caption")
+    assert analysis.network.false_links_statement in svg.words("caption")
 
 
 def test_traces_are_the_chosen_cells_on_the_scale_of_their_bar():

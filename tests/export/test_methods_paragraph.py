@@ -100,7 +100,11 @@ def claims(analysis):
             0.5 if (network.link_probability > 0.5).sum() == len(links) else None,
             len(links),
         ],
-        r"With each .* shifted .* gave (?:about (\d+)|fewer than 1) links?\.": network.chance
+        r"(?:About (\d+)|Fewer than 1) of the (\d+) links (?:is|are) expected to be false\.": [
+            round((1 - links.link_probability).sum()) or None,
+            len(links),
+        ],
+        r"As a control, .* gave (?:about (\d+)|fewer than 1) links?\.": network.chance
         and [round(network.chance.links) or None],
         r"Cell types were inferred from activity alone: (\d+) excitatory, (\d+) inhibitory and "
         r"(\d+) undetermined\.": [

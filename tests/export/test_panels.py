@@ -110,15 +110,15 @@ def test_roc_curves():
     assert {"AUROC 1.000", "Average precision 1.000", "classes in the truth"} <= set(texts)
 
 
-@pytest.mark.parametrize(("modules", "panels"), [(MODULES, 5), (("one",) * 5, 4)])
+@pytest.mark.parametrize(("modules", "panels"), [(MODULES, 4), (("one",) * 5, 3)])
 def test_summary_plots(modules, panels):
     analysis = examples.movie_analysis()
     figure = summary_figure(
         summarise(replace(analysis, cells=replace(analysis.cells, modules=modules)))
     )
     assert len(figure.axes) == panels
-    assert figure.axes[2].patches[1].get_data().values.tolist() == [0, 4, 1, 0]  # cells by outputs
-    assert ("<i>10" in Svg(figure).texts) == (panels == 5)
+    assert figure.axes[1].patches[1].get_data().values.tolist() == [0, 4, 1, 0]  # cells by outputs
+    assert ("<i>10" in Svg(figure).texts) == (panels == 4)
 
 
 def comparison(kinds):

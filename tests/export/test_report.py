@@ -122,7 +122,7 @@ def test_the_page_tells_of_chance_types_delays_shared_light_and_the_version(tmp_
     for expected in (
         "5 tiles · 4 s · 6 links, 2 of unknown direction",
         "analysed by napari-gml 0.0.7",
-        "Chance alone would give about 2 of the 6 links found.",
+        "About 1 of the 6 links is expected to be false.",
         "Inhibitory tiles, given (1)$x$",
         "It has <no> outputs.1007",
         "6 of 6 links: the median is 2 ms",

@@ -143,12 +143,13 @@ def test_the_reports_flags_reach_its_figures(folder, command, monkeypatch):
     assert (view.trace_cells, view.time_range_s) == (("2", "5"), (10, 70))
 
 
-def test_tiles_are_called_tiles_and_chance_is_stated_once(folder, command, monkeypatch):
-    statement = "Chance alone would give about 2 of the links found."
-    monkeypatch.setattr(napari_gml.Network, "chance_statement", statement)
+def test_tiles_are_called_tiles_and_the_output_leads_with_the_findings(folder, command):
     for name in ("run", "batch", "batch"):
         _, output, _ = command(name, "movie.tif", "--grid", "2x2", "--out", name)
-        assert "4 tiles, " in output and output.count(statement) == 1
+        saved = napari_gml.load("run")
+        assert "tiles" in output and output.count(saved.findings.headline) == 1
+        if name == "run":
+            assert output.index(saved.findings.headline) < output.index(saved.verdict.lines[0])
 
 
 def test_comparing_an_analysis_with_itself_finds_no_change(folder, command, only_svg):

@@ -31,8 +31,10 @@ class Network(network.Network):
         Which pairs are called links, and whose direction is settled.
     fields, p_excitatory, type_names : array or list
         For each cell: its own readiness to fire, and its type.
+    expected_false_links : float
+        How many of the listed links are false, by their own probabilities.
     chance_statement : str
-        How many of the links chance would give, where that was measured.
+        A control: how many links are found in copies of the recording that have none.
     method, converged, hyperparameters, notes
         How the fit went.
 

@@ -62,12 +62,16 @@ def network_caption(analysis: Analysis, edges: Edges | None, wanted: EdgeFilter)
     """``edges`` is None where no links are drawn."""
     network = network_of(analysis)
     counts, sentences = link_counts(network), []
-    if edges is not None and (counts.total or not network.false_links_statement):
+    if edges is not None and counts.total:
         sentences.append(shown_sentence(analysis, edges, wanted))
         if unknown := counts.unknown_direction:
             share = f"{unknown:,} of the {counts.total:,}" if unknown < counts.total else "all"
             sentences += [f"The direction is unknown for {share}.", *two_way_note(network, edges)]
-    sentences += [network.false_links_statement, weak_types(analysis), TILES_NOTE * analysis.cells.tiles]
+    sentences += [
+        network.false_links_statement,
+        weak_types(analysis),
+        TILES_NOTE * analysis.cells.tiles,
+    ]
     return [*filter(None, sentences), _method_sentence(network)]
 
 

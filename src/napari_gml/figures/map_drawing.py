@@ -1,5 +1,7 @@
 """Draws what `maps` describes on a `Field`. Each function gives its entries for the legend."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
@@ -14,7 +16,6 @@ from napari_gml.figures.layout import grouped_cells
 from napari_gml.figures.paper import FONT_PT, INK
 from napari_gml.figures.style import BURST_COLOR, module_colors, module_names, module_palette
 from napari_gml.model.analysis import Analysis
-from typing import Any
 
 _MAX_LABELLED = 8  # arrows; more labels would cover each other
 

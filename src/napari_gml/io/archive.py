@@ -22,7 +22,7 @@ from napari_gml.model.recording import Cells
 from napari_gml.model.rois import RoiSet
 from napari_gml.settings import Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 16 * 2**30  # unpacked: nine times an analysis of 1,000 cells × 100,000 frames
 
 _ROIS = "rois."

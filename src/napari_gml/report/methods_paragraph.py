@@ -235,13 +235,15 @@ def _links(analysis: Analysis, network: Network) -> Iterator[str]:
     elif np.array_equal(network.links, network.link_probability > 0.5):
         rule = " at a probability above 0.5"
     yield f"Ordered pairs were called{rule}, which gave {link_counts(network)}."
+    if network.links.any():
+        yield network.false_links_statement
     if network.chance is not None:
         chance = round(network.chance.links)
         amount = f"about {counted(chance, 'link')}" if chance else "fewer than 1 link"
-        yield (
-            f"With each {analysis.cells.noun}'s activity shifted in time by its own amount, to "
-            f"estimate chance, the same method gave {amount}."
-        )
+        copies = "copies that kept the bursts but no links"
+        if analysis.version.startswith(("0.1.", "0.2.")):
+            copies = f"copies with each {analysis.cells.noun} shifted in time by its own amount"
+        yield f"As a control, the same method was run on {copies}, and gave {amount}."
 
 
 def _types(analysis: Analysis, network: Network) -> Iterator[str]:
