@@ -218,3 +218,12 @@ def test_lif_series_of_one_name_are_both_offered(tmp_path):
         read(path)
     assert_holds(path, MOVIE, dataset="run")
     assert_holds(path, other, dataset="run (2)")
+
+
+@pytest.mark.parametrize(("restart_s", "lost"), [(0, 0), (14 / 50, 2)])
+def test_the_clocks_of_numbered_files_are_joined(tmp_path, restart_s, lost):
+    for number, start_s in enumerate((0, restart_s), 1):
+        times = start_s + np.arange(12) / 50
+        writers.write_dcimg(tmp_path / f"a_{number}.dcimg", MOVIE, times, old=False)
+    expected = np.concatenate([MOVIE, 0 * MOVIE[:lost], MOVIE])
+    assert assert_holds(tmp_path, expected).fps == pytest.approx(50, rel=1e-4)
