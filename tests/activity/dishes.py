@@ -80,7 +80,9 @@ def front_dish(
     distances = np.linalg.norm(origins[:, None] - positions, axis=2)
     onsets = starts[:, None] + distances / (1000 * speeds[:, None])
     onsets += rng.normal(0, jitter_s, onsets.shape)
-    reached = distances < reach_um * np.linspace(0.5, 1.5, 11)[np.arange(len(starts)) * 4 % 11, None]
+    reached = (
+        distances < reach_um * np.linspace(0.5, 1.5, 11)[np.arange(len(starts)) * 4 % 11, None]
+    )
     bursts, cells = np.nonzero(reached & (rng.random(onsets.shape) < 0.85))
     spikes = volleys(onsets[bursts, cells], cells, n_cells, duration_s, rate_hz, rng)
     return Dish(spikes, positions, (side_um, side_um), starts, origins, speeds)
@@ -157,6 +159,38 @@ def ensemble_dish(seed=0, n_cells=80, ensembles=8, size=8, duration_s=600.0, rat
     onsets = times[moment] + rng.normal(0, 0.03, len(moment))
     spikes = volleys(onsets, cells, n_cells, duration_s, rate_hz, rng, extra_spikes=0.5)
     return Dish(spikes, rng.uniform(12, 888, (n_cells, 2)), (900.0, 900.0), modules=members)
+
+
+def front_errors(dish, analysis):
+    """Per burst: the errors of origin (µm) and speed (a share), and if their intervals hold."""
+    fronts, pixel = analysis.fronts, analysis.pixel_size
+    true = np.abs(analysis.bursts.start_s[:, None] - dish.starts_s).argmin(axis=1)
+    misses = np.linalg.norm(fronts.origin_px * pixel - dish.origins_um[true], axis=1)
+    speeds = 1000 * dish.speeds_mm_s[true] / pixel
+    held = (fronts.speed_low_px_s <= speeds) & (speeds <= fronts.speed_high_px_s)
+    within = misses <= fronts.origin_error_px * pixel
+    return np.column_stack([misses, within, np.abs(fronts.speed_px_s / speeds - 1), held])
+
+
+def shared_dish(path):
+    """One of the shared files of spikes with positions."""
+    with np.load(path) as file:
+        held = dict(file)
+    spikes = Spikes(
+        held["times_s"].astype(float), held["ids"].astype(int), float(held["duration_s"])
+    )
+    positions = held.get("xy_um", held.get("xy_px"))[:, ::-1].astype(float)
+    modules = held.get("module")
+    links = links_between(modules, held["W"]) if modules is not None and "W" in held else None
+    return Dish(
+        spikes, positions, tuple(positions.max(axis=0)), modules=modules, module_links=links
+    )
+
+
+def links_between(modules, weights):
+    """Target × source: whether any cell of one module excites any of another."""
+    member = np.eye(modules.max() + 1)[modules]
+    return (member.T @ (weights > 0) @ member > 0) & ~np.eye(member.shape[1], dtype=bool)
 
 
 def volleys(onsets_s, cells, n_cells, duration_s, rate_hz, rng, extra_spikes=3.0):

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from napari_gml.model.recording import Spikes
 from napari_gml.simulation import grow_culture, simulate_spikes
-from tests.activity.dishes import Dish
+from tests.activity.dishes import Dish, links_between
 
 
 def leaky_dish(seed=0, n_modules=6, duration_s=600.0, *, cells_per_module=30, wired=True):
@@ -67,10 +67,7 @@ def grown_dish(seed=0, stripes=0, duration_s=600.0, n_cells=156):
     """The product's own culture of Izhikevich cells, flat or on stripes."""
     culture = grow_culture(n_cells, stripes=stripes, seed=seed)
     spikes = simulate_spikes(culture, duration_s, seed=seed)
-    links = None
-    if stripes:
-        member = np.eye(stripes)[culture.modules]
-        links = (member.T @ (culture.weights > 0) @ member > 0) & ~np.eye(stripes, dtype=bool)
+    links = links_between(culture.modules, culture.weights) if stripes else None
     return Dish(
         spikes, culture.positions_um, culture.size_um, modules=culture.modules, module_links=links
     )

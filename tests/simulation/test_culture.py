@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from napari_gml.errors import InputError
-from napari_gml.simulation import grow_culture, simulate_spikes
+from napari_gml.simulation import Culture, grow_culture, simulate_spikes
 
 
 def activity(times_s, cells, duration_s, n_cells=156):
@@ -76,3 +76,14 @@ def test_impossible_requests_are_refused():
         grow_culture(0)
     with pytest.raises(InputError, match="duration_s"):
         simulate_spikes(grow_culture(2), -1)
+
+
+def test_a_spike_takes_the_distance_over_the_conduction_speed_to_arrive():
+    positions = np.array([[0.0, 0.0], [0.0, 600.0]])
+    pair = Culture(np.array([[0, 0], [200.0, 0]]), np.ones(2, int), positions, None, (600, 600))
+    lags = []
+    for speed in np.inf, 15.0:
+        spikes = simulate_spikes(pair, 300, conduction_mm_s=speed)
+        first, second = (spikes.times_s[spikes.cell_index == cell] for cell in (0, 1))
+        lags.append(np.median(second[np.searchsorted(second, first[:-1])] - first[:-1]))
+    assert lags[1] - lags[0] == pytest.approx(0.04, abs=0.002)

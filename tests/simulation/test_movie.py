@@ -1,15 +1,21 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from napari_gml.inference.modules import infer_module_wiring
 from napari_gml.model.recording import Spikes
 from napari_gml.simulation import (
+    GCAMP6S,
     demo_recording,
     fluorescence,
+    grid_recording,
     grow_culture,
     render_movie,
     simulate_spikes,
     true_dff,
 )
+from tests.activity.dishes import Dish, links_between
 
 ONE_SPIKE = Spikes(np.array([1.0]), np.array([1]), 300.0)
 
@@ -80,3 +86,26 @@ def test_the_demos_cells_lie_where_they_grew_and_show_their_own_activity():
         errors.append(np.std((trace - rest) / slope - dff))
     assert np.median(errors) == pytest.approx(0.03, abs=0.005)
     assert max(errors) < 0.1  # a quarter of a spike
+
+
+def test_gcamp6s_follows_its_recipe():
+    spikes = Spikes(np.full(4, 1.0), np.zeros(4, int), 5.0)
+    plain = replace(GCAMP6S, rise_s=(0, 0), decay_s=(1.2, 1.2), response_sd=0)
+    calcium = 4 * np.exp(-np.array([0.5, 1.5]) / 1.2)
+    expected = 5 * calcium**1.3 / (calcium**1.3 + 25)
+    assert true_dff(spikes, 1, 100, indicator=plain)[[150, 250], 0] == pytest.approx(expected, 0.01)
+
+
+def test_the_grid_sample_has_its_stripes_as_modules_and_bursts_that_cross_them_slowly():
+    sample = grid_recording()
+    culture, tiles = sample.culture, sample.rois
+    under = (
+        tiles.label_image()[*np.round(culture.positions_um / sample.movie.pixel_size).astype(int).T]
+        - 1
+    )
+    assert tiles.is_grid
+    assert np.mean(np.array(tiles.modules, int)[under] == culture.modules + 1) > 0.97
+    dish = Dish(sample.spikes, culture.positions_um, culture.size_um, modules=culture.modules)
+    wiring = infer_module_wiring(dish.analysed("spikes"))
+    assert wiring.links.sum() >= 4 and np.median(wiring.delays_s[wiring.links]) > 1 / 33
+    assert not (wiring.links & ~links_between(culture.modules, culture.weights)).any()

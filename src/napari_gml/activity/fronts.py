@@ -56,7 +56,7 @@ def find_fronts(analysis: Analysis) -> Fronts | None:
         *zones,
         lags_s,
         leaders,
-        _steps(analysis, fitted=len(field) >= MIN_CELLS),
+        _steps(analysis, onsets.field_light, fitted=len(field) >= MIN_CELLS),
     )
 
 
@@ -97,9 +97,9 @@ def _speed_error(fit: FrontFit, onsets: Onsets) -> float:
     """Half of the 95% interval, as a share of the speed, from errors that all cells share.
 
     One comes from where in their frames the first and last onsets fall. The other is that of the
-    field's light, whose share is known to about half of itself.
+    field's light, whose share is known to about a third of itself.
     """
-    light = 0.5 * onsets.field_light / (1 - onsets.field_light)
+    light = onsets.field_light / 3 / (1 - onsets.field_light)
     return float(np.hypot(2 * _FRAME_ERROR * onsets.step_s / fit.crossing, light))
 
 
@@ -167,14 +167,16 @@ def _lags_and_leaders(onsets: Onsets) -> tuple[Floats, Bools]:
     first, typical = row_quantiles(times, (_FIRST_SHARE, 0.5))[:, :, None]
     lags = (times - typical).T[known]
     lags_s[known] = np.nanmean(np.clip(lags, *row_quantiles(lags, (0.1, 0.9))[:, :, None]), axis=1)
-    led = ((times < first) & (times < typical - 1.001 * onsets.head_start_s)).sum(axis=0)
+    led = ((times < first) & (times < typical - onsets.head_start_s)).sum(axis=0)
     reliable = bdtrc(led - 1, joined, _FIRST_SHARE) * known.sum() < _ALPHA
     return lags_s, known & reliable & (led >= 2 * _FIRST_SHARE * joined)
 
 
-def _steps(analysis: Analysis, *, fitted: bool) -> tuple[str, ...]:
+def _steps(analysis: Analysis, field_light: float, *, fitted: bool) -> tuple[str, ...]:
     noun = analysis.cells.noun
-    timed_at = "a quarter of its rise" if analysis.signals is not None else "its first event"
+    timed_at = "the foot of its rise" if analysis.signals is not None else "its first event"
+    if field_light:
+        timed_at += f", after {field_light:.0%} of the mean trace was taken out as scattered light"
     front = (
         "A circular front of constant speed was fitted to these times by robust regression, with "
         f"95% profile-likelihood intervals that allow for errors shared by neighbouring {noun}s."

@@ -19,7 +19,7 @@ from napari_gml.model.modules import Groups
 
 # A wide gap is emptier than this share of the clusters on either side. In timing it must be emptier
 # still, since fronts from two places crowd the cells at both ends of their cloud.
-_ACTIVITY_GAP, _TIMING_GAP = 0.5, 0.2
+_ACTIVITY_GAP, _TIMING_GAP = 0.5, 0.35
 _LEAST_CORRELATION = 0.15  # of a cell with the rest of its group
 
 

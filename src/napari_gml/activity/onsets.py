@@ -205,7 +205,7 @@ def _first_events(
             found = _change_points(times[first:last], cells[first:last], dividing)
             onsets[burst], pauses[burst] = np.where(took_part[burst], found, np.nan)
     pauses = pauses[np.isfinite(pauses)]
-    return onsets, frame_s or (float(np.median(pauses)) if len(pauses) else 0.0)
+    return onsets, frame_s / 2 or (float(np.median(pauses)) if len(pauses) else 0.0)
 
 
 @kernel

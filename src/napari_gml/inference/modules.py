@@ -12,15 +12,16 @@ from scipy.special import betainc, pdtrc
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.text import natural_key
 from napari_gml.activity.bursts import find_bursts
-from napari_gml.activity.onsets import burst_onsets, start_was_seen
+from napari_gml.activity.onsets import burst_onsets, row_quantiles, start_was_seen
 from napari_gml.inference.modules_cascade import LONGEST_DELAY_S, Inputs, Trials, fit_inputs
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.modules import ModuleWiring
 
 LISTED_FROM = 0.8  # the probability from which a link is listed
-_ORDER_SDS = 2.0  # a smaller lag, in SDs of its error, gives no order
+_JOINED = (0.5, 0.6, 0.7, 0.8)  # shares of a module's cells; the mean of their times is its onset
+_ORDER_SDS = 1.3  # a smaller lag, in SDs of its error, gives no order
 _SHORTEST_LAG_S = 0.005  # no module is recruited more quickly
-_WRONG_ORDER = 0.1  # the share of simultaneous bursts that may still seem to have an order
+_WRONG_ORDER = 0.2  # the share of simultaneous bursts that may still seem to have an order
 _TOGETHER_S = 0.1
 _TOGETHER_P = 0.01  # for all pairs together
 _TOGETHER_SHARE = 0.25  # of the bursts of the module that has fewer
@@ -66,7 +67,9 @@ def infer_module_wiring(analysis: Analysis) -> ModuleWiring | None:
         return None
     numbers = {name: number for number, name in enumerate(names)}
     members = np.array([numbers.get(name, -1) for name in of_cells])
-    light = burst_onsets(analysis, analysis.bursts).field_light if analysis.bursts else 0.0
+    light = 0.0
+    if analysis.bursts and analysis.signals is not None:
+        light = burst_onsets(analysis, analysis.bursts).field_light
     modules = [_bursts_of(analysis, members == number, light) for number in range(len(names))]
     counts = np.array([len(module.onsets_s) for module in modules])
     if not counts.any():
@@ -119,15 +122,17 @@ def lag_histogram(wiring: ModuleWiring, source: int, target: int) -> LagHistogra
 
 
 def _bursts_of(analysis: Analysis, cells: Bools, field_light: float) -> _ModuleBursts:
-    """A module's burst begins when its typical cell joins: the mean of the middle half."""
+    """A module's burst is timed when it is in full swing: its first cells lead by chance."""
     bursts = find_bursts(analysis, analysis.settings.activity, cells)
     timed = burst_onsets(analysis, bursts, field_light)
-    onsets_s, errors_s = bursts.start_s.copy(), np.full(len(bursts), 2 * bursts.step_s)
-    for burst, row in enumerate(timed.times_s[:, cells]):
-        if len(times := np.sort(row[np.isfinite(row)])) > 2:
-            middle = times[len(times) // 4 : len(times) - len(times) // 4]
-            onsets_s[burst] = middle.mean()
-            errors_s[burst] = 0.8 * (middle[-1] - middle[0]) / np.sqrt(len(times))
+    times_s = timed.times_s[:, cells]
+    counts = np.isfinite(times_s).sum(axis=1)
+    first, last, *joined = row_quantiles(times_s, (0.25, 0.75, *_JOINED))
+    onsets_s = np.where(counts > 2, np.mean(joined, axis=0), bursts.start_s)
+    # The SD of a median is 0.93 interquartile ranges over the root of the count; of a mean, 0.74.
+    errors_s = np.where(
+        counts > 2, 0.8 * (last - first) / np.sqrt(counts.clip(1)), 2 * bursts.step_s
+    )
     seen = start_was_seen(bursts)
     # Part of the error is common to a module's cells: that of the frames, and of the rise.
     common = np.hypot(0.1 * timed.step_s, 0.1 * timed.head_start_s)
@@ -182,16 +187,18 @@ def _trials(onsets_s: Floats, target: _ModuleBursts, blur_s: float) -> Trials:
 def _chance_rates(module: _ModuleBursts) -> Floats:
     """How likely each burst was to come just then, per second, from the module's own record.
 
-    This is the highest of its mean rate, its rate at that time of the recording, and its rate so
+    This is the highest of its mean rate, its rate just before and just after, and its rate so
     long after a burst. Shared busy periods and similar rhythms then make no link.
     """
-    times, index = module.onsets_s, np.arange(len(module.onsets_s))
+    times = module.onsets_s
     rates = np.full(len(times), len(times) / max(module.analysed_s, 1.0))
     if len(times) > 2:
-        first, last = np.maximum(index - 3, 0), np.minimum(index + 3, len(times) - 1)
-        rates = np.maximum(rates, (last - first - 1) / np.maximum(times[last] - times[first], 0.1))
+        of_four = 2 / np.maximum(times[3:] - times[:-3], 0.1)  # unbiased for three pauses
+        rates[3:] = np.maximum(rates[3:], of_four)
+        rates[:-3] = np.maximum(rates[:-3], of_four)
         pauses = np.diff(times)
-        ordered, reach = np.sort(pauses), np.maximum(0.25 * pauses, 0.5)
+        ordered, spread = np.sort(pauses), np.ptp(np.quantile(pauses, [0.25, 0.75]))
+        reach = np.maximum(np.minimum(0.25 * pauses, spread / 2), 0.1)
         bounds = np.array([pauses - reach, pauses + reach])
         ended = np.searchsorted(ordered, bounds)
         waited = np.r_[0, np.cumsum(ordered)][ended] + (len(pauses) - ended) * bounds
@@ -227,9 +234,10 @@ def _share_bursts(module: _ModuleBursts, others: list[_ModuleBursts]) -> list[bo
 
 def _steps(noun: str) -> tuple[str, ...]:
     return (
-        f"Bursts were found in each {noun} separately, and timed by the middle half of its cells.",
+        f"Bursts were found in each {noun} separately, and timed when 50% to 80% of the "
+        "cells that took part had joined.",
         f"Links between {noun}s were inferred with a cascade model, in which a burst starts by "
         f"itself or is passed on by another {noun} within {LONGEST_DELAY_S:g} s, with a chance and "
-        "a log-logistic delay for each link. Lags within twice their error gave no order. Links "
+        "a log-logistic delay for each link. Lags within their error gave no order. Links "
         f"with a posterior probability of at least {LISTED_FROM:g} were listed.",
     )

@@ -35,7 +35,7 @@ def simulate_spikes(
     """
     if not (0 < duration_s < np.inf and 0 <= noise < np.inf and conduction_mm_s > 0):
         raise InputError(
-            "A simulation needs a duration_s and a conduction_mm_s above 0, and a noise of 0 or more."
+            "A simulation needs duration_s and conduction_mm_s above 0, and a noise of 0 or more."
         )
     rng = np.random.default_rng(seed)
     outputs = np.ascontiguousarray(culture.weights.T, float)
