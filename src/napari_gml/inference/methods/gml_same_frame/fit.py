@@ -22,7 +22,7 @@ from napari_gml.inference.methods.gml_same_frame.evidence import (
 from napari_gml.inference.methods.gml_same_frame.faint import with_faint_links
 from napari_gml.inference.methods.gml_same_frame.null import PairNull, PairStatistics, dispersion_of
 from napari_gml.inference.methods.gml_same_frame.order import directed, shows_order, types_in_order
-from napari_gml.inference.methods.gml_same_frame.series import Series, series_of
+from napari_gml.inference.methods.gml_same_frame.series import Series, coincidences, series_of
 from napari_gml.inference.mixture import Mixture
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
 from napari_gml.inference.surrogates import shifted_copy
@@ -34,6 +34,7 @@ _SURE_LINK = 0.8  # an arrow also says that the link runs this way, so it must b
 _MAX_LEARNING_CELLS = 600  # their pairs teach the dozen hyperparameters as well as all would
 _MAX_COPIED_CELLS, _MAX_COPIES = 2000, 5  # four million pairs show what chance does
 _MIN_TRANSIENTS = 5  # with fewer, one shared moment would decide a cell's links
+_MIN_COINCIDENCES = 5  # with fewer, a pair's z is far from normal
 _MIN_ISOLATED_EVENTS = 1.0  # with less, a cell's partners cannot be told from the rest of a burst
 _UNTIMED = "The frames are too slow or too noisy to show who fires first."
 _FAINT = "Pairs that were not called were ranked also by how alike they fired within bursts."
@@ -80,6 +81,8 @@ def _network(activity: Activity, settings: InferenceSettings, progress: Progress
     pairs = replace(pairs, dispersion=dispersion_of(pairs, shifted))
     evidence, mixture = _fitted(activity, pairs, series, settings, portion(progress, 0.35, 0.6))
     evidence.withheld, barred = withheld_pairs(activity, evidence.pairs.measured.isolated_events)
+    targets, sources = np.nonzero((mixture.link_score > 0) & (mixture.couplings > 0))
+    evidence.withheld[targets, sources] |= coincidences(series, targets, sources) < _MIN_COINCIDENCES
 
     def fit_copy(copy: Activity, progress: Progress) -> Mixture:
         copied = series_of(copy)
@@ -165,7 +168,7 @@ def _steps(activity: Activity, network: Network, withheld: bool) -> tuple[str, .
         "events began first.": True,
         "Pairs with shared neighbours were allowed more chance co-firing"
         + (" and a higher prior of a link." if "common_partner_power" in learnt else "."): True,
-        "Links were withheld where single transients outside bursts were too few.": withheld,
+        "Links were withheld where transients, or their coincidences, were too few.": withheld,
         "Each cell's mean response to each kind of stimulus was regressed out.": (
             activity.stimuli is not None
         ),

@@ -15,6 +15,7 @@ _MAX_SIZE = 20.0  # of a cell's usual event; beyond that it is an artefact
 _BURST_S, _BURST_STEPS = 0.3, 16  # the second where the length of a bin is unknown
 _SAME_POPULATION = 0.5  # the cosine between two cells' parts in the main modes of activity
 _MAX_STIMULUS_TERMS = 1500
+_PAIRS_PER_PRODUCT = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,16 @@ def burst_overlap(series: Series) -> Floats:
     loadings = modes * np.sqrt(sizes)
     loadings /= np.linalg.norm(loadings, axis=1, keepdims=True) + np.float32(1e-9)
     return np.clip(loadings @ loadings.T / _SAME_POPULATION, 0, 1)
+
+
+def coincidences(series: Series, targets: Ints, sources: Ints) -> Floats:
+    """For these pairs, on how many coincidences of equal weight their co-firing rests."""
+    by_cell, counts = series.events.T.tocsr(), np.zeros(len(targets))
+    for first in range(0, len(targets), _PAIRS_PER_PRODUCT):
+        part = slice(first, first + _PAIRS_PER_PRODUCT)
+        both = by_cell[targets[part]].multiply(by_cell[sources[part]])
+        counts[part] = both.sum(axis=1) ** 2 / (both.power(2).sum(axis=1) + 1e-12)
+    return counts / np.sqrt(2 * np.pi)  # the steps that one coincidence of two Gaussians is worth
 
 
 def _gaussians(
