@@ -13,7 +13,6 @@ from napari_gml.figures.edges import DEFAULT_STRONGEST
 from napari_gml.gui.opening import Opened, opened_analysis
 from napari_gml.gui.widgets.controls import Fold
 from napari_gml.gui.widgets.theme import colors_of
-from napari_gml.model.network import Chance
 from tests.gui.culture import CENTRES, IDS, LINKS, PIXEL_SIZE, drawn_links
 from tests.gui.driver import drag, pause, wait_for
 from tests.gui.large import large_analysis
@@ -85,7 +84,7 @@ def test_what_the_fit_says_of_itself_is_shown_with_its_links(user, viewer, files
     saved, first = napari_gml.load(files / "results"), np.arange(9) == 0
     network = replace(
         saved.network,
-        chance=Chance(links=2),
+        link_probability=0.8 * saved.network.links,
         delays_s=np.where(saved.network.links, 0.035, 0),
         cell_types=np.where(first, 0, saved.network.cell_types),
         type_reasons=("It has too few outputs.", *[""] * 8),
@@ -99,7 +98,8 @@ def test_what_the_fit_says_of_itself_is_shown_with_its_links(user, viewer, files
     assert not viewer.layers["Links"].visible and "not supported" in step.headline.text()
     user.choose(step.scenes.scene, "links between tiles")
     user.type("cell", "1")
-    assert step.chance.text() == network.chance_statement and viewer.layers["Links"].visible
+    assert step.false_links.text() == "About 2 of the 9 links are expected to be false."
+    assert viewer.layers["Links"].visible
     assert step.limits.text().startswith("Halves disagree; try “Time bin”.")
     assert step.shown.text().startswith("3 of 9 links shown")
     assert step.details.about.text().startswith("Tile 1: undetermined. It has too few outputs.")

@@ -22,6 +22,8 @@ _PEAK_FRAMES = 4000  # spread over the recording; they leave 20 above that perce
 
 @dataclass(frozen=True)
 class Column:
+    """How one column of the table of cells is headed and printed."""
+
     title: str
     name: str  # in a sentence
     help: str
@@ -154,6 +156,7 @@ class Curation(QObject):
 
 
 def signal_to_noise(signals: Signals) -> Floats:
+    """Per cell, the 99.5th percentile of dF/F over the SD of its noise; 0 for an empty trace."""
     sample = signals.dff[:: len(signals.dff) // _PEAK_FRAMES + 1]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # empty traces
         peaks = np.nanpercentile(sample, _PEAK_PERCENTILE, axis=0)
@@ -161,6 +164,7 @@ def signal_to_noise(signals: Signals) -> Floats:
 
 
 def roi_means(image: Array, rois: RoiSet) -> Floats:
+    """Per ROI, the mean of an image; NaN if the image has another size or the ROI no pixels."""
     if image.shape != rois.shape:
         return np.full(len(rois), np.nan)
     return np.array([image.flat[part].mean() if len(part) else np.nan for part in rois.pixels])

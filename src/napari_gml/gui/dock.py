@@ -24,7 +24,7 @@ from napari_gml.gui.steps.summary import SummaryStep
 from napari_gml.gui.steps.traces import TraceStep
 from napari_gml.gui.widgets.controls import Fold
 from napari_gml.gui.widgets.status import StatusBar, Toolbar
-from napari_gml.gui.widgets.step import Accordion, Panel, TabbedStep
+from napari_gml.gui.widgets.step import Accordion, SessionPanel, TabbedStep
 from napari_gml.gui.widgets.theme import colors_of, style_sheet
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
@@ -35,6 +35,8 @@ _BURSTS_IN_VIEW = 40
 
 
 class NetworkDock(QWidget):
+    """The widget that napari opens. Its attributes are the steps, and ``plots`` the second dock."""
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
         self._docked = False
@@ -70,7 +72,7 @@ class NetworkDock(QWidget):
         self.results.regrouped.connect(self.infer.infer)
         self.shortcut.finished.connect(self._show_findings)
         self._apply_theme()
-        for panel in self.findChildren(Panel):
+        for panel in self.findChildren(SessionPanel):
             panel.refresh()
         self.steps.open(self.load)
         prefer_our_reader()

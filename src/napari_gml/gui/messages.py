@@ -35,6 +35,7 @@ def asks_for_action(note: str) -> bool:
 
 
 def in_dock_words(text: str) -> str:
+    """A message with each flag, such as --bin-ms, replaced by the label of its control."""
     for phrase, words in _PHRASES.items():
         text = re.sub(phrase, words, text)
     if "--" not in text:
@@ -52,6 +53,7 @@ def in_dock_words(text: str) -> str:
 
 
 def explain(error: Exception) -> str:
+    """What to tell the user of an exception."""
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, MemoryError):

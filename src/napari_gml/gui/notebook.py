@@ -8,6 +8,7 @@ from napari_gml.model.analysis import Analysis
 
 
 def add_layers(viewer: Any, analysis: Analysis) -> list[Any]:
+    """Add all layers of an analysis, with those of its leading scene visible, and return them."""
     opened = Opened(None, analysis.settings.recording, analysis, analysis.rois)
     return [
         getattr(viewer, f"add_{layer.kind}")(layer.data, **layer.arguments)

@@ -44,6 +44,7 @@ class Opened:
 
 
 def open_path(path: Path, reading: RecordingSettings) -> Opened:
+    """Open a file or folder of any kind. It may be slow, so the dock calls it in the worker."""
     if is_analysis(path):
         return _reopen(path)
     recording = pipeline.open_recording(path, Settings(recording=reading))
@@ -53,6 +54,7 @@ def open_path(path: Path, reading: RecordingSettings) -> Opened:
 
 
 def open_series(paths: list[Path], reading: RecordingSettings) -> Opened:
+    """Open several files as one movie."""
     return opened_from(_self_closing(open_movie(paths, reading)), reading)
 
 
@@ -72,6 +74,7 @@ def calibration_of(recording: Movie | Table | None) -> dict[str, float | None]:
 
 
 def opened_demo(demo: DemoRecording, analysis: Analysis | None = None) -> Opened:
+    """A sample, with its ROIs."""
     opened = opened_from(demo.movie, RecordingSettings())
     return replace(opened, analysis=analysis, rois=demo.rois, demo=demo)
 

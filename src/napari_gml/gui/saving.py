@@ -24,6 +24,8 @@ _IDLE_RATIO = 10  # the wait before a copy, over the time that the last one took
 
 
 class Saver(QObject):
+    """Saves on request, copies unsaved work as it changes, and offers copies that were left."""
+
     changed = Signal()
 
     def __init__(

@@ -412,11 +412,13 @@ def origin_of(drawing: Drawing | None) -> dict[str, Any]:
 
 
 def origin_in(settings: Settings) -> dict[str, Any] | None:
+    """The settings that say where the ROIs came from, or None if they were drawn."""
     origin = {name: getattr(settings.rois, name) for name in _NO_ORIGIN}
     return None if origin == _NO_ORIGIN else origin
 
 
 def types_by_id(ids: Iterable[str], types: Ints | None) -> dict[str, int]:
+    """+1 or −1 for each cell whose type is given."""
     pairs = () if types is None else zip(ids, types.tolist(), strict=True)
     return {name: code for name, code in pairs if code}
 

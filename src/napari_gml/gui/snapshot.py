@@ -193,6 +193,7 @@ _WRITER = ThreadPoolExecutor(1, "napari-gml-recovery")  # in order, and finished
 
 
 def recovery_folder() -> Path:
+    """Where copies of unsaved work are kept."""
     if chosen := os.environ.get("NAPARI_GML_RECOVERY"):
         return Path(chosen)
     data = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericDataLocation)
@@ -208,12 +209,14 @@ def abandoned_copies() -> list[Copy]:
 
 
 def delete_copy(folder: Path) -> None:
+    """Remove a copy of unsaved work, in the background."""
     with suppress(OSError):  # at once, so that no dock offers it meanwhile
         (folder / "about.txt").unlink()
     _WRITER.submit(shutil.rmtree, folder, ignore_errors=True)
 
 
 def wait_for_copies() -> None:
+    """Return once every copy that was asked for is written or deleted."""
     _WRITER.submit(int).result()
 
 

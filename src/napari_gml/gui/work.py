@@ -29,6 +29,7 @@ def measure(movie: Movie, rois: RoiSet, settings: Settings, progress: Progress) 
 
 
 def measure_table(table: Table, settings: Settings, progress: Progress) -> Analysis:
+    """Go from a table to its events."""
     return catch_up(pipeline.from_table(table, settings.updated(bands=None)), settings, progress)
 
 

@@ -21,6 +21,8 @@ from napari_gml.gui.session import Session
 
 
 class Workspace(QObject):
+    """Owns the session, and all that acts on it without being a panel."""
+
     acting = Signal()  # what has just been typed or drawn must reach the session now
     plot_wanted = Signal(str)  # the name of a page of the dock of plots
 

@@ -63,11 +63,14 @@ class Tag:
 
 
 def tag_in(metadata: Mapping[str, Any]) -> Tag | None:
+    """The tag in a layer's metadata, or None for a layer that is not ours."""
     tag = metadata.get(KEY)
     return tag if isinstance(tag, Tag) else None
 
 
 class LayerData(NamedTuple):
+    """A layer that is not made yet, in the form that a reader hands to napari."""
+
     data: Any
     arguments: dict[str, Any]
     kind: str
@@ -92,6 +95,7 @@ def placement_for(analysis: Analysis | None, pixel_size: float | None) -> Placem
 
 
 def movie_layer(movie: Movie) -> LayerData:
+    """The frames, still unread, with a contrast that suits the middle one."""
     frame = np.asarray(movie.frames[len(movie.frames) // 2], float)
     low, high = default_contrast(frame)
     arguments = {
@@ -104,6 +108,7 @@ def movie_layer(movie: Movie) -> LayerData:
 
 
 def summary_layers(summary: SummaryImages) -> dict[str, LayerData]:
+    """The mean image and the hidden maximum image, by role."""
     maximum = image_layer(summary.maximum, "Maximum image")
     maximum.arguments["visible"] = False
     return {"mean": image_layer(summary.mean, "Mean image"), "maximum": maximum}
@@ -132,12 +137,14 @@ def outline_layer(
     shape_types: Sequence[str] = (),
     ids: Sequence[str] = (),
 ) -> LayerData:
+    """ROIs as they were drawn, to be edited. Each shape has vertices × (y, x)."""
     layer = drawing_layer("ROIs", shape, HIGHLIGHT, vertices, shape_types)
     layer.arguments["features"] = roi_features(ids, None)
     return layer
 
 
 def roi_layer(rois: RoiSet) -> LayerData:
+    """ROIs as polygons, coloured by module."""
     layer = drawing_layer("ROIs", rois.shape, HIGHLIGHT, rois.outlines)
     layer.arguments["edge_color"] = roi_colors(rois.modules, len(rois))
     layer.arguments["features"] = roi_features(rois.ids, rois.modules)
@@ -194,10 +201,12 @@ def roi_colors(modules: tuple[str, ...] | None, count: int, empty: Sequence[int]
 
 
 def roi_features(ids: Any, modules: tuple[str, ...] | None) -> pd.DataFrame:
+    """A row per ROI, with its id and module."""
     return pd.DataFrame({"id": list(ids), "module": modules or ""}, dtype=object)
 
 
 def cell_layer(analysis: Analysis) -> LayerData:
+    """A symbol for each cell's type, with the columns of neurons.csv as features."""
     looks = style.cell_looks(analysis)
     arguments = {
         "name": "Cells",
@@ -231,6 +240,7 @@ def time_layer(analysis: Analysis, frames: int) -> LayerData:
 
 
 def link_layer(analysis: Analysis, wanted: EdgeFilter) -> LayerData:
+    """A line for each link that passes the filter, strongest first."""
     edges, ids = select_edges(analysis, wanted), np.array(analysis.ids, object)
     network, pairs = network_of(analysis), (edges.targets, edges.sources)
     errors = network.standard_errors[pairs]
@@ -264,6 +274,7 @@ def window_layer(analysis: Analysis, network: Network, wanted: EdgeFilter) -> La
 
 
 def change_layer(comparison: Comparison) -> LayerData:
+    """A line for each link that was called changed, with its row of changes.csv."""
     rows = changed_rows(comparison)
     features = comparison.table().iloc[rows].reset_index(drop=True)
     return stroke_layer(change_strokes(comparison, rows), features, "Changes", scene_of(comparison))

@@ -295,6 +295,7 @@ def feature_ids(layer: Any) -> list[str] | None:
 
 
 def ids_in(features: Any) -> list[str] | None:
+    """The ids in a layer's features, with "" for a missing one; None with no such column."""
     if "id" not in features:
         return None
     column = features["id"]

@@ -27,6 +27,8 @@ _PER_POINT = (
 
 
 class Filler(QObject):
+    """Refills layers, and remembers which of them still wait for shapes."""
+
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._unfinished: dict[str, tuple[Any, LayerData]] = {}

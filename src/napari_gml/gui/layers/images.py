@@ -16,6 +16,8 @@ from napari_gml.model.recording import SummaryImages
 
 
 class Images(QObject):
+    """Follows the session's summary images and pixel size."""
+
     def __init__(self, stage: Stage, session: Session) -> None:
         super().__init__(stage)
         self._stage, self._session = stage, session

@@ -18,10 +18,12 @@ from napari_gml.settings import RecordingSettings
 
 
 def is_movie_layer(layer: Any) -> bool:
+    """Whether it is an image with an axis beside y and x."""
     return isinstance(layer, Image) and layer.ndim > 2
 
 
 def layer_source(layer: Any) -> str:
+    """The file that a layer came from, or else its name."""
     return str(layer.source.path or layer.name)
 
 

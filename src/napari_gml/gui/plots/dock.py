@@ -24,7 +24,7 @@ from napari_gml.gui.plots.trace import StackPlot, TracePlot, TriggerPlot
 from napari_gml.gui.widgets import dialogs
 from napari_gml.gui.widgets.controls import Line, column, row, tooltip
 from napari_gml.gui.widgets.form import Entry
-from napari_gml.gui.widgets.step import Panel
+from napari_gml.gui.widgets.step import SessionPanel
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.artefacts import Artefact
@@ -34,7 +34,7 @@ _STACKED, _MAX_STACKED = 8, 24
 _CELL = Option("cell", str, "", "Cell", "The selected cell. J and K step through the table.")
 
 
-class PlotDock(Panel):
+class PlotDock(SessionPanel):
     """All plots of time share one stretch, and all show the selected cell."""
 
     def __init__(self, workspace: Workspace) -> None:

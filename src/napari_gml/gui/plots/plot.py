@@ -33,6 +33,8 @@ _FIRST_VIEW_S = 60.0  # about as much as leaves single transients visible
 
 
 class Plot(pg.PlotWidget):
+    """``height`` is in pixels; with 0 it is as tall as its dock allows."""
+
     clicked = Signal(float, float)  # in the plot's own coordinates
 
     def __init__(self, height: int, x_label: str, y_label: str, tip: str) -> None:
@@ -170,5 +172,6 @@ class TimePlot(Plot):
 
 
 def place(line: Any, position: float | None) -> None:
+    """Move a guide line, or with None hide it."""
     line.setVisible(position is not None)
     line.setPos(position or 0.0)

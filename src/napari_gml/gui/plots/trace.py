@@ -44,6 +44,8 @@ class CurvePlot(TimePlot):
 
 
 class TracePlot(CurvePlot):
+    """One cell's dF/F, with a tick over each event."""
+
     def __init__(
         self,
     ) -> None:
@@ -196,6 +198,7 @@ class StackPlot(TimePlot):
 
 
 def cell_event_times(analysis: Analysis, cell: int) -> Floats:
+    """The times in seconds of one cell's spikes or events."""
     if analysis.spikes is not None:
         return analysis.spikes.times_s[analysis.spikes.cell_index == cell]
     if analysis.events is None:

@@ -34,6 +34,7 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[tuple[Any, ...]]] 
 
 
 def read(path: str | list[str]) -> list[tuple[Any, ...]]:
+    """The layers of a movie or an analysis. An analysis also opens the dock."""
     paths = _paths(path)
     layers = list(_layers(paths, RecordingSettings(), ()))
     if is_analysis(paths[0]):

@@ -67,6 +67,8 @@ class _Model(QAbstractTableModel):
 
 
 class CellTable(QTableView):
+    """Shows `Curation`'s columns, and shares its selection with the session."""
+
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace, self._model = workspace, _Model(self)

@@ -13,7 +13,7 @@ from napari_gml.gui.messages import in_dock_words
 from napari_gml.gui.session import same_rois
 from napari_gml.gui.widgets import dialogs
 from napari_gml.gui.widgets.controls import Tabs, Text, column, row
-from napari_gml.gui.widgets.displays import Picture, Table, rendered
+from napari_gml.gui.widgets.displays import Picture, TextTable, rendered
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.truth import read_truth
@@ -27,7 +27,7 @@ from napari_gml.validation.truth import Scores, score
 _MARKS = {True: "✓", False: "✗", None: "–"}
 
 
-class _Outcomes(Table):
+class _Outcomes(TextTable):
     def show_checks(self, checks: Checks | None) -> None:
         parts = [
             f"<b>{_MARKS[item.passed]} {escape(item.name)}: {escape(item.status)}</b><br>"
@@ -70,7 +70,7 @@ class CheckStep(Step):
         self.use_simulation = self.button(
             "Use the simulation's", "The sample's true links.", self._score_demo, self._not_demo
         )
-        self.score_lines, self.score_table, self.roc = Text(), Table(), Picture("ROC curves")
+        self.score_lines, self.score_table, self.roc = Text(), TextTable(), Picture("ROC curves")
         known = row(self.open_truth, self.use_simulation), self.score_table, self.score_lines
         pages = {
             "Against the data": column(self.run, self.outcome, self.covariances, self.controls),

@@ -17,7 +17,7 @@ from napari_gml.gui.layers import data
 from napari_gml.gui.steps.windows import WindowPanel
 from napari_gml.gui.widgets import dialogs
 from napari_gml.gui.widgets.controls import Choice, Notes, Text, column, labelled
-from napari_gml.gui.widgets.displays import Legend, Picture, Table, rendered
+from napari_gml.gui.widgets.displays import Legend, Picture, TextTable, rendered
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.archive import load_analysis
@@ -68,7 +68,7 @@ class CompareStep(Step):
             self.session.why_no_result,
         )
         self.windows = WindowPanel(workspace)
-        self.pooled = Table()
+        self.pooled = TextTable()
         outcome = self.outcome, self.legend, self.pooled, self.notes, self.figure, self.save
         self._pairs = column(self.ranges, self._files, self.rate, self.run, *outcome)
         self.add(labelled(self.mode), self._pairs, self.windows, self.back)

@@ -28,7 +28,7 @@ from napari_gml.gui.widgets.controls import (
     tooltip,
 )
 from napari_gml.gui.widgets.displays import Picture, rendered
-from napari_gml.gui.widgets.sheet import Sheet
+from napari_gml.gui.widgets.sheet import ConditionTable
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.settings import RecordingSettings, Settings
@@ -82,7 +82,7 @@ class ExperimentStep(Step):
         self._drawn: tuple[Any, ...] = ()
         self.add_files = self.button("Add files…", "Movies or tables.", self._add_files)
         self.add_folder = self.button("Add folder…", "Every recording in it.", self._add_folder)
-        self.sheet = Sheet()
+        self.sheet = ConditionTable()
         self.sheet.changed.connect(self.refresh)
         self.sheet.itemSelectionChanged.connect(self.refresh)
         workspace.acting.connect(self.sheet.commit)

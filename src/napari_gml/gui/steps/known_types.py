@@ -19,7 +19,7 @@ from napari_gml.gui.layers.movies import layer_opener
 from napari_gml.gui.session import types_by_id
 from napari_gml.gui.widgets import dialogs
 from napari_gml.gui.widgets.controls import Choice, Text, heading, labelled, row
-from napari_gml.gui.widgets.step import Panel
+from napari_gml.gui.widgets.step import SessionPanel
 from napari_gml.gui.workspace import Workspace
 from napari_gml.inference.methods import method_named
 from napari_gml.io.movies import open_movie
@@ -36,7 +36,7 @@ _THRESHOLD = Option("marker_threshold", float, None, "Threshold", _THRESHOLD_HEL
 _OWN_CHANNEL = "a channel of this movie", "channel"
 
 
-class TypePanel(Panel):
+class TypePanel(SessionPanel):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.mark = {

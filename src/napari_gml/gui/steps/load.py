@@ -15,7 +15,7 @@ from napari_gml.gui.opening import opened_demo
 from napari_gml.gui.session import CALIBRATION
 from napari_gml.gui.widgets import dialogs
 from napari_gml.gui.widgets.controls import Choice, Notes, Text, labelled, row
-from napari_gml.gui.widgets.step import Panel, Step
+from napari_gml.gui.widgets.step import SessionPanel, Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.choices import ChoiceNeeded, DatasetNeeded
 from napari_gml.model.analysis import Analysis
@@ -31,7 +31,7 @@ _WELCOME = (
 _BACKGROUNDS = {"maximum": "maximum image", "mean": "mean image", "movie": "movie"}  # topmost first
 
 
-class BackgroundPanel(Panel):
+class BackgroundPanel(SessionPanel):
     """The choice of image under the ROIs and the network."""
 
     def __init__(self, workspace: Workspace) -> None:

@@ -6,7 +6,7 @@ from napari_gml._utils.text import counted
 from napari_gml.figures.style import module_names
 from napari_gml.gui.session import ModuleRule
 from napari_gml.gui.widgets.controls import Choice, Text, heading, labelled
-from napari_gml.gui.widgets.step import Panel
+from napari_gml.gui.widgets.step import SessionPanel
 from napari_gml.gui.workspace import Workspace
 
 _KINDS = [
@@ -18,7 +18,7 @@ _KINDS = [
 _PAPER_STRIPES = 4
 
 
-class ModulePanel(Panel):
+class ModulePanel(SessionPanel):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.kind = Choice(

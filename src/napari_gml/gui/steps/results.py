@@ -36,7 +36,7 @@ from napari_gml.gui.widgets.controls import (
     tooltip,
 )
 from napari_gml.gui.widgets.displays import Legend
-from napari_gml.gui.widgets.step import Panel, Step
+from napari_gml.gui.widgets.step import SessionPanel, Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import inputs_of, outputs_of
@@ -69,7 +69,7 @@ class ResultsStep(Step):
         self._counted: tuple[Any, ...] = ()
         self._selected: str | None = None
         self.missing, self.outdated = Text(tone="hint"), Text(tone="warning")
-        self.legend, self.chance, self.limits = Legend(), Text(), Text()
+        self.legend, self.false_links, self.limits = Legend(), Text(), Text()
         self.headline, self.findings, self.verdict = Text(tone="lead"), Text(), Text()
         self.scenes = ScenePanel(workspace)
         tip = "Take the groups that were found in the activity as the modules, and infer again."
@@ -89,7 +89,7 @@ class ResultsStep(Step):
         }
         self.tabs = Tabs(pages)
         self.tabs.bar.currentChanged.connect(lambda _: self.refresh())
-        self._doubts = column(self.chance, self.limits)
+        self._doubts = column(self.false_links, self.limits)
         self._links = column(self.legend, self.shown, self.tabs)
         verdict = Fold("What this recording can tell", self.verdict)
         said = self._doubts, self.findings, self.use_groups, verdict
@@ -150,7 +150,7 @@ class ResultsStep(Step):
             self.findings.say_as_list(line for line in findings.details if line not in hidden)
             self.verdict.say_as_list((verdict.lines if verdict else ()) + hidden)
             self.legend.show_network(result)
-            self.chance.say(network.chance_statement)
+            self.false_links.say(network.false_links_statement)
             self.limits.say(*failures(result), _doubts(result))
             groups = result.groups
             self.use_groups.visible = bool(groups and groups.cell_names != result.cells.modules)
@@ -184,7 +184,7 @@ class ResultsStep(Step):
             self.matrix.show_firing(self.workspace.network.firing(time_s))
 
 
-class FilterPanel(Panel):
+class FilterPanel(SessionPanel):
     """Which links are drawn."""
 
     def __init__(self, workspace: Workspace) -> None:
@@ -276,7 +276,7 @@ class FilterPanel(Panel):
         self.session.set(edge_filter=replace(self.session.edge_filter, **terms))
 
 
-class CellPanel(Panel):
+class CellPanel(SessionPanel):
     """All about the selected cell."""
 
     def __init__(self, workspace: Workspace) -> None:

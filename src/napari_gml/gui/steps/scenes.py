@@ -6,7 +6,7 @@ from napari_gml._utils.options import Option
 from napari_gml.figures import maps
 from napari_gml.gui.widgets.controls import Choice, Text, labelled, row
 from napari_gml.gui.widgets.displays import ColorBar
-from napari_gml.gui.widgets.step import Panel
+from napari_gml.gui.widgets.step import SessionPanel
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
 from napari_gml.validation.findings import speed_text
@@ -21,7 +21,7 @@ _NAMES = {
 _BURST = Option("burst", int, 1, "Burst", "Counted from 1, as the rows of bursts.csv.", low=1)
 
 
-class ScenePanel(Panel):
+class ScenePanel(SessionPanel):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._network = workspace.network

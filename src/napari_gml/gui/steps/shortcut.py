@@ -7,11 +7,11 @@ from napari_gml.gui.steps.infer import InferStep
 from napari_gml.gui.steps.rois import RoiStep
 from napari_gml.gui.steps.traces import TraceStep
 from napari_gml.gui.widgets.controls import row
-from napari_gml.gui.widgets.step import Panel
+from napari_gml.gui.widgets.step import SessionPanel
 from napari_gml.gui.workspace import Workspace
 
 
-class Shortcut(Panel):
+class Shortcut(SessionPanel):
     """Each step starts the next when it succeeds, so an error or Cancel keeps what is done."""
 
     finished = Signal()

@@ -3,7 +3,7 @@
 from napari_gml._utils.progress import Progress
 from napari_gml.figures.measure_plots import summary_figure
 from napari_gml.gui.widgets.controls import Text
-from napari_gml.gui.widgets.displays import Picture, Table, rendered
+from napari_gml.gui.widgets.displays import Picture, TextTable, rendered
 from napari_gml.gui.widgets.step import Step
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
@@ -19,7 +19,7 @@ class SummaryStep(Step):
         super().__init__(workspace)
         self._summarised: Analysis | None = None
         self.missing, self.outdated = Text(tone="hint"), Text(tone="warning")
-        self.table, self.figure = Table(), Picture("Summary")
+        self.table, self.figure = TextTable(), Picture("Summary")
         self.add(self.missing, self.outdated, self.figure, self.table)
 
     def on_opened(self) -> None:

@@ -9,7 +9,7 @@ from napari_gml._utils.text import counted
 from napari_gml.comparison.windows import Window, sliding_windows, window_at
 from napari_gml.gui.layers import data
 from napari_gml.gui.widgets.controls import Text
-from napari_gml.gui.widgets.step import Panel
+from napari_gml.gui.widgets.step import SessionPanel
 from napari_gml.gui.workspace import Workspace
 from napari_gml.model.analysis import Analysis
 
@@ -19,7 +19,7 @@ _STEP = Option("step_s", float, 60.0, "Step", "From one window to the next.", "s
 _CAUTION = "A link that comes and goes may be noise. To test a change, compare two time ranges."
 
 
-class WindowPanel(Panel):
+class WindowPanel(SessionPanel):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.windows: list[Window] = []

@@ -34,6 +34,7 @@ def tooltip(text: str) -> str:
 
 
 def native(part: Part) -> Any:
+    """The Qt widget of a control."""
     return part.native if isinstance(part, Widget) else part
 
 
@@ -237,12 +238,14 @@ def row(*parts: Part | str) -> QWidget:
 
 
 def column(*parts: Part) -> QWidget:
+    """One below the other."""
     widget = QWidget()
     widget.setLayout(_box(QVBoxLayout(), parts))
     return widget
 
 
 def heading(text: str) -> QLabel:
+    """A bold line within a step."""
     label = QLabel(text)
     label.setProperty("role", "heading")
     return label

@@ -27,6 +27,7 @@ def save_beside(source: str) -> None:
 
 
 def ask_file(parent: QWidget, title: str, kinds: str = ANY_FILE) -> Path | None:
+    """A file to open, or None after Cancel. ``kinds`` is a filter as Qt takes it."""
     name, _ = QFileDialog.getOpenFileName(parent, title, get_open_history()[0], kinds)
     if name:
         update_open_history(name)
@@ -34,11 +35,13 @@ def ask_file(parent: QWidget, title: str, kinds: str = ANY_FILE) -> Path | None:
 
 
 def ask_files(parent: QWidget, title: str, kinds: str) -> list[Path]:
+    """Files to open; none after Cancel."""
     names, _ = QFileDialog.getOpenFileNames(parent, title, get_open_history()[0], kinds)
     return [Path(name) for name in names]
 
 
 def ask_folder(parent: QWidget, title: str) -> Path | None:
+    """A folder to read, or None after Cancel."""
     name = QFileDialog.getExistingDirectory(parent, title, get_open_history()[0])
     return Path(name) if name else None
 
@@ -65,6 +68,7 @@ def ask_results_folder(parent: QWidget, title: str, *names: str) -> Path | None:
 
 
 def may_replace(parent: QWidget, paths: list[Path]) -> bool:
+    """True if none of these files exists, or the user agrees to replace them."""
     taken = [path.name for path in paths if path.exists()]
     if not taken:
         return True
@@ -75,6 +79,7 @@ def may_replace(parent: QWidget, paths: list[Path]) -> bool:
 
 
 def confirm(parent: QWidget, title: str, question: str) -> bool:
+    """Whether the user answers Yes."""
     return QMessageBox.question(parent, title, tooltip(question)) == QMessageBox.StandardButton.Yes
 
 

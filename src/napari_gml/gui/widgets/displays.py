@@ -98,7 +98,7 @@ class ColorBar(QWidget):
         self.label.setText(label)
 
 
-class Table(QLabel):
+class TextTable(QLabel):
     """A small table that can be selected and copied."""
 
     def __init__(self) -> None:

@@ -22,7 +22,7 @@ _COLUMNS = {
 _ROW_PX, _MAX_ROWS = 20, 8
 
 
-class Sheet(QTableWidget):
+class ConditionTable(QTableWidget):
     """What is typed goes into every selected row of that column."""
 
     changed = Signal()

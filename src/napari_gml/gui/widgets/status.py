@@ -5,14 +5,16 @@ from qtpy.QtWidgets import QProgressBar, QSizePolicy
 
 from napari_gml.gui.messages import explain
 from napari_gml.gui.widgets.controls import Line, Text, column, row
-from napari_gml.gui.widgets.step import Panel
+from napari_gml.gui.widgets.step import SessionPanel
 from napari_gml.gui.workspace import Workspace
 from napari_gml.io.choices import ChoiceNeeded, DatasetNeeded
 
 _STEPS = 1000
 
 
-class Toolbar(Panel):
+class Toolbar(SessionPanel):
+    """Save and Undo, and the mark of unsaved work."""
+
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         saver, history = workspace.saver, workspace.history
@@ -36,7 +38,9 @@ class Toolbar(Panel):
         self.mark.say("saving…" if self.workspace.saver.busy else unsaved)
 
 
-class StatusBar(Panel):
+class StatusBar(SessionPanel):
+    """Progress with Cancel, the last news or error, and the offer to restore work."""
+
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         runner, saver = self.runner, workspace.saver

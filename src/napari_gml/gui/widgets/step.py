@@ -25,7 +25,7 @@ from napari_gml.gui.workspace import Workspace
 from napari_gml.settings import all_options
 
 
-class Panel(QWidget):
+class SessionPanel(QWidget):
     """Controls in a column, which follow the session: a step, or a part of one."""
 
     def __init__(self, workspace: Workspace) -> None:
@@ -138,7 +138,7 @@ class Panel(QWidget):
                 action()
 
 
-class Step(Panel):
+class Step(SessionPanel):
     """A panel under a heading of the dock, or one of the tabs there."""
 
     title = ""

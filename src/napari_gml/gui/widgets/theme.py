@@ -7,6 +7,8 @@ from napari.utils.theme import get_system_theme, get_theme
 
 @dataclass(frozen=True)
 class Colors:
+    """As "#rrggbb". Those for text read on both the background and a panel."""
+
     background: str
     panel: str
     text: str
@@ -31,6 +33,7 @@ class Colors:
 
 
 def colors_of(theme_id: str) -> Colors:
+    """The colours for one of napari's themes, such as "dark"."""
     theme = get_theme(get_system_theme() if theme_id == "system" else theme_id)
     names = theme.background, theme.foreground, theme.text, theme.current
     background, panel, text, accent = (color.as_hex() for color in names)
@@ -38,6 +41,7 @@ def colors_of(theme_id: str) -> Colors:
 
 
 def style_sheet(colors: Colors) -> str:
+    """Qt's style sheet for a dock. Widgets choose their look by a ``tone`` or ``role``."""
     return f"""
     QLabel[tone="lead"] {{ font-weight: bold; }}
     QLabel[tone="hint"] {{ color: {colors.muted}; }}
