@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 from scipy.special import bdtrc
-from scipy.stats import false_discovery_control
+from scipy.stats import false_discovery_control, rankdata
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.activity.fronts_fit import MIN_CELLS, FrontFit, fit_front
@@ -42,18 +42,22 @@ def find_fronts(analysis: Analysis) -> Fronts | None:
     placed = np.isfinite(positions).all(axis=1)
     field = positions[placed & np.isfinite(onsets.times_s).any(axis=0)]
     fronts = np.full((len(onsets.times_s), 8), np.nan)
-    zones = np.full(len(fronts), -1), np.zeros((0, 2)), np.zeros(0)
     if len(field) >= MIN_CELLS:
         outline = (field @ _COMPASS).max(axis=0)
         for burst, fit in _clear_fronts(analysis, onsets, positions).items():
             fronts[burst] = _what_shows(fit, field, outline, _speed_error(fit, onsets))
-        zones = _zones(fronts[:, :2], field)
+    error, direction, direction_error, speed, low, high = fronts[:, 2:].T
     lags_s, leaders = _lags_and_leaders(onsets)
     return Fronts(
         onsets.times_s,
         fronts[:, :2],
-        *fronts[:, 2:].T,
-        *zones,
+        error,
+        direction,
+        direction_error,
+        speed,
+        low,
+        high,
+        *_zones(fronts[:, :2], field),
         lags_s,
         leaders,
         _steps(analysis, onsets.field_light, fitted=len(field) >= MIN_CELLS),
@@ -118,8 +122,9 @@ def _what_shows(fit: FrontFit, field: Floats, outline: Floats, speed_error: floa
     central = np.linalg.norm(fit.origin - field.mean(axis=0)) < 0.1 * width  # it runs every way
     if fit.direction_error <= _WIDEST_DIRECTION and not central:
         row[3:5] = np.degrees(fit.direction) % 360, np.degrees(fit.direction_error)
-    slowness, *ends = fit.slowness
-    least, most = slowness + [-1, 1] * np.hypot(np.array(ends) - slowness, speed_error * slowness)
+    slowness, least, most = fit.slowness
+    least = slowness - np.hypot(slowness - least, speed_error * slowness)
+    most = slowness + np.hypot(most - slowness, speed_error * slowness)
     if most <= _WIDEST_SPEEDS * least:
         row[5:] = 1 / slowness, 1 / most, 1 / least
     return row
@@ -130,11 +135,11 @@ def _zones(origins: Floats, field: Floats) -> tuple[Ints, Floats, Floats]:
 
     A zone is a disc that holds more origins than it would if they were spread over the field.
     """
-    zone, centres, radii = np.full(len(origins), -1), [], []
-    reach = _ZONE_RADIUS * _width(field)
+    zone, radii = np.full(len(origins), -1), []
+    centres: list[Floats] = []
     left = np.flatnonzero(np.isfinite(origins[:, 0]))
     while len(left) >= _MIN_TIMED:
-        points = origins[left]
+        points, reach = origins[left], _ZONE_RADIUS * _width(field)
         tried = points[evenly(len(points), _MOST_ORIGINS)]
         centre = tried[np.exp(-2 * (cdist(tried, tried) / reach) ** 2).sum(axis=1).argmax()]
         for _ in range(3):
@@ -164,10 +169,16 @@ def _lags_and_leaders(onsets: Onsets) -> tuple[Floats, Bools]:
     lags_s = np.full(len(joined), np.nan)
     if not known.any():
         return lags_s, known
-    first, typical = row_quantiles(times, (_FIRST_SHARE, 0.5))[:, :, None]
+    typical = row_quantiles(times, (0.5,)).T
     lags = (times - typical).T[known]
     lags_s[known] = np.nanmean(np.clip(lags, *row_quantiles(lags, (0.1, 0.9))[:, :, None]), axis=1)
-    led = ((times < first) & (times < typical - onsets.head_start_s)).sum(axis=0)
+    # Cells in the same frame share the first places.
+    below, upto = (
+        rankdata(np.nan_to_num(times, nan=np.inf), tie, axis=1) for tie in ("min", "max")
+    )
+    places = _FIRST_SHARE * np.isfinite(times).sum(axis=1, keepdims=True)
+    first = np.clip((places - below + 1) / (upto - below + 1), 0, 1)
+    led = np.sum(first * (times < typical - onsets.head_start_s), axis=0).astype(int)
     reliable = bdtrc(led - 1, joined, _FIRST_SHARE) * known.sum() < _ALPHA
     return lags_s, known & reliable & (led >= 2 * _FIRST_SHARE * joined)
 

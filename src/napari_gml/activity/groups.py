@@ -1,4 +1,4 @@
-"""Groups: sets of cells that act together, and apart from the rest.
+"""Groups: sets of cells that act together, and apart from the rest (docs/method-modules.md).
 
 `groups_points` makes each cell a point, near those that act like it. Any dish can be cut into parts
 that way, so `groups_clusters` keeps two parts apart only if a gap lies between them.
@@ -46,8 +46,10 @@ def find_groups(analysis: Analysis) -> Groups | None:
     split = partial(_split, partial(by_activity, samples), positions, _ACTIVITY_GAP)
     parts = split([np.arange(len(cells))])
     if analysis.bursts:
-        timed = analysis.fronts and analysis.fronts.onsets_s
-        onsets_s = burst_onsets(analysis, analysis.bursts).times_s if timed is None else timed
+        if analysis.fronts is None:
+            onsets_s = burst_onsets(analysis, analysis.bursts).times_s
+        else:
+            onsets_s = analysis.fronts.onsets_s
         parts = _split(partial(by_timing, onsets_s[:, cells]), positions, _TIMING_GAP, parts)
     if len(parts) < 2:
         return None
@@ -76,7 +78,7 @@ def _split(
     *,
     lenient: bool = False,
 ) -> list[Ints]:
-    """Split each part for as long as it shows a gap. ``placing`` gives its cells and points."""
+    """Split each part for as long as it shows a gap. ``placing`` is from `groups_points`."""
     found, waiting = [], list(parts)
     while waiting:
         part, clusters = waiting.pop(), []

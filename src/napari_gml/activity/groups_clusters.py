@@ -25,8 +25,9 @@ _FAR = 0.5  # further ones have a correlation below 0.87
 _UNRELATED = 0.6  # no cell of the one is as correlated as this with any of the other
 _BORDER_SIZE = 10  # smaller clusters lie side by side too easily by chance
 _NEIGHBOURS = 4
-_LEAST_EVENTS = 3
-_STEP, _SHEER_STEP = 0.6, 0.7  # across a border in the dish, as shares of the whole difference
+_LEAST_EVENTS = 3  # in effect, in which two clusters differ
+# The change across a border, as a share of the whole difference: with a clear dip, and a faint one.
+_STEP, _SHEER_STEP = 0.6, 0.7
 _CLEAN_BORDER = 0.4  # of the neighbours that would lie across it if the clusters were mixed
 
 
@@ -47,13 +48,13 @@ def separated_clusters(cloud: Cloud, *, lenient: bool) -> list[Ints]:
     and the one that leaves the most clusters is kept.
     """
     points = cloud.points
-    best = [np.arange(len(points))]
+    best: list[Ints] = [np.arange(len(points))]
     if len(points) < 2 * MIN_SIZE:
         return best
     tree = ward(points)
     for count in _PIECES[len(points) // MIN_SIZE >= _PIECES]:
         labels = fcluster(tree, count, "maxclust")
-        pieces = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        pieces: list[Ints] = [np.flatnonzero(labels == label) for label in np.unique(labels)]
         found = _joined(cloud, _reassigned(points, _reassigned(points, pieces)), lenient)
         if len(found) > len(best):
             best = max(best, _joined(cloud, _reassigned(points, found), lenient), key=len)
@@ -131,7 +132,7 @@ def _places(first: Floats, second: Floats) -> Floats:
 def _gap_p(places: Floats, count: int, density: float) -> float:
     """The chance of so few points between the cores of the first ``count`` and of the rest."""
     low, high = np.median(places[:count]), np.median(places[count:])
-    line = (places[:, None] - low) / max(high - low, 1e-9)
+    line = (places[:, None] - low) / max(float(high - low), 1e-9)
     cores = np.minimum(*((np.abs(line - end) <= _WIDTHS / 2).sum(axis=0) for end in (0, 1)))
     between = (np.abs(line - 0.5) < (1 - _WIDTHS) / 2).sum(axis=0)
     expected = density * (1 - _WIDTHS)

@@ -1,4 +1,8 @@
-"""Cells as points of length 1, near those that act like them: by activity, or by timing."""
+"""Cells as points of length 1, near those that act like them: by activity, or by timing.
+
+Both ways return the cells that could be placed, their points (cells × modes), and the samples that
+the points were made from (samples × cells).
+"""
 
 import numpy as np
 from scipy import sparse

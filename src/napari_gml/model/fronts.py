@@ -24,3 +24,7 @@ class Fronts:
     lag_s: Annotated[Floats, "cells"]  # how long after the typical cell it usually joins
     leaders: Annotated[Bools, "cells"]  # it leads more reliably than chance or its rise explains
     steps: tuple[str, ...] = ()  # what was done, as sentences for the methods paragraph
+
+    def __post_init__(self) -> None:
+        if ((self.zone < -1) | (self.zone >= len(self.zone_radii_px))).any():
+            raise ValueError("A burst starts in a zone that does not exist.")

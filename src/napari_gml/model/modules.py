@@ -13,6 +13,10 @@ class Groups:
     labels: Annotated[Ints, "cells"]  # from 0; −1 for a cell in no group
     steps: tuple[str, ...] = ()  # what was done, as sentences for the methods paragraph
 
+    def __post_init__(self) -> None:
+        if ((self.labels < -1) | (self.labels >= len(self.labels))).any():
+            raise ValueError("A cell is in a group that cannot exist.")
+
     def __len__(self) -> int:
         return int(self.labels.max(initial=-1)) + 1
 
@@ -29,7 +33,7 @@ class ModuleWiring:
     names: tuple[str, ...]
     from_groups: bool  # no modules were given, so the groups stand in for them
     members: Annotated[Ints, "cells"]  # an index into ``names``; −1 for none
-    onsets_s: Annotated[Floats, "module bursts"]  # the start of each burst of one module
+    onsets_s: Annotated[Floats, "module bursts"]  # of each burst of one module, in order
     onset_modules: Annotated[Ints, "module bursts"]
     link_probability: Annotated[Floats, "modules × modules"]
     links: Annotated[Bools, "modules × modules"]
@@ -38,3 +42,10 @@ class ModuleWiring:
     together: Annotated[Bools, "modules × modules"]  # they share bursts, in no order that shows
     steps: tuple[str, ...] = ()  # what was done, as sentences for the methods paragraph
     analysed_s: float = 0.0  # the time that was searched for bursts
+
+    def __post_init__(self) -> None:
+        named = set(range(len(self.names)))
+        if len(self.links) != len(named) or not set(self.onset_modules.tolist()) <= named:
+            raise ValueError("The wiring and its bursts must be those of the named modules.")
+        if not set(self.members.tolist()) <= named | {-1}:
+            raise ValueError("A cell is in a module that does not exist.")
