@@ -26,9 +26,9 @@ _SCALES_S = (0.0, 0.25, 1.0)  # changes are measured over these times, in an eve
 _SLOW_S = 0.6  # over longer times a transient rises and falls alike, so more evidence is needed
 _MAX_COURSES = 3  # motion has two directions, and focus one
 _CLIP_SD = 2.0  # so that a cell's own transients count for little
-_MIN_SHARE, _MIN_SLOW_SHARE = 0.12, 0.4  # of the variance of the cells' changes
-_MIN_SIZE_SD = 0.3  # of a typical cell's noise: less gives no events
-_MAX_ASYMMETRY, _MAX_SCATTER = 1.35, 1.3
+_MIN_SHARE, _MIN_SLOW_SHARE = 0.1, 0.35  # of the variance of the cells' changes
+_MIN_SIZE_SD = 0.25  # of a typical cell's noise: less gives no events
+_MAX_ASYMMETRY, _MAX_SCATTER = 1.35, 1.2
 _BURST_SD, _BURST_S = 4.5, 0.25  # a rise of the time course that is too large to be part of it
 _RIPPLE_SHARE = 0.4  # of the power of its changes, at one frequency
 
@@ -57,17 +57,18 @@ class _Evidence:
 
 def find_common_light(sample: Sample) -> CommonLight | None:
     """The principal components of the traces' changes that no activity can explain."""
-    if len(sample.values) < 40 * sample.frames_in(_BURST_S):
+    if sample.values.shape[1] < _MIN_CELLS or len(sample.values) < 40 * sample.frames_in(_BURST_S):
         return None
     best, found, bursting = 0.0, None, False
     for size in sorted({2 * sample.frames_in(scale / 2) for scale in _SCALES_S}):
-        changes, units = _quiet_changes(sample, size)
         slow = size > _SLOW_S * sample.fps
-        if changes.shape[1] < _MIN_CELLS or len(changes) < _MIN_CHANGES or (slow and bursting):
-            continue
+        if len(sample.values) < 2 * _MIN_CHANGES * size or (slow and bursting):
+            break
+        all_changes, quiet, units = _changes(sample, size)
+        changes = all_changes[quiet]
         clipped = np.clip(changes - np.median(changes, axis=0), -_CLIP_SD, _CLIP_SD)
         patterns = np.linalg.eigh(clipped.T @ clipped)[1].T[::-1][:_MAX_COURSES]
-        evidence = [_evidence(changes, clipped, pattern, units) for pattern in patterns]
+        evidence = [_evidence(all_changes, changes, clipped, pattern, units) for pattern in patterns]
         bursting |= evidence[0].share > 0 and not evidence[0].is_light(0)
         if not any(each.is_light(_MIN_SLOW_SHARE if slow else _MIN_SHARE) for each in evidence):
             continue
@@ -83,23 +84,29 @@ def find_common_light(sample: Sample) -> CommonLight | None:
     return found
 
 
-def _quiet_changes(sample: Sample, size: int) -> tuple[Floats, Floats]:
-    """Changes from one mean of ``size`` frames to the next, in the less active half of the time.
+def _changes(sample: Sample, size: int) -> tuple[Floats, Bools, Floats]:
+    """Changes from one mean of ``size`` frames to the next, in each cell's usual SDs.
 
-    They are in each cell's usual SDs, which are returned too.
+    Also which of them lie in the less active half of the time, and those SDs.
     """
     means = block_means(sample.values[: 6000 * size], size)
-    if len(means) < 4:
-        return means, np.ones(means.shape[1])
     slow = ndimage.uniform_filter1d(means, sample.frames_in(25 / size) + 4, axis=0)
     activity = np.mean((means - slow) / (means.std(axis=0) + 1e-9), axis=1)
     activity = activity[1:] + activity[:-1]
-    changes = np.diff(means, axis=0)[activity <= np.median(activity)]
-    units = np.maximum(spread(changes), sample.least_change) + 1e-9
-    return changes / units, units
+    changes, quiet = np.diff(means, axis=0), activity <= np.median(activity)
+    units = np.maximum(spread(changes[quiet]), sample.least_change) + 1e-9
+    return changes / units, quiet, units
 
 
-def _evidence(changes: Floats, clipped: Floats, pattern: Floats, units: Floats) -> _Evidence:
+def _asymmetry(changes: Floats) -> float:
+    down, up = np.quantile(changes, [[0.07, 0.2], [0.93, 0.8]]) * [[-1], [1]]
+    return float(np.max(np.maximum(down, up) / np.maximum(np.minimum(down, up), 1e-9)))
+
+
+def _evidence(
+    all_changes: Floats, changes: Floats, clipped: Floats, pattern: Floats, units: Floats
+) -> _Evidence:
+    """``changes`` are those of the quiet times, and ``clipped`` the same within `_CLIP_SD`."""
     pattern = pattern * np.sign(pattern @ np.abs(pattern))
     course, order = changes @ pattern, np.argsort(np.abs(pattern))
     # Two modules that burst in turn also give weights of both signs, but do not mirror each other.
@@ -110,21 +117,23 @@ def _evidence(changes: Floats, clipped: Floats, pattern: Floats, units: Floats) 
         for cells in groups
     )
     both, between = spread(one + other) ** 2, spread(one - other) ** 2
-    by_chance = max(0.4, 1.2 * np.sqrt(len(pattern) / len(changes)) + 2 / np.sqrt(len(changes)))
+    by_chance = max(0.25 if mixed else 0.35, 1.2 * np.sqrt(len(pattern) / len(changes)) + 2 / np.sqrt(len(changes)))
     if (
         both - between <= by_chance * (both + between)
         or 1 / np.sum(pattern**4) < (0.3 if mixed else 0.45) * len(pattern)  # a few cells only
         or spread(course) * np.median(np.abs(pattern) * units) < _MIN_SIZE_SD
     ):
         return _Evidence()
-    down, up = np.quantile(course, [[0.07, 0.2], [0.93, 0.8]]) * [[-1], [1]]
     rest = changes - np.outer(course, pattern)
-    rest = (rest - np.median(rest, axis=0)) / (spread(rest) + 1e-9)
-    scatter = np.mean(np.minimum(rest**2, 9), axis=1)[np.argsort(clipped @ pattern)]
+    rest = np.minimum(((rest - np.median(rest, axis=0)) / (spread(rest) + 1e-9)) ** 2, 9)
+    # Each group's scatter is ranked by the other's course, which its own spikes do not lift.
+    scatter = rest[:, groups[0]].sum(axis=1)[np.argsort(other)]
+    scatter += rest[:, groups[1]].sum(axis=1)[np.argsort(one)]
     quarter = len(scatter) // 4
     return _Evidence(
         float((both - between) / len(pattern)),
-        float(np.max(np.maximum(down, up) / np.maximum(np.minimum(down, up), 1e-9))),
+        # Choosing the quiet times favours one phase of a travelling wave.
+        min(_asymmetry(course), _asymmetry(all_changes @ pattern)),
         float(scatter[-quarter:].mean() / (scatter[:quarter].mean() + 1e-9)),
     )
 

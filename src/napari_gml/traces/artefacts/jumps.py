@@ -74,6 +74,9 @@ def find_jumps(sample: Sample) -> Jumps:
                 taken[max(frame - 4 * width, 0) : frame + 4 * width] = True
         if not len(trials):
             trials = _trials(sample, rises[~taken[rises]], width)
+        for frame in _two_way_steps(sample, changes, units, taken):
+            steps.append(frame)
+            taken[max(frame - 4 * width, 0) : frame + 4 * width] = True
     if not steps and not len(trials):
         brief |= _dips(sample)
     raised = values[brief].mean(axis=0) - values[~brief].mean(axis=0) if _some(brief) else [0]
@@ -193,6 +196,28 @@ def _as_busy(sample: Sample, frame: int, stop: int, width: int) -> bool:
     )
     wander = np.maximum(middle - low, later_middle - later_low)
     return bool(np.linalg.norm(later_low - low) > 1.5 * np.linalg.norm(wander))
+
+
+def _two_way_steps(sample: Sample, changes: Floats, units: Floats, taken: Bools) -> list[int]:
+    """Faint steps after which some cells rest higher and others lower, as no activity makes them."""
+    cells, reach = changes.shape[1], 2 * sample.frames_in(_BRIEF_S) + 20
+    size, found = sample.frames_in(0.25), []
+    up, down = (np.sum(np.clip(way * changes, 0, _CLIP_SD) ** 2, axis=1) for way in (1, -1))
+    votes = np.minimum(up, down) * ~ndimage.maximum_filter1d(taken, reach)
+    votes[:reach] = votes[-reach:] = 0
+    peaks = (votes > cells / 2 + 2 * np.sqrt(cells)) & (votes == ndimage.maximum_filter1d(votes, reach))
+    for frame in np.flatnonzero(peaks).tolist() if cells >= 8 else ():
+        (low, middle), (later_low, later_middle) = (
+            np.quantile(block_means(sample.values[start : start + reach], size), [0.1, 0.35], axis=0)
+            for start in (frame - reach, frame)
+        )
+        change = (later_low + later_middle - low - middle) / 2
+        wander = np.maximum(np.maximum(middle - low, later_middle - later_low), sample.least_change)
+        moved = min(np.mean(change > 2 * wander), np.mean(change < -2 * wander))
+        at_once = np.clip(changes[frame], -_CLIP_SD, _CLIP_SD) * units
+        if moved >= 0.2 and at_once @ change > 0.6 * np.linalg.norm(at_once) * np.linalg.norm(change):
+            found.append(frame)
+    return found
 
 
 def _dips(sample: Sample) -> Bools:

@@ -91,7 +91,8 @@ def _repeats(
     if coarse and np.sum(~soon[order] & ~np.append(soon[order][1:], False)) > 0.01 * len(times):
         return soon, None  # a frame can hold several spikes, but then many hold only one
     affected = (repeats >= least) & (repeats > 0)
-    if not np.any(repeats[affected] >= _MIN_REPEATS):
+    clear = np.any(repeats >= least + 2 * _MIN_REPEATS) or repeats.sum() > _SHARP * (later.sum() + 1)
+    if not (clear and affected.any()):
         return soon, None
     soon &= affected[units]
     usual_ms = 1000 * np.median(intervals[soon])
