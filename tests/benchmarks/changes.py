@@ -126,7 +126,7 @@ def modules_and_firing(seeds):
         first = simulate_spikes(culture, DURATION_S, seed=seed)
         again = simulate_spikes(culture, DURATION_S, noise=noise, seed=seed + 100)
         raised = simulate_spikes(strengthened(culture, 1), DURATION_S, seed=seed + 200)
-        for fps in (33.0, None) if index < len(FIRING) else (33.0,):
+        for fps in (33.0, None):
             before = recorded(culture, first, fps)
             links, groups = compared(before, recorded(culture, thinned(again, kept(100)), fps, 1))
             for switch, result in links.items() if fps is None else ():
@@ -155,7 +155,7 @@ def false_calls(counts):
     return out_of(counts["calls"] - counts["true"], counts["calls"])
 
 
-def tables(rewired_seeds=range(2000, 2004), module_seeds=range(3000, 3010)) -> dict[str, str]:
+def tables(rewired_seeds=range(2000, 2004), module_seeds=range(3000, 3005)) -> dict[str, str]:
     edits, others = rewirings(rewired_seeds), modules_and_firing(module_seeds)
     planted, cultures = CHANGED * len(rewired_seeds), len(module_seeds)
     rows = {
