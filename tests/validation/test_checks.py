@@ -2,17 +2,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 from napari_gml.errors import Cancelled, InputError
 from napari_gml.inference import fit_network
-from napari_gml.inference.chance import shifted_copy
-from napari_gml.model.activity import Activity, TimedEvents
+from napari_gml.model.activity import Activity
 from napari_gml.settings import InferenceSettings
 from napari_gml.simulation import random_ising, sample_ising
 from napari_gml.validation import checks as checks_module
 from napari_gml.validation.checks import run_checks
-from napari_gml.validation.controls import agreement, held_out_result
+from napari_gml.validation.controls import agreement, halves_of, held_out, held_out_result
 from napari_gml.validation.covariance import covariance_results, monte_carlo
+from napari_gml.validation.shuffle import Shuffle
+from tests.inference.test_verdict import fronts
 from tests.validation.networks import network_of
 
 NMF = InferenceSettings(method="nmf")  # the quickest
@@ -34,19 +36,44 @@ def shuffled(network):
 
 
 @pytest.mark.parametrize("method", ["gml", "gml-laplace"])
-def test_the_checks_pass_on_ising_data_and_fail_for_shuffled_couplings(ising, method):
+def test_scrambled_and_empty_networks_fail_the_checks_that_the_true_one_passes(ising, method):
     settings = InferenceSettings(method=method)
     network = fit_network(ising, settings)
+    empty = replace(network, couplings=0 * network.couplings, links=network.links & False)
 
     good = run_checks(ising, network, settings)
-    bad = monte_carlo(ising, shuffled(network))
 
     assert list(outcomes(good).values()) == [True] * 6, good.lines
     assert good.monte_carlo.delayed.centred_correlation > 0.9
-    assert [result.passed for result in covariance_results(bad)[1:]] == [False, False]
-    assert bad.delayed.explained < 0.3
     assert good.monte_carlo.delayed.explained_without_links < 0.3
     assert good.monte_carlo.delayed.explained_shuffled < 0.3
+    for wrong in (shuffled(network), empty):
+        bad = run_checks(ising, wrong, settings)
+        assert list(outcomes(bad).values())[1:] == [False] * 5, bad.lines
+
+
+def test_the_shuffle_keeps_weights_distances_and_modules_and_knows_its_own_mean():
+    rng = np.random.default_rng(0)
+    positions, included = rng.uniform(0, 1000, (80, 2)), np.arange(80) != 5
+    modules, distances = (positions[:, 0] > 500).astype(int), cdist(positions, positions)
+    near = np.exp(-distances / 150) * np.outer(included, included) * ~np.eye(80, dtype=bool)
+    weights, other = (rng.normal(size=(80, 80)) * (rng.random((80, 80)) < near) for _ in range(2))
+    raster = np.zeros((1, 80), bool)
+    shuffle = Shuffle(Activity(raster, included=included, positions_um=positions, modules=modules))
+
+    moved = [shuffle.of(weights, seed) for seed in range(200)]
+
+    links, new = weights != 0, moved[0] != 0
+    np.testing.assert_array_equal(np.sort(moved[0], None), np.sort(weights, None))
+    np.testing.assert_allclose(np.sort(distances[new]).mean(), distances[links].mean(), rtol=0.02)
+    assert (new & (modules[:, None] != modules)).sum() == (
+        links & (modules[:, None] != modules)
+    ).sum()
+    assert (new & links).sum() < 0.5 * links.sum() and not (new[5].any() or new[:, 5].any())
+    either = (other != 0) | (other != 0).T
+    drawn = np.mean([np.sum(((each != 0) | (each != 0).T) & either) / 2 for each in moved])
+    assert shuffle.against(links, other != 0) == (pytest.approx(drawn, rel=0.03), False)
+    assert shuffle.against(links, links)[1]
 
 
 def test_measured_covariances_equal_numpys_on_valid_bins_and_included_cells():
@@ -85,10 +112,12 @@ def test_a_simulation_that_leaves_the_recordings_regime_says_so(coupling, restin
 def test_independent_cells_give_no_held_out_gain_although_mle_overfits_them():
     activity = Activity(np.random.default_rng(0).random((1500, 30)) < 0.1, 0.01)
     settings = InferenceSettings(method="mle")
-    checks = run_checks(activity, fit_network(activity, settings), settings)
-    assert checks.held_out.over_independent < 0
-    assert outcomes(checks)["Held-out prediction"] is False
-    assert outcomes(checks)["Delayed covariances"] is None
+    parts = halves_of(activity)
+    found = held_out(parts, tuple(fit_network(part, settings) for part in parts))
+    assert found.over_independent < 0 and not held_out_result(found).passed
+    assert (
+        covariance_results(monte_carlo(activity, fit_network(activity, settings)))[2].passed is None
+    )
 
 
 def test_shared_drive_beats_independent_cells_but_not_the_population_model():
@@ -96,9 +125,10 @@ def test_shared_drive_beats_independent_cells_but_not_the_population_model():
     drive = np.repeat(rng.choice([0.02, 0.3], 400, p=[0.8, 0.2]), 15)
     activity = Activity(rng.random((6000, 20)) < drive[:, None], 0.01)
     settings = InferenceSettings(method="mle")
-    held_out = run_checks(activity, fit_network(activity, settings), settings).held_out
-    assert held_out.over_independent > 0 > held_out.over_population
-    assert not held_out_result(held_out).passed
+    parts = halves_of(activity)
+    found = held_out(parts, tuple(fit_network(part, settings) for part in parts))
+    assert found.over_independent > 0 > found.over_population
+    assert not held_out_result(found).passed
 
 
 def test_halves_of_different_networks_disagree(ising):
@@ -116,20 +146,17 @@ def test_kappa_equals_scikit_learns():
     first = rng.choice([-1.0, 0, 1], (20, 20), p=[0.05, 0.8, 0.15])
     second = np.where(rng.random((20, 20)) < 0.7, first, first.T)
     pairs = ~np.eye(20, dtype=bool)
-    halves = agreement(network_of(first), network_of(second), np.ones(20, bool))
+    halves = agreement(
+        network_of(first), network_of(second), Activity(np.ones((1, 20), bool)), np.nan
+    )
     assert halves.kappa == pytest.approx(cohen_kappa_score(first[pairs], second[pairs]))
 
 
-def test_the_shift_moves_events_and_transients_alike_and_only_through_valid_time():
-    rng = np.random.default_rng(0)
-    raster, valid = np.tile(rng.random((1000, 1)) < 0.1, 8), np.arange(1000) // 100 != 3
-    raster[~valid] = False
-    bins, cells = np.nonzero(raster)
-    timed = TimedEvents(bins + 0.25, cells, np.ones(len(bins)))
-    moved = shifted_copy(Activity(raster, transients=timed, valid=valid), seed=0)
-    assert moved.raster[moved.transients.times.astype(int), moved.transients.cells].all()
-    np.testing.assert_array_equal(moved.raster[valid].sum(axis=0), raster.sum(axis=0))
-    assert np.corrcoef(moved.raster.T)[~np.eye(8, dtype=bool)].max() < 0.2
+def test_the_control_fails_for_links_that_only_follow_bursts():
+    activity, settings = fronts(), InferenceSettings(method="partial-correlation")
+    checks = run_checks(activity, fit_network(activity, settings), settings)
+    assert outcomes(checks)["Time-shifted control"] is False
+    assert checks.shift_control.shifted_links > checks.shift_control.links / 3
 
 
 def test_what_is_excluded_has_no_effect_and_a_rerun_is_identical(ising):

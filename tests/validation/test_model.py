@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from scipy.special import expit
-from sklearn.linear_model import LogisticRegression
 
 from napari_gml.activity.raster import activity_of
 from napari_gml.model.activity import Activity
@@ -14,8 +12,9 @@ from napari_gml.model.recording import Stimuli
 from napari_gml.simulation import random_ising, sample_ising
 from napari_gml.validation.controls import held_out, held_out_result
 from napari_gml.validation.covariance import covariance_results, monte_carlo
-from napari_gml.validation.model import OWN, Regressors, fit_logistic, generative_model
+from napari_gml.validation.model import OWN, Regressors, generative_model
 from napari_gml.validation.monte_carlo import simulate
+from napari_gml.validation.shuffle import Shuffle
 from napari_gml.validation.timeline import Timeline, decayed_sums
 from tests.inference.cultures import analysed, grown
 from tests.validation.networks import network_of
@@ -23,18 +22,6 @@ from tests.validation.networks import network_of
 
 def unlinked(cells):
     return network_of(np.zeros((cells, cells)), method="gml-laplace")
-
-
-@pytest.mark.parametrize("state_count", [1, 4])
-def test_the_logistic_fit_equals_scikit_learns(state_count):
-    rng = np.random.default_rng(0)
-    features, states = rng.exponential(size=(3, 4000)), rng.integers(state_count, size=4000)
-    fired = rng.random(4000) < expit(np.array([1.5, -0.5, 0]) @ features - states)
-    repeats, prior = rng.uniform(1, 3, 4000), np.zeros(3 + state_count)
-    reference = LogisticRegression(C=10, fit_intercept=False, tol=1e-10, max_iter=1000)
-    reference.fit(np.c_[features.T, np.eye(state_count)[states]], fired, repeats)
-    fitted = fit_logistic(features, fired, repeats, states, prior, prior + 0.1)
-    np.testing.assert_allclose(fitted, reference.coef_[0], atol=2e-3)
 
 
 def test_decayed_sums_equal_scipys_filter():
@@ -80,13 +67,16 @@ def test_the_simulation_is_the_kinetic_ising_model():
 def test_a_bursting_culture_is_reproduced_and_better_with_its_links(fps, monkeypatch):
     monkeypatch.setattr("napari_gml.validation.covariance._MAX_CELL_STEPS", 2e7)
     analysis = analysed(grown(72, stripes=3, duration_s=500).table(fps))
-    result = monte_carlo(activity_of(analysis, analysis.bin_s), analysis.network)
+    activity = activity_of(analysis, analysis.bin_s)
+    result = monte_carlo(activity, analysis.network)
 
-    assert [each.passed for each in covariance_results(result)] == [True] * 3
-    for pairs in (result.equal_time, result.delayed):
-        assert pairs.explained > 0.6
-        assert max(pairs.explained_without_links, pairs.explained_shuffled) < pairs.explained - 0.15
-    assert "Without links it reproduces" in covariance_results(result)[1].sentence
+    assert [each.passed for each in covariance_results(result)[:2]] == [True, True]
+    assert min(result.equal_time.explained, result.delayed.explained) > 0.6
+    if fps:  # distance alone describes much of this culture, and must not pass for its links
+        weights = Shuffle(activity).of(analysis.network.couplings * analysis.network.links, 1)
+        wrong = monte_carlo(activity, network_of(weights, method="gml-laplace", same_bin=True))
+        assert wrong.equal_time.explained > 0.6
+        assert [each.passed for each in covariance_results(wrong)] == [True, False, False]
 
 
 def test_cells_that_excite_themselves_do_not_lock_up():

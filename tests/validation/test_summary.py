@@ -67,10 +67,10 @@ def test_a_small_network_worked_out_on_paper(chain):
     summary = summarise(chain)
     expected = {
         "links": 4,
-        "excitatory_share": 2 / 3,
+        "excitatory_share_low": 0.9 * 2 / 4,
+        "excitatory_share_high": 1 - 0.9 / 4,
         "undetermined_share": 1 / 4,
         "density": 4 / 12,
-        "reciprocity": 1 / 2,
         "link_length_um": 20,
         "within_module_share": 3 / 4,
         "within_module_probability": 3 / 6,
@@ -93,22 +93,22 @@ def test_no_links_give_zeros_and_no_made_up_measures(chain):
     assert not any("nan" in value for _, value, _ in summary.rows())
 
 
-def test_a_method_without_signs_has_no_excitatory_links(chain):
-    assert summarise(chain).values["excitatory_link_share"] == 1 / 2
-    unsigned = replace(chain, network=replace(chain.network, method="gte"))
-    assert np.isnan(summarise(unsigned).values["excitatory_link_share"])
+def test_limits_of_the_method_are_not_given_as_biology(chain):
+    values = summarise(chain).values
+    assert np.isnan([values[k] for k in ("reciprocity", "excitatory_link_share")]).all()
+    assert np.isnan(values["excitatory_share"])  # a quarter of the cells has no type
+    typed = replace(chain.network, cell_types=np.array([1, 1, -1, 1], np.int8))
+    assert summarise(replace(chain, network=typed)).values["excitatory_share"] == 3 / 4
 
 
 def test_path_measures_equal_networkxs():
     graph = nx.gnp_random_graph(40, 0.2, seed=0, directed=True)
     links = nx.to_numpy_array(graph, dtype=bool).T
-    measures = graph_measures(links, np.ones_like(links))
+    measures = graph_measures(links)
     assert measures["path_length"] == pytest.approx(nx.average_shortest_path_length(graph))
-    assert measures["reciprocity"] == pytest.approx(nx.reciprocity(graph))
     both = links | links.T
-    unsettled = graph_measures(both, np.zeros_like(both))
+    unsettled = graph_measures(both)
     assert unsettled["efficiency"] == pytest.approx(nx.global_efficiency(graph.to_undirected()))
-    assert "reciprocity" not in unsettled
 
 
 def test_an_analysis_without_events_is_refused():

@@ -28,8 +28,8 @@ from napari_gml.validation import controls, covariance
 from napari_gml.validation.truth import ClassScores, Scores
 
 _MAX_VECTOR_POINTS = 2000  # a denser cloud is stored as an image, under vector axes and text
-_PASS_MARK = 0.5  # of the share explained, as in `validation.covariance`
 _PALE = "#b4b4b4"  # of a control
+_BARS = "With\nlinks", "No\nlinks", "Links\nshuffled"
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _CHANCE = {"color": MUTED, "linewidth": 0.6, "linestyle": "--", "label": "Chance"}
 _LIMITS = (-0.02, 1.02)
@@ -41,7 +41,7 @@ def covariance_figure(simulation: MonteCarlo, width_mm: float = PAGE_MM) -> Figu
     lags = {"Equal-time": simulation.equal_time, "Delayed": simulation.delayed}
     plots = [_raw, draw_centred]
     if any(np.isfinite(pairs.explained_without_links) for pairs in lags.values()):
-        plots.append(_explained)
+        plots.append(_against_controls)
     panels = fitting_grid(2 * len(plots), width_mm)
     parts = [(plot, lag) for lag in lags for plot in plots]
     if 2 * MIN_PANEL_MM <= width_mm < len(plots) * MIN_PANEL_MM:  # a column for each lag
@@ -126,18 +126,23 @@ def _raw(axes: Axes, pairs: Covariances, lag: str) -> None:
     axes.set(title=f"{lag}, raw", xlabel="Measured covariance", ylabel="Model's covariance")
 
 
-def _explained(axes: Axes, pairs: Covariances, lag: str) -> None:
-    axes.set(title=f"{lag}, centred", ylabel="Explained (%)")
+def _against_controls(axes: Axes, pairs: Covariances, lag: str) -> None:
+    """Checks that were saved by release 0.1 have only the share explained."""
+    values = pairs.pairwise, pairs.pairwise_without_links, pairs.pairwise_shuffled
+    axes.set(title=f"{lag}, single pairs", ylabel="Match with the recording (r)")
     if np.isnan(pairs.explained):
         say_empty(axes, "None beyond noise")
         return
-    shares = pairs.explained, pairs.explained_without_links, pairs.explained_shuffled
-    names, colors = ["With\nlinks", "No\nlinks", "Links\nshuffled"], [SLATE, _PALE, _PALE]
-    bars = axes.bar(names, 100 * np.clip(shares, 0, 1), 0.6, color=colors)
-    axes.bar_label(bars, fmt="{:.0f}", padding=1)
-    axes.axhline(100 * _PASS_MARK, color=INK, lw=0.5, ls="--", label="Pass mark")
-    axes.legend(loc="upper right", borderaxespad=0, borderpad=0, handlelength=1.2)
-    axes.set(ylim=(0, 125), yticks=[0, 50, 100])
+    if np.isnan(pairs.pairwise):
+        values = pairs.explained, pairs.explained_without_links, pairs.explained_shuffled
+        axes.set(title=f"{lag}, centred", ylabel="Share explained")
+    else:
+        mark = max(values[1:]) + covariance.NEEDED_GAIN
+        axes.axhline(mark, color=INK, lw=0.5, ls="--", label="Pass mark")
+        axes.legend(loc="upper right", borderaxespad=0, borderpad=0, handlelength=1.2)
+    bars = axes.bar(_BARS, np.clip(values, 0, 1), 0.6, color=[SLATE, _PALE, _PALE])
+    axes.bar_label(bars, fmt="{:.2f}", padding=1)
+    axes.set(ylim=(0, 1.25), yticks=[0, 0.5, 1])
     axes.tick_params(axis="x", labelsize=FONT_PT - 1)
 
 
@@ -150,11 +155,14 @@ def _rates(axes: Axes, simulation: MonteCarlo) -> None:
 def _held_out(axes: Axes, held_out: HeldOut) -> None:
     """Each bar is the model that names it, so the tallest is the best. Independent cells are 0."""
     network = held_out.over_independent
-    gains = network, network - held_out.over_population
-    axes.bar(["With\nlinks", "Population\nrate only"], gains, 0.6, color=[SLATE, _PALE])
-    axes.errorbar(0, network, held_out.over_population_error, color=INK, capsize=2, lw=0.7)
+    gains = network - np.array([0, held_out.over_population, held_out.over_shuffled])
+    names = np.array(_BARS)[np.isfinite(gains)]
+    axes.bar(names, gains[np.isfinite(gains)], 0.6, color=[SLATE, _PALE, _PALE])
+    axes.tick_params(axis="x", labelsize=FONT_PT - 1)
+    errors = [held_out.over_population_error, held_out.over_shuffled_error]
+    axes.errorbar([1, 2], gains[1:], errors, fmt="none", color=INK, capsize=2, lw=0.7)
     axes.axhline(0, color=INK, linewidth=0.5)
-    axes.set(ylabel="Gain on unseen time\n(bits per event)", xlim=(-0.6, 1.6))
+    axes.set(ylabel="Gain on unseen time\n(bits per event)", xlim=(-0.6, len(names) - 0.4))
 
 
 def _halves(axes: Axes, halves: Halves) -> None:
@@ -164,7 +172,7 @@ def _halves(axes: Axes, halves: Halves) -> None:
 
 def _shifted(axes: Axes, control: ShiftControl) -> None:
     counts = np.array([control.links, control.shifted_links])
-    bars = axes.bar(["Real", "Shifted\n(chance)"], counts, 0.6, color=[SLATE, _PALE])
+    bars = axes.bar(["Real", "Surrogate\n(chance)"], counts, 0.6, color=[SLATE, _PALE])
     axes.bar_label(bars, fmt="{:,.0f}", padding=1)
     axes.set(ylabel="Links found", xlim=(-0.6, 1.6), ylim=(0, 1.12 * max(counts.max(), 1)))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))

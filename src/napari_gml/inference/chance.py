@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, gammainc, log_expit, logit
+from scipy.special import expit, log_expit, logit
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.progress import Progress, portion
@@ -29,10 +29,6 @@ _WANTED_PAIRS = 20_000
 _MAX_COPIED_BINS = 200_000  # of all copies together, unless one alone has more
 _CHANCE_TYPES = 0.1  # the share of a copy's cells with more evidence of a type than is deducted
 _ONE_TRANSIENT_S = 0.3
-_COINCIDENCE_S = 0.02
-_CLEAR_EFFICACY = 0.2
-_FALSE_PAIRS = 0.1  # in the whole recording
-_MIN_COINCIDENCES = 20
 _TAIL = 10  # the highest scores, whose spread tells how quickly higher ones become rare
 
 
@@ -138,37 +134,6 @@ def chance_margin(scores: Floats, by_chance: Floats, copies: float) -> float:
     last = passing[-1]
     return (
         0.0 if last == len(found) - 1 else float(max(cuts[last], found[last] - 1) + found[last]) / 2
-    )
-
-
-def longer_recording_advice(activity: Activity) -> str:
-    """How long to record for a clear link to stand out from chance; empty if this one will do.
-
-    A clear link brings an event of its target after one event of its source in five. Two typical
-    cells then coincide more often than chance makes any pair of the recording coincide.
-    """
-    counts = separate_events(activity)[activity.included_cells]
-    cells, bins = np.count_nonzero(counts), int(activity.valid_bins.sum())
-    if cells < 2:
-        return ""
-    events = float(np.median(counts[counts > 0]))
-    window = max(2.0, _COINCIDENCE_S / activity.bin_s) if activity.bin_s else 2.0
-    by_chance = events * min(events * window / bins, 1.0)
-    factors = 1.25 ** np.arange(40)
-    coincidences = factors * (by_chance + _CLEAR_EFFICACY * events)
-    enough = gammainc(coincidences, factors * by_chance) < _FALSE_PAIRS / cells**2
-    # The errors come from the scatter of the coincidences, which a handful cannot give.
-    enough &= factors * _CLEAR_EFFICACY * events >= _MIN_COINCIDENCES
-    if enough[0]:
-        return ""
-    factor = float(factors[np.argmax(enough) if enough.any() else -1])
-    length = ""
-    if activity.bin_s:
-        minutes = bins * activity.bin_s / 60
-        length = f", {np.ceil(factor * minutes):,.0f} minutes in place of {minutes:.2g}"
-    return (
-        "The recording is too short to tell most links from chance, so a missing link means "
-        f"little. Record about {factor:,.{int(factor < 3)}f} times as long{length}."
     )
 
 

@@ -10,12 +10,15 @@ from napari_gml._utils.arrays import Floats
 
 @dataclass(frozen=True)
 class CheckResult:
+    """One check's outcome, with a sentence that gives its figures."""
+
     name: str
     passed: bool | None  # None where the check does not apply or the data cannot tell
     sentence: str
 
     @property
     def status(self) -> str:
+        """The outcome as it is printed."""
         return {True: "passed", False: "failed", None: "not applicable"}[self.passed]
 
 
@@ -31,7 +34,11 @@ class Covariances:
     centred_correlation: float
     explained: float  # share of the centred pattern beyond noise; NaN where there is none
     explained_without_links: float = np.nan  # by the same model, fitted without links
-    explained_shuffled: float = np.nan  # and fitted on links between the wrong cells
+    explained_shuffled: float = np.nan  # and with the links shuffled at equal distance
+    # The correlation of model and recording once the main modes, such as bursts, are taken out.
+    pairwise: float = np.nan
+    pairwise_without_links: float = np.nan
+    pairwise_shuffled: float = np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +60,8 @@ class HeldOut:
     over_independent_error: float
     over_population: float
     over_population_error: float
+    over_shuffled: float = np.nan  # its own links, shuffled at equal distance
+    over_shuffled_error: float = np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +75,15 @@ class Halves:
     links_both: int  # with the same sign
     kappa: float  # Cohen's: 0 is agreement by chance, 1 is full agreement
     correlation: float  # of the couplings of all pairs
+    pairs_both: int = 0  # that both halves link, in either direction
+    pairs_predicted: float = np.nan  # of those, by the probabilities and by planted links
+    pairs_shuffled: float = np.nan  # of those, with one half's links shuffled at equal distance
+    beats_shuffled: bool = False
 
 
 @dataclass(frozen=True)
 class ShiftControl:
-    """Links found after each cell was shifted in time by its own amount."""
+    """Links found in a surrogate: each cell's events moved in time, with any bursts kept."""
 
     links: int  # in the real network
     shifted_links: int
@@ -93,4 +106,5 @@ class Checks:
 
     @property
     def lines(self) -> tuple[str, ...]:
+        """A line for each check, then the notes."""
         return tuple(f"{r.name}: {r.status}. {r.sentence}" for r in self.results) + self.notes

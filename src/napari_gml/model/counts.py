@@ -43,6 +43,7 @@ class Partners:
 
 
 def link_counts(network: Network) -> LinkCounts:
+    """The listed links, and those of them that have no direction."""
     return LinkCounts(int(network.links.sum()), int((network.links & ~network.directed).sum()))
 
 

@@ -21,11 +21,14 @@ from napari_gml.validation.model import (
     timeline_of,
 )
 from napari_gml.validation.monte_carlo import simulate
+from napari_gml.validation.shuffle import Shuffle
 from napari_gml.validation.timeline import Timeline
 
 NAMES = ("Simulation", "Equal-time covariances", "Delayed covariances")
 _RATE_FACTOR = 3.0  # odds of firing this far from the recording's are another regime
 _NEEDED_SHARE = 0.5  # the model must reproduce more than it misses
+NEEDED_GAIN = 0.1  # in r, over both controls; two shuffles seldom differ by so much
+_CELLS_PER_MODE, _MAX_MODES, _MODE_ROUNDS = 15, 6, 10
 _MAX_POINTS = 25_000  # pairs kept for a plot; the figures of merit use all
 _BLOCKS = 32  # alternate blocks give two estimates, whose difference measures sampling noise
 _CHUNK = 4096
@@ -34,6 +37,7 @@ _MIN_BINS, _MAX_CELL_STEPS = 20_000, 1e8
 
 
 def covariance_results(found: MonteCarlo) -> tuple[CheckResult, ...]:
+    """The outcomes of the three checks of `NAMES`."""
     return (
         CheckResult(NAMES[0], found.state == "stable", _state_sentence(found)),
         _judge(found, NAMES[1], found.equal_time),
@@ -60,19 +64,13 @@ def _judge(found: MonteCarlo, name: str, pairs: Covariances) -> CheckResult:
     if np.isnan(pairs.explained):
         return CheckResult(name, None, "The recording has none beyond sampling noise.")
     sentence = (
-        f"The model reproduces {np.clip(pairs.explained, 0, 1):.0%} of how centred "
-        f"covariances differ between pairs ({_NEEDED_SHARE:.0%} needed); "
-        f"r = {pairs.centred_correlation:.2f} centred, {pairs.raw_correlation:.2f} raw."
+        f"The model reproduces {np.clip(pairs.explained, 0, 1):.0%} of how covariances differ "
+        f"between pairs ({_NEEDED_SHARE:.0%} needed). Beyond the bursts, it matches single pairs at "
+        f"r = {pairs.pairwise:.2f}, against {pairs.pairwise_without_links:.2f} without links and "
+        f"{pairs.pairwise_shuffled:.2f} with them shuffled (both must be {NEEDED_GAIN} lower)."
     )
-    if not np.isnan(pairs.explained_without_links + pairs.explained_shuffled):
-        without, shuffled = np.clip([pairs.explained_without_links, pairs.explained_shuffled], 0, 1)
-        sentence += (
-            f" Without links it reproduces {without:.0%}, and with shuffled links {shuffled:.0%}."
-        )
-    passed = pairs.explained >= _NEEDED_SHARE
-    measured, predicted = pairs.measured_centred.mean(), pairs.predicted_centred.mean()
-    if not passed and measured > 2 * abs(predicted):
-        sentence += " The recording is more synchronous than the simulation."
+    control = max(pairs.pairwise_without_links, pairs.pairwise_shuffled)
+    passed = pairs.explained >= _NEEDED_SHARE and pairs.pairwise >= control + NEEDED_GAIN
     return CheckResult(name, passed, sentence)
 
 
@@ -93,13 +91,15 @@ def monte_carlo(
     result = recorded.against(model, portion(progress, 0.2, 0.4))
     if np.isnan(result.equal_time.explained) and np.isnan(result.delayed.explained):
         return result
-    unlinked = fit_baseline(timeline, model.terms, (POPULATION, OWN), portion(progress, 0.4, 0.5))
-    without = recorded.against(unlinked, portion(progress, 0.5, 0.6))
-    cells = np.arange(len(timeline.included))  # the same graph, between the wrong cells
-    cells[timeline.included] = np.random.default_rng(seed).permutation(cells[timeline.included])
-    weights = model.weights[np.ix_(cells, cells)]
-    miswired = fit_model(timeline, model.terms, weights, portion(progress, 0.6, 0.8))
-    shuffled = recorded.against(miswired, portion(progress, 0.8, 1.0))
+    without = shuffled = result
+    if model.weights.any():
+        unlinked = fit_baseline(
+            timeline, model.terms, (POPULATION, OWN), portion(progress, 0.4, 0.5)
+        )
+        without = recorded.against(unlinked, portion(progress, 0.5, 0.6))
+        weights = Shuffle(activity).of(model.weights, seed)
+        miswired = fit_model(timeline, model.terms, weights, portion(progress, 0.6, 0.8))
+        shuffled = recorded.against(miswired, portion(progress, 0.8, 1.0))
     return replace(
         result,
         equal_time=_with_controls(result.equal_time, without.equal_time, shuffled.equal_time),
@@ -134,7 +134,11 @@ class Recorded:
 
 def _with_controls(pairs: Covariances, without: Covariances, shuffled: Covariances) -> Covariances:
     return replace(
-        pairs, explained_without_links=without.explained, explained_shuffled=shuffled.explained
+        pairs,
+        explained_without_links=without.explained,
+        explained_shuffled=shuffled.explained,
+        pairwise_without_links=without.pairwise,
+        pairwise_shuffled=shuffled.pairwise,
     )
 
 
@@ -201,7 +205,28 @@ def _compared(measured: _Moments, predicted: _Moments, rates: Floats, seed: int)
         raw_correlation=correlation(values[0], values[1]),
         centred_correlation=correlation(values[2], values[3]),
         explained=_explained(measured, predicted, rates),
+        pairwise=_pairwise(measured.centred, predicted.centred, rates),
     )
+
+
+def _pairwise(measured: Floats, predicted: Floats, rates: Floats) -> float:
+    """The correlation of what is left of both covariances without the recording's main modes.
+
+    Those modes are the bursts of the whole culture and of its parts, which say little of links.
+    """
+    spread, pairs = np.sqrt(rates * (1 - rates)) + 1e-12, ~np.eye(len(rates), dtype=bool)
+    data, model = (matrix / np.outer(spread, spread) * pairs for matrix in (measured, predicted))
+    count = min(len(rates) // _CELLS_PER_MODE, _MAX_MODES)
+    modes = np.random.default_rng(0).normal(size=(len(rates), count))
+    for _ in range(_MODE_ROUNDS):  # subspace iteration
+        modes = np.linalg.qr((data + data.T) @ modes)[0]
+
+    def rest(matrix: Floats) -> Floats:
+        np.fill_diagonal(matrix, matrix.mean(axis=0))  # an empty diagonal is a pattern too
+        matrix = matrix - modes @ (modes.T @ matrix)
+        return (matrix - matrix @ modes @ modes.T)[pairs]
+
+    return correlation(rest(data), rest(model))
 
 
 def _explained(measured: _Moments, predicted: _Moments, rates: Floats) -> float:

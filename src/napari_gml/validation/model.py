@@ -1,12 +1,12 @@
 """A fitted network as a generative model: each cell's log-odds of firing, given the past.
 
-It is a point-process GLM. A *channel* sums the events of some cells, a *trace* is a channel
-that decays with a time constant, and a cell's log-odds are
+It is a point-process GLM. A *channel* adds up the events of some cells, a *sum* is a channel's
+past with an exponential decay, and a cell's log-odds are
 
-    bias + stimulus response + Σ coefficient · trace / (trace + half-saturation).
+    bias + stimulus response + Σ coefficient · sum / (sum + half-saturation).
 
-Fast traces start and spread a burst. Slow ones end it and space bursts, as synaptic depression
-does. The kinetic Ising model is the case of linear traces that last one step.
+Fast sums start and spread a burst. Slow ones end it and space bursts, as synaptic depression
+does. The kinetic Ising model is the case of linear sums that last one step.
 """
 
 from dataclasses import dataclass
@@ -17,10 +17,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import logit
 
-from napari_gml._utils.arrays import Bools, Floats, Ints
+from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, silent
 from napari_gml.inference.methods import method_named
+from napari_gml.inference.solver.single import fit_logistic
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.validation.timeline import Sample, Timeline, decayed_sums, substeps_for
@@ -30,9 +31,11 @@ POPULATION, OWN, EXCITATION, INHIBITION, NEIGHBOURHOOD = range(-1, 4)
 
 
 class Term(NamedTuple):
+    """One regressor: a channel's decaying sum, and how it saturates."""
+
     channel: int
     time_constant_s: float  # 0: the last step alone
-    # As a multiple of 1 + the trace's mean at events; None for a linear term.
+    # As a multiple of 1 + the sum's mean at events; None for a linear term.
     half_saturation: float | None = None
 
 
@@ -41,7 +44,7 @@ def _terms(channel: int, times_s: tuple[float, ...], halves: tuple[float, ...]) 
 
 
 _FAST_S, _SLOW_S = (0.0, 0.012, 0.05), (0.3, 1.5, 6.0)
-# Several half-saturations on one trace let its effect take any smooth shape, such as a threshold.
+# Several half-saturations on one sum let its effect take any smooth shape, such as a threshold.
 TERMS = (
     _terms(POPULATION, (0.004, *_FAST_S), (0.003, 0.03, 0.3, 3.0))
     + _terms(POPULATION, _SLOW_S, (1.0,))
@@ -52,32 +55,34 @@ TERMS = (
     + _terms(NEIGHBOURHOOD, _SLOW_S[1:2], (1.0,))
 )
 ISING_TERMS = (Term(OWN, 0.0), Term(EXCITATION, 0.0), Term(INHIBITION, 0.0))
-MIN_TIME_CONSTANTS = 50  # in a recording; a slower trace would be fitted as a mere clock
+MIN_TIME_CONSTANTS = 50  # in a recording; a slower sum would be fitted as a mere clock
 _LIKELY_LINK = 0.25
 WALK_STEPS = 32  # far enough to fill a module, and not so far as to leave it
 # The data say nothing of activity above any that was recorded, and a fitted GLM often locks up
-# there. So firing pauses while a cell's own or the population's trace is higher, at these times.
+# there. So firing pauses while a cell's own or the population's sum is higher, at these times.
 CAPPED_S = (0.05, 0.3, 1.5)
 PILOT_CELLS = 16
 RIDGE = 0.1  # the precision with which a cell's coefficients are held to the pilot's
 RESPONSE_RIDGE = 0.25  # a prior SD of 2 on the log-odds that a stimulus adds
 _FLAT = 0.01  # the precision of a prior that only keeps a coefficient finite
-_MAX_NEWTON_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """All that `napari_gml.validation.monte_carlo.simulate` needs."""
+
     terms: tuple[Term, ...]  # in the order of their channels
     weights: Floats  # of the links: [target, source], with an empty diagonal
     channels: Floats  # channels × targets × sources: what one event adds
     biases: Floats
     coefficients: Floats  # cells × terms
     scales: Floats  # cells × terms: the half-saturation, or 1 for a linear term
-    responses: Floats  # cells × stimulus states
-    ceilings: Floats  # cells × terms: a cell does not fire while a trace is above this
+    responses: Floats  # cells × terms of the stimuli
+    ceilings: Floats  # cells × terms: a cell does not fire while a sum is above this
 
 
 def timeline_of(activity: Activity, network: Network) -> Timeline:
+    """The recording in the steps that this network's model takes."""
     if _is_ising(network):
         return Timeline(activity)
     return Timeline(activity, substeps_for(activity, network.same_bin))
@@ -96,7 +101,7 @@ def generative_model(timeline: Timeline, network: Network, progress: Progress = 
         2 * (network.fields - network.couplings.sum(axis=1)),
         np.column_stack([own, ones, -ones]),
         np.ones((len(ones), len(ISING_TERMS))),
-        np.zeros((len(ones), timeline.state_count)),
+        np.zeros((len(ones), timeline.stimuli.shape[1])),
         np.full((len(ones), len(ISING_TERMS)), np.inf),
     )
 
@@ -114,7 +119,7 @@ def fit_model(
 ) -> Model:
     """Fit each cell's coefficients, shrunk towards those of a few cells fitted as one."""
     terms = tuple(t for t in terms if t.time_constant_s * MIN_TIME_CONSTANTS <= timeline.duration_s)
-    count, states = len(timeline.included), timeline.state_count
+    count, responses = len(timeline.included), timeline.stimuli.shape[1]
     model = Model(
         terms,
         weights,
@@ -122,26 +127,27 @@ def fit_model(
         np.full(count, -np.inf),
         np.zeros((count, len(terms))),
         np.ones((count, len(terms))),
-        np.zeros((count, states)),
+        np.zeros((count, responses)),
         np.full((count, len(terms)), np.inf),
     )
     capped = np.array([t.channel <= OWN and t.time_constant_s in CAPPED_S for t in terms])
     regressors, cells = Regressors(timeline, model), np.flatnonzero(timeline.included)
 
-    def problem(cell: int) -> tuple[Floats, Bools, Floats, Ints]:
+    def problem(cell: int) -> tuple[Floats, Bools, Floats, sparse.csr_array]:
         sample = timeline.sample(cell)
-        traces = regressors.traces(cell, sample)
-        model.scales[cell] = regressors.scales(traces, sample)
-        model.ceilings[cell, capped] = traces[capped].max(axis=1)
-        features = regressors.features(cell, traces)
-        return features, sample.fired, sample.repeats, timeline.stimulus_states[sample.steps]
+        sums = regressors.sums(cell, sample)
+        model.scales[cell] = regressors.scales(sums, sample)
+        model.ceilings[cell, capped] = sums[capped].max(axis=1)
+        features = regressors.features(cell, sums)
+        return features, sample.fired, sample.repeats, timeline.stimuli[sample.steps]
 
     pilot = parallel_map(problem, cells[:: -(-len(cells) // PILOT_CELLS)].tolist())
-    features, fired, repeats, seen = (np.hstack(part) for part in zip(*pilot, strict=True))
-    prior: Floats = np.zeros(1 + len(terms) + states)
+    *dense, stimuli = zip(*pilot, strict=True)
+    features, fired, repeats = map(np.hstack, dense)
+    prior: Floats = np.zeros(1 + len(terms) + responses)
     prior[0] = logit((fired.sum() + 0.5) / (repeats.sum() + 1))
-    precision = np.r_[np.full(1 + len(terms), _FLAT), np.full(states, RESPONSE_RIDGE)]
-    prior = fit_logistic(features, fired, repeats, seen, prior, precision)
+    precision = np.r_[np.full(1 + len(terms), _FLAT), np.full(responses, RESPONSE_RIDGE)]
+    prior = fit_logistic(features, fired, repeats, sparse.vstack(stimuli, "csr"), prior, precision)
     precision[1 : 1 + len(terms)] = RIDGE
 
     def fit(cell: int) -> None:
@@ -170,82 +176,36 @@ class Regressors:
         at_events = self._population[:, np.searchsorted(timeline.steps, active)]
         self._usual_population = at_events @ totals / max(totals.sum(), 1)
 
-    def traces(self, cell: int, sample: Sample) -> Floats:
+    def sums(self, cell: int, sample: Sample) -> Floats:
         """Terms × steps."""
         parts = [self._population.take(sample.places, axis=1)]
         for channel in np.unique(self.channel_of[self.channel_of != POPULATION]):
             weights = self.model.channels[channel, cell].astype(float)
             decays = self.decays[self.channel_of == channel]
-            parts.append(self.timeline.traces(weights, decays, sample.steps))
+            parts.append(self.timeline.sums(weights, decays, sample.steps))
         return np.vstack(parts)
 
-    def scales(self, traces: Floats, sample: Sample) -> Floats:
-        usual = traces @ sample.fired.astype(np.float32) / max(sample.fired.sum(), 1)
+    def scales(self, sums: Floats, sample: Sample) -> Floats:
+        """Each term's half-saturation, from its usual size when the cell fires."""
+        usual = sums @ sample.fired.astype(np.float32) / max(sample.fired.sum(), 1)
         usual[self.channel_of == POPULATION] = self._usual_population
         return np.where(self._halves > 0, self._halves * (1 + usual), 1)
 
-    def features(self, cell: int, traces: Floats) -> Floats:
-        """The constant, and each trace after saturation."""
-        features = np.ones((1 + len(traces), traces.shape[1]), np.float32)
+    def features(self, cell: int, sums: Floats) -> Floats:
+        """The constant, and each sum after saturation."""
+        features = np.ones((1 + len(sums), sums.shape[1]), np.float32)
         scales = self.model.scales[cell, :, None].astype(np.float32)
-        np.multiply(traces, self.saturates[:, None], out=features[1:])
+        np.multiply(sums, self.saturates[:, None], out=features[1:])
         features[1:] += scales
-        np.divide(traces, features[1:], out=features[1:])
+        np.divide(sums, features[1:], out=features[1:])
         return features
 
     def log_likelihood(self, cell: int, sample: Sample) -> Floats:
         """What each step of a cell's sample adds, in nats."""
-        model, features = self.model, self.features(cell, self.traces(cell, sample))
+        model, features = self.model, self.features(cell, self.sums(cell, sample))
         odds = model.biases[cell] + model.coefficients[cell].astype(np.float32) @ features[1:]
-        odds += model.responses[cell, self.timeline.stimulus_states[sample.steps]]
+        odds += self.timeline.stimuli[sample.steps] @ model.responses[cell]
         return sample.fired * odds - sample.repeats * np.logaddexp(0, odds)
-
-
-def fit_logistic(
-    features: Floats, fired: Bools, repeats: Floats, states: Ints, prior: Floats, precision: Floats
-) -> Floats:
-    """Ridge logistic regression by Newton's method: a weight per feature, then one per state."""
-    dense, count = len(features), len(prior) - len(features)
-    events, shape = fired * repeats, (len(states), count)
-
-    def cost_and_chance(values: Floats) -> tuple[float, Floats]:
-        single = values.astype(np.float32)
-        odds = single[:dense] @ features + single[dense:][states]
-        small = np.exp(-np.minimum(np.abs(odds), 60))
-        loss = np.sum(repeats * (np.maximum(odds, 0) + np.log1p(small)) - events * odds, dtype="f8")
-        chance = np.where(odds > 0, 1, small) / (1 + small)
-        return float(loss + precision @ (values - prior) ** 2 / 2), chance
-
-    def by_state(rows: Floats, weights: Floats) -> Floats:
-        if count == 1:
-            return rows @ weights[:, None]
-        return rows @ sparse.csr_array((weights, states, np.arange(len(states) + 1)), shape)
-
-    values = prior
-    lowest, chance = cost_and_chance(values)
-    for _ in range(_MAX_NEWTON_STEPS):
-        residuals, variances = events - repeats * chance, repeats * chance * (1 - chance)
-        score = np.append(features @ residuals, np.bincount(states, residuals, count))
-        gradient = score - precision * (values - prior)
-        roots = np.sqrt(variances)
-        scaled = features * roots
-        # The states' own block of the Hessian is diagonal, so they are eliminated first.
-        cross = by_state(scaled, roots).astype(float)
-        diagonal = np.bincount(states, variances, count) + precision[dense:]
-        reduced = scaled @ scaled.T + np.diag(precision[:dense]) - cross / diagonal @ cross.T
-        step = np.linalg.solve(reduced, gradient[:dense] - cross / diagonal @ gradient[dense:])
-        step = np.append(step, (gradient[dense:] - step @ cross) / diagonal)
-        if abs(gradient @ step) < 0.1:  # within a third of a standard error of the optimum
-            return values + step
-        for _ in range(20):
-            tried, chance = cost_and_chance(values + step)
-            if tried <= lowest:
-                break
-            step /= 2
-        else:
-            break  # rounding hides any further gain
-        values, lowest = values + step, tried
-    return values
 
 
 def _is_ising(network: Network) -> bool:

@@ -22,28 +22,28 @@ def simulate(
     time_constants = np.array([term.time_constant_s for term in model.terms])
     warm_up = max(_WARM_UP_BINS, round(3 * time_constants.max() / timeline.step_s / substeps))
     raster = np.zeros((warm_up + bins, count), bool)
-    biases = np.where(timeline.included, model.biases, -np.inf)
+    biases = np.where(timeline.included, model.biases, -np.inf).astype(np.float32)
     channel_of = np.array([term.channel for term in model.terms])
     arrays = (
-        biases + model.responses.T,
         model.coefficients.T,
         model.scales.T,
         model.ceilings.T,
         np.array([term.half_saturation is not None for term in model.terms]),
         timeline.decays(time_constants),
         model.channels.transpose(0, 2, 1),
-        np.zeros((len(model.terms), count)),  # the traces
+        np.zeros((len(model.terms), count)),  # the sums
         np.zeros((len(model.channels) + 1, count)),  # the last step's inputs
     )
     single = [np.ascontiguousarray(array, np.float32) for array in arrays]
-    states = timeline.stimulus_states[timeline.usable]
+    usable = np.flatnonzero(timeline.usable)
     chunk, total = max(_CHUNK // count, 1), len(raster) * substeps
     for start in range(0, total, chunk):
         progress("Simulating the model", start / total)
         steps = np.arange(start, min(start + chunk, total))
-        now = states[(steps - warm_up * substeps) % len(states)]
+        stimuli = timeline.stimuli[usable[(steps - warm_up * substeps) % len(usable)]]
+        offsets = stimuli @ model.responses.T.astype(np.float32) + biases
         draws = rng.random((len(steps), count), np.float32)
-        _advance(raster, start, substeps, draws, now, channel_of, *single)
+        _advance(raster, start, substeps, draws, offsets, channel_of, *single)
     return raster[warm_up:]
 
 
@@ -53,19 +53,18 @@ def _advance(
     start: int,
     substeps: int,
     draws: Floats,
-    states: Ints,
+    offsets: Floats,
     channel_of: Ints,
-    biases: Floats,
     coefficients: Floats,
     scales: Floats,
     ceilings: Floats,
     saturates: Floats,
     decays: Floats,
     outputs: Floats,
-    traces: Floats,
+    sums: Floats,
     inputs: Floats,
 ) -> None:
-    """Run one step for each row of ``draws``. ``traces`` and ``inputs`` carry over.
+    """Run one step for each row of ``draws`` and ``offsets``. ``sums`` and ``inputs`` carry over.
 
     ``inputs`` is channels × cells; its last channel is the population.
     """
@@ -74,25 +73,25 @@ def _advance(
     for index in range(len(draws)):
         step = start + index
         for cell in range(cells):
-            odds[cell] = biases[states[index], cell]
+            odds[cell] = offsets[index, cell]
         for term in range(len(decays)):
             decay, bend, channel = decays[term], saturates[term], channel_of[term]
-            if channel == POPULATION:  # one trace and one scale serve all cells
-                trace = traces[term, 0] * decay + inputs[-1, 0] + tiny
-                traces[term, 0] = trace
-                value = trace / (scales[term, 0] + bend * trace)
-                if trace > ceilings[term, 0]:
+            if channel == POPULATION:  # one level and one scale serve all cells
+                level = sums[term, 0] * decay + inputs[-1, 0] + tiny
+                sums[term, 0] = level
+                value = level / (scales[term, 0] + bend * level)
+                if level > ceilings[term, 0]:
                     odds[:] = -np.inf
                 for cell in range(cells):
                     odds[cell] += coefficients[term, cell] * value
                 continue
             for cell in range(cells):
-                trace = traces[term, cell] * decay + inputs[channel, cell] + tiny
-                traces[term, cell] = trace
-                odds[cell] += coefficients[term, cell] * trace / (scales[term, cell] + bend * trace)
+                level = sums[term, cell] * decay + inputs[channel, cell] + tiny
+                sums[term, cell] = level
+                odds[cell] += coefficients[term, cell] * level / (scales[term, cell] + bend * level)
             if ceilings[term, 0] < np.inf:
                 for cell in range(cells):
-                    if traces[term, cell] > ceilings[term, cell]:
+                    if sums[term, cell] > ceilings[term, cell]:
                         odds[cell] = -np.inf
         inputs[:] = 0
         for source in range(cells):

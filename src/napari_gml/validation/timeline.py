@@ -7,6 +7,7 @@ from scipy import sparse
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.compute import kernel
+from napari_gml.inference.stimuli import response_basis
 from napari_gml.model.activity import Activity
 
 SPIKE_STEP_S = 0.002  # a spike seldom causes the next sooner
@@ -16,7 +17,7 @@ SAMPLED_STEPS = 4000
 _NOMINAL_BIN_S = 0.01  # for a raster that comes without a bin width
 _RECENT_S = 0.012  # what counts as "just after" other events, when steps are sampled
 _LEVELS_PER_NAT = 6  # strata of recent activity
-_RESPONSE_EDGES_S = 0.005 * 2.0 ** np.arange(10)  # windows after a stimulus, up to 2.6 s
+_RESPONSE_TERMS = 160
 _TABULATED_GAPS = 256
 
 
@@ -50,7 +51,10 @@ class Timeline:
         self.substeps, self.included = substeps, activity.included_cells
         self.step_s = (activity.bin_s or _NOMINAL_BIN_S) / substeps
         self.usable = np.repeat(activity.with_valid_past(1), substeps)
-        self.stimulus_states, self.state_count = _stimulus_states(activity, substeps, self.step_s)
+        # Steps × terms; no terms without stimuli.
+        self.stimuli = response_basis(
+            activity.stimuli, activity.bin_s and self.step_s, len(self.usable), _RESPONSE_TERMS
+        )
         bins, cells = activity.events.nonzero()
         bins, cells = bins[self.included[cells]].astype(np.int64), cells[self.included[cells]]
         steps = bins * substeps + (_phases(activity, bins, cells) * substeps).astype(np.int64)
@@ -65,9 +69,11 @@ class Timeline:
 
     @property
     def duration_s(self) -> float:
+        """Of the usable steps."""
         return float(self.usable.sum() * self.step_s)
 
     def sample(self, cell: int) -> Sample:
+        """The steps on which this cell is fitted or scored."""
         start, stop = self.events.indptr[cell : cell + 2]
         own = self.active_steps[self.events.indices[start:stop]]
         fired = np.zeros(len(self.steps), bool)
@@ -77,10 +83,10 @@ class Timeline:
         return Sample(self.steps[places], fired[places], repeats, places)
 
     def decays(self, time_constants_s: Floats) -> Floats:
-        """What is left of a trace after one step. A time constant of 0 leaves nothing."""
+        """What is left of a sum after one step. A time constant of 0 leaves nothing."""
         return np.exp(-self.step_s / np.maximum(time_constants_s, 1e-12))
 
-    def traces(self, weights: Floats, decays: Floats, steps: Ints) -> Floats:
+    def sums(self, weights: Floats, decays: Floats, steps: Ints) -> Floats:
         """Decays × steps: the earlier events, each with its cell's weight."""
         sizes = self.events @ weights
         return decayed_sums(self.active_steps[sizes != 0], sizes[sizes != 0], decays, steps)
@@ -95,10 +101,12 @@ class Timeline:
         decay = self.decays(np.array([_RECENT_S]))
         recent = decayed_sums(self.active_steps, self.totals, decay, steps)[0]
         levels = (_LEVELS_PER_NAT * np.log1p(recent)).astype(np.int64)
-        strata = levels * self.state_count + self.stimulus_states[steps]
+        terms = self.stimuli.shape[1]
+        response = np.rint(self.stimuli @ np.arange(1, terms + 1))[steps].clip(0, terms)
+        strata = levels * (terms + 1) + response.astype(np.int64)
         sizes = np.bincount(strata)
         shares = np.sqrt(sizes)
-        most = SAMPLED_STEPS * min(np.sqrt(self.state_count), 4)
+        most = SAMPLED_STEPS * min(np.sqrt(terms + 1), 4)
         quotas = np.minimum(np.ceil(most * shares / shares.sum()), sizes).astype(np.int64)
         # One step at random from each of a stratum's equal parts, in order of time.
         owners = np.repeat(np.arange(len(sizes)), quotas)
@@ -154,28 +162,3 @@ def _phases(activity: Activity, bins: Ints, cells: Ints) -> Floats:
     in_order = known[np.lexsort((phases[known], offsets[known]))]
     phases[in_order] = np.arange(len(known)) / max(len(known), 1)
     return phases
-
-
-def _stimulus_states(activity: Activity, substeps: int, step_s: float) -> tuple[Ints, int]:
-    """Each step's state, and the number of states.
-
-    A state is a set of stimuli that last went on or off, and a window of time since then.
-    """
-    count, stimuli = len(activity.raster) * substeps, activity.stimuli
-    if stimuli is None or activity.bin_s is None:
-        return np.zeros(count, np.int32), 1
-    lasting = stimuli.durations_s > 0
-    times_s = np.append(stimuli.times_s, (stimuli.times_s + stimuli.durations_s)[lasting])
-    edges = np.append(2 * stimuli.kinds, 2 * stimuli.kinds[lasting] + 1)
-    starts = np.floor(times_s / activity.bin_s + 1e-6).astype(np.int64) * substeps
-    together: dict[int, frozenset[int]] = {}
-    for start, edge in sorted(zip(starts.tolist(), edges.tolist(), strict=True)):
-        together[start] = together.get(start, frozenset()) | {edge}
-    # Numbered over all stimuli, in or out of this stretch, so that its parts number them alike.
-    numbers = {key: number for number, key in enumerate(dict.fromkeys(together.values()))}
-    windows = len(_RESPONSE_EDGES_S) + 1
-    firsts = np.array([0] + [1 + windows * numbers[key] for key in together.values()], np.int32)
-    starts, steps = np.array([0, *together]), np.arange(count)
-    latest = np.searchsorted(starts[1:], steps, "right")
-    window = np.searchsorted(_RESPONSE_EDGES_S, (steps - starts[latest]) * step_s, "right")
-    return (firsts[latest] + window * (latest > 0)).astype(np.int32), 1 + windows * len(numbers)

@@ -59,6 +59,7 @@ class ClassScores:
 
     @property
     def fpr(self) -> float:
+        """The share of negatives that are called positive."""
         return 1 - self.tnr
 
     @property
@@ -68,14 +69,17 @@ class ClassScores:
 
     @property
     def chance_accuracy(self) -> float:
+        """Of guessing at the true shares."""
         return self.positive_share**2 + (1 - self.positive_share) ** 2
 
     @property
     def called(self) -> int:
+        """How many are not undetermined."""
         return self.known - self.undetermined
 
     @property
     def found_at_paper_rate(self) -> float:
+        """The share of positives found at the paper's 2.6% of false positives."""
         return self.curves.found_at(PAPER_FALSE_POSITIVES)
 
 
@@ -92,6 +96,7 @@ class Scores:
 
     @property
     def lines(self) -> tuple[str, ...]:
+        """The scores as sentences."""
         lines = _link_lines(self.links) if self.links else ()
         lines += _type_lines(self.types) if self.types else ()
         if self.given_types:
