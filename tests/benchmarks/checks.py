@@ -82,6 +82,7 @@ def halves_rows(cases):
     yield (
         "Recording",
         "Strength needed",
+        "… with all cells",
         "Links in each half",
         "Pairs in both",
         "Predicted",

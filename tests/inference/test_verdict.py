@@ -45,7 +45,10 @@ def test_the_verdict_leads_with_the_false_links_and_sound_links_keep_their_arrow
     network = replace(network, link_probability=0.7 * network.links)
     verdict = judge(activity, network)
     links = network.links.sum()
-    assert verdict.lines[0] == f"About {0.3 * links:.0f} of the {links} links are expected to be false."
+    assert (
+        verdict.lines[0]
+        == f"About {0.3 * links:.0f} of the {links} links are expected to be false."
+    )
     assert not verdict.failed_controls and not verdict.unmeasured_controls
     assert withhold(network, verdict) is network and verdict.supports_directions
 

@@ -133,16 +133,18 @@ def _against_controls(axes: Axes, pairs: Covariances, lag: str) -> None:
     if np.isnan(pairs.explained):
         say_empty(axes, "None beyond noise")
         return
+    top, form = 1, "{:.2f}"
     if np.isnan(pairs.pairwise):
+        top, form = 100, "{:.0f}"
         values = pairs.explained, pairs.explained_without_links, pairs.explained_shuffled
-        axes.set(title=f"{lag}, centred", ylabel="Share explained")
+        axes.set(title=f"{lag}, centred", ylabel="Explained (%)")
     else:
         mark = max(values[1:]) + covariance.NEEDED_GAIN
         axes.axhline(mark, color=INK, lw=0.5, ls="--", label="Pass mark")
         axes.legend(loc="upper right", borderaxespad=0, borderpad=0, handlelength=1.2)
-    bars = axes.bar(_BARS, np.clip(values, 0, 1), 0.6, color=[SLATE, _PALE, _PALE])
-    axes.bar_label(bars, fmt="{:.2f}", padding=1)
-    axes.set(ylim=(0, 1.25), yticks=[0, 0.5, 1])
+    bars = axes.bar(_BARS, top * np.clip(values, 0, 1), 0.6, color=[SLATE, _PALE, _PALE])
+    axes.bar_label(bars, fmt=form, padding=1)
+    axes.set(ylim=(0, 1.25 * top), yticks=[0, top / 2, top])
     axes.tick_params(axis="x", labelsize=FONT_PT - 1)
 
 
@@ -156,7 +158,7 @@ def _held_out(axes: Axes, held_out: HeldOut) -> None:
     """Each bar is the model that names it, so the tallest is the best. Independent cells are 0."""
     network = held_out.over_independent
     gains = network - np.array([0, held_out.over_population, held_out.over_shuffled])
-    names = np.array(_BARS)[np.isfinite(gains)]
+    names = np.array([_BARS[0], "Population\nrate only", _BARS[2]])[np.isfinite(gains)]
     axes.bar(names, gains[np.isfinite(gains)], 0.6, color=[SLATE, _PALE, _PALE])
     axes.tick_params(axis="x", labelsize=FONT_PT - 1)
     errors = [held_out.over_population_error, held_out.over_shuffled_error]

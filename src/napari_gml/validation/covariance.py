@@ -65,7 +65,7 @@ def _judge(found: MonteCarlo, name: str, pairs: Covariances) -> CheckResult:
         return CheckResult(name, None, "The recording has none beyond sampling noise.")
     sentence = (
         f"The model reproduces {np.clip(pairs.explained, 0, 1):.0%} of how covariances differ "
-        f"between pairs ({_NEEDED_SHARE:.0%} needed). Beyond the bursts, it matches single pairs at "
+        f"between pairs ({_NEEDED_SHARE:.0%} needed). Bursts aside, it matches single pairs at "
         f"r = {pairs.pairwise:.2f}, against {pairs.pairwise_without_links:.2f} without links and "
         f"{pairs.pairwise_shuffled:.2f} with them shuffled (both must be {NEEDED_GAIN} lower)."
     )
