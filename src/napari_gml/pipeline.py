@@ -23,6 +23,7 @@ from napari_gml.errors import InputError
 from napari_gml.inference import check_cell_count, check_limits, fit_with_chance, judge
 from napari_gml.inference.modules import infer_module_wiring
 from napari_gml.inference.time_bin import bin_curve_of, chosen_bin
+from napari_gml.inference.verdict import withhold
 from napari_gml.io.opening import open_recording as open_recording
 from napari_gml.io.positions import with_positions
 from napari_gml.io.roi_files import read_rois
@@ -254,8 +255,10 @@ def infer_network(analysis: Analysis, settings: Settings, progress: Progress = s
     analysis = _after("inference", with_known_inputs(analysis, settings), settings, ())
     curve = bin_curve_of(analysis, portion(progress, 0.05, 0.1))
     activity = activity_of(analysis, chosen_bin(analysis, curve))
-    network = fit_with_chance(activity, settings.inference, portion(progress, 0.1, 1.0))
-    network = _with_empty_cells(network, analysis)
+    network = fit_with_chance(activity, settings.inference, portion(progress, 0.1, 0.9))
+    judging = portion(progress, 0.9, 1.0)
+    verdict = judge(activity, network, settings.inference, analysis.artefacts, judging)
+    network = _with_empty_cells(withhold(network, verdict), analysis)
     return _after(
         "inference",
         analysis,
@@ -266,7 +269,7 @@ def infer_network(analysis: Analysis, settings: Settings, progress: Progress = s
         raster=activity.raster,
         network=network,
         module_wiring=infer_module_wiring(analysis),
-        verdict=judge(activity, network),
+        verdict=verdict,
     )
 
 

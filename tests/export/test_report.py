@@ -64,7 +64,7 @@ def test_the_page_says_all_that_is_known(report):
         *(option.flag for options in all_options().values() for option in options),
         methods_paragraph(analysis),
         "Failed check: time-shifted control.",
-        "Link density",
+        "Density of the links found",
         "TPR/TNR",
         "3.5 SD",
         "Po HF, Houben AM",

@@ -180,6 +180,7 @@ def infer(
     from napari_gml.activity.raster import activity_from_arrays
     from napari_gml.api.results import Network, as_result
     from napari_gml.inference import check_cell_count, fit_with_chance, judge
+    from napari_gml.inference.verdict import withhold
 
     chosen = Settings().updated(method=method, **settings).inference
     usable = {item.name for item in options_of(InferenceSettings)}
@@ -198,7 +199,8 @@ def infer(
     )
     check_cell_count(activity.raster.shape[1])
     network = fit_with_chance(activity, chosen)
-    return as_result(Network, network, notes=network.notes + judge(activity, network).lines)
+    verdict = judge(activity, network, chosen)
+    return as_result(Network, withhold(network, verdict), notes=network.notes + verdict.lines)
 
 
 def compare(

@@ -34,9 +34,11 @@ CAPTIONS = {
     "and time. The paper's methods use the bin at the peak; the others may use a narrower one.",
     "covariances": "Covariances of pairs of {noun}s in a simulation of the fitted model, against "
     "those measured. With sparse firing, raw covariances lie near 1 for any model; the centred "
-    "ones are the real test. The dashed line is perfect agreement.",
-    "checks": "The other checks. Prediction is the gain over independent {noun}s; the error bar is "
-    "one standard error of the difference between the two models. The halves are compared by the "
+    "ones are the real test. The dashed line is perfect agreement. The bars hold the links against "
+    "shuffled ones, once bursts are taken out.",
+    "checks": "The other checks. Prediction is the gain over independent {noun}s; each error bar "
+    "is one standard error of that model's difference from the network. "
+    "The halves are compared by the "
     "links of either half.",
     "composed": "The overlay, matrix, raster and any centred covariances, as one figure.",
     "roc": "The ranking of pairs and {noun}s against what is known of them.",
@@ -50,7 +52,8 @@ def failures(analysis: Analysis) -> list[str]:
     if analysis.network is None:
         return []
     sentences = list(analysis.verdict.failed_controls) if analysis.verdict else []
-    results = analysis.checks.results if analysis.checks else ()
+    # A network with no links fails its checks, but draws nothing to warn of.
+    results = analysis.checks.results if analysis.checks and analysis.network.links.any() else ()
     if failed := [result.name.lower() for result in results if result.passed is False]:
         sentences.append(f"Failed check{'s' * (len(failed) > 1)}: {', '.join(failed)}.")
     if not analysis.network.converged:

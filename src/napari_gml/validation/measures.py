@@ -9,16 +9,11 @@ from napari_gml.activity.binning import bin_index
 from napari_gml.activity.bursts import burst_measures, find_bursts
 from napari_gml.activity.raster import gap_times, included_cells, valid_bins
 from napari_gml.errors import InputError
-from napari_gml.inference.methods import method_named
 from napari_gml.model.analysis import Analysis
-from napari_gml.model.counts import link_counts
-from napari_gml.model.network import EXCITATORY, UNDETERMINED, Network
 from napari_gml.validation.structure import (
     DistanceProfile,
     ModuleLinks,
-    distance_profile,
-    graph_measures,
-    module_links,
+    structure_of,
 )
 
 _SPIKE_BIN_S = 0.05  # to which excluded time is rounded
@@ -37,10 +32,10 @@ MEASURES = {
     "burst_size": ("Burst size, mean", "% of cells"),
     "excitatory_share": ("Excitatory share", "% of cells with an inferred type"),
     "undetermined_share": ("Undetermined type", "% of cells with none given"),
-    "links": ("Links", ""),
+    "links": ("Links found", ""),
     "excitatory_link_share": ("Excitatory links", "% of links"),
-    "density": ("Link density", "% of pairs"),
-    "mean_degree": ("Inputs or outputs per cell, mean", ""),
+    "density": ("Density of the links found", "% of pairs"),
+    "mean_degree": ("Links found per cell, mean", ""),
     "max_in_degree": ("Most inputs", ""),
     "max_out_degree": ("Most outputs", ""),
     "link_length_um": ("Link length, mean", "µm"),
@@ -69,6 +64,10 @@ MEASURES = {
     "transient_width_s": ("Transient width, median", "s"),
     "responding_share": ("Responding cells", "% of cells"),
     "noise": ("Noise of a trace, median", "ΔF/F"),
+    "expected_false_links": ("Links expected to be false", ""),
+    "detectable_strength": ("Strength that a link needs to be found", "% of a cell's events"),
+    "excitatory_share_low": ("Excitatory share, at least", "% of cells"),
+    "excitatory_share_high": ("Excitatory share, at most", "% of cells"),
 }
 
 
@@ -113,16 +112,8 @@ def summarise(analysis: Analysis) -> Summary:
     network = analysis.network
     if network is None:
         return Summary(values, rates, included, analysis.cells.noun)
-    kept = np.ix_(included, included)
-    links = network.links[kept]
-    distance, modules = _distance(analysis, links, included), None
-    if analysis.cells.modules is not None:
-        modules = module_links(links, np.array(analysis.cells.modules)[included].tolist())
-    values |= _network_values(network, included) | graph_measures(links, network.directed[kept])
-    if distance is not None and distance.unit == "µm":
-        values["link_length_um"] = distance.mean_length
-    if modules is not None:
-        values |= _module_values(modules)
+    structure = structure_of(analysis, included)
+    values |= structure.values
     in_degree, out_degree = network.links.sum(axis=1), network.links.sum(axis=0)
     return Summary(
         values,
@@ -131,8 +122,8 @@ def summarise(analysis: Analysis) -> Summary:
         analysis.cells.noun,
         in_degree,
         out_degree,
-        distance,
-        modules,
+        structure.distance,
+        structure.modules,
     )
 
 
@@ -188,40 +179,6 @@ def _activity_values(analysis: Analysis, rates: Floats, included: Bools) -> dict
     if (responses := analysis.responses) is not None:
         values["responding_share"] = _mean(responses.responds[:, included].sum(axis=0) > 0)
     return values
-
-
-def _network_values(network: Network, included: Bools) -> dict[str, float]:
-    inferred = included if network.types_given is None else included & ~network.types_given
-    types, links = network.cell_types[inferred], network.links
-    signed = method_named(network.method).has_types  # the other methods' scores know no excitation
-    return {
-        "excitatory_share": _mean(types[types != UNDETERMINED] == EXCITATORY),
-        "undetermined_share": _mean(types == UNDETERMINED),
-        "links": link_counts(network).total,
-        "excitatory_link_share": _mean(network.couplings[links] > 0) if signed else np.nan,
-        "mean_degree": _mean(links.sum(axis=1)[included]),
-        "max_in_degree": int(links.sum(axis=1).max()),
-        "max_out_degree": int(links.sum(axis=0).max()),
-    }
-
-
-def _module_values(modules: ModuleLinks) -> dict[str, float]:
-    within = np.eye(len(modules.names), dtype=bool)
-    links, pairs = modules.links, modules.pairs
-    shares = {
-        "within_module_share": (links[within], links),
-        "within_module_probability": (links[within], pairs[within]),
-        "between_module_probability": (links[~within], pairs[~within]),
-    }
-    return {name: float(a.sum() / b.sum()) for name, (a, b) in shares.items() if b.any()}
-
-
-def _distance(analysis: Analysis, links: Bools, included: Bools) -> DistanceProfile | None:
-    positions, pixel_size = analysis.cells.positions_px, analysis.pixel_size
-    if positions is None:
-        return None
-    unit = "µm" if pixel_size else "px"
-    return distance_profile(links, positions[included] * (pixel_size or 1.0), unit)
 
 
 def _mean(values: Array) -> float:
