@@ -107,7 +107,13 @@ def test_the_trend_is_the_mean_slope_of_the_dishes():
 
 @pytest.mark.parametrize(
     ("column", "named"),
-    [("fps", "frame rate"), ("duration_s", "length"), ("noise", "noise"), ("cells", "cells")],
+    [
+        ("fps", "frame rate"),
+        ("duration_s", "length"),
+        ("noise", "noise"),
+        ("cells", "cells"),
+        ("detectable_strength", "needs to be found"),
+    ],
 )
 def test_conditions_that_were_recorded_differently_are_named(column, named):
     (note,) = experiment(**{column: [10] * 6 + [20] * 6}).notes

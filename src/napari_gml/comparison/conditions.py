@@ -32,7 +32,8 @@ _CIRCUMSTANCES = {
     "cells": ("number of cells", "", 1.25),
     "detectable_strength": ("strength that a link needs to be found", "", 1.4),
 }
-_NOT_TESTED = {*_CIRCUMSTANCES, "bursts", "shifted_synchrony"}  # these two follow the rates
+# These follow the rates or the recording's quality, and say nothing of their own.
+_NOT_TESTED = {*_CIRCUMSTANCES, "bursts", "shifted_synchrony", "expected_false_links"}
 _CONTROL = re.compile(
     r"(?i)\b(control|ctrl|ctl|vehicle|veh|untreated|baseline|before|pre|wt|wild.?type|sham|dmso)s?\b"
 )
