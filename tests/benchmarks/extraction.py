@@ -10,6 +10,7 @@ import os
 import sys
 import tempfile
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -23,6 +24,7 @@ from napari_gml.rois import grid_rois
 from napari_gml.settings import ExtractionSettings
 from napari_gml.traces.extraction import extract
 from tests.benchmarks.common import markdown, peak_bytes, show
+from tests.traces import rigs
 
 SIZES_GB = (20.0,)
 SHAPE = (1024, 1024)
@@ -106,6 +108,39 @@ def measure(path, cold):
     )
 
 
+def write_cells(path, gigabytes, side=512, cells=150):
+    """Flickering squares on noise, at 20 Hz."""
+    rng, count = np.random.default_rng(0), int(gigabytes * 2**30 / (2 * side**2))
+    raw = rigs.filmed(rigs.wired_pairs(0, cells, count / 20)[0], cells, 0, noise_sd=0).values
+    noise = rng.normal(500, 20, (23, side, side)).astype("u2")
+    places = rng.integers(side - 9, size=(cells, 2))
+
+    def frames():
+        for levels in (300 * raw / raw.min(axis=0) - 200).astype("u2"):
+            frame = np.roll(noise[rng.integers(len(noise))], rng.integers(side**2))
+            for (y, x), level in zip(places, levels, strict=True):
+                frame[y : y + 9, x : x + 9] += level
+            yield frame
+
+    tifffile.imwrite(path, frames(), shape=(len(raw), side, side), dtype="u2", bigtiff=True)
+
+
+def work_rows(gigabytes=4):
+    yield f"{gigabytes} GB in the system's cache", "CPU time, s", "× plain read"
+    with tempfile.TemporaryDirectory() as folder:
+        write_cells(path := Path(folder) / "movie.tif", gigabytes)
+        frames, settings = open_movie(path).frames, ExtractionSettings()
+        rois, reading = grid_rois(frames.shape[1:], 20, 20), None
+        for name, work in {
+            "Plain read": lambda: plain_read(path),
+            "Means of the tiles": lambda: extract(frames, rois, settings),
+            "Means, and spots of light": lambda: extract(frames, rois, settings, sources_at_fps=20),
+        }.items():
+            seconds = min(timeit.repeat(work, number=1, repeat=3, timer=time.process_time))
+            reading = reading or seconds
+            yield name, f"{seconds:.2f}", f"{seconds / reading:.1f}"
+
+
 def tables(sizes_gb=SIZES_GB) -> dict[str, str]:
     rows = [HEADER]
     for gigabytes in sizes_gb:
@@ -117,7 +152,7 @@ def tables(sizes_gb=SIZES_GB) -> dict[str, str]:
                     with ProcessPoolExecutor(1, get_context("spawn")) as process:
                         figures = process.submit(measure, path, cold).result()
                     rows.append((f"{gigabytes:g} GB, {name}", "cold" if cold else "warm", *figures))
-    return {"extraction": markdown(rows)}
+    return {"extraction": markdown(rows), "extraction_work": markdown(work_rows())}
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from tests.inference.cultures import analysed, grown, public
 from tests.inference.microscope import stimulated
 from tests.traces import rigs
 
-SEEDS = (811, 812, 813)  # nothing was decided on these
+SEEDS = (821, 822, 823)  # nothing was decided on these
 DURATION_S = 300.0
 
 

@@ -8,7 +8,7 @@ from napari_gml._utils.arrays import Bools, Floats
 
 @dataclass(frozen=True, eq=False)
 class Kinetics:
-    """One entry per cell."""
+    """How each cell's indicator answers a spike. One entry per cell."""
 
     rise_s: Annotated[Floats, "cells"]  # the time constant of a transient's rise
     # The SD of the error that all of its event times share.
@@ -21,9 +21,13 @@ class Kinetics:
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """Conditioned traces. A trace that is empty or constant has a noise of 0, and no events."""
+    """Conditioned traces. A trace that is empty or constant has a noise of 0, and no events.
 
-    dff: Annotated[Floats, "frames × cells"]  # NaN in gaps; smoothed if the settings say so
+    For input that was deconvolved elsewhere, ``dff`` holds it as it came, and the decay is a tenth
+    of a frame.
+    """
+
+    dff: Annotated[Floats, "frames × cells"]  # NaN in gaps and in time that was left out
     deconvolved: Annotated[Floats, "frames × cells"]  # the rise of dF/F in each frame, 0 in gaps
     noise: Annotated[Floats, "cells"]  # the SD of the noise in dff
     decay_s: Annotated[Floats, "cells"]

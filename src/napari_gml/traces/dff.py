@@ -124,6 +124,7 @@ def _relative_noise(
 
 
 def named(chosen: Bools, ids: Sequence[str]) -> str:
+    """The ids of the ``chosen`` cells, for a warning."""
     names = list(dict.fromkeys(ids[cell] for cell in np.flatnonzero(chosen).tolist()))
     return "all traces" if chosen.all() else some_of(names)
 

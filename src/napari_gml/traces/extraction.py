@@ -25,10 +25,12 @@ MAX_TRACE_VALUES = 250_000_000  # frames × ROIs; 2 GB
 
 @dataclass(frozen=True, eq=False)
 class Extracted:
+    """What one pass over a movie gives."""
+
     traces: Floats  # frames × ROIs; NaN for blank frames and for ROIs without pixels
     summary: SummaryImages  # of all frames, after any motion correction
-    notes: tuple[str, ...]
-    sources: Sources | None = None
+    notes: tuple[str, ...]  # warnings about the movie
+    sources: Sources | None = None  # for a grid in which spots of light stand out
 
 
 def extract(
@@ -39,9 +41,25 @@ def extract(
     *,
     sources_at_fps: float | None = None,
 ) -> Extracted:
-    """Read ``frames`` (time × y × x) once. Blank frames at the end are filler, and are cut.
+    """Measure the mean brightness of each ROI in each frame, in one pass over the movie.
 
-    With ``sources_at_fps``, the frame rate, the spots of light within a grid are measured too.
+    Parameters
+    ----------
+    frames
+        Time × y × x, with a shape, a dtype and numpy's indexing. Blank frames at the end are
+        filler, and are cut.
+    rois
+        For an image of the frames' size.
+    settings
+        Motion correction, the camera's offset and the neuropil factor.
+    progress
+        Told of each stage.
+    sources_at_fps
+        The frame rate, in Hz. If given, the spots of light within a grid are measured too.
+
+    Returns
+    -------
+    The traces, in the movie's units, with summary images and warnings.
     """
     _check(tuple(frames.shape), rois, settings)
     stabiliser = None

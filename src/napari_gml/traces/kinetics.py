@@ -63,7 +63,19 @@ def estimate_kinetics(
     fps: float,
     progress: Progress = silent,
 ) -> Kinetics:
-    """``dff`` and its deconvolution ``rises`` are frames × cells."""
+    """Each cell's rise time and single spike, pooled over the cells where its own are few.
+
+    Parameters
+    ----------
+    dff, rises
+        dF/F and its deconvolution, as frames × cells.
+    noise, decay_s
+        Per cell, the SD of the noise in dF/F, and the decay time in seconds.
+    fps
+        Frames per second.
+    progress
+        Told of each cell.
+    """
     errors = noise * np.sqrt(1 - np.exp(-2 / (decay_s * fps)))
 
     def clear_events(cell: int, rise_s: float) -> tuple[Floats, Floats]:
@@ -125,6 +137,7 @@ def estimate_kinetics(
 
 
 def has_signal(trace: Floats, decay: float) -> bool:
+    """Whether a trace holds more than white noise; ``decay`` is in frames."""
     return _smoothness(trace, decay) > _CLEAR_SIGNAL
 
 

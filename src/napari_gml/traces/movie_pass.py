@@ -55,6 +55,7 @@ class MoviePass:
         self._lock = threading.Lock()
 
     def run(self, progress: Progress) -> None:
+        """Read every frame, and fill in the traces and the images."""
         stretches = self._stretches()
         progress(_LABEL, 0.0)
         if getattr(self.frames, "sequential", False):

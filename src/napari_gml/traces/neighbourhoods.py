@@ -18,8 +18,10 @@ _MEMBERS = 40  # cells that share one neighbourhood, which saves time
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhoods:
+    """Whom each cell may shine on, and among whom its bursts are judged."""
+
     apart: Floats  # cells × cells: the distance or, with no positions, what ranks pairs like it
-    placed: bool
+    placed: bool  # the cells have positions
     targets: Ints  # for each cell, the nearest, which it may shine on
     groups: tuple[Ints, ...]  # the cells of each neighbourhood
     group_of: Ints  # for each cell, the neighbourhood that it is judged in

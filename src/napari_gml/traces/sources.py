@@ -44,7 +44,9 @@ _LABEL = "Finding what lights up in the tiles"
 
 @dataclass(frozen=True, eq=False)
 class Spots:
-    pixels: tuple[Ints, ...]
+    """The spots that light up in a movie."""
+
+    pixels: tuple[Ints, ...]  # of each spot, as indices into the flattened image
     centres: Floats  # spots × (y, x), in pixels
     tiles: Ints  # the tile of each centre; −1 outside the grid
 
@@ -52,7 +54,10 @@ class Spots:
 def find_spots(
     frames: Any, rois: RoiSet, fps: float, stabiliser: Stabiliser | None, progress: Progress
 ) -> Spots | None:
-    """None where no spot stands out, as when the whole field brightens evenly."""
+    """Find the spots in a sample of ``frames`` (time × y × x), and the tile of ``rois`` of each.
+
+    None where no spot stands out, as when the whole field brightens evenly.
+    """
     shape = tuple(frames.shape[1:])
     patch = int(np.ceil(np.sqrt(shape[0] * shape[1] / _MAX_PATCHES)))
     if min(shape) < 4 * patch:

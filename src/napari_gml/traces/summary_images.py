@@ -16,7 +16,10 @@ _SAMPLE_FRAMES = (32, 1000)  # at least, at most
 
 
 def summary_images(frames: Any, progress: Progress = silent) -> SummaryImages:
-    """Mean and maximum of evenly spread frames; of all of them in a short movie."""
+    """Mean and maximum images of ``frames`` (time × y × x), in about a second.
+
+    They come from evenly spread frames, or from all of them in a short movie.
+    """
     shape = tuple(frames.shape[1:])
     count = int(np.clip(_SAMPLE_PIXELS // (shape[0] * shape[1]), *_SAMPLE_FRAMES))
     total, seen = np.zeros(shape), np.zeros(shape, np.int32)

@@ -34,7 +34,20 @@ class EventTimes:
 
 
 def transients_of(analysis: Analysis, bin_s: float, bins: int) -> TimedEvents | None:
-    """An analysis's calcium events as inference takes them."""
+    """An analysis's calcium events as inference takes them.
+
+    Parameters
+    ----------
+    analysis
+        With signals and events.
+    bin_s, bins
+        The width of a time bin in seconds, and how many there are.
+
+    Returns
+    -------
+    Times in bins, corrected for when each cell is read, and sizes relative to the cell's usual
+    event. None if there are no events from traces.
+    """
     if analysis.signals is None or analysis.events is None:
         return None
     found = time_events(analysis.signals, analysis.events)
@@ -51,14 +64,11 @@ def transients_of(analysis: Analysis, bin_s: float, bins: int) -> TimedEvents | 
 
 
 def reading_delays_s(analysis: Analysis) -> Floats:
-    """Per cell, how much later it is read than the others: by its row, and by its plane."""
+    """Per cell, how many seconds later than average it is read, by its row and its plane."""
     offsets, delays = analysis.cells.frame_offsets, _row_delays_s(analysis)
     if offsets is None or analysis.fps is None:
         return delays
     return delays + (offsets - offsets.mean()) / analysis.fps
-
-
-_scan_delays_s = reading_delays_s
 
 
 def _row_delays_s(analysis: Analysis) -> Floats:

@@ -14,7 +14,13 @@ _FRAME_LAG = 0.4  # a frame shows its mean, so half of a step shows about this m
 
 
 def find_events(signals: Signals, settings: EventSettings) -> Bools:
-    """Frames × cells: true at each spike's worth of a crossing, at its onset, or throughout."""
+    """Apply the trigger to every cell.
+
+    Returns
+    -------
+    Frames × cells. By ``settings.event_mode``, true once for each spike's worth of calcium in a
+    crossing, in its first frame, or in all of its frames.
+    """
     events = np.zeros(signals.dff.shape, bool, order="F")
     for cell in range(len(signals.noise)):
         signal, on_level, off_level = trigger_view(signals, settings, cell)
@@ -40,7 +46,12 @@ def firing_rate(signals: Signals, cell: int) -> Floats:
 def trigger_view(
     signals: Signals, settings: EventSettings, cell: int
 ) -> tuple[Floats, float, float]:
-    """What the trigger sees of one cell: the signal (NaN in gaps), the on and the off level."""
+    """What the trigger sees of the cell with the index ``cell``, for plotting.
+
+    Returns
+    -------
+    The signal in each frame (NaN in gaps), the on level and the off level, all in dF/F.
+    """
     if settings.low_threshold > settings.high_threshold:
         raise InputError(
             f"The off threshold (--low-threshold, {settings.low_threshold:g}) is above the on "
@@ -76,7 +87,10 @@ def _gather_rises(rises: Floats, dff: Floats, kept: float) -> Floats:
 
 @kernel
 def schmitt(signal: Floats, on_level: float, off_level: float, whole_runs: bool) -> Bools:
-    """The state holds through a gap, so that one transient is never counted twice."""
+    """Per frame, whether the trigger turns on or, with ``whole_runs``, is on.
+
+    The state holds through a gap (NaN), so that one transient is never counted twice.
+    """
     events = np.zeros(len(signal), np.bool_)
     on = False
     for frame in range(len(signal)):

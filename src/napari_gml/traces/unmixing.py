@@ -38,7 +38,11 @@ def own_light(
     sources: Sources | None,
     progress: Progress,
 ) -> OwnLight:
-    """``mixed`` has a column for each of ``sources`` if there are any, and else for each ROI."""
+    """Unmix dF/F, and for a grid add up the sources of each tile.
+
+    ``mixed`` has a column for each of ``sources`` if there are any, and else for each ROI. The
+    result has one for each ROI.
+    """
     if settings.shared_light == "keep" or (len(mixed.noise) < 2 and sources is None):
         return OwnLight(mixed)
     if len(mixed.noise) > MAX_CELLS:

@@ -12,7 +12,7 @@ from napari_gml.traces.artefacts import processing
 from napari_gml.traces.artefacts.common_light import find_common_light, remove_common_light
 from napari_gml.traces.artefacts.jumps import find_jumps, level_steps, remove_bleaching
 from napari_gml.traces.artefacts.plateaus import find_plateaus
-from napari_gml.traces.artefacts.sample import Sample, at_times, sample_of, stretches
+from napari_gml.traces.artefacts.sample import TraceSample, at_times, sample_of, stretches
 from napari_gml.traces.artefacts.smoothing import Smoothing, is_median_filtered, smoothing_of
 
 _MOST_LEFT_OUT = 0.6  # of the recording
@@ -79,7 +79,7 @@ def _deconvolved(checked: CheckedTraces, fps: float, correct: bool) -> bool:
     return correct
 
 
-def _not_one_calcium_channel(checked: CheckedTraces, sample: Sample) -> bool:
+def _not_one_calcium_channel(checked: CheckedTraces, sample: TraceSample) -> bool:
     if (turns := processing.alternating_cycle(sample)) > 1:
         kind = "Alternating frames"
         message = (
@@ -101,7 +101,7 @@ def _not_one_calcium_channel(checked: CheckedTraces, sample: Sample) -> bool:
 
 
 def _polarity(
-    checked: CheckedTraces, sample: Sample | None, fps: float, settings: TraceSettings
+    checked: CheckedTraces, sample: TraceSample | None, fps: float, settings: TraceSettings
 ) -> bool:
     turn = settings.polarity == "down"
     if settings.polarity == "auto" and sample is not None and processing.goes_down(sample):
@@ -122,7 +122,7 @@ def _polarity(
     return turn
 
 
-def _common_light(checked: CheckedTraces, sample: Sample, correct: bool) -> bool:
+def _common_light(checked: CheckedTraces, sample: TraceSample, correct: bool) -> bool:
     light = find_common_light(sample)
     if light is None:
         return False
@@ -136,7 +136,7 @@ def _common_light(checked: CheckedTraces, sample: Sample, correct: bool) -> bool
     return artefact.corrected
 
 
-def _jumps(checked: CheckedTraces, sample: Sample, correct: bool) -> bool:
+def _jumps(checked: CheckedTraces, sample: TraceSample, correct: bool) -> bool:
     if any(each.fakes_links for each in checked.artefacts):  # what is left of it would jump too
         return False
     jumps, fps, count = find_jumps(sample), sample.fps, len(checked.artefacts)
@@ -188,7 +188,7 @@ def _jumps(checked: CheckedTraces, sample: Sample, correct: bool) -> bool:
     return any(artefact.corrected for artefact in checked.artefacts[count:])
 
 
-def _plateaus(checked: CheckedTraces, sample: Sample, correct: bool) -> bool:
+def _plateaus(checked: CheckedTraces, sample: TraceSample, correct: bool) -> bool:
     plateaus, sure = find_plateaus(sample)
     named = [time for each in checked.artefacts if not each.corrected for time in each.starts_s]
     if not len(plateaus) or named:  # a step that was left in looks like one
@@ -213,7 +213,7 @@ def _plateaus(checked: CheckedTraces, sample: Sample, correct: bool) -> bool:
     return bool(safe)
 
 
-def _smoothing(checked: CheckedTraces, sample: Sample, correct: bool) -> bool:
+def _smoothing(checked: CheckedTraces, sample: TraceSample, correct: bool) -> bool:
     smoothing = smoothing_of(sample)
     if smoothing.frames >= _NOTABLE_SMOOTHING:
         done = "The thresholds allow for that." if correct else "Noise will pass for events."
@@ -239,7 +239,7 @@ def _smoothing(checked: CheckedTraces, sample: Sample, correct: bool) -> bool:
     return False
 
 
-def _in_recording(sample: Sample, spans: Ints) -> Ints:
+def _in_recording(sample: TraceSample, spans: Ints) -> Ints:
     """Stretches of the sample's frames (stretches × 2) as frames of the recording."""
     return np.column_stack([sample.frames[spans[:, 0]], sample.frames[spans[:, 1] - 1] + 1])
 

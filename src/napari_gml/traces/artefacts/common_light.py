@@ -13,7 +13,7 @@ from scipy import fft, ndimage, signal
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml.model.artefacts import Artefact
 from napari_gml.traces.artefacts.sample import (
-    Sample,
+    TraceSample,
     block_means,
     have_transients,
     resting_level,
@@ -55,7 +55,7 @@ class _Evidence:
         )
 
 
-def find_common_light(sample: Sample) -> CommonLight | None:
+def find_common_light(sample: TraceSample) -> CommonLight | None:
     """The principal components of the traces' changes that no activity can explain."""
     if sample.values.shape[1] < _MIN_CELLS or len(sample.values) < 40 * sample.frames_in(_BURST_S):
         return None
@@ -68,7 +68,10 @@ def find_common_light(sample: Sample) -> CommonLight | None:
         changes = all_changes[quiet]
         clipped = np.clip(changes - np.median(changes, axis=0), -_CLIP_SD, _CLIP_SD)
         patterns = np.linalg.eigh(clipped.T @ clipped)[1].T[::-1][:_MAX_COURSES]
-        evidence = [_evidence(all_changes, changes, clipped, pattern, units) for pattern in patterns]
+        evidence = [
+            _evidence(changes if slow else all_changes, changes, clipped, pattern, units)
+            for pattern in patterns
+        ]
         bursting |= evidence[0].share > 0 and not evidence[0].is_light(0)
         if not any(each.is_light(_MIN_SLOW_SHARE if slow else _MIN_SHARE) for each in evidence):
             continue
@@ -84,7 +87,7 @@ def find_common_light(sample: Sample) -> CommonLight | None:
     return found
 
 
-def _changes(sample: Sample, size: int) -> tuple[Floats, Bools, Floats]:
+def _changes(sample: TraceSample, size: int) -> tuple[Floats, Bools, Floats]:
     """Changes from one mean of ``size`` frames to the next, in each cell's usual SDs.
 
     Also which of them lie in the less active half of the time, and those SDs.
@@ -117,7 +120,10 @@ def _evidence(
         for cells in groups
     )
     both, between = spread(one + other) ** 2, spread(one - other) ** 2
-    by_chance = max(0.25 if mixed else 0.35, 1.2 * np.sqrt(len(pattern) / len(changes)) + 2 / np.sqrt(len(changes)))
+    by_chance = max(
+        0.25 if mixed else 0.35,
+        1.2 * np.sqrt(len(pattern) / len(changes)) + 2 / np.sqrt(len(changes)),
+    )
     if (
         both - between <= by_chance * (both + between)
         or 1 / np.sum(pattern**4) < (0.3 if mixed else 0.45) * len(pattern)  # a few cells only
@@ -139,7 +145,7 @@ def _evidence(
 
 
 def remove_common_light(
-    traces: Floats, sample: Sample, light: CommonLight, correct: bool
+    traces: Floats, sample: TraceSample, light: CommonLight, correct: bool
 ) -> Artefact:
     """Name the light and, if ``correct``, subtract it from ``traces`` (frames × cells) in place."""
     frequency, courses = _ripple(sample.values @ light.weights[:, 0], light.size)
@@ -172,7 +178,7 @@ def remove_common_light(
     return Artefact(kind, f"{cause} {done}. {remedy}", corrected=True, fakes_links=bool(partly))
 
 
-def _time_courses(sample: Sample, light: CommonLight) -> tuple[Floats, Bools]:
+def _time_courses(sample: TraceSample, light: CommonLight) -> tuple[Floats, Bools]:
     """Frames × courses, from the cells that rest in each frame; and the bursts, when none does."""
     values, weights, fps = sample.values.astype(float), light.weights, sample.fps
     level = values - ndimage.uniform_filter1d(values, sample.frames_in(25) + 4, axis=0)
@@ -194,7 +200,7 @@ def _time_courses(sample: Sample, light: CommonLight) -> tuple[Floats, Bools]:
     return courses, bursts
 
 
-def _bursts(middle: Floats, sample: Sample) -> Bools:
+def _bursts(middle: Floats, sample: TraceSample) -> Bools:
     """From each outsized rise of the median trace until that is back where it was."""
     lag, bursts = sample.frames_in(_BURST_S), np.zeros(len(middle), bool)
     rises, longest = middle[lag:] - middle[:-lag], sample.frames_in(10)
@@ -225,7 +231,7 @@ def _weights(trace: Floats, courses: Floats, usable: Bools, size: int) -> Floats
     return weights
 
 
-def _skew(courses: Floats, sample: Sample) -> float:
+def _skew(courses: Floats, sample: TraceSample) -> float:
     """From 0 to 1: how much the courses change more steeply one way, as when they hold bursts."""
     changes = np.diff(block_means(courses, sample.frames_in(_BURST_S)), axis=0)
     return float(np.max(np.abs(np.sum(changes**3, axis=0)) / np.sum(np.abs(changes) ** 3, axis=0)))

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.traces.artefacts.sample import (
-    Sample,
+    TraceSample,
     block_means,
     have_transients,
     resting_level,
@@ -43,7 +43,7 @@ class Jumps:
     trials: Ints  # the first frame of each trial, if bleaching recovers between them
 
 
-def find_jumps(sample: Sample) -> Jumps:
+def find_jumps(sample: TraceSample) -> Jumps:
     """Find the sudden changes, and sort them by what follows."""
     values = sample.values
     joins = ndimage.maximum_filter1d(np.diff(sample.frames, prepend=sample.frames[0]) > 1, 3)
@@ -53,7 +53,7 @@ def find_jumps(sample: Sample) -> Jumps:
         if len(values) < 10 * width:
             continue
         changes, beyond_decay, units = _changes(sample, width)
-        falls = _sudden(-changes, -beyond_decay, width, sample)
+        falls = _sudden(-changes, -beyond_decay, width, sample, falling=True)
         for frame in falls[~taken[falls]].tolist():
             start, stop = _extent(sample, frame, changes[frame] / units, width)
             if start == stop:
@@ -65,7 +65,7 @@ def find_jumps(sample: Sample) -> Jumps:
                 brief[max(start - 1, 0) : stop + 1] = True
         taken[steps] = True
         taken = ndimage.maximum_filter1d(taken | brief, 4 * width + 1)
-        rises = _sudden(changes, changes, width, sample)
+        rises = _sudden(changes, changes, width, sample, falling=False)
         rises = rises[~taken[rises]]
         for frame in rises[::-1].tolist():
             stop = min([step for step in steps if step > frame], default=len(values))
@@ -89,7 +89,7 @@ def _some(chosen: Bools) -> bool:
     return bool(chosen.any() and not chosen.all())
 
 
-def _changes(sample: Sample, width: int) -> tuple[Floats, Floats, Floats]:
+def _changes(sample: TraceSample, width: int) -> tuple[Floats, Floats, Floats]:
     """The level after each frame less that before it, in its usual SDs.
 
     Also the same less the fall that a transient's decay could give, and those SDs.
@@ -106,8 +106,13 @@ def _changes(sample: Sample, width: int) -> tuple[Floats, Floats, Floats]:
     return changes / units, (changes + decays) / units, units
 
 
-def _sudden(changes: Floats, unexplained: Floats, width: int, sample: Sample) -> Ints:
-    """The frames in which many cells go up, far more than in the frames around."""
+def _sudden(
+    changes: Floats, unexplained: Floats, width: int, sample: TraceSample, *, falling: bool
+) -> Ints:
+    """The frames in which many cells go up, far more than in the frames around.
+
+    Only what is ``unexplained`` by decay counts. To find falls, both arrays come negated.
+    """
     cells, shift = changes.shape[1], width + 1
     up, clipped = np.maximum(changes, 0), np.clip(unexplained, 0, _CLIP_SD)
     size, votes = (np.einsum("tc,tc->t", each, each) for each in (up, clipped))
@@ -121,19 +126,16 @@ def _sudden(changes: Floats, unexplained: Floats, width: int, sample: Sample) ->
         np.sum(changes[frames + shifts * shift] * clipped[frames], axis=1)
         for shifts in range(-1, 3)
     )
-    # A decay that the next burst cuts short is not over; a flash is.
-    going_on = (
-        np.maximum(before, after)
-        if changes is unexplained
-        else np.max([before, abs(after), later], axis=0)
-    )
+    going_on = np.maximum(before, after)
+    if falling:  # a decay that the next burst cuts short is not over; a flash is
+        going_on = np.max([going_on, -after, later], axis=0)
     frames = frames[going_on < _SUDDEN * now]
     clear = votes[frames] > 1
     return frames if clear.sum() >= _MIN_CLEAR else frames[clear]
 
 
 def _course(
-    sample: Sample, frame: int, pattern: Floats, width: int, start: int, stop: int
+    sample: TraceSample, frame: int, pattern: Floats, width: int, start: int, stop: int
 ) -> Floats:
     """The traces from ``start`` to ``stop`` along ``pattern``: 0 before the jump, and 1 after."""
     values = sample.values
@@ -142,7 +144,7 @@ def _course(
     return (values[max(start, 0) : stop] @ pattern - before) / (after - before)
 
 
-def _extent(sample: Sample, frame: int, pattern: Floats, width: int) -> tuple[int, int]:
+def _extent(sample: TraceSample, frame: int, pattern: Floats, width: int) -> tuple[int, int]:
     """The stretch that a fall starts or ends. It is empty if the level does not come back."""
     reach = 2 * sample.frames_in(_BRIEF_S) + 2 * width
     earlier = _course(sample, frame, pattern, width, frame - reach, frame)[::-1]
@@ -156,7 +158,9 @@ def _extent(sample: Sample, frame: int, pattern: Floats, width: int) -> tuple[in
     return (frame, frame + 1 + width + int(np.argmax(back))) if back.any() else (frame, frame)
 
 
-def _could_be_burst(sample: Sample, start: int, frame: int, change: Floats, width: int) -> bool:
+def _could_be_burst(
+    sample: TraceSample, start: int, frame: int, change: Floats, width: int
+) -> bool:
     """Whether the bright stretch from ``start`` to the fall at ``frame`` ends in a quick decay."""
     if np.sum(np.maximum(change, 0) ** 2) > 0.2 * np.sum(change**2):  # others were darker
         return False
@@ -169,7 +173,7 @@ def _could_be_burst(sample: Sample, start: int, frame: int, change: Floats, widt
     return bool(falls[steepest + 2] > (0.2 if flash else 0.35) * falls[steepest])
 
 
-def _lasts(sample: Sample, frame: int, stop: int, pattern: Floats, width: int) -> bool:
+def _lasts(sample: TraceSample, frame: int, stop: int, pattern: Floats, width: int) -> bool:
     """Whether the level holds after a rise, up to the next step at ``stop`` or for long.
 
     A long burst overshoots or sags, and keeps the cells far busier than they were.
@@ -187,7 +191,7 @@ def _lasts(sample: Sample, frame: int, stop: int, pattern: Floats, width: int) -
     return bool(abs(np.quantile(earlier, 0.3)) < 0.35) and _as_busy(sample, frame, stop, width)
 
 
-def _as_busy(sample: Sample, frame: int, stop: int, width: int) -> bool:
+def _as_busy(sample: TraceSample, frame: int, stop: int, width: int) -> bool:
     """Whether the traces on the two sides of a step differ far more than each side wanders."""
     reach = 2 * sample.frames_in(_BRIEF_S) + 8 * width
     sides = sample.values[max(frame - reach, 0) : frame], sample.values[frame + 1 : stop][:reach]
@@ -198,29 +202,36 @@ def _as_busy(sample: Sample, frame: int, stop: int, width: int) -> bool:
     return bool(np.linalg.norm(later_low - low) > 1.5 * np.linalg.norm(wander))
 
 
-def _two_way_steps(sample: Sample, changes: Floats, units: Floats, taken: Bools) -> list[int]:
+def _two_way_steps(sample: TraceSample, changes: Floats, units: Floats, taken: Bools) -> list[int]:
     """Faint steps after which some cells rest higher and others lower, as no activity makes them."""
     cells, reach = changes.shape[1], 2 * sample.frames_in(_BRIEF_S) + 20
     size, found = sample.frames_in(0.25), []
     up, down = (np.sum(np.clip(way * changes, 0, _CLIP_SD) ** 2, axis=1) for way in (1, -1))
     votes = np.minimum(up, down) * ~ndimage.maximum_filter1d(taken, reach)
+    brief_transients = sample.decay_s < _BRIEF_S / 2  # or else each cell has steps of its own
     votes[:reach] = votes[-reach:] = 0
-    peaks = (votes > cells / 2 + 2 * np.sqrt(cells)) & (votes == ndimage.maximum_filter1d(votes, reach))
-    for frame in np.flatnonzero(peaks).tolist() if cells >= 8 else ():
+    peaks = (votes > cells / 2 + 2 * np.sqrt(cells)) & (
+        votes == ndimage.maximum_filter1d(votes, reach)
+    )
+    for frame in np.flatnonzero(peaks).tolist() if cells >= 8 and brief_transients else ():
         (low, middle), (later_low, later_middle) = (
-            np.quantile(block_means(sample.values[start : start + reach], size), [0.1, 0.35], axis=0)
+            np.quantile(
+                block_means(sample.values[start : start + reach], size), [0.1, 0.35], axis=0
+            )
             for start in (frame - reach, frame)
         )
         change = (later_low + later_middle - low - middle) / 2
         wander = np.maximum(np.maximum(middle - low, later_middle - later_low), sample.least_change)
         moved = min(np.mean(change > 2 * wander), np.mean(change < -2 * wander))
         at_once = np.clip(changes[frame], -_CLIP_SD, _CLIP_SD) * units
-        if moved >= 0.2 and at_once @ change > 0.6 * np.linalg.norm(at_once) * np.linalg.norm(change):
+        if moved >= 0.2 and at_once @ change > 0.6 * np.linalg.norm(at_once) * np.linalg.norm(
+            change
+        ):
             found.append(frame)
     return found
 
 
-def _dips(sample: Sample) -> Bools:
+def _dips(sample: TraceSample) -> Bools:
     """The frames in which many cells lie far below their resting level, as in a slow jolt."""
     size = sample.frames_in(0.25)
     means, dips = block_means(sample.values, size), np.zeros(len(sample.values), bool)
@@ -246,7 +257,7 @@ def _dips(sample: Sample) -> Bools:
     return dips
 
 
-def _trials(sample: Sample, rises: Ints, width: int) -> Ints:
+def _trials(sample: TraceSample, rises: Ints, width: int) -> Ints:
     """The starts of equal trials, if all cells jump at each and then fade as no transient does."""
     starts = _clockwork(sample.frames[rises], sample.frames[-1], width)
     if not len(starts):
@@ -303,7 +314,7 @@ def _clockwork(frames: Ints, last: int, width: int) -> Ints:
     return frames[:0]
 
 
-def _trial_course(sample: Sample, starts: Ints) -> Floats:
+def _trial_course(sample: TraceSample, starts: Ints) -> Floats:
     """The usual course of the mean trace within a trial. A median leaves the bursts out."""
     phase, mean = _phases(sample.frames, starts), sample.values.mean(axis=1)
     trial = np.searchsorted(starts, sample.frames, "right")
@@ -318,7 +329,7 @@ def _phases(frames: Ints, starts: Ints) -> Ints:
     return np.minimum(frames - last, np.diff(starts).max())
 
 
-def remove_bleaching(traces: Floats, sample: Sample, starts: Ints) -> None:
+def remove_bleaching(traces: Floats, sample: TraceSample, starts: Ints) -> None:
     """Subtract the usual course of a trial from ``traces`` (frames × cells), in place."""
     course = _trial_course(sample, starts)[_phases(sample.frames, starts)]
     course -= course.mean()

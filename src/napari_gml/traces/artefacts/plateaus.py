@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml.traces.artefacts.sample import Sample, block_means, stretches
+from napari_gml.traces.artefacts.sample import TraceSample, block_means, stretches
 
 _ONSET_S = 20  # it gains its height within about this time; a slower change is drift
 _MIN_HEIGHT_SD = 4.0
@@ -15,7 +15,7 @@ _SURELY_S = 18
 _AT_END = 3  # its time counts this many times if the recording ends during it
 
 
-def find_plateaus(sample: Sample) -> tuple[Ints, bool]:
+def find_plateaus(sample: TraceSample) -> tuple[Ints, bool]:
     """Their starts and stops in the sample's frames (plateaus × 2); and whether none is a burst."""
     size = sample.frames_in(1.0)
     means, seconds = block_means(sample.values, size), size / sample.fps

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from napari_gml._utils.arrays import Floats
 from napari_gml.traces.artefacts.sample import (
-    Sample,
+    TraceSample,
     block_means,
     resting_level,
     spread,
@@ -18,7 +18,7 @@ _RISE_S = 0.2  # holds most of a transient's rise, and little of its fall
 _CLEAR_SKEW = 0.12  # of the range of a trace's changes; noise gives about 0.04
 
 
-def alternating_cycle(sample: Sample) -> int:
+def alternating_cycle(sample: TraceSample) -> int:
     """How many channels or planes take turns from frame to frame; 1 if none do.
 
     In one channel a frame is most like its neighbours; with n in turn, like the nth next.
@@ -55,7 +55,7 @@ def looks_deconvolved(traces: Floats, fps: float) -> bool:
     return 2 * sum(votes) > len(votes)
 
 
-def looks_like_voltage(sample: Sample) -> bool:
+def looks_like_voltage(sample: TraceSample) -> bool:
     """Whether most cells have spikes, up or down, that are over within milliseconds."""
     reach = int(_SPIKE_S * sample.fps)
     if not 2 <= reach < len(sample.values) / 10:
@@ -72,7 +72,7 @@ def looks_like_voltage(sample: Sample) -> bool:
     return 2 * sum(votes) > len(votes)
 
 
-def goes_down(sample: Sample) -> bool:
+def goes_down(sample: TraceSample) -> bool:
     """Whether most traces fall quickly from their resting level, and come back slowly."""
     size = sample.frames_in(_RISE_S)
     means = block_means(sample.values, size)

@@ -18,7 +18,7 @@ _LEAST_CHANGE = 0.02  # of a trace's range: less gives no event, however small t
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class TraceSample:
     """Evenly chosen traces that vary, with the gaps of the recording cut out."""
 
     values: Floats  # kept frames × chosen cells, less their medians, in SDs of their noise
@@ -48,7 +48,7 @@ class Sample:
         return max(1, round(seconds * self.fps))
 
 
-def sample_of(traces: Floats, fps: float) -> Sample | None:
+def sample_of(traces: Floats, fps: float) -> TraceSample | None:
     """A sample of ``traces`` (frames × cells); None if too little of them has values that vary."""
     some = traces[:: len(traces) // 500 + 1]
     usable = np.flatnonzero(np.fmax.reduce(some, axis=0) > np.fmin.reduce(some, axis=0))
@@ -62,7 +62,7 @@ def sample_of(traces: Floats, fps: float) -> Sample | None:
         if known.mean() > 0.5 and np.ptp(trace[known]) > 0:
             whole = trace if known.all() else np.interp(frames, frames[known], trace[known])
             columns.append((whole - np.median(whole)) / estimate_noise(whole))
-    return Sample(np.array(columns, np.float32).T, frames, fps) if columns else None
+    return TraceSample(np.array(columns, np.float32).T, frames, fps) if columns else None
 
 
 def usual_decay_s(values: Floats, fps: float) -> float:
@@ -72,7 +72,7 @@ def usual_decay_s(values: Floats, fps: float) -> float:
     return float(np.median(pool_decays(*np.transpose(decays))))
 
 
-def have_transients(values: Floats, sample: Sample) -> bool:
+def have_transients(values: Floats, sample: TraceSample) -> bool:
     """Whether a good share of traces (frames × cells) have rises that stand out, unlike falls."""
     size = sample.frames_in(0.25)
     changes = np.diff(block_means(values[: 8000 * size], size), axis=0)

@@ -11,7 +11,7 @@ from scipy import signal
 from scipy.optimize import nnls
 
 from napari_gml._utils.arrays import Floats
-from napari_gml.traces.artefacts.sample import Sample
+from napari_gml.traces.artefacts.sample import TraceSample
 from napari_gml.traces.deconvolution import estimate_noise
 
 _FREQUENCIES = np.arange(-512, 512) / 1024  # in cycles per frame
@@ -37,7 +37,7 @@ class Smoothing:
         return self.gain * estimate_noise(apart if len(apart) >= 10 and np.ptp(apart) else trace)
 
 
-def smoothing_of(sample: Sample) -> Smoothing:
+def smoothing_of(sample: TraceSample) -> Smoothing:
     """The filter that explains the spectrum of the traces, if they need one."""
     changes = np.diff(sample.values[:10_000, :: sample.values.shape[1] // 24 + 1], axis=0)
     length = 128 if len(changes) >= 128 * _MIN_SEGMENTS else 64
@@ -104,7 +104,7 @@ def _filters() -> list[Floats]:
     return responses
 
 
-def is_median_filtered(sample: Sample) -> bool:
+def is_median_filtered(sample: TraceSample) -> bool:
     """Whether neighbouring frames are often equal, although the values are finely resolved."""
     changes = np.diff(sample.values[:10_000], axis=0)
     # With whole counts, equal neighbours are no commoner than those one count apart.

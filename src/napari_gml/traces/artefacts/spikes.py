@@ -91,7 +91,9 @@ def _repeats(
     if coarse and np.sum(~soon[order] & ~np.append(soon[order][1:], False)) > 0.01 * len(times):
         return soon, None  # a frame can hold several spikes, but then many hold only one
     affected = (repeats >= least) & (repeats > 0)
-    clear = np.any(repeats >= least + 2 * _MIN_REPEATS) or repeats.sum() > _SHARP * (later.sum() + 1)
+    clear = np.any(repeats >= least + 2 * _MIN_REPEATS) or repeats.sum() > _SHARP * (
+        later.sum() + 1
+    )
     if not (clear and affected.any()):
         return soon, None
     soon &= affected[units]
