@@ -120,8 +120,8 @@ class NetworkLayers(QObject):
             self.light_up(self._lit)
             self._stage.viewer.canvas.overlays.scale_bar.visible = has_positions(result.cells)
             self._draw_maps([role for role in MAP_ROLES if self._stage.get(role) is not None])
-            if last is not None and last.network is result.network and scene != self.scene:
-                self.bring_forward()  # other bursts can lead to another scene
+            if last is not None and last.cells is result.cells and scene != self.scene:
+                self.bring_forward()  # other bursts, or a failed check, lead to another scene
         self._mark_outdated()
 
     def _on_theme(self, event: object) -> None:
