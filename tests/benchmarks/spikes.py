@@ -11,10 +11,19 @@ from napari_gml.model.recording import Cells, Spikes, Truth
 from tests.benchmarks.common import markdown
 from tests.conftest import SHARED_DATA
 from tests.inference import spike_sims
-from tests.inference.cultures import Known, analysed, grown, public
+from tests.inference.cultures import (
+    HONESTY,
+    Known,
+    analysed,
+    distance_alone,
+    grown,
+    honesty,
+    public,
+)
 
 NETWORKS = ("ren50", "spycon", "tspe_example", "chalearn_cc03")
 CULTURES = ("culture_striped", "culture_flat", "culture_flat_bursty", "culture_scarce")
+DISHES = ("dish_mild", "dish_bursting", "dish_six_modules", "dense_modules", "sparse_modules")
 
 
 def real(name):
@@ -26,7 +35,7 @@ def real(name):
         truth = Truth(np.abs(links).astype(np.int8), file.get("cell_type", np.zeros(count, int)))
         spikes = Spikes(times, cells, float(file["duration_s"]))
         known = Known(name, Cells(tuple(map(str, range(count)))), spikes, truth)
-        return known, file.get("known"), links < 0
+        return known, file.get("known")
 
 
 def tspe(known):
@@ -56,29 +65,27 @@ def _share(values):
     return f"{np.mean(values):.0%}" if len(values) else ""
 
 
-def _accuracy_row(known, pairs=None, inhibitory=None):
+def _accuracy_row(known, pairs=None):
     network, true = analysed(known.table()).network, known.truth.links > 0
     scored = np.ones_like(true) if pairs is None else pairs
-    if inhibitory is None:
-        inhibitory = true & (known.truth.cell_types < 0)
     strict = called_links(network.link_probability, 0.05) & scored
     right, called = types_right(known, network)
     return [
         known.name,
-        "regression" if "same_bin_share" in network.hyperparameters else "correlogram",
+        network.form,
         f"{precision_of(known, network.link_score, pairs):.3f}",
         f"{precision_of(known, tspe(known), pairs):.3f}",
-        _share(true[network.links & scored]),
+        distance_alone(known),
+        *honesty(network, known.truth, scored),
         _share(network.links[true]),
-        _share((network.links & (network.couplings < 0))[inhibitory]),
         f"{right} of {called}" if called else "",
-        f"{np.mean(~true[strict]):.1%}",
+        f"{np.mean(~true[strict]):.1%}" if strict.any() else "",
     ]
 
 
 def _accuracy(cases):
-    header = ["Recording", "Form", "AP", "AP of TSPE", "Listed links true", "Links found"]
-    header += ["Inhibitory found", "Types right", "False at `--fdr 0.05`"]
+    header = ["Recording", "Form", "AP", "AP of TSPE", "AP of distance", *HONESTY, "Links found"]
+    header += ["Types right", "False at `--fdr 0.05`"]
     return markdown([header, *(_accuracy_row(*case) for case in cases)])
 
 
@@ -90,6 +97,7 @@ def _fresh():
     slow = spike_sims.leaky_network(204, synapse_s=0.008)
     yield replace(slow, name="leaky cells, 8 ms synapses")
     yield replace(spike_sims.planted(205, 48)[0], name="synapses under lagged drive")
+    yield from map(spike_sims.with_unseen_hubs, (206, 207))
 
 
 def _real_rows():
@@ -136,7 +144,7 @@ def _unwired_rows():
 
 
 def tables():
-    shared = [(public(SHARED_DATA, name),) for name in NETWORKS + CULTURES]
+    shared = [(public(SHARED_DATA, name),) for name in NETWORKS + CULTURES + DISHES]
     return {
         "spikes_shared": _accuracy([*shared, real("planted")]),
         "spikes_fresh": _accuracy((known,) for known in _fresh()),

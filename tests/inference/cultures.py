@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from napari_gml import pipeline
 from napari_gml.model.recording import Cells, Spikes, Table, Truth
 from napari_gml.settings import Settings
 from napari_gml.simulation import fluorescence, grow_culture, simulate_spikes
-from napari_gml.validation.truth import score
+from napari_gml.validation.truth import ranking_curves, score
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,31 @@ class Known:
 def analysed(table, *, infer=True, **values):
     settings = Settings().updated(**values)
     return pipeline.finish(pipeline.from_table(table, settings), settings, infer=infer)
+
+
+HONESTY = ("Listed", "False", "Stated false", "Inhibitory called excitatory")
+
+
+def honesty(network, truth, scored=True):
+    """The entries under `HONESTY`."""
+    listed, inhibitory = network.links & scored, truth.cell_types < 0
+    wrong = f"{np.sum(network.cell_types[inhibitory] > 0)} of {inhibitory.sum()}"
+    stated = np.sum(1 - network.link_probability[listed])
+    return (
+        listed.sum(),
+        np.sum(truth.links[listed] == 0),
+        f"{stated:.0f}",
+        wrong * int(inhibitory.any()),
+    )
+
+
+def distance_alone(known):
+    """The average precision of ranking pairs by nearness, with no recording."""
+    if (places := known.cells.positions_px) is None:
+        return ""
+    pairs = ~np.eye(len(places), dtype=bool)
+    curves = ranking_curves(known.truth.links[pairs] > 0, -cdist(places, places)[pairs])
+    return f"{curves.average_precision:.2f}"
 
 
 def _known(name, weights, types, positions, modules, spikes):

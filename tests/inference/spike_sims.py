@@ -125,19 +125,17 @@ def _integrate(seed, outputs, delays, steps, synapse_s):
     return np.array(fired)
 
 
-def with_unseen_hubs(seed, duration_s=1800.0, weight=8.0, exponent=2.5, kicks=1, inputs=0.5):
+def with_unseen_hubs(seed, duration_s=1800.0):
     """100 of 1,000 Izhikevich cells, wired by a power law, with fixed delays of 1-20 ms.
 
     A hub has many inputs and many outputs, so it fires often and drives many recorded cells.
     """
     rng, count = np.random.default_rng(seed), 1000
-    degrees = np.minimum(8 * (1 + rng.pareto(exponent - 1, count)), 300)
-    linked = rng.random((count, count)) < np.outer(degrees**inputs, degrees) / np.sum(
-        degrees**inputs
-    )
+    degrees = np.minimum(8 * (1 + rng.pareto(2, count)), 300)
+    linked = rng.random((count, count)) < np.outer(degrees, degrees) / degrees.sum()
     np.fill_diagonal(linked, False)
     types = np.where(rng.random(count) < 0.2, -1, 1).astype(np.int8)
-    sizes = np.minimum(weight * rng.lognormal(0, 0.2, linked.shape), 10)
+    sizes = np.minimum(9 * rng.lognormal(0, 0.2, linked.shape), 10)
     weights = linked * np.where(types > 0, sizes, -5.0)
     delays = np.where(types > 0, rng.integers(1, 21, linked.shape), 1)
     sources, targets = np.nonzero(linked.T)
@@ -147,7 +145,7 @@ def with_unseen_hubs(seed, duration_s=1800.0, weight=8.0, exponent=2.5, kicks=1,
         weights[targets, sources].astype(np.float32),
         delays[targets, sources],
         types > 0,
-        rng.integers(count, size=(round(duration_s * 1000), int(kicks)), dtype=np.int16),
+        rng.integers(count, size=(round(duration_s * 1000), 1), dtype=np.int16),
     )
     trains = [fired[fired[:, 1] == cell, 0] / 1000 for cell in range(100)]
     return known_from(f"hubs, seed {seed}", trains, duration_s, weights[:100, :100], types[:100])

@@ -14,9 +14,9 @@ from scipy.special import expit, log_ndtr, logit
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml.inference.mixture import Estimates
 
-_SIZE = 0.2  # the SD of their half-normal couplings, as a share of a strong link's
+_SIZE = 0.17  # the SD of their half-normal couplings, as a share of a strong link's
 _STRONG_QUANTILE, _CLEAR_LOG_RATIO = 0.9, 6.0
-_FIRST_SHARE, _PSEUDO_PAIRS, _ROUNDS = 0.01, 10, 10
+_FIRST_SHARE, _PSEUDO_PAIRS, _ROUNDS = 0.003, 200, 10
 
 
 class UnseenCells:

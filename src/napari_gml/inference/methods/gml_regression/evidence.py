@@ -8,7 +8,6 @@ from scipy.stats import median_abs_deviation
 
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.progress import Progress
-from napari_gml.inference.least_squares import bounded_fit
 from napari_gml.inference.methods.gml_regression.design import RegressionTerms, inputs_of
 from napari_gml.inference.mixture import Estimates, Evidence, Mixture
 from napari_gml.inference.solver.logistic import Penalty, regress
@@ -61,18 +60,19 @@ class RegressionEvidence(Evidence):
 
     def learn_null(self, absent: Floats) -> None:
         linked = (1 - absent) * self.pairs
-        covariates = [np.ones(absent.shape), np.log1p(linked @ linked.T)]
-        precision = 1 / (self._variances + self._misfits)
+        common_inputs, precision = (
+            np.log1p(linked @ linked.T),
+            1 / (self._variances + self._misfits),
+        )
         weights = absent * self.pairs * precision
+        centre, slope = self._reliability * _line(common_inputs, self._values, weights)
         # A centre that is free to drift can swap places with the links.
-        bounds = [-self._max_drift, 0], [self._max_drift, np.inf]
-        slopes = bounded_fit(self._values - self._bulk, covariates, weights, bounds)
-        self._centres = self._bulk + self._reliability * np.tensordot(slopes, covariates, 1)
+        centre = np.clip(centre, self._bulk - self._max_drift, self._bulk + self._max_drift)
+        self._centres = centre + slope * common_inputs
         excess = (self._values - self._centres) ** 2 - self._variances
-        slopes = bounded_fit(excess, covariates, weights * precision, ([-np.inf, 0], np.inf))
-        slopes *= self._reliability
-        self._misfits = np.maximum(np.tensordot(slopes, covariates, 1), 0)
-        self.min_strengths = _MIN_STRENGTHS * np.sqrt(self._typical + max(slopes[0], 0))
+        misfit, slope = self._reliability * _line(common_inputs, excess, weights * precision)
+        self._misfits = np.maximum(misfit + slope * common_inputs, 0)
+        self.min_strengths = _MIN_STRENGTHS * np.sqrt(self._typical + max(misfit, 0))
         self._measure_unseen()
         self.unseen.learn(absent)
 
@@ -165,6 +165,17 @@ class RegressionEvidence(Evidence):
         pooled = fit_logistic(features, fired, trials, None, usual, np.ones(len(columns)))
         start[:, columns] += pooled - usual
         return start
+
+
+def _line(x: Floats, y: Floats, weights: Floats) -> Floats:
+    """The intercept and slope by weighted least squares. The slope is not negative.
+
+    It is damped while x hardly varies: the first few links would otherwise explain all others away.
+    """
+    weights = weights / (weights.sum() + 1e-300)
+    centred = x - (mean := np.sum(weights * x))
+    slope = max(0.0, np.sum(weights * centred * y) / (np.sum(weights * centred**2) + 1e-3))
+    return np.array([np.sum(weights * y) - slope * mean, slope])
 
 
 def _posterior_moments(

@@ -24,6 +24,7 @@ _MAX_BUSY_BINS, _MAX_EVENTS = (
     40_000,
     60_000,
 )  # the start of a long recording tells as much as the whole
+_MAX_BINS = 500_000  # each lag takes memory for every bin, silent or not
 _MAX_LAGS, _MIN_LAGS = 8, 3
 _MAX_INPUT_S = 0.03  # axonal delay plus synaptic decay
 _USUAL_INPUT_S = 0.01
@@ -99,8 +100,8 @@ def _sample(activity: Activity) -> Activity:
         # A strict cut leaves out ties together, so the order of the cells does not matter.
         chosen = np.flatnonzero(counts > np.sort(counts)[-_MAX_CELLS - 1])
         activity = activity.of_cells(chosen) if len(chosen) >= 2 else activity
-    start = opening(activity)
-    stop = int(np.searchsorted(start.events.indptr, _MAX_EVENTS))
+    start, first = opening(activity), int(np.argmax(activity.valid_bins))
+    stop = min(int(np.searchsorted(start.events.indptr, _MAX_EVENTS)), first + _MAX_BINS)
     return start if stop >= len(start.raster) else start.cut(0, stop)
 
 

@@ -5,14 +5,16 @@ neighbours out in full. So the null's centre and width grow with a pair's shared
 and differ between cells that burst together and cells of separate populations.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import lsq_linear
 from scipy.special import ndtri
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml.inference.least_squares import bounded_fit
 from napari_gml.inference.methods.gml_same_frame.cofiring import CoFiring
 
 _OWN_VARIANCE = 0.4  # near Cressie and Read's 1/3, which makes the z of a small count normal
@@ -141,11 +143,11 @@ class PairNull:
         variance, indirect = self.variance(pairs).astype(float), pairs.indirect
         terms = [np.ones(absent.shape), indirect, pairs.coactivity - 1]
         bounds = [-1, 0, -1], [1, _MAX_INDIRECT, 1]
-        learnt = bounded_fit(pairs.measured.together, terms, unlinked / variance, bounds)
+        learnt = _bounded_fit(pairs.measured.together, terms, unlinked / variance, bounds)
         offset, slope, coactive = (reliability * learnt).tolist()
         null = replace(self, offset=offset, indirect=slope, coactive=coactive)
         surplus = null.excess(pairs) ** 2 - pairs.noise()[0]
-        (slope,) = bounded_fit(
+        (slope,) = _bounded_fit(
             surplus, [indirect], unlinked / variance**2, (0, _MAX_INDIRECT_VARIANCE)
         )
         null = replace(null, indirect_variance=float(reliability * slope))
@@ -156,14 +158,14 @@ class PairNull:
         squares, own = pairs.measured.lead**2, pairs.measured.lead_variance
         weights = unlinked / self.lead_variance(pairs).astype(float) ** 2
         terms = [pairs.usual_variances[1] * pairs.coactivity, pairs.indirect]
-        learnt = bounded_fit(
+        learnt = _bounded_fit(
             squares, [*terms, own], weights, ([0.02, 0, _OWN_VARIANCE], [_MAX_TERM] * 3)
         )
         lead_terms = reliability * learnt + (1 - reliability) * np.array(PairNull.lead_terms)
         null = replace(self, lead_terms=tuple(lead_terms.tolist()))
         # Linked pairs lead by more than their noise, the order within bursts and the errors of
         # their rise times explain.
-        usual, indirect = reliability * bounded_fit(squares - own, terms, weights, (0, _MAX_TERM))
+        usual, indirect = reliability * _bounded_fit(squares - own, terms, weights, (0, _MAX_TERM))
         expected = own + usual * terms[0] + indirect * terms[1]
         expected += onset_lead_variance(pairs)
         linked = _distinct(len(pairs)) * (excess > 2 * np.sqrt(self.variance(pairs)))
@@ -215,6 +217,23 @@ def _reliability(count: int) -> float:
 
 def _steadied(variances: Floats, usual: Floats) -> Floats:
     return _OWN_VARIANCE * variances + ((1 - _OWN_VARIANCE) * usual + 1e-12)
+
+
+def _bounded_fit(
+    values: Floats, terms: Sequence[Floats], weights: Floats, bounds: tuple[ArrayLike, ArrayLike]
+) -> Floats:
+    """The coefficient of each term by weighted least squares, between a lower and an upper bound.
+
+    ``values``, ``weights`` and each of the ``terms`` have one shape.
+    """
+    columns = np.array(terms, float).reshape(len(terms), -1)
+    weighted = columns * weights.ravel()
+    gram = weighted @ columns.T
+    scale = np.sqrt(np.diag(gram)) + 1e-150
+    root = np.linalg.cholesky(gram / np.outer(scale, scale) + 1e-9 * np.eye(len(terms)))
+    target = np.linalg.solve(root, weighted @ values.ravel() / scale)
+    limits = (scale * np.asarray(bounds[0]), scale * np.asarray(bounds[1]))
+    return lsq_linear(root.T, target, limits, method="bvls").x / scale
 
 
 def _mode(matrix: Floats) -> float:
