@@ -24,7 +24,7 @@ from tests.export.saved_versions import VERSION_1, VERSION_2
 from tests.export.svg import Svg
 
 CULTURE = examples.culture_analysis()
-SOUND = replace(CULTURE, verdict=replace(CULTURE.verdict, failed_controls=()))
+SOUND = replace(CULTURE, verdict=replace(CULTURE.verdict, failed_controls=()), checks=None)
 ONE_LINK = replace(SOUND, network=examples.network(links=LINKS[:1]))
 UNDIRECTED = replace(SOUND, network=replace(SOUND.network, directed=np.zeros((5, 5), bool)))
 NO_BURSTS = pipeline.with_activity(examples.spike_analysis())
@@ -34,12 +34,13 @@ NO_BURSTS = pipeline.with_activity(examples.spike_analysis())
     ("analysis", "scale", "words"),
     [
         (SOUND, "cells", "wiring between cells: 6 links"),
+        (replace(SOUND, checks=CULTURE.checks), "cells", "failed a check: 6 links"),
         (CULTURE, "modules", "1 link among 2 modules. Links between single cells are not supp"),
         (ONE_LINK, "modules", "it gives 1 link"),
         (UNDIRECTED, "modules", "6 links, all of unknown direction"),
         (replace(UNDIRECTED, module_wiring=None), "cells", "6 links"),
         (replace(ONE_LINK, module_wiring=None), "bursts", "shows 3 network bursts"),
-        (replace(NO_BURSTS, network=ONE_LINK.network), "cells", "1 link"),
+        (replace(NO_BURSTS, network=ONE_LINK.network), "cells", "only single pairs of cells: 1 link"),
         (replace(NO_BURSTS, network=examples.network(links=())), "activity", "3 of 5 cells"),
     ],
 )

@@ -181,12 +181,13 @@ def test_the_tallest_bar_of_the_prediction_is_the_best_model():
 
 def test_the_share_explained_is_set_against_the_models_without_the_links():
     simulation = examples.checks().monte_carlo
-    shares = {"explained": 0.8, "explained_without_links": 0.3, "explained_shuffled": -0.2}
-    figure = covariance_figure(replace(simulation, delayed=replace(simulation.delayed, **shares)))
-    assert [bar.get_height() for bar in figure.axes[5].patches] == [80, 30, 0]
-    mark = figure.axes[5].lines[0].get_ydata()[0] / 100
+    shares = {"pairwise": 0.5, "pairwise_without_links": 0.25, "pairwise_shuffled": -0.2}
+    delayed = replace(simulation.delayed, explained=0.8, explained_without_links=0.3, **shares)
+    figure = covariance_figure(replace(simulation, delayed=delayed))
+    assert [bar.get_height() for bar in figure.axes[5].patches] == [0.5, 0.25, 0]
+    mark = figure.axes[5].lines[0].get_ydata()[0]
     for offset in (-0.01, 0.01):
-        pairs = replace(simulation.delayed, explained=mark + offset)
+        pairs = replace(delayed, pairwise=mark + offset)
         assert covariance_results(replace(simulation, delayed=pairs))[2].passed == (offset > 0)
 
 

@@ -144,7 +144,7 @@ def test_a_figure_has_its_width_and_shows_in_a_notebook(saved):
     figure = saved.figure(width_mm=88)
     assert isinstance(figure, Figure) and figure.get_figwidth() * 25.4 == pytest.approx(88)
     assert figure._repr_png_().startswith(b"\x89PNG")
-    with pytest.raises(InputError, match="Give one of: network, .*matrix"):
+    with pytest.raises(InputError, match=r"Give one of: network, .*matrix"):
         saved.figure("netwrok")
 
 

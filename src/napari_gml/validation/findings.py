@@ -119,6 +119,11 @@ def _partners(analysis: Analysis, *, directed: bool = False) -> float:
 def _headline(analysis: Analysis, scale: Scale) -> str:
     network, wiring, noun = analysis.network, analysis.module_wiring, analysis.cells.noun
     if scale == "cells" and network is not None:
+        checks = analysis.checks.results if analysis.checks else ()
+        if any(check.passed is False for check in checks):
+            return f"The wiring between {noun}s failed a check: {link_counts(network)}."
+        if _partners(analysis) < _MIN_PARTNERS:
+            return f"This recording links only single pairs of {noun}s: {link_counts(network)}."
         return f"This recording supports wiring between {noun}s: {link_counts(network)}."
     if scale == "modules" and wiring is not None:
         modules = counted(len(wiring.names), module_noun(wiring))
