@@ -40,7 +40,11 @@ NO_BURSTS = pipeline.with_activity(examples.spike_analysis())
         (UNDIRECTED, "modules", "6 links, all of unknown direction"),
         (replace(UNDIRECTED, module_wiring=None), "cells", "6 links"),
         (replace(ONE_LINK, module_wiring=None), "bursts", "shows 3 network bursts"),
-        (replace(NO_BURSTS, network=ONE_LINK.network), "cells", "only single pairs of cells: 1 link"),
+        (
+            replace(NO_BURSTS, network=ONE_LINK.network),
+            "cells",
+            "only single pairs of cells: 1 link",
+        ),
         (replace(NO_BURSTS, network=examples.network(links=())), "activity", "3 of 5 cells"),
     ],
 )

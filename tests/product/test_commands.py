@@ -15,6 +15,7 @@ import napari_gml
 from napari_gml.report import folders
 
 RESULTS = {"analysis.npz", "edges.csv", "network.png", "neurons.csv", "settings.json"}
+RESULTS |= {"bursts.csv", "module_edges.csv"}
 
 
 def python(code, **environment):
@@ -27,7 +28,7 @@ def python(code, **environment):
 
 def test_run_writes_the_fixed_names_and_agrees_with_the_api(folder, command):
     status, output, _ = command("run", "spikes.csv", "--positions", "positions.csv", "--out", "a")
-    assert status == 0 and "A typical cell has" in output
+    assert status == 0 and "expected to be false" in output
     assert {path.name for path in Path("a").glob("[!.]*")} == RESULTS
     neurons, edges = pd.read_csv("a/neurons.csv"), pd.read_csv("a/edges.csv")
     positions = pd.read_csv("positions.csv")
@@ -188,7 +189,10 @@ def test_with_no_display_the_demo_writes_its_results(tmp_path, command, monkeypa
     status, output, _ = command("demo")
     assert status == 0 and "Against the simulated truth" in output
     assert float(output.split("average precision ")[1][:4]) > 0.6
-    assert {path.name for path in Path("napari-gml-demo").glob("[!.]*")} == RESULTS
+    assert {path.name for path in Path("napari-gml-demo").glob("[!.]*")} == {
+        *RESULTS,
+        "transients.csv",
+    }
 
 
 def test_an_analysis_loads_no_qt_and_needs_no_writable_cache(examples):
