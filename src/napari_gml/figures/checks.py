@@ -133,15 +133,13 @@ def _against_controls(axes: Axes, pairs: Covariances, lag: str) -> None:
     if np.isnan(pairs.explained):
         say_empty(axes, "None beyond noise")
         return
-    top, form = 1, "{:.2f}"
+    top, form, mark = 1, "{:.2f}", max(values[1:]) + covariance.NEEDED_GAIN
     if np.isnan(pairs.pairwise):
-        top, form = 100, "{:.0f}"
+        top, form, mark = 100, "{:.0f}", 50
         values = pairs.explained, pairs.explained_without_links, pairs.explained_shuffled
         axes.set(title=f"{lag}, centred", ylabel="Explained (%)")
-    else:
-        mark = max(values[1:]) + covariance.NEEDED_GAIN
-        axes.axhline(mark, color=INK, lw=0.5, ls="--", label="Pass mark")
-        axes.legend(loc="upper right", borderaxespad=0, borderpad=0, handlelength=1.2)
+    axes.axhline(mark, color=INK, lw=0.5, ls="--", label="Pass mark")
+    axes.legend(loc="upper right", borderaxespad=0, borderpad=0, handlelength=1.2)
     bars = axes.bar(_BARS, top * np.clip(values, 0, 1), 0.6, color=[SLATE, _PALE, _PALE])
     axes.bar_label(bars, fmt=form, padding=1)
     axes.set(ylim=(0, 1.25 * top), yticks=[0, top / 2, top])

@@ -178,9 +178,10 @@ def _planted(strength: float | None, noun: str) -> str:
             "Links that were planted in this recording were mostly missed, however strong. A "
             "missing link means nothing."
         )
+    percent = float(f"{100 * strength:.2g}")
     return (
-        f"To be found here, a link must make its target fire after about {100 * strength:.2g}% of "
-        f"a {noun}'s events: half of such links were found when planted. Weaker ones are missed."
+        f"To be found here, a link must make its target fire after about {percent:g}% of a "
+        f"{noun}'s events: half of such links were found when planted. Weaker ones are missed."
     )
 
 
