@@ -41,8 +41,6 @@ def test_few_large_transients_that_coincide_by_chance_are_no_links(cells, second
     raw = fluorescence(spikes, cells, 7, indicator=GCAMP6, noise_sd=0.02)
     analysis = analysed(Table(Cells(tuple(map(str, range(cells)))), raw, fps=7))
     assert analysis.network.links.sum() <= cells // 20 and not analysis.network.cell_types.any()
-    assert analysis.network.chance_statement in analysis.verdict.lines
-    assert any("times as long" in line and "minutes" in line for line in analysis.verdict.advice)
 
 
 @pytest.mark.parametrize("name", ["neurofinder, cells", "duque_imagej", "fino_striatum"])

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
+from napari_gml import pipeline
 from napari_gml.errors import InputError
-from napari_gml.model.recording import Spikes, Stimuli, Table
-from napari_gml.settings import TraceSettings
+from napari_gml.model.recording import Movie, Spikes, Stimuli, Table
+from napari_gml.settings import Settings, TraceSettings
 from napari_gml.simulation import GCAMP6S, GCAMP8
 from napari_gml.traces.artefacts import check_spikes, check_stimuli, check_traces
 from napari_gml.traces.timing import transients_of
@@ -137,6 +138,23 @@ def test_excluded_time_plays_no_part():
     assert other.events.sum() == pytest.approx(cut.events.sum(), rel=0.01)
     with pytest.raises(InputError, match="Exclude less"):
         events_of(CLEAN, exclude_times="0-1000")
+
+
+def test_a_step_in_a_movie_under_a_grid_is_corrected():
+    rng, image = np.random.default_rng(0), np.zeros((20, 48, 60))
+    for cell in range(20):
+        image[cell, cell // 5 * 12 + 4 :, cell % 5 * 12 + 4 :][:4, :4] = 1
+    light = 50 + np.tensordot(CLEAN.values[:1200] / 5, image, 1)
+    steady, stepped = (
+        pipeline.run(
+            Movie(rng.normal(light * gain, 5).astype(np.uint16), fps=20),
+            Settings().updated(grid="4x5"),
+            infer=False,
+        )
+        for gain in (1, np.repeat([1, 1.4], 600)[:, None, None])
+    )
+    assert not steady.artefacts and kinds(stepped) == ["Brightness step"]
+    assert stepped.events.sum() == pytest.approx(steady.events.sum(), rel=0.2)
 
 
 def test_a_brief_drug_pulse_is_named_but_kept():

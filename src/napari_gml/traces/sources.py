@@ -161,7 +161,8 @@ def _local_changes(changes: Floats, variances: Floats, width: float) -> tuple[Fl
     downs, acrosses = np.vstack([down, -wide_down]), np.stack([across.T, wide_across.T])
     local = np.empty(changes.shape, np.float32)
     for image, out in zip(changes, local, strict=True):
-        np.add(*((downs @ image).reshape(2, *image.shape) @ acrosses), out=out)
+        narrow, wide = (downs @ image).reshape(2, *image.shape) @ acrosses
+        np.add(narrow, wide, out=out)
     low, middle = _quantiles(local[:: len(local) // 200 + 1], 0.16, 0.5)
     # Activity widens a spot's own scatter, so only the level of the noise is taken from that.
     noise = np.sqrt(down**2 @ variances @ (across**2).T) + 1e-30

@@ -50,6 +50,7 @@ class Tally:
         """Frames × regions. Pixels that are not finite are left out."""
         flat = block.reshape(len(block), -1)
         regions = self.regions
+        sums: Floats
         if regions.cumulative and len(block) % 4 == 0:
             sums, counts = np.zeros((len(block), len(regions.sizes))), regions.sizes
             _add_both(block, regions.stretches, regions.row_starts, self.total, self.maximum, sums)

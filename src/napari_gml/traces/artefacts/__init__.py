@@ -4,8 +4,9 @@ Each test looks for something that neurons and their indicator cannot do, such a
 than the indicator decays. That many cells rise together is never enough: a burst does that.
 
 `check` runs the tests for traces in order, on the few cells of a `sample`. `processing` recognises
-traces that are not plain fluorescence, `common_light` changes that go on throughout, `jumps` sudden
-ones, `plateaus` a drug's, and `smoothing` a filter. `spikes` checks spike times and stimuli.
+traces that are not plain fluorescence, `common_light` changes that go on throughout, `jumps` and
+`trials` sudden ones, `plateaus` a drug's, and `smoothing` a filter. `spikes` checks spike times and
+stimuli.
 """
 
 from napari_gml.traces.artefacts.check import CheckedTraces, check_traces

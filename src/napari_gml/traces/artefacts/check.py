@@ -10,10 +10,11 @@ from napari_gml.model.artefacts import Artefact
 from napari_gml.settings import TraceSettings
 from napari_gml.traces.artefacts import processing
 from napari_gml.traces.artefacts.common_light import find_common_light, remove_common_light
-from napari_gml.traces.artefacts.jumps import find_jumps, level_steps, remove_bleaching
+from napari_gml.traces.artefacts.jumps import find_jumps, level_steps
 from napari_gml.traces.artefacts.plateaus import find_plateaus
 from napari_gml.traces.artefacts.sample import TraceSample, at_times, sample_of, stretches
 from napari_gml.traces.artefacts.smoothing import Smoothing, is_median_filtered, smoothing_of
+from napari_gml.traces.artefacts.trials import remove_bleaching
 
 _MOST_LEFT_OUT = 0.6  # of the recording
 _NOTABLE_SMOOTHING = 2.4  # frames; interlaced video is a mean of two, and no user's doing

@@ -14,12 +14,11 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.traces.artefacts.sample import (
     TraceSample,
     block_means,
-    have_transients,
     resting_level,
     spread,
     stretches,
-    usual_decay_s,
 )
+from napari_gml.traces.artefacts.trials import trial_starts
 from napari_gml.traces.deconvolution import estimate_noise
 
 _WIDTHS_S = (0.1, 0.3)  # levels are compared over this long on each side; the longer sees fainter
@@ -29,8 +28,6 @@ _FAINT, _MIN_CLEAR = 0.7, 4  # beside this many clear jumps, fainter ones count 
 _QUICKEST_DECAY = 1.3  # times the usual rate
 _BRIEF_S = 5.0  # what comes back within this time is left out, and what does not is a step
 _LASTING_S = 60.0  # a rise that holds this long is no burst
-_MIN_TRIALS = 4
-_SLOWER = 2.0  # than the cells' own transients: so does bleaching fade
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +37,7 @@ class Jumps:
     steps: Ints  # the frame in which the level changes for good
     brief: Bools  # per frame: it is part of a flash or a jolt
     brighter: bool  # in those frames all ROIs are brighter, as under a light
-    trials: Ints  # the first frame of each trial, if bleaching recovers between them
+    trials: Ints  # the first frame of each trial, in the recording, if bleaching recovers
 
 
 def find_jumps(sample: TraceSample) -> Jumps:
@@ -73,7 +70,7 @@ def find_jumps(sample: TraceSample) -> Jumps:
                 steps.append(frame)
                 taken[max(frame - 4 * width, 0) : frame + 4 * width] = True
         if not len(trials):
-            trials = _trials(sample, rises[~taken[rises]], width)
+            trials = trial_starts(sample, rises[~taken[rises]], width)
         for frame in _two_way_steps(sample, changes, units, taken):
             steps.append(frame)
             taken[max(frame - 4 * width, 0) : frame + 4 * width] = True
@@ -203,7 +200,7 @@ def _as_busy(sample: TraceSample, frame: int, stop: int, width: int) -> bool:
 
 
 def _two_way_steps(sample: TraceSample, changes: Floats, units: Floats, taken: Bools) -> list[int]:
-    """Faint steps after which some cells rest higher and others lower, as no activity makes them."""
+    """Faint steps after which some cells rest higher and others lower, unlike any activity."""
     cells, reach = changes.shape[1], 2 * sample.frames_in(_BRIEF_S) + 20
     size, found = sample.frames_in(0.25), []
     up, down = (np.sum(np.clip(way * changes, 0, _CLIP_SD) ** 2, axis=1) for way in (1, -1))
@@ -255,94 +252,6 @@ def _dips(sample: TraceSample) -> Bools:
         if brief and deep[start:stop].any():
             dips[(start - 1) * size : (stop + 1) * size] = True
     return dips
-
-
-def _trials(sample: TraceSample, rises: Ints, width: int) -> Ints:
-    """The starts of equal trials, if all cells jump at each and then fade as no transient does."""
-    starts = _clockwork(sample.frames[rises], sample.frames[-1], width)
-    if not len(starts):
-        return starts
-    course = _trial_course(sample, starts)[: np.diff(starts).min()]
-    shift = int(np.argmax(course - np.roll(course, 1)))
-    starts = starts + (shift if shift < len(course) / 2 else shift - len(course))
-    course = np.roll(course, -shift) - np.median(np.roll(course, -shift)[-len(course) // 10 :])
-    if course[:2].max() - course[-2:].min() < 0.8 * np.ptp(ndimage.uniform_filter1d(course, 5)):
-        return starts[:0]  # it rises as an indicator does
-    smooth = ndimage.uniform_filter1d(course, len(course) // 10 | 1, mode="nearest")
-    if np.max(smooth - np.minimum.accumulate(smooth)) > 0.2 * smooth[0]:
-        return starts[:0]  # it does not just fade
-    mean = sample.values.mean(axis=1)
-    at = np.searchsorted(sample.frames, starts[(starts > 2) & (starts < sample.frames[-4])])
-    low, usual, high = np.quantile(mean[at + 1] - mean[at - 2], [0.25, 0.5, 0.75])
-    if high - low > 0.15 * usual + 3 / np.sqrt(sample.values.shape[1]) or low < usual / 2:
-        return starts[:0]  # bleaching is the same each time
-    whole = _trial_course(sample, starts)[_phases(sample.frames, starts)]
-    whole -= whole.mean()
-    gains = whole @ sample.values / (whole @ whole + 1e-30)
-    own = sample.values - np.outer(whole, gains)
-    fading_s = course.sum() / max(course[: width + 1].max(), 1e-9) / sample.fps
-    in_all = np.mean(gains > np.median(gains) / 4) >= 0.9
-    if in_all and have_transients(own, sample):
-        return (
-            starts if fading_s > _SLOWER * max(usual_decay_s(own, sample.fps), 0.75) else starts[:0]
-        )
-    return starts[:0]
-
-
-def _clockwork(frames: Ints, last: int, width: int) -> Ints:
-    """Evenly spaced frames from before 0 to beyond ``last``, if ``frames`` has most of them."""
-    frames = frames[:400]
-    if len(frames) < _MIN_TRIALS:
-        return frames[:0]
-    apart = np.sort((frames[:, None] - frames).ravel())
-    periods = np.unique(apart[apart >= 8 * width + 16])
-    counts = np.diff(np.searchsorted(apart, [periods - width, periods + width + 1]), axis=0)[0]
-    for period in periods[counts >= max(0.7 * counts.max(initial=0), _MIN_TRIALS - 1)][:5].tolist():
-        first, second = np.nonzero(np.abs(frames[:, None] + period - frames) <= width)
-        period = np.mean(frames[second] - frames[first])
-        anchor = frames[first[len(first) // 2]]
-        for reach in (3, np.inf):  # the trials near it set the period well enough for the rest
-            rounds = np.round((frames - anchor) / period)
-            on = (np.abs(frames - anchor - rounds * period) <= width + 1) & (
-                np.abs(rounds) <= reach
-            )
-            if len(np.unique(rounds[on])) > 1:
-                period, anchor = np.polyfit(rounds[on], frames[on], 1)
-        if on.sum() >= max(_MIN_TRIALS, 0.4 * np.ptp(frames) / period):
-            starts = np.arange(anchor % period - 2 * period, last + 2 * period, period)
-            return starts.round().astype(int)
-    return frames[:0]
-
-
-def _trial_course(sample: TraceSample, starts: Ints) -> Floats:
-    """The usual course of the mean trace within a trial. A median leaves the bursts out."""
-    phase, mean = _phases(sample.frames, starts), sample.values.mean(axis=1)
-    trial = np.searchsorted(starts, sample.frames, "right")
-    mean = mean - np.asarray(ndimage.median(mean, trial, np.arange(len(starts) + 1)))[trial]
-    seen = np.unique(phase)
-    return np.interp(np.arange(np.diff(starts).max() + 1), seen, ndimage.median(mean, phase, seen))
-
-
-def _phases(frames: Ints, starts: Ints) -> Ints:
-    """For each frame, how many have passed since the last of ``starts``."""
-    last = starts[np.searchsorted(starts, frames, "right") - 1]
-    return np.minimum(frames - last, np.diff(starts).max())
-
-
-def remove_bleaching(traces: Floats, sample: TraceSample, starts: Ints) -> None:
-    """Subtract the usual course of a trial from ``traces`` (frames × cells), in place."""
-    course = _trial_course(sample, starts)[_phases(sample.frames, starts)]
-    course -= course.mean()
-    for trace in traces.T:
-        own = trace[sample.frames]
-        known = np.isfinite(own)
-        if known.any():
-            gain = (
-                course[known]
-                @ (own[known] - own[known].mean())
-                / (course @ (course * known) + 1e-30)
-            )
-            trace[sample.frames] = own - gain * course
 
 
 def level_steps(traces: Floats, steps: Ints, fps: float) -> None:
