@@ -64,8 +64,8 @@ def find_groups(analysis: Analysis) -> Groups | None:
     step = (
         f"Groups were found by clustering the {noun}s in the reproducible modes of their activity, "
         "with each burst as one sample, and then in those of their onsets in bursts. Two clusters "
-        f"were kept apart only if significantly few {noun}s lay between them, or if activity "
-        "changed abruptly at their border in the dish."
+        f"were kept apart only if significantly few {noun}s lay between them; a fainter "
+        "gap sufficed where activity changed abruptly at their border in the dish."
     )
     return Groups(labels, (step,))
 
