@@ -96,13 +96,14 @@ def test_with_no_effect_few_experiments_show_a_difference():
     assert sum(shown) <= 7
 
 
-def test_the_trend_is_the_mean_slope_of_the_dishes():
+@pytest.mark.parametrize(("grown", "size"), [(lambda x: x - 10, "+0.95 /min"), (np.exp, "+159%")])
+def test_the_trend_is_the_mean_slope_of_the_dishes(grown, size):
     slopes = np.array([0.9, 1.2, 1.0, 0.7])
-    values = (slopes[:, None] * [7, 14, 21] + [[3], [9], [1], [5]]).ravel()
+    values = grown(slopes[:, None] * [7, 14, 21] + [[3], [9], [1], [5]]).ravel()
     found = experiment(list(values), dish=np.repeat(range(4), 3), day=["d7", "d14", "d21"] * 4)
     (trend,) = found.trends
     assert trend.effect.p_value == pytest.approx(stats.ttest_1samp(slopes, 0).pvalue)
-    assert "rises with age, +0.95 /min a day" in found.lines[-1]
+    assert f"rises with age, {size} a day" in found.lines[-1]
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ def no_drawing(monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     monkeypatch.setattr(folders, "save_figure", save)
     monkeypatch.setattr(folders, "panels_of", panels)
-    monkeypatch.setattr(folders, "overlay_figure", lambda analysis, view: analysis.source)
+    monkeypatch.setattr(folders, "result_figure", lambda analysis, *_: analysis.source)
 
 
 @contextmanager

@@ -115,20 +115,20 @@ class Experiment:
         """Tables hold shares from 0 to 1, which figures and sentences give in %."""
         return 100.0 if self.measures[measure][1].startswith("%") else 1.0
 
-    def number(self, measure: str, value: float, sign: str = "") -> str:
-        """A value as it is shown, to three digits."""
-        value *= self.scale(measure)
+    def number(self, measure: str, value: float, sign: str = "", relative: bool = False) -> str:
+        """A value as it is shown, to three digits; a ``relative`` one as a percentage."""
+        value *= 100 if relative else self.scale(measure)
         text = f"{value:{sign},.0f}" if abs(value) >= 100 else f"{value:{sign}.3g}"
-        return "–" if math.isnan(value) else text.replace("-", "−")
+        return "–" if math.isnan(value) else text.replace("-", "−") + "%" * relative
 
     def size_of(self, each: Difference, per: str = "") -> str:
         """Such as "+2.1 /min (95% interval +1.2 to +3; q = 0.002)"."""
         effect, unit = each.effect, self.measures[each.measure][1]
         size, low, high = (
-            self.number(each.measure, value, "+")
+            self.number(each.measure, value, "+", effect.relative)
             for value in (effect.difference, effect.low, effect.high)
         )
-        unit = "percentage points" if unit.startswith("%") else unit
+        unit = "" if effect.relative else "percentage points" if unit.startswith("%") else unit
         return f"{size} {unit}".strip() + f"{per} (95% interval {low} to {high}; {each.q_text})"
 
     def mean(self, measure: str, condition: str) -> float:

@@ -29,6 +29,7 @@ class EffectSize:
     units: tuple[int, int] = (0, 0)  # of the reference, and of the other condition
     unit: str = "dishes"  # or "preparations"
     test: str = ""  # how they were compared; without a p value, why they were not
+    relative: bool = False  # the three numbers are shares of the value: 0.1 is 10% more
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +96,12 @@ def trend_of(sample: Observations, day_numbers: Floats) -> EffectSize:
     """The mean change per day of the dishes that were recorded on several days.
 
     ``day_numbers`` is the time of each label of a day. A dish's conditions each keep their own
-    level, so that the step from one to the next is no trend.
+    level, so that the step from one to the next is no trend. A measure that is always positive
+    grows by factors, so its trend is fitted to the logarithms, and is ``relative``.
     """
     daily = sample.averaged("dish", "day")
+    if relative := bool((daily.values > 0).all()):
+        daily = replace(daily, values=np.log(daily.values))
     slopes = []
     for dish in np.unique(daily.dish):
         own = daily.where(daily.dish == dish)
@@ -106,11 +110,14 @@ def trend_of(sample: Observations, day_numbers: Floats) -> EffectSize:
         if times @ times > _TINY:
             slopes.append(times @ own.values / (times @ times))
     count = len(slopes)
-    if count < MIN_UNITS or not np.std(slopes) > _TINY * np.abs(sample.values).max():
+    if count < MIN_UNITS or not np.std(slopes) > _TINY * np.abs(daily.values).max():
         return EffectSize(math.nan)
     effect = _with_interval(
         float(np.mean(slopes)), float(np.std(slopes, ddof=1) / count**0.5), count - 1
     )
+    if relative:
+        change, low, high = map(math.expm1, (effect.difference, effect.low, min(effect.high, 700)))
+        effect = EffectSize(change, low, high, effect.p_value, relative=True)
     return replace(effect, units=(count, count), test="within each dish")
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import jinja2
 
 from napari_gml._utils.progress import Progress
-from napari_gml._utils.text import counted
+from napari_gml._utils.text import counted, listed
 from napari_gml._utils.version import VERSION
 from napari_gml.comparison.conditions import FDR, MAIN_MEASURES, Experiment
 from napari_gml.figures.experiment import measure_figure
@@ -65,7 +65,9 @@ def _methods(experiment: Experiment) -> str:
     ]
     if tested:
         main = [
-            experiment.measures[m][0].lower() for m in MAIN_MEASURES if m in experiment.measures
+            experiment.measures[m][0].lower().split(",")[0]
+            for m in MAIN_MEASURES
+            if m in experiment.measures
         ]
         sentences += [
             f"Each condition was compared with {experiment.conditions[0]} by a t test in a linear "
@@ -73,11 +75,12 @@ def _methods(experiment: Experiment) -> str:
             "unequal variances.",
             f"The false discovery rate was held at {FDR:.0%} over {counted(len(tested), 'test')} "
             "by the weighted Benjamini-Hochberg procedure, with half of the weight on these "
-            f"measures: {'; '.join(main)}. Intervals are not corrected.",
+            f"measures: {listed(main)}. Intervals are not corrected.",
         ]
     if experiment.trends:
         sentences.append(
-            "Change with age was tested by a t test of the dishes' least-squares slopes, with the "
+            "Change with age was tested by a t test of the dishes' least-squares slopes (of the "
+            "logarithm, for measures that were always positive), with the "
             f"same correction over {counted(len(experiment.trends), 'measure')}."
         )
     return " ".join(sentences)
