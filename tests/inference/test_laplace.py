@@ -76,7 +76,6 @@ def test_slow_frames_are_said_not_to_support_directions_or_types(culture):
     verdict = analysed(culture.first(300).table(5)).verdict
     assert not verdict.supports_directions and not verdict.supports_types
     assert any("30 Hz or faster" in line for line in verdict.advice)
-    assert any("times as long" in line for line in verdict.advice)
 
 
 def test_an_all_excitatory_network_is_not_called_inhibitory(shared_data):

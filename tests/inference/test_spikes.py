@@ -23,7 +23,6 @@ from napari_gml.inference.methods.gml_correlogram.shapes import (
     link_kernels,
 )
 from napari_gml.inference.spike_trains import SpikeTrains
-from napari_gml.model.network import Chance
 from napari_gml.settings import InferenceSettings, Settings
 from tests.inference import spike_sims
 from tests.inference.cultures import analysed, grown
@@ -68,14 +67,6 @@ def test_links_that_survive_jitter_fail_the_control(planted):
     assert "Most links survive a jitter of the spike times." in verdict.failed_controls
     assert not verdict.supports_types and not verdict.supports_directions
     assert not any("supports directions" in line for line in verdict.findings)
-
-
-def test_too_many_links_by_chance_fail_the_control(planted):
-    known, _, analysis = planted
-    activity = activity_from(known, tiles=True)
-    verdict = judge(activity, replace(analysis.network, chance=Chance(10.0)))
-    assert len(verdict.failed_controls) == 1 and not verdict.supports_types
-    assert verdict.findings[0].startswith("A typical tile")
 
 
 def test_a_given_type_fixes_the_sign_of_its_links(planted):

@@ -167,7 +167,7 @@ def _network(mixture: Mixture, score: Floats, margin: float, evidence: Floats) -
 def _doubt(scores: Floats, by_chance: Floats, scale: float) -> float:
     """From 0 to 1: how far the bursts alone account for the links, by their summed log-odds.
 
-    Copies keep the part of true links that shapes the bursts, and so give up to a quarter of a wired
+    Copies keep the part of true links that shapes the bursts, so they give up to 25% of a wired
     culture's sum. For unwired cells they give 70% or more.
     """
     found, copied = (float(np.sum(each[each > 0])) for each in (scores, by_chance))

@@ -14,16 +14,19 @@ from scipy.special import expit, log_ndtr, logit
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml.inference.mixture import Estimates
 
-_SIZE = 0.17  # the SD of their half-normal couplings, as a share of a strong link's
 _STRONG_QUANTILE, _CLEAR_LOG_RATIO = 0.9, 6.0
-_FIRST_SHARE, _PSEUDO_PAIRS, _ROUNDS = 0.003, 200, 10
+_ROUNDS = 10
+# The SD of their half-normal couplings as a share of a strong link's; the share of pairs at which
+# EM starts; and how many uncoupled pairs are added to the count.
+_USUAL, _FEW_UNSEEN = (0.2, 0.01, 10), (0.17, 0.003, 200)
 
 
 class UnseenCells:
     """``share`` is that of the unlinked ordered pairs which an unseen cell couples."""
 
-    def __init__(self) -> None:
-        self.share = _FIRST_SHARE
+    def __init__(self, few: bool = False) -> None:
+        """With ``few``, as a test for hidden drive has shown, weak effects lean towards links."""
+        self._size, self.share, self._pseudo_pairs = _FEW_UNSEEN if few else _USUAL
 
     def measure(self, estimates: Estimates, possible: Bools | bool = True) -> None:
         """Take all pairs' estimates, of which the first hypothesis is the excitatory one."""
@@ -32,7 +35,7 @@ class UnseenCells:
         self._estimates, self._pairs = estimates, ~np.eye(len(values), dtype=bool)
         clear = values**2 / variances / 2 + log_weights > _CLEAR_LOG_RATIO
         strong = values[clear & (values > 0) & self._pairs]
-        size = _SIZE * np.quantile(strong, _STRONG_QUANTILE) if len(strong) else 0.0
+        size = self._size * np.quantile(strong, _STRONG_QUANTILE) if len(strong) else 0.0
         shrink = size**2 / (size**2 + variances)
         z = values * np.sqrt(shrink / variances)
         log_ratios = z**2 / 2 + np.log(2) + log_ndtr(z) + np.log1p(-shrink) / 2 + log_weights
@@ -54,4 +57,4 @@ class UnseenCells:
         weights, log_ratios = absent[self._pairs], self._log_ratios[self._pairs]
         for _ in range(_ROUNDS):
             coupled = weights @ expit(log_ratios + logit(self.share))
-            self.share = float(coupled / (weights.sum() + _PSEUDO_PAIRS)) + 1e-9
+            self.share = float(coupled / (weights.sum() + self._pseudo_pairs)) + 1e-9

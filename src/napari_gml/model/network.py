@@ -89,7 +89,8 @@ class Network:
         found = "the 1 link" if links == 1 else f"the {links:,} links"
         if chance >= links > 1:
             return f"Chance alone would give {amount} links: as many as the {links:,} found."
-        return f"Chance alone would give {amount}, against {found} found."
+        caution = " That is a control on copies with no wiring, and no error rate." * bool(chance)
+        return f"Chance alone would give {amount}, against {found} found.{caution}"
 
     @property
     def type_names(self) -> list[str]:

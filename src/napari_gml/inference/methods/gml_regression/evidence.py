@@ -45,7 +45,7 @@ class RegressionEvidence(Evidence):
         )
         self._precision = np.full(self._mean.shape, _COVARIATE_RIDGE)
         self._precision[:, :count], self._precision[:, -1] = _RIDGE, _FLAT
-        self._weights, self.unseen = self._pooled_start(), UnseenCells()
+        self._weights, self.unseen = self._pooled_start(), UnseenCells(few=True)
         weights, variances = self._fit(progress)
         from_data = np.maximum(1 - _RIDGE * variances, _MIN_DATA_SHARE)
         self._start_null(weights / from_data, variances / from_data)

@@ -82,7 +82,9 @@ def _network(activity: Activity, settings: InferenceSettings, progress: Progress
     evidence, mixture = _fitted(activity, pairs, series, settings, portion(progress, 0.35, 0.6))
     evidence.withheld, barred = withheld_pairs(activity, evidence.pairs.measured.isolated_events)
     targets, sources = np.nonzero((mixture.link_score > 0) & (mixture.couplings > 0))
-    evidence.withheld[targets, sources] |= coincidences(series, targets, sources) < _MIN_COINCIDENCES
+    evidence.withheld[targets, sources] |= (
+        coincidences(series, targets, sources) < _MIN_COINCIDENCES
+    )
 
     def fit_copy(copy: Activity, progress: Progress) -> Mixture:
         copied = series_of(copy)
