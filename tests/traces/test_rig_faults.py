@@ -10,7 +10,7 @@ from napari_gml import pipeline
 from napari_gml.errors import InputError
 from napari_gml.model.recording import Movie, Spikes, Stimuli, Table
 from napari_gml.settings import Settings, TraceSettings
-from napari_gml.simulation import GCAMP6S, GCAMP8
+from napari_gml.simulation import GCAMP6S, GCAMP8, sample_ising
 from napari_gml.traces.artefacts import check_spikes, check_stimuli, check_traces
 from napari_gml.traces.timing import transients_of
 from tests.activity.dishes import front_dish, modular_dish
@@ -89,6 +89,16 @@ def test_true_bursts_raise_nothing(indicator, fps, noise):
         cells = spikes.cell_index.max() + 1
         table = rigs.filmed(spikes, cells, 0, fps, indicator, noise_sd=noise)
         assert not kinds(found_in(table.values, fps))
+
+
+@pytest.mark.parametrize(("cells", "noise"), [(6, 3), (9, 10), (16, 10), (16, 40)])
+def test_cells_that_inhibit_each_other_are_not_taken_for_motion(cells, noise):
+    rng, side = np.random.default_rng(cells), np.resize([1, -1], cells)
+    couplings = 1.5 / cells * (np.outer(side, side) - np.eye(cells))
+    fired = sample_ising(couplings, couplings.sum(axis=1) - 1, 4000, 0)
+    values = rng.normal(1000 + 400 * signal.lfilter([1], [1, -0.5], fired, axis=0), noise)
+    checked = found_in(values, 10)
+    assert not kinds(checked) and checked.values is values
 
 
 @pytest.mark.parametrize("name", ["fluorosnnap", "stetter_clear", "stetter_noisy"])

@@ -2,7 +2,8 @@
 
 Each adds one time course to all traces, with a weight for each. So does shared activity. But that
 rises faster than it falls, and spikes lift cells unequally, so the cells scatter more while it
-rises. Light goes up and down alike, and moves all cells in step.
+rises. Light goes up and down alike, and moves all cells in step. Above all, it moves a cell
+that rests, which neither excitation nor inhibition can do.
 """
 
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ _MAX_COURSES = 3  # motion has two directions, and focus one
 _CLIP_SD = 2.0  # so that a cell's own transients count for little
 _MIN_SHARE, _MIN_SLOW_SHARE = 0.1, 0.35  # of the variance of the cells' changes
 _MIN_SIZE_SD = 0.25  # of a typical cell's noise: less gives no events
+_MIN_FLOOR_SHIFT = 0.5  # of the shift of the mean: light gives 1, and activity 0
 _MAX_ASYMMETRY, _MAX_SCATTER = 1.35, 1.2
 _BURST_SD, _BURST_S = 4.5, 0.25  # a rise of the time course that is too large to be part of it
 _RIPPLE_SHARE = 0.4  # of the power of its changes, at one frequency
@@ -76,6 +78,9 @@ def find_common_light(sample: TraceSample) -> CommonLight | None:
         if not any(each.is_light(_MIN_SLOW_SHARE if slow else _MIN_SHARE) for each in evidence):
             continue
         weights = patterns[[each.is_light(_MIN_SHARE / 3) for each in evidence]].T * units[:, None]
+        weights = weights[:, _floor_shifts(sample, weights) > _MIN_FLOOR_SHIFT]
+        if not weights.size:
+            continue
         if slow:  # cells that fire too fast to rest follow a shared drive just as smoothly
             own = sample.values - sample.values @ np.linalg.pinv(weights).T @ weights.T
             if not have_transients(own, sample):
@@ -99,6 +104,24 @@ def _changes(sample: TraceSample, size: int) -> tuple[Floats, Bools, Floats]:
     changes, quiet = np.diff(means, axis=0), activity <= np.median(activity)
     units = np.maximum(spread(changes[quiet]), sample.least_change) + 1e-9
     return changes / units, quiet, units
+
+
+def _floor_shifts(sample: TraceSample, weights: Floats) -> Floats:
+    """For each course, the shift that it gives the cells' lowest values, over that of their means.
+
+    Other cells make a cell fire more or less often, but never take it below its resting level. Each
+    cell is judged by the course as the others show it.
+    """
+    values = sample.values[:20_000].astype(float)
+    level = values - ndimage.uniform_filter1d(values, sample.frames_in(25) + 4, axis=0)
+    third, shifts = len(level) // 3, []
+    for cell, trace in enumerate(level.T):
+        others = weights * (np.arange(len(weights)) != cell)[:, None]
+        order = np.argsort(level @ np.linalg.pinv(others).T, axis=0)
+        sides = trace[np.array([order[:third], order[-third:]])]
+        shifts.append(np.diff([np.quantile(sides, 0.05, axis=1), sides.mean(axis=1)], axis=1)[:, 0])
+    floors, means = np.moveaxis(np.array(shifts), 1, 0)
+    return np.asarray(np.sum(floors * means, axis=0) / (np.sum(means**2, axis=0) + 1e-30))
 
 
 def _asymmetry(changes: Floats) -> float:
