@@ -54,8 +54,8 @@ class CheckStep(Step):
         self._drawn: Checks | None = None
         self._scored: _Scored | None = None
         tip = (
-            "Simulate the fitted model, predict held-out time, compare the two halves of the "
-            "recording, and fit a time-shifted control. This takes several fits."
+            "Test whether the links explain the recording better than shuffled links do, and "
+            "whether its two halves agree. This takes several fits."
         )
         self.run = self.button(
             "Run the checks", tip, self._check, self.session.why_no_result, main=True
