@@ -64,7 +64,7 @@ class Design:
         return cls(
             inputs[first[order]],
             counts[order].astype(float),
-            np.bincount(row, np.diff(fired.indptr))[order],
+            np.bincount(row, np.diff(fired.indptr))[order].astype(float),
             (fired.T @ inputs).toarray(),
         )
 

@@ -122,12 +122,12 @@ class PairCorrelograms:
     ) -> None:
         """Call ``function`` on the blocks of these pairs, on all cores."""
         chunks = [pairs[at : at + _PAIRS_PER_TASK] for at in range(0, len(pairs), _PAIRS_PER_TASK)]
-        parallel_map(
-            lambda chunk: [function(block) for block in self.blocks(chunk)],
-            chunks,
-            progress,
-            "Reading correlograms",
-        )
+
+        def read(chunk: Ints) -> None:
+            for block in self.blocks(chunk):
+                function(block)
+
+        parallel_map(read, chunks, progress, "Reading correlograms")
 
     def factors(
         self, block: PairBlock, prior: ShapePrior, classes: Ints | None = None

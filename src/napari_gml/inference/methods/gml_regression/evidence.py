@@ -34,16 +34,19 @@ class RegressionEvidence(Evidence):
     predicts. The null's centre and extra variance therefore grow with a pair's common inputs.
     """
 
+    _centres: Floats  # of the null, for each pair
+    _misfits: Floats  # its extra variance
+
     def __init__(self, activity: Activity, terms: RegressionTerms, progress: Progress) -> None:
         self.activity, self.terms, count = activity, terms, activity.raster.shape[1]
         progress("Fitting couplings", 0.0)
         self.inputs, self.pairs = inputs_of(activity, terms), ~np.eye(count, dtype=bool)
         design = self.inputs.design
-        self._mean = np.zeros(design.event_sums.shape)
+        self._mean: Floats = np.zeros(design.event_sums.shape)
         self._mean[:, -1] = logit(
             (design.event_sums[:, -1] + 0.5) / (design.bins_per_row.sum() + 1)
         )
-        self._precision = np.full(self._mean.shape, _COVARIATE_RIDGE)
+        self._precision: Floats = np.full(self._mean.shape, _COVARIATE_RIDGE)
         self._precision[:, :count], self._precision[:, -1] = _RIDGE, _FLAT
         self._weights, self.unseen = self._pooled_start(), UnseenCells(few=True)
         weights, variances = self._fit(progress)
@@ -89,8 +92,8 @@ class RegressionEvidence(Evidence):
         mean = np.where(self.pairs, 4 * (mean + np.median(self._centres)), 0)
         precision = np.where(self.pairs, precision / 16, _RIDGE)
         self._mean[:, :count], self._precision[:, :count] = mean, precision
-        weights, variances = self._fit(progress)
-        curvature = np.maximum(1 / variances - precision, _RIDGE / 50)
+        weights, widths = self._fit(progress)
+        curvature = np.maximum(1 / widths - precision, _RIDGE / 50)
         self._start_null(weights + precision * (weights - mean) / curvature, 1 / curvature)
         self.refitted = True
 

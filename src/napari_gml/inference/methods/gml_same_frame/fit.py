@@ -106,7 +106,7 @@ def _network(activity: Activity, settings: InferenceSettings, progress: Progress
     couplings = network.couplings * evidence.gains()
     # The diagonal marks the cells whose event times are too few, or not those of spikes.
     timed = shows_order(evidence.pairs, evidence.null, ~np.diag(evidence.withheld))
-    untimed = (network.links | network.links.T).any(axis=0) & (not timed)
+    untimed = np.count_nonzero(network.links | network.links.T, axis=0) * (not timed)
     estimates, errors = _estimates(evidence)
     return replace(
         with_couplings(network, activity, couplings),
@@ -117,7 +117,7 @@ def _network(activity: Activity, settings: InferenceSettings, progress: Progress
         cell_types=types_in_order(evidence, mixture.excitatory, network, timed),
         same_bin=True,
         type_reasons=tuple(
-            why or _UNTIMED * int(n) for why, n in zip(barred, untimed, strict=True)
+            why or _UNTIMED * bool(n) for why, n in zip(barred, untimed, strict=True)
         ),
         steps=_steps(activity, network, bool(evidence.withheld.any())) + network.steps,
     )
