@@ -162,7 +162,7 @@ def test_checks_scores_and_summary_reach_the_report(analysed, tmp_path):
     assert "0.900" in dock.check.score_table.text() and dock.check.roc.isVisible()
     analysed.reach(dock.summary)
     analysed.settle()
-    assert re.search(r"Links</td><td[^>]*>9 ?<", dock.summary.table.text())
+    assert re.search(r">Links found</td><td[^>]*>9 ?<", dock.summary.table.text())
 
     analysed.click(dock.export.report, tmp_path)
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
