@@ -16,6 +16,7 @@ from tests.inference.microscope import stimulated
 from tests.traces import rigs
 
 SEEDS = (821, 822, 823)  # nothing was decided on these
+CLEAN_SEED = 831
 DURATION_S = 300.0
 
 
@@ -77,7 +78,7 @@ def _electrodes(name):
 
 def clean_activity():
     """Spikes of many kinds of culture, by kind."""
-    seed = SEEDS[0]
+    seed = CLEAN_SEED
 
     def networks(*names):
         return [public(SHARED_DATA, name).first(DURATION_S).spikes for name in names]
@@ -106,6 +107,7 @@ def clean_activity():
             _electrodes(f"g2c/{name}")
             for name in ("ctx11B_div14", "ctx11D_div21", "hpc186_div14", "hpc187_div21")
         ],
+        "Real bursts in quick succession": [_electrodes("g2c/hpc189_div21")],
     }
 
 
@@ -128,7 +130,7 @@ def filmed_at_random(spikes, rng):
 
 def clean_rows(films=12):
     yield "Activity", "Films with a warning", "Which", "Spike lists with a warning"
-    rng = np.random.default_rng(SEEDS[0])
+    rng = np.random.default_rng(CLEAN_SEED)
     for name, recordings in clean_activity().items():
         found = [
             check_traces(*filmed_at_random(spikes, rng), TraceSettings()).artefacts

@@ -107,6 +107,16 @@ def test_real_bursting_cultures_raise_nothing(shared_data, name):
         assert not kinds(found_in(file["traces"][:15_000].astype(float), float(file["fps"])))
 
 
+@pytest.mark.parametrize(("cells", "fps"), [(10, 2), (10, 20), (30, 10), (58, 20)])
+def test_bursts_in_quick_succession_are_no_step_and_their_lulls_no_jolt(shared_data, cells, fps):
+    with np.load(shared_data / "cultures" / "g2c" / "hpc189_div21.npz") as file:
+        times, units = file["times_s"], np.unique(file["ids"], return_inverse=True)[1]
+    kept = (times < 60) & (units < cells)
+    spikes = Spikes(times[kept].astype(float), units[kept], 60.0)
+    table = rigs.filmed(spikes, cells, 0, fps, GCAMP6S, noise_sd=0.01)
+    assert not kinds(found_in(table.values, fps))
+
+
 def test_noise_that_two_frames_share_gives_no_flood():
     noise = np.random.default_rng(0).normal(100, 5, (6001, 8))
     analysis = events_of(Table(rigs.named_cells(8), (noise[1:] + noise[:-1]) / 2, fps=50))
@@ -274,6 +284,19 @@ def test_true_spikes_are_kept():
         Spikes(np.ones(3), np.arange(3), 2.0),
     ):
         assert check_spikes(spikes, list(map(str, range(40)))) == (spikes, ())
+
+
+@pytest.mark.parametrize(("lag_ms", "jitter_ms"), [(0, 0.2), (0, 0.5), (0.6, 0.1), (1, 0.3)])
+def test_tight_synchrony_and_quick_synapses_lose_no_spike(lag_ms, jitter_ms):
+    units, rng = rigs.sorted_units(5)[0].spikes, np.random.default_rng(0)
+    driven = units.times_s[units.cell_index == 0][::2]
+    driven = driven + rng.normal(lag_ms, jitter_ms, len(driven)) / 1000
+    times = np.append(units.times_s, driven)
+    spikes = Spikes(times, np.append(units.cell_index, np.full(len(driven), 3)), 300.0)
+    kept, found = check_spikes(spikes, list(map(str, range(12))))
+    np.testing.assert_array_equal(kept.times_s, times)
+    assert not any(each.corrected or each.fakes_links for each in found)
+    assert [each.cells for each in found] == [(0, 3)] * ((lag_ms, jitter_ms) == (0, 0.2))
 
 
 @pytest.mark.parametrize(("times", "warned"), [([5, 200, 300], True), ([5, 50, 300], False)])

@@ -27,6 +27,7 @@ _SUDDEN = 0.25  # of a jump: the most that the traces may move the same way just
 _FAINT, _MIN_CLEAR = 0.7, 4  # beside this many clear jumps, fainter ones count too
 _QUICKEST_DECAY = 1.3  # times the usual rate
 _BRIEF_S = 5.0  # what comes back within this time is left out, and what does not is a step
+_LULL = 2.0  # the steepest rise out of a dip, over the steepest fall into it
 _LASTING_S = 60.0  # a rise that holds this long is no burst
 
 
@@ -173,17 +174,19 @@ def _could_be_burst(
 def _lasts(sample: TraceSample, frame: int, stop: int, pattern: Floats, width: int) -> bool:
     """Whether the level holds after a rise, up to the next step at ``stop`` or for long.
 
-    A long burst overshoots or sags, and keeps the cells far busier than they were.
+    A long burst overshoots or sags, and keeps the cells far busier than they were. Bursts in
+    quick succession hold the level up too, but it sinks in any lull, and a resting level cannot.
     """
     reach, brief = sample.frames_in(_LASTING_S) + 10, sample.frames_in(_BRIEF_S) + 4 * width
+    least = 3 * brief if stop == len(sample.values) else brief  # no fall vouches for it
     stop = min(stop - width, frame + reach)
-    if min(frame, stop - frame) < brief:
+    if frame < brief or stop - frame < least:
         return False
     later = _course(sample, frame, pattern, width, frame + 1, stop)
     earlier = _course(sample, frame, pattern, width, frame - 2 * brief, frame)
     first, rest = (np.quantile(block_means(later[:end], width), 0.3) for end in (brief, 3 * brief))
-    low = np.quantile(block_means(later, 3 * width), 0.05)
-    if min(first, rest) < 0.7 or max(first, rest) > 1.4 or low < 0.4:
+    low = block_means(later, max(width, sample.frames_in(_WIDTHS_S[-1]))).min()
+    if min(first, rest) < 0.7 or max(first, rest) > 1.4 or low < 0.5:
         return False
     return bool(abs(np.quantile(earlier, 0.3)) < 0.35) and _as_busy(sample, frame, stop, width)
 
@@ -249,9 +252,15 @@ def _dips(sample: TraceSample) -> Bools:
     deep = votes > max(5 * np.sqrt(cells) + 12, 1.8 * np.max(apart))
     for start, stop in stretches(deep | (votes > np.median(votes) + 2 * np.sqrt(cells))):
         brief = start > 0 and stop < len(means) and (stop - start) * size < _BRIEF_S * sample.fps
-        if brief and deep[start:stop].any():
+        if brief and deep[start:stop].any() and not _is_lull(means, depths, start, stop):
             dips[(start - 1) * size : (stop + 1) * size] = True
     return dips
+
+
+def _is_lull(means: Floats, depths: Floats, start: int, stop: int) -> bool:
+    """Whether the cells sink slowly into a dip and leap out of it, as between two bursts."""
+    changes = np.diff(means[max(start - 2, 0) : stop + 2] @ depths[start:stop].sum(axis=0))
+    return bool(changes.max() > -_LULL * changes.min())
 
 
 def level_steps(traces: Floats, steps: Ints, fps: float) -> None:

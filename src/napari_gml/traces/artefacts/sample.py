@@ -41,7 +41,7 @@ class TraceSample:
     def decay_s(self) -> float:
         """The usual decay time of a transient. Flashes that all cells share do not shorten it."""
         both = (self.values, self.own) if have_transients(self.own, self) else (self.values,)
-        return max(usual_decay_s(each, self.fps) for each in both)
+        return max(usual_decay_s(each, self.fps, unknown=0) for each in both) or 1.0
 
     def frames_in(self, seconds: float) -> int:
         """The nearest number of frames, and at least one."""
@@ -65,11 +65,15 @@ def sample_of(traces: Floats, fps: float) -> TraceSample | None:
     return TraceSample(np.array(columns, np.float32).T, frames, fps) if columns else None
 
 
-def usual_decay_s(values: Floats, fps: float) -> float:
-    """The median decay time of traces (frames × cells) that are in SDs of their noise."""
+def usual_decay_s(values: Floats, fps: float, unknown: float = 1.0) -> float:
+    """The median decay time of traces (frames × cells) that are in SDs of their noise.
+
+    It is ``unknown`` if no trace shows a decay.
+    """
     traces = values[:20_000, :: values.shape[1] // 16 + 1].T.astype(float)
     decays = [estimate_decay(each - resting_level(each, fps), fps, 1.0) for each in traces]
-    return float(np.median(pool_decays(*np.transpose(decays))))
+    seconds, errors = np.transpose(decays)
+    return float(np.median(pool_decays(seconds, errors))) if np.isfinite(seconds).any() else unknown
 
 
 def have_transients(values: Floats, sample: TraceSample) -> bool:

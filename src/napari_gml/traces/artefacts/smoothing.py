@@ -18,6 +18,7 @@ _FREQUENCIES = np.arange(-512, 512) / 1024  # in cycles per frame
 _MIN_SEGMENTS = 6
 _MISFIT = 0.12  # the mean error of the ln spectrum that no unfiltered trace leaves
 _BETTER = 0.5  # a filter must bring that down to this share
+_WHITE = -0.3  # successive changes correlate by -0.5 in white noise, and by 0 or more if smoothed
 _CONSTANTS = (0.7, 2, 6, 20)  # of an indicator's rise and decay, in frames
 _WIDTHS = (*range(2, 14), 15, 17, 20, 25, 30)  # of a filter, in frames
 
@@ -45,6 +46,8 @@ def smoothing_of(sample: TraceSample) -> Smoothing:
         return Smoothing()
     # Decays go one way, and noise both: traces that show little else say nothing of their noise.
     if np.mean(changes > 0) < 0.6 * np.mean(changes < 0):
+        return Smoothing()
+    if _quiet_correlation(changes) < _WHITE:  # bursts of one length give the spectrum notches too
         return Smoothing()
     found, power = signal.welch(changes.astype(float), nperseg=length, axis=0, average="median")
     found, power = found[2:-2], np.median(power / (power.mean(axis=0) + 1e-300), axis=1)[2:-2]
@@ -77,6 +80,15 @@ def smoothing_of(sample: TraceSample) -> Smoothing:
     shown = np.mean(response * (1 - np.cos(2 * np.pi * lags[:, None] * _FREQUENCIES)), axis=1)
     first = int(np.argmax(shown > 0.6 * response.mean()))
     return Smoothing(float(1 / response.mean()), int(lags[first]), float(shown[first] ** -0.5))
+
+
+def _quiet_correlation(changes: Floats) -> float:
+    """The usual correlation of successive ``changes`` (frames × cells) in the calmer times."""
+    pieces = changes[: len(changes) // 16 * 16].reshape(-1, 16, changes.shape[1])
+    pieces = pieces - pieces.mean(axis=1, keepdims=True)
+    power = np.sum(pieces**2, axis=1)
+    correlations = np.sum(pieces[:, 1:] * pieces[:, :-1], axis=1) / (power + 1e-30)
+    return float(np.median(correlations[power <= np.median(power, axis=0)]))
 
 
 def _unfiltered_spectra() -> Floats:

@@ -16,6 +16,7 @@ _COARSE_S = 0.0015  # on a coarser clock, different spikes get the same time
 _SHARP = 5  # times as many coincidences as at slightly longer lags; bursts are broader
 _MIN_REPEATS, _REPEATED_SHARE = 5, 0.02  # of a unit's spikes
 _MIN_SHARED, _SHARED_SHARE, _COPIED_SHARE = 20, 0.1, 0.9  # of the smaller unit's spikes
+_FIXED_LAG_S = 0.000201  # one spike seen twice has the same lag each time, within this
 _REFRACTORY_S = 0.003
 _VOLLEY_S, _CALM_S, _MIN_VOLLEYS = 0.0032, 0.05, 5
 _VOLLEY_SHARE, _VOLLEY_UNITS = 0.4, (5, 12)  # of all units must take part, within these counts
@@ -146,7 +147,7 @@ def _volleys(
 def _shared(
     times: Floats, units: Ints, ids: Sequence[str], coarse: bool, correct: bool
 ) -> tuple[Bools, Artefact | None]:
-    """Spikes that two units both list."""
+    """Spikes that two units both list: too close for a synapse, and always equally far apart."""
     false, totals = np.zeros(len(times), bool), np.bincount(units, minlength=len(ids))
     pairs = _coincidences(times, units, len(ids)).tocoo()
     smaller = np.minimum(totals[pairs.row], totals[pairs.col])
@@ -156,7 +157,7 @@ def _shared(
     rows, columns = pairs.row[likely], pairs.col[likely]
     partners = np.bincount(np.append(rows, columns), minlength=len(ids))
     spikes_of = np.split(np.argsort(units, kind="stable"), np.cumsum(totals)[:-1])
-    named, cells = [], []
+    named, cells, unsure = [], [], []
     for one, other in zip(rows.tolist(), columns.tolist(), strict=True):
         if min(partners[one], partners[other]) > 2:  # a group that bursts together
             continue
@@ -165,6 +166,11 @@ def _shared(
         in_a, in_b = _near(a, b, _SAME_S), _near(b, a, _SAME_S)
         flanks = max(_near(a[~in_a] + lag * _SAME_S, b, _SAME_S).sum() for lag in (-4, -2, 2, 4))
         if in_a.sum() < max(_MIN_SHARED, _SHARP * flanks):
+            continue
+        lags = b[np.searchsorted(b, a[in_a] - _SAME_S)] - a[in_a]
+        cells += [one, other]
+        if stats.iqr(lags) > _FIXED_LAG_S:  # it may be two cells in tight synchrony
+            unsure.append(f"{ids[one]} and {ids[other]}")
             continue
         if max(in_a.mean(), in_b.mean()) >= _COPIED_SHARE:
             owner = one if in_b.mean() >= in_a.mean() else other
@@ -176,11 +182,18 @@ def _shared(
             named.append(f"{ids[one]} and {ids[other]} share {in_a.sum():,}")
         false[first[in_a]] |= owner != one
         false[second[in_b]] |= owner != other
-        cells += [one, other]
-    if not named:
+    if not cells:
         return false, None
+    doubt = (
+        f"Units {some_of(unsure)} often fire within 0.5 ms, at a lag that varies. That may be one "
+        "cell or true synchrony, so those spikes were kept. Compare their waveforms before you "
+        "trust a link between them."
+    )
+    if not named:
+        return false, Artefact("Shared spikes", doubt, False, cells=tuple(sorted(set(cells))))
     cause = f"Some spikes are counted in two units, within 0.5 ms: {some_of(named)}."
     remedy = "Merge those units in the sorter, or keep one of each pair."
+    remedy += f" {doubt}" if unsure else ""
     return false, _finding("Shared spikes", cause, remedy, correct, np.unique(cells))
 
 
