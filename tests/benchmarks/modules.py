@@ -84,8 +84,8 @@ def fronts_table():
         "Cells, GCaMP6s at 10 Hz": [slow(dish_of(name, s), s) for s in seeds(4)],
         "Spike times": [results(name, s, "spikes")["fronts"] for s in seeds(10)],
     }
-    rows = [["Recording", "Bursts", "With an origin", "Median error", "Interval holds"]]
-    rows[0] += ["With a speed", "Median error", "Interval holds"]
+    rows = [["Recording", "Bursts", "With an origin", "Origin: median error", "Interval holds"]]
+    rows[0] += ["With a speed", "Speed: median error", "Interval holds"]
     for label, each in cases.items():
         errors = np.concatenate(each)
         rows.append([label, len(errors)])

@@ -18,7 +18,7 @@ from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import Settings
 from napari_gml.traces.timing import transients_of
 from tests.export import examples
-from tests.export.saved_versions import SETTINGS_1, VERSION_1, VERSION_2
+from tests.export.saved_versions import SETTINGS_1, VERSION_1, VERSION_2, VERSION_3
 
 
 def assert_same(found, expected):
@@ -145,6 +145,20 @@ def test_a_file_of_version_2_opens():
     assert analysis.version == "0.2.0" and analysis.sources.tiles.tolist() == [0, -1]
     assert analysis.shared_light[-1] == 0.2 and analysis.signals.kinetics.rise_s[0] == 0.05
     assert analysis.network.couplings[0, 2] == -0.8
+
+
+def test_a_file_of_version_3_opens():
+    analysis = load_analysis(VERSION_3)
+    assert analysis.version == "0.3.0" and analysis.bursts.start_s.tolist() == [0.4, 1.6, 2.8]
+    assert analysis.fronts.speed_px_s[1] == 400 and analysis.groups.cell_names[:2] == ("1", "2")
+    assert analysis.module_wiring.links.tolist() == [[False, True], [False, False]]
+    assert analysis.transients.amplitude_dff[1] == 0.7 and analysis.synchrony.mean == 0.2
+    assert analysis.responses.names == ("<drug>",) and analysis.artefacts[0].starts_s == (2.0,)
+
+
+def test_settings_of_version_2_keep_every_value():
+    text = str(arrays_of(VERSION_2)["settings"])  # settings.json holds the same text
+    assert json.loads(text).items() <= Settings.from_json(text).values().items()
 
 
 def test_other_byte_order_and_unknown_entries_do_no_harm(saved):

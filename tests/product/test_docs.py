@@ -87,3 +87,38 @@ def test_the_reference_has_todays_settings():
 def test_ci_runs_the_readmes_test_command():
     assert "```sh\nbash tests/run.sh\n```" in text_of(ROOT / "README.md")
     assert "\nbash tests/run.sh" in text_of(ROOT / ".ci" / "run")
+
+
+def rows_of(text):
+    """The rows of the first table in ``text``, by their headers."""
+    header, _, *rows = (
+        [cell.strip() for cell in line[1:-1].split("|")]
+        for line in re.search(r"(?m)(^\|.*\n)+", text)[0].splitlines()
+    )
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def benchmark(page, table, *first):
+    text = text_of(ROOT / "docs" / "benchmarks" / f"{page}.md").split(f"<!-- {table} -->")[1]
+    return next(row for row in rows_of(text) if tuple(row.values())[: len(first)] == first)
+
+
+def test_the_readmes_figures_are_those_of_the_benchmarks():
+    readme, counts = text_of(ROOT / "README.md"), ("Listed", "False", "Stated false")
+    spikes = ("AP", "AP of TSPE", "AP of distance", *counts)
+    calcium = ("Average precision", "Better peer", "Distance alone", *counts)
+    sources = [
+        (benchmark("spikes", "spikes_shared", "culture_striped"), spikes),
+        (benchmark("calcium", "calcium", "culture_striped", "33"), calcium),
+        (benchmark("calcium", "calcium", "culture_striped", "10"), calcium),
+        (benchmark("spikes", "spikes_shared", "dish_bursting"), spikes),
+        (benchmark("calcium", "bursting", "dish_bursting", "given"), calcium),
+    ]
+    assert [list(row.values())[1:] for row in rows_of(readme)] == [
+        [row.get(column, "") for column in columns] for row, columns in sources
+    ]
+    fronts = benchmark("modules", "modules-fronts", "Cells, GCaMP6s at 33 Hz")
+    wiring = benchmark("modules", "modules-wiring", "Leaky cells", "GCaMP6s")
+    assert f"within {fronts['Origin: median error']}" in readme
+    assert f"{wiring['Found']} of the links" in readme
+    assert f"{wiring['Of those, true']} of those listed" in readme

@@ -107,6 +107,7 @@ def run_experiment(
     seed: int,
     progress: Progress,
 ) -> Simulation:
+    """Check the arguments of `napari_gml.simulate`, then grow the culture and let it fire."""
     for limit, value in zip(_LIMITS, (n_cells, duration_s, fps, stripes, seed), strict=True):
         try:
             limit.checked(value)
