@@ -5,8 +5,6 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import jinja2
-
 from napari_gml._utils.progress import Progress
 from napari_gml._utils.text import counted, listed
 from napari_gml._utils.version import VERSION
@@ -15,6 +13,7 @@ from napari_gml.figures.experiment import measure_figure
 from napari_gml.figures.paper import FORMATS, save_figure
 from napari_gml.io.atomic.manifest import MANIFEST
 from napari_gml.io.atomic.replacement import Replacement
+from napari_gml.report.templates import template
 
 TABLE, PAGE, FIGURES = "conditions.csv", "experiment.html", "experiment_figures"
 
@@ -38,15 +37,8 @@ def write_figures(
 
 def experiment_html(experiment: Experiment, svgs: Mapping[str, bytes], notes: Sequence[str]) -> str:
     """One page that needs no other file. ``svgs`` holds the figure of each measure."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("napari_gml.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["q"] = lambda value: "–" if math.isnan(value) else f"{value:.2g}"
-    return environment.get_template("experiment.html.jinja").render(
+    page = template("experiment", q=lambda value: "–" if math.isnan(value) else f"{value:.2g}")
+    return page.render(
         experiment=experiment,
         notes=notes,
         figures={name: base64.b64encode(svg).decode() for name, svg in svgs.items()},

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from napari_gml._utils.text import counted, some_of
@@ -19,6 +18,7 @@ from napari_gml.io.result_tables import module_edge_table
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import link_counts
 from napari_gml.report.methods_paragraph import CITATION, methods_paragraph
+from napari_gml.report.templates import template
 from napari_gml.settings import all_options
 from napari_gml.validation.findings import findings_of
 from napari_gml.validation.measures import Summary
@@ -35,15 +35,8 @@ def report_html(
     scores: Scores | None = None,
 ) -> str:
     """``svgs`` holds the file of each panel, by its name."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("napari_gml.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["percent"] = lambda share: "–" if math.isnan(share) else f"{share:.1%}"
-    return environment.get_template("report.html.jinja").render(
+    page = template("report", percent=lambda share: "–" if math.isnan(share) else f"{share:.1%}")
+    return page.render(
         analysis=analysis,
         name=PureWindowsPath(analysis.source).name,  # splits at either kind of slash
         figures={name: base64.b64encode(svg).decode() for name, svg in svgs.items()},
