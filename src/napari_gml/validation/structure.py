@@ -74,11 +74,11 @@ def structure_of(analysis: Analysis, included: Bools) -> Structure:
     values, distance, modules = _type_shares(network, included) | graph_measures(links), None, None
     if cells.positions_px is not None:
         positions = cells.positions_px[included] * (pixel_size or 1.0)
-        distance = distance_profile(links, positions, "µm" if pixel_size else "px")
+        distance = _distance_profile(links, positions, "µm" if pixel_size else "px")
     if distance is not None and pixel_size:
         values["link_length_um"] = distance.mean_length
     if cells.modules is not None:
-        modules = module_links(links, np.array(cells.modules)[included].tolist())
+        modules = _module_links(links, np.array(cells.modules)[included].tolist())
     if modules is not None:
         values |= _module_shares(modules)
     values["expected_false_links"] = network.expected_false_links
@@ -114,7 +114,7 @@ def _module_shares(modules: ModuleLinks) -> dict[str, float]:
     return {name: float(a.sum() / b.sum()) for name, (a, b) in shares.items() if b.any()}
 
 
-def distance_profile(links: Bools, positions: Floats, unit: str) -> DistanceProfile | None:
+def _distance_profile(links: Bools, positions: Floats, unit: str) -> DistanceProfile | None:
     """None where no two cells have different known positions."""
     distances = cdist(positions, positions)
     pairs = np.isfinite(distances) & ~np.eye(len(links), dtype=bool)
@@ -131,7 +131,7 @@ def distance_profile(links: Bools, positions: Floats, unit: str) -> DistanceProf
     )
 
 
-def module_links(links: Bools, modules: list[str]) -> ModuleLinks | None:
+def _module_links(links: Bools, modules: list[str]) -> ModuleLinks | None:
     """None where no cell is in a module."""
     names = tuple(sorted(set(modules) - {""}, key=natural_key))
     if not names:
@@ -142,7 +142,7 @@ def module_links(links: Bools, modules: list[str]) -> ModuleLinks | None:
     return ModuleLinks(names, pairs, (member @ links @ member.T).astype(int))
 
 
-def graph_measures(links: Bools, directed: Bools | None = None) -> dict[str, float]:
+def graph_measures(links: Bools) -> dict[str, float]:
     """Measures of the unweighted graph. Those that have no meaning for it are left out."""
     import networkx as nx
 
