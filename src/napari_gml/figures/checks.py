@@ -133,7 +133,7 @@ def _against_controls(axes: Axes, pairs: Covariances, lag: str) -> None:
     if np.isnan(pairs.explained):
         say_empty(axes, "None beyond noise")
         return
-    top, form, mark = 1, "{:.2f}", max(values[1:]) + covariance.NEEDED_GAIN
+    top, form, mark = 1, "{:.2f}", covariance.pass_mark(pairs)
     if np.isnan(pairs.pairwise):
         top, form, mark = 100, "{:.0f}", 50
         values = pairs.explained, pairs.explained_without_links, pairs.explained_shuffled

@@ -160,7 +160,7 @@ def _caused(planted: Planted, network: Network, rng: np.random.Generator) -> Tim
 def _delays(activity: Activity, network: Network, count: int, rng: np.random.Generator) -> Floats:
     """In bins: like those of the links that were found, or else like those of a usual synapse."""
     if activity.spikes is None and not network.same_bin:
-        weights = np.array(network.input_kernel)
+        weights = np.array(network.input_kernel, float)
         return 1.0 + rng.choice(len(weights), count, p=weights / weights.sum())
     delay_s = _USUAL_DELAY_S
     if network.delays_s is not None and network.delays_s[network.links].any():

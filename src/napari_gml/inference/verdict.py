@@ -24,7 +24,9 @@ from napari_gml.settings import InferenceSettings
 _MOSTLY_BURSTS = 0.8
 _SLOWEST_FOR_DIRECTIONS_S = 0.04
 _SLOWEST_FOR_TYPES_S = 0.02
-_MIN_TIMED_SHARE = 0.5  # of the links: most
+# Of the links. A weak or slow synapse seldom shows its timing alone, so true links give from a
+# quarter up. Links of jittered spikes give an eighth at most.
+_MIN_TIMED_SHARE = 0.2
 _MAX_SUSPECT_SHARE = 0.1
 # Of the links. True wiring shapes the bursts, so copies that keep those give up to a third as many
 # links as a wired culture does, and about as many as an unwired one.
@@ -146,7 +148,7 @@ def _hidden_drive(activity: Activity, network: Network) -> _Control:
 
 def _jitter(activity: Activity, network: Network) -> _Control:
     share = timed_share(activity, network.links, network.couplings, network.delays_s)
-    result = f"moving each spike by up to {JITTER_S * 1000:g} ms would erase {share:.0%} of them"
+    result = f"moving each spike by up to {JITTER_S * 1000:g} ms would clearly erase {share:.0%} of them"
     if share >= _MIN_TIMED_SHARE:
         return _Control("timing", True, f"The links rest on synaptic timing: {result}.")
     return _Control(

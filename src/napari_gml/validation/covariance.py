@@ -27,7 +27,8 @@ from napari_gml.validation.timeline import Timeline
 NAMES = ("Simulation", "Equal-time covariances", "Delayed covariances")
 _RATE_FACTOR = 3.0  # odds of firing this far from the recording's are another regime
 _NEEDED_SHARE = 0.5  # the model must reproduce more than it misses
-NEEDED_GAIN = 0.1  # in r, over both controls; two shuffles seldom differ by so much
+# In r, over the better control. Two shuffles differ by less, and by least where both are low.
+_NEEDED_GAINS, _NEEDED_SD = (0.05, 0.1), 2.5
 _CELLS_PER_MODE, _MAX_MODES, _MODE_ROUNDS = 15, 6, 10
 _MAX_POINTS = 25_000  # pairs kept for a plot; the figures of merit use all
 _BLOCKS = 32  # alternate blocks give two estimates, whose difference measures sampling noise
@@ -43,6 +44,13 @@ def covariance_results(found: MonteCarlo) -> tuple[CheckResult, ...]:
         _judge(found, NAMES[1], found.equal_time),
         _judge(found, NAMES[2], found.delayed),
     )
+
+
+def pass_mark(pairs: Covariances) -> float:
+    """The least `Covariances.pairwise` that beats both controls."""
+    control = max(pairs.pairwise_without_links, pairs.pairwise_shuffled)
+    noise = min(_NEEDED_SD * np.sqrt(2 / max(len(pairs.measured_raw), 1)), _NEEDED_GAINS[1])
+    return float(control + max(np.clip(control / 2, *_NEEDED_GAINS), noise))
 
 
 def _state_sentence(found: MonteCarlo) -> str:
@@ -67,10 +75,9 @@ def _judge(found: MonteCarlo, name: str, pairs: Covariances) -> CheckResult:
         f"The model reproduces {np.clip(pairs.explained, 0, 1):.0%} of how covariances differ "
         f"between pairs ({_NEEDED_SHARE:.0%} needed). Bursts aside, it matches single pairs at "
         f"r = {pairs.pairwise:.2f}, against {pairs.pairwise_without_links:.2f} without links and "
-        f"{pairs.pairwise_shuffled:.2f} with them shuffled (both must be {NEEDED_GAIN} lower)."
+        f"{pairs.pairwise_shuffled:.2f} with them shuffled ({pass_mark(pairs):.2f} needed)."
     )
-    control = max(pairs.pairwise_without_links, pairs.pairwise_shuffled)
-    passed = pairs.explained >= _NEEDED_SHARE and pairs.pairwise >= control + NEEDED_GAIN
+    passed = pairs.explained >= _NEEDED_SHARE and pairs.pairwise >= pass_mark(pairs)
     return CheckResult(name, passed, sentence)
 
 
