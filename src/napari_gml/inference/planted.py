@@ -174,9 +174,8 @@ def _with_events(activity: Activity, extra: TimedEvents) -> Activity:
     def joined(own: TimedEvents | None) -> TimedEvents | None:
         if own is None:
             return None
-        parts = (own.times, extra.times), (own.cells, extra.cells), (own.sizes, extra.sizes)
-        times, cells, sizes = map(np.concatenate, parts)
-        return TimedEvents(times, cells, sizes, own.error)
+        times, cells = np.append(own.times, extra.times), np.append(own.cells, extra.cells)
+        return TimedEvents(times, cells, np.append(own.sizes, extra.sizes), own.error)
 
     raster = activity.raster.copy()
     raster[extra.times.astype(int), extra.cells] = True

@@ -113,7 +113,7 @@ def _controls(
         return []
     controls = [_chance(network), _hidden_drive(activity, network)]
     if has_spike_times(activity):
-        controls.append(_jitter(activity, network))
+        controls.append(_jitter(activity, network, controls[-1].passed is True))
     return controls + [_artefact(each, network) for each in artefacts if each.fakes_links]
 
 
@@ -146,11 +146,16 @@ def _hidden_drive(activity: Activity, network: Network) -> _Control:
     )
 
 
-def _jitter(activity: Activity, network: Network) -> _Control:
+def _jitter(activity: Activity, network: Network, no_drive: bool) -> _Control:
+    """Slow co-firing is suspect because shared drive gives it, unless that was ruled out."""
     share = timed_share(activity, network.links, network.couplings, network.delays_s)
-    result = f"moving each spike by up to {JITTER_S * 1000:g} ms would clearly erase {share:.0%} of them"
+    result = (
+        f"moving each spike by up to {JITTER_S * 1000:g} ms would clearly erase {share:.0%} of them"
+    )
     if share >= _MIN_TIMED_SHARE:
         return _Control("timing", True, f"The links rest on synaptic timing: {result}.")
+    if no_drive:
+        return _Control("timing", True, f"The links are weak or slow: {result}.")
     return _Control(
         "timing",
         False,

@@ -56,6 +56,6 @@ class Shuffle:
             np.bincount(self._bands, each) / sizes for each in (linked, value, value**2)
         )
         mean = float(sizes * shares @ means)
-        variance = max(sizes * shares * (1 - shares) @ (squares - means**2), 0)
+        variance = max(float(sizes * shares * (1 - shares) @ (squares - means**2)), 0.0)
         needed = mean + _NEEDED_SD * np.sqrt(variance) if len(value) >= _MIN_BAND else 0
         return mean, bool(value @ linked > needed + 1e-9)
