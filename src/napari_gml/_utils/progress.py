@@ -14,5 +14,5 @@ def silent(label: str, fraction: float) -> None:
 
 
 def portion(progress: Progress, start: float, stop: float) -> Progress:
-    """Map a sub-step's 0..1 onto ``start..stop`` of the whole."""
+    """A callback for a sub-step, which maps its 0 to 1 onto ``start`` to ``stop`` of the whole."""
     return lambda label, fraction: progress(label, start + (stop - start) * fraction)

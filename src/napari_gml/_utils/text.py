@@ -25,17 +25,17 @@ def some_of(names: Sequence[object], most: int = 8) -> str:
 
 
 def quoted(names: Sequence[str]) -> str:
-    """The same for text from a user's file, which may be long, empty or hold commas."""
+    """`some_of` for names from a user's file: each is put in quotes and cut to 60 characters."""
     return some_of([f"'{name[:60]}'" for name in names])
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 link" or "1,200 links"."""
+    """A number with its noun, such as "1 link" or "1,200 links"."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def listed(items: list[str]) -> str:
-    """Such as "a, b and c"."""
+    """Join items for a sentence, such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 

@@ -50,7 +50,22 @@ def valid_frames(analysis: Analysis) -> Bools:
 
 
 def analysed_events(analysis: Analysis, cells: Bools, valid: Bools | None = None) -> AnalysedEvents:
-    """The spikes or events of the cells that ``cells`` marks, in the ``valid`` ticks if given."""
+    """Select the spikes or calcium events that count, and put them on an even time axis.
+
+    Parameters
+    ----------
+    cells
+        Boolean, per cell: whose events to keep.
+    valid
+        Boolean, per time step of the result: when to keep them. By default, all time that is
+        neither excluded nor missing.
+
+    Returns
+    -------
+    AnalysedEvents
+        Their times in seconds, their cells, and the time step ("tick") of each: a frame, or a fine
+        bin for spike times.
+    """
     times_s, owners = analysis.event_times()
     clock_s, placed_s = clock_step(analysis), times_s
     if analysis.spikes is None:

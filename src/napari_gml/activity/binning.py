@@ -9,7 +9,10 @@ _MIN_GAPS = 50
 
 
 def bin_index(times_s: Floats, bin_s: float) -> Ints:
-    """The bin of each time. A time on an edge goes to the later bin, even as a float32."""
+    """The index of the time bin that holds each time, with bin 0 starting at 0 s.
+
+    A time on an edge goes to the later bin, even if it was stored as a float32.
+    """
     exact = np.asarray(times_s, float) / bin_s
     return np.floor(exact + np.minimum(1e-7 * exact, 0.25) + 1e-9).astype(np.int64)
 
@@ -20,7 +23,22 @@ def bin_count(duration_s: float, bin_s: float) -> int:
 
 
 def binned(times_s: Floats, cells: Ints, bin_s: float, shape: tuple[int, int]) -> sparse.csr_array:
-    """Bins × cells, 1 where a cell fired at least once."""
+    """Put events into time bins, as a sparse raster.
+
+    Parameters
+    ----------
+    times_s, cells
+        Per event, its time in seconds and the index of its cell.
+    bin_s
+        The width of a bin in seconds.
+    shape
+        The numbers of bins and of cells. Events after the end go into the last bin.
+
+    Returns
+    -------
+    csr_array
+        Bins × cells, 1 where a cell fired at least once.
+    """
     bins = np.minimum(bin_index(times_s, bin_s), shape[0] - 1)
     events = sparse.csr_array((np.ones(len(bins)), (bins, cells)), shape=shape)
     events.data[:] = 1

@@ -36,9 +36,21 @@ class Onsets:
 
 
 def burst_onsets(analysis: Analysis, bursts: Bursts, field_light: float | None = None) -> Onsets:
-    """Time the cells that took part: traces by the foot of their rise, events by the first.
+    """Estimate when each cell joined each burst.
 
-    ``field_light`` is that of an earlier call on the same recording; by default it is measured.
+    A trace is timed by the foot of its rise, and events or spikes by the first in the burst.
+
+    Parameters
+    ----------
+    field_light
+        The share of the mean of all traces to take out of each, as scattered light. Pass that of an
+        earlier result for the same recording; by default it is measured.
+
+    Returns
+    -------
+    Onsets
+        Its ``times_s`` is bursts × cells, in seconds from the start of the recording. It is NaN
+        where a cell took no part, and throughout a burst whose start was not seen.
     """
     step_s = clock_step(analysis) or 0.0
     starts, stops = burst_windows(bursts, analysis.duration_s, step_s)
@@ -149,7 +161,20 @@ def evenly(count: int, most: int) -> Ints:
 
 
 def row_quantiles(rows: Floats, shares: tuple[float, ...]) -> Floats:
-    """Shares × rows, with NaN left out. `np.nanquantile` would take one row at a time."""
+    """Quantiles of each row, with NaN left out; quicker than `np.nanquantile` for many rows.
+
+    Parameters
+    ----------
+    rows
+        Rows × values.
+    shares
+        The quantiles wanted, each from 0 to 1.
+
+    Returns
+    -------
+    ndarray
+        Shares × rows, interpolated linearly; NaN for a row with no values.
+    """
     ordered, index = np.sort(rows, axis=1), np.arange(len(rows))
     ranks = np.outer(shares, np.isfinite(rows).sum(axis=1) - 1)
     below, above = (ordered[index, side(ranks).astype(int)] for side in (np.floor, np.ceil))

@@ -21,7 +21,21 @@ _TIME_RANGE = re.compile(r"(\d+\.?\d*|\.\d+)\s*[-–]\s*(\d+\.?\d*|\.\d+)")
 
 
 def activity_of(analysis: Analysis, bin_s: float, *, timed: bool = True) -> Activity:
-    """The raster at ``bin_s``; ``timed`` also fits when each calcium event began."""
+    """Bin an analysis's events, and gather all else that inference needs to know.
+
+    Parameters
+    ----------
+    bin_s
+        The width of a time bin in seconds.
+    timed
+        Also fit when each calcium event began, more finely than a frame. That takes time.
+
+    Returns
+    -------
+    Activity
+        Its raster is bins × cells and holds all events; masks mark the excluded cells and bins. Its
+        positions are in µm, or in pixels where the pixel size is unknown.
+    """
     check_size(analysis, bin_s)
     valid = valid_bins(analysis, bin_s, gap_times(analysis))
     times, cells = analysis.event_times()
@@ -59,7 +73,19 @@ def activity_from_arrays(
     positions_um: ArrayLike | None,
     modules: ArrayLike | None,
 ) -> Activity:
-    """Check what a caller passed to `napari_gml.infer`."""
+    """Check the arrays that a caller passed to `napari_gml.infer`, and make an `Activity`.
+
+    Parameters
+    ----------
+    raster
+        Bins × cells, of 0 and 1.
+    bin_s
+        The width of a time bin in seconds, if known.
+    positions_um
+        Cells × 2, in µm.
+    modules
+        Per cell, the name or number of its module.
+    """
     events = np.asarray(raster)
     if events.ndim != 2:
         raise InputError(f"The raster has the shape {events.shape}; it must be bins × neurons.")
@@ -97,7 +123,10 @@ def module_numbers(names: tuple[str, ...] | None) -> Ints | None:
 
 
 def clock_step(analysis: Analysis) -> float | None:
-    """The length of a frame, or the step of a coarse clock of spike times, in seconds."""
+    """The recording's time resolution in seconds: a frame, or the step of its spike times.
+
+    It is None for spike times that lie on no grid of 1.5 ms or coarser, or are too few to tell.
+    """
     if analysis.spikes is not None:
         return binning.time_step(analysis.spikes.times_s)
     assert analysis.fps is not None
@@ -127,7 +156,10 @@ def included_cells(analysis: Analysis) -> Bools:
 
 
 def gap_times(analysis: Analysis) -> Floats:
-    """The times of frames in which most cells have no value. Silence there is no evidence."""
+    """The start, in seconds, of each frame in which most traces have no value.
+
+    Silence in such a gap is no evidence. A recording with no traces has none.
+    """
     if analysis.raw_traces is None or analysis.fps is None:
         return np.zeros(0)
     signals = analysis.signals
@@ -138,7 +170,21 @@ def gap_times(analysis: Analysis) -> Floats:
 
 
 def valid_bins(analysis: Analysis, bin_s: float, gaps_s: Floats) -> Bools:
-    """Per bin: False in excluded time, at ``gaps_s`` (from `gap_times`), and where unrecorded."""
+    """Mark the time bins that may be analysed.
+
+    Parameters
+    ----------
+    bin_s
+        The width of a bin in seconds.
+    gaps_s
+        The times of missing frames in seconds, from `gap_times`.
+
+    Returns
+    -------
+    ndarray
+        Boolean, per bin. False in excluded time, in gaps, and in a silence before the first spike
+        or after the last that is longer than any pause, and so was not recorded.
+    """
     valid = np.ones(binning.bin_count(analysis.duration_s, bin_s), bool)
     valid[np.minimum(binning.bin_index(gaps_s, bin_s), len(valid) - 1)] = False
     if analysis.spikes is not None:
@@ -168,7 +214,7 @@ def _drop_empty_ends(valid: Bools, bins: Ints) -> None:
 
 
 def excluded_times(text: str) -> list[tuple[float, float]]:
-    """Read stretches such as ``0-10, 95.5-120``."""
+    """Read text such as ``0-10, 95.5-120`` as a list of (start, stop) in seconds."""
     return [time_range(part, "--exclude-times") for part in re.split("[,;]", text) if part.strip()]
 
 

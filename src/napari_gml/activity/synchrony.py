@@ -24,7 +24,15 @@ _FEWEST_BINS = 10
 
 
 def measure_synchrony(analysis: Analysis) -> Synchrony | None:
-    """The synchrony of every pair of analysed cells; None unless two of them are active."""
+    """Measure how much each pair of analysed cells is active together.
+
+    Returns
+    -------
+    Synchrony or None
+        Cells × cells, from −1 to 1: the correlation of dF/F for traces, and else the spike time
+        tiling coefficient. Its mean is tested against time-shifted copies. None unless two cells
+        are active.
+    """
     analysed = analysed_cells(analysis)
     if analysis.signals is not None:
         return _correlation(analysis, np.flatnonzero(analysed))

@@ -24,9 +24,15 @@ _BRIDGED_FRAMES = 2  # a longer gap may hide an onset
 
 
 def find_transients(analysis: Analysis) -> Transients | None:
-    """Find and measure the transients of every analysed trace; None if there are no traces.
+    """Find the calcium transients of every analysed trace, and measure each one.
 
     A trace that wanders with no single transients, as neuropil does, gets none and has no rate.
+
+    Returns
+    -------
+    Transients or None
+        Per transient, its cell, its amplitude in dF/F, and its onset, rise time and width in
+        seconds. None if there are no traces.
     """
     signals = analysis.signals
     if signals is None:

@@ -3,10 +3,14 @@
 `fit` is the way in: it picks the cells that can be fitted and hands them to one of the `methods`.
 `time_bin` and `binning` choose the bin beforehand, and `calls` turns probabilities into links and
 types. The Bayesian methods share the `priors`. The default's three forms also share one `mixture`,
-one basis for `stimuli` and a term for `unseen` cells, and are held by `chance` against the copies
-that `surrogates` makes. `solver` fits logistic regressions, and `two_groups` gives probabilities to
-methods that have only scores. `verdict` says what a result supports, and `modules`
-infers the wiring between modules.
+one basis for `stimuli` and a term for `unseen` cells, and are calibrated by `chance` against the
+copies that `surrogates` makes. `solver` fits logistic regressions, and `two_groups` gives
+probabilities to methods that have only scores. `spike_trains` serves the steps that look more
+finely than a bin.
+
+`verdict` says what a result supports, by the controls in `drive`, `jitter` and `planted`.
+
+`modules` infers the wiring between modules, with the model in `modules_cascade`.
 """
 
 from napari_gml.inference.fit import (

@@ -36,14 +36,25 @@ _MIN_BINS = 20
 def fit_network(
     activity: Activity, settings: InferenceSettings, progress: Progress = silent
 ) -> Network:
-    """The network of all cells; one that cannot be fitted has no links and no type."""
+    """Infer the links and cell types of one recording, by ``settings.method``.
+
+    Returns
+    -------
+    Network
+        Its matrices are targets × sources, over all cells of ``activity``. A cell that is excluded,
+        silent or always active has no links and no inferred type.
+    """
     return fit_networks([activity], settings, progress)[0]
 
 
 def fit_with_chance(
     activity: Activity, settings: InferenceSettings, progress: Progress = silent
 ) -> Network:
-    """`fit_network`, with `Network.chance` also for the methods that do not measure it."""
+    """`fit_network`, and the number of links that chance alone gives, as `Network.chance`.
+
+    A method that does not measure this itself is fitted again to surrogate copies of a sample of
+    the cells, and the count is scaled up to all pairs.
+    """
     if method_named(settings.method).fit_together is not None:
         return fit_network(activity, settings, progress)
     network = fit_network(activity, settings, portion(progress, 0.0, 0.5))
@@ -62,7 +73,13 @@ def fit_with_chance(
 def fit_networks(
     activities: Sequence[Activity], settings: InferenceSettings, progress: Progress = silent
 ) -> list[Network]:
-    """A network for each recording, all with the same terms, so that they can be compared."""
+    """Infer a network for each recording, with the same model terms, so that they compare.
+
+    Returns
+    -------
+    list of Network
+        In the order of ``activities``, each as `fit_network` describes it.
+    """
     method, chosen = method_named(settings.method), list(map(_fittable_cells, activities))
     if method.needs_spike_times and not all(map(has_spike_times, activities)):
         default = InferenceSettings.method
@@ -100,7 +117,7 @@ def check_limits(analysis: Analysis, settings: Settings) -> None:
 
 
 def check_cell_count(count: int) -> None:
-    """Refuse at once what would take hours."""
+    """Refuse more than `MAX_CELLS` cells, for which inference would take hours."""
     if count > MAX_CELLS:
         raise InputError(
             f"{count:,} ROIs are too many: inference takes at most {MAX_CELLS:,}, because its "

@@ -106,9 +106,18 @@ def infer_module_wiring(analysis: Analysis) -> ModuleWiring | None:
 
 
 def lag_histogram(wiring: ModuleWiring, source: int, target: int) -> LagHistogram:
-    """The lags between two modules' bursts; ``source`` and ``target`` index ``wiring.names``.
+    """Count the lags from each burst of one module to the nearest burst of another.
 
-    The histogram spans four times the link's delay either way, and 0.1 to 1 s.
+    Parameters
+    ----------
+    source, target
+        Indices into ``wiring.names``.
+
+    Returns
+    -------
+    LagHistogram
+        In seconds, positive where the target came later. It reaches four times the link's delay to
+        either side, but at least 0.1 s and at most 1 s.
     """
     firsts, seconds = (wiring.onsets_s[wiring.onset_modules == each] for each in (source, target))
     delays_s = np.fmax(wiring.delays_s, wiring.delays_s.T)

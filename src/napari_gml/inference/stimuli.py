@@ -14,11 +14,25 @@ _MIN_TENTS = 3
 def response_basis(
     stimuli: Stimuli | None, step_s: float | None, steps: int, max_terms: int = 400
 ) -> sparse.csr_array:
-    """Steps × terms: tent functions of the time since each kind of stimulus began or ended.
+    """Regressors for the response to stimuli: tent functions of the time since each began or ended.
 
     Tents start one step wide and widen, as responses become less precise with time. The terms
-    depend only on the stimuli and ``step_s``, so all stretches of a recording share them. Kinds
-    are pooled where there are too many for ``max_terms``. With no stimuli there are no terms.
+    depend only on the stimuli and ``step_s``, so all stretches of a recording share them.
+
+    Parameters
+    ----------
+    step_s
+        The length of a time step in seconds.
+    steps
+        The number of time steps.
+    max_terms
+        Each kind of stimulus has its own terms, unless there are too many kinds for this number;
+        then they are pooled.
+
+    Returns
+    -------
+    csr_array
+        Steps × terms, from 0 to 1. With no stimuli or no ``step_s`` there are no terms.
     """
     if stimuli is None or step_s is None or not len(stimuli.times_s):
         return sparse.csr_array((steps, 0), dtype=np.float32)

@@ -26,7 +26,15 @@ _BYTES_PER_BIN = 50  # besides the raster's one for each cell
 
 
 def bin_curve_of(analysis: Analysis, progress: Progress = silent) -> BinCurve:
-    """The paper's mutual-information criterion at each candidate bin."""
+    """Score each candidate width of the time bin by the paper's mutual-information criterion.
+
+    Returns
+    -------
+    BinCurve
+        The widths in seconds, and for each the information in nats that one bin gives about the
+        next. Widths whose raster would not fit in memory are left out, and many cells are
+        represented by a sample.
+    """
     times, cells = analysis.event_times()
     chosen = np.flatnonzero(included_cells(analysis))
     if len(chosen) > _MAX_CELLS_FOR_BIN:  # a sample, evenly from the least active to the most
@@ -55,7 +63,10 @@ def bin_curve_of(analysis: Analysis, progress: Progress = silent) -> BinCurve:
 
 
 def chosen_bin(analysis: Analysis, curve: BinCurve) -> float:
-    """The bin in seconds: the one typed, or the one that suits the method."""
+    """The width of the time bin in seconds: the user's, or else the one that suits the method.
+
+    For a recording in frames, the user's width is rounded to whole frames.
+    """
     settings = analysis.settings.inference
     if settings.bin_ms is not None:
         return _in_whole_frames(analysis, settings.bin_ms / 1000)

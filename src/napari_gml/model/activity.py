@@ -66,7 +66,7 @@ class Activity:
         )
 
     def with_valid_past(self, lags: int) -> Bools:
-        """The valid bins whose ``lags`` predecessors are valid too."""
+        """Per bin: whether it is valid, and the ``lags`` bins before it are too."""
         valid = self.valid_bins
         usable = valid.copy()
         usable[:lags] = False
@@ -90,7 +90,7 @@ class Activity:
         )
 
     def of_cells(self, cells: Ints) -> "Activity":
-        """These cells only, in this order."""
+        """The activity of the cells with these indices only, in this order."""
         count = self.raster.shape[1]
         if np.array_equal(cells, np.arange(count)):
             return self
@@ -121,7 +121,14 @@ class Activity:
         return timed.where(self.valid_bins[timed.times.astype(int)])
 
     def moved(self, new_times: Callable[[Floats, Ints], Floats]) -> "Activity":
-        """With each valid event at ``new_times(times, cells)``, in bins; those outside are lost."""
+        """A copy in which the events of the valid bins have other times.
+
+        Parameters
+        ----------
+        new_times
+            Takes the time and the cell index of each event, and gives its new time. Times are in
+            bins. An event that is moved out of the recording is lost.
+        """
 
         def move(timed: TimedEvents) -> TimedEvents:
             timed = timed.where(self.valid_bins[timed.times.astype(int)])
@@ -137,7 +144,13 @@ class Activity:
         return replace(copy, raster=raster)
 
     def shifted(self, shifts: Ints) -> "Activity":
-        """Each cell's events rotated through the valid bins, by its own number of bins."""
+        """A copy in which each cell's events are shifted circularly through the valid bins.
+
+        Parameters
+        ----------
+        shifts
+            Per cell, the number of valid bins by which its events come later.
+        """
         valid = np.flatnonzero(self.valid_bins)
 
         def rotated(times: Floats, cells: Ints) -> Floats:

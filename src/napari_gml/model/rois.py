@@ -60,7 +60,7 @@ class RoiSet:
         return 2 * touching > len(spans)
 
     def label_image(self) -> Ints:
-        """0 for the background, and for each ROI its index + 1."""
+        """An image of rows × columns: 0 for the background, and for each ROI its index + 1."""
         labels = np.zeros(self.shape, np.int32)
         for index, pixels in enumerate(self.pixels):
             labels.flat[pixels] = index + 1

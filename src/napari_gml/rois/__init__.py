@@ -1,9 +1,10 @@
 """The ways to make ROIs. Each gives a `napari_gml.model.rois.RoiSet`.
 
 `grid`, `shapes`, `labels` and `detection` hand their regions to `collector`, which applies the
-rules on names, bounds and overlaps. Detection finds `centres` in `cues`, which are images of what
-makes a cell body stand out. `geometry` turns outlines into pixels and back. `modules` and
-`neuropil` work on ROIs that are already made.
+rules on names, bounds and overlaps. Detection reduces the movie to `cell_images`, estimates the
+cells' `diameter`, and finds `centres` in `cues`, which are images of what makes a cell body stand
+out. `geometry` turns outlines into pixels and back. `modules` and `neuropil` work on ROIs that are
+already made.
 """
 
 from napari_gml.rois.detection import detect_rois

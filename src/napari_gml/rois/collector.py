@@ -97,7 +97,11 @@ class RoiCollector:
 
 
 def unique_ids(names: Sequence[str]) -> tuple[str, ...]:
-    """The first of each name keeps it; a repeat gets -2, -3, ...; no name gets its position."""
+    """Make distinct ids from the names of ROIs, in the same order.
+
+    The first of each name keeps it, and a repeat gets -2, -3 and so on. An empty name becomes its
+    position, counted from 1.
+    """
     given = set(names)
     ids: dict[str, None] = {}
     repeats: dict[str, int] = {}

@@ -15,10 +15,22 @@ _MAX_CROSSINGS = 20_000_000  # of rows by edges: about 1 GB of working memory
 
 
 def fill(polygon: Floats, shape: Shape) -> Ints:
-    """Flat indices of the pixels whose centre is inside, by the even-odd rule.
+    """Find the pixels whose centre is inside a polygon, by the even-odd rule.
 
-    As in ImageJ, a centre on the outline counts on the bottom and right sides only, so that
-    shapes with a common side share no pixel.
+    As in ImageJ, a centre on the outline counts on the bottom and right sides only, so that shapes
+    with a common side share no pixel.
+
+    Parameters
+    ----------
+    polygon
+        Vertices × (y, x) in pixels, with pixel centres at whole numbers.
+    shape
+        The rows and columns of the image.
+
+    Returns
+    -------
+    ndarray
+        Flat indices into the image, in rising order.
     """
     top, bottom = _edges(polygon)
     first, last = (_next_centre(end[:, 0], shape[0]) for end in (top, bottom))
@@ -41,7 +53,20 @@ def contains(polygon: Floats, points: Floats) -> Bools:
 
 
 def flat_indices(points: Array, shape: Shape) -> Ints:
-    """The distinct pixels at whole-numbered points, without those outside the image."""
+    """Turn points into indices of the flattened image.
+
+    Parameters
+    ----------
+    points
+        Points × (y, x), in whole pixels.
+    shape
+        The rows and columns of the image.
+
+    Returns
+    -------
+    ndarray
+        Sorted, with no repeats, and without the points outside the image.
+    """
     inside = points[((points >= 0) & (points < shape)).all(axis=1)].astype(np.intp)
     return np.unique(inside[:, 0] * shape[1] + inside[:, 1])
 
@@ -56,7 +81,19 @@ def cropped_mask(pixels: Ints, shape: Shape, margin: int) -> tuple[Bools, Ints]:
 
 
 def contours(pixels: Ints, shape: Shape) -> list[Floats]:
-    """A ring around each piece and each hole, through the middles of the pixels' sides."""
+    """Outline a set of pixels, through the middles of the pixels' sides.
+
+    Parameters
+    ----------
+    pixels
+        Flat indices into an image of that ``shape``.
+
+    Returns
+    -------
+    list of ndarray
+        A ring around each piece and each hole, as vertices × (y, x) in pixels. The first vertex is
+        not repeated at the end.
+    """
     mask, origin = cropped_mask(pixels, shape, margin=1)
     return [ring[:-1] + origin for ring in find_contours(mask, 0.5, fully_connected="high")]
 
@@ -73,7 +110,10 @@ def corners_only(ring: Floats) -> Floats:
 
 
 def join_rings(rings: Sequence[Floats]) -> Floats:
-    """Pieces and holes as one polygon. Each bridge is walked both ways, so it has no area."""
+    """Join the rings of `contours` into one polygon, as vertices × (y, x).
+
+    Each bridge between two rings is walked both ways, so it has no area.
+    """
     if len(rings) == 1:
         return rings[0]
     home = rings[0][:1]
@@ -87,14 +127,36 @@ def rectangle(top: float, left: float, bottom: float, right: float) -> Floats:
 
 
 def ellipse(box: Floats, vertices: int = 96) -> Floats:
-    """The ellipse that touches the sides of a box of four corners, which may be rotated."""
+    """Approximate the ellipse that touches the sides of a box by a polygon.
+
+    Parameters
+    ----------
+    box
+        Four corners × (y, x), in order around the box, which may be rotated.
+
+    Returns
+    -------
+    ndarray
+        Vertices × (y, x), in the unit of the box.
+    """
     angles = np.linspace(0, 2 * np.pi, vertices, endpoint=False)
     axes = np.array([box[1] - box[0], box[3] - box[0]]) / 2
     return box.mean(axis=0) + np.column_stack([np.cos(angles), np.sin(angles)]) @ axes
 
 
 def ellipse_pixels(box: Floats, shape: Shape) -> Ints:
-    """The pixels whose centre is in or on the true ellipse, of which `ellipse` is a polygon."""
+    """Find the pixels whose centre is in or on an ellipse, exactly and not by its polygon.
+
+    Parameters
+    ----------
+    box
+        Four corners × (y, x) in pixels, as for `ellipse`.
+
+    Returns
+    -------
+    ndarray
+        Flat indices into an image of that ``shape``.
+    """
     axes = np.array([box[1] - box[0], box[3] - box[0]]) / 2
     if np.linalg.det(axes) == 0:
         return NO_PIXELS

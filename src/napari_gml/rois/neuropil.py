@@ -14,9 +14,13 @@ _MIN_REACH_PX = 10
 
 
 def neuropil_pixels(rois: RoiSet) -> tuple[Ints, ...]:
-    """For each ROI, the nearest pixels that are clear of every ROI, as flat indices.
+    """Choose the pixels in which each ROI's neuropil is measured: the nearest clear of all ROIs.
 
-    They are none for an emptied ROI, and for one with no free pixel near it, as in a grid.
+    Returns
+    -------
+    tuple of ndarray
+        Per ROI, flat indices into the image. There are none for an emptied ROI, and for one with no
+        free pixel near it, as in a grid.
     """
     taken = rois.label_image() > 0
     for outline in rois.outlines:

@@ -67,7 +67,10 @@ def point_rois(
 
 
 def as_polygon(vertices: Floats, shape_type: str) -> Floats:
-    """The outline of a napari shape, which gives an ellipse by the corners of its box."""
+    """The outline of a napari shape, as vertices × (y, x).
+
+    napari gives an ellipse by the corners of its box; the other shapes are outlines already.
+    """
     return ellipse(vertices) if shape_type == "ellipse" else vertices
 
 

@@ -18,7 +18,18 @@ _DECAY_ERROR = 0.1  # as a share of the fall per frame
 
 
 def estimate_noise(trace: Floats) -> float:
-    """The SD of a trace's noise, from steps between frames; transients barely move it."""
+    """Estimate the SD of a trace's noise from its steps between frames, robustly to transients.
+
+    Parameters
+    ----------
+    trace
+        One value per frame. NaN is left out.
+
+    Returns
+    -------
+    float
+        In the unit of the trace.
+    """
     values = trace[np.isfinite(trace)]
     steps = np.diff(values)
     sizes = np.abs(steps - np.median(steps))
@@ -49,10 +60,26 @@ def _span(values: Floats) -> float:
 
 
 def estimate_decay(dff: Floats, fps: float, noise: float) -> tuple[float, float]:
-    """The decay time in seconds and its relative error; NaN if the trace has no transients.
+    """Estimate the time constant with which one cell's calcium transients decay.
 
-    It is fitted to the falling stretches only. The autocovariance would also count bursts
-    and slow rises, and so give a decay that is too long.
+    It is fitted to the falling stretches only. The autocovariance would also count bursts and slow
+    rises, and so give a decay that is too long.
+
+    Parameters
+    ----------
+    dff
+        The cell's dF/F in each frame, NaN in gaps.
+    fps
+        Frames per second.
+    noise
+        The SD of its noise in dF/F, as from `estimate_noise`.
+
+    Returns
+    -------
+    decay_s : float
+        In seconds; NaN if the trace has no transients.
+    error : float
+        Its standard error as a share of it; infinite where it is NaN.
     """
     size = max(1, round(_DECAY_STEP_S * fps))
     means = dff[: len(dff) // size * size].reshape(-1, size).mean(axis=1, dtype=float)

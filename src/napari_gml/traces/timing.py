@@ -64,7 +64,11 @@ def transients_of(analysis: Analysis, bin_s: float, bins: int) -> TimedEvents | 
 
 
 def reading_delays_s(analysis: Analysis) -> Floats:
-    """Per cell, how many seconds later than average it is read, by its row and its plane."""
+    """Per cell, how many seconds after the middle of a frame's scan it is read.
+
+    This follows from its row, under a rolling shutter or a scanner, and from its imaging plane. It
+    is negative for a cell that is read early, and 0 where neither is known.
+    """
     offsets, delays = analysis.cells.frame_offsets, _row_delays_s(analysis)
     if offsets is None or analysis.fps is None:
         return delays

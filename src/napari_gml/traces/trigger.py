@@ -14,12 +14,13 @@ _FRAME_LAG = 0.4  # a frame shows its mean, so half of a step shows about this m
 
 
 def find_events(signals: Signals, settings: EventSettings) -> Bools:
-    """Apply the trigger to every cell.
+    """Find every cell's events with a Schmitt trigger, which has an on and an off threshold.
 
     Returns
     -------
-    Frames × cells. By ``settings.event_mode``, true once for each spike's worth of calcium in a
-    crossing, in its first frame, or in all of its frames.
+    ndarray
+        Boolean, frames × cells. By ``settings.event_mode``, true once for each spike's worth of
+        calcium in a crossing, in its first frame, or in all of its frames.
     """
     events = np.zeros(signals.dff.shape, bool, order="F")
     for cell in range(len(signals.noise)):
@@ -46,11 +47,20 @@ def firing_rate(signals: Signals, cell: int) -> Floats:
 def trigger_view(
     signals: Signals, settings: EventSettings, cell: int
 ) -> tuple[Floats, float, float]:
-    """What the trigger sees of the cell with the index ``cell``, for plotting.
+    """The signal and the thresholds that the Schmitt trigger uses for one cell.
+
+    Parameters
+    ----------
+    cell
+        The cell's index.
 
     Returns
     -------
-    The signal in each frame (NaN in gaps), the on level and the off level, all in dF/F.
+    signal : ndarray
+        In dF/F, per frame, NaN in gaps: the trace or its deconvolved rises, by
+        ``settings.trigger_on``.
+    on_level, off_level : float
+        The thresholds, in the same unit.
     """
     if settings.low_threshold > settings.high_threshold:
         raise InputError(

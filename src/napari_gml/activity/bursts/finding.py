@@ -45,8 +45,18 @@ def find_bursts(
     """Find the network bursts, in the traces where there are any, and else in the events.
 
     Excluded and empty cells, excluded times and gaps play no part. Where cells have modules, a
-    burst of one module counts too. A recording with no bursts gives a `Bursts` of length 0.
-    ``cells`` marks the only cells to look at, such as one group's.
+    burst of one module counts too.
+
+    Parameters
+    ----------
+    cells
+        Boolean, per cell: the only cells to look at, such as one group's. By default, all.
+
+    Returns
+    -------
+    Bursts
+        In order of time; of length 0 for a recording with no bursts. Its ``took_part`` has a column
+        for every cell of the analysis, whatever ``cells`` marks.
     """
     analysed = analysed_cells(analysis) & (True if cells is None else cells)
     events, used = analysed_events(analysis, analysed), np.flatnonzero(analysed)
@@ -91,7 +101,14 @@ def find_bursts(
 
 
 def burst_spans(activity: Activity) -> BurstSpans:
-    """The bursts of a raster, such as a shifted copy or one half, by the default settings."""
+    """Find the network bursts of a raster, such as a surrogate copy, by the default settings.
+
+    Returns
+    -------
+    BurstSpans
+        Per burst, its first bin, the bin after its last, and the share of the included cells that
+        took part; and the share of all events that lie in a burst.
+    """
     bin_s = activity.bin_s or WINDOW_S / STEPS_PER_WINDOW
     used = np.flatnonzero(activity.included_cells)
     bins, cells = activity.events[:, used].nonzero()

@@ -14,9 +14,14 @@ _FALSE_DISCOVERY_RATE = 0.05
 
 
 def find_responses(analysis: Analysis, settings: ActivitySettings) -> Responses | None:
-    """Test each cell against each kind of ``analysis.stimuli`` and each of the drug's times.
+    """Test whether each cell's activity changes with each kind of stimulus, and with a drug.
 
-    It gives None if there are neither. What could not be measured or tested is NaN.
+    Returns
+    -------
+    Responses or None
+        Arrays of treatments × cells, in dF/F for traces and else in Hz, with NaN for what could not
+        be measured or tested. The q-values are Benjamini-Hochberg's, over all cells and treatments.
+        None if there are neither stimuli nor drug times.
 
     Raises
     ------

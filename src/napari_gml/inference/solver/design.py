@@ -27,7 +27,20 @@ def delayed(events: sparse.csr_array, lag: int) -> sparse.csr_array:
 def filtered(
     events: sparse.csr_array, weights: Sequence[float] | Floats, first_lag: int = 1
 ) -> sparse.csr_array:
-    """``events`` (bins × cells) convolved with ``weights``, from the lag ``first_lag`` on."""
+    """Convolve each cell's events with a causal kernel, to give the inputs of a regression.
+
+    Parameters
+    ----------
+    events
+        Bins × cells.
+    weights
+        The kernel, at the lags ``first_lag``, ``first_lag + 1`` and so on, in bins.
+
+    Returns
+    -------
+    csr_array
+        Bins × cells: in each bin, the weighted sum of the cell's events at those lags.
+    """
     copies = [w * delayed(events, lag) for lag, w in enumerate(weights, first_lag) if w != 0]
     return sum(copies[1:], copies[0])
 
