@@ -95,7 +95,15 @@ def run(
 def finish(
     analysis: Analysis, settings: Settings, progress: Progress = silent, *, infer: bool = True
 ) -> Analysis:
-    """The steps that need no movie."""
+    """Run the steps that need no movie: from raw traces, events or spike times to the result.
+
+    Parameters
+    ----------
+    analysis
+        From `extract_traces` or `from_table`.
+    infer
+        False stops after `describe_activity`, with no network.
+    """
     if infer:
         check_limits(analysis, settings)
     if analysis.raw_traces is not None:
@@ -194,7 +202,15 @@ def condition_traces(
 
 
 def detect_events(analysis: Analysis, settings: Settings) -> Analysis:
-    """The Schmitt trigger; quick enough to follow a slider."""
+    """Find the events in the signals of `condition_traces`, with a Schmitt trigger.
+
+    It is quick enough to follow a slider.
+
+    Returns
+    -------
+    Analysis
+        With ``events``: boolean, frames × cells.
+    """
     assert analysis.signals is not None
     events = find_events(analysis.signals, settings.events)
     too_high = analysis.signals.noise.any() and not events.any()
@@ -241,14 +257,24 @@ def _described(analysis: Analysis, progress: Progress) -> Analysis:
 
 
 def with_activity(analysis: Analysis) -> Analysis:
-    """``analysis`` with its bursts and the like, which files of format versions 1 and 2 lack."""
+    """Describe the activity of an analysis that has events but no such description yet.
+
+    Files of format versions 1 and 2 lack one. Any other analysis is returned as it is.
+    """
     if analysis.bursts is not None or (analysis.events is None and analysis.spikes is None):
         return analysis
     return _described(analysis, silent)
 
 
 def infer_network(analysis: Analysis, settings: Settings, progress: Progress = silent) -> Analysis:
-    """Describe the activity, then fit the wiring of modules and of cells, and judge the latter."""
+    """Describe the activity, infer the wiring of cells and of modules, and judge the former.
+
+    Returns
+    -------
+    Analysis
+        With ``bin_s``, the ``raster`` (bins × cells), ``network``, ``module_wiring`` and
+        ``verdict``. Arrows and types that the verdict does not support are withheld.
+    """
     check_limits(analysis, settings)
     analysis = _after("inference", analysis, analysis.settings, ())
     analysis = describe_activity(analysis, settings, portion(progress, 0.0, 0.05))
@@ -285,7 +311,10 @@ def _with_empty_cells(network: Network, analysis: Analysis) -> Network:
 
 
 def with_known_inputs(analysis: Analysis, settings: Settings) -> Analysis:
-    """Read the stimuli and the known types. What the analysis holds stays, if its setting does."""
+    """Read the files of stimuli and of known cell types that the settings name.
+
+    What the analysis already holds is kept, unless its setting has changed.
+    """
     wanted, held = settings.inference, analysis.settings.inference
     analysis = _with_stimuli(analysis, settings)
     if wanted.types == held.types and not (wanted.types and analysis.cells.given_types is None):
@@ -325,7 +354,7 @@ def _for_small_tables(settings: Settings) -> RecordingSettings:
 
 
 def check_network(analysis: Analysis, progress: Progress = silent) -> Analysis:
-    """Test the network against the data that it came from."""
+    """Test the network against the data that it came from, and return that as ``checks``."""
     if analysis.network is None or analysis.bin_s is None:
         raise InputError("This analysis has no network. Make one with `napari-gml run`.")
     activity = activity_of(analysis, analysis.bin_s)

@@ -58,7 +58,7 @@ def job_for(path: Path, settings: Settings, folder: Path = Path()) -> Job:
 
 
 def recordings_in(folder: Path, settings: Settings) -> list[Path]:
-    """The files and folders in ``folder`` that may be recordings, in the order that people count.
+    """The files and folders in ``folder`` that may be recordings, in natural order (2 before 10).
 
     Where it holds movies, its tables are taken to go with those, and are left out.
     """

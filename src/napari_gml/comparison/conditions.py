@@ -197,7 +197,11 @@ def compare_conditions(
 
 
 def reference_of(conditions: list[str], wanted: str | None = None) -> str:
-    """The ``wanted`` condition; or else one that is named like a control; or else the first."""
+    """Choose the condition that the others are compared with.
+
+    It is the ``wanted`` one, in any case of letters; or else one that is named like a control; or
+    else the first.
+    """
     if wanted is None:
         controls = [name for name in conditions if _CONTROL.search(name.replace("_", " "))]
         return min(controls, key=len) if controls else conditions[0]

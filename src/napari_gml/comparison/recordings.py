@@ -81,7 +81,17 @@ def compare_ranges(
     settings: InferenceSettings | None = None,
     progress: Progress = silent,
 ) -> Comparison:
-    """Compare two stretches of one recording, each given as (start, stop) in seconds."""
+    """Compare two stretches of one recording, as `compare` does two recordings.
+
+    Parameters
+    ----------
+    before_s, after_s
+        Each is (start, stop) in seconds. They must not overlap.
+    fdr
+        The false discovery rate at which changes are called.
+    settings
+        For fitting both stretches; by default those of the analysis.
+    """
     _require_rate(fdr)
     settings, notes = _with_couplings(settings or analysis.settings.inference)
     (activity,), _ = common_activities([analysis], settings, portion(progress, 0.0, 0.1))

@@ -29,7 +29,20 @@ class Window:
 def sliding_windows(
     analysis: Analysis, length_s: float, step_s: float, progress: Progress = silent
 ) -> list[Window]:
-    """Fit each window of ``length_s`` that starts every ``step_s``, with one bin and one model."""
+    """Follow a network through time, by fitting windows with one time bin and one model.
+
+    Parameters
+    ----------
+    length_s
+        The length of each window in seconds.
+    step_s
+        The seconds from the start of one window to that of the next.
+
+    Returns
+    -------
+    list of Window
+        In order of time. One that cannot be fitted has a network with no links.
+    """
     settings = analysis.settings.inference
     (activity,), _ = common_activities([analysis], settings, portion(progress, 0.0, 0.05))
     spans = _spans(analysis, length_s, step_s)

@@ -65,7 +65,20 @@ def changed_rows(comparison: Comparison) -> Ints:
 
 
 def change_strokes(comparison: Comparison, rows: Ints, shrink: float = 1.0) -> Strokes:
-    """Colour shows the kind of change, and width its size."""
+    """The lines for changed links: colour shows the kind of change, and width its size.
+
+    Parameters
+    ----------
+    rows
+        Indices into ``comparison.changes``, as from `changed_rows`.
+    shrink
+        A factor on the widths of the lines and on the size of the cells at which they end.
+
+    Returns
+    -------
+    Strokes
+        A line for each row, in pixels of the first recording's image.
+    """
     changes, scene = comparison.changes, scene_of(comparison)
     sizes, breaks = _sizes(comparison)
     widths, size = shrink * line_widths(scene, sizes[rows], breaks), shrink * cell_size(scene)

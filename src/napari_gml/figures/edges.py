@@ -102,7 +102,18 @@ def select_edges(analysis: Analysis, wanted: EdgeFilter | None = None) -> Edges:
 
 
 def edge_strokes(analysis: Analysis, edges: Edges, shrink: float = 1.0) -> Strokes:
-    """Colour shows the sign, width the strength and an arrowhead the direction."""
+    """The lines for links: colour shows the sign, width the strength, an arrowhead the direction.
+
+    Parameters
+    ----------
+    shrink
+        A factor on the widths of the lines and on the size of the cells at which they end.
+
+    Returns
+    -------
+    Strokes
+        A line for each of ``edges``, in pixels of the image.
+    """
     widths = shrink * line_widths(analysis, np.abs(edges.couplings), edges.breaks)
     ends, size = (edges.sources, edges.targets), shrink * cell_size(analysis)
     paths = arrow_paths(cell_positions(analysis), *ends, edges.directed, widths, size)
@@ -196,7 +207,7 @@ def edge_lengths(analysis: Analysis, sources: Ints, targets: Ints) -> Floats:
 
 
 def length_unit(analysis: Analysis) -> str:
-    """ "µm", or "px" where the pixel size is unknown."""
+    """The unit of the lengths of links: "µm", or "px" where the pixel size is unknown."""
     return "µm" if analysis.pixel_size else "px"
 
 

@@ -55,7 +55,20 @@ class LinkEvidence:
 
 
 def link_evidence(analysis: Analysis, source: int, target: int) -> LinkEvidence:
-    """For any two cells by index, linked or not. Excluded times count in no average."""
+    """Gather what the recording shows of one pair of cells, whether or not they are linked.
+
+    Parameters
+    ----------
+    source, target
+        Indices of cells.
+
+    Returns
+    -------
+    LinkEvidence
+        Both cells' event times in seconds and any dF/F traces, and the target's response: a
+        cross-correlogram for spike times, and else an event-triggered average. Events of the source
+        in excluded time count in neither.
+    """
     events_s = _event_times(analysis, source), _event_times(analysis, target)
     times_s, traces = None, None
     if analysis.signals is not None:

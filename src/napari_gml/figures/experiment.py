@@ -39,9 +39,16 @@ _REACH_PT = 6.0  # of a click
 
 @journal_style()
 def measure_figure(experiment: Experiment, measure: str, width_mm: float | None = None) -> Figure:
-    """The dishes by condition, or over the days if there are several.
+    """Plot one measure of an experiment: the dishes by condition, or over several days.
 
     The axes are placed by hand, as a batch draws some dozens of these figures.
+
+    Parameters
+    ----------
+    measure
+        A key of ``experiment.measures``.
+    width_mm
+        By default it grows with the number of conditions.
     """
     differences = [each for each in experiment.differences if each.measure == measure]
     width_mm = width_mm or min(max(COLUMN_MM, 20 + 27 * len(experiment.conditions)), 180)
@@ -95,7 +102,15 @@ def dot_pixels(figure: Figure) -> dict[str, tuple[float, float]]:
 
 
 def recording_at(figure: Figure, x: float, y: float) -> str | None:
-    """The name of the recording whose dot lies under a mouse event, if any does."""
+    """The name of the recording whose dot lies under a mouse event, if any does.
+
+    Parameters
+    ----------
+    figure
+        From `measure_figure`.
+    x, y
+        In matplotlib's display coordinates: pixels from the bottom left.
+    """
     apart = {name: math.dist(place, (x, y)) for name, place in dot_pixels(figure).items()}
     nearest = min(apart, key=apart.__getitem__, default=None)
     return nearest if nearest and apart[nearest] <= _REACH_PT * figure.dpi / 72 else None

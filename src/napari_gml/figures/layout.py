@@ -77,7 +77,13 @@ def module_order(cells: Cells) -> Ints:
 
 
 def module_spans(cells: Cells) -> list[tuple[str, int, int]]:
-    """Name, first row and one past the last row of each module, in `module_order`."""
+    """Where each module lies among the cells, once they are in `module_order`.
+
+    Returns
+    -------
+    list of tuple
+        Per module, its name, its first row and the row after its last.
+    """
     spans, start = [], 0
     for name in module_names(cells.modules):
         stop = start + (cells.modules or ()).count(name)

@@ -49,7 +49,10 @@ class TimeMap:
 
 
 def module_centres(analysis: Analysis) -> Floats:
-    """Modules × (y, x), in the order of the wiring's names."""
+    """Where each module is drawn: modules × (y, x) in pixels, in the order of the wiring's names.
+
+    That is the centre of its cells, or a place on a ring if the centres lie too close together.
+    """
     wiring, positions = analysis.module_wiring, cell_positions(analysis)
     if wiring is None:
         return np.zeros((0, 2))
@@ -108,7 +111,7 @@ def _arc(start: Floats, end: Floats, clearance: float, width: float | None) -> F
 
 
 def lag_map(analysis: Analysis) -> TimeMap:
-    """How long after the typical cell each cell usually joins a burst."""
+    """Colour each cell by how many milliseconds after the typical cell it usually joins a burst."""
     unknown = np.full(len(analysis.cells), np.nan)
     lags_s = unknown if analysis.fronts is None else analysis.fronts.lag_s
     return _time_map(analysis, 1000 * lags_s, "Usual lag in a burst (ms)")
@@ -124,7 +127,7 @@ def lags_differ(analysis: Analysis) -> bool:
 
 
 def rate_scale(analysis: Analysis) -> tuple[Floats, ScalarMappable]:
-    """Each cell's events per minute, and their colours."""
+    """Each cell's events per minute, and a colour scale from 0 to their 98th percentile."""
     rates = 60 * analysis.event_counts / analysis.duration_s
     return rates, ScalarMappable(Normalize(0, np.percentile(rates, 98) or 1), "plasma")
 
@@ -154,7 +157,10 @@ def front_map(analysis: Analysis, burst: int) -> TimeMap:
 
 
 def clearest_front(analysis: Analysis) -> int | None:
-    """The burst whose speed is best known, preferring those with an origin; None if none is."""
+    """The index of the burst whose speed is best known, preferring those with an origin.
+
+    It is None if no burst has a speed.
+    """
     fronts = analysis.fronts
     if fronts is None or not np.isfinite(fronts.speed_px_s).any():
         return None
@@ -165,7 +171,7 @@ def clearest_front(analysis: Analysis) -> int | None:
 
 
 def dot_size(analysis: Analysis) -> float:
-    """The width at which coloured cells just touch, so that they read as a map."""
+    """The width in pixels at which coloured cells just touch, so that they read as a map."""
     positions = cell_positions(analysis)
     spacing = np.median(_spacings(positions)) if len(positions) > 1 else 0.0
     return float(np.clip(spacing, 1.2 * cell_size(analysis), field_size(analysis) / 12))

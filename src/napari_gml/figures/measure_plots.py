@@ -28,7 +28,7 @@ _MAX_NUMBERED, _MAX_NAMED = 5, 12  # modules whose values, and whose names, fit 
 
 @journal_style()
 def summary_figure(summary: Summary, width_mm: float = PAGE_MM) -> Figure:
-    """The panels that this analysis has the data for."""
+    """Plot event rates and, where known, degrees and links by distance and by module."""
     kept, noun = summary.included, summary.noun
     plots: list[Callable[[Axes], None]] = [
         partial(_rates, summary.event_rates[kept], noun),

@@ -23,7 +23,11 @@ from napari_gml.validation.findings import speed_text
 def overlay_figure(
     analysis: Analysis, view: OverlayView | None = None, headline: str = ""
 ) -> Figure:
-    """Vector cells and arrows, a scale bar, a legend, and a caption that says what is left out."""
+    """Draw the layers that ``view`` asks for over the image, as a figure for print.
+
+    Cells and arrows are vectors. It has a scale bar, a legend, and a caption that says what is left
+    out.
+    """
     field = Field(analysis, view or OverlayView())
     caption = draw_layers(field)
     return field.finish(caption, failures(analysis) if field.view.shows_network else (), headline)

@@ -49,7 +49,18 @@ def panels_of(
     summary: Summary | None = None,
     scores: Scores | None = None,
 ) -> Iterator[Panel]:
-    """All have the view's width. With no view, each has the width that suits it."""
+    """Draw, one at a time, every figure that an analysis has the data for.
+
+    Parameters
+    ----------
+    view
+        What the overlays show, and the width of all figures. With none, each has the width that
+        suits it.
+    summary
+        Adds the figure of these measures.
+    scores
+        Adds the ROC and precision-recall curves against a known truth.
+    """
     for name, draw in panel_makers(analysis, view, summary, scores).items():
         if (figure := draw()) is not None:
             yield Panel(name, figure)
@@ -61,7 +72,7 @@ def panel_makers(
     summary: Summary | None = None,
     scores: Scores | None = None,
 ) -> dict[str, Callable[[], Figure | None]]:
-    """The same by name and not yet drawn, for a caller that wants one."""
+    """The figures of `panels_of` by name, each as a function that draws it or gives None."""
     small, medium, large = (
         width if view is None else view.width_mm
         for width in (COLUMN_MM, OverlayView.width_mm, PAGE_MM)

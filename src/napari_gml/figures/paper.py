@@ -222,7 +222,15 @@ def save_figure(figure: Figure, path: str | Path, dpi: float | None = None) -> N
 
 @journal_style()
 def figure_bytes(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
-    """The content of a file in one of `FORMATS`."""
+    """Render a figure as the content of a file.
+
+    Parameters
+    ----------
+    kind
+        "svg", "pdf" or "png".
+    dpi
+        Pixels per inch; by default the figure's own.
+    """
     dpi, size = dpi or figure.dpi, figure.get_size_inches()
     buffer = io.BytesIO()
     if (engine := figure.get_layout_engine()) is not None:  # once, and not again for each format

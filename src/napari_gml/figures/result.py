@@ -66,7 +66,10 @@ def map_views(analysis: Analysis, view: OverlayView) -> dict[str, OverlayView]:
 
 @journal_style()
 def result_figure(analysis: Analysis, view: OverlayView | None = None) -> Figure:
-    """The network of cells where that is supported. Otherwise maps and plots, over the raster."""
+    """Draw the main figure, at the finest scale that the recording supports.
+
+    That is the network of cells, or else maps and plots of modules and bursts above the raster.
+    """
     view, findings = view or OverlayView(), findings_of(analysis)
     if findings.scale == "cells" or analysis.bursts is None:
         headline = findings.headline if findings.scale == "cells" else ""

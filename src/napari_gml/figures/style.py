@@ -89,7 +89,13 @@ class CellLooks(NamedTuple):
 
 
 def cell_keys(analysis: Analysis, among: Bools | None = None) -> list[CellKey]:
-    """The legend of the cells, or of those ``among`` them. Each is a member of one entry."""
+    """The legend's entries for the cells, by type. Each cell is a member of exactly one.
+
+    Parameters
+    ----------
+    among
+        Boolean, per cell: the only cells to list and count. By default, all.
+    """
     network, noun = analysis.network, analysis.cells.noun.capitalize()
     empty = analysis.empty
     excluded = excluded_cells(analysis) & ~empty & (network is not None)
@@ -126,7 +132,7 @@ def _type_keys(network: Network, among: Bools, suffix: str) -> list[CellKey]:
 
 
 def cell_looks(analysis: Analysis) -> CellLooks:
-    """`cell_keys`, as a Points layer takes them."""
+    """Per cell, the symbol and colours of its entry in `cell_keys`, for a napari Points layer."""
     keys = cell_keys(analysis)
     of_cell = [keys[index] for index in np.argmax([key.members for key in keys], axis=0)]
     return CellLooks(
@@ -168,7 +174,7 @@ def link_signs(network: Network, couplings: Floats) -> Ints:
 
 
 def module_names(modules: Sequence[str] | None) -> list[str]:
-    """The distinct modules, in the order that people count them."""
+    """The distinct names among the cells' modules, in natural order (2 before 10), without ""."""
     return sorted(set(modules or ()) - {""}, key=lambda name: (natural_key(name), name))
 
 
@@ -180,7 +186,13 @@ def module_palette(modules: Sequence[str] | None) -> dict[str, Color]:
 
 
 def module_colors(modules: Sequence[str] | None, n_cells: int) -> Floats:
-    """Cells × RGBA."""
+    """The colour of each cell's module, as cells × RGBA from 0 to 1.
+
+    Parameters
+    ----------
+    modules
+        Per cell, its module's name. A cell with "" is grey, and with None all ``n_cells`` are.
+    """
     palette = module_palette(modules)
     return np.array([palette[name] for name in modules or ("",) * n_cells]).reshape(-1, 4)
 

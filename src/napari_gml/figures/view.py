@@ -60,7 +60,10 @@ class OverlayView:
 
 
 def default_contrast(image: Array) -> tuple[float, float]:
-    """Limits that a few hot or dead pixels do not decide."""
+    """The values to show as black and white in an image: its 0.5th and 99.8th percentiles.
+
+    So a few hot or dead pixels do not decide them.
+    """
     values = image[np.isfinite(image)]
     low, high = np.percentile(values, [0.5, 99.8]) if values.size else (0.0, 1.0)
     return float(low), float(high if high > low else low + 1)

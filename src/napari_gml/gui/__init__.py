@@ -9,7 +9,8 @@ the session to the viewer, and `dock` lays out the controls.
 - `work` calls the pipeline. `runner` does so in a thread, and `describing` keeps the bursts up to
   date in another.
 - `opening` and `loading` bring a recording in; `snapshot`, `saving` and `history` keep the work.
-- `plugin/` and `notebook` are the ways in from napari's menus and from Python.
+- `curation` ranks the cells for the user to judge, and `messages` rewords errors for the dock.
+- `plugin/`, `window` and `notebook` are the ways in from napari's menus, the command and Python.
 """
 
 from napari_gml.gui.window import launch

@@ -9,7 +9,10 @@ objects), and leave as a `Movie` or a `Table`:
   convert through `units`.
 
 `positions`, `stimuli` and `truth` read the small tables that go with a recording, and match
-their ids with `cell_ids`. `roi_files` reads and writes ROIs, by way of `imagej_rois` and
-`label_images`. `archive` saves an analysis, `csv_out` and `graphml` export it, and every write
-goes through `atomic`.
+their ids with `cell_ids`. `roi_files` reads and writes ROIs, by way of `imagej_rois`,
+`imagej_shapes` and `label_images`.
+
+`archive` saves and loads an analysis: `packing` turns it into arrays, `npz` stores those, and
+`archive_rules` checks what is read. `result_tables` makes its tables, which `csv_out` and `graphml`
+export. Every write goes through `atomic`.
 """

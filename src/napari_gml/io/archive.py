@@ -38,7 +38,7 @@ _ADDED_SINCE = {"version": "0.1.0", "tiles": False, "origin": "", "artefacts": [
 
 
 def save_analysis(path: str | Path, analysis: Analysis) -> None:
-    """Write ``path``. If that fails or is interrupted, an older file there stays whole."""
+    """Save an analysis as one .npz file. If that fails, an older file there stays whole."""
     arrays = _to_arrays(analysis)
     size = sum(array.nbytes for array in arrays.values())
     if size > MAX_BYTES:

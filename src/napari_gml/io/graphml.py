@@ -13,7 +13,7 @@ from napari_gml.model.analysis import Analysis
 
 
 def write_graphml(path: str | Path, analysis: Analysis) -> None:
-    """Save `network_graph`."""
+    """Save the graph of `network_graph` as GraphML, for programs such as Gephi and Cytoscape."""
     graph = network_graph(analysis)
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         nx.write_graphml_xml(graph, file, named_key_ids=True)

@@ -79,11 +79,22 @@ def read_wells(path: Path, settings: Settings) -> dict[str, Table | InputError]:
 def format_of(
     path: Path, settings: RecordingSettings, with_rois: bool = False
 ) -> tuple[Format, bool]:
-    """The format of a file or folder, and whether it is a movie.
+    """Recognise the format of a file or folder.
 
-    HDF5, MAT, Zarr and folders may hold either. A program's export is known by its own marks and
-    comes first, so that its footprints or waveforms are not taken for frames. Where a path holds
-    both, it is a movie ``with_rois``, that is if a source of ROIs is given.
+    HDF5, MAT, Zarr and folders may hold a movie or a table. A program's export is known by its own
+    marks and comes first, so that its footprints or waveforms are not taken for frames.
+
+    Parameters
+    ----------
+    with_rois
+        Whether a source of ROIs is given. If so, a path that holds both is taken as a movie.
+
+    Returns
+    -------
+    format : Format
+        The record of its reader.
+    is_movie : bool
+        False for traces, events or spike times.
     """
     if not path.exists():
         raise InputError(f"There is no file or folder {path}. Check the path.")

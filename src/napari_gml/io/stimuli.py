@@ -35,7 +35,13 @@ _UNNAMED = "stimulus"
 
 
 def read_stimuli(path: str | Path, settings: RecordingSettings | None = None) -> Stimuli:
-    """Each presentation once, in order of time. Times with no unit are seconds."""
+    """Read a table of stimuli, in which times with no unit are seconds.
+
+    Returns
+    -------
+    Stimuli
+        Each presentation once, in order of time, with its onset and duration in seconds.
+    """
     records = read_records(path, settings, _HEADERS)
     name = records.attrs["name"]
     times = _seconds(records, _ONSET, required=True)

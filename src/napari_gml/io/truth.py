@@ -34,10 +34,22 @@ _TYPE_WORDS = {
 def read_truth(
     paths: Sequence[str | Path], ids: Sequence[str], settings: RecordingSettings | None = None
 ) -> Truth:
-    """Read tables of either kind, for the cells with these ``ids`` and in their order.
+    """Read the known links or cell types of a recording.
 
-    ``settings`` give the encoding and the decimal mark. A pair that is not listed is no link,
-    and a cell that is not listed is of unknown type.
+    Parameters
+    ----------
+    paths
+        Tables with the header source,target or id,type.
+    ids
+        The recording's cells, which set the order of the result.
+    settings
+        They give the encoding and the decimal mark.
+
+    Returns
+    -------
+    Truth
+        Links as targets × sources, and a type per cell; None for what no table gives. A pair that
+        is not listed is no link, and a cell that is not listed is of unknown type.
     """
     links: dict[tuple[int, ...], int] | None = None
     types: dict[tuple[int, ...], int] | None = None

@@ -21,7 +21,20 @@ TABLE, PAGE, FIGURES = "conditions.csv", "experiment.html", "experiment_figures"
 def write_figures(
     experiment: Experiment | None, out: Path, progress: Progress
 ) -> tuple[dict[str, bytes], list[str]]:
-    """Replace the figures in ``out``; with no experiment, by none. Gives each SVG, and warnings."""
+    """Draw each measure of an experiment, in place of the figures that ``out`` holds.
+
+    Parameters
+    ----------
+    experiment
+        None only removes the figures of an earlier batch.
+
+    Returns
+    -------
+    svgs : dict
+        The content of each measure's SVG file, by the measure's name.
+    warnings : list of str
+        About the files that were in the folder.
+    """
     replacement, svgs = Replacement(out / FIGURES, "batch"), {}
     if experiment is not None or (replacement.folder / MANIFEST).exists():
         with replacement.writing() as staged:

@@ -45,14 +45,17 @@ def require_room_for_report(out: Path, analysis: Analysis) -> None:
 
 
 def require_room_for_comparison(out: Path, compared: Collection[Analysis]) -> None:
-    """The same for the comparison of these analyses."""
+    """Refuse, before any work, a folder that the comparison of these analyses may not go in."""
     Replacement(out, "comparison", compared).require_room(
         ["changes.csv", "comparison.txt", "changes.svg", "activity_changes.csv"]
     )
 
 
 def write_results(analysis: Analysis, out: str | Path, view: OverlayView | None = None) -> Notes:
-    """The tables, the settings, analysis.npz and, after inference, network.png."""
+    """Write the tables, the settings, analysis.npz and, after inference, network.png.
+
+    Like the other writers here, it returns warnings about the files that were in the folder.
+    """
     with results_and_more(analysis, Path(out), view) as (_, notes):
         pass
     return tuple(notes)
@@ -62,7 +65,11 @@ def write_results(analysis: Analysis, out: str | Path, view: OverlayView | None 
 def results_and_more(
     analysis: Analysis, out: Path, view: OverlayView | None = None
 ) -> Iterator[tuple[Path, list[str]]]:
-    """`write_results`, with a folder to add files of the same set to, and the warnings to come."""
+    """`write_results` as a context manager, for a caller that adds files to the same set.
+
+    It yields the staging folder to write them in, and a list of warnings that is complete once the
+    context has ended.
+    """
     source = [Path(analysis.source)] if analysis.source else []
     inputs = source + input_files(analysis.settings, out)
     replacement = Replacement(out, "results", [analysis], inputs)

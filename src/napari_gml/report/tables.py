@@ -18,7 +18,7 @@ EXPORTED = ("dff", "events", "coactivity", "measures")
 
 
 def tables_of(analysis: Analysis) -> Makers:
-    """A function for each table, so that only the wanted ones are made."""
+    """The tables that an analysis has the data for, by name, each as a function that makes it."""
     has_events = analysis.events is not None or analysis.spikes is not None
     needs = {
         "neurons": (tables.neuron_table, analysis.cells),

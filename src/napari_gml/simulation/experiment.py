@@ -107,7 +107,10 @@ def run_experiment(
     seed: int,
     progress: Progress,
 ) -> Simulation:
-    """Check the arguments of `napari_gml.simulate`, then grow the culture and let it fire."""
+    """Check the arguments of `napari_gml.simulate`, then grow the culture and let it fire.
+
+    That function describes the arguments and their units.
+    """
     for limit, value in zip(_LIMITS, (n_cells, duration_s, fps, stripes, seed), strict=True):
         try:
             limit.checked(value)

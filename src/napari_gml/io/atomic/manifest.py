@@ -54,7 +54,10 @@ def state(path: Path) -> tuple[int, str]:
 
 
 def identity(analysis: Analysis) -> str:
-    """The same for an analysis as it was made, once checked, and reopened by any later version."""
+    """A checksum by which a folder's manifest recognises an analysis.
+
+    It stays the same when the analysis is checked, or is reopened by a later version.
+    """
     cells, network = analysis.cells, analysis.network
     named = analysis.version, analysis.source, cells.ids, cells.modules
     digest = hashlib.sha256(json.dumps([named, analysis.fps, analysis.pixel_size]).encode())

@@ -28,7 +28,13 @@ _USE_LINKS = os.name == "posix"
 
 @contextmanager
 def locked(folder: Path, wait_s: float | None = None) -> Iterator[None]:
-    """Make ``folder``, and keep other runs from writing to it. Anyone who shares it may lock it."""
+    """Make ``folder``, and keep other runs from writing to it. Anyone who shares it may lock it.
+
+    Parameters
+    ----------
+    wait_s
+        How many seconds to wait for another run's lock, before an `InputError` is raised.
+    """
     wait_s = _WAIT_S if wait_s is None else wait_s
     folder.mkdir(parents=True, exist_ok=True)
     # The system releases its own lock when a process dies. A soft lock is only a file.
@@ -91,7 +97,10 @@ def settle(folder: Path) -> None:
 
 
 def names_in(folder: Path) -> frozenset[str]:
-    """Without the ``._NAME`` that macOS keeps beside each file on exFAT, and moves with it."""
+    """The names of a folder's entries.
+
+    The ``._NAME`` that macOS keeps beside each file on exFAT, and moves with it, is left out.
+    """
     return frozenset(path.name for path in folder.iterdir() if not path.name.startswith("._"))
 
 

@@ -4,6 +4,9 @@
 says what its file stores, and `stacks` and `axes` choose one channel, plane and position from
 that: a `track.Track`. `track.finished` makes the `Movie`, with gaps where `timing` finds dropped
 frames. `reading` and `datasets` hold what several readers need.
+
+The readers are `tiff`, `hamamatsu`, `hdf5`, `inscopix`, `leica`, `matlab`, `miniscope`, `nikon`,
+`npy`, `nwb`, `video`, `zarr_store` and `zeiss`.
 """
 
 from napari_gml.io.choices import ChoiceNeeded

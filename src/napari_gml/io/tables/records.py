@@ -86,7 +86,18 @@ def find_column(records: Records, names: Sequence[str]) -> str | None:
 
 
 def parse_numbers(records: Records, *columns: str, required: bool = False) -> Floats:
-    """Rows × ``columns`` as numbers. An empty cell is NaN, unless a value is ``required``."""
+    """Read the named columns of a small table as numbers, with its own decimal mark.
+
+    Parameters
+    ----------
+    required
+        Refuse a missing value, with its line.
+
+    Returns
+    -------
+    ndarray
+        Rows × ``columns``; NaN for an empty or infinite entry.
+    """
     name, cells = records.attrs["name"], records[list(columns)].to_numpy()
     sample = cells[:: len(cells) // 20_000 + 1].ravel()
     mark = decimal_mark(sample, records.attrs["decimal"], name, records.attrs["delimiter"])
@@ -113,7 +124,10 @@ def parse_names(records: Records, column: str) -> list[str]:
 
 
 def as_labels(names: list[str]) -> list[str]:
-    """Left, LEFT and 'Left.' are one label, spelled as most rows spell it."""
+    """Give names that differ only in case or a final full stop one spelling, the most common.
+
+    So Left, LEFT and 'Left.' become one label. The result has an entry for each of ``names``.
+    """
 
     def key(name: str) -> str:
         return unicodedata.normalize("NFKC", name).casefold().rstrip(". ")

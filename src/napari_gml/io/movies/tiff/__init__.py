@@ -1,4 +1,5 @@
 """TIFF and BigTIFF. `movie` opens one, by the `layout` that its convention's file gives.
 
-`pages` reads the pixels, with the help of `directories` and `encoding`.
+The conventions are `bruker`, `imagej`, `micromanager`, `ome`, `scanimage` and `plain`. `pages`
+reads the pixels, with the help of `directories` and `encoding`.
 """
