@@ -16,7 +16,7 @@ from tests.inference.microscope import stimulated
 from tests.traces import rigs
 
 SEEDS = (821, 822, 823)  # nothing was decided on these
-CLEAN_SEED = 831
+CLEAN_SEED = 841
 DURATION_S = 300.0
 
 

@@ -30,6 +30,7 @@ _CLIP_SD = 2.0  # so that a cell's own transients count for little
 _MIN_SHARE, _MIN_SLOW_SHARE = 0.1, 0.35  # of the variance of the cells' changes
 _MIN_SIZE_SD = 0.25  # of a typical cell's noise: less gives no events
 _MIN_FLOOR_SHIFT = 0.5  # of the shift of the mean: light gives 1, and activity 0
+_MAX_SLOW_SKEW = 0.35  # seen more finely, a slow course must not rise steeply and fall gently
 _MAX_ASYMMETRY, _MAX_SCATTER = 1.35, 1.2
 _BURST_SD, _BURST_S = 4.5, 0.25  # a rise of the time course that is too large to be part of it
 _RIPPLE_SHARE = 0.4  # of the power of its changes, at one frequency
@@ -83,7 +84,8 @@ def find_common_light(sample: TraceSample) -> CommonLight | None:
             continue
         if slow:  # cells that fire too fast to rest follow a shared drive just as smoothly
             own = sample.values - sample.values @ np.linalg.pinv(weights).T @ weights.T
-            if not have_transients(own, sample):
+            sawtooth = _skew(sample.values @ weights, sample) > _MAX_SLOW_SKEW
+            if sawtooth or not have_transients(own, sample):
                 continue
         # The scale that shows the most courses, and then the first that shows them clearly.
         score = weights.shape[1] + min(max(each.share for each in evidence), 0.5)
