@@ -36,9 +36,21 @@ class FrontFit:
 
 
 def fit_front(positions: Floats, onsets: Floats, least_error: float) -> FrontFit | None:
-    """Fit a front to ``onsets`` at ``positions`` (cells × (y, x)); None if none can be.
+    """Fit the origin and the speed of one burst's front to the times at which cells joined it.
 
-    ``least_error`` is the SD that the clock alone gives to an onset.
+    Parameters
+    ----------
+    positions
+        Cells × (y, x), in pixels.
+    onsets
+        Per cell, in seconds, with no NaN.
+    least_error
+        The SD in seconds that the clock alone gives to an onset.
+
+    Returns
+    -------
+    FrontFit or None
+        None with too few cells, or if their onsets show no spread from any point.
     """
     if len(onsets) < MIN_CELLS:
         return None

@@ -48,10 +48,23 @@ def find_changes(
     listed: Bools | None = None,
     calls: bool = True,
 ) -> Changes:
-    """Test every link. ``listed`` marks further pairs that need a row.
+    """Test each link for a change of its coupling between two networks of the same cells.
 
-    ``rate_ratios`` is each cell's event rate after, over that before. Without ``calls``,
-    the differences are given, but every link is untestable.
+    Parameters
+    ----------
+    rate_ratios
+        Per cell, its event rate after over that before.
+    fdr
+        The false discovery rate at which changes are called.
+    listed
+        Boolean, targets × sources: pairs that need a row even if they are a link on neither side.
+    calls
+        If false, the differences are given, but every link is untestable.
+
+    Returns
+    -------
+    Changes
+        A row for each pair that is listed or a link on either side, the clearest change first.
     """
     net = net_differences(before, after, rate_ratios)
     tested, linked = net.tested, before.links | after.links
@@ -80,10 +93,13 @@ def find_changes(
 
 
 def q_values_of(p_values: Floats, favoured: Bools | None = None) -> Floats:
-    """Benjamini and Hochberg's q values; NaN stands for no test, and is not counted.
+    """Benjamini-Hochberg q-values, in the shape of ``p_values``; NaN is no test, and not counted.
 
-    The ``favoured`` tests, if they are the fewer, share half of the weight. Which those are must
-    not depend on the p values.
+    Parameters
+    ----------
+    favoured
+        Boolean, in the same shape: tests that share half of the weight, if they are the fewer.
+        Which those are must not depend on the p-values.
     """
     from scipy.stats import false_discovery_control
 

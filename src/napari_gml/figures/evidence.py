@@ -43,7 +43,10 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class LinkEvidence:
-    """Pairs hold the source first. Texts hold the user's ids, and are plain text."""
+    """What a recording shows of one pair of cells.
+
+    Each tuple holds the source first. Texts hold the user's ids, and are plain text.
+    """
 
     title: str  # what the fit says of the pair
     explanation: str  # how to read the response

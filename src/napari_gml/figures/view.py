@@ -15,7 +15,10 @@ DPI_LIMITS = (50.0, 2400.0)
 
 @dataclass(frozen=True, eq=False)
 class OverlayView:
-    """The defaults give the strongest links over the mean image."""
+    """What a figure of the field shows, and at what size.
+
+    The defaults give the strongest links over the mean image.
+    """
 
     image: Array | None = None  # y × x, in place of the mean image
     contrast_limits: tuple[float, float] | None = None  # None for `default_contrast`

@@ -81,7 +81,11 @@ def network_of(
     p_excitatory: Floats | None = None,
     type_evidence: Floats | None = None,
 ) -> Network:
-    """A network with its calls made. By default the score is the log-odds of a link."""
+    """Make a `Network` from a method's results, and call its links and cell types.
+
+    Matrices are targets × sources. ``fields``, ``p_excitatory`` and ``type_evidence`` have one
+    entry per cell. Without ``link_probability``, ``link_score`` is taken as the log-odds of a link.
+    """
     count = len(couplings)
     pairs = ~np.eye(count, dtype=bool)
     probability = (expit(link_score) if link_probability is None else link_probability) * pairs

@@ -249,6 +249,6 @@ class TypePrior:
 
 
 def log_sum(logs: Floats, axis: int) -> Floats:
-    """scipy's logsumexp for finite values, at a fraction of its cost."""
+    """ln Σ exp(``logs``) along an axis: scipy's logsumexp for finite values, but quicker."""
     largest = logs.max(axis=axis, keepdims=True)
     return np.log(np.exp(logs - largest).sum(axis=axis)) + largest.squeeze(axis)

@@ -52,10 +52,22 @@ def fluorescence(
     leak: Floats | None = None,
     delays_s: Floats | None = None,
 ) -> Floats:
-    """Raw traces, frames × cells: 1000 × (1 + dF/F).
+    """Turn spikes into raw traces with noise.
 
-    The white noise on dF/F has the SD 0.03, or 0.02 with ``slow_rise``, unless it is given.
-    ``leak[i, j]`` is the share of cell j's dF/F that is added to cell i's, before the noise.
+    Parameters
+    ----------
+    noise_sd
+        The SD of the white noise on dF/F; by default 0.03, or 0.02 with ``slow_rise``.
+    leak
+        Cells × cells: ``leak[i, j]`` is the share of cell j's dF/F that is added to cell i's,
+        before the noise.
+    slow_rise, delays_s
+        As for `true_dff`.
+
+    Returns
+    -------
+    ndarray
+        Frames × cells: 1000 × (1 + dF/F).
     """
     if noise_sd is None:
         noise_sd = 0.02 if slow_rise else 0.03
@@ -88,9 +100,19 @@ def true_dff(
     seed: int = 0,
     delays_s: Floats | None = None,
 ) -> Floats:
-    """dF/F without noise, frames × cells. ``slow_rise`` stands for `SLOW_DYE`.
+    """Turn spikes into dF/F with no noise, by the indicator's kinetics and saturation.
 
-    ``delays_s`` is how late in each frame a cell is read, as under a scanning microscope.
+    Parameters
+    ----------
+    slow_rise
+        Use `SLOW_DYE`, whatever ``indicator`` is.
+    delays_s
+        Per cell, how many seconds late in each frame it is read, as under a scanning microscope.
+
+    Returns
+    -------
+    ndarray
+        Frames × cells.
     """
     if not 1 <= spikes.duration_s * fps < np.inf:
         raise InputError("The spikes last less than one frame. Raise fps or the duration.")

@@ -22,9 +22,20 @@ _BLOCK_STEPS = 2000
 def random_ising(
     n_cells: int = 50, link_share: float = 0.06, seed: int = 0
 ) -> tuple[Floats, Floats, Ints, Floats]:
-    """The paper's synthetic network: couplings (target × source), fields, types, positions (µm).
+    """Draw the paper's synthetic kinetic Ising network, with ``link_share`` of the pairs linked.
 
     The chance of a link falls exponentially with distance, and its size is log-normal.
+
+    Returns
+    -------
+    couplings : ndarray
+        J, targets × sources.
+    fields : ndarray
+        H, per cell.
+    types : ndarray
+        Per cell, +1 for excitatory and −1 for inhibitory.
+    positions : ndarray
+        Cells × 2, in µm.
     """
     if n_cells < 2 or not 0 <= link_share <= 1:
         raise InputError("A network needs n_cells of 2 or more and a link_share from 0 to 1.")
@@ -44,10 +55,22 @@ def random_ising(
 def sample_ising(
     couplings: Floats, fields: Floats, steps: int, seed: int = 0, progress: Progress = silent
 ) -> Bools:
-    """A raster of steps × cells, after a start from silence has been forgotten.
+    """Simulate a kinetic Ising model, once its start from silence has been forgotten.
 
     With spins s = ±1, a cell is active with the chance 1 / (1 + exp(-2h)), where h is its field
     plus ``couplings @ s`` of the step before.
+
+    Parameters
+    ----------
+    couplings
+        Targets × sources.
+    fields
+        Per cell.
+
+    Returns
+    -------
+    ndarray
+        A boolean raster of steps × cells.
     """
     rng = np.random.default_rng(seed)
     weights = np.ascontiguousarray(4 * np.transpose(couplings), float)  # on inputs of 0 and 1

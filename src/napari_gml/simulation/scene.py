@@ -33,6 +33,7 @@ class Scene:
 def compose_scene(
     culture: Culture, pixel_size: float, blur_um: float, rng: np.random.Generator
 ) -> Scene:
+    """Draw the light of a culture's cells, neuropil and haze, at ``pixel_size`` µm per pixel."""
     height, width = (int(np.ceil(side / pixel_size)) + 1 for side in culture.size_um)
     shape = (height, width)
     lit = _illumination(shape) * pixel_size**2

@@ -14,10 +14,24 @@ _BLEACH_TIMES = np.geomspace(0.25, 4, 30)  # in windows; the smoother follows an
 
 
 def running_baseline(trace: Floats, window: float, noise: float) -> Floats:
-    """A smooth curve through the quiet stretches of ``trace``; ``window`` is in frames.
+    """Estimate a trace's baseline, as a smooth curve through its quiet stretches.
 
-    It passes through the middle of the noise, where a running percentile would lie below it
-    by an amount that depends on the noise and on how active the cell is.
+    It passes through the middle of the noise, where a running percentile would lie below it by an
+    amount that depends on the noise and on how active the cell is.
+
+    Parameters
+    ----------
+    trace
+        One value per frame, NaN in gaps.
+    window
+        In frames, about the shortest period of drift that the baseline follows.
+    noise
+        The SD of the trace's noise, in its unit.
+
+    Returns
+    -------
+    ndarray
+        The baseline in each frame.
     """
     size = max(1, round(min(window, len(trace)) / _BLOCKS_PER_WINDOW))
     means, filled = _block_means(trace, size)

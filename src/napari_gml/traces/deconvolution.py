@@ -102,7 +102,18 @@ def estimate_decay(dff: Floats, fps: float, noise: float) -> tuple[float, float]
 
 
 def pool_decays(decays_s: Floats, errors: Floats) -> Floats:
-    """Draw each cell's decay towards that of all cells, the more the less sure it is."""
+    """Shrink each cell's decay time towards that of all cells, the more the less sure it is.
+
+    Parameters
+    ----------
+    decays_s, errors
+        Per cell, the decay time in seconds (or NaN) and its relative error, from `estimate_decay`.
+
+    Returns
+    -------
+    ndarray
+        Per cell, a decay time in seconds, with no NaN.
+    """
     known = np.isfinite(decays_s)
     if not known.any():
         return np.ones(len(decays_s))  # 1 s suits the common indicators, and nothing fired
@@ -119,6 +130,18 @@ def deconvolve(dff: Floats, retention: float) -> Floats:
     Exact, in linear time, by pooling adjacent violators (Friedrich, Zhou and Paninski 2017).
     A pool is a stretch of pure decay. Frames that are NaN have no weight in the fit, and
     the first rise is the calcium that the recording starts with.
+
+    Parameters
+    ----------
+    dff
+        One cell's dF/F in each frame.
+    retention
+        The share of the calcium that is left after one frame: exp(−frame / decay time).
+
+    Returns
+    -------
+    ndarray
+        The rise of dF/F in each frame.
     """
     count = len(dff)
     start = np.empty(count, np.int64)

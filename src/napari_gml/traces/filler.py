@@ -12,7 +12,7 @@ _BORDERS_CHECKED = 200  # each costs a few reads
 
 
 def blank_frames(block: Array) -> Bools:
-    """Frames of nothing but zeros or NaN."""
+    """Per frame of ``block`` (time × y × x): whether it holds nothing but zeros or NaN."""
 
     def lit(pixels: Array) -> Any:
         return (np.abs(pixels) > 0 if pixels.dtype.kind == "f" else pixels).any(axis=-1)

@@ -42,9 +42,27 @@ class Ratios:
 
 
 def steps_of(dff: Floats, noise: Floats, decay: float, fps: float) -> tuple[Floats, Floats, int]:
-    """Each cell's steps in SDs of their noise (times × cells), those SDs, and a step's reach.
+    """Measure how much each trace rises, over short stretches of time, beyond its own decay.
 
-    The filter is the same for all cells, so that their steps mix just as their traces do.
+    The filter is the same for all cells, so that these steps mix just as their traces do.
+
+    Parameters
+    ----------
+    dff
+        Frames × cells.
+    noise
+        Per cell, the SD of its noise in dF/F.
+    decay
+        The usual decay time, in frames.
+
+    Returns
+    -------
+    steps : ndarray
+        Times × cells, in standard errors. The times are evenly spaced, a frame or more apart.
+    errors : ndarray
+        Per cell, that standard error in dF/F.
+    reach : int
+        How many of those times one step spans.
     """
     width = max(2, round(_STEP_S * fps))
     stride, gap = max(1, width // 4), max(1, width // 4)

@@ -40,7 +40,19 @@ def remove_shared_light(
     positions: Floats | None,
     progress: Progress,
 ) -> SharedLight:
-    """Unmix ``dff`` (frames × cells) in place. ``decay`` is the usual one, in frames."""
+    """Estimate how much of each ROI's light leaks into the others, and take it out of ``dff``.
+
+    Parameters
+    ----------
+    dff
+        Frames × cells. It is changed in place.
+    noise
+        Per cell, the SD of its noise in dF/F.
+    decay
+        The usual decay time, in frames.
+    positions
+        Cells × (y, x). With None, neighbours are found by how alike their traces are.
+    """
     count, label = len(noise), "Removing shared light"
     steps, units, reach = steps_of(dff, noise, decay, fps)
     if count < 2 or len(steps) < 3:

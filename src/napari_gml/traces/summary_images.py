@@ -45,7 +45,11 @@ def sample_frames(
 
 
 def summarised(total: Floats, maximum: Array, seen: Any) -> SummaryImages:
-    """Finite images; a pixel that never had a value gets the darkest of the others."""
+    """Make the mean and maximum images from running totals over frames, each rows × columns.
+
+    ``seen`` counts the frames in which each pixel had a value. A pixel that never had one gets the
+    darkest of the others.
+    """
     known = np.broadcast_to(seen > 0, total.shape)
     if not known.any():
         raise InputError(

@@ -57,7 +57,7 @@ class CellActivity:
 
 
 def window_means(trace: Floats, starts: Ints, stops: Ints) -> Floats:
-    """The mean of ``trace`` from each start up to its stop; NaN if most of it is."""
+    """The mean of ``trace`` from each start index up to its stop; NaN if most values there are."""
     known = np.isfinite(trace)
     sums = _between(np.r_[0, np.cumsum(np.where(known, trace, 0), dtype=float)], starts, stops)
     return _per_tick(sums, _between(np.r_[0, np.cumsum(known)], starts, stops), stops - starts)

@@ -85,10 +85,26 @@ def _count(origins: Floats, starts: Ints, times: Floats, cells: Ints, out: Float
 
 
 def dead_lags(counts: Floats, lag_s: float, same_electrode: Bools) -> tuple[Ints, Bools]:
-    """How many lags from 0 outwards cannot be used, for each row of `Correlograms.both_ways`.
+    """Find the lags around 0 that a spike sorter's dead time makes unusable.
 
-    Lag 0 never can: no synapse acts there, and one spike may be seen on two electrodes. A sorter's
+    Lag 0 is never usable: no synapse acts there, and one spike may be seen on two electrodes. A
     dead time shows as a hole on both sides of it, and the lag at the hole's edge is partly lost.
+
+    Parameters
+    ----------
+    counts
+        Pairs × lags, from `Correlograms.both_ways`, with lag 0 in the middle.
+    lag_s
+        The width of a lag's bin in seconds.
+    same_electrode
+        Boolean, per pair.
+
+    Returns
+    -------
+    dead : ndarray
+        Per pair, how many lags from 0 outwards cannot be used.
+    has_hole : ndarray
+        Boolean, per pair: it shows such a hole, or shares an electrode.
     """
     centre = counts.shape[1] // 2
     later, earlier = counts[:, centre:], counts[:, centre::-1]
