@@ -122,3 +122,10 @@ def test_graphml_stays_valid_with_no_positions_and_odd_names(tmp_path):
     analysis = replace(examples.spike_analysis(), cells=Cells((*IDS[:4], "bell\x07")))
     write_graphml(tmp_path / "network.graphml", analysis)
     assert "x" not in nx.read_graphml(tmp_path / "network.graphml").nodes["bell\\x07"]
+
+
+def test_a_gap_in_the_traces_does_not_lower_the_event_rate(tmp_path):
+    analysis = examples.extracted_analysis()
+    analysis.signals.dff[20:], analysis.events[20:] = np.nan, False
+    write_results(analysis, tmp_path)
+    assert pd.read_csv(tmp_path / "neurons.csv").event_rate_hz[1] == 2

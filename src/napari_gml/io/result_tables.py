@@ -33,7 +33,7 @@ def neuron_table(analysis: Analysis) -> pd.DataFrame:
         }
     scale = analysis.pixel_size or np.nan
     columns |= {
-        "event_rate_hz": counts / (analysis.duration_s or np.nan),
+        "event_rate_hz": analysis.event_rates_hz,
         "y_um": y_px * scale,
         "x_um": x_px * scale,
     }

@@ -94,6 +94,14 @@ class Analysis:
     def event_counts(self) -> Ints:
         return np.bincount(self.event_times()[1], minlength=len(self.cells))
 
+    @property
+    def event_rates_hz(self) -> Floats:
+        """Per cell, over the time in which events could be found: from traces, all but the gaps."""
+        seconds = self.duration_s
+        if self.signals is not None and (known := ~np.isnan(self.signals.dff).all(axis=1)).any():
+            seconds *= float(known.mean())
+        return self.event_counts / (seconds or np.nan)
+
     def event_times(self) -> tuple[Floats, Ints]:
         """Time in seconds and cell index of every spike or event frame, in no set order."""
         if self.spikes is not None:
