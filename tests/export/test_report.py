@@ -127,7 +127,7 @@ def test_the_page_tells_of_chance_types_delays_shared_light_and_the_version(tmp_
         "It has <no> outputs.1007",
         "6 of 6 links: the median is 2 ms",
         "10% of a typical tile's signal, and at most 40% (tile <b>). It was removed.",
-        "Excitatory share100% of tiles with an inferred type",
+        "Excitatory share, at least",
         "0.25 (ignored by this method)",
     ):
         assert expected in text

@@ -111,19 +111,22 @@ def _controls(
 ) -> list[_Control]:
     if not network.links.any():
         return []
-    controls = [_chance(network), _hidden_drive(activity, network)]
+    controls = [_hidden_drive(activity, network)]
     if has_spike_times(activity):
-        controls.append(_jitter(activity, network, controls[-1].passed is True))
+        controls.append(_jitter(activity, network, controls[0].passed is True))
+    # Links that are sharply timed, and show between bursts too, do not come from the bursts.
+    beyond_bursts = len(controls) > 1 and all(control.passed for control in controls)
+    controls.insert(0, _chance(network, 1.0 if beyond_bursts else MAX_SURROGATE_SHARE))
     return controls + [_artefact(each, network) for each in artefacts if each.fakes_links]
 
 
-def _chance(network: Network) -> _Control:
+def _chance(network: Network, max_share: float) -> _Control:
     if network.chance is None:
         return _Control("chance", None)
     links, chance = int(network.links.sum()), network.chance.links
     return _Control(
         "chance",
-        bool(chance <= MAX_SURROGATE_SHARE * links),
+        bool(chance <= max_share * links),
         network.chance_statement,
         f"Chance alone would give {min(chance / links, 1):.0%} of the links.",
     )

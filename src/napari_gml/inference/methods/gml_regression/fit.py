@@ -14,11 +14,13 @@ from napari_gml.inference.methods.gml_regression.survey import busiest, regressi
 from napari_gml.inference.mixture import Mixture
 from napari_gml.inference.solver.design import delayed
 from napari_gml.model.activity import Activity
+from napari_gml.model.counts import typical_events
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
 _SURE_LOG_ODDS, _MIN_SURE_LINKS = 3.0, 1.5  # the second is per cell
 _MAX_CELLS_TWICE = 600  # for a second fit, or a copy: the time grows with the fourth power
+_MIN_EVENTS_TWICE = 100  # of a typical cell; with fewer, a second fit adds only false links
 _MAX_COPIES = 3
 
 
@@ -49,6 +51,7 @@ def _network(
     # are sure already, its null would swallow them.
     count = activity.raster.shape[1]
     twice = terms.mostly_bursts and count <= _MAX_CELLS_TWICE
+    twice &= typical_events(activity) >= _MIN_EVENTS_TWICE
     twice &= bool(np.sum(mixture.link_score > _SURE_LOG_ODDS) >= _MIN_SURE_LINKS * count)
 
     def refine(progress: Progress) -> Mixture:
