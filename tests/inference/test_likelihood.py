@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 import napari_gml
 from napari_gml.inference.methods.mle import RIDGE
 from napari_gml.inference.solver import kernels
-from napari_gml.inference.solver.cholesky import inverse_factor
+from napari_gml.inference.solver.cholesky import inverse_factor, symmetric_inverse
 from napari_gml.inference.solver.design import Design, delayed
 from napari_gml.inference.solver.kernels import BLOCK
 from napari_gml.inference.solver.logistic import Penalty, regress
@@ -119,3 +119,8 @@ def test_the_inverse_factor_equals_numpys():
     expected = np.linalg.cholesky(matrix + np.diag(0.5 * np.diag(matrix) + added)).T
     assert inverse_factor(packed, added, 1.5) == pytest.approx(np.linalg.inv(expected), abs=1e-6)
     assert inverse_factor(-packed, 0 * added, 1) is None
+
+
+def test_the_inverse_from_an_upper_triangle_is_numpys():
+    matrix = np.cov(np.random.default_rng(0).random((6, 40)))
+    np.testing.assert_allclose(symmetric_inverse(np.triu(matrix)), np.linalg.inv(matrix))

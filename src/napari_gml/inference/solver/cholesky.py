@@ -1,4 +1,4 @@
-"""The inverse of a Cholesky factor, on several cores at once.
+"""Inverses by way of a Cholesky factor. That of the factor itself runs on several cores at once.
 
 scipy's own wrappers hold the GIL, so LAPACK is called by its address in scipy's Cython module.
 """
@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 from numba.extending import get_cython_function_address
+from scipy import linalg
 
 from napari_gml._utils.arrays import Floats
 
@@ -29,6 +30,13 @@ def inverse_factor(packed: Floats, added: Floats, growth: float) -> Floats | Non
         return None
     _routine("strtri", 6)(b"U", b"N", order, data, order, status)
     return square.T  # LAPACK stores column by column
+
+
+def symmetric_inverse(matrix: Floats) -> Floats:
+    """The inverse of a positive definite matrix, of which only the upper triangle is read."""
+    factor = linalg.cholesky(matrix)
+    upper, _ = linalg.get_lapack_funcs("potri", [factor])(factor, overwrite_c=True)
+    return upper + np.triu(upper, 1).T
 
 
 @cache

@@ -6,13 +6,14 @@ It regresses each cell on the last few bins of all cells, and reads the clearest
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.stats import median_abs_deviation
 
 from napari_gml._utils.arrays import Floats
 from napari_gml.activity.bursts import burst_spans
 from napari_gml.inference.chance import MAX_CHANCE_SHARE, separate_events
 from napari_gml.inference.methods.gml_regression.design import RegressionTerms, population_terms
+from napari_gml.inference.solver.cholesky import symmetric_inverse
 from napari_gml.inference.solver.design import delayed, filtered
 from napari_gml.inference.surrogates import shifted_copy
 from napari_gml.model.activity import Activity
@@ -120,7 +121,7 @@ def _pair_scores(activity: Activity, bursts: bool) -> tuple[Floats, Floats]:
     recent = filtered(events, np.ones(lags)).sum(axis=1) * bursts
     weights = sparse.diags_array(activity.with_valid_past(lags) / (1 + recent))
     weighted = (weights @ inputs).T.tocsr()
-    inverse = linalg.inv((weighted @ inputs).toarray() + np.eye(inputs.shape[1]), assume_a="pos")
+    inverse = symmetric_inverse((weighted @ inputs).toarray() + np.eye(inputs.shape[1]))
     cross = (weighted @ events).toarray()
     slopes = inverse @ cross
     residual = (events.T @ weights @ events).toarray() - cross.T @ slopes + 1e-6 * np.eye(count)

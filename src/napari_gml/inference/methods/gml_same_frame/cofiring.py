@@ -8,12 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, ndimage, sparse
+from scipy import ndimage, sparse
 
 from napari_gml._utils.arrays import Floats, Ints
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.inference.methods.gml_same_frame.series import Series
+from napari_gml.inference.solver.cholesky import symmetric_inverse
 
 _STRETCH_STEPS = 128  # 2 s at 33 Hz: far longer than a synapse, shorter than a change of state
 _BLOCKS = (8, 64)  # at least, at most; the scatter between blocks of time gives the errors
@@ -57,7 +58,7 @@ def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
         progress(_LABEL, 0.2 * done / len(blocks))
         _add_scatter(events[rows].toarray() * roots[rows], scatter)
     scatter.flat[:: len(scatter) + 1] += _RIDGE
-    precision = linalg.inv(_mirrored(scatter), overwrite_a=True, assume_a="pos")[:, :cells]
+    precision = symmetric_inverse(scatter)[:, :cells]
     scale = np.sqrt(np.diag(precision))
     whiten = np.ascontiguousarray(precision / scale, np.float32)
     del scatter, precision
