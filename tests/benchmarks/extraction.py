@@ -126,7 +126,7 @@ def write_cells(path, gigabytes, side=512, cells=150):
 
 
 def work_rows(gigabytes=4):
-    yield f"{gigabytes} GB in the system's cache", "CPU time, s", "× plain read"
+    yield f"{gigabytes} GB in the system's cache", "Time, s", "× plain read"
     with tempfile.TemporaryDirectory() as folder:
         write_cells(path := Path(folder) / "movie.tif", gigabytes)
         frames, settings = open_movie(path).frames, ExtractionSettings()
@@ -136,7 +136,7 @@ def work_rows(gigabytes=4):
             "Means of the tiles": lambda: extract(frames, rois, settings),
             "Means, and spots of light": lambda: extract(frames, rois, settings, sources_at_fps=20),
         }.items():
-            seconds = min(timeit.repeat(work, number=1, repeat=3, timer=time.process_time))
+            seconds = min(timeit.repeat(work, number=1, repeat=3))
             reading = reading or seconds
             yield name, f"{seconds:.2f}", f"{seconds / reading:.1f}"
 
