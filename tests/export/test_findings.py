@@ -65,7 +65,7 @@ def test_the_findings_state_what_the_analysis_holds():
         "They come every 1.2 s on average (CV 0.00).",
         "2 of the 3 bursts spread as a front, typically at 0.75 mm/s. An origin was found for 2, "
         "2 of them in 1 zone.",
-        "Cell =1+1 reliably joins bursts early.",
+        "Reliably early in bursts: 1 cell, namely =1+1.",
         "2 groups of 2 and 2 cells that act together.",
         "Response to <drug>: 1 of 4 cells rise, and 1 fall.",
     )

@@ -211,10 +211,8 @@ def _fronts(analysis: Analysis) -> list[str]:
         few = f"Only {timed.sum():,} of the {count:,} bursts" if timed.any() else "No burst"
         lines.append(f"{few} could be timed as a front that crosses the field.")
     if leaders := [short_label(analysis.ids[cell]) for cell in np.flatnonzero(fronts.leaders)]:
-        noun = analysis.cells.noun.capitalize()
-        names = listed(leaders) if len(leaders) <= 8 else some_of(leaders)
-        one = len(leaders) == 1
-        lines.append(f"{noun}{'s' * (not one)} {names} reliably join{'s' * one} bursts early.")
+        many, names = counted(len(leaders), analysis.cells.noun), some_of(leaders)
+        lines.append(f"Reliably early in bursts: {many}, namely {names}.")
     return lines
 
 
