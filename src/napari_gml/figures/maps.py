@@ -129,7 +129,7 @@ def lags_differ(analysis: Analysis) -> bool:
 def rate_scale(analysis: Analysis) -> tuple[Floats, ScalarMappable]:
     """Each cell's events per minute, and a colour scale from 0 to their 98th percentile."""
     rates = 60 * analysis.event_rates_hz
-    return rates, ScalarMappable(Normalize(0, np.percentile(rates, 98) or 1), "plasma")
+    return rates, ScalarMappable(Normalize(0, float(np.percentile(rates, 98)) or 1), "plasma")
 
 
 def front_map(analysis: Analysis, burst: int) -> TimeMap:

@@ -60,7 +60,7 @@ def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
     scatter.flat[:: len(scatter) + 1] += _RIDGE
     precision = symmetric_inverse(scatter)[:, :cells]
     scale = np.sqrt(np.diag(precision))
-    whiten = np.ascontiguousarray(precision / scale, np.float32)
+    whiten: Floats = np.ascontiguousarray(precision / scale, np.float32)
     del scatter, precision
     white_means = (means @ whiten).astype(np.float32)
 
