@@ -60,11 +60,11 @@ def measure_cofiring(series: Series, progress: Progress) -> CoFiring:
     scatter.flat[:: len(scatter) + 1] += _RIDGE
     precision = symmetric_inverse(scatter)[:, :cells]
     scale = np.sqrt(np.diag(precision))
-    whiten: Floats = np.ascontiguousarray(precision / scale, np.float32)
+    whiten = np.ascontiguousarray(precision / scale, np.float32)
     del scatter, precision
     white_means = (means @ whiten).astype(np.float32)
 
-    together = _mirrored(-whiten[:cells] / scale[:, None].astype(np.float32))
+    together = _mirrored(np.divide(-whiten[:cells], scale[:, None], dtype=np.float32))
     np.fill_diagonal(together, 0)
     sums = np.zeros((2, 2, cells, cells), np.float32)  # of together and of lead, and their squares
     for done, rows in enumerate(blocks):
