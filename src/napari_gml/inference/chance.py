@@ -15,9 +15,7 @@ from napari_gml._utils.progress import Progress, portion
 from napari_gml._utils.text import counted
 from napari_gml.inference.calls import called_links, network_of
 from napari_gml.inference.mixture import Mixture
-from napari_gml.inference.surrogates import burst_windows
-from napari_gml.inference.surrogates import shifted_copy as shifted_copy
-from napari_gml.inference.surrogates import surrogate as surrogate
+from napari_gml.inference.surrogates import burst_windows, surrogate
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Chance, Network
 

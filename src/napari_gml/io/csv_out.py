@@ -7,8 +7,6 @@ from typing import Any
 import pandas as pd
 
 from napari_gml.io.atomic import atomic_path
-from napari_gml.io.result_tables import edge_table as edge_table
-from napari_gml.io.result_tables import neuron_table as neuron_table
 
 # Apostrophes count as well, so that removing one always gives the original text back.
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r\n])")

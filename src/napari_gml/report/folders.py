@@ -70,8 +70,7 @@ def results_and_more(
     It yields the staging folder to write them in, and a list of warnings that is complete once the
     context has ended.
     """
-    source = [Path(analysis.source)] if analysis.source else []
-    inputs = source + input_files(analysis.settings, out)
+    inputs = _inputs_of(analysis, out)
     replacement = Replacement(out, "results", [analysis], inputs)
     with replacement.writing() as staged:
         save_analysis(staged / "analysis.npz", analysis)
@@ -94,8 +93,7 @@ def write_tables(analysis: Analysis, out: str | Path, names: Collection[str] = (
             for name, make in makers.items()
             if name in EXPORTED or not (out / f"{name}.csv").exists()
         }
-    source = [Path(analysis.source)] if analysis.source else []
-    inputs = source + input_files(analysis.settings, out)
+    inputs = _inputs_of(analysis, out)
     replacement = Replacement(out, "tables", [analysis], inputs, adds=True, is_rerun=beside_results)
     with replacement.writing() as staged:
         for name, make in makers.items():
@@ -173,6 +171,12 @@ def write_comparison(
         write_text(staged / "comparison.txt", "\n".join(comparison.lines + comparison.notes))
         _save_panels(panels, staged, view, silent)
     return tuple(replacement.notes)
+
+
+def _inputs_of(analysis: Analysis, out: Path) -> list[Path]:
+    """The files that the analysis was made from, which writing to ``out`` must leave alone."""
+    source = [Path(analysis.source)] if analysis.source else []
+    return source + input_files(analysis.settings, out)
 
 
 def _save_panels(
