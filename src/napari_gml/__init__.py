@@ -14,7 +14,8 @@ import_module("napari_gml.report")
 from napari_gml.api import analyze, batch, compare, infer, load, report, simulate  # noqa: E402
 
 if TYPE_CHECKING:
-    from napari_gml.api.results import Analysis, Network
+    from napari_gml.api.results import AnalysisResult as Analysis
+    from napari_gml.api.results import NetworkResult as Network
 
 __version__ = VERSION
 __all__ = [
@@ -34,7 +35,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """The classes need numpy, which `napari-gml --help` should not wait for."""
     if name in ("Analysis", "Network"):
-        return getattr(import_module("napari_gml.api.results"), name)
+        return getattr(import_module("napari_gml.api.results"), f"{name}Result")
     raise AttributeError(f"module 'napari_gml' has no attribute '{name}'")
 
 

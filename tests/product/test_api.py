@@ -1,9 +1,12 @@
 """The Python interface: arrays in, and tables, graphs, figures and layers out."""
 
+import ast
 import doctest
 import inspect
+import pickle
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import dask.array
@@ -16,7 +19,9 @@ from matplotlib.figure import Figure
 
 import napari_gml
 from napari_gml import InputError
-from napari_gml.api.simulation import Simulation
+from napari_gml.api.simulation import SimulationResult
+from napari_gml.model.analysis import Analysis
+from napari_gml.simulation.experiment import Simulation
 
 PUBLIC = [getattr(napari_gml, name) for name in napari_gml.__all__ if name != "InputError"]
 QUICK = {"method": "nmf"}
@@ -32,7 +37,7 @@ def culture():
     return napari_gml.simulate(12, 120, fps=10)
 
 
-@pytest.mark.parametrize("item", [*PUBLIC, Simulation], ids=lambda item: item.__name__)
+@pytest.mark.parametrize("item", [*PUBLIC, SimulationResult], ids=lambda item: item.__name__)
 def test_the_docstring_names_every_argument_and_its_example_runs(item, folder, only_svg):
     if inspect.isfunction(item):
         described = item.__doc__.split("Parameters\n")[1].split("Returns\n")[0]
@@ -40,6 +45,23 @@ def test_the_docstring_names_every_argument_and_its_example_runs(item, folder, o
     example = doctest.DocTestParser().get_doctest(item.__doc__, {}, item.__name__, None, None)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
+
+
+def test_results_are_of_the_public_classes_also_after_pickling(saved, culture):
+    for analysis in (saved, pickle.loads(pickle.dumps(saved))):
+        assert type(analysis) is napari_gml.Analysis and isinstance(analysis, Analysis)
+        assert type(analysis.network) is napari_gml.Network
+    assert isinstance(pickle.loads(pickle.dumps(culture)), Simulation)
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name
+        for path in Path(napari_gml.__file__).parent.rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert len(names) > 100 and [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("first", ["import napari_gml.report", "from napari_gml import report"])

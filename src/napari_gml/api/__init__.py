@@ -1,7 +1,9 @@
 """The Python interface. The rest of the package is imported only when one of these is called.
 
 This file has the calls. `results` and `simulation` have the classes that they return, which add
-tables, graphs and figures (made in `views`) to the plain data of `napari_gml.model`.
+tables, graphs and figures (made in `views`) to the plain data of `napari_gml.model`. Signatures
+call them by their public names: `AnalysisResult` is `napari_gml.Analysis`, and so on. `arguments`
+checks what callers pass.
 """
 
 from __future__ import annotations
@@ -23,8 +25,9 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from pandas import DataFrame
 
-    from napari_gml.api.results import Analysis, Network
-    from napari_gml.api.simulation import Simulation
+    from napari_gml.api.results import AnalysisResult as Analysis
+    from napari_gml.api.results import NetworkResult as Network
+    from napari_gml.api.simulation import SimulationResult as Simulation
     from napari_gml.batch.result import Batch
     from napari_gml.comparison.result import Comparison
     from napari_gml.model import analysis as plain
@@ -178,7 +181,7 @@ def infer(
     0       1       3
     """
     from napari_gml.activity.raster import activity_from_arrays
-    from napari_gml.api.results import Network, as_result
+    from napari_gml.api.results import NetworkResult, as_result
     from napari_gml.inference import check_cell_count, fit_with_chance, judge
     from napari_gml.inference.verdict import withhold
 
@@ -200,7 +203,8 @@ def infer(
     check_cell_count(activity.raster.shape[1])
     network = fit_with_chance(activity, chosen)
     verdict = judge(activity, network, chosen)
-    return as_result(Network, withhold(network, verdict), notes=network.notes + verdict.lines)
+    notes = network.notes + verdict.lines
+    return as_result(NetworkResult, withhold(network, verdict), notes=notes)
 
 
 def compare(
@@ -511,12 +515,12 @@ def simulate(
     >>> scores = culture.score(napari_gml.analyze(culture))
     """
     from napari_gml.api.results import as_result
-    from napari_gml.api.simulation import Simulation
+    from napari_gml.api.simulation import SimulationResult
     from napari_gml.simulation.experiment import run_experiment
 
     with arguments.shown(progress) as shown:
         made = run_experiment(n_cells, duration_s, fps, indicator, stripes, seed, shown)
-    return as_result(Simulation, made)
+    return as_result(SimulationResult, made)
 
 
 def _taken_array(settings: dict[str, Any], name: str) -> Any:
@@ -549,7 +553,7 @@ def _analysis(given: plain.Analysis | str | Path) -> plain.Analysis:
 
 
 def _scores(analysis: plain.Analysis, truth: Any) -> Scores | None:
-    from napari_gml.api.simulation import Simulation
+    from napari_gml.api.simulation import SimulationResult
     from napari_gml.io.truth import read_truth
     from napari_gml.validation.truth import score
 
@@ -557,7 +561,7 @@ def _scores(analysis: plain.Analysis, truth: Any) -> Scores | None:
         return None
     if analysis.network is None:
         raise InputError("--truth needs a network, and this analysis has none. Use `run` first.")
-    if isinstance(truth, Simulation):
+    if isinstance(truth, SimulationResult):
         return truth.score(analysis)
     wanted = "what simulate() returns, or the paths of tables of known links and types"
     known = read_truth(arguments.paths_of("truth", truth, wanted), analysis.ids)

@@ -1,4 +1,8 @@
-"""What the public calls give: the plain data, with its tables, graphs and figures as methods."""
+"""What the public calls give: the plain data, with its tables, graphs and figures as methods.
+
+Users know these two classes as `napari_gml.Network` and `napari_gml.Analysis`. Their bases in
+`napari_gml.model` are what the other parts pass around, and cannot import tables or figures.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,8 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from napari_gml.api.arguments import refusal
-from napari_gml.model import analysis, network
+from napari_gml.model.analysis import Analysis
+from napari_gml.model.network import Network
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -18,7 +23,7 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 
-class Network(network.Network):
+class NetworkResult(Network):
     """An inferred network. In every matrix the row is the target and the column the source.
 
     Attributes
@@ -59,7 +64,7 @@ class Network(network.Network):
         return numbered_graph(self)
 
 
-class Analysis(analysis.Analysis):
+class AnalysisResult(Analysis):
     """A recording's settings, traces, events and network. What was not made is None.
 
     Attributes
@@ -92,7 +97,7 @@ class Analysis(analysis.Analysis):
     >>> analysis.figure("matrix").savefig("matrix.pdf")
     """
 
-    network: Network | None
+    network: NetworkResult | None
 
     def neuron_table(self) -> pd.DataFrame:
         """A row for each cell, with the columns of `neurons.csv`."""
@@ -167,7 +172,7 @@ def as_result(kind: type[Result], plain: Any, **changes: Any) -> Result:
     return kind(**({item.name: getattr(plain, item.name) for item in fields(plain)} | changes))
 
 
-def with_conveniences(plain: analysis.Analysis) -> Analysis:
+def with_conveniences(plain: Analysis) -> AnalysisResult:
     """An analysis of the pipeline as a user gets it."""
-    found = None if plain.network is None else as_result(Network, plain.network)
-    return as_result(Analysis, plain, network=found)
+    found = None if plain.network is None else as_result(NetworkResult, plain.network)
+    return as_result(AnalysisResult, plain, network=found)

@@ -7,13 +7,13 @@ import numpy as np
 
 from napari_gml.api.arguments import refusal
 from napari_gml.errors import InputError
-from napari_gml.model import analysis as model
+from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Truth
-from napari_gml.simulation import experiment
+from napari_gml.simulation.experiment import Simulation
 from napari_gml.validation.truth import Scores, score
 
 
-class Simulation(experiment.Simulation):
+class SimulationResult(Simulation):
     """A simulated recording and its true wiring. Every array has the cells in one order.
 
     Attributes
@@ -46,7 +46,7 @@ class Simulation(experiment.Simulation):
     True
     """
 
-    def score(self, analysis: model.Analysis) -> Scores:
+    def score(self, analysis: Analysis) -> Scores:
         """Compare an analysis of these cells with the true wiring.
 
         Parameters
@@ -59,7 +59,7 @@ class Simulation(experiment.Simulation):
         Scores
             `lines` states them in words, and `table()` is a DataFrame.
         """
-        if not isinstance(analysis, model.Analysis):
+        if not isinstance(analysis, Analysis):
             raise refusal("analysis", analysis, "what analyze() returns")
         if analysis.network is None or analysis.ids != self.ids or analysis.cells.tiles:
             raise InputError(
