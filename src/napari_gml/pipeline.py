@@ -32,7 +32,7 @@ from napari_gml.io.truth import read_truth
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.artefacts import Artefact
 from napari_gml.model.network import Network
-from napari_gml.model.recording import Cells, Movie, Table, Truth
+from napari_gml.model.recording import Cells, Movie, Stimuli, Table, Truth
 from napari_gml.model.rois import RoiSet
 from napari_gml.rois import band_modules, detect_rois, grid_rois, parse_grid
 from napari_gml.settings import RecordingSettings, RoiSettings, Settings
@@ -101,18 +101,28 @@ def finish(
     ----------
     analysis
         From `extract_traces` or `from_table`.
+    settings
+        The groups from ``traces`` to ``inference`` are used.
     infer
         False stops after `describe_activity`, with no network.
     """
-    if infer:
-        check_limits(analysis, settings)
     if analysis.raw_traces is not None:
+        if infer:  # refuse before the slow work on the traces
+            check_cell_count(len(analysis.cells))
         analysis = detect_events(condition_traces(analysis, settings, progress), settings)
     return (infer_network if infer else describe_activity)(analysis, settings, progress)
 
 
 def make_rois(movie: Movie, settings: Settings, progress: Progress = silent) -> RoiSet:
-    """The ROIs that the settings ask for: from a file, a grid or detection."""
+    """The ROIs that the settings ask for: from a file, a grid or detection.
+
+    Parameters
+    ----------
+    movie
+        It gives the image size. Its frames are read only to detect cells.
+    settings
+        Their group ``rois`` must name exactly one of the three sources.
+    """
     wanted, shape = settings.rois, movie.frames.shape[1:]
     if (wanted.rois is not None) + (wanted.grid is not None) + wanted.detect != 1:
         raise InputError(
@@ -162,7 +172,21 @@ def extract_traces(
 
 
 def from_table(table: Table, settings: Settings) -> Analysis:
-    """Start from traces, events or spike times. Spike times are checked for artefacts here."""
+    """Start from traces, events or spike times. Spike times are checked for artefacts here.
+
+    Parameters
+    ----------
+    table
+        Boolean values are taken as events, and any others as raw traces.
+    settings
+        A frame rate or pixel size given here overrules the table's. Positions and bands are
+        applied.
+
+    Returns
+    -------
+    Analysis
+        With one of ``raw_traces``, ``events`` (both frames × cells) and ``spikes``.
+    """
     overridden = _overridden(settings, table)
     settings = _calibrated(settings, table)
     table = _placed(table, settings)
@@ -191,6 +215,18 @@ def condition_traces(
     """Check the traces for artefacts, then find baseline, dF/F, shared light and kinetics.
 
     Excluded time becomes a gap, so this step records that setting too.
+
+    Parameters
+    ----------
+    analysis
+        With ``raw_traces`` and a frame rate.
+    settings
+        The group ``traces`` is used, and ``exclude_times``.
+
+    Returns
+    -------
+    Analysis
+        With ``signals`` and ``artefacts``, and without events or anything later.
     """
     excluded = settings.inference.exclude_times
     signals, artefacts = checked_signals(
@@ -205,6 +241,13 @@ def detect_events(analysis: Analysis, settings: Settings) -> Analysis:
     """Find the events in the signals of `condition_traces`, with a Schmitt trigger.
 
     It is quick enough to follow a slider.
+
+    Parameters
+    ----------
+    analysis
+        With ``signals``.
+    settings
+        Only the group ``events`` is used.
 
     Returns
     -------
@@ -225,6 +268,14 @@ def describe_activity(
 
     A network does not depend on these settings, so it stays unless the exclusions or the stimuli
     have changed. The wiring between modules follows the new bursts.
+
+    Parameters
+    ----------
+    analysis
+        With events or spike times. Its traces are conditioned again if the excluded time has
+        changed.
+    settings
+        The group ``activity`` is used, and the exclusions and the stimuli of ``inference``.
     """
     held, wanted = analysis.settings.inference, settings.inference
     shared = {name: getattr(wanted, name) for name in _SHARED_WITH_INFERENCE}
@@ -259,7 +310,11 @@ def _described(analysis: Analysis, progress: Progress) -> Analysis:
 def with_activity(analysis: Analysis) -> Analysis:
     """Describe the activity of an analysis that has events but no such description yet.
 
-    Files of format versions 1 and 2 lack one. Any other analysis is returned as it is.
+    Parameters
+    ----------
+    analysis
+        As loaded: files of format versions 1 and 2 have no description. One that has it, or that
+        has no events, is returned as it is.
     """
     if analysis.bursts is not None or (analysis.events is None and analysis.spikes is None):
         return analysis
@@ -268,6 +323,13 @@ def with_activity(analysis: Analysis) -> Analysis:
 
 def infer_network(analysis: Analysis, settings: Settings, progress: Progress = silent) -> Analysis:
     """Describe the activity, infer the wiring of cells and of modules, and judge the former.
+
+    Parameters
+    ----------
+    analysis
+        With events or spike times.
+    settings
+        The groups ``activity`` and ``inference`` are used.
 
     Returns
     -------
@@ -310,10 +372,43 @@ def _with_empty_cells(network: Network, analysis: Analysis) -> Network:
     )
 
 
+def with_given_inputs(
+    analysis: Analysis, cells: Cells, stimuli: Stimuli | None, settings: Settings
+) -> Analysis:
+    """Take the modules, known types and stimuli from the caller, so that no file is read for them.
+
+    Parameters
+    ----------
+    analysis
+        With spike times, or with events that are up to date with ``settings``.
+    cells
+        Its own cells, with their modules and known types.
+    stimuli
+        On the recording's clock; None if there were none.
+    settings
+        Recorded, except those of inference that a later step has yet to apply.
+
+    Returns
+    -------
+    Analysis
+        Without its activity and network, which these inputs outdate.
+    """
+    wanted = settings.inference
+    applied = replace(analysis.settings.inference, stimuli=wanted.stimuli, types=wanted.types)
+    recorded = replace(settings, inference=applied)
+    analysis = replace(analysis, cells=cells, stimuli=stimuli, settings=recorded)
+    return _after("activity", analysis, recorded, ())
+
+
 def with_known_inputs(analysis: Analysis, settings: Settings) -> Analysis:
     """Read the files of stimuli and of known cell types that the settings name.
 
-    What the analysis already holds is kept, unless its setting has changed.
+    Parameters
+    ----------
+    analysis
+        The stimuli and types that it already holds are kept, unless their setting has changed.
+    settings
+        ``stimuli``, ``types`` and ``encoding`` are used. The caller records them.
     """
     wanted, held = settings.inference, analysis.settings.inference
     analysis = _with_stimuli(analysis, settings)
@@ -354,7 +449,13 @@ def _for_small_tables(settings: Settings) -> RecordingSettings:
 
 
 def check_network(analysis: Analysis, progress: Progress = silent) -> Analysis:
-    """Test the network against the data that it came from, and return that as ``checks``."""
+    """Test the network against the data that it came from, and return that as ``checks``.
+
+    Parameters
+    ----------
+    analysis
+        With a network. The checks fit it again, with the settings and the time bin that it records.
+    """
     if analysis.network is None or analysis.bin_s is None:
         raise InputError("This analysis has no network. Make one with `napari-gml run`.")
     activity = activity_of(analysis, analysis.bin_s)
@@ -419,7 +520,18 @@ def _banded(cells: Cells, wanted: RoiSettings) -> Cells:
 
 
 def analysed_demo(progress: Progress = silent) -> tuple[DemoRecording, Analysis]:
-    """The simulated culture of `napari-gml demo`, and its analysis with the default settings."""
+    """The simulated culture of `napari-gml demo`, and its analysis with the default settings.
+
+    Parameters
+    ----------
+    progress
+        Told of the simulation first, and then of each step.
+
+    Returns
+    -------
+    tuple
+        The recording, with its true wiring, and the analysis of its movie with its own ROIs.
+    """
     recording, settings = demo_recording(portion(progress, 0.0, 0.1)), Settings()
     analysis = extract_traces(
         recording.movie, recording.rois, settings, portion(progress, 0.1, 0.6)

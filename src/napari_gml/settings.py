@@ -476,7 +476,21 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Settings:
-    """All settings of one analysis, a group per step, in the order of the steps."""
+    """All settings of one analysis, a group per step, in the order of the steps.
+
+    Each setting has its meaning, unit and range beside it in its group, and is checked when the
+    group is made.
+
+    Attributes
+    ----------
+    recording, rois, extraction
+        How the input is read, where the cells are, and how a movie becomes raw traces.
+    traces, events
+        How raw traces become dF/F, and dF/F events.
+    activity, inference
+        How bursts and the network are found. Both obey the exclusions and the stimuli, which are in
+        ``inference``.
+    """
 
     recording: RecordingSettings = RecordingSettings()
     rois: RoiSettings = RoiSettings()
@@ -496,6 +510,7 @@ class Settings:
         return replace(self, **groups)
 
     def with_preset(self, name: str | None) -> "Settings":
+        """A copy with the values of one of `PRESETS`; None changes nothing."""
         if name is not None and name.lower() not in PRESETS:
             raise InputError(f"There is no preset '{name}'. Give one of: {', '.join(PRESETS)}.")
         return self if name is None else self.updated(**PRESETS[name.lower()])
@@ -505,6 +520,7 @@ class Settings:
         return {name: value for group in asdict(self).values() for name, value in group.items()}
 
     def to_json(self) -> str:
+        """The text of settings.json: one object of `values`."""
         return json.dumps(self.values(), indent=2)
 
     @classmethod

@@ -135,6 +135,18 @@ def test_a_file_of_version_1_can_be_triggered_and_timed_again():
     assert again.events.any() and len(transients_of(again, 0.1, 40).times)
 
 
+@pytest.mark.parametrize(
+    ("cells", "scaling"), [("", "dff"), ("2, 7", "mixed"), ("all traces", "subtracted")]
+)
+def test_an_old_file_still_tells_whether_its_traces_were_divided(tmp_path, cells, scaling):
+    arrays = arrays_of(VERSION_1)
+    record = json.loads(str(arrays["record"]))
+    note = "The baseline is near or below zero, as in dF/F, so it was subtracted but not divided by"
+    record["signals"]["notes"] = [f"{note}, in: {cells}."] * bool(cells)
+    np.savez(tmp_path / "old.npz", **arrays | {"record": np.array(json.dumps(record))})
+    assert load_analysis(tmp_path / "old.npz").signals.scaling == scaling
+
+
 def test_settings_of_version_1_keep_every_value():
     saved = json.loads(SETTINGS_1.read_text())
     assert saved.items() <= Settings.from_json(SETTINGS_1.read_bytes()).values().items()

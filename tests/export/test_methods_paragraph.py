@@ -204,6 +204,14 @@ def test_traces_are_said_to_be_divided_only_if_they_were(rest):
     assert ("divided by it" in methods_paragraph(analysis)) == divided == bool(rest)
 
 
+def test_input_that_turns_out_to_be_deconvolved_is_not_said_to_be_conditioned():
+    peaks = (np.random.default_rng(0).random((3000, 6)) < 0.02) * np.linspace(1, 2, 3000)[:, None]
+    table = Table(Cells(tuple("abcdef")), peaks, fps=10)
+    text = methods_paragraph(pipeline.run(table, Settings(), infer=False))
+    assert "had already been deconvolved" in text and "Schmitt trigger" in text
+    assert "Drift" not in text and "AR(1)" not in text
+
+
 def methods(analysis=None, network=None, **settings):
     analysis = analysis or examples.movie_analysis()
     network = analysis.network and replace(analysis.network, **(network or {}))

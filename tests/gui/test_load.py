@@ -42,7 +42,7 @@ def test_a_typed_pixel_size_rescales_any_movie_layer_and_what_lies_on_it(user, v
     labels = viewer.add_labels(culture.labels(), units=("um", "um"), **place)
     elsewhere = viewer.add_points([(1, 1)], units=("um", "um"))
     user.settle()
-    assert "0.5 times as high as wide" in user.dock.load.notes.text()
+    assert "0.5 times as high as wide" in user.dock.load.notes.urgent.text()
     user.type("pixel_size", 3)
     for layer in (movie, labels, viewer.layers["Mean image"]):
         assert in_world(layer, CENTRES) == pytest.approx(CENTRES * (1.5, 3) + (15, 30))

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import napari_gml
-from napari_gml.gui.messages import asks_for_action, in_dock_words
+from napari_gml.gui.messages import _PHRASES, in_dock_words
 
 
 @pytest.mark.parametrize(
@@ -25,28 +25,23 @@ def test_flags_become_labels(text, words):
     assert in_dock_words(text) == words
 
 
-def test_no_flag_of_the_core_is_left():
+@pytest.fixture(scope="module")
+def texts():
     package = Path(napari_gml.__file__).parent
-    texts = [
+    return [
         node.value
         for path in package.rglob("*.py")
         if path.relative_to(package).parts[0] not in ("cli", "batch", "gui")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Constant) and isinstance(node.value, str)
     ]
+
+
+def test_no_flag_of_the_core_is_left(texts):
     flagged = [text for text in texts if re.search(r"(?<!`)--[a-z]{3}", text)]
     assert len(flagged) > 30
     assert [text for text in map(in_dock_words, flagged) if re.search(r"(?<!`)--[a-z]", text)] == []
 
 
-@pytest.mark.parametrize(
-    ("note", "asks"),
-    [
-        ("No trace crosses the on threshold. Lower it.", True),
-        ("The image moves by 3 px. Try --motion-correction.", True),
-        ("The first row was taken as time.", False),
-        ("3 frames of day1--fps.tif are blank, and were left out.", False),
-    ],
-)
-def test_only_a_note_that_asks_for_something_is_amber(note, asks):
-    assert asks_for_action(note) == asks
+def test_every_phrase_that_is_reworded_is_still_in_the_core(texts):
+    assert [phrase for phrase in _PHRASES if not any(re.search(phrase, it) for it in texts)] == []

@@ -1,5 +1,7 @@
 """Steps 3 and 4: live thresholds, and what goes out of date."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -81,6 +83,15 @@ def test_earlier_changes_outdate_later_results_until_undone(analysed, viewer):
     assert list(viewer.layers["Cells"].features["id"]) == culture.IDS[1:]
 
 
+def test_amber_follows_where_a_note_comes_from_and_not_its_words(analysed):
+    notes = {"input": ("A fault.",), "traces": ("Check that this is plain.",), "events": ("None.",)}
+    analysed.session.set(traces=replace(analysed.session.traces, notes=notes, artefacts=()))
+    analysed.settle()
+    shown = analysed.dock.traces.notes
+    assert shown.urgent.text() == "• A fault.\n• None."
+    assert shown.plain.text() == "Check that this is plain."
+
+
 def test_the_bin_curve_sets_the_bin_and_non_convergence_is_reported(analysed):
     step = analysed.dock.infer
     analysed.on_plot(step.curve, (np.log(200), 0.5))
@@ -89,7 +100,7 @@ def test_the_bin_curve_sets_the_bin_and_non_convergence_is_reported(analysed):
     assert analysed.session.result.bin_s == pytest.approx(0.2)
     assert step.curve.marker.value() == pytest.approx(np.log(200))
     assert analysed.heading(step) == "did not converge"
-    assert "converge" in step.warnings.text()
+    assert "converge" in step.warnings.urgent.text()
     assert analysed.session.result.verdict.lines[0] in analysed.dock.results.verdict.text()
 
 

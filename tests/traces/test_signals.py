@@ -79,6 +79,16 @@ def test_dff_and_baselines_near_zero_are_never_divided_by(scale, offset, kind):
     signals = conditioned(dff - scale + offset, trace_kind=kind)
     assert np.std(signals.dff[:, 0] - dff) < 0.005 * scale
     assert any("not divided" in note for note in signals.notes) == (kind != "dff")
+    assert signals.scaling == ("dff" if kind == "dff" else "subtracted")
+
+
+def test_the_scaling_is_that_of_the_usable_traces():
+    dff = model_dff(SPIKES, 200, 10)
+    raw, flat = noisy_raw(dff, np.random.default_rng(4), 0.01), np.ones(len(dff))
+    cases = {"dff": [raw, flat], "subtracted": [dff, flat], "mixed": [raw, dff]}
+    for scaling, traces in cases.items():
+        signals = conditioned(np.column_stack(traces), trace_kind="raw", shared_light="keep")
+        assert signals.scaling == scaling
 
 
 def test_one_raised_trace_among_dff_is_not_divided_either():

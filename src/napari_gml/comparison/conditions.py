@@ -265,12 +265,12 @@ def _design_notes(differences: list[Difference], reference: str) -> Iterable[str
                 "preparation are alike whatever their condition. So the preparations are counted, "
                 "and not the dishes."
             )
-        if effect.test.startswith("too few"):
+        if effect.too_few:
             yield (
                 f"There are too few {effect.unit} for any test: {effect.units[1]} of {name} and "
                 f"{effect.units[0]} of {reference}. A test needs {MIN_UNITS} of each."
             )
-        if effect.test.endswith("day"):
+        if effect.days_differ:
             yield (
                 f"{name} and {reference} were recorded on different days, so a difference between "
                 "them may be one of age."

@@ -30,6 +30,8 @@ class EffectSize:
     unit: str = "dishes"  # or "preparations"
     test: str = ""  # how they were compared; without a p value, why they were not
     relative: bool = False  # the three numbers are shares of the value: 0.1 is 10% more
+    too_few: bool = False  # units, for any test
+    days_differ: bool = False  # the days of recording cannot be told from the conditions
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +83,15 @@ def effect_of(sample: Observations) -> EffectSize:
         known = (names[:, None] == np.unique(names)).astype(float)
     counts = int((compared & ~treated).sum()), int((compared & treated).sum())
     effect = _fitted(values, treated, np.hstack([known, units.values[:, 1:]]))
-    if effect is None:  # the days cannot be told from the conditions
-        effect = _fitted(values, treated, known)
-        test += ", not allowing for the day" * (days.shape[1] > 1)
+    days_differ = effect is None and days.shape[1] > 1
+    effect = effect or _fitted(values, treated, known)
     if effect is None or min(counts) < MIN_UNITS:
         plain = values[treated & compared].mean() - values[~treated & compared].mean()
-        effect, test = EffectSize(float(plain)), f"too few {unit}"
+        effect, test = EffectSize(float(plain), too_few=True), f"too few {unit}"
     elif math.isnan(effect.p_value):
         test = f"no spread between {unit}"
+    elif days_differ:
+        effect, test = replace(effect, days_differ=True), f"{test}, not allowing for the day"
     return replace(effect, units=counts, unit=unit, test=test)
 
 

@@ -153,6 +153,7 @@ def _compare(
         activity=activity,
         cell_changes=cell_changes,
         calls_links=calls,
+        matching_notes=matching.notes,
     )
 
 

@@ -40,6 +40,7 @@ class Comparison:
     activity: tuple[ActivityChange, ...] = ()  # the event rate first
     cell_changes: CellChanges | None = None
     calls_links: bool = True  # False from calcium, where every single link is untestable
+    matching_notes: tuple[str, ...] = ()  # those of ``notes`` that doubt how cells were matched
 
     def __repr__(self) -> str:
         return "\n".join(textwrap.shorten(line, 300) for line in self.lines[:12])
@@ -87,7 +88,8 @@ class Comparison:
         if self.cell_changes is None:
             return []
         counts = {kind: int(np.sum(self.cell_changes.kinds == kind)) for kind in CELL_KINDS[-2::-1]}
-        parts = [f"{n:,} {'became ' * ('active' in kind)}{kind}" for kind, n in counts.items() if n]
+        verbs = {"more active": "became more active", "less active": "became less active"}
+        parts = [f"{n:,} {verbs.get(kind, kind)}" for kind, n in counts.items() if n]
         found = listed(parts) or "none was shown to change its rate"
         return [f"Of {counted(len(self.cells), self.cells.noun)}, {found}."]
 

@@ -37,7 +37,15 @@ _LIMITS = (-0.02, 1.02)
 
 @journal_style()
 def covariance_figure(simulation: MonteCarlo, width_mm: float = PAGE_MM) -> Figure:
-    """Predicted against measured covariances, and how much of them the links explain."""
+    """Predicted against measured covariances, and how much of them the links explain.
+
+    Parameters
+    ----------
+    simulation
+        The model's own run, beside the recording. Each lag gets up to three panels.
+    width_mm
+        The printed width, which decides how many panels share a row.
+    """
     lags = {"Equal-time": simulation.equal_time, "Delayed": simulation.delayed}
     plots = [_raw, draw_centred]
     if any(np.isfinite(pairs.explained_without_links) for pairs in lags.values()):
@@ -67,7 +75,15 @@ def draw_centred(axes: Axes, pairs: Covariances, lag: str) -> None:
 
 @journal_style()
 def checks_figure(checks: Checks, width_mm: float = PAGE_MM) -> Figure | None:
-    """A panel for each check that has numbers, titled with its outcome; None if none has."""
+    """A panel for each check that has numbers, titled with its outcome; None if none has.
+
+    Parameters
+    ----------
+    checks
+        Drawn are the simulated rates, the prediction of unseen time, the halves and the surrogates.
+    width_mm
+        The printed width, which decides how many panels share a row.
+    """
     parts: list[tuple[Callable[[Axes, Any], None], Any, str, str]] = [
         (_rates, checks.monte_carlo, "Simulation", covariance.NAMES[0]),
         (_held_out, checks.held_out, "Prediction", controls.HELD_OUT_NAME),
@@ -90,7 +106,15 @@ def checks_figure(checks: Checks, width_mm: float = PAGE_MM) -> Figure | None:
 
 @journal_style()
 def roc_figure(scores: Scores, width_mm: float = PAGE_MM) -> Figure:
-    """ROC and precision-recall curves of the links, and the ROC curve of the types."""
+    """ROC and precision-recall curves of the links, and the ROC curve of the types.
+
+    Parameters
+    ----------
+    scores
+        Links or types that have no truth get no panel.
+    width_mm
+        The printed width, which decides how many panels share a row.
+    """
     count = max(2 * (scores.links is not None) + (scores.types is not None), 1)
     panels = fitting_grid(count, width_mm)
     if scores.links is not None:

@@ -105,7 +105,15 @@ def link_evidence(analysis: Analysis, source: int, target: int) -> LinkEvidence:
 
 @journal_style()
 def evidence_figure(evidence: LinkEvidence, width_mm: float = OverlayView.width_mm) -> Figure:
-    """Both cells over time, above the target's response against chance."""
+    """Both cells over time, above the target's response against chance.
+
+    Parameters
+    ----------
+    evidence
+        From `link_evidence`. With no response, its explanation is written in that panel.
+    width_mm
+        The printed width. The height is 0.7 of it, and at least 75 mm.
+    """
     figure = new_figure(width_mm, max(0.7 * width_mm, 75))
     above, below = figure.subplots(2, height_ratios=[1, 1.5])
     figure.suptitle(evidence.title, size="medium", wrap=True)

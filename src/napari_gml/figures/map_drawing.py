@@ -12,7 +12,7 @@ from napari_gml._utils.arrays import Floats
 from napari_gml._utils.text import short_label
 from napari_gml.figures import maps
 from napari_gml.figures.field import Entry, Field, LineKey
-from napari_gml.figures.layout import grouped_cells
+from napari_gml.figures.layout import grouped_cells, set_noun
 from napari_gml.figures.paper import FONT_PT, INK
 from napari_gml.figures.style import BURST_COLOR, module_colors, module_names, module_palette
 from napari_gml.model.analysis import Analysis
@@ -59,10 +59,7 @@ def draw_module_cells(field: Field) -> list[Entry]:
     draw_dots(field, colors, "module-cells", with_empty=is_tint)
     if field.view.show_module_links and field.analysis.module_wiring is not None:
         return []
-    palette, noun = (
-        module_palette(cells.modules),
-        "Module" if field.analysis.cells.modules else "Group",
-    )
+    palette, noun = module_palette(cells.modules), set_noun(field.analysis).capitalize()
     return [
         (_dot("o", mfc=palette[name], mew=0), f"{noun} {short_label(name)}")
         for name in module_names(cells.modules)[:_MAX_LABELLED]

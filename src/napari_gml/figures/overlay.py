@@ -11,6 +11,7 @@ from napari_gml.figures import map_drawing, maps
 from napari_gml.figures.captions import failures, network_caption, weak_types
 from napari_gml.figures.edges import Edges, edge_strokes, network_of, select_edges
 from napari_gml.figures.field import Entry, Field, LineKey
+from napari_gml.figures.layout import set_noun
 from napari_gml.figures.paper import INK, journal_style
 from napari_gml.figures.style import cell_keys, link_keys, strength_name
 from napari_gml.figures.view import OverlayView
@@ -86,7 +87,8 @@ def _map_caption(analysis: Analysis, view: OverlayView) -> list[str]:
         return [f"How long after the typical {noun} each one usually joins a burst."]
     if not view.show_module_cells:
         return [f"How active each {noun} is."] * view.show_rates
-    order = "module" if analysis.cells.modules else "group, as found from their activity"
+    order = set_noun(analysis)
+    order += ", as found from their activity" * (order == "group")
     silent = (analysis.event_counts[~analysis.empty] == 0).any()
     silent &= not map_drawing.tints_modules(analysis)
     return [f"{noun.capitalize()}s by {order}{'; pale ones are silent' * bool(silent)}."]

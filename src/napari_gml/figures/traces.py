@@ -1,7 +1,5 @@
 """Stacked dF/F traces of a few cells, with their events."""
 
-from typing import Literal
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -31,6 +29,12 @@ _DEFAULT_TRACES = 10
 _DEFAULT_SPAN_S = 300.0  # over longer, transients of a second shrink to ticks
 _ROW_MM = 5.5
 _MAX_POINTS = 4000  # of one line; more than print can show
+_UNITS = {
+    "dff": "ΔF/F",
+    "mixed": "ΔF/F or ΔF",
+    "subtracted": "ΔF (input units)",
+    "deconvolved": "activity (input units)",
+}
 
 
 @journal_style()
@@ -54,15 +58,9 @@ def traces_figure(analysis: Analysis, view: OverlayView | None = None) -> Figure
     return figure
 
 
-def divided_traces(signals: Signals) -> Literal["all", "some", "none"]:
-    """Which traces are dF/F. A baseline near zero is only subtracted, and a note says where."""
-    notes = [note for note in signals.notes if "not divided by" in note]
-    return "all" if not notes else "none" if "all traces" in notes[0] else "some"
-
-
 def trace_unit(signals: Signals) -> str:
-    units = {"all": "ΔF/F", "some": "ΔF/F or ΔF", "none": "ΔF (input units)"}
-    return units[divided_traces(signals)]
+    """What ``signals.dff`` holds, for an axis or a scale bar."""
+    return _UNITS[signals.scaling]
 
 
 def _chosen(analysis: Analysis, ids: tuple[str, ...]) -> list[int]:

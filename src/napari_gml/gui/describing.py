@@ -64,6 +64,6 @@ class Describer(QObject):
             cells = session.annotated(traces.cells)
             self.worker.start(
                 "Finding bursts",
-                lambda progress: work.describe(traces, cells, stimuli, settings, progress),
+                lambda progress: work.analyse(traces, cells, stimuli, settings, progress),
                 lambda described: session.set(activity=(inputs, described)),
             )

@@ -22,16 +22,6 @@ _PHRASES = {
     r"[`']napari-gml report[`']": "“Open file…”",
 }
 _FLAG = r"--[a-z]+(?:-[a-z]+)*(?![\w-])"
-_REQUEST = re.compile(
-    r"(?:^|[.:;] |, (?:so |or )?)(?:check|choose|exclude|give|lower|raise|reject|set|turn|type)\b"
-    r"(?! of\b)",
-    re.IGNORECASE,
-)
-
-
-def asks_for_action(note: str) -> bool:
-    """Whether a note tells the user to do something, and not just what was found or done."""
-    return bool(_REQUEST.search(note) or re.search(rf"(?<![^\s(]){_FLAG}", note))
 
 
 def in_dock_words(text: str) -> str:

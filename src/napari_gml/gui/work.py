@@ -66,40 +66,23 @@ def catch_up(analysis: Analysis, settings: Settings, progress: Progress = silent
     return analysis
 
 
-def describe(
+def analyse(
     analysis: Analysis,
     cells: Cells,
     stimuli: Stimuli | None,
     settings: Settings,
     progress: Progress,
+    *,
+    infer: bool = False,
 ) -> Analysis:
-    """Find the bursts and the other measures of activity. ``cells`` carry the modules."""
-    analysis = catch_up(analysis, settings, portion(progress, 0.0, 0.1))
-    analysis = _with_inputs(analysis, cells, stimuli, settings)
-    return pipeline.describe_activity(analysis, settings, portion(progress, 0.1, 1.0))
+    """Find the bursts and the other measures of activity, and with ``infer`` the network too.
 
-
-def infer(
-    analysis: Analysis,
-    cells: Cells,
-    stimuli: Stimuli | None,
-    settings: Settings,
-    progress: Progress,
-) -> Analysis:
-    """Fit the network. ``cells`` carry the modules and the known types."""
-    analysis = catch_up(analysis, settings, portion(progress, 0.0, 0.02))
-    analysis = _with_inputs(analysis, cells, stimuli, settings)
-    return pipeline.infer_network(analysis, settings, portion(progress, 0.02, 1.0))
-
-
-def _with_inputs(
-    analysis: Analysis, cells: Cells, stimuli: Stimuli | None, settings: Settings
-) -> Analysis:
-    """The old exclusions stay on record: by them the pipeline sees that the traces are outdated."""
-    then = analysis.settings.inference
-    held = settings.updated(exclude_times=then.exclude_times, exclude_cells=then.exclude_cells)
-    analysis = replace(analysis, cells=cells, stimuli=stimuli, settings=held)
-    return replace(analysis, rois=rois_of(analysis))
+    ``cells`` carry the modules and the known types.
+    """
+    step, start = (pipeline.infer_network, 0.02) if infer else (pipeline.describe_activity, 0.1)
+    analysis = catch_up(analysis, settings, portion(progress, 0.0, start))
+    analysis = pipeline.with_given_inputs(analysis, cells, stimuli, settings)
+    return step(replace(analysis, rois=rois_of(analysis)), settings, portion(progress, start, 1.0))
 
 
 def added_rois(present: RoiSet, new: RoiSet, last_number: int = 0) -> RoiSet:

@@ -39,3 +39,20 @@ class Signals:
     shared_light: Annotated[Floats | None, "cells"] = None
     empty: Annotated[Bools | None, "cells"] = None  # it has no activity of its own
     steps: tuple[str, ...] = ()  # what was done, as sentences for the methods paragraph
+    # What ``dff`` holds: "dff"; "subtracted" if the baselines were too near zero to divide by;
+    # "mixed" if only some were; or "deconvolved". Files of format versions 1 and 2 do not say.
+    scaling: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.scaling:
+            object.__setattr__(self, "scaling", _scaling_in_old_file(self.notes))
+        if self.scaling not in ("dff", "subtracted", "mixed", "deconvolved"):
+            raise ValueError("The traces have an unknown scaling.")
+
+
+def _scaling_in_old_file(notes: tuple[str, ...]) -> str:
+    """Format versions 1 and 2 recorded it only in a warning, with these very words."""
+    undivided = [note for note in notes if "but not divided by, in: " in note]
+    if not undivided:
+        return "dff"
+    return "subtracted" if undivided[0].endswith("in: all traces.") else "mixed"

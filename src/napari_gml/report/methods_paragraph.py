@@ -9,7 +9,6 @@ from napari_gml._utils.options import options_of
 from napari_gml._utils.text import counted, listed, some_of
 from napari_gml.figures.edges import length_unit
 from napari_gml.figures.style import has_types, module_names
-from napari_gml.figures.traces import divided_traces
 from napari_gml.inference.methods import PAPER, method_named
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.counts import excluded_cells, link_counts, type_counts
@@ -31,6 +30,7 @@ _EVENT_RULES = {
 
 
 def methods_paragraph(analysis: Analysis) -> str:
+    """All of `methods_sentences`, as one paragraph of plain text."""
     return " ".join(methods_sentences(analysis))
 
 
@@ -106,16 +106,16 @@ def _traces(analysis: Analysis, signals: Signals) -> Iterator[str]:
     baseline = f"a smooth baseline (window {window})"
     if traces.baseline == "spline":
         baseline = f"a spline through the lowest 10% of each block of {window}"
-    if traces.trace_kind == "deconvolved":
+    if traces.trace_kind == "deconvolved" or signals.scaling == "deconvolved":
         yield "Traces were taken as activity that had already been deconvolved."
     elif traces.trace_kind == "dff":
         yield f"Traces were taken as ΔF/F, and drift was removed by subtracting {baseline}."
     else:
         division = {
-            "all": ", and traces were divided by it to give ΔF/F",
-            "some": ", and traces whose baseline lay well above zero were divided by it (ΔF/F)",
-            "none": "",
-        }[divided_traces(signals)]
+            "dff": ", and traces were divided by it to give ΔF/F",
+            "mixed": ", and traces whose baseline lay well above zero were divided by it (ΔF/F)",
+            "subtracted": "",
+        }[signals.scaling]
         yield f"Drift was removed by subtracting {baseline}{division}."
     yield from signals.steps
     if analysis.cells.tiles and (empty := int(analysis.empty.sum())):
@@ -126,6 +126,12 @@ def _traces(analysis: Analysis, signals: Signals) -> Iterator[str]:
 
 def _events(analysis: Analysis, signals: Signals) -> Iterator[str]:
     traces, events = analysis.settings.traces, analysis.settings.events
+    if signals.scaling == "deconvolved":  # it has no noise, and is neither deconvolved nor smoothed
+        yield (
+            f"Events were found with a Schmitt trigger, and {_EVENT_RULES[events.event_mode]} "
+            f"({analysis.event_counts.sum():,} in all)."
+        )
+        return
     if events.trigger_on == "deconvolved":
         decay = f"median estimated decay {np.median(signals.decay_s):.2g} s"
         decay = decay if traces.decay_s is None else f"decay fixed at {traces.decay_s:g} s"

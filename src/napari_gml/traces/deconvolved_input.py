@@ -40,4 +40,5 @@ def deconvolved_signals(values: Floats, fps: float) -> Signals:
         sizes[cell] = np.median(sums[sums >= _ON_SHARE * single_size(sums)])
     noise, none = _ON_SHARE * peaks / EventSettings().high_threshold, np.zeros(len(peaks))
     kinetics = Kinetics(none, none, sizes, none > 0)
-    return Signals(dff, rises, noise, none + NO_DECAY_FRAMES / fps, noise, fps, kinetics=kinetics)
+    decay_s = none + NO_DECAY_FRAMES / fps
+    return Signals(dff, rises, noise, decay_s, noise, fps, kinetics=kinetics, scaling="deconvolved")

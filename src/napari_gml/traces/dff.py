@@ -26,6 +26,7 @@ class Dff:
     noise: Floats
     decays: Floats  # cells × (seconds, relative error)
     notes: tuple[str, ...]
+    scaling: str  # as in `Signals`
 
 
 def to_dff(
@@ -57,7 +58,11 @@ def to_dff(
             "Check that the ROIs lie on the image, or that the table holds numbers."
         )
     noise = np.array([rest.noise for rest in rests])
-    return Dff(dff, noise, np.array([rest.decay for rest in rests]), _notes(rests, ids, settings))
+    empty, divided = np.array([(rest.empty, rest.divided) for rest in rests]).T
+    undivided = (noise > 0) & ~divided & (settings.trace_kind != "dff")
+    scaling = "dff" if not undivided.any() else "mixed" if divided.any() else "subtracted"
+    notes = _notes(empty, (noise <= 0) & ~empty, undivided, ids)
+    return Dff(dff, noise, np.array([rest.decay for rest in rests]), notes, scaling)
 
 
 @dataclass(frozen=True)
@@ -129,15 +134,12 @@ def named(chosen: Bools, ids: Sequence[str]) -> str:
     return "all traces" if chosen.all() else some_of(names)
 
 
-def _notes(rests: list[_Rest], ids: Sequence[str], settings: TraceSettings) -> tuple[str, ...]:
-    empty = np.array([rest.empty for rest in rests])
-    usable = np.array([rest.noise > 0 for rest in rests])
-    undivided = usable & ~np.array([rest.divided for rest in rests])
+def _notes(empty: Bools, constant: Bools, undivided: Bools, ids: Sequence[str]) -> tuple[str, ...]:
     sentences = [
         (empty, "No events can be found where the trace is empty (NaN): {}."),
-        (~usable & ~empty, "No events can be found where the trace is constant: {}."),
+        (constant, "No events can be found where the trace is constant: {}."),
         (
-            undivided & (settings.trace_kind != "dff"),
+            undivided,
             "The baseline is near or below zero, as in dF/F, so it was subtracted "
             "but not divided by, in: {}.",
         ),

@@ -179,6 +179,7 @@ def condition(
         own.shares,
         own.empty,
         own.steps,
+        own.dff.scaling,
     )
 
 
@@ -209,7 +210,8 @@ def _too_short(shape: tuple[int, ...], fps: float) -> Signals:
         "--cells-in for a table."
     )
     dff, noise = np.full(shape, np.nan, np.float32), np.zeros(shape[1])
-    return Signals(dff, np.zeros_like(dff), noise, np.ones_like(noise), noise, fps, (note,))
+    decay_s = np.ones_like(noise)
+    return Signals(dff, np.zeros_like(dff), noise, decay_s, noise, fps, (note,), scaling="dff")
 
 
 def trailing_mean(trace: Floats, frames: int) -> Floats:

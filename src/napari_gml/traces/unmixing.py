@@ -119,4 +119,5 @@ def _in_tiles(
         weights = np.minimum(2 * signal / signal.max(), 1) * sources.noise[own[np.argmax(signal)]]
         values[:, tile], noise[tile] = traces @ weights, np.linalg.norm(weights)
         tile_shares[tile] = np.average(shares[own], weights=weights * signal)
-    return Dff(values, noise, np.tile([np.nan, np.inf], (count, 1)), sources.notes), tile_shares
+    decays = np.tile([np.nan, np.inf], (count, 1))
+    return replace(sources, values=values, noise=noise, decays=decays), tile_shares

@@ -125,7 +125,7 @@ def _dots(analysis: Analysis, name: str, colors: Floats, **features: Any) -> Lay
 
 def _members(analysis: Analysis) -> LayerData:
     cells = layout.grouped_cells(analysis)
-    noun = "module" if cells is analysis.cells else "group"
+    noun = layout.set_noun(analysis)
     colors = style.module_colors(cells.modules, len(cells))
     colors[:, 3] = np.where(analysis.event_counts > 0, 0.55, 0.15)
     if cells.tiles:  # an even tint, under which the image still shows

@@ -1,6 +1,7 @@
 """The wide dock below the image: thresholds, stacked traces, the raster and a link's evidence."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from napari_gml._utils.text import counted, quoted
 from napari_gml.activity.raster import excluded_times
 from napari_gml.errors import InputError
 from napari_gml.figures.evidence import LinkEvidence, evidence_figure, link_evidence
-from napari_gml.figures.layout import grouped_cells
+from napari_gml.figures.layout import grouped_cells, set_noun
 from napari_gml.figures.module_evidence import module_evidence
 from napari_gml.figures.paper import save_figure
 from napari_gml.gui.plots.fit import ResponsePlot
@@ -216,7 +217,7 @@ class PlotDock(SessionPanel):
         self.workspace.describer.ask()
         described, cells = self.session.described, self.session.annotated(traces.cells)
         ordered = grouped_cells(described) if described else cells
-        rows = "Module" if cells.modules else "Group"
+        rows = set_noun(described or replace(traces, cells=cells)).capitalize()
         self.raster.show_events(described or traces, ordered, selected, rows)
         bursts = described.bursts if described else None
         self.population.show_bursts(bursts)

@@ -92,7 +92,7 @@ class CheckStep(Step):
         return f"{sum(outcomes)} of {len(outcomes)} checks passed"
 
     def needs_attention(self) -> bool:
-        return self.status() == "out of date"
+        return self._checks() is not None and bool(self.session.result_outdated())
 
     def update_controls(self) -> None:
         checks, scores = self._checks(), self.scores()

@@ -104,7 +104,8 @@ class CompareStep(Step):
         else:
             self.pooled.hide()
         outdated = "The result has changed since. Compare again." if self.needs_attention() else ""
-        self.notes.say(*(comparison.notes if comparison else ()), to_do=[outdated])
+        notes, doubts = (comparison.notes, comparison.matching_notes) if comparison else ((), ())
+        self.notes.say(*(note for note in notes if note not in doubts), to_do=[outdated, *doubts])
 
     def _recording(self, label: str) -> Choice:
         choice = Choice(label, [_HERE, _BROWSE], "The result in this window, or an analysis.npz.")

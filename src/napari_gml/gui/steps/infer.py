@@ -16,6 +16,8 @@ from napari_gml.gui.workspace import Workspace
 from napari_gml.inference.methods import method_named
 from napari_gml.model.analysis import Analysis
 
+_UNSETTLED = "Treat this network with caution: its fit did not converge."
+
 
 class InferStep(Step):
     title = "Infer"
@@ -66,7 +68,10 @@ class InferStep(Step):
         self._stimuli_row.setVisible(method.uses("stimuli"))
         self.stimuli.say(counted(len(stimuli.times_s), "presentation") if stimuli else "none")
         self._outcome.setVisible(result is not None)
-        self.warnings.say(*_warnings(result), to_do=[self.session.outdated_warning()])
+        notes = result.notes.get("inference", ()) if result else ()
+        unsettled = result and result.network and not result.network.converged
+        to_do = [self.session.outdated_warning(), _UNSETTLED if unsettled else ""]
+        self.warnings.say(*notes, to_do=to_do)
         if result is not None and result.bin_s is not None:
             self.bin.setText(f"Time bin: {1000 * result.bin_s:.4g} ms, {_why_this_bin(result)}")
 
@@ -89,7 +94,9 @@ class InferStep(Step):
             self._show(result)
             then()
 
-        self.runner.start("Inferring", lambda p: work.infer(*inputs, settings, p), done)
+        self.runner.start(
+            "Inferring", lambda p: work.analyse(*inputs, settings, p, infer=True), done
+        )
 
     def _show(self, result: Analysis) -> None:
         last = self.session.result
@@ -125,12 +132,3 @@ def _why_this_bin(result: Analysis) -> str:
         return "as set"
     at_peak = result.bin_curve is not None and result.bin_s == result.bin_curve.best_s
     return "the most informative" if at_peak else "as this method needs"
-
-
-def _warnings(result: Analysis | None) -> tuple[str, ...]:
-    if result is None or result.network is None:
-        return ()
-    notes = result.notes.get("inference", ())
-    if result.network.converged or any("converge" in note for note in notes):
-        return notes
-    return ("The fit did not converge. Raise --max-iterations, or treat it with caution.", *notes)

@@ -117,11 +117,10 @@ class LoadStep(Step):
         lost = session.recording is None and bool(session.source)
         self.locate.visible, self.positions.visible = lost, session.table is not None
         self.about.say(*self._description())
-        notes = list(session.recording.notes if session.recording else ())
-        if lost:
-            notes.append("The movie is not open. It is needed only to extract traces again.")
+        guesses = session.recording.notes if session.recording else ()
+        not_open = "The movie is not open. It is needed only to extract traces again."
         no_rate = "This recording does not state its frame rate. Type it above."
-        self.notes.say(*notes, to_do=[no_rate] * session.lacks_frame_rate)
+        self.notes.say(not_open * lost, to_do=[no_rate * session.lacks_frame_rate, *guesses])
 
     def _no_rate(self) -> str:
         return "Type the frame rate first." if self.session.lacks_frame_rate else ""

@@ -85,22 +85,29 @@ class TraceStep(Step):
         # A saved analysis holds its spikes as they were corrected, and events are never checked.
         self.artefacts.setVisible(checkable or bool(traces and traces.spikes and not reopened))
         self.hint.say(_HINT if traces and traces.signals else "")
-        found = traces.artefacts if traces else ()
-        left = [artefact.message for artefact in found if not artefact.corrected]
-        notes = dict.fromkeys([*(artefact.message for artefact in found), *self._notes()])
-        plain = (note for note in notes if note not in left)
-        self.notes.say(*plain, to_do=[session.traces_outdated(), *left])
+        notes = self._notes()
+        to_do = [session.traces_outdated(), *(note for note in notes if notes[note])]
+        self.notes.say(*(note for note in notes if not notes[note]), to_do=to_do)
         if not self._timer.isActive():
             self._timer.start(_FOLLOW_MS)
 
-    def _notes(self) -> list[str]:
-        """Those that steps 1 and 2 have not shown already."""
+    def _notes(self) -> dict[str, bool]:
+        """Those that steps 1 and 2 have not shown already, and whether each needs the user.
+
+        Faults of the recording do, unless they were corrected, and so does a lack of events. What
+        was done to the traces does not, unless none of them is usable.
+        """
         traces, recording = self.session.traces, self.session.recording
         if traces is None:
-            return []
+            return {}
         shown = (recording.notes if recording else ()) + (traces.rois.notes if traces.rois else ())
-        steps = (traces.notes.get(step, ()) for step in ("input", "traces", "events"))
-        return [note for notes in steps for note in notes if note not in shown]
+        unusable = traces.signals is not None and not traces.signals.noise.any()
+        notes = {found.message: not found.corrected for found in traces.artefacts}
+        for step, urgent in {"input": True, "traces": unusable, "events": True}.items():
+            for note in traces.notes.get(step, ()):
+                if note not in shown:
+                    notes.setdefault(note, urgent)
+        return notes
 
     def _table_is_unread(self) -> bool:
         """Spike times are checked for artefacts as they are read, so that setting counts too."""

@@ -19,7 +19,7 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible, QElidingLabel
 
-from napari_gml.gui.messages import asks_for_action, in_dock_words
+from napari_gml.gui.messages import in_dock_words
 
 SPACING, LABEL_WIDTH = 4, 150
 _MAX_CHARACTERS = 1500  # of a line that lists ids, say
@@ -88,7 +88,7 @@ class Text(QLabel):
 
 
 class Notes(QWidget):
-    """What a step has to say: in amber what the user should act on, and the rest plain."""
+    """What a step has to say: in amber what the user should check or do, and the rest plain."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -96,9 +96,9 @@ class Notes(QWidget):
         self.setLayout(_box(QVBoxLayout(), [self.urgent, self.plain]))
 
     def say(self, *notes: str, to_do: Sequence[str] = ()) -> None:
-        """``to_do`` is always amber; a note is if it asks for something."""
-        self.urgent.say(*to_do, *filter(asks_for_action, notes))
-        self.plain.say_as_list(note for note in notes if not asks_for_action(note))
+        """``to_do`` is amber. The step decides that by where a note comes from."""
+        self.urgent.say_as_list(to_do)
+        self.plain.say_as_list(notes)
 
     def text(self) -> str:
         return "\n".join(filter(None, [self.urgent.text(), self.plain.text()]))
