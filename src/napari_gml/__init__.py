@@ -1,4 +1,8 @@
-"""From a calcium-imaging movie to a wiring diagram."""
+"""From a calcium-imaging movie to a wiring diagram.
+
+The names here are the public interface, and `api` defines them. To learn the code, start with
+`pipeline`, which runs the steps in order; docs/contributing.md says what each part is for.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

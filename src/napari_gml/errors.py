@@ -13,7 +13,17 @@ class Cancelled(Exception):
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+    """Import an optional dependency, or say how to install it.
+
+    Parameters
+    ----------
+    module
+        The name to import.
+    extra
+        The extra of napari-gml that installs it, such as "formats".
+    purpose
+        What needs it, as the subject of the error's sentence.
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:

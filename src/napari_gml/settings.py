@@ -24,6 +24,7 @@ METHODS = (
     "gte",
     "partial-correlation",
 )
+NO_ROI_SOURCE: dict[str, Any] = {"rois": None, "grid": None, "detect": False}
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ class RoiSettings(Group):
         "The whole image, or the largest circle centred in it.",
         choices=("image", "circle"),
     )
-    detect: bool = option(False, "Detect", "Find cell bodies in the summary images.")
+    detect: bool = option(False, "Detect", "Find the cell bodies automatically.")
     cell_diameter: float | None = option(
         None,
         "Cell diameter",
@@ -176,7 +177,7 @@ class ExtractionSettings(Group):
     neuropil: float = option(
         0.0,
         "Neuropil factor",
-        "Share of the surrounding light to subtract; 0.7 is usual. Shared light looks like a link.",
+        "The share of the glow around each ROI to subtract, since it can fake links. 0.7 is usual.",
         low=0,
         high=2,
     )
@@ -210,7 +211,8 @@ class TraceSettings(Group):
     baseline: str = option(
         "running",
         "Baseline",
-        "A running estimate, or NETCAL's spline through each block's lowest 10%.",
+        "A curve through the quiet stretches (running), or NETCAL's curve through the lowest 10% "
+        "of each window (spline).",
         choices=("running", "spline"),
         advanced=True,
     )
@@ -225,7 +227,8 @@ class TraceSettings(Group):
     smoothing_frames: int = option(
         1,
         "Smoothing",
-        "Mean over this frame and those before it, for a trigger on dF/F.",
+        "How many frames of dF/F to average, ending with the present one. It is meant for "
+        "thresholds that act on dF/F.",
         unit="frames",
         low=1,
         high=1000,
@@ -241,7 +244,7 @@ class TraceSettings(Group):
     decay_s: float | None = option(
         None,
         "Indicator decay",
-        "Time constant of a transient. Estimated when not given.",
+        "The time in which a transient fades to 37%. Estimated when not given.",
         unit="s",
         low=0.001,
         high=1000,
@@ -256,7 +259,7 @@ class EventSettings(Group):
     trigger_on: str = option(
         "deconvolved",
         "Trigger on",
-        "The signal that the thresholds act on.",
+        "Whether the thresholds act on the rises of the trace (deconvolved), or on dF/F itself.",
         choices=("deconvolved", "dff"),
     )
     high_threshold: float = option(
@@ -285,7 +288,8 @@ class EventSettings(Group):
     event_mode: str = option(
         "spikes",
         "Events are",
-        "One for each spike's worth of calcium in a crossing, its first frame, or all its frames.",
+        "Each time that the signal passes the on threshold, count one event for each spike's worth "
+        "of calcium (spikes), just one (onsets), or one in every frame until it is off (runs).",
         choices=("spikes", "onsets", "runs"),
     )
 
@@ -330,11 +334,17 @@ class ActivitySettings(Group):
 class InferenceSettings(Group):
     """How events become a network."""
 
-    method: str = option("gml-laplace", "Method", "The inference method.", choices=METHODS)
+    method: str = option(
+        "gml-laplace",
+        "Method",
+        "How links between cells are inferred. The default suits both calcium and spike times.",
+        choices=METHODS,
+    )
     bin_ms: float | None = option(
         None,
         "Time bin",
-        "Chosen from the data when not given; whole frames for a movie.",
+        "The step of time in which events are counted; for a movie, a whole number of frames. "
+        "Chosen from the data when not given.",
         unit="ms",
         low=0.01,
         high=1e6,
@@ -342,7 +352,8 @@ class InferenceSettings(Group):
     fdr: float | None = option(
         None,
         "False discovery rate",
-        "Keep links up to this expected share of false ones, in place of probability > 0.5.",
+        "List only as many links as keep the expected share of false ones below this. When not "
+        "given, all with a probability above 0.5 are listed.",
         low=1e-6,
         high=0.5,
     )
@@ -404,7 +415,7 @@ class InferenceSettings(Group):
     excitatory_log_mean: float | None = option(
         None,
         "Excitatory ln J, mean",
-        "Mean (μ+) of ln J over excitatory links. Learnt when not given.",
+        "Mean (μ+) of the logarithm of excitatory couplings (ln J). Learnt when not given.",
         low=-10,
         high=5,
         advanced=True,
@@ -420,7 +431,7 @@ class InferenceSettings(Group):
     inhibitory_log_mean: float | None = option(
         None,
         "Inhibitory ln |J|, mean",
-        "Mean (μ−) of ln |J| over inhibitory links. Learnt when not given.",
+        "The same mean (μ−) for the size of inhibitory couplings. Learnt when not given.",
         low=-10,
         high=5,
         advanced=True,
@@ -436,7 +447,8 @@ class InferenceSettings(Group):
     field_mean: float | None = option(
         None,
         "Field mean",
-        "Mean (μH) of the fields, for gml and map. Learnt when not given.",
+        "Mean (μH) of the fields, which are the cells' own readiness to fire; for gml and map. "
+        "Learnt when not given.",
         low=-1000,
         high=1000,
         advanced=True,
@@ -452,7 +464,7 @@ class InferenceSettings(Group):
     max_iterations: int = option(
         100,
         "Most iterations",
-        "Rounds of the outer EM before it gives up and says so.",
+        "How many rounds the fit may take to settle. If it needs more, it stops with a warning.",
         low=1,
         high=1e5,
         advanced=True,
@@ -533,6 +545,18 @@ class Settings:
         if not isinstance(values, dict):
             raise InputError('The settings must be a JSON object, such as {"fps": 10}.')
         return cls().updated(**values)
+
+
+def with_one_roi_source(values: dict[str, Any]) -> dict[str, Any]:
+    """Make a new source of ROIs replace the one that was set before.
+
+    Parameters
+    ----------
+    values
+        Changes for `Settings.updated`. If they name a file, a grid or detection, the other two are
+        turned off in what is returned.
+    """
+    return NO_ROI_SOURCE | values if any(values.get(name) for name in NO_ROI_SOURCE) else values
 
 
 def all_options() -> dict[str, tuple[Option, ...]]:

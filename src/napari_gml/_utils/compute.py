@@ -26,7 +26,13 @@ _FAST_MATH = {"reassoc", "contract"}
 
 
 def kernel(function: Function) -> Function:
-    """Compile with numba, without the GIL, cached on disk wherever that is possible."""
+    """Compile with numba, without the GIL, cached on disk wherever that is possible.
+
+    Parameters
+    ----------
+    function
+        Serial code that numba can compile. Division by zero gives inf or NaN in it, as in numpy.
+    """
     options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
@@ -60,7 +66,15 @@ def parallel_map(
     progress: Progress = silent,
     label: str = "",
 ) -> list[Result]:
-    """Apply ``function`` to each item on all cores, in order; cancelling drops the rest."""
+    """Apply ``function`` to each item on all cores, in order; cancelling drops the rest.
+
+    Parameters
+    ----------
+    function
+        Runs in threads, so it gains only where it releases the GIL, as a `kernel` does.
+    progress, label
+        Called with the label after each item, in the caller's thread.
+    """
     results: list[Result] = []
     with serial_blas(), ThreadPoolExecutor(thread_count()) as pool:
         try:

@@ -13,17 +13,35 @@ from napari_gml._utils.progress import Progress
 
 
 def say(*lines: str) -> None:
-    """Print results, a line each."""
+    """Print results, a line each.
+
+    Parameters
+    ----------
+    *lines
+        Plain text, for standard output.
+    """
     _write(sys.stdout, lines)
 
 
 def warn(notes: Iterable[str]) -> None:
-    """Print warnings to standard error."""
+    """Print warnings to standard error.
+
+    Parameters
+    ----------
+    notes
+        Each gets a line that starts with "Warning:".
+    """
     _write(sys.stderr, (f"Warning: {note}" for note in notes))
 
 
 def fail(message: str) -> None:
-    """Print an error to standard error."""
+    """Print an error to standard error.
+
+    Parameters
+    ----------
+    message
+        It is printed after "Error:". The caller sets the exit status.
+    """
     _write(sys.stderr, [f"Error: {message}"])
 
 

@@ -13,11 +13,24 @@ from napari_gml.errors import InputError
 
 @dataclass(frozen=True)
 class Option:
-    """One setting, as the forms, the command line and the report show it."""
+    """One setting, as the forms, the command line and the report show it.
+
+    Attributes
+    ----------
+    name, kind, default
+        Its field, which also names its flag; bool, int, float or str; and its default, where None
+        means "taken from the recording" or "not used".
+    label, help, unit
+        A few words for a form, a sentence for the tooltip and the manual, and a unit such as "ms".
+    low, high, choices
+        The range of a number, with both ends; the only values of a text, if there are any.
+    advanced
+        Whether the dock folds it away.
+    """
 
     name: str
-    kind: type  # bool, int, float or str
-    default: Any  # None means "taken from the recording" or "not used"
+    kind: type
+    default: Any
     label: str
     help: str
     unit: str = ""
@@ -49,13 +62,27 @@ class Option:
 
 
 def option(default: Any, label: str, help: str, **details: Any) -> Any:
-    """Declare a setting; ``details`` are the optional fields of `Option`."""
+    """Declare a setting, as a field of a `Group`.
+
+    Parameters
+    ----------
+    default, label, help
+        As in `Option`. The setting's name and kind come from the field and its annotation.
+    **details
+        The optional fields of `Option`, such as ``unit`` and ``low``.
+    """
     return field(default=default, metadata={"label": label, "help": help, **details})
 
 
 @cache
 def options_of(group: type) -> tuple[Option, ...]:
-    """The settings of one group, in the order declared."""
+    """The settings of one group, in the order declared.
+
+    Parameters
+    ----------
+    group
+        A subclass of `Group`, and not an instance of one.
+    """
     hints = typing.get_type_hints(group)
     return tuple(
         Option(item.name, _plain_type(hints[item.name]), item.default, **item.metadata)
@@ -69,7 +96,11 @@ def _plain_type(hint: Any) -> type:
 
 @dataclass(frozen=True)
 class Group:
-    """The settings of one step. Values are checked when it is made."""
+    """The settings of one step. Values are checked when it is made.
+
+    A subclass is a frozen dataclass whose fields are all declared with `option`. A value that does
+    not fit raises `InputError`.
+    """
 
     def __post_init__(self) -> None:
         group: type = type(self)

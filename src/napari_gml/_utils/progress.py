@@ -14,5 +14,13 @@ def silent(label: str, fraction: float) -> None:
 
 
 def portion(progress: Progress, start: float, stop: float) -> Progress:
-    """A callback for a sub-step, which maps its 0 to 1 onto ``start`` to ``stop`` of the whole."""
+    """A callback for one part of a long step.
+
+    Parameters
+    ----------
+    progress
+        The callback of the whole step.
+    start, stop
+        The fractions of the whole that the part's 0 and 1 stand for.
+    """
     return lambda label, fraction: progress(label, start + (stop - start) * fraction)

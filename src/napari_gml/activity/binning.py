@@ -11,7 +11,12 @@ _MIN_GAPS = 50
 def bin_index(times_s: Floats, bin_s: float) -> Ints:
     """The index of the time bin that holds each time, with bin 0 starting at 0 s.
 
-    A time on an edge goes to the later bin, even if it was stored as a float32.
+    Parameters
+    ----------
+    times_s
+        Of any shape. A time on an edge goes to the later bin, even if it was stored as a float32.
+    bin_s
+        The width of a bin.
     """
     exact = np.asarray(times_s, float) / bin_s
     return np.floor(exact + np.minimum(1e-7 * exact, 0.25) + 1e-9).astype(np.int64)

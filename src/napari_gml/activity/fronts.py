@@ -28,7 +28,12 @@ _COMPASS = np.array([f(np.arange(32) * np.pi / 16) for f in (np.sin, np.cos)])
 
 
 def find_fronts(analysis: Analysis) -> Fronts | None:
-    """The front of each of ``analysis.bursts``, and what they have in common.
+    """The front of each burst, and what the fronts have in common.
+
+    Parameters
+    ----------
+    analysis
+        With ``bursts``, and the traces, events or spikes that they were found in.
 
     Returns
     -------

@@ -30,6 +30,12 @@ def find_groups(analysis: Analysis) -> Groups | None:
     crosses the dish makes no difference; then by how early or late they are from burst to burst.
     Positions, if there are any, serve to tell a border from a gradual change.
 
+    Parameters
+    ----------
+    analysis
+        With traces, events or spikes, and with ``bursts`` if their timing is to count. Excluded,
+        empty and silent cells are in no group.
+
     Returns
     -------
     Groups or None

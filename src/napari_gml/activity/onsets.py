@@ -74,7 +74,13 @@ def burst_onsets(analysis: Analysis, bursts: Bursts, field_light: float | None =
 
 
 def start_was_seen(bursts: Bursts) -> Bools:
-    """Per burst: false if it may have begun before the recording, or in time that is left out."""
+    """Per burst: false if it may have begun before the recording, or in time that is left out.
+
+    Parameters
+    ----------
+    bursts
+        The NaNs of their ``population`` mark the time that is left out.
+    """
     missing = np.r_[True, np.isnan(bursts.population)]
     steps = np.minimum(bursts.start_s / bursts.step_s + 1, len(missing) - 1).astype(int)
     return ~(missing[steps] | missing[steps - 1] | missing[np.maximum(steps - 2, 0)])

@@ -125,7 +125,15 @@ def module_numbers(names: tuple[str, ...] | None) -> Ints | None:
 def clock_step(analysis: Analysis) -> float | None:
     """The recording's time resolution in seconds: a frame, or the step of its spike times.
 
-    It is None for spike times that lie on no grid of 1.5 ms or coarser, or are too few to tell.
+    Parameters
+    ----------
+    analysis
+        With spike times, or with a frame rate.
+
+    Returns
+    -------
+    float or None
+        None for spike times that lie on no grid of 1.5 ms or coarser, or are too few to tell.
     """
     if analysis.spikes is not None:
         return binning.time_step(analysis.spikes.times_s)
@@ -134,7 +142,14 @@ def clock_step(analysis: Analysis) -> float | None:
 
 
 def check_size(analysis: Analysis, bin_s: float) -> None:
-    """Refuse a raster that would not fit into memory."""
+    """Refuse a raster that would not fit into memory.
+
+    Parameters
+    ----------
+    analysis, bin_s
+        The raster would have the recording's whole length and all its cells, in bins of this width.
+        It may hold `MAX_RASTER_VALUES`.
+    """
     if analysis.duration_s / bin_s * len(analysis.cells) > MAX_RASTER_VALUES:
         raise InputError(
             f"{analysis.duration_s:,.0f} s of {len(analysis.cells)} cells in bins of "
@@ -144,7 +159,13 @@ def check_size(analysis: Analysis, bin_s: float) -> None:
 
 
 def included_cells(analysis: Analysis) -> Bools:
-    """Per cell: False where the settings exclude it."""
+    """Per cell: False where the settings exclude it.
+
+    Parameters
+    ----------
+    analysis
+        Its own setting ``exclude_cells`` is read. An id there that no cell has raises `InputError`.
+    """
     text = analysis.settings.inference.exclude_cells
     names = {name.strip() for name in text.split(",")} - {""}
     if unknown := names - set(analysis.ids):
@@ -158,7 +179,13 @@ def included_cells(analysis: Analysis) -> Bools:
 def gap_times(analysis: Analysis) -> Floats:
     """The start, in seconds, of each frame in which most traces have no value.
 
-    Silence in such a gap is no evidence. A recording with no traces has none.
+    Silence in such a gap is no evidence.
+
+    Parameters
+    ----------
+    analysis
+        Its dF/F is searched, so excluded time counts too; or else its raw traces. With neither,
+        there are no gaps.
     """
     if analysis.raw_traces is None or analysis.fps is None:
         return np.zeros(0)
@@ -214,12 +241,26 @@ def _drop_empty_ends(valid: Bools, bins: Ints) -> None:
 
 
 def excluded_times(text: str) -> list[tuple[float, float]]:
-    """Read text such as ``0-10, 95.5-120`` as a list of (start, stop) in seconds."""
+    """Read the setting ``exclude_times`` as a list of (start, stop) in seconds.
+
+    Parameters
+    ----------
+    text
+        Such as ``0-10, 95.5-120``, or empty. The stretches are neither sorted nor merged.
+    """
     return [time_range(part, "--exclude-times") for part in re.split("[,;]", text) if part.strip()]
 
 
 def time_range(text: str, flag: str) -> tuple[float, float]:
-    """Read one stretch such as ``95.5-120``, in seconds; an error names the ``flag``."""
+    """Read one stretch of time as (start, stop) in seconds.
+
+    Parameters
+    ----------
+    text
+        Such as ``95.5-120``. The start must come before the stop.
+    flag
+        What an error calls the setting, such as "--time-range".
+    """
     match = _TIME_RANGE.fullmatch(text.strip())
     if match is None or float(match[1]) >= float(match[2]):
         raise InputError(

@@ -26,6 +26,11 @@ _FEWEST_BINS = 10
 def measure_synchrony(analysis: Analysis) -> Synchrony | None:
     """Measure how much each pair of analysed cells is active together.
 
+    Parameters
+    ----------
+    analysis
+        With ``signals``, events or spikes. Excluded and empty cells get NaN.
+
     Returns
     -------
     Synchrony or None

@@ -28,6 +28,11 @@ def find_transients(analysis: Analysis) -> Transients | None:
 
     A trace that wanders with no single transients, as neuropil does, gets none and has no rate.
 
+    Parameters
+    ----------
+    analysis
+        With ``signals``. The least height of a transient follows its on threshold for events.
+
     Returns
     -------
     Transients or None

@@ -58,9 +58,15 @@ def job_for(path: Path, settings: Settings, folder: Path = Path()) -> Job:
 
 
 def recordings_in(folder: Path, settings: Settings) -> list[Path]:
-    """The files and folders in ``folder`` that may be recordings, in natural order (2 before 10).
+    """The files and folders that may be recordings, in natural order (2 before 10).
 
-    Where it holds movies, its tables are taken to go with those, and are left out.
+    Parameters
+    ----------
+    folder
+        Only its own entries are listed, less any results. Where it holds movies, its tables are
+        taken to go with those, and are left out.
+    settings
+        They decide what a file is that can be read both as a movie and as a table.
     """
     movies, tables = [], []
     for path in sorted(folder.glob("[!.]*"), key=lambda path: natural_key(path.name)):

@@ -15,10 +15,9 @@ from napari_gml.batch.jobs import Job, job_for
 from napari_gml.errors import InputError
 from napari_gml.io.atomic.replacement import PATH_SETTINGS
 from napari_gml.io.tables import parse_numbers, read_records
-from napari_gml.settings import Settings, all_options
+from napari_gml.settings import Settings, all_options, with_one_roi_source
 
 _FILE_HEADERS = ("file", "path", "filename", "recording", "movie", "input")
-_ROI_SOURCES = {"rois": None, "grid": None, "detect": False}
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _UNIT = re.compile(r"[(\[](.*)[)\]]")
 _TYPO = 0.85  # a header this like a setting's name is taken for a slip, not a label
@@ -146,4 +145,4 @@ def _with_one_roi_source(values: dict[str, Any]) -> dict[str, Any]:
         values = values | {"rois": None, "detect": True}
     elif re.fullmatch(r"\d+ ?[x×] ?\d+", typed):
         values = values | {"rois": None, "grid": typed}
-    return _ROI_SOURCES | values if any(values.get(name) for name in _ROI_SOURCES) else values
+    return with_one_roi_source(values)

@@ -10,7 +10,14 @@ from napari_gml.errors import InputError
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command. Bad input ends with a message and status 1, never with a traceback."""
+    """Run a command. Bad input ends with a message and status 1, never with a traceback.
+
+    Parameters
+    ----------
+    arguments
+        The words after ``napari-gml``; by default those of the process. It always ends by raising
+        `SystemExit`.
+    """
     try:
         app(arguments, prog_name="napari-gml")
     except InputError as error:

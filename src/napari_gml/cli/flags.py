@@ -10,11 +10,10 @@ import typer
 
 from napari_gml._utils.options import Option
 from napari_gml.errors import InputError
-from napari_gml.settings import PRESETS, Settings, all_options
+from napari_gml.settings import PRESETS, Settings, all_options, with_one_roi_source
 
 Command = Callable[..., None]
 
-_ROI_SOURCES = {"rois": None, "grid": None, "detect": False}
 _SAVED = typer.Option(
     "--settings", help="Start from a settings.json or an analysis.npz; other flags override it."
 )
@@ -63,9 +62,7 @@ def _keyword(name: str, kind: Any, flag: Any) -> inspect.Parameter:
 
 def _settings(saved: Path | None, preset: str | None, given: dict[str, Any]) -> Settings:
     settings = Settings() if saved is None else _read(saved)
-    if any(given.get(name) for name in _ROI_SOURCES):
-        given = _ROI_SOURCES | given  # a new source of ROIs replaces the saved one
-    return settings.with_preset(preset).updated(**given)
+    return settings.with_preset(preset).updated(**with_one_roi_source(given))
 
 
 def _read(path: Path) -> Settings:

@@ -41,7 +41,19 @@ _CONTROL = re.compile(
 
 @dataclass(frozen=True)
 class Difference:
-    """One measure in one condition: against the reference, or per day for a trend."""
+    """One measure in one condition: against the reference, or per day for a trend.
+
+    Attributes
+    ----------
+    measure
+        A column of summary.csv.
+    condition
+        The one that is compared with the reference; "" for a trend.
+    effect
+        Its size, interval and p value.
+    q_value
+        The p value, corrected for all the measures and conditions; NaN with no test.
+    """
 
     measure: str
     condition: str
@@ -199,8 +211,13 @@ def compare_conditions(
 def reference_of(conditions: list[str], wanted: str | None = None) -> str:
     """Choose the condition that the others are compared with.
 
-    It is the ``wanted`` one, in any case of letters; or else one that is named like a control; or
-    else the first.
+    Parameters
+    ----------
+    conditions
+        In the order of the sheet.
+    wanted
+        The user's choice, in any case of letters. With none, it is the shortest that is named like
+        a control, or else the first.
     """
     if wanted is None:
         controls = [name for name in conditions if _CONTROL.search(name.replace("_", " "))]

@@ -21,10 +21,35 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """How two recordings differ, in their activity and in their networks over the matched cells."""
+    """How two recordings differ, in their activity and in their networks over the matched cells.
 
-    cells: Cells  # with the ids and positions of the first recording
-    after_ids: tuple[str, ...]  # the same cells' ids in the second
+    Attributes
+    ----------
+    cells, after_ids
+        The matched cells, with the ids and positions of the first recording; their ids in the
+        second.
+    unmatched_before, unmatched_after
+        The ids of each recording's other cells.
+    before, after
+        Both networks, fitted anew over ``cells`` in bins of ``bin_s`` seconds.
+    activity, cell_changes
+        The change of each measure, with the event rate first; and that of each cell's rate.
+    pooled, changes
+        The change of each set of links, and of each single link.
+    fdr
+        The false discovery rate at which each of those four was called.
+    matched_by
+        "id" or "position".
+    summary, pixel_size
+        The first recording's images, to draw on, and its µm per pixel.
+    notes, matching_notes
+        All warnings, and those of them that doubt how the cells were matched.
+    calls_links
+        False from calcium, where every single link is untestable.
+    """
+
+    cells: Cells
+    after_ids: tuple[str, ...]
     unmatched_before: tuple[str, ...]
     unmatched_after: tuple[str, ...]
     before: Network
@@ -32,15 +57,15 @@ class Comparison:
     changes: Changes
     fdr: float
     bin_s: float
-    matched_by: str  # "id" or "position"
-    summary: SummaryImages | None = None  # of the first recording, to draw on
+    matched_by: str
+    summary: SummaryImages | None = None
     pixel_size: float | None = None
     notes: tuple[str, ...] = ()
     pooled: tuple[PooledChange, ...] = ()
-    activity: tuple[ActivityChange, ...] = ()  # the event rate first
+    activity: tuple[ActivityChange, ...] = ()
     cell_changes: CellChanges | None = None
-    calls_links: bool = True  # False from calcium, where every single link is untestable
-    matching_notes: tuple[str, ...] = ()  # those of ``notes`` that doubt how cells were matched
+    calls_links: bool = True
+    matching_notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return "\n".join(textwrap.shorten(line, 300) for line in self.lines[:12])

@@ -19,7 +19,15 @@ _EMPTY = "This window has too few events or time bins to fit, so it shows no lin
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The network of one stretch of time."""
+    """The network of one stretch of time.
+
+    Attributes
+    ----------
+    start_s, stop_s
+        On the recording's clock.
+    network
+        Over all cells. It has no links if the stretch had too few events to fit.
+    """
 
     start_s: float
     stop_s: float
@@ -55,7 +63,15 @@ def sliding_windows(
 
 
 def window_at(windows: list[Window], time_s: float) -> int:
-    """The index of the window whose middle is nearest to a time."""
+    """The index of the window whose middle is nearest to a time.
+
+    Parameters
+    ----------
+    windows
+        At least one. They may overlap.
+    time_s
+        On the recording's clock.
+    """
     return int(np.argmin([abs((w.start_s + w.stop_s) / 2 - time_s) for w in windows]))
 
 

@@ -48,7 +48,14 @@ CAPTIONS = {
 
 
 def failures(analysis: Analysis) -> list[str]:
-    """What speaks against a network, a sentence each. No option takes these off a figure."""
+    """What speaks against a network, a sentence each. No option takes these off a figure.
+
+    Parameters
+    ----------
+    analysis
+        Its failed controls, its failed checks and a fit that did not converge count. With no
+        network, there is nothing.
+    """
     if analysis.network is None:
         return []
     sentences = list(analysis.verdict.failed_controls) if analysis.verdict else []
@@ -69,7 +76,7 @@ def network_caption(analysis: Analysis, edges: Edges | None, wanted: EdgeFilter)
         sentences.append(shown_sentence(analysis, edges, wanted))
         if unknown := counts.unknown_direction:
             share = f"{unknown:,} of the {counts.total:,}" if unknown < counts.total else "all"
-            sentences += [f"The direction is unknown for {share}.", *two_way_note(network, edges)]
+            sentences += [f"The direction is unknown for {share}.", *two_way_note(edges)]
     sentences += [
         network.false_links_statement,
         weak_types(analysis),

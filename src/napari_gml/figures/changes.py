@@ -49,7 +49,18 @@ _MAX_PERCENT = 300.0  # one wider interval would squeeze all the others
 
 
 def scene_of(comparison: Comparison) -> Analysis:
-    """The matched cells on the first recording's image, for the functions of `layout`."""
+    """The matched cells on the first recording's image, for the functions of `layout`.
+
+    Parameters
+    ----------
+    comparison
+        Its first network gives the layout where the cells have no positions.
+
+    Returns
+    -------
+    Analysis
+        It has no traces or events, and serves only for drawing.
+    """
     settings = Settings().updated(pixel_size=comparison.pixel_size)
     return Analysis(
         settings, comparison.cells, summary=comparison.summary, network=comparison.before
@@ -57,7 +68,18 @@ def scene_of(comparison: Comparison) -> Analysis:
 
 
 def changed_rows(comparison: Comparison) -> Ints:
-    """Rows of ``comparison.changes`` to draw, clearest first; a pair with no direction once."""
+    """The links whose change is drawn, clearest first; a pair with no direction once.
+
+    Parameters
+    ----------
+    comparison
+        Only the changes that it called are drawn.
+
+    Returns
+    -------
+    ndarray
+        Indices into the arrays of ``comparison.changes``.
+    """
     changes = comparison.changes
     rows = np.flatnonzero(changes.called)
     once = drawn_once(changes.sources[rows], changes.targets[rows], _directed(comparison, rows))
@@ -89,7 +111,13 @@ def change_strokes(comparison: Comparison, rows: Ints, shrink: float = 1.0) -> S
 
 
 def cell_change_keys(comparison: Comparison) -> list[CellKey]:
-    """The legend of the matched cells, by how their rate changed. Each is in exactly one entry."""
+    """The legend of the matched cells, by how their rate changed. Each is in exactly one entry.
+
+    Parameters
+    ----------
+    comparison
+        The ``members`` of each key are in the order of its ``cells``.
+    """
     cells, found = comparison.cells, comparison.cell_changes
     kinds = np.full(len(cells), "unchanged") if found is None else found.kinds
     keys = [
@@ -104,7 +132,15 @@ def cell_change_keys(comparison: Comparison) -> list[CellKey]:
 
 @journal_style()
 def activity_figure(comparison: Comparison, width_mm: float = COLUMN_MM) -> Figure:
-    """Each measure of activity before and after; where there are many, those that changed."""
+    """Each measure of activity before and after; where there are many, those that changed.
+
+    Parameters
+    ----------
+    comparison
+        With at least one measure in ``activity``.
+    width_mm
+        The printed width. Each panel takes 28 mm or more.
+    """
     every = comparison.activity
     room = sorted(every, key=lambda each: each.kind not in ("higher", "lower"))[:_MAX_MEASURES]
     shown = [each for each in every if each in room]
@@ -159,7 +195,15 @@ def changes_figure(comparison: Comparison, view: OverlayView | None = None) -> F
 
 @journal_style()
 def before_after_figure(comparison: Comparison, width_mm: float = COLUMN_MM) -> Figure:
-    """Each link's coupling in the second recording against that in the first."""
+    """Each link's coupling in the second recording against that in the first.
+
+    Parameters
+    ----------
+    comparison
+        Its links are marked by their kind of change, unless it calls no single links.
+    width_mm
+        The printed width.
+    """
     changes = comparison.changes
     figure = new_figure(width_mm, max(width_mm, 60))
     axes = figure.add_subplot(xlabel="Coupling before", ylabel="Coupling after")

@@ -25,17 +25,35 @@ _MIN_LINE_SCALE = 1 / 64  # of the field: among tiny symbols, lines stay wide en
 
 @dataclass(frozen=True)
 class EdgeFilter:
-    """Which of a network's links to show. Lengths are in `length_unit`."""
+    """Which of a network's links to show. A link must pass every test.
+
+    Attributes
+    ----------
+    min_probability, min_strength
+        The least link probability, and the least coupling without its sign.
+    sign
+        1 for positive links only, −1 for negative ones only, and 0 for both.
+    min_length, max_length
+        In `length_unit`. A link of unknown length passes.
+    module
+        Only links with an end in the module of this name.
+    within_modules
+        True for links within a module only, and False for those between two.
+    cell
+        Only the inputs and outputs of the cell with this index.
+    strongest
+        How many of those that pass are shown; None for all.
+    """
 
     min_probability: float = 0.0
-    min_strength: float = 0.0  # |coupling|
-    sign: int = 0  # 1 for positive only, −1 for negative only
+    min_strength: float = 0.0
+    sign: int = 0
     min_length: float = 0.0
     max_length: float = np.inf
-    module: str | None = None  # only links with an end in this module
-    within_modules: bool | None = None  # True: only within a module; False: only between two
-    cell: int | None = None  # only the inputs and outputs of the cell with this index
-    strongest: int | None = DEFAULT_STRONGEST  # of those that pass; None for all
+    module: str | None = None
+    within_modules: bool | None = None
+    cell: int | None = None
+    strongest: int | None = DEFAULT_STRONGEST
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +86,15 @@ class Strokes:
 
 
 def select_edges(analysis: Analysis, wanted: EdgeFilter | None = None) -> Edges:
-    """The links that pass a filter; by default, the strongest."""
+    """The links that pass a filter; by default, the strongest.
+
+    Parameters
+    ----------
+    analysis
+        With a network; otherwise `InputError` says how to get one.
+    wanted
+        None for `DEFAULT_STRONGEST` links.
+    """
     network, wanted = network_of(analysis), wanted or EdgeFilter()
     sources, targets = network.edges()
     couplings = network.couplings[targets, sources]
@@ -171,7 +197,13 @@ def _is_reciprocal(sources: Ints, targets: Ints) -> Bools:
 
 
 def shown_sentence(analysis: Analysis, edges: Edges, wanted: EdgeFilter) -> str:
-    """How many of the links are drawn, and each reason that the others are not."""
+    """How many of the links are drawn, and each reason that the others are not.
+
+    Parameters
+    ----------
+    edges, wanted
+        What `select_edges` gave for this analysis, and the filter that it was given.
+    """
     if not edges.total:
         return "No links were found."
     terms = _filter_terms(analysis, wanted)
@@ -181,14 +213,26 @@ def shown_sentence(analysis: Analysis, edges: Edges, wanted: EdgeFilter) -> str:
     return f"{edges.shown:,} of {counted(edges.total, 'link')} shown{detail}."
 
 
-def two_way_note(network: Network, edges: Edges) -> list[str]:
-    """Why there are fewer lines than links shown, where that is so."""
+def two_way_note(edges: Edges) -> list[str]:
+    """Why there are fewer lines than links shown: one sentence for a caption, or none.
+
+    Parameters
+    ----------
+    edges
+        From `select_edges`.
+    """
     note = "Where a pair of unknown direction has a link each way, one line stands for both."
     return [note] if edges.shown > len(edges) else []
 
 
 def network_of(analysis: Analysis) -> Network:
-    """The analysis's network, or an error that says how to get one."""
+    """The analysis's network, or an error that says how to get one.
+
+    Parameters
+    ----------
+    analysis
+        One from ``extract`` has no network, and raises `InputError`.
+    """
     if analysis.network is None:
         raise InputError(
             "This analysis stops before inference, so it has no network. "
@@ -207,7 +251,13 @@ def edge_lengths(analysis: Analysis, sources: Ints, targets: Ints) -> Floats:
 
 
 def length_unit(analysis: Analysis) -> str:
-    """The unit of the lengths of links: "µm", or "px" where the pixel size is unknown."""
+    """The unit of the lengths of links.
+
+    Parameters
+    ----------
+    analysis
+        With a pixel size it is "µm", and without one "px".
+    """
     return "µm" if analysis.pixel_size else "px"
 
 

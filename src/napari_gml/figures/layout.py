@@ -18,12 +18,30 @@ _layouts: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
 
 
 def has_positions(cells: Cells) -> bool:
-    """False where cells are drawn in a graph layout, in which distances mean nothing."""
+    """False where cells are drawn in a graph layout, in which distances mean nothing.
+
+    Parameters
+    ----------
+    cells
+        One known position is enough.
+    """
     return cells.positions_px is not None and bool(np.isfinite(cells.positions_px).any())
 
 
 def cell_positions(analysis: Analysis) -> Floats:
-    """Cells × (y, x) in pixels: the given positions, or else a graph layout."""
+    """Where each cell is drawn.
+
+    Parameters
+    ----------
+    analysis
+        Its positions are used, with any unplaced cells in a row below. Without positions, each
+        module is a disc on a ring; without modules too, the links give the layout.
+
+    Returns
+    -------
+    ndarray
+        Cells × (y, x) in pixels, with no NaN.
+    """
     cells, network = analysis.cells, analysis.network
     if cells.positions_px is not None and has_positions(cells):
         return _with_unplaced_below(np.asarray(cells.positions_px, float))
@@ -37,19 +55,37 @@ def cell_positions(analysis: Analysis) -> Floats:
 
 
 def grouped_cells(analysis: Analysis) -> Cells:
-    """The cells, with their groups in place of modules where no modules were given."""
+    """The cells, with their groups in place of modules where no modules were given.
+
+    Parameters
+    ----------
+    analysis
+        With neither modules nor ``groups``, its cells are returned as they are.
+    """
     if module_names(analysis.cells.modules) or not analysis.groups:
         return analysis.cells
     return replace(analysis.cells, modules=analysis.groups.cell_names)
 
 
 def set_noun(analysis: Analysis) -> str:
-    """What the modules of `grouped_cells` are."""
+    """What to call the sets of cells that `grouped_cells` gives.
+
+    Parameters
+    ----------
+    analysis
+        They are a "module" each if any of its cells was given one, and else a "group".
+    """
     return "module" if module_names(analysis.cells.modules) else "group"
 
 
 def image_shape(analysis: Analysis) -> tuple[int, int] | None:
-    """Rows and columns of the image that the cells lie on, if there is one."""
+    """Rows and columns of the image that the cells lie on, if there is one.
+
+    Parameters
+    ----------
+    analysis
+        It needs both summary images and positions, since a graph layout lies on no image.
+    """
     if analysis.summary is None or not has_positions(analysis.cells):
         return None
     rows, columns = analysis.summary.mean.shape
@@ -57,13 +93,25 @@ def image_shape(analysis: Analysis) -> tuple[int, int] | None:
 
 
 def field_size(analysis: Analysis) -> float:
-    """The longer side, in pixels, of the image and the cells."""
+    """The longer side of what is drawn, in pixels. Symbols and arrows are sized by it.
+
+    Parameters
+    ----------
+    analysis
+        Its image or the spread of its `cell_positions` counts, whichever is larger.
+    """
     spread = float(np.ptp(cell_positions(analysis), axis=0).max())
     return max(spread, *(image_shape(analysis) or (0,))) or _LAYOUT_RADIUS
 
 
 def cell_size(analysis: Analysis) -> float:
-    """Width of a cell's symbol in pixels: smaller among more cells, but never too small to read."""
+    """Width of a cell's symbol in pixels: smaller among more cells, but never too small to read.
+
+    Parameters
+    ----------
+    analysis
+        The width is between 1/100 and 1/36 of its `field_size`.
+    """
     spread = float(np.ptp(cell_positions(analysis), axis=0).max())
     field, count = field_size(analysis), len(analysis.cells)
     size = min(field / 16 / count**0.25, 0.4 * spread / count**0.5)  # the latter if they cluster
@@ -71,13 +119,24 @@ def cell_size(analysis: Analysis) -> float:
 
 
 def module_order(cells: Cells) -> Ints:
-    """Cell indices module by module, with the cells of no module last."""
+    """Cell indices module by module, with the cells of no module last.
+
+    Parameters
+    ----------
+    cells
+        Their modules come in natural order, and within each the cells keep theirs.
+    """
     rank = {name: i for i, name in enumerate([*module_names(cells.modules), ""])}
     return np.argsort([rank[name] for name in cells.modules or ("",) * len(cells)], kind="stable")
 
 
 def module_spans(cells: Cells) -> list[tuple[str, int, int]]:
     """Where each module lies among the cells, once they are in `module_order`.
+
+    Parameters
+    ----------
+    cells
+        In their own order. Those in no module get no span.
 
     Returns
     -------

@@ -17,7 +17,7 @@ from napari_gml.figures.paper import FONT_PT, INK
 from napari_gml.figures.style import BURST_COLOR, module_colors, module_names, module_palette
 from napari_gml.model.analysis import Analysis
 
-_MAX_LABELLED = 8  # arrows; more labels would cover each other
+_MAX_LEGEND_ENTRIES = 8  # of modules; the colours repeat after that
 
 
 def draw_dots(field: Field, colors: Floats, name: str, *, with_empty: bool = False) -> None:
@@ -62,7 +62,7 @@ def draw_module_cells(field: Field) -> list[Entry]:
     palette, noun = module_palette(cells.modules), set_noun(field.analysis).capitalize()
     return [
         (_dot("o", mfc=palette[name], mew=0), f"{noun} {short_label(name)}")
-        for name in module_names(cells.modules)[:_MAX_LABELLED]
+        for name in module_names(cells.modules)[:_MAX_LEGEND_ENTRIES]
     ]
 
 
@@ -81,7 +81,7 @@ def draw_module_links(field: Field) -> list[Entry]:
     for name, (y, x) in zip(wiring.names, maps.module_centres(field.analysis), strict=True):
         box = {"boxstyle": "round,pad=0.3", "fc": palette.get(name, "w"), "ec": "w", "lw": 0.8}
         field.axes.text(x, y, short_label(name, 12), centred, weight="bold", bbox=box)
-    labelled = arrows.directed.sum() <= _MAX_LABELLED
+    labelled = arrows.has_room_for_labels
     for label, (y, x) in zip(arrows.labels if labelled else (), arrows.middles, strict=False):
         box = {"boxstyle": "round,pad=0.15", "fc": "w", "ec": "none", "alpha": 0.9}
         field.axes.text(x, y, label.replace(", ", "\n"), centred, size=FONT_PT - 1.5, bbox=box)

@@ -24,6 +24,7 @@ UNTIMED_COLOR: Color = (*GREY[:3], 0.3)
 _TIME_COLORS = ListedColormap(colormaps["viridis"](np.linspace(0.97, 0.1, 256)))  # early is bright
 _ARROW_WIDTHS = 0.004, 0.018  # of the field, for passing on no burst and for passing on all
 _BEND = 0.16  # of an arrow's length, so that opposite arrows, and those in one line, stay apart
+_MAX_LABELLED = 8  # arrows; more labels would cover each other
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,10 @@ class ModuleArrows:
     labels: list[str]  # the share passed on, and the delay
     middles: Floats  # where each label belongs
 
+    @property
+    def has_room_for_labels(self) -> bool:
+        return bool(self.directed.sum() <= _MAX_LABELLED)
+
 
 @dataclass(frozen=True, eq=False)
 class TimeMap:
@@ -49,9 +54,17 @@ class TimeMap:
 
 
 def module_centres(analysis: Analysis) -> Floats:
-    """Where each module is drawn: modules × (y, x) in pixels, in the order of the wiring's names.
+    """Where each module is drawn: at the centre of its cells, or on a ring if those lie too close.
 
-    That is the centre of its cells, or a place on a ring if the centres lie too close together.
+    Parameters
+    ----------
+    analysis
+        With no ``module_wiring``, there are no rows.
+
+    Returns
+    -------
+    ndarray
+        Modules × (y, x) in pixels, in the order of the wiring's names.
     """
     wiring, positions = analysis.module_wiring, cell_positions(analysis)
     if wiring is None:
@@ -68,7 +81,20 @@ def module_centres(analysis: Analysis) -> Floats:
 
 
 def module_arrows(analysis: Analysis, color: Color = (1.0, 1.0, 1.0, 1.0)) -> ModuleArrows:
-    """Curved arrows between the modules' centres, wider where more bursts are passed on."""
+    """Curved arrows between the modules' centres, wider where more bursts are passed on.
+
+    Parameters
+    ----------
+    analysis
+        With no ``module_wiring``, there are no arrows.
+    color
+        RGBA, of all of them.
+
+    Returns
+    -------
+    ModuleArrows
+        Its paths and widths are in pixels.
+    """
     wiring, field, centres = analysis.module_wiring, field_size(analysis), module_centres(analysis)
     ends, shares, labels, links = [], [], [], 0
     if wiring is not None:
@@ -111,14 +137,26 @@ def _arc(start: Floats, end: Floats, clearance: float, width: float | None) -> F
 
 
 def lag_map(analysis: Analysis) -> TimeMap:
-    """Colour each cell by how many milliseconds after the typical cell it usually joins a burst."""
+    """Colour each cell by how many milliseconds after the typical cell it usually joins a burst.
+
+    Parameters
+    ----------
+    analysis
+        Its ``fronts`` hold the lags. A cell with none gets `UNTIMED_COLOR`.
+    """
     unknown = np.full(len(analysis.cells), np.nan)
     lags_s = unknown if analysis.fronts is None else analysis.fronts.lag_s
     return _time_map(analysis, 1000 * lags_s, "Usual lag in a burst (ms)")
 
 
 def lags_differ(analysis: Analysis) -> bool:
-    """Whether a map of the lags shows anything: leaders, fronts, or a spread of half a frame."""
+    """Whether a map of the lags shows anything: leaders, fronts, or a spread of half a frame.
+
+    Parameters
+    ----------
+    analysis
+        The spread is that of the middle 90% of the lags in its ``fronts``.
+    """
     fronts = analysis.fronts
     if fronts is None or not (known := np.isfinite(fronts.lag_s)).any():
         return False
@@ -127,7 +165,13 @@ def lags_differ(analysis: Analysis) -> bool:
 
 
 def rate_scale(analysis: Analysis) -> tuple[Floats, ScalarMappable]:
-    """Each cell's events per minute, and a colour scale from 0 to their 98th percentile."""
+    """Each cell's events per minute, and a colour scale from 0 to their 98th percentile.
+
+    Parameters
+    ----------
+    analysis
+        Its ``event_rates_hz`` are used, so gaps in the traces do not lower a rate.
+    """
     rates = 60 * analysis.event_rates_hz
     return rates, ScalarMappable(Normalize(0, float(np.percentile(rates, 98)) or 1), "plasma")
 
@@ -159,7 +203,10 @@ def front_map(analysis: Analysis, burst: int) -> TimeMap:
 def clearest_front(analysis: Analysis) -> int | None:
     """The index of the burst whose speed is best known, preferring those with an origin.
 
-    It is None if no burst has a speed.
+    Parameters
+    ----------
+    analysis
+        If none of its ``fronts`` has a speed, the result is None.
     """
     fronts = analysis.fronts
     if fronts is None or not np.isfinite(fronts.speed_px_s).any():
@@ -171,7 +218,14 @@ def clearest_front(analysis: Analysis) -> int | None:
 
 
 def dot_size(analysis: Analysis) -> float:
-    """The width in pixels at which coloured cells just touch, so that they read as a map."""
+    """The width in pixels at which coloured cells just touch, so that they read as a map.
+
+    Parameters
+    ----------
+    analysis
+        The width is the median distance from one of its cells to the nearest, kept between 1.2
+        times `cell_size` and a twelfth of the field.
+    """
     positions = cell_positions(analysis)
     spacing = np.median(_spacings(positions)) if len(positions) > 1 else 0.0
     return float(np.clip(spacing, 1.2 * cell_size(analysis), field_size(analysis) / 12))

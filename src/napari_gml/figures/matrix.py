@@ -72,7 +72,18 @@ def draw_matrix(axes: Axes, analysis: Analysis, width_mm: float) -> None:
 
 
 def matrix_picture(analysis: Analysis) -> Floats:
-    """Targets × sources × RGBA in `module_order`: the links over the shading of the modules."""
+    """The links as an image, over the shading of the modules.
+
+    Parameters
+    ----------
+    analysis
+        With a network, whose couplings give the colours.
+
+    Returns
+    -------
+    ndarray
+        Targets × sources × RGBA from 0 to 1, with both axes in `module_order`.
+    """
     network, cells = network_of(analysis), analysis.cells
     picture, links = _shading(cells), _in_order(network.links, cells)
     picture[links] = _color_scale(network).to_rgba(_in_order(network.couplings, cells)[links])

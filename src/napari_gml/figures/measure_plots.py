@@ -28,7 +28,15 @@ _MAX_NUMBERED, _MAX_NAMED = 5, 12  # modules whose values, and whose names, fit 
 
 @journal_style()
 def summary_figure(summary: Summary, width_mm: float = PAGE_MM) -> Figure:
-    """Plot event rates and, where known, degrees and links by distance and by module."""
+    """Plot event rates and, where known, degrees and links by distance and by module.
+
+    Parameters
+    ----------
+    summary
+        From `validation.measures.summarise`. Only its included cells are counted.
+    width_mm
+        The printed width, which decides how many panels share a row.
+    """
     kept, noun = summary.included, summary.noun
     plots: list[Callable[[Axes], None]] = [
         partial(_rates, summary.event_rates[kept], noun),

@@ -28,6 +28,14 @@ def overlay_figure(
 
     Cells and arrows are vectors. It has a scale bar, a legend, and a caption that says what is left
     out.
+
+    Parameters
+    ----------
+    view
+        Also its size and crop. By default, the strongest links over the mean image, which needs a
+        network.
+    headline
+        A sentence to print above the image.
     """
     field = Field(analysis, view or OverlayView())
     caption = draw_layers(field)

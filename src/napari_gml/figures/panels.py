@@ -72,7 +72,15 @@ def panel_makers(
     summary: Summary | None = None,
     scores: Scores | None = None,
 ) -> dict[str, Callable[[], Figure | None]]:
-    """The figures of `panels_of` by name, each as a function that draws it or gives None."""
+    """The figures of `panels_of` by name, each as a function that draws it or gives None.
+
+    Parameters
+    ----------
+    analysis
+        Only the figures that it has the data for are listed. None is drawn yet.
+    view, summary, scores
+        As for `panels_of`.
+    """
     small, medium, large = (
         width if view is None else view.width_mm
         for width in (COLUMN_MM, OverlayView.width_mm, PAGE_MM)
@@ -112,7 +120,14 @@ def panel_makers(
 
 
 def comparison_panels(comparison: Comparison, view: OverlayView | None = None) -> Iterator[Panel]:
-    """The figures of a comparison of two recordings."""
+    """Draw the figures of a comparison of two recordings, one at a time.
+
+    Parameters
+    ----------
+    view
+        What the map of changes shows, and the width of all figures. With none, each has the width
+        that suits it.
+    """
     width = COLUMN_MM if view is None else view.width_mm
     if comparison.activity:
         yield Panel(

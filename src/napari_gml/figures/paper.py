@@ -211,7 +211,15 @@ def say_empty(axes: Axes, reason: str, *, keep_ticks: bool = False) -> None:
 
 
 def save_figure(figure: Figure, path: str | Path, dpi: float | None = None) -> None:
-    """Write SVG, PDF or PNG, by the suffix, at exactly the figure's width."""
+    """Write a figure at exactly its width. If that fails, an older file there stays whole.
+
+    Parameters
+    ----------
+    path
+        Its suffix decides the format: .svg, .pdf or .png.
+    dpi
+        Pixels per inch, of a PNG and of the images within the others; by default the figure's own.
+    """
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in FORMATS:
         raise InputError(f"Cannot save a figure as {Path(path).name}. Use .svg, .pdf or .png.")

@@ -39,7 +39,17 @@ Plot = tuple[Callable[[Axes], None], str]  # what draws it, and its caption
 
 
 def map_views(analysis: Analysis, view: OverlayView) -> dict[str, OverlayView]:
-    """The maps that an analysis has the data for, by the names of their figures."""
+    """The maps that an analysis has the data for, by the names of their figures.
+
+    Parameters
+    ----------
+    analysis
+        It gets any of "modules", "lags" and "front"; or "rates" if it has positions but none of
+        those.
+    view
+        Each map keeps its size, image and crop. Its ``front`` chooses the burst, by default the
+        clearest.
+    """
     plain = map_view(
         view,
         show_module_cells=False,
@@ -69,6 +79,13 @@ def result_figure(analysis: Analysis, view: OverlayView | None = None) -> Figure
     """Draw the main figure, at the finest scale that the recording supports.
 
     That is the network of cells, or else maps and plots of modules and bursts above the raster.
+
+    Parameters
+    ----------
+    analysis
+        With its activity described. Without ``bursts``, it is drawn as a network of cells.
+    view
+        Its width is that of the whole figure, and a narrow one has one map in place of two.
     """
     view, findings = view or OverlayView(), findings_of(analysis)
     if findings.scale == "cells" or analysis.bursts is None:

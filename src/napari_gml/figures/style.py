@@ -68,15 +68,29 @@ class LinkKey(NamedTuple):
 
 
 class CellKey(NamedTuple):
-    """One kind of cell, and how it is drawn."""
+    """One kind of cell, and how it is drawn.
 
-    name: str  # a type, that followed by "-given", "excluded" or "empty"
-    label: str  # with its count
+    Attributes
+    ----------
+    name
+        A type, that followed by "-given", "excluded" or "empty".
+    label
+        For the legend, with the number of its cells.
+    members
+        Per cell: whether it is of this kind.
+    symbol
+        The shape, by napari's name.
+    face, border, border_width
+        RGBA from 0 to 1, and a share of the symbol's width.
+    """
+
+    name: str
+    label: str
     members: Bools
-    symbol: str  # napari's name
+    symbol: str
     face: Color
     border: Color = CELL_BORDER
-    border_width: float = 0.08  # of the symbol's width
+    border_width: float = 0.08
 
 
 class CellLooks(NamedTuple):
@@ -132,7 +146,18 @@ def _type_keys(network: Network, among: Bools, suffix: str) -> list[CellKey]:
 
 
 def cell_looks(analysis: Analysis) -> CellLooks:
-    """Per cell, the symbol and colours of its entry in `cell_keys`, for a napari Points layer."""
+    """Per cell, the symbol and colours of its entry in `cell_keys`, for a napari Points layer.
+
+    Parameters
+    ----------
+    analysis
+        Its types, exclusions and empty tiles decide the entry.
+
+    Returns
+    -------
+    CellLooks
+        The colours are cells × RGBA, from 0 to 1.
+    """
     keys = cell_keys(analysis)
     of_cell = [keys[index] for index in np.argmax([key.members for key in keys], axis=0)]
     return CellLooks(
@@ -150,7 +175,13 @@ def link_colors(signs: Ints, directed: Bools) -> Floats:
 
 
 def link_keys(network: Network) -> list[LinkKey]:
-    """The kinds of link that a network has, for a legend. Their counts add up to its links."""
+    """The kinds of link that a network has, for a legend. Their counts add up to its links.
+
+    Parameters
+    ----------
+    network
+        Its method decides the words: excitatory and inhibitory, positive and negative, or unsigned.
+    """
     plain = {1: "Positive", -1: "Negative"} if has_signs(network) else {0: "Unsigned"}
     # To call a link excitatory takes a method that knows types, and a known source.
     names = {1: "Excitatory", -1: "Inhibitory"} if has_types(network) else plain
@@ -174,12 +205,24 @@ def link_signs(network: Network, couplings: Floats) -> Ints:
 
 
 def module_names(modules: Sequence[str] | None) -> list[str]:
-    """The distinct names among the cells' modules, in natural order (2 before 10), without ""."""
+    """The distinct names of the modules, in natural order (2 before 10).
+
+    Parameters
+    ----------
+    modules
+        Per cell, as in `Cells`. The name "" stands for no module, and is left out.
+    """
     return sorted(set(modules or ()) - {""}, key=lambda name: (natural_key(name), name))
 
 
 def module_palette(modules: Sequence[str] | None) -> dict[str, Color]:
-    """A colour for each module, repeating after eight, and grey for "", which is no module."""
+    """An RGBA colour for each module by its name, repeating after eight.
+
+    Parameters
+    ----------
+    modules
+        Per cell, as in `Cells`. The name "" stands for no module, and is always there, in grey.
+    """
     names = module_names(modules)
     colors = {name: _MODULE_COLORS[i % len(_MODULE_COLORS)] for i, name in enumerate(names)}
     return colors | {"": GREY}
@@ -198,12 +241,24 @@ def module_colors(modules: Sequence[str] | None, n_cells: int) -> Floats:
 
 
 def has_types(network: Network) -> bool:
-    """Whether the method says anything about cell types."""
+    """Whether the method says anything about cell types.
+
+    Parameters
+    ----------
+    network
+        Only its ``method`` counts, and not whether any cell got a type.
+    """
     return method_named(network.method).has_types
 
 
 def has_signs(network: Network) -> bool:
-    """Whether the method tells excitation from inhibition; transfer entropy does not."""
+    """Whether the method tells excitation from inhibition; transfer entropy does not.
+
+    Parameters
+    ----------
+    network
+        Only its ``method`` counts, and not whether any coupling is negative.
+    """
     return method_named(network.method).has_signs
 
 

@@ -18,6 +18,21 @@ class OverlayView:
     """What a figure of the field shows, and at what size.
 
     The defaults give the strongest links over the mean image.
+
+    Attributes
+    ----------
+    image, contrast_limits, colormap, gamma
+        The background, as a napari Image layer has it. The limits are in the image's own values.
+    edges
+        Which links between cells are drawn.
+    show_image, show_rois, show_cells, show_edges
+        The background, the ROIs' outlines, a symbol for each cell's type, and the links.
+    show_module_links, show_origins
+        The arrows between modules, and where bursts started.
+    front, show_lags, show_module_cells, show_rates
+        Maps that colour the cells. Only the first that is set is drawn.
+    width_mm, dpi
+        The printed width, and the pixels per inch.
     """
 
     image: Array | None = None  # y × x, in place of the mean image
@@ -66,6 +81,11 @@ def default_contrast(image: Array) -> tuple[float, float]:
     """The values to show as black and white in an image: its 0.5th and 99.8th percentiles.
 
     So a few hot or dead pixels do not decide them.
+
+    Parameters
+    ----------
+    image
+        Of any shape; NaN is ignored. White is above black even if it is constant.
     """
     values = image[np.isfinite(image)]
     low, high = np.percentile(values, [0.5, 99.8]) if values.size else (0.0, 1.0)

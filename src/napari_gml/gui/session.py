@@ -22,7 +22,7 @@ from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Cells, Movie, Stimuli, SummaryImages, Table
 from napari_gml.model.rois import RoiSet
 from napari_gml.rois import band_modules, drawn_modules
-from napari_gml.settings import RoiSettings, Settings, all_options
+from napari_gml.settings import NO_ROI_SOURCE, RoiSettings, Settings, all_options
 from napari_gml.simulation import DemoRecording
 
 CALIBRATION = tuple(calibration_of(None))
@@ -403,7 +403,7 @@ class Session(QObject):
         return ""
 
 
-_NO_ORIGIN = {"rois": None, "grid": None, "grid_region": "image", "detect": False}
+_NO_ORIGIN = NO_ROI_SOURCE | {"grid_region": "image"}
 
 
 def origin_of(drawing: Drawing | None) -> dict[str, Any]:

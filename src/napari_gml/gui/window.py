@@ -11,7 +11,13 @@ if TYPE_CHECKING:
 
 
 def launch(demo: tuple[DemoRecording, Analysis] | None = None) -> None:
-    """Open napari with the dock, and return when its window closes."""
+    """Open napari with the dock, and return when its window closes.
+
+    Parameters
+    ----------
+    demo
+        What `pipeline.analysed_demo` gives, to show at the start.
+    """
     import napari
 
     viewer = napari.Viewer(title="napari-gml")

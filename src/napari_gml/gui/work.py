@@ -11,6 +11,7 @@ import pandas as pd
 from napari_gml import pipeline
 from napari_gml._utils.progress import Progress, portion, silent
 from napari_gml.gui.opening import rois_of
+from napari_gml.io.opening import asks_for_rois
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import TYPE_NAMES
 from napari_gml.model.recording import Cells, Movie, Stimuli, Table
@@ -106,11 +107,6 @@ def added_rois(present: RoiSet, new: RoiSet, last_number: int = 0) -> RoiSet:
     return replace(collector.finish(), modules=tuple(modules) if any(modules) else None)
 
 
-def names_rois(settings: Settings) -> bool:
-    """Whether the settings alone say how to make the ROIs."""
-    return bool(settings.rois.rois or settings.rois.grid or settings.rois.detect)
-
-
 def rerunnable(analysis: Analysis, out: Path) -> Analysis:
     """What was drawn or clicked is only in the saved files, so the settings must point to those."""
     settings, cells = analysis.settings, analysis.cells
@@ -120,7 +116,7 @@ def rerunnable(analysis: Analysis, out: Path) -> Analysis:
     if analysis.rois is None:
         if own_modules and cells.positions_px is not None:
             settings = settings.updated(positions=out.absolute() / "neurons.csv")
-    elif own_modules or not names_rois(settings):
+    elif own_modules or not asks_for_rois(settings):
         saved = out.absolute() / "analysis.npz"
         settings = settings.updated(rois=saved, grid=None, detect=False, positions=None)
     return replace(analysis, settings=settings)

@@ -27,9 +27,20 @@ class TimedEvents:
 
 @dataclass(frozen=True, eq=False)
 class Activity:
-    """Binned events, and what else is known about the cells."""
+    """Binned events, and what else is known about the cells.
 
-    raster: Bools  # bins × cells
+    Attributes
+    ----------
+    raster, bin_s
+        Boolean, bins × cells; and the width of a bin, which is None where the caller did not state
+        it.
+    valid, included
+        Which bins and which cells count. None means all: see `valid_bins` and `included_cells`.
+    transients, spikes
+        The events, timed within their bins. At most one of the two is given.
+    """
+
+    raster: Bools
     bin_s: float | None = None
     transients: TimedEvents | None = None  # from calcium only
     valid: Bools | None = None  # per bin; False where time was excluded or is missing

@@ -25,7 +25,34 @@ from napari_gml.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """A recording's settings, traces, events and network. What was not made is None."""
+    """A recording's settings, traces, events and network. What was not made is None.
+
+    Times are in seconds from the start of the recording, and every array has the cells in the order
+    of ``cells``.
+
+    Attributes
+    ----------
+    settings, cells, source, origin, version
+        What was analysed, from which path, how, and by which release.
+    rois, summary, sources
+        From a movie: its regions, its mean and maximum images, and a grid's spots of light.
+    raw_traces, signals, events
+        Each ROI's brightness, its dF/F with the rises, and the frames in which it fired.
+    spikes
+        In place of those three, where the input was spike times.
+    stimuli, artefacts
+        What was done to the culture, and what the rig did to the recording.
+    bursts, fronts, groups, transients, synchrony, responses
+        The activity, as far as that needs no network.
+    bin_curve, bin_s, raster
+        How the time bin was chosen, its width, and the events in such bins.
+    network, module_wiring
+        The links between cells, and those between modules.
+    verdict, checks
+        How far the links between cells can be trusted: judged in every run, and tested on request.
+    notes
+        Warnings, by the name of the step that gave them.
+    """
 
     settings: Settings  # with the frame rate and pixel size that were really used
     cells: Cells

@@ -10,7 +10,15 @@ from napari_gml._utils.arrays import Bools, Floats
 
 @dataclass(frozen=True, eq=False)
 class Bursts:
-    """One entry per burst, in order of time, and the signal that they were found in."""
+    """One entry per burst, in order of time, and the signal that they were found in.
+
+    Attributes
+    ----------
+    start_s, duration_s
+        On the recording's clock. From calcium, the duration leaves out the decay.
+    population, step_s
+        How active the whole culture is, from 0 s on, in steps of this length.
+    """
 
     start_s: Annotated[Floats, "bursts"]
     duration_s: Annotated[Floats, "bursts"]

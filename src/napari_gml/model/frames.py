@@ -13,11 +13,19 @@ from napari_gml._utils.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """Frames that are read on indexing. Nothing stays in memory, and any thread may read."""
+    """Frames that are read on indexing. Nothing stays in memory, and any thread may read.
+
+    Attributes
+    ----------
+    shape, dtype
+        Time, rows and columns; and the pixels' type, in this machine's byte order.
+    read_into
+        Takes the index of a first frame and an array of frames × y × x, and fills that array.
+    """
 
     shape: tuple[int, int, int]
-    dtype: np.dtype[Any]  # in this machine's byte order
-    read_into: Callable[[int, Array], None]  # fills an array with the frames from an index on
+    dtype: np.dtype[Any]
+    read_into: Callable[[int, Array], None]
     files: tuple[Path, ...] = ()  # every file that the recording is made of
     sequential: bool = False  # reading in order is much quicker than at two places at once
 

@@ -8,7 +8,17 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Fronts:
-    """The front of each burst, and what the fronts have in common. Intervals hold 95%."""
+    """The front of each burst, and what the fronts have in common. Intervals hold 95%.
+
+    Attributes
+    ----------
+    speed_px_s, speed_low_px_s, speed_high_px_s
+        Per burst, how fast its front travels, and the ends of that speed's interval.
+    origin_px
+        Per burst, where it started.
+    zone_centres_px, zone_radii_px
+        The places in which more bursts start than chance would put there.
+    """
 
     onsets_s: Annotated[Floats, "bursts × cells"]  # when each cell joined, on the recording's clock
     origin_px: Annotated[Floats, "bursts × yx"]

@@ -73,7 +73,15 @@ class Synchrony:
 
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """How each cell's activity changes with each kind of stimulus, or with a drug."""
+    """How each cell's activity changes with each kind of stimulus, or with a drug.
+
+    Attributes
+    ----------
+    names
+        Of the treatments: each kind of stimulus, and then each stretch of time with a drug.
+    q_value, responds
+        The p value, corrected over all cells and treatments, and whether it is at most 0.05.
+    """
 
     names: tuple[str, ...]
     unit: str  # of ``baseline`` and ``change``

@@ -28,7 +28,17 @@ class Groups:
 
 @dataclass(frozen=True, eq=False)
 class ModuleWiring:
-    """Which module passes its bursts on to which."""
+    """Which module passes its bursts on to which.
+
+    Attributes
+    ----------
+    names
+        Of the modules, in the order of the matrices.
+    link_probability, links
+        The chance that the source passes bursts on to the target, and the pairs that are listed.
+    delays_s
+        The usual time from the source's burst to the target's.
+    """
 
     names: tuple[str, ...]
     from_groups: bool  # no modules were given, so the groups stand in for them

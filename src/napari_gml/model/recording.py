@@ -33,7 +33,19 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class Movie:
-    """Frames that are read only when asked for."""
+    """Frames that are read only when asked for.
+
+    Attributes
+    ----------
+    source
+        The path that it was read from, or "".
+    fps, pixel_size
+        In Hz and µm, as the file states them; None where it does not.
+    notes
+        Warnings from reading it.
+    close
+        Releases its files. The frames must not be read after that.
+    """
 
     frames: Any  # time × y × x, with shape, dtype, ndim and numpy-style indexing
     source: str = ""
@@ -47,7 +59,13 @@ class Movie:
 
 @dataclass(frozen=True, eq=False)
 class SummaryImages:
-    """A movie reduced to images to draw on."""
+    """A movie reduced to images to draw on.
+
+    Attributes
+    ----------
+    mean, maximum
+        Of each pixel over time, in the movie's own values.
+    """
 
     mean: Annotated[Floats, "rows × columns"]
     maximum: Annotated[Floats, "rows × columns"]
@@ -64,7 +82,15 @@ class Sources:
 
 @dataclass(frozen=True, eq=False)
 class Spikes:
-    """Spike times of numbered cells."""
+    """Spike times of numbered cells.
+
+    Attributes
+    ----------
+    times_s, cell_index
+        Per spike, its time on the recording's clock, and its cell as an index into `Cells`.
+    duration_s
+        The length of the recording, which starts at 0 s.
+    """
 
     times_s: Annotated[Floats, "spikes"]
     cell_index: Annotated[Ints, "spikes"]
@@ -73,7 +99,17 @@ class Spikes:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A recording with no movie. It holds either ``values`` or ``spikes``."""
+    """A recording with no movie. It holds either ``values`` or ``spikes``.
+
+    Attributes
+    ----------
+    source, origin, notes
+        The path that it was read from, a sentence on what was read, and the reader's warnings.
+    fps, pixel_size
+        In Hz and µm, as the file states them; None where it does not.
+    summary
+        Images of the field, where the file has them.
+    """
 
     cells: Cells
     values: Array | None = None  # frames × cells: float traces (NaN in gaps), or bool events

@@ -135,5 +135,13 @@ def _check_saved(rois: RoiSet, pixels: Ints, vertices: Floats) -> None:
 
 
 def coordinates(pixels: Ints, shape: Shape) -> Ints:
-    """Pixels × (row, column), from flat indices into an image of that ``shape``."""
+    """Pixels × (row, column).
+
+    Parameters
+    ----------
+    pixels
+        Flat indices, counted row by row, as in `RoiSet`.
+    shape
+        The rows and columns of their image.
+    """
     return np.column_stack(np.divmod(pixels, shape[1]))

@@ -49,7 +49,15 @@ def write_figures(
 
 
 def experiment_html(experiment: Experiment, svgs: Mapping[str, bytes], notes: Sequence[str]) -> str:
-    """One page that needs no other file. ``svgs`` holds the figure of each measure."""
+    """The text of experiment.html: one page that needs no other file.
+
+    Parameters
+    ----------
+    svgs
+        The figure of each measure, by its name, from `write_figures`.
+    notes
+        The warnings to show, as plain text. The experiment's own are not added to them.
+    """
     page = template("experiment", q=lambda value: "–" if math.isnan(value) else f"{value:.2g}")
     return page.render(
         experiment=experiment,

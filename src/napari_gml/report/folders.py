@@ -33,19 +33,43 @@ RESULT_FILES = (*_TRACE_FILES, "edges.csv", "module_edges.csv", "network.png")
 def require_room_for_results(
     out: Path, settings: Settings, inputs: Collection[Path] = (), *, infer: bool = True
 ) -> None:
-    """Refuse, before any work, a folder in which the results would replace what must stay."""
+    """Refuse, before any work, a folder in which the results would replace what must stay.
+
+    Parameters
+    ----------
+    out
+        It need not exist yet.
+    settings
+        The files that they name, such as the ROIs, must not be replaced.
+    inputs
+        Further such files: the recording itself.
+    infer
+        False if the files of a network will not be written.
+    """
     named = input_files(settings, out if reruns_itself(settings, out) else None)
     replacement = Replacement(out, "results", inputs=[*inputs, *named])
     replacement.require_room(RESULT_FILES if infer else _TRACE_FILES)
 
 
 def require_room_for_report(out: Path, analysis: Analysis) -> None:
-    """Refuse, before any work, a folder that the report of ``analysis`` may not go in."""
+    """Refuse, before any work, a folder that a report may not go in.
+
+    Parameters
+    ----------
+    out
+        It may hold the results of ``analysis``, but not those of another.
+    """
     Replacement(out, "report", [analysis]).require_room(["report.html"])
 
 
 def require_room_for_comparison(out: Path, compared: Collection[Analysis]) -> None:
-    """Refuse, before any work, a folder that the comparison of these analyses may not go in."""
+    """Refuse, before any work, a folder that a comparison may not go in.
+
+    Parameters
+    ----------
+    out
+        It may hold the results of one of the ``compared`` analyses, but not those of a third.
+    """
     Replacement(out, "comparison", compared).require_room(
         ["changes.csv", "comparison.txt", "changes.svg", "activity_changes.csv"]
     )
@@ -54,7 +78,17 @@ def require_room_for_comparison(out: Path, compared: Collection[Analysis]) -> No
 def write_results(analysis: Analysis, out: str | Path, view: OverlayView | None = None) -> Notes:
     """Write the tables, the settings, analysis.npz and, after inference, network.png.
 
-    Like the other writers here, it returns warnings about the files that were in the folder.
+    Parameters
+    ----------
+    out
+        The folder. It is made if need be, and earlier results in it are replaced.
+    view
+        For network.png.
+
+    Returns
+    -------
+    tuple of str
+        Warnings about the files that were in the folder.
     """
     with results_and_more(analysis, Path(out), view) as (_, notes):
         pass
@@ -67,8 +101,17 @@ def results_and_more(
 ) -> Iterator[tuple[Path, list[str]]]:
     """`write_results` as a context manager, for a caller that adds files to the same set.
 
-    It yields the staging folder to write them in, and a list of warnings that is complete once the
-    context has ended.
+    Parameters
+    ----------
+    analysis, out, view
+        As for `write_results`. Nothing reaches ``out`` unless the context ends without an error.
+
+    Yields
+    ------
+    staged : Path
+        The folder to write the further files in.
+    warnings : list of str
+        Complete once the context has ended.
     """
     inputs = _inputs_of(analysis, out)
     replacement = Replacement(out, "results", [analysis], inputs)
@@ -84,7 +127,15 @@ def results_and_more(
 
 
 def write_tables(analysis: Analysis, out: str | Path, names: Collection[str] = ()) -> Notes:
-    """The tables of these names as CSV; by default, all that the analysis has the data for."""
+    """Write some tables of an analysis as CSV.
+
+    Parameters
+    ----------
+    out
+        The folder. Beside an analysis.npz, the tables that came with it are not written again.
+    names
+        Keys of `tables_of`; by default all of them.
+    """
     out, makers = Path(out), chosen_tables(analysis, names or tables_of(analysis))
     beside_results = (out / "analysis.npz").exists()
     if beside_results:  # the others are there already, as a part of the results
@@ -107,7 +158,15 @@ def write_panels(
     view: OverlayView | None = None,
     progress: Progress = silent,
 ) -> Notes:
-    """Every figure but the summary, each as SVG, PDF and PNG."""
+    """Every figure but the summary, each as SVG, PDF and PNG.
+
+    Parameters
+    ----------
+    out
+        The folder. The figures are added to what it holds.
+    view
+        As for `figures.panels.panels_of`.
+    """
     replacement = Replacement(Path(out), "report", [analysis], adds=True)
     with replacement.writing() as staged:
         _save_panels(panels_of(analysis, view), staged, view, progress)
@@ -157,9 +216,14 @@ def write_comparison(
     view: OverlayView | None = None,
     compared: Collection[Analysis] = (),
 ) -> Notes:
-    """changes.csv, what it says in words, and the figures of the changes.
+    """Write the four tables of a comparison, what they say in words, and its figures.
 
-    With the analyses that were ``compared``, it is never left beside the results of a third.
+    Parameters
+    ----------
+    view
+        As for `figures.panels.comparison_panels`.
+    compared
+        The analyses behind it. With these, it is never left beside the results of a third.
     """
     panels = comparison_panels(comparison, view)
     replacement = Replacement(Path(out), "comparison", compared)

@@ -18,7 +18,18 @@ EXPORTED = ("dff", "events", "coactivity", "measures")
 
 
 def tables_of(analysis: Analysis) -> Makers:
-    """The tables that an analysis has the data for, by name, each as a function that makes it."""
+    """The tables that an analysis has the data for, by name, each as a function that makes it.
+
+    Parameters
+    ----------
+    analysis
+        Nothing of it is computed until a table's function is called.
+
+    Returns
+    -------
+    dict
+        The names are the stems of the CSV files, and each function gives a DataFrame.
+    """
     has_events = analysis.events is not None or analysis.spikes is not None
     needs = {
         "neurons": (tables.neuron_table, analysis.cells),
@@ -38,7 +49,13 @@ def tables_of(analysis: Analysis) -> Makers:
 
 
 def chosen_tables(analysis: Analysis, names: Collection[str]) -> Makers:
-    """The tables of these names, or an error that lists those that there are."""
+    """The tables of these names, or an error that lists those that there are.
+
+    Parameters
+    ----------
+    names
+        Keys of `tables_of`. The result has their order.
+    """
     makers = tables_of(analysis)
     if missing := [str(name) for name in names if str(name) not in makers]:
         raise InputError(

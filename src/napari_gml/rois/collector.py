@@ -15,7 +15,15 @@ _MAX_COVERAGE = 50  # times the image's area; guards memory against stacks of hu
 
 
 class RoiCollector:
-    """Gathers regions one by one, and applies the rules on bounds, names and overlaps."""
+    """Gathers regions one by one, and applies the rules on bounds, names and overlaps.
+
+    Call `add` for each region, and then `finish` for the `RoiSet`.
+
+    Parameters
+    ----------
+    shape
+        The rows and columns of the image.
+    """
 
     def __init__(self, shape: Sequence[int]) -> None:
         self.shape: Shape = (int(shape[0]), int(shape[1]))
@@ -99,8 +107,11 @@ class RoiCollector:
 def unique_ids(names: Sequence[str]) -> tuple[str, ...]:
     """Make distinct ids from the names of ROIs, in the same order.
 
-    The first of each name keeps it, and a repeat gets -2, -3 and so on. An empty name becomes its
-    position, counted from 1.
+    Parameters
+    ----------
+    names
+        The first of each name keeps it, and a repeat gets -2, -3 and so on. An empty name becomes
+        its position, counted from 1.
     """
     given = set(names)
     ids: dict[str, None] = {}
@@ -115,7 +126,13 @@ def unique_ids(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def check_count(count: int) -> None:
-    """Refuse more ROIs than a label image can hold."""
+    """Refuse more ROIs than a label image can hold.
+
+    Parameters
+    ----------
+    count
+        Those that were found so far, so that a reader can stop early. The limit is `MAX_ROIS`.
+    """
     if count > MAX_ROIS:
         raise InputError(
             f"There are {count:,} ROIs or more, and the limit is {MAX_ROIS:,}. Use fewer ROIs, "
@@ -124,6 +141,14 @@ def check_count(count: int) -> None:
 
 
 def check_coordinates(vertices: Array, name: str) -> None:
-    """Refuse the ROI ``name`` if its vertices × (y, x) are missing or absurd."""
+    """Refuse an ROI whose vertices are missing, not finite or absurdly far away.
+
+    Parameters
+    ----------
+    vertices
+        Vertices × (y, x) in pixels. They may lie outside the image.
+    name
+        What the error calls the ROI.
+    """
     if not len(vertices) or not (np.abs(vertices) < FARTHEST_PX).all():
         raise InputError(f"ROI '{name}' has no usable coordinates. Delete it or draw it again.")

@@ -110,9 +110,15 @@ def corners_only(ring: Floats) -> Floats:
 
 
 def join_rings(rings: Sequence[Floats]) -> Floats:
-    """Join the rings of `contours` into one polygon, as vertices × (y, x).
+    """Join closed outlines into one polygon, as vertices × (y, x).
 
     Each bridge between two rings is walked both ways, so it has no area.
+
+    Parameters
+    ----------
+    rings
+        At least one, each as vertices × (y, x): the pieces and holes of a region, as from
+        `contours`.
     """
     if len(rings) == 1:
         return rings[0]
@@ -122,7 +128,13 @@ def join_rings(rings: Sequence[Floats]) -> Floats:
 
 
 def rectangle(top: float, left: float, bottom: float, right: float) -> Floats:
-    """The four corners × (y, x)."""
+    """The four corners × (y, x), clockwise from the top left.
+
+    Parameters
+    ----------
+    top, left, bottom, right
+        Used as they are: for the edges of whole pixels, take 0.5 off the result.
+    """
     return np.array([[top, left], [top, right], [bottom, right], [bottom, left]], float)
 
 

@@ -12,7 +12,13 @@ from napari_gml.rois.geometry import rectangle
 
 
 def parse_grid(text: str) -> tuple[int, int]:
-    """Rows and columns from text such as ``20x20``."""
+    """The numbers of rows and of columns of a grid.
+
+    Parameters
+    ----------
+    text
+        Such as ``20x20`` or ``3 × 4``, with the rows first. Anything else raises `InputError`.
+    """
     match = re.fullmatch(r"\s*([0-9]{1,9})\s*[xX×]\s*([0-9]{1,9})\s*", text)
     if match is None or not int(match[1]) or not int(match[2]):
         raise InputError(f"'{text}' is not a grid. Give rows x columns, such as --grid 20x20.")

@@ -16,6 +16,11 @@ _MIN_REACH_PX = 10
 def neuropil_pixels(rois: RoiSet) -> tuple[Ints, ...]:
     """Choose the pixels in which each ROI's neuropil is measured: the nearest clear of all ROIs.
 
+    Parameters
+    ----------
+    rois
+        All that their outlines cover is avoided, also the overlaps that belong to no ROI.
+
     Returns
     -------
     tuple of ndarray

@@ -69,7 +69,11 @@ def point_rois(
 def as_polygon(vertices: Floats, shape_type: str) -> Floats:
     """The outline of a napari shape, as vertices × (y, x).
 
-    napari gives an ellipse by the corners of its box; the other shapes are outlines already.
+    Parameters
+    ----------
+    vertices, shape_type
+        As a Shapes layer has them. An "ellipse" is given by the four corners of its box; the other
+        shapes are outlines already.
     """
     return ellipse(vertices) if shape_type == "ellipse" else vertices
 

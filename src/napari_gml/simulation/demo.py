@@ -22,7 +22,17 @@ _ACROSS_STRIPES = 0.6  # the strength of a link between stripes: some bursts sta
 
 @dataclass(frozen=True, eq=False)
 class DemoRecording:
-    """A movie with its truth. The ROIs are the culture's cells, in their order, or a grid."""
+    """A movie with its truth. The ROIs are the culture's cells, in their order, or a grid.
+
+    Attributes
+    ----------
+    movie, rois
+        The frames, which are drawn only when read, and the ROIs to analyse them with.
+    culture, spikes
+        The true wiring and types of the cells, and when each fired.
+    description
+        A sentence on what was simulated.
+    """
 
     movie: Movie
     rois: RoiSet
@@ -36,6 +46,11 @@ def demo_recording(progress: Progress = silent) -> DemoRecording:
 
     Its cells differ in brightness and kinetics, their light is blurred into each other, and the
     camera has a rolling shutter.
+
+    Parameters
+    ----------
+    progress
+        Told while the cells fire. The movie's frames are drawn later, when they are read.
     """
     culture = grow_culture(_CELLS, stripes=3, aspect=4 / 3)
     spikes = simulate_spikes(culture, 60.0 * _MINUTES, progress=progress)
@@ -52,6 +67,11 @@ def grid_recording(progress: Progress = silent) -> DemoRecording:
 
     It is the kind of recording that shows bursts, fronts and the wiring between modules, but not
     single links. Each tile has its stripe as its module.
+
+    Parameters
+    ----------
+    progress
+        Told while the cells fire. The movie's frames are drawn later, when they are read.
     """
     culture = grow_culture(_GRID_CELLS, stripes=_STRIPES, seed=1)
     assert culture.modules is not None
@@ -79,6 +99,12 @@ def grid_recording(progress: Progress = silent) -> DemoRecording:
 
 
 def demo_truth(recording: DemoRecording) -> Truth:
-    """The true links and types of the culture's cells. The tiles of a grid have none."""
+    """The true links (targets × sources) and types of the culture's cells.
+
+    Parameters
+    ----------
+    recording
+        From `demo_recording`. The tiles of `grid_recording` are not its cells, and have no truth.
+    """
     culture = recording.culture
     return Truth((culture.weights != 0).astype(np.int8), culture.cell_types)

@@ -28,7 +28,11 @@ _LIMITS = (
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """A simulated recording and its true wiring. Every array has the cells in one order."""
+    """A simulated recording and its true wiring. Every array has the cells in one order.
+
+    Users get its subclass `api.simulation.SimulationResult`, which lists the attributes with their
+    shapes and units.
+    """
 
     _culture: Culture
     _spikes: Spikes
@@ -109,7 +113,15 @@ def run_experiment(
 ) -> Simulation:
     """Check the arguments of `napari_gml.simulate`, then grow the culture and let it fire.
 
-    That function describes the arguments and their units.
+    Parameters
+    ----------
+    n_cells, duration_s, fps, indicator, stripes, seed
+        As for `napari_gml.simulate`. One that is out of range raises `InputError`.
+
+    Returns
+    -------
+    Simulation
+        With its spikes. The traces and the movie are made when they are first asked for.
     """
     for limit, value in zip(_LIMITS, (n_cells, duration_s, fps, stripes, seed), strict=True):
         try:

@@ -238,7 +238,13 @@ _ESTIMATED: WeakKeyDictionary[Signals, Kinetics] = WeakKeyDictionary()
 
 
 def kinetics_of(signals: Signals) -> Kinetics:
-    """The cells' kinetics. A file of format version 1 lacks them, so they are then estimated."""
+    """Each cell's rise time, timing error and event size.
+
+    Parameters
+    ----------
+    signals
+        Those from a file of format version 1 lack them, so they are then estimated, once.
+    """
     if signals.kinetics is None and signals not in _ESTIMATED:
         _ESTIMATED[signals] = estimate_kinetics(
             signals.dff, signals.deconvolved, signals.noise, signals.decay_s, signals.fps

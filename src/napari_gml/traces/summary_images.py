@@ -16,9 +16,17 @@ _SAMPLE_FRAMES = (32, 1000)  # at least, at most
 
 
 def summary_images(frames: Any, progress: Progress = silent) -> SummaryImages:
-    """Mean and maximum images of ``frames`` (time × y × x), in about a second.
+    """Mean and maximum images of a movie, in about a second.
 
-    They come from evenly spread frames, or from all of them in a short movie.
+    Parameters
+    ----------
+    frames
+        Time × y × x, which may be lazy. Evenly spread frames are read, or all of a short movie.
+
+    Returns
+    -------
+    SummaryImages
+        Each is y × x, in the movie's own values. NaN pixels do not count.
     """
     shape = tuple(frames.shape[1:])
     count = int(np.clip(_SAMPLE_PIXELS // (shape[0] * shape[1]), *_SAMPLE_FRAMES))

@@ -66,8 +66,13 @@ def transients_of(analysis: Analysis, bin_s: float, bins: int) -> TimedEvents | 
 def reading_delays_s(analysis: Analysis) -> Floats:
     """Per cell, how many seconds after the middle of a frame's scan it is read.
 
-    This follows from its row, under a rolling shutter or a scanner, and from its imaging plane. It
-    is negative for a cell that is read early, and 0 where neither is known.
+    It is negative for a cell that is read early.
+
+    Parameters
+    ----------
+    analysis
+        The delay follows from a cell's row, given the setting ``scan_ms``, and from its imaging
+        plane, given ``cells.frame_offsets``. With neither it is 0.
     """
     offsets, delays = analysis.cells.frame_offsets, _row_delays_s(analysis)
     if offsets is None or analysis.fps is None:

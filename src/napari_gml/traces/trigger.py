@@ -16,6 +16,13 @@ _FRAME_LAG = 0.4  # a frame shows its mean, so half of a step shows about this m
 def find_events(signals: Signals, settings: EventSettings) -> Bools:
     """Find every cell's events with a Schmitt trigger, which has an on and an off threshold.
 
+    Parameters
+    ----------
+    signals
+        A cell with a noise of 0 gets no events.
+    settings
+        The thresholds, in SDs, and whether they act on dF/F or on its rises.
+
     Returns
     -------
     ndarray

@@ -103,6 +103,11 @@ def find_bursts(
 def burst_spans(activity: Activity) -> BurstSpans:
     """Find the network bursts of a raster, such as a surrogate copy, by the default settings.
 
+    Parameters
+    ----------
+    activity
+        Only its included cells and valid bins count. Its modules let a burst of one count too.
+
     Returns
     -------
     BurstSpans

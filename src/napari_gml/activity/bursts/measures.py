@@ -11,6 +11,11 @@ _SIZE_BINS = 20  # as in Yamamoto et al. 2018, who defined the richness
 def burst_measures(bursts: Bursts) -> dict[str, float]:
     """Sum up the bursts; NaN where there are too few for a measure.
 
+    Parameters
+    ----------
+    bursts
+        Of one recording. An interval that could hide a burst in missing time is left out.
+
     Returns
     -------
     dict

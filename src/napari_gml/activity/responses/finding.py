@@ -16,6 +16,13 @@ _FALSE_DISCOVERY_RATE = 0.05
 def find_responses(analysis: Analysis, settings: ActivitySettings) -> Responses | None:
     """Test whether each cell's activity changes with each kind of stimulus, and with a drug.
 
+    Parameters
+    ----------
+    analysis
+        Its ``stimuli`` are tested, in the cells that are not excluded, empty or constant.
+    settings
+        Only ``drug_times`` is used.
+
     Returns
     -------
     Responses or None

@@ -34,7 +34,6 @@ SCENES = {
 }
 DOT_ROLES = "members", "lags", "front", "rates"  # these have a point for each cell
 MAP_ROLES = *DOT_ROLES, "arrows", "names", "zones", "origins"
-_MAX_LABELLED = 8  # arrows; more labels would cover each other
 _WHITE, _DARK = (1.0, 1.0, 1.0, 1.0), (0.08, 0.08, 0.1, 1.0)
 
 
@@ -178,7 +177,7 @@ def _names(analysis: Analysis, ink: style.Color) -> LayerData | None:
     if (wiring := analysis.module_wiring) is None:
         return None
     arrows, field = maps.module_arrows(analysis, ink), layout.field_size(analysis)
-    labelled = np.flatnonzero(arrows.directed & (arrows.directed.sum() <= _MAX_LABELLED))
+    labelled = np.flatnonzero(arrows.directed & arrows.has_room_for_labels)
     centres, beside = maps.module_centres(analysis), arrows.middles[labelled]
     texts = [short_label(name, 12) for name in wiring.names]
     texts += [arrows.labels[line].replace(", ", "\n") for line in labelled]

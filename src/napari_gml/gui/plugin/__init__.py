@@ -1,1 +1,4 @@
-"""What napari calls through napari.yaml: the reader, the writers and the sample."""
+"""What napari calls through napari.yaml.
+
+`reader` opens files and makes the two samples, and `writers` saves layers.
+"""

@@ -27,6 +27,7 @@ from napari_gml.gui.workspace import Workspace
 from napari_gml.io.atomic import atomic_path
 from napari_gml.io.csv_out import write_csv
 from napari_gml.io.graphml import write_graphml
+from napari_gml.io.opening import asks_for_rois
 from napari_gml.model.analysis import Analysis
 from napari_gml.report import folders
 from napari_gml.report.tables import tables_of
@@ -264,7 +265,7 @@ class ExportStep(Step):
         settings = self.session.settings_for_others()
         with atomic_path(path) as temporary:
             temporary.write_text(settings.to_json() + "\n", encoding="utf-8")
-        drawn = self.session.rois is not None and not work.names_rois(settings)
+        drawn = self.session.rois is not None and not asks_for_rois(settings)
         advice = (
             " It cannot hold drawn ROIs: export them in step 2, and list them in the batch sheet."
         )

@@ -158,9 +158,7 @@ class ResultsStep(Step):
             self._links.setVisible(shows_links)
         self._counted = result, wanted, shows_links
         self.shown.say(links.shown_sentence(result, edges, wanted))
-        self.shown.setToolTip(
-            tooltip(" ".join([self.shown.text(), *links.two_way_note(network, edges)]))
-        )
+        self.shown.setToolTip(tooltip(" ".join([self.shown.text(), *links.two_way_note(edges)])))
 
     def _use_groups(self) -> None:
         session, result = self.session, self.session.result

@@ -58,7 +58,15 @@ def check_spikes(
 
 
 def check_stimuli(stimuli: Stimuli | None, duration_s: float) -> tuple[Artefact, ...]:
-    """Warn if most stimuli lie outside the recording, which suggests another clock or unit."""
+    """Warn if most stimuli lie outside the recording, which suggests another clock or unit.
+
+    Parameters
+    ----------
+    stimuli
+        None gives no warning.
+    duration_s
+        The length of the recording, which starts at 0 s.
+    """
     times = np.zeros(0) if stimuli is None else stimuli.times_s
     outside = int(np.sum((times < 0) | (times >= duration_s)))
     if 2 * outside <= len(times):
