@@ -9,9 +9,10 @@ from pathlib import Path
 
 from napari_gml._utils.text import listed, natural_key
 from napari_gml.errors import InputError
-from napari_gml.io import movies, tables
+from napari_gml.io import tables
 from napari_gml.io.choices import DatasetNeeded
-from napari_gml.io.formats import TEXT_SETTINGS, Format, first_format
+from napari_gml.io.formats import TEXT_SETTINGS, Format
+from napari_gml.io.movies.opening import movie_format, open_movie
 from napari_gml.io.movies.stacks import STACK_SETTINGS
 from napari_gml.io.unread import refuse_placeholder
 from napari_gml.model.recording import Movie, Table
@@ -35,7 +36,7 @@ def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
     found, is_movie = format_of(path, settings.recording, asks_for_rois(settings))
     recording: Movie | Table
     if is_movie:
-        recording = movies.open_movie(path, settings.recording)
+        recording = open_movie(path, settings.recording)
     else:
         recording = tables.read_as(found, path, settings.recording, settings.extraction.neuropil)
     return replace(recording, notes=recording.notes + unused_settings(found, recording, settings))
@@ -103,7 +104,7 @@ def format_of(
     export = tables.export_format(path, settings)
     if export and not (with_rois and export.may_hold_movie):
         return export, False
-    if movie := first_format(movies.FORMATS, path, settings):
+    if movie := movie_format(path, settings):
         return movie, True
     return export or tables.plain_format(path, settings), False
 

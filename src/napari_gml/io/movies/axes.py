@@ -13,7 +13,6 @@ from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.io import choices
 from napari_gml.io.choices import ChoiceNeeded
-from napari_gml.model.frames import Frames
 from napari_gml.settings import RecordingSettings
 
 MAX_COLOURS = 4  # RGBA; an axis of channels or samples that is longer may be mislabelled time
@@ -68,46 +67,39 @@ def select(
     name: str,
     sizes: dict[str, int],
     settings: RecordingSettings,
-    frames_of: Callable[[Selection], Frames | Array],
+    some_frames: Callable[[Selection], Array],
     trust_labels: bool = False,
 ) -> Selection:
-    """Choose among the axes other than y and x. ``frames_of`` lets colours be compared.
+    """Choose among the axes other than y and x. ``some_frames`` lets colours be compared.
 
     With ``trust_labels`` only T can be time.
     """
     time = "T" * (sizes.get("T", 1) > 1) if trust_labels else _time_axis(sizes, settings)
     others = _labelled(name, {a: size for a, size in sizes.items() if a != time and size > 1})
     coloured = "S" in others and "C" not in others
-    picks = dict.fromkeys(sizes.keys() - {time}, 0)
+    picks, chosen = dict.fromkeys(sizes.keys() - {time}, 0), tuple[str, ...]()
     for letter in SETTINGS:
         if letter in others:
-            picks[others[letter]] = pick(name, letter, sizes[others[letter]], settings)
+            picks[others[letter]], choice = pick(name, letter, sizes[others[letter]], settings)
+            chosen += (choice,)
         elif not (letter == "C" and coloured):
             pick(name, letter, 1, settings)
     notes = (f"The {time} axis of {name} is read as time.",) if time in ("C", "Z") else ()
-    chosen = tuple(
-        picked(letter, picks[others[letter]], sizes[others[letter]])
-        for letter in SETTINGS
-        if letter in others
-    )
     selection = Selection(time, picks, notes, chosen)
     if "S" not in others:
         return selection
     colours = [replace(selection, picks=picks | {"S": s}) for s in range(sizes["S"])]
     if coloured and settings.channel is not None:
-        colour = pick(name, "C", len(colours), settings)
+        colour, _ = pick(name, "C", len(colours), settings)
         return replace(colours[colour], chosen=(*chosen, f"colour {colour + 1} of {len(colours)}"))
-    return colours[_grey_sample(name, [frames_of(colour) for colour in colours[:3]], coloured)]
+    return colours[_grey_sample(name, [some_frames(colour) for colour in colours[:3]], coloured)]
 
 
-def pick(name: str, letter: str, count: int, settings: RecordingSettings) -> int:
-    """The index that the user chose on the axis C, Z or P."""
-    return choices.pick(name, SETTINGS[letter], count, getattr(settings, SETTINGS[letter]))
-
-
-def picked(letter: str, index: int, count: int) -> str:
-    """A choice in words, such as 'channel 2 of 3'."""
-    return f"{SETTINGS[letter].replace('_', ' ')} {index + 1} of {count}"
+def pick(name: str, letter: str, count: int, settings: RecordingSettings) -> tuple[int, str]:
+    """The index that the user chose on the axis C, Z or P, and that in words: 'channel 2 of 3'."""
+    setting = SETTINGS[letter]
+    index = choices.pick(name, setting, count, getattr(settings, setting))
+    return index, f"{setting.replace('_', ' ')} {index + 1} of {count}"
 
 
 def _time_axis(sizes: dict[str, int], settings: RecordingSettings) -> str:
@@ -133,10 +125,8 @@ def _labelled(name: str, sizes: dict[str, int]) -> dict[str, str]:
     return axes | dict(zip(free, unlabelled, strict=False))
 
 
-def _grey_sample(name: str, colours: list[Frames | Array], can_pick: bool) -> int:
+def _grey_sample(name: str, samples: list[Array], can_pick: bool) -> int:
     """The colour that holds the movie, if all that are not black are the same."""
-    times = np.unique(np.linspace(0, len(colours[0]) - 1, 3).astype(int))
-    samples = [frames[times] for frames in colours]
     lit = [index for index, sample in enumerate(samples) if sample.any()] or [0]
     if all(np.array_equal(samples[index], samples[lit[0]], equal_nan=True) for index in lit):
         return lit[0]
@@ -146,5 +136,5 @@ def _grey_sample(name: str, colours: list[Frames | Array], can_pick: bool) -> in
         f"{name} is in colour, and its channels differ. "
         "Pick one with --channel or under Channel: 1 is red, 2 green, 3 blue.",
         "channel",
-        len(colours),
+        len(samples),
     )

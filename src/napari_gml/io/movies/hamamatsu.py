@@ -20,7 +20,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.formats import Format
 from napari_gml.io.limits import reading
 from napari_gml.io.movies.reading import check_size, raw_frames, read_bytes
-from napari_gml.io.movies.stacks import STACK_SETTINGS, only_track
+from napari_gml.io.movies.stacks import STACK_SETTINGS, stack_track
 from napari_gml.io.movies.timing import Stamps
 from napari_gml.io.movies.track import Track
 from napari_gml.model.frames import Frames
@@ -66,7 +66,8 @@ def _read_dcimg(path: Path, settings: RecordingSettings) -> Track:
             raise ValueError("its header contradicts itself")
     found = np.array(layout.pixels) + layout.pixels.step <= size
     stamps = _stamps(path, layout.stamps) if layout.stamps else None
-    return only_track(Track(_frames(path, layout), str(path), found=found, stamps=stamps), settings)
+    track = Track(_frames(path, layout), str(path), found=found, stamps=stamps)
+    return stack_track(track, settings)
 
 
 def _stamps(path: Path, places: range) -> Stamps:
@@ -162,7 +163,7 @@ def _read_his(path: Path, settings: RecordingSettings) -> Track:
     starts = np.pad(offsets, (0, declared - len(offsets)))
     frames = raw_frames(path, starts, (first.height, first.width), _HIS_TYPES[first.kind])
     found = np.arange(declared) < len(offsets)
-    return only_track(Track(frames, str(path), found=found), settings)
+    return stack_track(Track(frames, str(path), found=found), settings)
 
 
 def _header(file: FileIO, offset: int) -> _HisHeader:
@@ -177,7 +178,8 @@ def _offsets(file: FileIO, first: _HisHeader, size: int) -> Ints:
     while place + _HIS_HEADER.size + nbytes <= size:
         header = _header(file, place)
         lead = _HIS_HEADER.size + header.comment_length
-        if not _alike(header, first) or place + lead + nbytes > size:
+        is_alike = header.mark == first.mark and header[2:5] == first[2:5]
+        if not is_alike or place + lead + nbytes > size:
             break
         places = range(place, size - lead - nbytes + 1, lead + nbytes)
         if len(offsets) != 1 or not _repeats(file, places, header):
@@ -190,10 +192,6 @@ def _offsets(file: FileIO, first: _HisHeader, size: int) -> Ints:
 def _repeats(file: FileIO, places: range, header: _HisHeader) -> bool:
     probes = np.linspace(0, len(places) - 1, _PROBES, dtype=int).tolist()
     return all(_header(file, places[probe])[:5] == header[:5] for probe in probes)
-
-
-def _alike(header: _HisHeader, first: _HisHeader) -> bool:
-    return header.mark == first.mark and header[2:5] == first[2:5]
 
 
 DCIMG = Format("a Hamamatsu DCIMG movie", _read_dcimg, (".dcimg",), settings=STACK_SETTINGS)

@@ -10,7 +10,6 @@ from napari_gml._utils.arrays import Bools
 from napari_gml.io.choices import named
 from napari_gml.io.containers.hdf5 import as_text, check_stored, hdf5_file
 from napari_gml.io.formats import Format
-from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import Selection
 from napari_gml.io.movies.datasets import (
     DATASET_SETTINGS,
@@ -66,7 +65,7 @@ def stamps_in(group: Any, count: int, default_unit: str = "") -> Stamps | None:
 
 
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
-    with reading(path.name), hdf5_file(path) as file:
+    with hdf5_file(path) as file:
         stacks = [] if "nwb_version" in file.attrs else stacks_in(shapes_in(file))
         return bool(named(stacks, settings.dataset))
 

@@ -13,9 +13,8 @@ from napari_gml._utils.arrays import Ints
 from napari_gml.errors import InputError
 from napari_gml.io.containers import isxd
 from napari_gml.io.formats import Format
-from napari_gml.io.limits import reading
 from napari_gml.io.movies.reading import check_size, raw_frames, read_bytes
-from napari_gml.io.movies.stacks import STACK_SETTINGS, only_track
+from napari_gml.io.movies.stacks import STACK_SETTINGS, stack_track
 from napari_gml.io.movies.track import Track
 from napari_gml.io.units import rate_of
 from napari_gml.settings import RecordingSettings
@@ -26,8 +25,7 @@ _CLOCK = 1272 * 2  # where among them its count of microseconds is
 
 
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
-    with reading(path.name):
-        return _footer(path)[0].get("type") in (isxd.MOVIE, isxd.IMAGE)
+    return _footer(path)[0].get("type") in (isxd.MOVIE, isxd.IMAGE)
 
 
 def _read(path: Path, settings: RecordingSettings) -> Track:
@@ -50,11 +48,11 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
         raw_frames(path, starts + margin, shape, dtype),
         str(path),
         fps,
-        notes=_plane_notes(path, footer) if settings.interleaved is None else (),
+        notes=_plane_notes(path, footer) if margin and settings.interleaved is None else (),
         found=found,
         cause="has dropped or trimmed frames" if (found == stored).all() else "is cut off",
     )
-    return only_track(track, settings)
+    return stack_track(track, settings)
 
 
 def _footer(path: Path) -> tuple[dict[str, Any], int]:
@@ -81,8 +79,6 @@ def _sensor_rate(path: Path, starts: Ints, present: Ints, nominal: float) -> flo
 def _plane_notes(path: Path, footer: dict[str, Any]) -> tuple[str, ...]:
     """Only the raw movie interleaves them; the movies split from it keep its settings."""
     microscope = (footer.get("extraProperties") or {}).get("microscope") or {}
-    if not footer.get("hasFrameHeaderFooter"):
-        return ()
     if not (microscope.get("multiplane") or {}).get("enabled"):
         return ()
     return (

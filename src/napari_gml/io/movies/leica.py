@@ -14,11 +14,11 @@ from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError, import_extra
 from napari_gml.io.choices import ChoiceNeeded
 from napari_gml.io.formats import Format
-from napari_gml.io.movies.axes import Selection, name_axes
+from napari_gml.io.movies.axes import name_axes
 from napari_gml.io.movies.datasets import DATASET_SETTINGS, choose_dataset
-from napari_gml.io.movies.reading import check_size, pixel_type
-from napari_gml.io.movies.stacks import choose_track
-from napari_gml.io.movies.track import Track, frames_from, kept_open
+from napari_gml.io.movies.reading import check_size, frames_from, pixel_type
+from napari_gml.io.movies.stacks import stack_track
+from napari_gml.io.movies.track import Track, kept_open
 from napari_gml.io.units import micrometres, positive, rate_of, scan_time
 from napari_gml.settings import RecordingSettings
 
@@ -94,8 +94,8 @@ def _track(path: Path, image: Any, settings: RecordingSettings) -> Track:
     axes = name_axes([_LETTERS.get(dim, "?") for dim in outer])
     height, width = (within[dim] for dim in plane)
     check_size(path.name, math.prod(outer.values()), height, width)
-    numbers = np.arange(math.prod(outer.values())).reshape(*outer.values())
-    dtype, lock = pixel_type(path.name, image.dtype), threading.Lock()
+    count, colours = math.prod(outer.values()), within.get("S", 1)
+    dtype = pixel_type(path.name, image.dtype)
     image_bytes = math.prod(within.values()) * dtype.itemsize
     whole = (path.stat().st_size - image.memory_block.offset) // image_bytes
     steps = {  # in metres and seconds
@@ -103,33 +103,27 @@ def _track(path: Path, image: Any, settings: RecordingSettings) -> Track:
         for dim, at in image.coords.items()
         if dim in set("TZYX") and len(at) > 1
     }
-    times = image.timestamps
+    times, stamps = image.timestamps, None
+    if times is not None and len(times) == count:
+        stamps = np.repeat((times - times[0]) / np.timedelta64(1, "s"), colours).__getitem__
 
-    def track_of(selection: Selection) -> Track:
-        own = np.atleast_1d(numbers[selection.index(axes)])
+    def grey(number: int) -> Array:
+        *place, colour = map(int, np.unravel_index(number, (*outer.values(), colours)))
+        picture = image.frame(**dict(zip(outer, place, strict=True)))
+        return picture.reshape(height, width, -1)[..., colour]
 
-        def frame(number: int) -> Array:
-            place = map(int, np.unravel_index(own[number], numbers.shape))
-            picture = image.frame(**dict(zip(outer, place, strict=True)))
-            return picture.reshape(height, width, -1)[..., selection.picks["S"]]
-
-        stamps = None
-        if times is not None and len(times) == numbers.size:
-            stamps = ((times[own] - times[0]) / np.timedelta64(1, "s")).__getitem__
-        return Track(
-            frames_from(path, (len(own), height, width), dtype, frame, lock),
-            str(path),
-            rate_of(steps.get("T")),
-            scan_s=scan_time(_line_s(image), height),
-            found=own < whole,
-            stamps=stamps,
-            pixel=(micrometres(steps.get(plane[1]), "m"), micrometres(steps.get(plane[0]), "m")),
-            chosen=("a vertical section",) * ("Z" in plane),
-        )
-
-    sizes = dict(zip(axes, outer.values(), strict=True))
-    sizes |= {"Y": height, "X": width, "S": within.get("S", 1)}
-    return choose_track(path.name, sizes, settings, track_of, trust_labels=True)
+    images = Track(
+        frames_from(path, (count * colours, height, width), dtype, grey, threading.Lock()),
+        str(path),
+        rate_of(steps.get("T")),
+        scan_s=scan_time(_line_s(image), height),
+        found=np.arange(count * colours) < whole * colours,
+        stamps=stamps,
+        pixel=(micrometres(steps.get(plane[1]), "m"), micrometres(steps.get(plane[0]), "m")),
+        chosen=("a vertical section",) * ("Z" in plane),
+    )
+    sizes = dict(zip(axes + "YXS", (*outer.values(), height, width, colours), strict=True))
+    return stack_track(images, settings, sizes, trust_labels=True)
 
 
 def _line_s(image: Any) -> float | None:

@@ -13,11 +13,11 @@ import numpy as np
 from napari_gml._utils.arrays import Array
 from napari_gml.errors import import_extra
 from napari_gml.io.formats import Format
-from napari_gml.io.movies.axes import Selection, name_axes
-from napari_gml.io.movies.reading import check_size
-from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
+from napari_gml.io.movies.axes import name_axes
+from napari_gml.io.movies.reading import check_size, frames_from
+from napari_gml.io.movies.stacks import STACK_SETTINGS, stack_track
 from napari_gml.io.movies.timing import each
-from napari_gml.io.movies.track import Track, frames_from, kept_open
+from napari_gml.io.movies.track import Track, kept_open
 from napari_gml.io.units import positive, rate_of
 from napari_gml.settings import RecordingSettings
 
@@ -30,53 +30,45 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
 
 
 def _track(file: Any, path: Path, settings: RecordingSettings) -> Track:
-    """The file is a sequence of images, each of which holds all channels."""
+    """The file is a sequence of records, each of which holds all channels and colours."""
     outer = dict(zip(name_axes(list(file.sizes)), file.sizes.values(), strict=True))
-    height, width, colours = (outer.pop(axis, 1) for axis in "YXS")
-    check_size(path.name, math.prod(outer.values()) * colours, height, width)
-    sizes = outer | {"Y": height, "X": width, "S": colours}
-    loops = {axis: size for axis, size in outer.items() if axis != "C"}
-    sequence = np.arange(math.prod(loops.values())).reshape(list(loops.values()))
+    channels, height, width, colours = (outer.pop(axis, 1) for axis in "CYXS")
+    per_record = channels * colours
+    count = math.prod(outer.values()) * per_record
+    check_size(path.name, count, height, width)
     lock, mapped = threading.Lock(), 0
 
-    def track_of(selection: Selection) -> Track:
-        own = sequence[selection.index("".join(loops))]
-        numbers = np.broadcast_to(own, sizes.get(selection.time, 1))
+    def image(number: int) -> Array:
+        nonlocal mapped
+        if mapped > _MAPPED_BYTES:
+            file.close()
+            file.open()
+            mapped = 0
+        record = file.read_frame(number // per_record).reshape(-1, height, width, colours)
+        mapped += record.nbytes
+        return record[number // colours % channels, :, :, number % colours]
 
-        def image(frame: int) -> Array:
-            nonlocal mapped
-            if mapped > _MAPPED_BYTES:
-                file.close()
-                file.open()
-                mapped = 0
-            stored = file.read_frame(int(numbers[frame])).reshape(-1, height, width, colours)
-            mapped += stored.nbytes
-            picks = selection.picks | {selection.time: frame}
-            return stored[picks.get("C", 0), :, :, picks["S"]]
+    def time_s(number: int) -> float:
+        # The package warns of a file with no stamps, and raises for the legacy format.
+        with lock, warnings.catch_warnings(action="ignore"), suppress(IndexError, AttributeError):
+            return file.frame_metadata(number // per_record).channels[0].time.relativeTimeMs / 1000
+        return math.nan
 
-        def time_s(frame: int) -> float:
-            # The package warns of a file with no stamps, and raises for the legacy format.
-            with lock, warnings.catch_warnings(action="ignore"):
-                with suppress(IndexError, AttributeError):
-                    channel = file.frame_metadata(int(numbers[frame])).channels[0]
-                    return channel.time.relativeTimeMs / 1000
-                return math.nan
-
-        periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
-        volume = file.metadata.channels[0].volume
-        x, y = (volume.axesCalibration[n] if volume.axesCalibrated[n] else None for n in (0, 1))
-        return Track(
-            frames_from(path, (len(numbers), height, width), file.dtype, image, lock),
-            str(path),
-            rate_of(periods[0], "ms") if periods else None,
-            scan_s=scan_time_in(file.text_info.get("description", "")),
-            found=numbers < file.attributes.sequenceCount,
-            cause="was stopped early",
-            stamps=each(time_s),
-            pixel=(x, y),
-        )
-
-    return choose_track(path.name, sizes, settings, track_of)
+    periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
+    volume = file.metadata.channels[0].volume
+    x, y = (volume.axesCalibration[n] if volume.axesCalibrated[n] else None for n in (0, 1))
+    images = Track(
+        frames_from(path, (count, height, width), file.dtype, image, lock),
+        str(path),
+        rate_of(periods[0], "ms") if periods else None,
+        scan_s=scan_time_in(file.text_info.get("description", "")),
+        found=np.arange(count) < file.attributes.sequenceCount * per_record,
+        cause="was stopped early",
+        stamps=each(time_s),
+        pixel=(x, y),
+    )
+    sizes = outer | {"C": channels, "Y": height, "X": width, "S": colours}
+    return stack_track(images, settings, sizes)
 
 
 def scan_time_in(description: str) -> float | None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from napari_gml.io.containers.npy import read_header
 from napari_gml.io.formats import Format
-from napari_gml.io.limits import reading
 from napari_gml.io.movies.datasets import is_stack
 from napari_gml.io.movies.reading import pixel_type, raw_frames
 from napari_gml.io.movies.stacks import (
@@ -15,7 +14,7 @@ from napari_gml.io.movies.stacks import (
     array_track,
     checked_axes,
     doubting_axes,
-    only_track,
+    stack_track,
 )
 from napari_gml.io.movies.track import Track
 from napari_gml.settings import RecordingSettings
@@ -23,8 +22,7 @@ from napari_gml.settings import RecordingSettings
 
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
     """Whether the array is a stack of images, be it of only one."""
-    with reading(path.name):
-        shape = read_header(path, path.name).shape
+    shape = read_header(path, path.name).shape
     return is_stack(shape) or (len(shape) > 2 and min(shape[-2:]) > 1)
 
 
@@ -36,7 +34,7 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
     found = np.arange(shape[0]) < (path.stat().st_size - start) // step
     if axes in ("0YX", "TYX") and not fortran:
         frames = raw_frames(path, start + step * np.arange(shape[0]), (shape[1], shape[2]), dtype)
-        return doubting_axes(only_track(Track(frames, str(path), found=found), settings), settings)
+        return doubting_axes(stack_track(Track(frames, str(path), found=found), settings), settings)
     if not found.all():
         raise EOFError(f"it is cut off: {len(found)} frames declared, {found.sum()} found")
     array = np.memmap(path, dtype, "r", start, shape, "F" if fortran else "C")

@@ -13,11 +13,11 @@ from napari_gml.errors import InputError
 from napari_gml.io.choices import named
 from napari_gml.io.containers.hdf5 import as_text, hdf5_file, number_attribute
 from napari_gml.io.formats import Format
-from napari_gml.io.limits import reading
 from napari_gml.io.movies.datasets import DATASET_SETTINGS, choose_dataset, is_stack
 from napari_gml.io.movies.hdf5 import HDF5_SUFFIXES, dataset_track, stamps_in
+from napari_gml.io.movies.reading import rescaled
 from napari_gml.io.movies.stacks import checked_axes
-from napari_gml.io.movies.track import Track, kept_open, rescaled
+from napari_gml.io.movies.track import Track, kept_open
 from napari_gml.io.units import micrometres, positive, scan_time
 from napari_gml.settings import RecordingSettings
 
@@ -38,7 +38,7 @@ def as_series(track: Track, series: Any) -> Track:
 
 
 def _holds_movie(path: Path, settings: RecordingSettings) -> bool:
-    with reading(path.name), hdf5_file(path) as file:
+    with hdf5_file(path) as file:
         is_nwb = "nwb_version" in file.attrs
         return is_nwb and bool(named(_movies(file, _series(file)), settings.dataset))
 

@@ -12,7 +12,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.choices import ChoiceNeeded
 from napari_gml.io.formats import Format, first_format
 from napari_gml.io.limits import reading
-from napari_gml.io.movies.axes import pick, picked
+from napari_gml.io.movies.axes import pick
 from napari_gml.io.movies.datasets import DATASET_SETTINGS
 from napari_gml.io.movies.hamamatsu import DCIMG, HIS
 from napari_gml.io.movies.hdf5 import HDF5
@@ -62,7 +62,13 @@ _DEFAULTS = RecordingSettings()
 
 def is_movie(path: str | Path, settings: RecordingSettings = _DEFAULTS) -> bool:
     """Whether ``path`` holds a movie. One that also holds traces is settled by `io.opening`."""
-    return first_format(FORMATS, Path(path), settings) is not None
+    return movie_format(Path(path), settings) is not None
+
+
+def movie_format(path: Path, settings: RecordingSettings) -> Format | None:
+    """The format of the movie that ``path`` holds, if it holds one."""
+    with reading(path.name):
+        return first_format(FORMATS, path, settings)
 
 
 def open_movie(
@@ -150,9 +156,8 @@ def _movie(read: Callable[[RecordingSettings], Track], settings: RecordingSettin
         else:
             raise
     with closed_on_failure(track.close):
-        turn = pick(track.name, letter, turns, settings)
-    chosen = (*track.chosen, f"interleaved {picked(letter, turn, turns)}")
-    return finished(replace(track, chosen=chosen), turn, turns)
+        turn, choice = pick(track.name, letter, turns, settings)
+    return finished(replace(track, chosen=(*track.chosen, f"interleaved {choice}")), turn, turns)
 
 
 def _open_file(path: Path, settings: RecordingSettings) -> Track:
@@ -239,8 +244,7 @@ def _open_part(path: Path, settings: RecordingSettings) -> Track:
 def _movie_files(folder: Path) -> list[Path]:
     if (folder / "Full resolution" / "NDTiff.index").is_file():  # NDTiff before version 3
         folder = folder / "Full resolution"
-    with reading(folder.name):
-        names = [p for p in folder.iterdir() if p.suffix.lower() in MOVIE_SUFFIXES]
+    names = [path for path in folder.iterdir() if path.suffix.lower() in MOVIE_SUFFIXES]
     return [path for path in names if not path.name.startswith(".")]
 
 

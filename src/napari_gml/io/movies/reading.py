@@ -1,9 +1,12 @@
-"""What every reader shares: limits, and reading uncompressed frames.
+"""What every reader shares: limits, and lazy `Frames` from raw bytes or from a library.
 
 Frames are read, never memory-mapped: mapped pages count as the process's memory, and a mapped
 file that shrinks or leaves the network kills the process.
 """
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -67,6 +70,45 @@ def raw_frames(path: Path, offsets: Ints, shape: tuple[int, int], dtype: np.dtyp
             read_images(file, offsets[start : start + len(out)], dtype, out)
 
     return Frames((len(offsets), *shape), pixel_type(path.name, dtype), read_into, (path,))
+
+
+def rescaled(frames: Frames, gain: float, offset: float) -> Frames:
+    """The values that the stored ones stand for. A frame of stored zeros stays blank."""
+    if (gain, offset) == (1, 0):
+        return frames
+    dtype = np.result_type(frames.dtype, np.float32)
+    if frames.dtype == np.uint16 and (gain, offset) == (1, -(2**15)):
+        dtype = np.dtype(np.int16)
+    elif frames.dtype.kind == "u" and (gain, offset) == (-1, np.iinfo(frames.dtype).max):
+        dtype = frames.dtype
+
+    def read_into(start: int, out: Array) -> None:
+        for image, stored in zip(out, frames[start : start + len(out)], strict=True):
+            if not stored.any():
+                image[:] = 0
+            elif dtype.kind == "f":
+                image[:] = stored * float(gain) + float(offset)
+            else:
+                image[:] = (~stored if gain < 0 else stored ^ 0x8000).view(dtype)
+
+    return replace(frames, dtype=dtype, read_into=read_into)
+
+
+def frames_from(
+    path: Path,
+    shape: tuple[int, int, int],
+    dtype: Any,
+    image: Callable[[int], Array],
+    lock: AbstractContextManager[object],
+) -> Frames:
+    """Frames that a library hands over one at a time, to the thread that holds the file's lock."""
+
+    def read_into(start: int, out: Array) -> None:
+        for number, frame in enumerate(out, start):
+            with lock, reading(path.name):
+                frame[:] = image(number)
+
+    return Frames(shape, pixel_type(path.name, dtype), read_into, (path,))
 
 
 def read_images(file: FileIO, offsets: Ints, stored: np.dtype[Any], out: Array) -> None:

@@ -14,7 +14,7 @@ from napari_gml._utils.arrays import Array, Floats, Ints
 from napari_gml._utils.text import counted, natural_key, some_of
 from napari_gml.errors import InputError
 from napari_gml.io.choices import ChoiceNeeded
-from napari_gml.io.movies.axes import MAX_COLOURS, SETTINGS, pick, picked
+from napari_gml.io.movies.axes import MAX_COLOURS, SETTINGS, pick
 from napari_gml.io.movies.reading import check_size
 from napari_gml.io.movies.tiff.movie import tiff_set
 from napari_gml.io.movies.timing import Stamps
@@ -79,10 +79,10 @@ def picked_by_name(
             # The only number that changes is time, whatever it is called, unless it is so few.
             is_time = len(varying) == 1 and (letter == "Z" or len(values) > MAX_COLOURS)
             if re.search(rf"(?<![a-z])({words})[-_ ]?$", fields[0][i - 1], re.I) and not is_time:
-                index = pick(name, letter, len(values), settings)
-                chosen = values[index]
-                choices.append(picked(letter, index, len(values)))
-                paths = [p for p, v in zip(paths, columns[i], strict=True) if int(v) == chosen]
+                index, choice = pick(name, letter, len(values), settings)
+                choices.append(choice)
+                numbered = zip(paths, columns[i], strict=True)
+                paths = [path for path, value in numbered if int(value) == values[index]]
                 settings = replace(settings, **{SETTINGS[letter]: None})  # type: ignore[arg-type]
                 break
     return paths, settings, tuple(choices)

@@ -1,7 +1,8 @@
 """One track out of a stack of images, by its own axes or by those that the user states.
 
-A stack is either anything that slices like an array (numpy, dask, HDF5, Zarr), or a file whose
-reader can give the track of any `Selection`.
+`choose_track` does that for a reader that can give the track of any `Selection`. Two kinds of
+stack need less: `stack_track` takes all of a file's images in their stored order, and
+`array_track` anything that slices like an array (numpy, dask, HDF5, Zarr).
 """
 
 import itertools
@@ -21,7 +22,7 @@ from napari_gml.errors import InputError
 from napari_gml.io.limits import reading
 from napari_gml.io.movies.axes import MAX_COLOURS, Selection, name_axes, select, stated_axes
 from napari_gml.io.movies.reading import check_size, pixel_type
-from napari_gml.io.movies.track import Track
+from napari_gml.io.movies.track import Track, rearranged
 from napari_gml.model.frames import Frames
 from napari_gml.settings import RecordingSettings
 
@@ -59,33 +60,39 @@ def choose_track(
         return replace(kept, frames=frames, pixel=pixel, chosen=track.chosen, scan_s=None)
     own = {axis: letter for letter, axis in meaning.items()} | {"": ""}
 
-    def as_stored(selection: Selection) -> Selection:
+    def stored(selection: Selection) -> Track:
         picks = {own[axis]: index for axis, index in selection.picks.items()}
-        return Selection(own[selection.time], picks)
+        return track_of(Selection(own[selection.time], picks))
+
+    def some_frames(selection: Selection) -> Array:
+        track = stored(selection)
+        return track.frames[track.present[:: max(len(track.present) // 2, 1)]]
 
     outer = {meaning[letter]: size for letter, size in sizes.items() if letter not in "YX"}
-    chosen = select(name, outer, settings, lambda s: _found(track_of(as_stored(s))), trust_labels)
-    track = track_of(as_stored(chosen))
+    chosen = select(name, outer, settings, some_frames, trust_labels)
+    track = stored(chosen)
     return replace(track, notes=track.notes + chosen.notes, chosen=track.chosen + chosen.chosen)
 
 
-def only_track(track: Track, settings: RecordingSettings) -> Track:
-    """For a file that is one plain movie."""
-    sizes = dict(zip("TYX", track.frames.shape, strict=True))
+def stack_track(
+    images: Track,
+    settings: RecordingSettings,
+    sizes: dict[str, int] | None = None,
+    *,
+    trust_labels: bool = False,
+) -> Track:
+    """The track among all of a file's grey ``images``; each colour counts as an image.
+
+    They run through the axes of ``sizes``, the last one fastest. Without it they are one movie.
+    """
+    sizes = sizes or dict(zip("TYX", images.frames.shape, strict=True))
+    axes = "".join(axis for axis in sizes if axis not in "YX")
+    numbers = np.arange(len(images.frames)).reshape([sizes[axis] for axis in axes])
 
     def track_of(selection: Selection) -> Track:
-        if selection.time or len(track.frames) == 1:
-            return track
-        start = selection.picks["T"]  # the user says that its frames are channels or planes
-        frames = replace(
-            track.frames,
-            shape=(1, *track.frames.shape[1:]),
-            read_into=lambda _, out: track.frames.read_into(start, out),
-        )
-        found = None if track.found is None else track.found[start : start + 1]
-        return replace(track, frames=frames, found=found, stamps=None)
+        return rearranged(images, np.atleast_1d(numbers[selection.index(axes)]))
 
-    return choose_track(track.name, sizes, settings, track_of)
+    return choose_track(images.name, sizes, settings, track_of, trust_labels=trust_labels)
 
 
 def array_track(
@@ -99,22 +106,16 @@ def array_track(
     name = Path(source).name or "The image"
     shape = tuple(int(size) for size in array.shape)
     labels = checked_axes(name, shape, settings, axes)
-    sizes = {axis: size for axis, size in zip(labels, shape, strict=True) if axis not in "YX"}
 
-    def frames_of(selection: Selection) -> Frames:
-        return _Slabs(name, array, labels, selection).frames()
+    def track_of(selection: Selection) -> Track:
+        slabs = _Slabs(name, array, labels, selection)
+        frames = Frames(slabs.shape, slabs.dtype, slabs.read_into, (Path(source),), slabs.depth > 1)
+        found, notes = found_of(labels, selection) if found_of and selection.time else (None, ())
+        cause = "has frames that were never written"
+        return Track(frames, source, notes=notes, found=found, cause=cause)
 
-    selection = select(name, sizes, settings, frames_of, settings.axes is not None)
-    frames = replace(frames_of(selection), files=(Path(source),))
-    found, notes = found_of(labels, selection) if found_of and selection.time else (None, ())
-    track = Track(
-        frames,
-        source,
-        notes=selection.notes + notes,
-        found=found,
-        cause="has frames that were never written",
-        chosen=selection.chosen,
-    )
+    sizes, rest = dict(zip(labels, shape, strict=True)), replace(settings, axes=None)
+    track = choose_track(name, sizes, rest, track_of, trust_labels=settings.axes is not None)
     return doubting_axes(track, settings) if labels == "0YX" else track
 
 
@@ -199,12 +200,6 @@ def _pictures(sample: Array) -> tuple[float, float, float]:
     return first, last, rest
 
 
-def _found(track: Track) -> Array:
-    """A few of the frames that are there."""
-    present = track.present
-    return track.frames[present[:: max(len(present) // 2, 1)]] if len(present) else np.zeros((1, 1))
-
-
 class _WholeStack:
     """A file's images as one array, for when the user's y and x are not the file's."""
 
@@ -250,9 +245,6 @@ class _Slabs:
         self.kept: tuple[int, Array] | None = None
         self.lock = threading.Lock()
 
-    def frames(self) -> Frames:
-        return Frames(self.shape, self.dtype, self._read_into, sequential=self.depth > 1)
-
     def _stored_together(self) -> int:
         """How many frames a read of one frame has to pass over."""
         array, time = self.array, self.axes.index(self.selection.time)
@@ -264,7 +256,7 @@ class _Slabs:
         outermost = all(strides[time] > strides[self.axes.index(axis)] for axis in "YX")
         return 1 if outermost else self.shape[0]
 
-    def _read_into(self, start: int, out: Array) -> None:
+    def read_into(self, start: int, out: Array) -> None:
         with reading(self.name):
             if self.depth == 1:
                 out[:] = self._read(start, start + len(out))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,8 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Bools, Ints
 from napari_gml._utils.text import counted, some_of
 from napari_gml.errors import InputError
-from napari_gml.io.limits import reading
-from napari_gml.io.movies.reading import pixel_type
 from napari_gml.io.movies.timing import MAX_GAP_RATIO, Stamps, Timing, timing
 from napari_gml.io.units import allowed
-from napari_gml.model.frames import Frames
 from napari_gml.model.recording import Movie
 from napari_gml.settings import RecordingSettings
 
@@ -91,45 +88,6 @@ def kept_open(
         return replace(read(file, path, settings), close=file.close)
 
 
-def rescaled(frames: Frames, gain: float, offset: float) -> Frames:
-    """The values that the stored ones stand for. A frame of stored zeros stays blank."""
-    if (gain, offset) == (1, 0):
-        return frames
-    dtype = np.result_type(frames.dtype, np.float32)
-    if frames.dtype == np.uint16 and (gain, offset) == (1, -(2**15)):
-        dtype = np.dtype(np.int16)
-    elif frames.dtype.kind == "u" and (gain, offset) == (-1, np.iinfo(frames.dtype).max):
-        dtype = frames.dtype
-
-    def read_into(start: int, out: Array) -> None:
-        for image, stored in zip(out, frames[start : start + len(out)], strict=True):
-            if not stored.any():
-                image[:] = 0
-            elif dtype.kind == "f":
-                image[:] = stored * float(gain) + float(offset)
-            else:
-                image[:] = (~stored if gain < 0 else stored ^ 0x8000).view(dtype)
-
-    return replace(frames, dtype=dtype, read_into=read_into)
-
-
-def frames_from(
-    path: Path,
-    shape: tuple[int, int, int],
-    dtype: Any,
-    image: Callable[[int], Array],
-    lock: AbstractContextManager[object],
-) -> Frames:
-    """Frames that a library hands over one at a time, to the thread that holds the file's lock."""
-
-    def read_into(start: int, out: Array) -> None:
-        for number, frame in enumerate(out, start):
-            with lock, reading(path.name):
-                frame[:] = image(number)
-
-    return Frames(shape, pixel_type(path.name, dtype), read_into, (path,))
-
-
 def _check_present(track: Track) -> None:
     present = track.present
     if not len(present):
@@ -159,12 +117,8 @@ def _one_turn(track: Track, turn: int, turns: int) -> Track:
     whole = timing(track.stamps, track.present, track.fps)
     if whole.dropped is not None and 2 * turns * (whole.dropped > 0).sum() < len(track.frames):
         track = _with_gaps(track, whole)
-    numbers, stamps = np.arange(turn, len(track.frames), turns), track.stamps
-    return replace(
-        _rearranged(track, numbers),
-        fps=track.fps and track.fps / turns,
-        stamps=stamps and (lambda frames: stamps(numbers[frames])),
-    )
+    track = rearranged(track, np.arange(turn, len(track.frames), turns))
+    return replace(track, fps=track.fps and track.fps / turns)
 
 
 def _with_gaps(track: Track, found: Timing) -> Track:
@@ -172,20 +126,19 @@ def _with_gaps(track: Track, found: Timing) -> Track:
         slots = np.arange(len(found.dropped)) + np.cumsum(found.dropped) - found.dropped
         numbers = np.full(slots[-1] + 1, -1)
         numbers[slots] = np.arange(len(slots))
-        track = _rearranged(track, numbers)
+        track = rearranged(track, numbers)
     return replace(track, fps=found.fps, stamps=None, notes=track.notes + found.notes)
 
 
-def _rearranged(track: Track, numbers: Ints) -> Track:
+def rearranged(track: Track, numbers: Ints) -> Track:
     """The frames with these numbers; −1, like a frame that is not there, gives a black one."""
-    stored = track.frames
-    if track.found is not None:
-        numbers = np.where(track.found[numbers], numbers, -1)
-    if np.array_equal(numbers, np.arange(len(stored))):
+    stored, stamps = track.frames, track.stamps
+    there = numbers if track.found is None else np.where(track.found[numbers], numbers, -1)
+    if np.array_equal(there, np.arange(len(stored))):
         return track
 
     def read_into(start: int, out: Array) -> None:
-        wanted = numbers[start : start + len(out)]
+        wanted = there[start : start + len(out)]
         breaks = np.flatnonzero((np.diff(wanted) != 1) | (wanted[:-1] < 0)) + 1
         for first, run in zip(wanted[np.append(0, breaks)], np.split(out, breaks), strict=True):
             if first < 0:
@@ -194,7 +147,8 @@ def _rearranged(track: Track, numbers: Ints) -> Track:
                 stored.read_into(int(first), run)
 
     frames = replace(stored, shape=(len(numbers), *stored.shape[1:]), read_into=read_into)
-    return replace(track, frames=frames, found=numbers >= 0)
+    own_stamps = stamps and (lambda frames: stamps(numbers[frames]))
+    return replace(track, frames=frames, found=there >= 0, stamps=own_stamps)
 
 
 def _movie(track: Track) -> Movie:
@@ -205,7 +159,7 @@ def _movie(track: Track) -> Movie:
             + "".join(note + " " for note in track.notes)
             + "Give a stack of frames in time, or a folder of numbered images."
         )
-    frames = _rearranged(track, np.arange(present[0], present[-1] + 1)).frames
+    frames = rearranged(track, np.arange(present[0], present[-1] + 1)).frames
     (width, height), notes = track.pixel, track.notes
     if width is not None and height is not None and not math.isclose(width, height, rel_tol=0.01):
         notes += (

@@ -15,10 +15,9 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Ints
 from napari_gml.errors import import_extra
 from napari_gml.io.formats import Format
-from napari_gml.io.movies.axes import Selection
-from napari_gml.io.movies.reading import check_size
-from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
-from napari_gml.io.movies.track import Track, frames_from, kept_open
+from napari_gml.io.movies.reading import check_size, frames_from
+from napari_gml.io.movies.stacks import STACK_SETTINGS, stack_track
+from napari_gml.io.movies.track import Track, kept_open
 from napari_gml.settings import RecordingSettings
 
 PLAYBACK_NOTE = "The video's playback speed"
@@ -39,7 +38,7 @@ def _read(path: Path, settings: RecordingSettings) -> Track:
 
 
 def _track(container: Any, path: Path, settings: RecordingSettings) -> Track:
-    video, lock = _Video(path, container), threading.Lock()
+    video = _Video(path, container)
     codec, stored = video.stream.codec_context.name, video.stream.codec_context.format
     grey = len(stored.components) == 1 and not stored.has_palette
     if not grey and stored.name.startswith("yuv") and (settings.channel or 1) == 1:
@@ -56,25 +55,23 @@ def _track(container: Any, path: Path, settings: RecordingSettings) -> Track:
             f"The movie is compressed with {codec}, which may alter brightness in many "
             "places at once. Use the uncompressed original if you have it.",
         )
+    colours = 1 if grey else 3
 
-    def track_of(selection: Selection) -> Track:
-        def image(slot: int) -> Array:
-            number = int(np.searchsorted(video.slots, selection.picks.get("T", slot)))
-            picture = video.decode(number).to_ndarray(format=form)
-            return picture if grey else picture[..., selection.picks["S"]]
+    def image(number: int) -> Array:
+        frame = video.decode(int(np.searchsorted(video.slots, number // colours)))
+        return np.atleast_3d(frame.to_ndarray(format=form))[..., number % colours]
 
-        shape = (video.length if selection.time else 1, *video.frame_shape)
-        frames = frames_from(path, shape, "u2" if deep else "u1", image, lock)
-        return Track(
-            replace(frames, sequential=True),
-            str(path),
-            notes=notes,
-            found=np.atleast_1d(found[selection.index("T")]),
-            cause="has dropped frames" if found[-1] else "is cut off",
-        )
-
-    sizes = dict(zip("TYXS", (video.length, *video.frame_shape, 1 if grey else 3), strict=True))
-    return choose_track(path.name, sizes, settings, track_of, trust_labels=True)
+    shape = (video.length * colours, *video.frame_shape)
+    frames = frames_from(path, shape, "u2" if deep else "u1", image, threading.Lock())
+    images = Track(
+        replace(frames, sequential=True),
+        str(path),
+        notes=notes,
+        found=np.repeat(found, colours),
+        cause="has dropped frames" if found[-1] else "is cut off",
+    )
+    sizes = dict(zip("TYXS", (video.length, *video.frame_shape, colours), strict=True))
+    return stack_track(images, settings, sizes, trust_labels=True)
 
 
 class _Video:

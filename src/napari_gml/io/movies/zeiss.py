@@ -19,10 +19,10 @@ from napari_gml._utils.arrays import Array, Ints
 from napari_gml.errors import InputError, import_extra
 from napari_gml.io.formats import Format
 from napari_gml.io.movies.axes import Selection
-from napari_gml.io.movies.reading import check_size, parsed_xml
+from napari_gml.io.movies.reading import check_size, frames_from, parsed_xml
 from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track
 from napari_gml.io.movies.timing import Stamps, each
-from napari_gml.io.movies.track import Track, frames_from, kept_open
+from napari_gml.io.movies.track import Track, kept_open
 from napari_gml.io.units import micrometres, positive, rate_of
 from napari_gml.settings import RecordingSettings
 

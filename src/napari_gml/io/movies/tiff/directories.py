@@ -5,6 +5,7 @@ of thousands of pages and is often cut off, so the chain is followed here: quick
 an account of where it breaks.
 """
 
+import bisect
 import os
 import struct
 from dataclasses import dataclass
@@ -125,8 +126,6 @@ class Directories:
                 and self._size(found) == self._size(start)
             )
 
-        low, high = 0, min((self.size - start.offset) // step, MAX_IMAGES) + 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if keeps_step(middle) else (low, middle)
+        numbers = range(1, min((self.size - start.offset) // step, MAX_IMAGES) + 1)
+        low = bisect.bisect_left(numbers, True, key=lambda number: not keeps_step(number))
         return low if all(map(keeps_step, np.linspace(0, low, PROBES, dtype=int).tolist())) else 0

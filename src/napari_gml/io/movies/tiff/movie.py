@@ -13,7 +13,7 @@ from napari_gml._utils.text import some_of
 from napari_gml.errors import InputError
 from napari_gml.io.formats import Format
 from napari_gml.io.movies.axes import Selection, pick
-from napari_gml.io.movies.reading import pixel_type
+from napari_gml.io.movies.reading import pixel_type, rescaled
 from napari_gml.io.movies.stacks import STACK_SETTINGS, choose_track, doubting_axes
 from napari_gml.io.movies.tiff.bruker import bruker_layout
 from napari_gml.io.movies.tiff.imagej import imagej_layout
@@ -23,7 +23,7 @@ from napari_gml.io.movies.tiff.ome import ome_layout
 from napari_gml.io.movies.tiff.pages import Pages
 from napari_gml.io.movies.tiff.plain import plain_layout
 from napari_gml.io.movies.tiff.scanimage import scanimage_layout
-from napari_gml.io.movies.track import Track, rescaled
+from napari_gml.io.movies.track import Track
 from napari_gml.io.units import scan_time
 from napari_gml.model.frames import Frames
 from napari_gml.settings import RecordingSettings
@@ -44,7 +44,7 @@ def open_tiff(path: Path, settings: RecordingSettings, *, whole_set: bool = Fals
         number, notes = _default_position(layout, None if whole_set else path)
         settings = replace(settings, stage_position=number)
     if layout.positions and math.prod(sizes.values()) > sizes["P"]:
-        number = pick(path.name, "P", sizes["P"], settings)
+        number, _ = pick(path.name, "P", sizes["P"], settings)
         sizes |= layout.positions[number].lengths
         if len({position.frame for position in layout.positions}) > 1:
             pages = _pages_of_position(layout, number)
