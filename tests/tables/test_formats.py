@@ -20,8 +20,8 @@ def notes(path, **settings):
 
 
 def test_records_name_only_settings_that_exist():
-    for record in (*tables.EXPORTS, *tables.TABLES, *movies.FORMATS):
-        assert record.settings <= set(Settings().values()), record.name
+    for record in (*tables.EXPORTS, *tables.TABLES, *tables.SHEETS, *movies.FORMATS):
+        assert set(record.settings) <= set(Settings().values()), record.name
 
 
 def test_a_clean_table_says_what_was_read_and_warns_of_nothing(tmp_path):

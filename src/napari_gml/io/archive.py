@@ -15,7 +15,7 @@ from napari_gml._utils.arrays import Array
 from napari_gml.errors import InputError
 from napari_gml.io.archive_rules import ENTRIES, check_headers, check_values, entry_name
 from napari_gml.io.atomic import atomic_path
-from napari_gml.io.npz import DAMAGE, entry_names, read_array, read_header, write_npz
+from napari_gml.io.npz import entry_names, read_array, read_header, write_npz
 from napari_gml.io.packing import pack, unpack
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.recording import Cells
@@ -64,7 +64,7 @@ def load_analysis(path: str | Path) -> Analysis:
         raise InputError(f"You may not read {path}. Change its permissions.") from error
     except MemoryError as error:
         raise InputError(f"{path.name} does not fit in memory. Close other programs.") from error
-    except DAMAGE as error:
+    except Exception as error:  # zipfile and numpy raise nearly anything on altered bytes
         raise InputError(
             f"{path.name} is damaged or is not a napari-gml analysis: {str(error).rstrip('.')}. "
             "Copy it again from where it was made, or rerun the analysis."

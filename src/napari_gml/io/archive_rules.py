@@ -8,7 +8,7 @@ from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
-from napari_gml.io.npz import Header
+from napari_gml.io.containers.npy import NpyHeader
 from napari_gml.model.analysis import Analysis
 from napari_gml.model.network import TYPE_NAMES, Network
 from napari_gml.model.recording import Cells, Spikes
@@ -50,7 +50,7 @@ ENTRIES: Entries = {
 _NEVER_EMPTY = ("cells", "frames", "rows", "columns")
 
 
-def check_headers(headers: Mapping[str, Header]) -> None:
+def check_headers(headers: Mapping[str, NpyHeader]) -> None:
     """Kinds and shapes, before any large array is read."""
     lengths = {"yx": 2}
     for name, (kind, axes) in ENTRIES.items():

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
@@ -12,9 +12,14 @@ ID_COLUMNS: tuple[str, ...] = ("id", "neuron", "neuronid", "cell", "cellid", "ro
 ID_COLUMNS += ("unitid", "cluster", "clusterid", "objectnumber", "electrode", "name", "label")
 
 
+def repeated(names: Iterable[str]) -> list[str]:
+    """The names that occur more than once."""
+    return [name for name, count in Counter(names).items() if count > 1]
+
+
 def check_distinct(ids: Sequence[str], source: str) -> None:
     """Refuse a recording in which two cells have one id."""
-    if twice := [name for name, count in Counter(ids).items() if count > 1]:
+    if twice := repeated(ids):
         raise InputError(f"{source} has two cells named {quoted(twice)}. Give each its own name.")
 
 

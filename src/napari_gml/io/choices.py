@@ -85,3 +85,8 @@ def no_effect(source: str, holds: str, **given: object) -> tuple[str, ...]:
         for setting, value in given.items()
         if value not in (None, 0, "auto")
     )
+
+
+def left_out(start: str, names: Sequence[str]) -> tuple[str, ...]:
+    """A note that begins with ``start`` and lists the names; none if there are no names."""
+    return (f"{start}: {quoted(names)}.",) if names else ()

@@ -1,7 +1,7 @@
 """The formats of recordings: one record each says how it is recognised and read.
 
-To add one, write a file that holds its `Format`, and list that in `napari_gml.io.tables.EXPORTS`,
-`napari_gml.io.tables.TABLES` or `napari_gml.io.movies.FORMATS`.
+To add one, write a file that holds its `Format`, and list that in `tables.EXPORTS`, `tables.TABLES`
+or `movies.FORMATS`. One that starts from cells of text has a `SheetFormat`, in `tables.SHEETS`.
 """
 
 from collections.abc import Callable, Iterable, Mapping

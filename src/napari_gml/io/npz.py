@@ -1,47 +1,17 @@
 """The .npz container: written quickly, and read without believing what it claims."""
 
-import math
-import tokenize
 import zipfile
-import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from napari_gml._utils.arrays import Array
+from napari_gml.io.containers.npy import NpyHeader
 
 _MAX_DEFLATION = 1032  # the deflate format cannot shrink data further than this
 _MAX_TEXT_BYTES = 2**28
 _SMALL_BYTES = 2**16
-
-# What zipfile and numpy raise on a file that was cut off or altered.
-DAMAGE = (
-    ValueError,
-    EOFError,
-    OSError,
-    OverflowError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    tokenize.TokenError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
-
-
-@dataclass(frozen=True)
-class Header:
-    """What an entry says about its array."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-    @property
-    def nbytes(self) -> int:
-        return math.prod(self.shape) * self.dtype.itemsize
 
 
 def write_npz(path: Path, arrays: Mapping[str, Array]) -> None:
@@ -58,7 +28,7 @@ def entry_names(archive: zipfile.ZipFile) -> list[str]:
     return [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
 
 
-def read_header(archive: zipfile.ZipFile, name: str, file_bytes: int) -> Header:
+def read_header(archive: zipfile.ZipFile, name: str, file_bytes: int) -> NpyHeader:
     """An entry's header, once it is clear that a file of this size can hold such an array."""
     info = archive.getinfo(f"{name}.npy")
     if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -66,8 +36,8 @@ def read_header(archive: zipfile.ZipFile, name: str, file_bytes: int) -> Header:
     with archive.open(info) as entry:
         if np.lib.format.read_magic(entry) != (1, 0):  # later ones serve structured arrays
             raise ValueError(f"'{name}' is not a plain array")
-        shape, _, dtype = np.lib.format.read_array_header_1_0(entry)
-        header, stored = Header(shape, dtype), info.file_size - entry.tell()
+        header = NpyHeader(*np.lib.format.read_array_header_1_0(entry), entry.tell())
+    shape, dtype, stored = header.shape, header.dtype, info.file_size - header.start
     if dtype.kind not in "biufU" or not dtype.itemsize or min(shape, default=0) < 0:
         raise ValueError(f"'{name}' is not a plain array of numbers or text")
     deflation = _MAX_DEFLATION if info.compress_type == zipfile.ZIP_DEFLATED else 1

@@ -1,16 +1,16 @@
 """A table of where the cells are: id, x and y in pixels, module, or both."""
 
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from napari_gml._utils.arrays import Floats
-from napari_gml._utils.text import natural_key, quoted
+from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
-from napari_gml.io.cell_ids import ID_COLUMNS, match_ids
+from napari_gml.io.cell_ids import ID_COLUMNS, match_ids, repeated
 from napari_gml.io.limits import check_cells
+from napari_gml.io.tables.layout.columns import numbered
 from napari_gml.io.tables.records import (
     Records,
     as_labels,
@@ -44,17 +44,15 @@ def with_positions(table: Table, path: str | Path, settings: RecordingSettings) 
         notes.append(f"{source} counts cells from 0, and the recording from 1. Its id 0 is cell 1.")
     found = match_ids(names, table.cells.ids)
     row_of = {table.cells.ids[found[name]]: row for row, name in enumerate(names) if name in found}
-    unplaced = [name for name in table.cells.ids if name not in row_of]
-    if unplaced:
+    if unplaced := [name for name in table.cells.ids if name not in row_of]:
         raise InputError(
             f"{source} gives no position for {quoted(unplaced)}; its ids are {quoted(names)}. "
             "List every cell of the recording, under the same id."
         )
     extra = {name: row for row, name in enumerate(names) if name not in found}
     if status := find_column(records, ["status"]):  # Inscopix also lists its rejected cells
-        extra = {
-            n: row for n, row in extra.items() if records[status].iloc[row].lower() != "rejected"
-        }
+        statuses = records[status].str.lower().tolist()
+        extra = {name: row for name, row in extra.items() if statuses[row] != "rejected"}
     if extra and (table.values is None or table.values.dtype == np.bool_):
         table, row_of = _with_silent_cells(table, list(extra)), row_of | extra
     elif extra:
@@ -102,8 +100,7 @@ def _names(records: Records, ids: tuple[str, ...]) -> tuple[list[str], list[str]
             f"{source} has no id column, and {len(records)} rows for {len(ids)} cells. "
             "Add a column named id."
         )
-    twice = [name for name, count in Counter(names).items() if count > 1]
-    if twice:
+    if twice := repeated(names):
         raise InputError(f"{source} lists {quoted(twice)} more than once. Keep one row per cell.")
     return names, []
 
@@ -127,8 +124,7 @@ def _with_silent_cells(table: Table, names: list[str]) -> Table:
         assert table.values is not None
         values = np.pad(table.values, ((0, 0), (0, len(names))))
         return replace(table, cells=Cells(tuple(ids), electrodes=sites), values=values)
-    order = sorted(range(len(ids)), key=lambda index: (natural_key(ids[index]), ids[index]))
-    spikes = replace(table.spikes, cell_index=np.argsort(order)[table.spikes.cell_index])
-    sites = sites and tuple(sites[index] for index in order)
-    cells = Cells(tuple(ids[index] for index in order), electrodes=sites)
-    return replace(table, cells=cells, spikes=spikes)
+    in_order, place = numbered(ids)
+    spikes = replace(table.spikes, cell_index=place[table.spikes.cell_index])
+    sites = sites and tuple(sites[index] for index in np.argsort(place))
+    return replace(table, cells=Cells(in_order, electrodes=sites), spikes=spikes)

@@ -17,7 +17,7 @@ from napari_gml.io.tables.records import (
     parse_numbers,
     read_records,
 )
-from napari_gml.io.tables.text.numbers import to_number
+from napari_gml.io.tables.text.numbers import loose_number
 from napari_gml.model.recording import Truth
 from napari_gml.settings import RecordingSettings
 
@@ -85,7 +85,7 @@ def _types(records: Records, column: str) -> list[int]:
     types = []
     for line, cell in records[column].items():
         word = plain(cell) if cell[:1].isalpha() else cell
-        value = _TYPE_WORDS.get(word, to_number(cell.replace(",", "."), "."))
+        value = _TYPE_WORDS.get(word, loose_number(cell))
         if value is None or not (np.isnan(value) or value in (1, 0, -1)):
             raise InputError(
                 f"{records.attrs['name']}, line {line}: '{cell[:60]}' is not a cell type. "
@@ -106,8 +106,7 @@ def _add(
     source, names = records.attrs["name"], [parse_names(records, column) for column in columns]
     mentioned = list(dict.fromkeys(name for column in names for name in column))
     index_of = match_ids(mentioned, ids)
-    strangers = [name for name in mentioned if name not in index_of]
-    if strangers:
+    if strangers := [name for name in mentioned if name not in index_of]:
         raise InputError(
             f"{source} names cells that the analysis does not have: {quoted(strangers)}. "
             f"Use its ids ({quoted(list(ids))}), or remove those rows."

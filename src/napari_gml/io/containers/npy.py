@@ -20,6 +20,11 @@ class NpyHeader(NamedTuple):
     dtype: np.dtype[Any]
     start: int  # of the values, in bytes
 
+    @property
+    def nbytes(self) -> int:
+        """The size of the values."""
+        return math.prod(self.shape) * self.dtype.itemsize
+
 
 def read_header(file: IO[bytes] | Path, source: str) -> NpyHeader:
     """The header of a file; an open one is left at the start of its values."""

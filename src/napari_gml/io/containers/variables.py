@@ -312,10 +312,10 @@ def _npz(archive: zipfile.ZipFile, source: str) -> Iterator[tuple[str, Variable]
 
     for member in (name for name in archive.namelist() if name.endswith(".npy")):
         with archive.open(member) as file:
-            shape, _, dtype, _ = read_header(file, source)
+            shape, _, dtype, _ = header = read_header(file, source)
         if dtype.kind not in "biufSU":
             yield member[:-4], _OBJECT
-        elif math.prod(shape) * dtype.itemsize > archive.getinfo(member).file_size:
+        elif header.nbytes > archive.getinfo(member).file_size:
             raise unwritten(source, shape)
         else:
             words = dtype.kind in "SU"

@@ -37,7 +37,7 @@ from napari_gml.io.tables.readers import (
     unit_files,
     unread,
 )
-from napari_gml.io.tables.readers.sheets import forget_heads
+from napari_gml.io.tables.readers.sheets import sheet_format
 from napari_gml.io.tables.records import parse_numbers, read_records
 from napari_gml.io.unread import refuse_unread
 from napari_gml.model.recording import Table
@@ -56,11 +56,10 @@ EXPORTS: tuple[Format, ...] = (
     minian.FORMAT,
     *arrays.BESIDE_MOVIES,
 )
-# Asked after the movies, in this order. The last takes any file.
-TABLES: tuple[Format, ...] = (
-    unit_files.FORMAT,
-    nwb.OTHER_SERIES_FORMAT,
-    *arrays.FORMATS,
+# Asked after the movies, in this order.
+TABLES: tuple[Format, ...] = (unit_files.FORMAT, nwb.OTHER_SERIES_FORMAT, *arrays.FORMATS)
+# Any other file is text or a workbook. The last takes them all.
+SHEETS = (
     inscopix.CSV_FORMAT,
     axion.FORMAT,
     *microscopes.FORMATS,
@@ -96,8 +95,9 @@ def plain_format(path: Path, settings: RecordingSettings) -> Format:
     with accessing(path):
         path.stat()
         refuse_unread(path)
-        forget_heads()
         found = first_format(TABLES, path, settings)
+        if found is None and path.is_file():
+            found = sheet_format(SHEETS, path, settings)
     if found is None:
         raise InputError(
             f"The folder {path} holds neither a movie, a file of spike times for each unit, nor "

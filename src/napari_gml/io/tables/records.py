@@ -12,6 +12,7 @@ import numpy as np
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
+from napari_gml.io.cell_ids import repeated
 from napari_gml.io.tables.headers import is_summary_row, plain
 from napari_gml.io.tables.layout.columns import columns_below
 from napari_gml.io.tables.text.numbers import (
@@ -21,7 +22,13 @@ from napari_gml.io.tables.text.numbers import (
     not_a_number,
     to_number,
 )
-from napari_gml.io.tables.text.sheet import MAX_TITLE_ROWS, Sheet, as_typed, filled
+from napari_gml.io.tables.text.sheet import (
+    MAX_TITLE_ROWS,
+    Sheet,
+    as_typed,
+    filled,
+    filled_with_corner,
+)
 from napari_gml.io.tables.text.workbook import read_sheets
 from napari_gml.settings import RecordingSettings
 
@@ -61,10 +68,9 @@ def read_records(
         raise InputError(f"{sheet.name} has a header but no rows. Add them.")
     names = [name.removeprefix("#").strip().lower() for name in found.header]
     sheet.check_width(found.rows, len(names))
-    twice = sorted(name for name, count in Counter(names).items() if name and count > 1)
-    if twice:
+    if twice := sorted(repeated(filter(None, names))):
         raise InputError(f"{sheet.name} has the column {quoted(twice)} twice. Rename one.")
-    rows = [(sheet.cells(row) + [""] * len(names))[: len(names)] for row in found.rows]
+    rows = [sheet.padded(row, len(names)) for row in found.rows]
     records = pd.DataFrame(rows, sheet.line_numbers[found.rows].tolist(), names, dtype=object)
     # Of the columns with no name, the first that holds anything is a row number.
     used = np.array([bool(name) or any(records.iloc[:, i]) for i, name in enumerate(names)])
@@ -144,8 +150,4 @@ def _header_row(sheet: Sheet, expected: Collection[str]) -> tuple[int, int]:
     if max(matches):
         return matches.index(max(matches)), max(matches)
     width = median_high(map(filled, rows))
-    unnamed_first = [len(cells) > 1 and not cells[0] for cells in rows]
-    wide = (
-        filled(cells) + extra >= width for cells, extra in zip(rows, unnamed_first, strict=True)
-    )
-    return next(row for row, is_wide in enumerate(wide) if is_wide), 0
+    return next(row for row, cells in enumerate(rows) if filled_with_corner(cells) >= width), 0

@@ -23,9 +23,9 @@ from napari_gml.io.tables.text.numbers import (
     is_clock_text,
     is_number,
     is_text,
-    to_number,
+    loose_number,
 )
-from napari_gml.io.tables.text.sheet import MAX_TITLE_ROWS, Sheet, filled
+from napari_gml.io.tables.text.sheet import MAX_TITLE_ROWS, Sheet, filled, filled_with_corner
 
 _SAMPLED_COLUMNS = 200  # a row may have 100,000, and its first few show what it is
 
@@ -115,8 +115,7 @@ def _width(sheet: Sheet, rows: Ints, header: list[str]) -> int:
 
 def _header_above(sheet: Sheet, above: list[list[str]], usual: int) -> list[str]:
     """The last wide row above the numbers that names each column in its own way."""
-    corners = [int(len(cells) > 1 and not cells[0]) for cells in above]
-    wide = [row for row, cells in enumerate(above) if filled(cells) + corners[row] > usual / 2]
+    wide = [row for row, cells in enumerate(above) if filled_with_corner(cells) > usual / 2]
     wide = [row for row in wide if filled(above[row]) >= 0.8 * usual - 1]
     wide = wide[:1] + [row for row in wide[1:] if not is_units_row(above[row])]
     distinct = [row for row in wide if len(set(above[row]) - {""}) == filled(above[row])]
@@ -171,7 +170,7 @@ def _are_ids(cells: list[str], below: list[list[str]]) -> bool:
 
 
 def _values(cells: list[str]) -> list[float]:
-    return [to_number(cell.replace(",", "."), ".") or 0 for cell in cells if is_number(cell)]
+    return [loose_number(cell) or 0 for cell in cells if is_number(cell)]
 
 
 def _stands_apart(cell: str, column: list[str]) -> bool:

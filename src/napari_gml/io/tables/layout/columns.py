@@ -93,7 +93,8 @@ class Columns:
         import pandas as pd
 
         sample = slice(None, None, len(self.rows) // 200)
-        # Ids are read as bytes, as pandas would make 007 a number, with room for longer ones.
+        # Ids are read as bytes, with room for longer ones. As categories, pandas would make 007 a
+        # number, and as text they take half as much memory again.
         sizes = {i: max(len(name.encode()) for name in self.text(i, sample)) + 2 for i in labels}
         types = {i: f"S{size + -size % 8}" for i, size in sizes.items()} | {numbers: "float64"}
         with suppress(ValueError, InputError):  # the slow way names the cell

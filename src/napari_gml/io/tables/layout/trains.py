@@ -54,7 +54,7 @@ def in_columns(sheet: Sheet, decimal: str, most: int | None = None) -> Trains | 
     width = len(sheet.cells(first))
     header = [*(above[-1] if above and len(above[-1]) >= width else []), *[""] * width][:width]
     found = Columns(sheet, header, np.arange(first, len(sheet)), decimal)
-    top = [sheet.cells(row) + [""] * width for row in found.rows[:3]]
+    top = [sheet.padded(row, width) for row in found.rows[:3]]
     columns = [i for i in range(width) if not all(is_text(cells[i]) for cells in top)][:most]
     values = dict(zip(columns, found.numbers(*columns).T, strict=True))
     if counts_up(values[columns[0]]) and (not header[columns[0]] or is_counter(header[columns[0]])):

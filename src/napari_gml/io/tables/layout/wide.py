@@ -9,6 +9,7 @@ import numpy as np
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
+from napari_gml.io.choices import left_out
 from napari_gml.io.limits import MAX_CELLS, MAX_VALUES, check_cells, check_values
 from napari_gml.io.tables.headers import is_clock, is_id, is_time, mentions_time, plain
 from napari_gml.io.tables.layout.body import find_body
@@ -121,19 +122,19 @@ class _Grid:
 
     def by_columns(self, notes: tuple[str, ...]) -> Wide:
         header, values = self.body.header, self.matrix
-        names, left_out = self.top or [""] * values.shape[1], []
+        names, of_text = self.top or [""] * values.shape[1], []
         for column in self.body.wordy:
             name = header[column] if column < len(header) else ""
             may_be_time = mentions_time(name) or is_time(name) or not name
             if may_be_time and (times := frame_clock(self._column(column))) is not None:
                 values, names = np.c_[times, values], ["time_s", *names]
             elif plain(name) != "label":  # ImageJ's name of the frame
-                left_out.append(name or f"number {column + 1}")
+                of_text.append(name or f"number {column + 1}")
         spacers = np.array([not name for name in names]) & bool(header)
         spacers[spacers] = np.isnan(values[:, spacers]).all(axis=0)
         if spacers.any():
             values, names = values[:, ~spacers], np.array(names)[~spacers].tolist()
-        notes += (f"Columns of text were left out: {quoted(left_out)}.",) * bool(left_out)
+        notes += left_out("Columns of text were left out", of_text)
         return Wide(values, names, self.body.notes + notes, self._empty_rows())
 
     def by_rows(self, notes: tuple[str, ...]) -> Wide:

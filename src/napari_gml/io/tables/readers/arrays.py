@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from napari_gml._utils.arrays import Array, Floats
-from napari_gml._utils.text import natural_key, quoted, some_of
+from napari_gml._utils.text import natural_key, some_of
 from napari_gml.errors import InputError
-from napari_gml.io.choices import choose, named
+from napari_gml.io.choices import choose, left_out, named
 from napari_gml.io.containers.hdf5 import is_hdf5
 from napari_gml.io.containers.npy import numbers_header, read_npy
 from napari_gml.io.containers.variables import (
@@ -339,9 +339,9 @@ def _read_variables(path: Path, settings: RecordingSettings) -> Table | Parts:
             and variable.kind != "text"
             and (variable.size > 1 or variable.kind == "object")
         ]
-        if others and not wanted:
-            note = f"Only {name} was read from {path.name}. Left out: {quoted(others)}."
-            found = replace(found, notes=(note, *found.notes))
+        if not wanted:
+            notes = left_out(f"Only {name} was read from {path.name}. Left out", others)
+            found = replace(found, notes=notes + found.notes)
         if isinstance(found, Parts) or found.spikes or not (rate := contents.rate(name)):
             return found
         return completed(found, fps=rate / (settings.interleaved or 1))

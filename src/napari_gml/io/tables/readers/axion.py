@@ -10,7 +10,7 @@ from napari_gml.io.formats import Parts
 from napari_gml.io.tables.headers import plain
 from napari_gml.io.tables.layout.columns import Columns
 from napari_gml.io.tables.readers.long import read_columns
-from napari_gml.io.tables.readers.sheets import sheet_format
+from napari_gml.io.tables.readers.sheets import SheetFormat
 from napari_gml.io.tables.text.sheet import MAX_TITLE_ROWS, Sheet
 from napari_gml.model.recording import Table
 from napari_gml.settings import RecordingSettings
@@ -38,7 +38,7 @@ def _read(sheet: Sheet, settings: RecordingSettings) -> Table | Parts:
         if _FOOTER.match(sheet.line(row)):
             kept[row:] = False
             break
-        time, name = [*sheet.cells(row, 4), "", "", ""][2:4]
+        time, name = sheet.padded(row, 4)[2:]
         # The settings may run on below the last spike, and hold commas of their own.
         kept[row] = bool(name) and time[:1].isdecimal()
     if not kept.any():
@@ -48,6 +48,6 @@ def _read(sheet: Sheet, settings: RecordingSettings) -> Table | Parts:
     return read_columns(found, replace(settings, channel=None))
 
 
-FORMAT = sheet_format(
+FORMAT = SheetFormat(
     "Axion's spike list", _read, lambda head: _header_row(head) is not None, {"dataset"}, True
 )

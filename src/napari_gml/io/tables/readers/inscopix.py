@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from napari_gml._utils.arrays import Floats
-from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
+from napari_gml.io.choices import left_out
 from napari_gml.io.containers import isxd
 from napari_gml.io.formats import Format
 from napari_gml.io.limits import check_values, parsing
 from napari_gml.io.tables.headers import find, is_time, plain
 from napari_gml.io.tables.layout.columns import columns_below
-from napari_gml.io.tables.readers.sheets import sheet_format
+from napari_gml.io.tables.readers.sheets import SheetFormat
 from napari_gml.io.tables.recording.spikes import as_events, spikes_table
 from napari_gml.io.tables.recording.traces import accepted_cells, centre_of, completed, traces_table
 from napari_gml.io.tables.records import find_column, parse_names, parse_numbers, read_records
-from napari_gml.io.tables.text.numbers import to_number
+from napari_gml.io.tables.text.numbers import loose_number
 from napari_gml.io.tables.text.sheet import HEAD_ROWS, Sheet, as_typed, filled
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
@@ -106,7 +106,7 @@ def _kind(sheet: Sheet) -> str | None:
         return "properties"
     if top[0] == "times" and top[1:] and all(map(_CELL_NAME.fullmatch, sheet.cells(0, 200)[1:])):
         cells = (cell for cells in sheet[1:].head(HEAD_ROWS, 200) for cell in cells[1:])
-        values = [to_number(cell.replace(",", "."), ".") for cell in cells]
+        values = [loose_number(cell) for cell in cells]
         return "raster" if values.count(0) > 0.8 * len(values) else None
     return None
 
@@ -132,8 +132,8 @@ def _read_csv(sheet: Sheet, settings: RecordingSettings) -> Table:
     accepted = np.array([plain(below[i]) != "rejected" for i in columns], bool)
     kept, ids, notes = accepted_cells(accepted, names, sheet.name, "Inscopix")
     used = {*columns, time}
-    if others := [name for i, name in enumerate(header) if name and i not in used]:
-        notes += (f"Columns with no cell status were left out: {quoted(others)}.",)
+    others = [name for i, name in enumerate(header) if name and i not in used]
+    notes += left_out("Columns with no cell status were left out", others)
     found = columns_below(sheet, 1 if kind == "traces" else 0, settings.decimal)
     found = replace(found, rows=np.setdiff1d(found.rows, sheet.repeats(0)))
     if not len(found.rows):
@@ -142,8 +142,7 @@ def _read_csv(sheet: Sheet, settings: RecordingSettings) -> Table:
     is_raster = kind == "raster" and np.count_nonzero(amounts) <= 0.2 * amounts.size
     values = np.sign(np.abs(amounts)) if is_raster else amounts
     table = traces_table(values, ids, sheet.name, settings, ("Time (s)", times))
-    table = completed(table, *notes, *found.notes)
-    return _with_properties(table, sheet, settings)
+    return _with_properties(completed(table, *notes, *found.notes), sheet, settings)
 
 
 def _events(sheet: Sheet, settings: RecordingSettings) -> Table:
@@ -215,7 +214,9 @@ def _with_properties(table: Table, sheet: Sheet, settings: RecordingSettings) ->
 
 
 ISXD_FORMAT = Format("an Inscopix cell set or event set", _read_isxd, (".isxd",), _is_no_movie)
-CSV_FORMAT = replace(
-    sheet_format("an Inscopix table", _read_csv, lambda head: _export(head) is not None),
+CSV_FORMAT = SheetFormat(
+    "an Inscopix table",
+    _read_csv,
+    _export,
     files=lambda path, _: list(filter(None, (path, _properties_file(path)))),
 )

@@ -13,7 +13,7 @@ from napari_gml.io.limits import check_values
 from napari_gml.io.tables.headers import find, is_background, is_summary_row, is_time, plain
 from napari_gml.io.tables.layout.columns import Columns, columns_below, numbered
 from napari_gml.io.tables.patterns import ticks_evenly
-from napari_gml.io.tables.readers.sheets import sheet_format
+from napari_gml.io.tables.readers.sheets import SheetFormat
 from napari_gml.io.tables.recording.spikes import as_events, in_parts, in_seconds, spikes_table
 from napari_gml.io.tables.recording.traces import completed, traces_table
 from napari_gml.io.tables.roles.long import (
@@ -124,10 +124,10 @@ def _traces(
             f"In {source}, the objects differ from image to image, so one ObjectNumber is not one "
             "cell. In CellProfiler, measure the same objects in every image, or add TrackObjects."
         )
-    notes += [f"{absent:,} of {values.size:,} values are absent, and are gaps."] * bool(absent)
+    notes += (f"{absent:,} of {values.size:,} values are absent, and are gaps.",) * bool(absent)
     kept = [i for i, name in enumerate(cells.ids) if not is_background(name) or len(cells) == 1]
     if len(kept) < len(cells):
-        notes.append("The background's rows were left out, and not subtracted from the cells.")
+        notes += ("The background's rows were left out, and not subtracted from the cells.",)
     name = "frame" if find([clock[0]], FRAMES) == 0 else clock[0]
     ids = [cells.ids[i] for i in kept]
     table = traces_table(values[:, kept], ids, source, settings, (name, moments))
@@ -191,9 +191,9 @@ def _read_imagej(sheet: Sheet, settings: RecordingSettings) -> Table:
     return _traces(found, measures, ("frame", frames), Cells(ids), index, sheet.name, wanted)
 
 
-FORMAT = sheet_format(
+FORMAT = SheetFormat(
     "a long table", _read, lambda head: long_header(head) is not None, {"dataset", "channel"}, True
 )
-IMAGEJ_FORMAT = sheet_format(
+IMAGEJ_FORMAT = SheetFormat(
     "ImageJ's results", _read_imagej, lambda head: _imagej_header(head) is not None, {"dataset"}
 )

@@ -14,8 +14,7 @@ import numpy as np
 
 from napari_gml._utils.text import counted, quoted
 from napari_gml.errors import InputError
-from napari_gml.io.choices import choose, pick
-from napari_gml.io.formats import Format
+from napari_gml.io.choices import choose, left_out, pick
 from napari_gml.io.tables.headers import (
     is_clock,
     is_summary_row,
@@ -26,7 +25,7 @@ from napari_gml.io.tables.headers import (
 )
 from napari_gml.io.tables.layout.columns import Columns
 from napari_gml.io.tables.readers.plain import read_traces
-from napari_gml.io.tables.readers.sheets import sheet_format
+from napari_gml.io.tables.readers.sheets import SheetFormat
 from napari_gml.io.tables.recording.traces import completed, traces_table
 from napari_gml.io.tables.roles.long import time_column
 from napari_gml.io.tables.roles.measurements import Measured, one_measurement
@@ -86,7 +85,7 @@ def _read(parse: _Parser, sheet: Sheet, settings: RecordingSettings) -> Table:
     time = _time_column(header) or 0
     header[time] = header[time] if is_clock(header[time]) else "Time"
     measured: Measured = {i: parts for i, cell in enumerate(header) if (parts := parse(cell))}
-    if rows and is_text(sheet.column(np.array(rows[:1]), time)[0]):
+    if rows and is_text(sheet.padded(rows[0], time + 1)[time]):
         header = with_time_unit(header, sheet.cells(rows[0]))
     ids, chosen = one_measurement(measured, sheet.name, settings)
     others = [
@@ -94,13 +93,13 @@ def _read(parse: _Parser, sheet: Sheet, settings: RecordingSettings) -> Table:
         for i, cell in enumerate(header)
         if cell and i not in measured and not is_clock(cell)
     ]
-    notes += chosen + [f"Columns of no ROI were left out: {quoted(others)}."] * bool(others)
+    notes += chosen + left_out("Columns of no ROI were left out", others)
     return completed(_frames(sheet, header, rows, time, ids, settings), *notes)
 
 
 def _is_metafluor(head: Sheet) -> bool:
     """A log may list hundreds of regions before its header, or have no header at all."""
-    lines = [line.lstrip('"') for line in head.lines(np.arange(min(len(head), 5)))]
+    lines = [line.lstrip('"') for line in head[:5].lines()]
     is_log = lines[0].startswith("File") and any(
         line.startswith(("Date", "Region")) for line in lines
     )
@@ -120,7 +119,7 @@ def _read_metafluor(sheet: Sheet, settings: RecordingSettings) -> Table:
         return read_traces(sheet, settings)
     width = len(sheet.cells(rows[0])) - 1
     values = Columns(sheet, [], np.array(rows), settings.decimal).numbers(*range(1, width + 1))
-    regions = [int(m[1]) for line in sheet.lines(np.arange(rows[0])) if (m := _REGION.match(line))]
+    regions = [int(m[1]) for line in sheet[: rows[0]].lines() if (m := _REGION.match(line))]
     names = ["W1 Avg"] if width in (1, max(regions, default=0)) else []
     if width % 3 == 0:  # two wavelengths and their ratio, which is rounded to hundredths
         with np.errstate(all="ignore"):
@@ -139,7 +138,7 @@ def _read_metafluor(sheet: Sheet, settings: RecordingSettings) -> Table:
     return completed(_frames(sheet, ["Time (sec)"], frames, 0, ids, settings), note, *notes)
 
 
-def _longest_stretch(sheet: Sheet, headers: list[int]) -> tuple[int, list[int], list[str]]:
+def _longest_stretch(sheet: Sheet, headers: list[int]) -> tuple[int, list[int], tuple[str, ...]]:
     """A header and its rows. MetaFluor starts anew when regions change or its clock is reset."""
     changed = [b for a, b in pairwise(headers) if sheet.line(a) != sheet.line(b)]
     below = range(headers[0], len(sheet))
@@ -152,7 +151,8 @@ def _longest_stretch(sheet: Sheet, headers: list[int]) -> tuple[int, list[int], 
         f"line {sheet.line_numbers[start]}, was read; {counted(others, 'row')} were left out."
     )
     top = max(row for row in headers if row <= start)
-    return top, [row for row in range(start + 1, stop) if row not in headers], [note] * (others > 0)
+    rows = [row for row in range(start + 1, stop) if row not in headers]
+    return top, rows, (note,) * (others > 0)
 
 
 def _frames(
@@ -182,13 +182,12 @@ def _frames(
     found = Columns(sheet, header, np.array(frames), settings.decimal)
     clock = found.times(time, of_frames=True)
     table = traces_table(found.numbers(*columns), list(ids.values()), sheet.name, settings, clock)
-    note = f"Rows that are no frames were left out: {quoted(skipped)}."
-    return completed(table, *[note] * bool(skipped))
+    return completed(table, *left_out("Rows that are no frames were left out", skipped))
 
 
 def _las_blocks(sheet: Sheet) -> list[tuple[int, int]]:
     """The row and column of each channel's 'Axis [s]'; channels lie below or beside each other."""
-    starts = (line.lstrip('",;\t ')[:4].lower() for line in sheet.lines(np.arange(len(sheet))))
+    starts = (line.lstrip('",;\t ')[:4].lower() for line in sheet.lines())
     rows = [row for row, start in enumerate(starts) if start == "axis"]
     return [
         (row, column)
@@ -200,7 +199,7 @@ def _las_blocks(sheet: Sheet) -> list[tuple[int, int]]:
 
 def _read_las(sheet: Sheet, settings: RecordingSettings) -> Table:
     blocks = _las_blocks(sheet)
-    titles = [sheet.column(np.array([row - 1]), column)[0] if row else "" for row, column in blocks]
+    titles = [sheet.padded(row - 1, column + 1)[column] if row else "" for row, column in blocks]
     names = [
         title if is_text(title) and titles.count(title) == 1 else f"Channel {number}"
         for number, title in enumerate(titles, 1)
@@ -226,21 +225,21 @@ def _read_las(sheet: Sheet, settings: RecordingSettings) -> Table:
         for i in range(left + 1, right)
         if header[i]
     }
-    below = sheet.cells(min(top + 1, len(sheet) - 1)) + [""] * right
+    below = sheet.padded(min(top + 1, len(sheet) - 1), right)
     rois = {i: roi for i, roi in rois.items() if header[i].endswith("]") or not is_text(below[i])}
     if not rois:
         raise InputError(f"{sheet.name} holds only times. Draw ROIs in LAS X, and export again.")
     plainly = replace(settings, dataset=None, channel=None)
     ids, notes = one_measurement({i: (roi, "mean") for i, roi in rois.items()}, sheet.name, plainly)
     others = [name for name in names if name != names[chosen]]
-    notes += [f"{names[chosen]} was read. Left out: {quoted(others)}."] * bool(others)
+    notes += left_out(f"{names[chosen]} was read. Left out", others)
     rows = list(range(top + 1, bottom))
     return completed(_frames(sheet, header, rows, left, ids, settings), *notes)
 
 
-FORMATS: tuple[Format, ...] = (
-    sheet_format("a ZEN table", partial(_read, _zen), lambda head: _headers(head, _zen), _USES),
-    sheet_format("a NIS-Elements table", partial(_read, _nis), lambda h: _headers(h, _nis), _USES),
-    sheet_format("a MetaFluor log", _read_metafluor, _is_metafluor, _USES | {"cells_in"}),
-    sheet_format("a LAS X table", _read_las, _las_blocks, _USES),
+FORMATS = (
+    SheetFormat("a ZEN table", partial(_read, _zen), lambda head: _headers(head, _zen), _USES),
+    SheetFormat("a NIS-Elements table", partial(_read, _nis), lambda h: _headers(h, _nis), _USES),
+    SheetFormat("a MetaFluor log", _read_metafluor, _is_metafluor, _USES | {"cells_in"}),
+    SheetFormat("a LAS X table", _read_las, _las_blocks, _USES),
 )

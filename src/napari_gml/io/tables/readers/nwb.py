@@ -10,7 +10,7 @@ import numpy as np
 from napari_gml._utils.arrays import Array, Bools, Floats, Ints
 from napari_gml._utils.text import natural_key, quoted
 from napari_gml.errors import InputError
-from napari_gml.io.choices import choose, named, no_effect, pick
+from napari_gml.io.choices import choose, left_out, named, no_effect, pick
 from napari_gml.io.containers.hdf5 import (
     as_text,
     hdf5_has,
@@ -139,9 +139,9 @@ def _read(path: Path, settings: RecordingSettings, neuropil: float) -> Table:
             if not re.search(r"plane_?[0-9]+", name, re.IGNORECASE) or wanted:
                 notes = no_effect(source, "one plane", plane=settings.plane)
         held = nwb.rois + nwb.units + nwb.movies + nwb.others
-        others = quoted([other.removeprefix("processing/") for other in held if other != name])
-        if others and not wanted:
-            notes += (f"Only {name} was read. Left out, unless named by --dataset: {others}.",)
+        others = [other.removeprefix("processing/") for other in held if other != name]
+        if not wanted:
+            notes += left_out(f"Only {name} was read. Left out, unless named by --dataset", others)
         return completed(table, *notes)
 
 

@@ -18,6 +18,7 @@ from napari_gml.io.limits import MAX_VALUES
 from napari_gml.io.tables.recording.spikes import spikes_table
 from napari_gml.io.tables.recording.traces import completed
 from napari_gml.io.tables.records import find_column, read_records
+from napari_gml.io.units import positive
 from napari_gml.model.recording import Cells, Table
 from napari_gml.settings import RecordingSettings
 
@@ -96,10 +97,7 @@ def _sample_rate(folder: Path) -> float | None:
     """params.py is code, so it is searched and not run."""
     file = folder / "params.py"
     match = _SAMPLE_RATE.search(file.read_text(errors="replace")) if file.is_file() else None
-    try:
-        return (float(match[1]) or None) if match else None
-    except ValueError:
-        return None
+    return positive(match[1]) if match else None
 
 
 def _labels(folder: Path, ids: list[str]) -> list[str]:

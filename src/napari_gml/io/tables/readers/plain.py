@@ -8,7 +8,7 @@ from napari_gml.io.formats import Parts
 from napari_gml.io.tables.layout import trains
 from napari_gml.io.tables.layout.wide import check_head, wide_from_sheet
 from napari_gml.io.tables.readers.long import read_columns
-from napari_gml.io.tables.readers.sheets import sheet_format
+from napari_gml.io.tables.readers.sheets import SheetFormat
 from napari_gml.io.tables.recording.spikes import named_trains_table
 from napari_gml.io.tables.recording.traces import wide_table
 from napari_gml.io.tables.text.numbers import is_number, to_number
@@ -52,14 +52,14 @@ def _read_spikes(sheet: Sheet, settings: RecordingSettings) -> Table | Parts:
     return named_trains_table(found, sheet.name, settings)
 
 
-SPIKES_FORMAT = sheet_format(
+SPIKES_FORMAT = SheetFormat(
     "a table of spike times",
     _read_spikes,
     _holds_spikes,
     {"cells_in", "dataset"},
     may_hold_wells=True,
 )
-FORMAT = sheet_format(
+FORMAT = SheetFormat(
     "a plain table",
     read_traces,
     lambda head: True,

@@ -1,12 +1,10 @@
 """Step 1 for the formats that may come as text or in a workbook: choose the sheet, and read it."""
 
-from collections.abc import Callable, Collection
-from dataclasses import replace
-from functools import lru_cache
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from napari_gml._utils.text import quoted
-from napari_gml.io.choices import choose, named, no_effect
+from napari_gml.io.choices import choose, left_out, named, no_effect
 from napari_gml.io.formats import TEXT_SETTINGS, Format, Parts
 from napari_gml.io.tables.text.numbers import is_number
 from napari_gml.io.tables.text.sheet import HEAD_ROWS, Sheet
@@ -15,43 +13,38 @@ from napari_gml.model.recording import Table
 from napari_gml.settings import RecordingSettings
 
 
-def sheet_format(
-    name: str,
-    read: Callable[[Sheet, RecordingSettings], Table | Parts],
-    has_marks: Callable[[Sheet], object],
-    uses: Collection[str] = (),
-    may_hold_wells: bool = False,
-    check_head: Callable[[Sheet, RecordingSettings], None] = lambda head, settings: None,
-) -> Format:
-    """The record of such a format.
+@dataclass(frozen=True)
+class SheetFormat:
+    """The record of such a format. Its fields are those of `Format`, but take a sheet."""
 
-    ``has_marks`` sees the first `HEAD_ROWS` rows. ``uses`` are the settings that ``read`` uses.
-    ``check_head`` may refuse a long file before the rest of it is read.
-    """
-
-    def recognises(path: Path, settings: RecordingSettings) -> bool:
-        return path.is_file() and bool(has_marks(_chosen(path, settings)[0][:HEAD_ROWS]))
-
-    def read_file(path: Path, settings: RecordingSettings) -> Table | Parts:
-        sheet, rest, notes = _chosen(path, settings)
-        forget_heads()
-        if sheet.title and rest.dataset and "dataset" not in uses:
-            choose(path.name, "sheet", [sheet.title], rest.dataset)
-        if not sheet.is_whole:
-            check_head(sheet, rest)
-            sheet = read_sheets(path, settings.encoding, title=sheet.title or None)[0]
-        found = read(sheet, rest)
-        if "dataset" not in uses:
-            notes += no_effect(path.name, "one table", dataset=rest.dataset)
-        return replace(found, notes=(*sheet.notes, *notes, *found.notes))
-
-    settings = TEXT_SETTINGS | {"dataset", *uses}
-    return Format(name, read_file, (), recognises, settings, may_hold_wells=may_hold_wells)
+    name: str
+    read: Callable[[Sheet, RecordingSettings], Table | Parts]
+    has_marks: Callable[[Sheet], object]  # sees the first `HEAD_ROWS` rows
+    settings: Collection[str] = ()
+    may_hold_wells: bool = False
+    files: Callable[[Path, RecordingSettings], list[Path]] | None = None
+    check_head: Callable[[Sheet, RecordingSettings], None] | None = None  # may refuse a long file
 
 
-def forget_heads() -> None:
-    """A file's time of change is too coarse to show that it was just written again."""
-    _heads.cache_clear()
+def sheet_format(formats: Iterable[SheetFormat], path: Path, settings: RecordingSettings) -> Format:
+    """The first of these that the file has. It keeps the head, as a workbook is slow to open."""
+    head, rest, notes = _chosen(path, settings)
+    own = next(each for each in formats if each.has_marks(head[:HEAD_ROWS]))
+    unused = None if "dataset" in own.settings else rest.dataset
+
+    def read(path: Path, settings: RecordingSettings) -> Table | Parts:
+        sheet = head
+        if head.title and unused:
+            choose(path.name, "sheet", [head.title], unused)
+        if not head.is_whole:
+            if own.check_head:
+                own.check_head(head, rest)
+            sheet = read_sheets(path, settings.encoding, title=head.title or None)[0]
+        found, ignored = own.read(sheet, rest), no_effect(path.name, "one table", dataset=unused)
+        return replace(found, notes=(*sheet.notes, *notes, *ignored, *found.notes))
+
+    uses = TEXT_SETTINGS | {"dataset", *own.settings}
+    return Format(own.name, read, settings=uses, files=own.files, may_hold_wells=own.may_hold_wells)
 
 
 def _chosen(
@@ -61,8 +54,7 @@ def _chosen(
 
     --dataset names a sheet, something within the only likely sheet, or both as SHEET/PART.
     """
-    state = path.stat()
-    heads = _heads(path, settings.encoding, (state.st_mtime_ns, state.st_size))
+    heads = read_sheets(path, settings.encoding, only_head=True)
     if not heads[0].title:
         return heads[0], settings, ()
     titles, notes = [head.title for head in heads], tuple[str, ...]()
@@ -73,16 +65,10 @@ def _chosen(
         settings = replace(settings, dataset=part or None)
     else:
         title = choose(path.name, "sheet of numbers", likely, None)
-        if others := [other for other in titles if other != title]:
-            notes = (f"Sheets with few or no numbers were left out: {quoted(others)}.",)
+        others = [other for other in titles if other != title]
+        notes = left_out("Sheets with few or no numbers were left out", others)
     notes += no_effect(path.name, "sheets, not text", encoding=settings.encoding)
     return heads[titles.index(title)], settings, notes
-
-
-@lru_cache(maxsize=1)
-def _heads(path: Path, encoding: str | None, state: tuple[int, int]) -> list[Sheet]:
-    """Each format looks at these in turn, and a workbook is slow to open."""
-    return read_sheets(path, encoding, only_head=True)
 
 
 def _has_numbers(head: Sheet) -> bool:

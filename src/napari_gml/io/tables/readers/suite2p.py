@@ -36,9 +36,7 @@ def _planes(path: Path) -> list[Path]:
         return [path.parent]
     if (path / "F.npy").is_file():
         return [path]
-    found = (
-        [*path.glob("plane*/F.npy"), *path.glob("suite2p/plane*/F.npy")] if path.is_dir() else []
-    )
+    found = [*path.glob("plane*/F.npy"), *path.glob("suite2p/plane*/F.npy")]
     return sorted((file.parent for file in found), key=lambda plane: natural_key(plane.name))
 
 
@@ -165,12 +163,9 @@ def _centres(variables: Variables, count: int, kept: Ints) -> Floats | None:
     centres = _of_rois(variables, "med", count, kept)
     if any(len(centre) != 2 for centre in centres):
         rows, columns = (_of_rois(variables, axis, count, kept) for axis in ("ypix", "xpix"))
-        centres = [
-            centre
-            if len(centre) == 2 or not (len(y) and len(x))
-            else np.r_[np.median(y), np.median(x)]
-            for centre, y, x in zip(centres, rows, columns, strict=True)
-        ]
+        for roi, (y, x) in enumerate(zip(rows, columns, strict=True)):
+            if len(centres[roi]) != 2 and len(y) and len(x):
+                centres[roi] = np.r_[np.median(y), np.median(x)]
     return np.array(centres, float) if all(len(centre) == 2 for centre in centres) else None
 
 

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from napari_gml._utils.arrays import Array
-from napari_gml._utils.text import natural_key, quoted
+from napari_gml._utils.text import natural_key
 from napari_gml.errors import InputError
+from napari_gml.io.choices import left_out
 from napari_gml.io.containers.hdf5 import is_hdf5
 from napari_gml.io.containers.npy import numbers_header, read_npy
 from napari_gml.io.containers.variables import open_variables
@@ -135,10 +136,8 @@ def _read(folder: Path, settings: RecordingSettings) -> Table | Parts:
     time_name = max((name for name, _ in trains.values()), key=is_time)
     times = [times for _, times in trains.values()]
     found = named_trains_table(Trains(names, times, time_name), folder.name, settings)
-    note = (
-        f"Files that hold no unit's spike times were left out: {quoted([p.name for p in others])}."
-    )
-    return replace(found, notes=(note,) * bool(others) + found.notes)
+    note = "Files that hold no unit's spike times were left out"
+    return replace(found, notes=left_out(note, [path.name for path in others]) + found.notes)
 
 
 FORMAT = Format(

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 from napari_gml.errors import InputError
 from napari_gml.io.tables.headers import plain
-from napari_gml.io.tables.readers.sheets import sheet_format
+from napari_gml.io.tables.readers.sheets import SheetFormat
 from napari_gml.io.tables.text.numbers import is_number
 from napari_gml.io.tables.text.sheet import HEAD_ROWS, Sheet
 from napari_gml.settings import RecordingSettings
@@ -43,7 +43,7 @@ _METRICS = (
     "holds metrics of wells or electrodes, such as counts and firing rates, and not their "
     "spikes. Export the spike list, with the time and the electrode of each spike."
 )
-MCS_FORMAT = sheet_format(
+MCS_FORMAT = SheetFormat(
     "MC_DataTool's text", partial(_refuse, _MCS), lambda head: "MC_DataTool" in head.line(0)[:20]
 )
-METRICS_FORMAT = sheet_format("a plate's metrics", partial(_refuse, _METRICS), _holds_metrics)
+METRICS_FORMAT = SheetFormat("a plate's metrics", partial(_refuse, _METRICS), _holds_metrics)

@@ -3,13 +3,53 @@
 import numpy as np
 
 from napari_gml._utils.arrays import Floats, Ints
+from napari_gml._utils.text import counted
 from napari_gml.errors import InputError
+from napari_gml.io.limits import check_values
 from napari_gml.io.tables.headers import CLOCK_FORMAT, is_counter, time_unit_s
 from napari_gml.io.tables.patterns import counts_up
+from napari_gml.io.tables.roles.wide import Clock
 from napari_gml.io.units import allowed
 
 
-def frame_slots(times: Floats, source: str, name: str) -> Ints:
+def on_even_clock(
+    values: Floats, clock: Clock, source: str, typed: bool
+) -> tuple[Floats, float | None, tuple[str, ...]]:
+    """Frames × cells with NaN where the clock skips a frame, their rate in Hz, and notes.
+
+    The rate is None if the clock only counts, or is in doubt and the user has ``typed`` one.
+    """
+    (name, times), notes = clock, []
+    if len(again := _copies(values, times)):
+        values, times = np.delete(values, again, axis=0), np.delete(times, again)
+        rows = counted(len(again), "row")
+        notes.append(f"Left out of {source}, as copies of earlier ones: {rows}.")
+    slots = _frame_slots(times, source, f"'{name}'" if name else "the time")
+    fps, frames = _frame_rate(times, slots, source, name, typed), int(slots[-1]) + 1
+    if frames > len(values):
+        check_values(source, frames, values.shape[1])
+        notes.append(f"{source} skips {frames - len(values)} of {frames} frames; they are gaps.")
+        stored, values = values, np.full((frames, values.shape[1]), np.nan, values.dtype)
+        values[slots] = stored
+    stated = (times - times[0]) / (np.ptp(times) or 1) * slots[-1]  # in frames
+    if (worst := float(np.abs(stated - slots).max())) >= 3:
+        notes.append(
+            f"The frame rate of {source} changes: at its mean rate, frames lie up to {worst:.0f} "
+            "frames from their stated times. If it joins recordings, analyse each by itself."
+        )
+    return values, fps, tuple(notes)
+
+
+def _copies(values: Floats, times: Floats) -> Ints:
+    """The rows that were logged again, with the same time and the same values."""
+    _, first, index = np.unique(times, return_index=True, return_inverse=True)
+    again = np.flatnonzero(first[index] != np.arange(len(times)))
+    is_pasted_twice = 2 * len(again) >= len(times) and np.any(np.diff(times) < 0)
+    are_copies = np.array_equal(values[again], values[first[index[again]]], equal_nan=True)
+    return again if are_copies and not is_pasted_twice else again[:0]
+
+
+def _frame_slots(times: Floats, source: str, name: str) -> Ints:
     """The frame number of each row, counted from 0; it skips where rows were dropped."""
     steps = np.diff(times)
     if np.isnan(times).any():
@@ -53,22 +93,7 @@ def _frames_spanned(steps: Floats) -> Floats:
     return spans
 
 
-def uneven_times(times: Floats, slots: Ints, source: str) -> tuple[str, ...]:
-    """A note if the frames, put on an even clock, lie far from their stated times."""
-    if len(times) < 3:
-        return ()
-    frames = (times - times[0]) / (times[-1] - times[0]) * slots[-1]
-    worst = float(np.abs(frames - slots).max())
-    if worst < 3:
-        return ()
-    return (
-        f"The frame rate of {source} changes: at its mean rate, frames lie up to {worst:.0f} "
-        "frames from their stated times. If it joins recordings, analyse each by itself.",
-    )
-
-
-def frame_rate(times: Floats, slots: Ints, source: str, name: str, typed: bool) -> float | None:
-    """Frames per second, or None for a mere count. With a ``typed`` rate, doubts do not matter."""
+def _frame_rate(times: Floats, slots: Ints, source: str, name: str, typed: bool) -> float | None:
     unit = time_unit_s(name)
     if len(times) < 2 or is_counter(name) or (unit is None and counts_up(times)):
         return None

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from napari_gml._utils.arrays import Array, Bools, Floats, Ints
-from napari_gml._utils.text import counted, quoted
+from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
 from napari_gml.io.cell_ids import check_distinct
-from napari_gml.io.limits import check_cells, check_values
+from napari_gml.io.limits import check_cells
 from napari_gml.io.tables.headers import time_unit_s
 from napari_gml.io.tables.layout.wide import Wide
-from napari_gml.io.tables.recording.clock import frame_rate, frame_slots, uneven_times
+from napari_gml.io.tables.recording.clock import on_even_clock
 from napari_gml.io.tables.roles.wide import Clock, wide_roles
 from napari_gml.io.units import allowed
 from napari_gml.model.recording import Cells, SummaryImages, Table
@@ -50,20 +50,17 @@ def traces_table(
     values = values.astype(float_type(values.dtype, values.size), copy=False)
     if np.isinf([np.fmin.reduce(values, None), np.fmax.reduce(values, None)]).any():
         values = np.where(np.isinf(values), np.nan, values)
-    notes: list[str] = []
-    fps, origin = None, source
+    fps, notes, origin = None, tuple[str, ...](), source
     if clock is not None:
-        name = clock[0]
-        values, times = _without_copies(values, clock[1], source, notes)
-        slots = frame_slots(times, source, f"'{name}'" if name else "the time")
-        fps = frame_rate(times, slots, source, name, typed=settings.fps is not None)
-        values = _with_gaps(values, slots, source, notes)
-        notes += uneven_times(times, slots, source)
-        start_s = times[0] * (time_unit_s(name) or 1)
+        values, fps, notes = on_even_clock(values, clock, source, typed=settings.fps is not None)
+        start_s = clock[1][0] * (time_unit_s(clock[0]) or 1)
         if fps and abs(start_s) * fps > 1.5:
             origin += f", counting time from its first frame, at {start_s:,.10g} s"
-    values = _events_if_binary(values, source, notes)
-    return Table(Cells(tuple(ids)), values, fps=fps, notes=tuple(notes), origin=origin)
+    if _are_events(values):
+        note = f"{source} holds events (0 and 1). Its gaps count as frames with no event."
+        notes += (note,) * bool(np.isnan(values).any())
+        values = values == 1
+    return Table(Cells(tuple(ids)), values, fps=fps, notes=notes, origin=origin)
 
 
 def completed(
@@ -123,39 +120,7 @@ def float_type(stored: np.dtype[Any], size: int) -> type[np.floating[Any]]:
     return np.float32 if size > _LARGE and np.can_cast(stored, np.float32) else np.float64
 
 
-def _without_copies(
-    values: Floats, times: Floats, source: str, notes: list[str]
-) -> tuple[Floats, Floats]:
-    """Leave out frames that were logged again, with the same time and the same values."""
-    if np.all(np.diff(times) > 0):
-        return values, times
-    _, first, index = np.unique(times, return_index=True, return_inverse=True)
-    again = np.flatnonzero(first[index] != np.arange(len(times)))
-    is_pasted_twice = 2 * len(again) >= len(times) and np.any(np.diff(times) < 0)
-    are_copies = np.array_equal(values[again], values[first[index[again]]], equal_nan=True)
-    if is_pasted_twice or not are_copies or not len(again):
-        return values, times
-    notes.append(f"Left out of {source}, as copies of earlier ones: {counted(len(again), 'row')}.")
-    return np.delete(values, again, axis=0), np.delete(times, again)
-
-
-def _with_gaps(values: Floats, slots: Ints, source: str, notes: list[str]) -> Floats:
-    frames = int(slots[-1]) + 1
-    if frames == len(values):
-        return values
-    check_values(source, frames, values.shape[1])
-    notes.append(f"{source} skips {frames - len(values)} of {frames} frames; they are gaps.")
-    spread = np.full((frames, values.shape[1]), np.nan, values.dtype)
-    spread[slots] = values
-    return spread
-
-
-def _events_if_binary(values: Floats, source: str, notes: list[str]) -> Array:
-    if np.any((values[:10] != 0) & (values[:10] != 1) & ~np.isnan(values[:10])):
-        return values  # spares a large table the passes below
-    ones, gaps = values == 1, np.isnan(values)
-    if gaps.all() or not np.all(ones | gaps | (values == 0)):
-        return values
-    if gaps.any():
-        notes.append(f"{source} holds events (0 and 1). Its gaps count as frames with no event.")
-    return ones
+def _are_events(values: Floats) -> bool:
+    """The first frames spare a large table of traces the passes over all of it."""
+    is_binary = all(np.all((v == 0) | (v == 1) | np.isnan(v)) for v in (values[:10], values))
+    return is_binary and not np.isnan(values).all()

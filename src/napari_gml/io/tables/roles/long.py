@@ -17,7 +17,7 @@ from napari_gml.io.tables.headers import (
 )
 from napari_gml.io.tables.layout.columns import Columns, Labels, columns_below, numbered
 from napari_gml.io.tables.roles.trains import places_in, wells_in
-from napari_gml.io.tables.text.numbers import is_clock_text, is_number, to_number
+from napari_gml.io.tables.text.numbers import is_clock_text, is_number, loose_number
 from napari_gml.io.tables.text.sheet import MAX_TITLE_ROWS, Sheet
 from napari_gml.model.recording import Cells
 
@@ -92,7 +92,7 @@ def _is_long(found: Columns, roles: LongRoles) -> bool:
     if roles.time is None:
         return False
     ids, times = found.text(roles.labels[0]), found.text(roles.time)
-    fractions = {name for name in ids if (to_number(name.replace(",", "."), ".") or 0) % 1 > 0}
+    fractions = {name for name in ids if (loose_number(name) or 0) % 1 > 0}
     if len(fractions) > 0.6 * len(ids):
         return False
     if times and not any(is_number(t) or is_clock_text(t) or t[:1].isdecimal() for t in times):

@@ -6,7 +6,7 @@ from functools import partial
 
 from napari_gml._utils.text import quoted
 from napari_gml.errors import InputError
-from napari_gml.io.choices import choose, no_effect, pick
+from napari_gml.io.choices import choose, left_out, no_effect, pick
 from napari_gml.io.tables.headers import (
     LIGHT,
     MARKERS,
@@ -22,6 +22,7 @@ from napari_gml.io.tables.text.sheet import as_typed
 from napari_gml.settings import RecordingSettings
 
 Measured = dict[int, tuple[str, str]]  # the ROI and the measurement of each column, by its index
+_Cells = tuple[dict[int, str], tuple[str, ...]]  # the id of each column that is a cell, and notes
 
 # ImageJ's Set Measurements. Multi Measure adds the ROI's number, or its name in brackets.
 _IMAGEJ = re.compile(
@@ -34,7 +35,7 @@ _IMAGEJ_BRIGHTNESS = ("mean", "rawintden", "intden", "median")
 _CNMF = re.compile(r"(.+)[ _](C|C_raw)", re.IGNORECASE)
 _NUMBERED_ROI = re.compile(r"(?<![a-z])(?:roi|region|cell|neuron|r|#)[ _.#-]?[0-9]+", re.IGNORECASE)
 _CHANNEL_NUMBER = re.compile(r"(?:ch|channel|ratio|\bw)[ _]?[0-9](?![0-9])|[3-6][0-9]{2}", re.I)
-_BACKGROUND_NOTE = "Left out as background, and not subtracted from the cells: {}."
+_BACKGROUND = "Left out as background, and not subtracted from the cells"
 _NOT_A_CELL = re.compile(
     r"area|stim(?:ulus|uli|ulation)?|trigger|ttl|trial|sweep|markers?|events?|likelihood|focus|ch|channel"
     r"|(?:run(?:ning)?|wheel)?(?:speed|velocity)(?:cms|ms)?|temp(?:erature)?c?|licks?|reward|pupil"
@@ -42,25 +43,23 @@ _NOT_A_CELL = re.compile(
 )
 
 
-def cell_columns(
-    names: list[str], source: str, settings: RecordingSettings
-) -> tuple[dict[int, str], list[str]]:
+def cell_columns(names: list[str], source: str, settings: RecordingSettings) -> _Cells:
     """The id of each column that is a cell, by its index, and notes on those left out."""
     cells, notes = _without_others(names, source)
-    if found := _imagej(cells, source, settings) or _cnmf(cells, settings):
+    found = _imagej(cells, source, settings) or _cnmf(cells, settings)
+    if not found and (measured := _measured(cells)):
+        found = one_measurement(measured, source, settings)
+    if found:
         return found[0], found[1] + notes
-    if measured := _measured(cells):
-        ids, chosen = one_measurement(measured, source, settings)
-        return ids, chosen + notes
     unused = no_effect(
         source, "one trace a cell", dataset=settings.dataset, channel=settings.channel
     )
-    return {i: as_typed(name) or str(i + 1) for i, name in cells.items()}, [*notes, *unused]
+    return {i: as_typed(name) or str(i + 1) for i, name in cells.items()}, notes + unused
 
 
 def one_measurement(
     measured: Measured, source: str, settings: RecordingSettings, default: str | None = None
-) -> tuple[dict[int, str], list[str]]:
+) -> _Cells:
     """One column for each ROI: counting two would link every cell to its own copy."""
     names = list(dict.fromkeys(name for _, name in measured.values()))
     chosen, notes = choose_measurement(names, source, settings, default)
@@ -68,13 +67,13 @@ def one_measurement(
     behind = [roi for roi in ids.values() if is_background(roi)]
     if behind and len(behind) < len(ids):
         ids = {index: roi for index, roi in ids.items() if roi not in behind}
-        notes.append(_BACKGROUND_NOTE.format(quoted(behind)))
+        notes += left_out(_BACKGROUND, behind)
     return ids, notes
 
 
 def choose_measurement(
     names: list[str], source: str, settings: RecordingSettings, default: str | None = None
-) -> tuple[str, list[str]]:
+) -> tuple[str, tuple[str, ...]]:
     """What --dataset or --channel names; else the only ratio, or the only mean brightness."""
     light = [name for name in names if may_be_light(name)]
     ratios = [name for name in light if "ratio" in words(name)]
@@ -98,8 +97,8 @@ def choose_measurement(
     else:
         chosen = default or choose(source, "measurement for each ROI", ratios or light, None)
     others = [name for name in names if name != chosen]
-    note = f"Each ROI's '{chosen}' was read. Left out, unless named by --dataset: {quoted(others)}."
-    return chosen, [note] if others else []
+    note = f"Each ROI's '{chosen}' was read. Left out, unless named by --dataset"
+    return chosen, left_out(note, others)
 
 
 def names_light(name: str) -> bool:
@@ -107,13 +106,13 @@ def names_light(name: str) -> bool:
     return may_be_light(name) and bool(words(name) & LIGHT - {"value", "ch", "channel"})
 
 
-def _without_others(names: list[str], source: str) -> tuple[dict[int, str], list[str]]:
+def _without_others(names: list[str], source: str) -> _Cells:
     """The names that may be cells: not the background, a summary, a stimulus or behaviour."""
-    cells, notes = dict(enumerate(names)), []
+    cells, notes = dict(enumerate(names)), tuple[str, ...]()
     keys = {index: plain(name) for index, name in cells.items() if name}
     is_lettered = sum(len(key) == 1 for key in keys.values()) > 3  # cells named A to Z
     if all(_IMAGEJ.fullmatch(name) for name in names) and set(keys.values()) != {"x", "y"}:
-        return cells, []
+        return cells, ()
     others = [i for i, key in keys.items() if _NOT_A_CELL.fullmatch(key) and not is_lettered]
     numbered = {i for i, key in keys.items() if re.search("[0-9]", key)}
     if 2 * len(numbered) > len(names):  # then Sweep_Start or 'Stim TTL' stands out
@@ -123,23 +122,18 @@ def _without_others(names: list[str], source: str) -> tuple[dict[int, str], list
             f"{source} holds positions, shapes or behaviour ({quoted(names)}), but no brightness. "
             "Give a table of traces; the positions of cells go under --positions."
         )
-    groups = (
-        ([i for i in keys if is_background(names[i])], _BACKGROUND_NOTE),
-        (others, "Left out, as their names are not those of cells: {}."),
-        (
-            [i for i, key in keys.items() if key in OF_ALL_CELLS],
-            "Left out as summaries of the cells: {}.",
-        ),
-    )
-    for indices, note in groups:
-        if 0 < len(indices) < len(cells):
-            notes.append(note.format(quoted([cells.pop(index) for index in indices])))
+    groups = {
+        _BACKGROUND: [i for i in keys if is_background(names[i])],
+        "Left out, as their names are not those of cells": others,
+        "Left out as summaries of the cells": [i for i in keys if keys[i] in OF_ALL_CELLS],
+    }
+    for note, indices in groups.items():
+        if len(indices) < len(cells):
+            notes += left_out(note, [cells.pop(index) for index in indices])
     return cells, notes
 
 
-def _imagej(
-    names: dict[int, str], source: str, settings: RecordingSettings
-) -> tuple[dict[int, str], list[str]] | None:
+def _imagej(names: dict[int, str], source: str, settings: RecordingSettings) -> _Cells | None:
     found = {index: match for index, name in names.items() if (match := _IMAGEJ.fullmatch(name))}
     spelling = {match[1].lower(): match[1] for match in found.values()}
     wanted = next((spelling[name] for name in _IMAGEJ_BRIGHTNESS if name in spelling), None)
@@ -152,12 +146,10 @@ def _imagej(
         )
     measured = {i: (m[2] or m[3] or "1", spelling[m[1].lower()]) for i, m in found.items()}
     ids, notes = one_measurement(measured, source, settings, wanted)
-    return ids, [*notes, *no_effect(source, "one channel", channel=settings.channel)]
+    return ids, notes + no_effect(source, "one channel", channel=settings.channel)
 
 
-def _cnmf(
-    names: dict[int, str], settings: RecordingSettings
-) -> tuple[dict[int, str], list[str]] | None:
+def _cnmf(names: dict[int, str], settings: RecordingSettings) -> _Cells | None:
     """CNMF gives each cell twice: as measured (C_raw) and as fitted (C)."""
     found = {index: match for index, name in names.items() if (match := _CNMF.fullmatch(name))}
     measured = {i: (m[1], "C_raw" if len(m[2]) > 1 else "C") for i, m in found.items()}
@@ -179,11 +171,8 @@ def _measured(names: dict[int, str]) -> Measured | None:
         known = sum(
             bool(words(kind) & (LIGHT | NOT_LIGHT) - {"f", "x", "y", "z"}) for kind in kinds
         )
-        if not (
-            is_whole and len(kinds) > 1 and 2 * known >= len(kinds) and len(rois) > (known < 2)
-        ):
-            continue
-        if split is _around_roi or not _number_cells(kinds):
+        are_measures = len(kinds) > 1 and 2 * known >= len(kinds) and len(rois) > (known < 2)
+        if is_whole and are_measures and (split is _around_roi or not _number_cells(kinds)):
             return measured
     return None
 

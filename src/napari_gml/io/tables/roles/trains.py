@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_gml._utils.arrays import Array, Floats
-from napari_gml._utils.text import quoted
+from napari_gml.io.choices import left_out
 from napari_gml.io.tables.headers import MARKERS, words
 
 # Axion's name of an electrode: its well, column and row. Exports may add to either end.
@@ -34,8 +34,7 @@ def units_among(names: Sequence[str], trains: Sequence[Array]) -> tuple[list[int
         if is_sum and np.isin(trains[rest[0]], trains[longest]).all():
             kept.remove(longest)
     others = [name for i, name in enumerate(names) if i not in kept]
-    note = f"Left out, as they are not the spike times of one unit: {quoted(others)}."
-    return kept, (note,) * bool(others)
+    return kept, left_out("Left out, as they are not the spike times of one unit", others)
 
 
 def wells_in(names: Sequence[str]) -> list[str] | None:

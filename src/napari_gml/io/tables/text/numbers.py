@@ -35,16 +35,19 @@ _DATED = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d:\d\d([.,]\d+)?(Z|[+-]\d\d
 
 def to_number(cell: str, mark: str) -> float | None:
     """The value of a cell, given the decimal mark: NaN for no value, None for other text."""
-    if (
-        cell.isascii() and cell.removeprefix("-").replace(mark, "", 1).isdecimal()
-    ):  # nearly all cells
-        return float(cell.replace(",", "."))
+    if cell.isascii() and cell.removeprefix("-").replace(mark, "", 1).isdecimal():
+        return float(cell.replace(",", "."))  # nearly all cells
     if cell.lower() in _WORDS:
         return _WORDS[cell.lower()]
     cell = unicodedata.normalize("NFKC", cell).replace("−", "-").removeprefix("'")
     if _NUMBER[mark].fullmatch(cell):
         return float(cell.translate(_PLAIN[mark]))
     return None
+
+
+def loose_number(cell: str) -> float | None:
+    """The same before the mark is known: a point and a comma both mark decimals."""
+    return to_number(cell.replace(",", "."), ".")
 
 
 def is_text(cell: str) -> bool:
@@ -191,9 +194,7 @@ def _read_clean(sheet: Sheet, rows: Ints, columns: list[int], mark: str) -> Floa
 
 
 def _read_row(sheet: Sheet, row: int, columns: list[int], mark: str) -> list[float]:
-    cells = sheet.cells(row)
-    cells += [""] * (columns[-1] + 1 - len(cells))
-    values = []
+    cells, values = sheet.padded(row, columns[-1] + 1), []
     for column in columns:
         value = to_number(cells[column], mark)
         if value is None:

@@ -73,7 +73,7 @@ class Sheet:
         """A row as it was written."""
         return self.text[self.starts[row] : self.ends[row]].decode()
 
-    def lines(self, rows: Ints) -> Iterator[str]:
+    def lines(self, rows: Ints | slice = slice(None)) -> Iterator[str]:
         """The same for many rows."""
         spans = zip(self.starts[rows].tolist(), self.ends[rows].tolist(), strict=True)
         return (self.text[start:end].decode() for start, end in spans)
@@ -82,6 +82,10 @@ class Sheet:
         """The trimmed cells of a row; with ``limit``, only so many."""
         cells = self._split(self.line(row), row, limit)
         return [cell.strip(BLANKS) for cell in (cells if limit < 0 else cells[:limit])]
+
+    def padded(self, row: int, width: int) -> list[str]:
+        """Exactly so many cells of a row; empty ones where it is short."""
+        return (self.cells(row, width) + [""] * width)[:width]
 
     def head(self, rows: int, limit: int = -1) -> list[list[str]]:
         """The cells of the first rows."""
@@ -171,6 +175,11 @@ def filled(cells: list[str]) -> int:
     return len(cells) - cells.count("")
 
 
+def filled_with_corner(cells: list[str]) -> int:
+    """The same for a header, whose first cell may be left empty above the names of the rows."""
+    return filled(cells) + (len(cells) > 1 and not cells[0])
+
+
 def read_text(path: Path, encoding: str | None, only_head: bool = False) -> Sheet:
     """The rows of a text file; with ``only_head``, at least enough to recognise it by."""
     check_bytes(path.name, path.stat().st_size, MAX_TEXT_BYTES)
@@ -189,7 +198,7 @@ def read_text(path: Path, encoding: str | None, only_head: bool = False) -> Shee
     declared = re.match(r'"?sep=(.)', sheet.line(0), re.IGNORECASE) if len(sheet) else None
     if declared and declared[1] in _DELIMITERS:  # a line that Excel obeys
         return replace(sheet[1:], delimiter=declared[1])
-    sheet = replace(sheet, delimiter=_delimiter([*sheet.lines(np.arange(min(len(sheet), 200)))]))
+    sheet = replace(sheet, delimiter=_delimiter(list(sheet[:200].lines())))
     return _unfolded(sheet) if len(sheet) == 1 and is_whole else sheet
 
 
