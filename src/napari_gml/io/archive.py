@@ -38,7 +38,15 @@ _ADDED_SINCE = {"version": "0.1.0", "tiles": False, "origin": "", "artefacts": [
 
 
 def save_analysis(path: str | Path, analysis: Analysis) -> None:
-    """Save an analysis as one .npz file. If that fails, an older file there stays whole."""
+    """Save an analysis as one .npz file. If that fails, an older file there stays whole.
+
+    Parameters
+    ----------
+    path
+        The file; missing folders are made.
+    analysis
+        After any of its steps. Its arrays may take up to `MAX_BYTES`; a movie is not saved.
+    """
     arrays = _to_arrays(analysis)
     size = sum(array.nbytes for array in arrays.values())
     if size > MAX_BYTES:
@@ -51,7 +59,13 @@ def save_analysis(path: str | Path, analysis: Analysis) -> None:
 
 
 def load_analysis(path: str | Path) -> Analysis:
-    """Read a saved analysis, given as the file or as the folder of results that holds it."""
+    """Read a saved analysis, and check its shapes and values. Nothing in the file is run.
+
+    Parameters
+    ----------
+    path
+        An analysis.npz of this or an earlier version, or the folder of results that holds one.
+    """
     path = Path(path) / "analysis.npz" if Path(path).is_dir() else Path(path)
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path.")

@@ -7,7 +7,13 @@ from napari_gml.errors import InputError
 
 
 class DatasetNeeded(InputError):
-    """The file holds several recordings, and the setting ``dataset`` must be one of ``choices``."""
+    """The file holds several recordings, and the setting ``dataset`` must name one.
+
+    Parameters
+    ----------
+    choices
+        The names of the sheets, variables or wells, as --dataset takes them.
+    """
 
     def __init__(self, message: str, choices: tuple[str, ...] = ()) -> None:
         super().__init__(message)
@@ -15,7 +21,15 @@ class DatasetNeeded(InputError):
 
 
 class ChoiceNeeded(InputError):
-    """The file holds ``count`` recordings, and ``setting`` must give the number of one."""
+    """The file holds several recordings, and a setting must give the number of one.
+
+    Parameters
+    ----------
+    setting
+        "channel", "plane" or "stage_position".
+    count
+        The setting takes a number from 1 to this.
+    """
 
     def __init__(self, message: str, setting: str = "", count: int = 0) -> None:
         super().__init__(message)

@@ -16,7 +16,13 @@ _NEGATIVE_NUMBER = re.compile(r"-(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)
 def write_csv(path: str | Path, table: pd.DataFrame) -> None:
     """Write a table as UTF-8, with a header and no index.
 
-    Text that a spreadsheet would take for a formula gets a leading apostrophe.
+    Parameters
+    ----------
+    path
+        Replaced in one step, by `atomic_path`.
+    table
+        NaN becomes an empty cell. Text that a spreadsheet would take for a formula gets a leading
+        apostrophe.
     """
     safe = table.rename(columns=_guarded)
     for position, dtype in enumerate(safe.dtypes):

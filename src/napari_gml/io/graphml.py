@@ -13,14 +13,34 @@ from napari_gml.model.analysis import Analysis
 
 
 def write_graphml(path: str | Path, analysis: Analysis) -> None:
-    """Save the graph of `network_graph` as GraphML, for programs such as Gephi and Cytoscape."""
+    """Save the graph of `network_graph` as GraphML, for programs such as Gephi and Cytoscape.
+
+    Parameters
+    ----------
+    path
+        Replaced in one step, by `atomic_path`.
+    analysis
+        It must have a network.
+    """
     graph = network_graph(analysis)
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         nx.write_graphml_xml(graph, file, named_key_ids=True)
 
 
 def network_graph(analysis: Analysis) -> "nx.DiGraph[str]":
-    """A directed graph with the columns of neurons.csv and edges.csv as attributes."""
+    """A directed graph with the columns of neurons.csv and edges.csv as attributes.
+
+    Parameters
+    ----------
+    analysis
+        It must have a network.
+
+    Returns
+    -------
+    networkx.DiGraph
+        Nodes are the cells' ids, with ``x`` and ``y`` in pixels and y upwards. An edge runs from
+        source to target, and its ``weight`` is the coupling without its sign.
+    """
     graph = nx.DiGraph()
     for row in neuron_table(analysis).to_dict("records"):
         name = printable(row.pop("id"))

@@ -27,6 +27,19 @@ _WELL = re.compile(r"(?:^|/)((?i:well[ _]?)?[A-P][0-9]{1,2}|(?i:well)[ _]?[0-9]+
 def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
     """Open a movie or read a table, with a note on each given setting that it has no use for.
 
+    Parameters
+    ----------
+    path
+        A file or folder in any format; see `format_of`.
+    settings
+        ``recording`` says how to read it, and the other groups whether a movie is wanted.
+
+    Returns
+    -------
+    Movie or Table
+        A movie of time × y × x, which the caller closes; or frames × cells, or spike times in
+        seconds. Its ``fps`` is what the file gives, and may be None.
+
     Raises
     ------
     InputError
@@ -44,6 +57,11 @@ def open_recording(path: str | Path, settings: Settings) -> Movie | Table:
 
 def read_wells(path: Path, settings: Settings) -> dict[str, Table | InputError]:
     """Every well of a multi-well file, which is parsed only once.
+
+    Parameters
+    ----------
+    path, settings
+        As for `open_recording`.
 
     Returns
     -------
@@ -110,7 +128,13 @@ def format_of(
 
 
 def asks_for_rois(settings: Settings) -> bool:
-    """Whether the settings name a source of ROIs, which only a movie needs."""
+    """Whether the settings name a source of ROIs, which only a movie needs.
+
+    Parameters
+    ----------
+    settings
+        Any of ``rois``, ``grid`` and ``detect`` counts.
+    """
     return bool(settings.rois.rois or settings.rois.grid or settings.rois.detect)
 
 

@@ -31,8 +31,19 @@ _MODULE = ("module", "stripe")
 def with_positions(table: Table, path: str | Path, settings: RecordingSettings) -> Table:
     """The table with the positions and modules that a file gives its cells.
 
-    With spikes or events, a listed cell that never fires is added. ``settings`` give the pixel
-    size, for positions in µm, and say how the text is read.
+    Parameters
+    ----------
+    table
+        With spikes or events, a listed cell that never fires is added to it.
+    path
+        A CSV file or workbook with a row for each of the table's cells.
+    settings
+        They give the pixel size, for positions in µm, and say how the text is read.
+
+    Returns
+    -------
+    Table
+        Its cells' positions are cells × (y, x), in pixels.
     """
     records = read_records(path, settings, {*ID_COLUMNS, *_PIXELS["x"], *_PIXELS["y"], "module"})
     source = records.attrs["name"]

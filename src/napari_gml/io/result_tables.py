@@ -13,7 +13,13 @@ Part = TypeVar("Part")
 
 
 def neuron_table(analysis: Analysis) -> pd.DataFrame:
-    """neurons.csv: a row per cell, with the columns of every step that has run."""
+    """neurons.csv: a row per cell, with the columns of every step that has run.
+
+    Parameters
+    ----------
+    analysis
+        After any step. The rows have the order of its cells, and an unknown position is NaN.
+    """
     cells, network, counts = analysis.cells, analysis.network, analysis.event_counts
     y_px, x_px = _positions(analysis).T
     columns: dict[str, Any] = {
@@ -71,7 +77,13 @@ def _activity_columns(analysis: Analysis) -> dict[str, Any]:
 
 
 def edge_table(analysis: Analysis) -> pd.DataFrame:
-    """edges.csv: a row per link, strongest first."""
+    """edges.csv: a row per link, strongest first.
+
+    Parameters
+    ----------
+    analysis
+        It must have a network. Without a pixel size, lengths in µm are NaN.
+    """
     network = analysis.network
     if network is None:
         raise InputError("There are no links to write yet. Infer the network first.")
@@ -108,7 +120,13 @@ def _positions(analysis: Analysis) -> Floats:
 
 
 def burst_table(analysis: Analysis) -> pd.DataFrame:
-    """bursts.csv: a row per burst. What needs an unknown pixel size is left empty."""
+    """bursts.csv: a row per burst. What needs an unknown pixel size is left empty.
+
+    Parameters
+    ----------
+    analysis
+        It must have been searched for bursts. Without fronts, origins and speeds are NaN.
+    """
     bursts, fronts = _made(analysis.bursts, "bursts"), analysis.fronts
     um_per_px = analysis.pixel_size or np.nan
 
@@ -140,7 +158,13 @@ def burst_table(analysis: Analysis) -> pd.DataFrame:
 
 
 def module_edge_table(analysis: Analysis) -> pd.DataFrame:
-    """module_edges.csv: a row per link between modules, or else groups. It may have no rows."""
+    """module_edges.csv: a row per link between modules, or else groups. It may have no rows.
+
+    Parameters
+    ----------
+    analysis
+        Without links between modules, the table has only its header.
+    """
     columns = ["source", "target", "link_probability", "delay_ms", "passed_on", "source_bursts"]
     if (wiring := analysis.module_wiring) is None:
         return pd.DataFrame(columns=columns)
@@ -160,7 +184,13 @@ def module_edge_table(analysis: Analysis) -> pd.DataFrame:
 
 
 def transient_table(analysis: Analysis) -> pd.DataFrame:
-    """transients.csv: a row per calcium transient."""
+    """transients.csv: a row per calcium transient.
+
+    Parameters
+    ----------
+    analysis
+        It must come from fluorescence traces.
+    """
     found = _made(analysis.transients, "transients, which need fluorescence traces")
     return pd.DataFrame(
         {
@@ -174,7 +204,13 @@ def transient_table(analysis: Analysis) -> pd.DataFrame:
 
 
 def response_table(analysis: Analysis) -> pd.DataFrame:
-    """responses.csv: a row for each cell and each kind of stimulus, or the drug."""
+    """responses.csv: a row for each cell and each kind of stimulus, or the drug.
+
+    Parameters
+    ----------
+    analysis
+        It must have been given stimuli or the times of a drug.
+    """
     found = _made(analysis.responses, "responses, which need --stimuli or --drug-times")
     return pd.DataFrame(
         {
@@ -190,7 +226,13 @@ def response_table(analysis: Analysis) -> pd.DataFrame:
 
 
 def event_table(analysis: Analysis) -> pd.DataFrame:
-    """events.csv: a row per event or spike, in order of time."""
+    """events.csv: a row per event or spike, in order of time.
+
+    Parameters
+    ----------
+    analysis
+        An event has the time of its frame, in seconds; the first frame is at 0.
+    """
     times_s, cells = analysis.event_times()
     order = np.argsort(times_s, kind="stable")
     ids = np.array(analysis.ids, object)[cells[order]]
@@ -198,7 +240,13 @@ def event_table(analysis: Analysis) -> pd.DataFrame:
 
 
 def dff_table(analysis: Analysis) -> pd.DataFrame:
-    """dff.csv: a row per frame, and after its time a column per cell."""
+    """dff.csv: a row per frame, and after its time a column per cell.
+
+    Parameters
+    ----------
+    analysis
+        It must come from fluorescence traces. Their gaps stay NaN.
+    """
     signals = _made(analysis.signals, "dF/F, which needs fluorescence traces")
     table = pd.DataFrame(signals.dff, columns=list(analysis.ids))
     table.insert(0, "time_s", np.arange(len(table)) / signals.fps, allow_duplicates=True)
@@ -206,7 +254,13 @@ def dff_table(analysis: Analysis) -> pd.DataFrame:
 
 
 def coactivity_table(analysis: Analysis) -> pd.DataFrame:
-    """coactivity.csv: the synchrony of every pair, with a row and a column per cell."""
+    """coactivity.csv: the synchrony of every pair, with a row and a column per cell.
+
+    Parameters
+    ----------
+    analysis
+        It must have its synchrony: from −1 to 1, and NaN for a silent or excluded cell.
+    """
     table = pd.DataFrame(_made(analysis.synchrony, "synchrony").pairs, columns=list(analysis.ids))
     table.insert(0, "id", analysis.ids, allow_duplicates=True)
     return table

@@ -12,7 +12,15 @@ IMAGEJ_SUFFIXES = (".roi", ".zip")
 
 
 def read_rois(path: str | Path, shape: Sequence[int]) -> RoiSet:
-    """The ROIs in a file, for a movie whose frames have the ``shape`` (rows, columns)."""
+    """The ROIs in a file.
+
+    Parameters
+    ----------
+    path
+        ImageJ's .roi or .zip, a label image, Cellpose's _seg.npy, or an analysis.npz.
+    shape
+        The rows and columns of the movie's frames.
+    """
     path = Path(path)
     if not path.is_file():
         raise InputError(f"There is no ROI file {path}. Check the path given with --rois.")
@@ -30,7 +38,15 @@ def read_rois(path: str | Path, shape: Sequence[int]) -> RoiSet:
 
 
 def write_rois(path: str | Path, rois: RoiSet) -> None:
-    """Save ROIs for ImageJ (.zip, .roi) or as a label image (.tif, .png, .npy)."""
+    """Save ROIs for ImageJ, or as a label image.
+
+    Parameters
+    ----------
+    path
+        Its suffix chooses the format: .zip or .roi for ImageJ; .tif, .png or .npy for labels.
+    rois
+        Only one, for a .roi file.
+    """
     path = Path(path)
     if path.suffix.lower() in IMAGEJ_SUFFIXES:
         write_imagej_rois(path, rois)

@@ -37,6 +37,13 @@ _UNNAMED = "stimulus"
 def read_stimuli(path: str | Path, settings: RecordingSettings | None = None) -> Stimuli:
     """Read a table of stimuli, in which times with no unit are seconds.
 
+    Parameters
+    ----------
+    path
+        A CSV file or workbook with a row for each presentation.
+    settings
+        They give the encoding and the decimal mark.
+
     Returns
     -------
     Stimuli

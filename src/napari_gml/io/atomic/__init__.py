@@ -15,7 +15,13 @@ from napari_gml.errors import InputError
 
 @contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
-    """Give a temporary path with the same suffix; on success it replaces ``path``."""
+    """Give a temporary path with the same suffix; on success it replaces ``path``.
+
+    Parameters
+    ----------
+    path
+        The file to write; missing folders are made. If the block fails, it stays as it was.
+    """
     path = Path(path)
     temporary = path.with_name(f".{path.stem}.{secrets.token_hex(4)}{path.suffix}")
     try:
@@ -32,13 +38,27 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write ``text`` and a line end, as UTF-8."""
+    """Write ``text`` and a line end, as UTF-8.
+
+    Parameters
+    ----------
+    path
+        Replaced in one step, by `atomic_path`.
+    text
+        What UTF-8 cannot hold, such as an undecodable file name, is written as ?.
+    """
     with atomic_path(path) as temporary:
         temporary.write_text(text + "\n", encoding="utf-8", errors="replace")
 
 
 def require_writable(folder: Path) -> None:
-    """Refuse a folder before long work is done for it, and create nothing yet."""
+    """Refuse a folder before long work is done for it, and create nothing yet.
+
+    Parameters
+    ----------
+    folder
+        If it does not exist yet, its nearest parent that does must be writable.
+    """
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise cannot_write(folder, f"{existing} is a file")
@@ -47,7 +67,15 @@ def require_writable(folder: Path) -> None:
 
 
 def cannot_write(path: Path, cause: OSError | str) -> InputError:
-    """The error to raise for a failed write, with its remedy."""
+    """The error to raise for a failed write, with its remedy.
+
+    Parameters
+    ----------
+    path
+        The file or folder as the user knows it, and not a temporary one.
+    cause
+        The system's error, or a clause such as 'permission denied'.
+    """
     reason = cause if isinstance(cause, str) else cause.strerror or str(cause)
     # Windows refuses to replace a file that another program, such as Excel, has open.
     in_use = isinstance(cause, PermissionError) and path.is_file()

@@ -48,7 +48,18 @@ def is_plain(path: Path) -> bool:
 
 
 def state(path: Path) -> tuple[int, str]:
-    """A file's size in bytes, and its SHA-256 checksum."""
+    """What shows whether a file has changed.
+
+    Parameters
+    ----------
+    path
+        A file, which is read whole.
+
+    Returns
+    -------
+    tuple
+        Its size in bytes, and its SHA-256 checksum in hexadecimal.
+    """
     with path.open("rb") as file:
         return path.stat().st_size, hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -57,6 +68,16 @@ def identity(analysis: Analysis) -> str:
     """A checksum by which a folder's manifest recognises an analysis.
 
     It stays the same when the analysis is checked, or is reopened by a later version.
+
+    Parameters
+    ----------
+    analysis
+        Its source, cells, calibration, settings of activity, events per cell and network count.
+
+    Returns
+    -------
+    str
+        32 hexadecimal digits.
     """
     cells, network = analysis.cells, analysis.network
     named = analysis.version, analysis.source, cells.ids, cells.modules

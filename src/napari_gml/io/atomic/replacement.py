@@ -38,14 +38,30 @@ _CARRIED_OVER = {"rois": _ANALYSIS, "positions": "neurons.csv"}
 
 @dataclass
 class Replacement:
-    """A new set of files for a folder, in place of the earlier set of its kind."""
+    """A new set of files for a folder, in place of the earlier set of its kind.
+
+    Parameters
+    ----------
+    folder
+        It need not exist yet.
+    kind
+        "results", "batch", or what is made from results: "report", "comparison", "tables".
+    analyses
+        Those that the files show.
+    inputs
+        Files that were read, and must stay.
+    adds
+        Add to the set of its kind, if that shows the same analysis.
+    is_rerun
+        The caller knows that the folder held such a set, listed or not.
+    """
 
     folder: Path
-    kind: str  # "results", "batch", or what is made from results: "report", "comparison", "tables"
-    analyses: Collection[Analysis] = ()  # those that it shows
-    inputs: Collection[Path] = ()  # files that were read, and must stay
-    adds: bool = False  # to the set of its kind, if that shows the same analysis
-    is_rerun: bool = False  # the caller knows that the folder held such a set, listed or not
+    kind: str
+    analyses: Collection[Analysis] = ()
+    inputs: Collection[Path] = ()
+    adds: bool = False
+    is_rerun: bool = False
     notes: list[str] = field(default_factory=list)  # warnings, once it is written
 
     def require_room(self, names: Iterable[str]) -> None:
@@ -138,7 +154,16 @@ class Replacement:
 
 
 def input_files(settings: Settings, folder: Path | None = None) -> list[Path]:
-    """The files that the settings name, but for those that are carried over within ``folder``."""
+    """The files that the settings name, which the results must not replace.
+
+    Parameters
+    ----------
+    settings
+        Those in `PATH_SETTINGS` name files.
+    folder
+        Of the results. Its own unchanged analysis.npz and neurons.csv are left out, as a rerun
+        writes the same ROIs and positions back to them.
+    """
     values = settings.values()
     paths = {name: Path(values[name]) for name in PATH_SETTINGS if values[name]}
     for setting, name in _CARRIED_OVER.items():
@@ -149,7 +174,15 @@ def input_files(settings: Settings, folder: Path | None = None) -> list[Path]:
 
 
 def reruns_itself(settings: Settings, folder: Path) -> bool:
-    """Whether the folder's own settings name these ROIs and positions, as the dock saves them."""
+    """Whether the folder's own settings name these ROIs and positions, as the dock saves them.
+
+    Parameters
+    ----------
+    settings
+        Those of the new run.
+    folder
+        Of the results. Without a readable settings.json, the answer is False.
+    """
     with suppress(OSError, InputError):
         saved = Settings.from_json((folder / _SETTINGS).read_bytes()).rois
         return (saved.rois, saved.positions) == (settings.rois.rois, settings.rois.positions)

@@ -90,7 +90,13 @@ def swap_in(folder: Path, removed: Collection[str]) -> None:
 
 
 def settle(folder: Path) -> None:
-    """Finish or undo the writing of a run that was killed, if there was one and we may."""
+    """Finish or undo the writing of a run that was killed, if there was one and we may.
+
+    Parameters
+    ----------
+    folder
+        Of results, about to be read. It is left alone while another run holds its lock.
+    """
     if (folder / _WORK).exists():
         with suppress(OSError, InputError), locked(folder, 0):
             _settle(folder)
@@ -99,7 +105,10 @@ def settle(folder: Path) -> None:
 def names_in(folder: Path) -> frozenset[str]:
     """The names of a folder's entries.
 
-    The ``._NAME`` that macOS keeps beside each file on exFAT, and moves with it, is left out.
+    Parameters
+    ----------
+    folder
+        The ``._NAME`` that macOS keeps beside each file on exFAT, and moves with it, is left out.
     """
     return frozenset(path.name for path in folder.iterdir() if not path.name.startswith("._"))
 

@@ -3,7 +3,8 @@
 `opening` hands a path to the reader of its format, and `series` joins numbered files. A reader
 says what its file stores, and `stacks` and `axes` choose one channel, plane and position from
 that: a `track.Track`. `track.finished` makes the `Movie`, with gaps where `timing` finds dropped
-frames. `reading` and `datasets` hold what several readers need.
+frames. `reading` makes lazy frames from a file's bytes or a library's images, and `datasets`
+chooses among named arrays.
 
 The readers are `tiff`, `hamamatsu`, `hdf5`, `inscopix`, `leica`, `matlab`, `miniscope`, `nikon`,
 `npy`, `nwb`, `video`, `zarr_store` and `zeiss`.

@@ -61,7 +61,15 @@ _DEFAULTS = RecordingSettings()
 
 
 def is_movie(path: str | Path, settings: RecordingSettings = _DEFAULTS) -> bool:
-    """Whether ``path`` holds a movie. One that also holds traces is settled by `io.opening`."""
+    """Whether ``path`` holds a movie. One that also holds traces is settled by `io.opening`.
+
+    Parameters
+    ----------
+    path
+        A file or folder. A damaged one may raise `InputError`.
+    settings
+        If ``dataset`` names an array of an HDF5 or MAT file, that one must be a movie.
+    """
     return movie_format(Path(path), settings) is not None
 
 
@@ -82,6 +90,11 @@ def open_movie(
         A file, a folder of numbered files, or a list of files in any order.
     settings
         Which dataset, channel, plane and stage position to read, and the order of the axes.
+
+    Returns
+    -------
+    Movie
+        Its frames are time × y × x, evenly spaced in time; a dropped frame is black.
     """
     paths = [Path(path)] if isinstance(path, str | Path) else in_order(map(Path, path))
     for each in paths:

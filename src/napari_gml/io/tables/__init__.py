@@ -73,12 +73,33 @@ SHEETS = (
 
 
 def read_table(path: str | Path, settings: RecordingSettings, *, neuropil: float = 0.0) -> Table:
-    """Read a file or a folder; ``neuropil`` is the share of a stored neuropil trace to subtract."""
+    """Read traces or events as frames × cells, or spike times in seconds.
+
+    Parameters
+    ----------
+    path
+        A file or folder in any format but those of movies.
+    settings
+        Which dataset, channel or plane to read, and how.
+    neuropil
+        The share of a stored neuropil trace to subtract.
+    """
     return read_as(_format(Path(path), settings), Path(path), settings, neuropil)
 
 
 def files_of(path: Path, settings: RecordingSettings) -> list[Path]:
-    """The files that a table is read from."""
+    """The files that a table is read from.
+
+    Parameters
+    ----------
+    path, settings
+        As for `read_table`. The settings choose suite2p's plane, or minian's store.
+
+    Returns
+    -------
+    list of Path
+        The path itself, or the files in it, and those beside it that are read too.
+    """
     files = _format(path, settings).files
     found = files(path, settings) if files else [path, *sorted(path.rglob("*"))]
     return [file for file in found if file.is_file()]

@@ -132,7 +132,15 @@ def parse_names(records: Records, column: str) -> list[str]:
 def as_labels(names: list[str]) -> list[str]:
     """Give names that differ only in case or a final full stop one spelling, the most common.
 
-    So Left, LEFT and 'Left.' become one label. The result has an entry for each of ``names``.
+    Parameters
+    ----------
+    names
+        One for each row. If all are written like 7.0, they become 7.
+
+    Returns
+    -------
+    list of str
+        One for each of ``names``; Left, LEFT and 'Left.' are one label.
     """
 
     def key(name: str) -> str:
