@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
 from tests.tables.samples import flipped, read
@@ -78,6 +78,9 @@ def test_traces_come_back(path, ids, frames, dropped, scale, fps, clock, turn, d
     dialect=dialects,
 )
 def test_spikes_come_back(path, spikes, clock, cell, order, dialect):
+    # A semicolon in half of the lines is taken for the delimiter.
+    semicolons = sum(";" in name for _, name in spikes)
+    assume(dialect["marks"][0] in ";\t" or 2 * semicolons <= len(spikes))
     spikes = sorted((round(time, 4), name) for time, name in spikes)
     rows = [(clock, cell), *((time / UNITS[clock], name) for time, name in spikes[::order])]
     write(path, [row[::order] for row in rows], dialect)
