@@ -22,6 +22,16 @@ def test_nd2(tmp_path, monkeypatch):
     assert (movie.fps, movie.pixel_size, movie.notes) == (20, 0.65, ())
 
 
+def test_a_colour_of_nd2_and_lif_keeps_its_frames_and_times(tmp_path):
+    colours = np.stack([noise(seed=1), MOVIE, noise(seed=2)], -1)
+    writers.write_nd2(tmp_path / "a.nd2", colours, colours=3)
+    writers.write_lif(tmp_path / "a.lif", {"run": ("TYXS", colours, np.arange(12) / 20)})
+    for path in (tmp_path / "a.nd2", tmp_path / "a.lif"):
+        with pytest.raises(ChoiceNeeded, match="in colour"):
+            open_movie(path)
+        assert assert_holds(path, MOVIE, channel=2).fps == pytest.approx(20)
+
+
 def test_nd2_stopped_early_and_uncalibrated(tmp_path):
     writers.write_nd2(tmp_path / "a.nd2", MOVIE[..., None], declared=20)
     movie = assert_holds(tmp_path / "a.nd2", MOVIE)

@@ -117,15 +117,15 @@ def write_video(path, frames, codec, stored_as, numbers=None, **options):
         file.mux(stream.encode())
 
 
-def write_nd2(path, frames, *, declared=None, pixel_size=None, period_ms=50.0):
-    """Version 3, with a time loop. ``frames`` is time × y × x × channel."""
+def write_nd2(path, frames, *, declared=None, pixel_size=None, period_ms=50.0, colours=1):
+    """Version 3, with a time loop. ``frames`` is time × y × x × (channels × colours)."""
     count, height, width, channels = frames.shape
     attributes = {"uiWidth": width, "uiHeight": height, "uiWidthBytes": 2 * width * channels}
     attributes |= {"uiComp": channels, "uiBpcInMemory": 16, "uiBpcSignificant": 16}
-    plane = {"uiCompCount": 1, "pFluorescentProbe": {"m_uiColor": 0}}
-    planes = {f"a{number}": plane for number in range(channels)}
+    plane = {"uiCompCount": colours, "pFluorescentProbe": {"m_uiColor": 0}}
+    planes = {f"a{number}": plane for number in range(channels // colours)}
     picture = {"bCalibrated": pixel_size is not None, "dCalibration": pixel_size or 0.0}
-    picture["sPicturePlanes"] = {"uiCount": channels, "sPlaneNew": planes}
+    picture["sPicturePlanes"] = {"uiCount": len(planes), "sPlaneNew": planes}
     loop = {"uiCount": declared or count, "dStart": 0.0, "dPeriod": period_ms, "dDuration": 0.0}
     chunks = {
         "ImageAttributesLV!": _lite("SLxImageAttributes", attributes | {"uiSequenceCount": count}),
@@ -224,7 +224,7 @@ def write_isxd(path, frames, count, *, raw=False, step_us=50_000, **timing):
 
 
 def write_lif(path, images, scan=""):
-    """``images`` has, by name, the axes (of M, T, Z, Y, X), the pixels and the times in s."""
+    """``images`` has, by name, the axes (of M, T, Z, Y, X, S), the pixels and the times in s."""
     elements, blocks = "", b""
     for number, (name, (axes, pixels, times)) in enumerate(images.items()):
         steps = {"X": 0.5e-6, "Y": 0.5e-6, "Z": 2e-6, "T": 0.1, "M": 1}
@@ -232,13 +232,18 @@ def write_lif(path, images, scan=""):
             f'<DimensionDescription DimID="{"_XYZT_____M".index(axis)}" NumberOfElements="{size}" '
             f'Origin="0" Length="{steps[axis] * (size - 1)}" Unit="" BitInc="0" BytesInc="{step}"/>'
             for axis, size, step in zip(axes, pixels.shape, pixels.strides, strict=True)
+            if axis != "S"
+        )
+        channels = "".join(
+            f'<ChannelDescription DataType="0" ChannelTag="{tag}" Resolution="16" Min="0" Max="1" '
+            f'NameOfMeasuredQuantity="" Unit="" LUTName="Green" IsLUTInverted="0" BitInc="0" '
+            f'BytesInc="{2 * place}"/>'
+            for place, tag in enumerate((1, 2, 3) if "S" in axes else (0,))
         )
         stamps = " ".join(f"{132_000_000_000_000_000 + round(time * 1e7):x}" for time in times)
         elements += (
             f'<Element Name="{name.strip()}"><Data><Image><ImageDescription><Channels>'
-            "<ChannelDescription "
-            'DataType="0" ChannelTag="0" Resolution="16" NameOfMeasuredQuantity="" Min="0" Max="1" '
-            'Unit="" LUTName="Green" IsLUTInverted="0" BytesInc="0" BitInc="0"/></Channels>'
+            f"{channels}</Channels>"
             f"<Dimensions>{dimensions}</Dimensions></ImageDescription>"
             f'<Attachment Name="Hardware"><ATLConfocalSettingDefinition {scan}/></Attachment>'
             f"<TimeStampList>{stamps}</TimeStampList></Image></Data>"
