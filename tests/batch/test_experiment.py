@@ -47,6 +47,7 @@ def test_a_sheet_with_conditions_gives_a_table_a_page_and_figures(tmp_path, shee
     assert row.low < row.difference == pytest.approx(rates[:3].mean() - rates[3:].mean())
     page = done.page.read_text(encoding="utf-8")
     assert "<b>" not in page and page.count("<img") == 2 and "&lt;b&gt;drug" in page
+    assert "links between cells</h2>" in page and "Further measures" not in page
     assert {"links.svg", "links.pdf", "links.png"} < set(contents(out / "experiment_figures"))
     figure = done.figure("event_rate_per_min")
     dots = dot_pixels(figure)

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from napari_gml.comparison.conditions import compare_conditions, reference_of
+from napari_gml.comparison.conditions import LINK_MEASURES, compare_conditions, reference_of
 from napari_gml.errors import InputError
+from napari_gml.validation.measures import MEASURES as ALL_MEASURES
 
 RATE = "burst_rate_per_min"
 MEASURES = {RATE: ("Burst rate", "/min"), "links": ("Links", "")}
@@ -69,11 +70,20 @@ def test_conditions_of_different_ages_are_named():
     assert "different days" in experiment(day=["DIV7"] * 6 + ["DIV14"] * 6).notes[0]
 
 
+def test_a_finding_about_links_comes_last_and_with_its_caution():
+    rows = {"name": list("abcdefghijkl"), "condition": ["control"] * 6 + ["drug"] * 6}
+    summary = pd.DataFrame(rows | dict.fromkeys(["links", "groups"], CONTROL + TREATED))
+    found = compare_conditions(summary, {"links": ("Links", ""), "groups": ("Groups", "")})
+    assert [line.split(":")[0] for line in found.lines[1:]] == ["Groups", "Links"]
+    assert "need not be one of wiring" in found.notes[0]
+    assert set(LINK_MEASURES) < set(ALL_MEASURES)
+
+
 def test_two_dishes_give_a_difference_and_no_test():
     found = experiment([1.0, 1.1, 9.0, 9.1])
     row = found.table().iloc[0]
     assert row.difference == pytest.approx(8) and np.isnan([row.low, row.q_value]).all()
-    assert "too few dishes for any test" in found.notes[0] and len(found.lines) == 1
+    assert "too few dishes to test drug (2)" in found.notes[0] and len(found.lines) == 1
 
 
 def test_few_distinct_values_are_no_proof():
@@ -113,12 +123,12 @@ def test_the_trend_is_the_mean_slope_of_the_dishes(grown, size):
         ("duration_s", "length"),
         ("noise", "noise"),
         ("cells", "cells"),
-        ("detectable_strength", "needs to be found"),
+        ("detectable_strength", "weakest link"),
     ],
 )
 def test_conditions_that_were_recorded_differently_are_named(column, named):
-    (note,) = experiment(**{column: [10] * 6 + [20] * 6}).notes
-    assert named in note and "20" in note
+    (note,) = experiment(**{column: [0.1] * 6 + [0.2] * 6}).notes
+    assert named in note and ("20% in drug" if "strength" in column else "0.2") in note
     assert experiment(**{column: [10, 20] * 6}).notes == ()
 
 

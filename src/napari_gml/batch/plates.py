@@ -21,7 +21,22 @@ _WELL = re.compile(r"(?i)(?:well)?[\s_-]*([a-z]{1,2})?[\s_-]*0*(\d+)")
 
 
 def read_plate_map(given: Rows, settings: Settings) -> tuple[PlateMap, tuple[str, ...]]:
-    """From a row for each well, or a grid that is laid out like the plate; and its warnings."""
+    """Read which well holds which condition.
+
+    Parameters
+    ----------
+    given
+        A table with a row for each well, or a grid that is laid out like the plate.
+    settings
+        They say how a text file is read.
+
+    Returns
+    -------
+    plate_map : dict
+        For each well that has any, such as "A1", its labels by their headers.
+    warnings : tuple of str
+        From reading the table.
+    """
     records = records_of(given, settings, ("well", "condition"))
     name, (first, *others) = records.attrs["name"], records.columns
     if "well" in records.columns:
@@ -106,10 +121,20 @@ def _of_well(job: Job, well: str, table: Table | InputError | None) -> Job:
     )
 
 
+def joined_conditions(of_well: str, of_file: str) -> str:
+    """The condition of one well in one recording of its plate, such as "TTX, washed".
+
+    Parameters
+    ----------
+    of_well, of_file
+        From the plate map and from the sheet. Either may be "".
+    """
+    return ", ".join(filter(None, [of_well, of_file]))
+
+
 def _labelled(job: Job, labels: dict[str, str] | None) -> Job:
-    """A condition of the file, such as "baseline", is joined to that of the well."""
-    conditions = [it.get("condition") for it in (labels or {}, job.labels)]
-    joined = {"condition": ", ".join(filter(None, conditions))} if all(conditions) else {}
+    conditions = [it.get("condition", "") for it in (labels or {}, job.labels)]
+    joined = {"condition": joined_conditions(*conditions)} if all(conditions) else {}
     return replace(job, labels=job.labels | (labels or {}) | joined)
 
 

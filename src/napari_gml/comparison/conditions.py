@@ -23,6 +23,19 @@ MAIN_MEASURES = (
     "transient_amplitude_dff",
     "synchrony",
 )
+# These describe the links between cells that could be found, and are listed last.
+LINK_MEASURES = (
+    *("links", "density", "mean_degree", "max_in_degree", "max_out_degree", "link_length_um"),
+    *("within_module_share", "within_module_probability", "between_module_probability"),
+    *("reciprocity", "clustering", "path_length", "efficiency", "largest_component"),
+    *("communities", "modularity", "excitatory_link_share", "undetermined_share"),
+    *("excitatory_share", "excitatory_share_low", "excitatory_share_high"),
+)
+_LINK_NOTE = (
+    "Measures of links, graphs and cell types describe only the links that could be found. That "
+    "depends on how much and how synchronously a dish fires, so a difference in them need not be "
+    "one of wiring."
+)
 # Columns that describe how a dish was recorded, and are not tested: what to call each, its unit,
 # and the ratio between two conditions' means that is worth a warning.
 _CIRCUMSTANCES = {
@@ -30,7 +43,7 @@ _CIRCUMSTANCES = {
     "duration_s": ("length of the recordings", " s", 1.1),
     "noise": ("noise of the traces", " dF/F", 1.25),
     "cells": ("number of cells", "", 1.25),
-    "detectable_strength": ("strength that a link needs to be found", "", 1.4),
+    "detectable_strength": ("strength of the weakest link that could be found", "%", 1.4),
 }
 # These follow the rates or the recording's quality, and say nothing of their own.
 _NOT_TESTED = {*_CIRCUMSTANCES, "bursts", "shifted_synchrony", "expected_false_links"}
@@ -97,8 +110,8 @@ class Experiment:
         tested = {each.measure for each in self.differences if not math.isnan(each.q_value)}
         if tested and not shown:
             lines.append(
-                f"No difference was shown in {counted(len(tested), 'measure')}, at a false "
-                f"discovery rate of {FDR:.0%}. The intervals say how large one could still be."
+                f"No difference was significant ({counted(len(tested), 'measure')} tested, at a "
+                f"false discovery rate of {FDR:.0%}). The intervals say how large one may still be."
             )
         for each in self.trends:
             if each.is_shown:
@@ -129,7 +142,7 @@ class Experiment:
 
     def number(self, measure: str, value: float, sign: str = "", relative: bool = False) -> str:
         """A value as it is shown, to three digits; a ``relative`` one as a percentage."""
-        value *= 100 if relative else self.scale(measure)
+        value, sign = value * (100 if relative else self.scale(measure)), sign if value else ""
         text = f"{value:{sign},.0f}" if abs(value) >= 100 else f"{value:{sign}.3g}"
         return "–" if math.isnan(value) else text.replace("-", "−") + "%" * relative
 
@@ -185,7 +198,8 @@ def compare_conditions(
     names = list(dict.fromkeys(rows["condition"]))
     first = reference_of(names, reference) if names else ""
     names.sort(key=lambda name: name != first)
-    order = [*(name for name in MAIN_MEASURES if name in measures), *measures]
+    order = [name for name in MAIN_MEASURES if name in measures]
+    order += sorted(measures, key=lambda name: name in LINK_MEASURES)
     tested = {m: measures[m] for m in order if m not in _NOT_TESTED and rows[m].notna().any()}
     labels = [pd.factorize(rows[label])[0] for label in ("dish", "preparation", "day")]
     ranks = rows["condition"].map(names.index).to_numpy(int)
@@ -203,9 +217,10 @@ def compare_conditions(
         if not math.isnan((trend := trend_of(sample, day_numbers)).p_value):
             trends.append(Difference(measure, "", trend))
     notes = (*_design_notes(differences, first), *_circumstance_notes(rows, names))
-    return Experiment(
-        rows, tested, tuple(names), _corrected(differences), _corrected(trends), notes
-    )
+    between, with_age = _corrected(differences), _corrected(trends)
+    if any(each.is_shown and each.measure in LINK_MEASURES for each in between + with_age):
+        notes += (_LINK_NOTE,)
+    return Experiment(rows, tested, tuple(names), between, with_age, notes)
 
 
 def reference_of(conditions: list[str], wanted: str | None = None) -> str:
@@ -284,8 +299,8 @@ def _design_notes(differences: list[Difference], reference: str) -> Iterable[str
             )
         if effect.too_few:
             yield (
-                f"There are too few {effect.unit} for any test: {effect.units[1]} of {name} and "
-                f"{effect.units[0]} of {reference}. A test needs {MIN_UNITS} of each."
+                f"There are too few {effect.unit} to test {name} ({effect.units[1]}) against "
+                f"{reference} ({effect.units[0]}). A test needs {MIN_UNITS} of each."
             )
         if effect.days_differ:
             yield (
@@ -297,9 +312,10 @@ def _design_notes(differences: list[Difference], reference: str) -> Iterable[str
 def _circumstance_notes(rows: pd.DataFrame, conditions: list[str]) -> Iterable[str]:
     means = rows.groupby("condition")[list(_CIRCUMSTANCES)].mean()
     for column, (what, unit, ratio) in _CIRCUMSTANCES.items():
-        known = means[column].reindex(conditions).dropna()
+        known = means[column].reindex(conditions).dropna() * (100 if unit == "%" else 1)
         if len(known) > 1 and known.max() > ratio * known.min():
-            sides = listed([f"{value:,.4g}{unit} in {name}" for name, value in known.items()])
+            shown = {name: f"{v:,.0f}" if v >= 100 else f"{v:.3g}" for name, v in known.items()}
+            sides = listed([f"{value}{unit} in {name}" for name, value in shown.items()])
             yield (
                 f"The {what} differs between conditions: on average {sides}. The number of links "
                 "and all graph measures follow this, so a difference in them may not be biological."

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from napari_gml._utils.arrays import Floats
-from napari_gml._utils.text import listed, natural_key, short_label
+from napari_gml._utils.text import listed, short_label
 from napari_gml.comparison.conditions import FDR, Difference, Experiment
 from napari_gml.figures.paper import (
     COLUMN_MM,
@@ -233,12 +233,15 @@ def _caption(
     sentences = [
         f"Each dot is a dish{shapes} (n = {listed(list(map(str, counts)))}). Thick lines are means."
     ]
-    tests = sorted({each.effect.test for each in differences}, key=natural_key)
-    if any(not math.isnan(each.q_value) for each in differences):
+    tests, reasons = (
+        sorted({it.effect.test for it in differences if math.isnan(it.q_value) == untested})
+        for untested in (False, True)
+    )
+    if tests:
         sentences.append(
-            f"Right: differences ({'; '.join(tests)}) with 95% intervals, filled if shown at a "
-            f"false discovery rate of {FDR:.0%}."
+            f"Right: differences ({'; '.join(tests)}) with 95% intervals. A filled dot is "
+            f"significant at a false discovery rate of {FDR:.0%}."
         )
-    elif differences:
-        sentences.append(f"No test: {'; '.join(tests)}.")
+    if reasons:
+        sentences.append(f"No test: {'; '.join(reasons)}.")
     return sentences

@@ -8,7 +8,7 @@ from pathlib import Path
 from napari_gml._utils.progress import Progress
 from napari_gml._utils.text import counted, listed
 from napari_gml._utils.version import VERSION
-from napari_gml.comparison.conditions import FDR, MAIN_MEASURES, Experiment
+from napari_gml.comparison.conditions import FDR, LINK_MEASURES, MAIN_MEASURES, Experiment
 from napari_gml.figures.experiment import measure_figure
 from napari_gml.figures.paper import FORMATS, save_figure
 from napari_gml.io.atomic.manifest import MANIFEST
@@ -64,6 +64,8 @@ def experiment_html(experiment: Experiment, svgs: Mapping[str, bytes], notes: Se
         notes=notes,
         figures={name: base64.b64encode(svg).decode() for name, svg in svgs.items()},
         main=MAIN_MEASURES,
+        of_links=LINK_MEASURES,
+        fdr=FDR,
         folder=FIGURES,
         methods=_methods(experiment),
     )
@@ -73,7 +75,7 @@ def _methods(experiment: Experiment) -> str:
     tested = [each for each in experiment.differences if not math.isnan(each.q_value)]
     sentences = [
         f"Recordings were analysed with napari-gml {VERSION}.",
-        experiment.design,
+        f"The experiment had {experiment.design}",
         "Each measure was averaged over a dish's recordings of one day, and then over its days.",
     ]
     if tested:

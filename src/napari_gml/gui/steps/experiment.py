@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QToolTip
 from napari_gml._utils.progress import Progress
 from napari_gml._utils.text import counted
 from napari_gml.batch.jobs import recordings_in
+from napari_gml.batch.plates import joined_conditions, read_plate_map
 from napari_gml.batch.result import Batch
 from napari_gml.batch.running import run_batch
 from napari_gml.figures.experiment import recording_at
@@ -79,6 +80,7 @@ class ExperimentStep(Step):
         super().__init__(workspace)
         self.batch: Batch | None = None
         self._plate_map: Path | None = None
+        self._well_conditions: list[str] = []  # those of the plate map
         self._drawn: tuple[Any, ...] = ()
         self.add_files = self.button("Add files…", "Movies or tables.", self._add_files)
         self.add_folder = self.button("Add folder…", "Every recording in it.", self._add_folder)
@@ -96,7 +98,10 @@ class ExperimentStep(Step):
         tip = "For files that hold several wells: a table of well and condition."
         self.plate_map = self.button("Plate map…", tip, self._open_plate_map)
         self.plate_name = Line(tone="hint")
-        more = column(labelled(self.reference, self.rois), row(self.plate_map, self.plate_name))
+        tip = "Run without a plate map."
+        self.clear_map = self.button("Clear", tip, self._clear_plate_map, self._no_plate_map)
+        plate = row(self.plate_map, self.plate_name, self.clear_map)
+        more = column(labelled(self.reference, self.rois), plate)
         tip = "Choose a folder for the results. Recordings that are done there are not run again."
         self.run = self.button("Run the experiment…", tip, self._run, self._no_files, main=True)
         self.outcome, self.notes = Text(), Notes()
@@ -123,8 +128,12 @@ class ExperimentStep(Step):
         table, grid = self.sheet.table(), self.session.settings.rois.grid or _DEFAULT_GRID
         self.sheet.setVisible(len(table) > 0)
         typing = "Select rows of a column and type, to fill them all." * (self.batch is None)
+        if self._plate_map and typing:
+            typing = "The plate map gives the conditions. One that you type is added to them."
         self.hint.say(typing if len(table) else _WELCOME)
-        conditions = [name for name in dict.fromkeys(table.get("condition", ())) if name]
+        typed, of_wells = table.get("condition", [""]), self._well_conditions or [""]
+        joined = (joined_conditions(well, own) for own in typed for well in of_wells)
+        conditions = filter(None, dict.fromkeys(joined))
         self.reference.offer([("automatic", None), *((name, name) for name in conditions)])
         ways = [("detect cells", None), (f"a grid of {grid.replace('x', ' × ')}", grid)]
         self.rois.offer(ways[:: -1 if self.session.settings.rois.grid else 1])
@@ -149,7 +158,18 @@ class ExperimentStep(Step):
             self.runner.start("Looking", lambda _: recordings_in(folder, settings), self.sheet.add)
 
     def _open_plate_map(self) -> None:
-        self._plate_map = dialogs.ask_file(self, "Open the plate map", dialogs.TABLES)
+        """It is read at once, so that a wrong file is refused before a folder is chosen."""
+        if path := dialogs.ask_file(self, "Open the plate map", dialogs.TABLES):
+            wells, _ = read_plate_map(path, self._settings())
+            self._well_conditions = [labels.get("condition", "") for labels in wells.values()]
+            self._plate_map = path
+            self.refresh()
+
+    def _no_plate_map(self) -> str:
+        return "" if self._plate_map else "Open a plate map first."
+
+    def _clear_plate_map(self) -> None:
+        self._plate_map, self._well_conditions = None, []
         self.refresh()
 
     def _settings(self) -> Settings:
@@ -177,7 +197,7 @@ class ExperimentStep(Step):
         self.batch = batch
         failed = [f"{it.name}: {it.message}" for it in batch.outcomes if it.status == "failed"]
         self.outcome.say(*batch.lines)
-        self.notes.say(*batch.notes, to_do=failed)
+        self.notes.say(to_do=[*failed, *batch.notes])
         self.measure.offer([(label, name) for name, label in batch.measures.items()])
         self.measure.show_value(None)
         self.figure.show_png(None)
