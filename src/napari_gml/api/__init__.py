@@ -1,8 +1,8 @@
 """The Python interface. The rest of the package is imported only when one of these is called.
 
 This file has the calls. `results` and `simulation` have the classes that they return, which add
-tables, graphs and figures (made in `views`) to the plain data of `napari_gml.model`. Signatures
-call them by their public names: `AnalysisResult` is `napari_gml.Analysis`, and so on. `arguments`
+tables, graphs and figures (made in `views`) to the plain data of `napari_gml.model`. Users know
+`AnalysisResult` and `NetworkResult` as `napari_gml.Analysis` and `napari_gml.Network`. `arguments`
 checks what callers pass.
 """
 
@@ -25,9 +25,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from pandas import DataFrame
 
-    from napari_gml.api.results import AnalysisResult as Analysis
-    from napari_gml.api.results import NetworkResult as Network
-    from napari_gml.api.simulation import SimulationResult as Simulation
+    from napari_gml import Analysis, Network
+    from napari_gml.api.simulation import SimulationResult
     from napari_gml.batch.result import Batch
     from napari_gml.comparison.result import Comparison
     from napari_gml.model import analysis as plain
@@ -46,7 +45,7 @@ def analyze(
 
     Parameters
     ----------
-    path : str, Path, array, DataFrame, dict, list or Simulation
+    path : str, Path, array, DataFrame, dict, list or SimulationResult
         The recording, as one of:
 
         - a file or folder that `napari-gml run` takes;
@@ -313,7 +312,7 @@ def report(
     analysis: Analysis | str | Path,
     out: str | Path,
     *,
-    truth: Simulation | str | Path | Sequence[str | Path] | None = None,
+    truth: SimulationResult | str | Path | Sequence[str | Path] | None = None,
     checks: bool = True,
     width_mm: float | None = None,
     dpi: int | None = None,
@@ -335,7 +334,7 @@ def report(
         An analysis, or its saved file.
     out : str or Path
         The folder to write to.
-    truth : Simulation, str, Path or list of paths, optional
+    truth : SimulationResult, str, Path or list of paths, optional
         What to score against: tables of known types (`id,type`) or links (`source,target`).
     checks : bool
         Whether to test the network against the data, which takes a few more fits.
@@ -477,7 +476,7 @@ def simulate(
     stripes: int = 0,
     seed: int = 0,
     progress: bool | Progress = False,
-) -> Simulation:
+) -> SimulationResult:
     """Grow a culture with a known wiring and record it, to try a design before an experiment.
 
     Parameters
@@ -499,7 +498,7 @@ def simulate(
 
     Returns
     -------
-    Simulation
+    SimulationResult
 
     Raises
     ------

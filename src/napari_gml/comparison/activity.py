@@ -39,7 +39,7 @@ class ActivityChange:
     after: float
     low: float  # the 95% interval of after − before
     high: float
-    q_value: float
+    q_value: float  # the p value, corrected for the number of measures
     kind: str  # "higher", "lower", "unchanged" or "untestable"
 
     @property

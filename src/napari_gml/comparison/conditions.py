@@ -94,9 +94,9 @@ class Experiment:
     recordings: pd.DataFrame
     measures: dict[str, tuple[str, str]]  # label and unit of those with values, the main ones first
     conditions: tuple[str, ...]  # the reference first
-    differences: tuple[Difference, ...]
+    differences: tuple[Difference, ...]  # by measure, and within that by condition
     trends: tuple[Difference, ...]  # over the days, of all dishes together
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # warnings about the design, and about how the dishes were recorded
 
     @property
     def lines(self) -> tuple[str, ...]:

@@ -44,7 +44,7 @@ class PooledChange:
     change: float  # after / before − 1, so 0.5 is a rise by half; infinite from no coupling
     low: float  # the 95% interval of ``change``, widened for a change in firing
     high: float
-    q_value: float
+    q_value: float  # the p value, corrected for the number of groups
     kind: str  # "stronger", "weaker", "unchanged" or "untestable"
 
     @property

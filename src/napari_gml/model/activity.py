@@ -16,7 +16,7 @@ class TimedEvents:
     """Calcium events or spikes, timed more finely than their bins. One entry per event."""
 
     times: Floats  # in bins: 2.5 is the middle of bin 2
-    cells: Ints
+    cells: Ints  # the index of each event's cell
     sizes: Floats  # 1 for the cell's usual event
     error: float = 0.0  # the usual SD of a time, in bins
 

@@ -9,7 +9,7 @@ class Artefact:
 
     kind: str  # a few words for a plot, such as "Brightness step"
     message: str  # the cause, the times or cells, and the remedy
-    corrected: bool
+    corrected: bool  # it was taken out of the data, and not just reported
     starts_s: tuple[float, ...] = ()  # empty if it lasts throughout
     stops_s: tuple[float, ...] = ()  # equal to the start, for a single moment
     cells: tuple[int, ...] = ()  # empty if it concerns all

@@ -12,9 +12,9 @@ from napari_gml._utils.arrays import Bools, Floats, Ints
 class Transients:
     """One entry per calcium transient, however many spikes it holds; by cell, then by time."""
 
-    cells: Annotated[Ints, "transients"]
+    cells: Annotated[Ints, "transients"]  # the index of each one's cell
     time_s: Annotated[Floats, "transients"]  # of its onset
-    amplitude_dff: Annotated[Floats, "transients"]
+    amplitude_dff: Annotated[Floats, "transients"]  # above the level just before it
     rise_s: Annotated[Floats, "transients"]  # from 10% to 90% of the amplitude
     width_s: Annotated[Floats, "transients"]  # at half height; NaN if the next one cuts it off
     # False for a trace that wanders with no single transients, or is excluded or empty.

@@ -76,7 +76,7 @@ class Sources:
     """The spots of light within a grid. Each counts in one tile, however many it shines on."""
 
     traces: Annotated[Floats, "frames × sources"]  # the mean of each spot, NaN in gaps
-    positions_px: Annotated[Floats, "sources × yx"]
+    positions_px: Annotated[Floats, "sources × yx"]  # each one's centre
     tiles: Annotated[Ints, "sources"]  # the index of each one's tile; −1 outside the grid
 
 
@@ -130,7 +130,7 @@ class Stimuli:
     times_s: Annotated[Floats, "stimuli"]  # of the onset, on the recording's clock
     durations_s: Annotated[Floats, "stimuli"]  # 0 for a pulse
     kinds: Annotated[Ints, "stimuli"]  # an index into ``names``
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # of the kinds of stimulus
     notes: tuple[str, ...] = ()  # warnings about the table that they were read from
 
 

@@ -22,11 +22,11 @@ class RoiSet:
     """Regions of an image, in a fixed order. No pixel belongs to two of them."""
 
     shape: Shape
-    ids: tuple[str, ...]
+    ids: tuple[str, ...]  # all distinct
     pixels: tuple[Ints, ...]  # flat indices, after the overlap rule; empty for an emptied ROI
     outlines: tuple[Floats, ...]  # vertices × (y, x), as drawn: before the overlap rule
-    modules: tuple[str, ...] | None = None
-    notes: tuple[str, ...] = ()
+    modules: tuple[str, ...] | None = None  # per ROI; "" for one in no module
+    notes: tuple[str, ...] = ()  # what happened as they were made, such as overlaps
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -30,10 +30,10 @@ class Signals:
     dff: Annotated[Floats, "frames × cells"]  # NaN in gaps and in time that was left out
     deconvolved: Annotated[Floats, "frames × cells"]  # the rise of dF/F in each frame, 0 in gaps
     noise: Annotated[Floats, "cells"]  # the SD of the noise in dff
-    decay_s: Annotated[Floats, "cells"]
+    decay_s: Annotated[Floats, "cells"]  # the time constant with which a transient fades
     deconvolved_noise: Annotated[Floats, "cells"]  # the standard error of a rise
     fps: float
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # warnings
     kinetics: Kinetics | None = None  # None in files of format version 1
     # The share of its signal that came from others.
     shared_light: Annotated[Floats | None, "cells"] = None
