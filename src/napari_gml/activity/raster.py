@@ -259,7 +259,7 @@ def time_range(text: str, flag: str) -> tuple[float, float]:
     text
         Such as ``95.5-120``. The start must come before the stop.
     flag
-        What an error calls the setting, such as "--time-range".
+        What an error calls the setting, such as ``--time-range``.
     """
     match = _TIME_RANGE.fullmatch(text.strip())
     if match is None or float(match[1]) >= float(match[2]):
