@@ -16,8 +16,8 @@ from napari_gml.model.recording import Cells, Spikes, Table, Truth
 from tests.inference.cultures import Known
 
 # Methods may be designed on the first seeds. The second are only for reporting.
-DESIGN, REPORT = range(48), range(1000, 1048)
-SCALE_FREE_DESIGN, SCALE_FREE_REPORT = (0,), (1000,)
+DESIGN, REPORT = (*range(48), *range(1000, 1048)), range(2000, 2048)
+SCALE_FREE_DESIGN, SCALE_FREE_REPORT = (0, 1000), (2000,)
 
 STEP_MS = 0.5
 FIELD_UM = 1500.0
@@ -260,7 +260,8 @@ def _fresh_cells(recipe, count):
 
     nest.ResetKernel()
     nest.verbosity, nest.resolution = nest.VerbosityLevel.ERROR, STEP_MS
-    model, values = MODELS[recipe.model], {"V_m": -70.0, "U_m": -14.0}
+    # With no floor, a strong inhibitory input makes Izhikevich's equation overshoot into a spike.
+    model, values = MODELS[recipe.model], {"V_m": -70.0, "U_m": -14.0, "V_min": -90.0}
     if model != "izhikevich":
         values = {"tau_syn_ex": recipe.synapse_ms, "tau_syn_in": 1.5 * recipe.synapse_ms}
         values |= {"tau_m": 20.0, "t_ref": 3.0}
