@@ -37,13 +37,11 @@ def guarded_network(
     *,
     max_cells: int,
     max_copies: int,
-    refine: Callable[[Progress], Mixture] | None = None,
 ) -> Network:
     """The mixture's network, with all log-odds lowered if surrogate copies give too many links.
 
     ``fit`` fits a copy as the recording was fitted. Of more than ``max_cells`` a sample is copied.
-    Once copies have lowered the log-odds, fresh ones are the control. If they have not, ``refine``
-    may give a better mixture.
+    Once copies have lowered the log-odds, fresh ones are the control.
     """
     activity, withheld = mixture.evidence.activity, mixture.evidence.withheld
     score = _withholding(mixture.link_score, withheld).astype(float)
@@ -77,9 +75,6 @@ def guarded_network(
     if margin:
         by_chance = of_copies(copies, portion(progress, 0.6, 1.0))[0] - margin
         step += f"gave so many links that all log-odds were lowered by {margin:.1f}. Fresh ones "
-    elif refine is not None:
-        mixture = refine(portion(progress, 0.6, 1.0))
-        score = mixture.link_score.astype(float)
     network = _network(
         mixture, score, margin, _beyond_chance(mixture.type_evidence, types_by_chance)
     )

@@ -2,7 +2,8 @@
 
 A form measures the recording and offers it as `Evidence`: for each pair, a Gaussian likelihood of
 its coupling (Laplace's approximation) relative to that form's null. `Mixture` integrates the
-coupling over the prior on strengths, and learns the priors by EM.
+coupling over the prior on strengths, weighs it against the effect of an `unseen` cell, and learns
+the priors by EM.
 """
 
 import copy
@@ -14,42 +15,37 @@ from scipy.special import expit
 from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress, portion
-from napari_gml.inference.priors import (
-    OUT_DEGREES,
-    SIGNS,
-    LinkPrior,
-    StrengthPrior,
-    TypePrior,
-)
+from napari_gml.inference.priors import OUT_DEGREES, LinkPrior, StrengthPrior, TypePrior
+from napari_gml.inference.unseen import EXTRA_LOG_VARIANCE, UnseenCells
 from napari_gml.model.activity import Activity
 from napari_gml.settings import InferenceSettings
 
 # The log-normal of strengths is a sum of Gaussians: their width and centres, in SDs of ln |J|.
 _NODE_WIDTH = 0.5
 _NODES = np.linspace(-2, 2, 5) * np.sqrt(1 - _NODE_WIDTH**2)
-_NODE_SHARES = np.exp(-(np.linspace(-2, 2, 5) ** 2) / 2.1)
-_NODE_SHARES /= _NODE_SHARES.sum()
-_MANY_CELLS = 300  # beyond, that change is mostly in the many pairs that are far from any call
+NODE_SHARES = np.array([1, 4, 6, 4, 1]) / 16  # a variance of just 1, or EM would shrink it
+_MANY_CELLS = 300  # beyond, EM's change is mostly in the many pairs that are far from any call
 _FIXED_ROUNDS, _WARM_ROUNDS = 4, 8  # with priors from another fit: as they are, or to start from
-_OVER_RELAXATION = (
-    1.7  # EM's steps are too short where evidence is weak; under 2 it still converges
-)
+_OVER_RELAXATION = 1.7  # EM's steps are too short on weak evidence; under 2 it still converges
 _PAIRS_PER_TASK = 16_000
 
 
 @dataclass(frozen=True, eq=False)
 class Slab:
-    """The prior on a link's coupling as a sum of Gaussians: each array is 2 signs × nodes."""
+    """The prior on a coupling as a sum of Gaussians, each with its part of `NODE_SHARES`.
+
+    Arrays are kinds × nodes: an excitatory link, an inhibitory one, and an unseen cell's effect.
+    """
 
     means: Floats
     variances: Floats
-    shares: Floats
 
     @classmethod
-    def of(cls, strengths: StrengthPrior) -> "Slab":
-        spreads = np.sqrt(strengths.variances)[:, None]
-        means = SIGNS[:, None] * np.exp(strengths.means[:, None] + spreads * _NODES)
-        return cls(means, (_NODE_WIDTH * spreads * means) ** 2, np.tile(_NODE_SHARES, (2, 1)))
+    def of(cls, strengths: StrengthPrior, unseen: UnseenCells) -> "Slab":
+        medians = np.exp(strengths.means[[0, 1, 0]]) * [1, -1, unseen.size]
+        spreads = np.sqrt(strengths.variances[[0, 1, 0]] + [0, 0, EXTRA_LOG_VARIANCE])[:, None]
+        means = medians[:, None] * np.exp(spreads * _NODES)
+        return cls(means, (_NODE_WIDTH * spreads * means) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +58,10 @@ class Estimates:
     values: Floats
     variances: Floats
     log_weights: Floats  # ln of each hypothesis's posterior probability if there is no link
-    by_sign: bool = False  # there are two: one for an excitatory link, one for an inhibitory
+
+    def of_sources(self, sources: slice) -> "Estimates":
+        """Only the links out of these cells."""
+        return Estimates(*(each[..., sources] for each in vars(self).values()))
 
 
 class Evidence:
@@ -72,12 +71,17 @@ class Evidence:
     first_strengths: Floats  # a guess at the median excitatory and inhibitory link
     min_strengths: Floats  # the floor on those, which keeps the links from shrinking onto the null
     withheld: Bools | None = None  # cells × cells: pairs that may never be called links
+    direct: Bools | None = None  # cells × cells: effects too sharp to have passed two synapses
     tolerance = 0.01  # EM ends once link probabilities change by less in a round, summed per link
     mixed_share = 0.0  # of `TypePrior`
     min_log_ratio = -np.inf  # pairs with less evidence do not teach the priors
 
     def estimates(self, sources: slice, mixture: "Mixture") -> Estimates:
         """The likelihood of the links out of these cells."""
+        raise NotImplementedError
+
+    def efficacies(self, couplings: Floats) -> Floats:
+        """Targets × sources: the chance that a source fires its target, for couplings from 0 up."""
         raise NotImplementedError
 
     def shared_neighbours(self) -> Floats | None:
@@ -120,10 +124,11 @@ class Mixture:
             links.values = start.links.values * [1, stretch, 1]
         # That of a large field holds several matrices, which only learning needs.
         self.links: LinkPrior = links if learns or start is None else start.links
-        self.chances = links.chances().astype(np.float32)
+        self.unseen: UnseenCells = UnseenCells() if start is None else start.unseen
+        self._set_chances(links)
         count, share = len(self.chances), self.types.share
-        self.link_score, self.couplings, self.excitatory, self._teaching = np.zeros(
-            (4, count, count), np.float32
+        self.link_score, self.couplings, self.excitatory, self._teaching, self._unseen_ratios = (
+            np.zeros((5, count, count), np.float32)
         )
         # 2 signs × targets × sources: the odds of each link, from all but its own pair.
         self.odds = np.array([share, 1 - share], np.float32)[:, None, None] * self.chances
@@ -135,11 +140,12 @@ class Mixture:
 
     @property
     def slab(self) -> Slab:
-        return Slab.of(self.strengths)
+        return Slab.of(self.strengths, self.unseen)
 
     @property
     def hyperparameters(self) -> dict[str, float]:
-        return self.links.described() | self.types.described() | self.strengths.described()
+        learnt = self.links.described() | self.types.described() | self.strengths.described()
+        return learnt | {"unseen_share": self.unseen.share(self._link_rate)}
 
     def fit(self, progress: Progress) -> "Mixture":
         """Run EM until the link probabilities settle."""
@@ -158,11 +164,23 @@ class Mixture:
             before = linked
             self.evidence.learn_null(1 - linked)
             if self.learns:
-                self.strengths.update(moments, self.evidence.min_strengths)
-                self.links.update(self._teaching, 1.0 if done < 2 else _OVER_RELAXATION)
-                self.types.update(self.classes)
-                self.chances = self.links.chances().astype(np.float32)
+                self._m_step(moments, linked, 1.0 if done < 2 else _OVER_RELAXATION)
         return self
+
+    def _set_chances(self, links: LinkPrior) -> None:
+        self.chances = links.chances().astype(np.float32)
+        self._link_rate = float(self.chances[links.pairs].mean())
+
+    def _m_step(self, moments: Floats, linked: Floats, stretch: float) -> None:
+        pairs = self.links.pairs
+        efficacies = self.evidence.efficacies(np.maximum(self.couplings, 0.0, dtype=float))
+        self.unseen = self.unseen.refitted(
+            self._unseen_ratios[pairs], 1 - linked[pairs], self._link_rate, efficacies[pairs]
+        )
+        self.strengths.update(moments, self.evidence.min_strengths)
+        self.links.update(self._teaching, stretch)
+        self.types.update(self.classes)
+        self._set_chances(self.links)
 
     def _e_step(self, progress: Progress) -> Floats:
         """Renew the posterior; gives the moments that `StrengthPrior.update` takes."""
@@ -179,7 +197,12 @@ class Mixture:
 
     def _update(self, sources: slice, slab: Slab) -> Floats:
         part = np.s_[:, sources]
-        log_ratios, means, first, second = integrated(self.evidence.estimates(sources, self), slab)
+        found = integrated(self.evidence.estimates(sources, self), slab)
+        (log_ratios, means, first, second), unseen = found[:, :2], found[0, 2]
+        if self.evidence.direct is not None:
+            unseen[self.evidence.direct[part]] = -np.inf
+        self._unseen_ratios[part], share = unseen, self.unseen.share(self._link_rate)
+        log_ratios -= np.logaddexp(np.log1p(-share), np.log(share) + unseen)
         posterior = self.types.posterior(
             log_ratios, self.chances[part].astype(float), sources.start
         )
@@ -197,18 +220,17 @@ class Mixture:
 
 
 def integrated(estimates: Estimates, slab: Slab) -> Floats:
-    """4 × 2 signs × targets × sources: what integrating each coupling over the slab gives.
+    """4 × kinds × targets × sources: what integrating each coupling over the slab gives.
 
     The four are the ln likelihood ratio against no link, and the posterior means of the coupling,
     of its logarithm in SDs from the prior's mean, and of the square of that.
     """
-    out = np.empty((4, 2, *estimates.values.shape[1:]))
+    out = np.empty((4, len(slab.means), *estimates.values.shape[1:]))
     values, variances, log_weights = (
         np.ascontiguousarray(each, float)
         for each in (estimates.values, estimates.variances, estimates.log_weights)
     )
-    nodes = slab.means, slab.variances, slab.shares
-    _integrate(values, variances, log_weights, estimates.by_sign, *nodes, out)
+    _integrate(values, variances, log_weights, slab.means, slab.variances, out)
     return out
 
 
@@ -217,27 +239,25 @@ def _integrate(
     values: Floats,
     variances: Floats,
     log_weights: Floats,
-    by_sign: bool,
     node_means: Floats,
     node_variances: Floats,
-    node_shares: Floats,
     out: Floats,
 ) -> None:
-    for target, source, sign in np.ndindex(out.shape[2], out.shape[3], 2):
+    for target, source, kind in np.ndindex(out.shape[2], out.shape[3], len(node_means)):
         # Sums are kept relative to the largest exponent so far, so that none overflows.
         largest, total, mean, first, second = -np.inf, 0.0, 0.0, 0.0, 0.0
-        for case in range(sign, sign + 1) if by_sign else range(len(values)):
+        for case in range(len(values)):
             value, noise = values[case, target, source], variances[case, target, source]
             null = value**2 / (2 * noise) + log_weights[case, target, source]
             if null < largest - 6:  # even a perfect fit would add next to nothing
                 continue
             for node in range(len(_NODES)):
-                centre, width = node_means[sign, node], node_variances[sign, node]
+                centre, width = node_means[kind, node], node_variances[kind, node]
                 precision = 1 / (noise + width)
                 exponent = null - (value - centre) ** 2 * precision / 2
                 if exponent < largest - 9:
                     continue
-                weight = node_shares[sign, node] * np.sqrt(noise * precision)
+                weight = NODE_SHARES[node] * np.sqrt(noise * precision)
                 if exponent > largest:
                     fade, largest = np.exp(largest - exponent), exponent
                     total, mean = total * fade, mean * fade
@@ -248,7 +268,7 @@ def _integrate(
                 mean += weight * (centre * noise + value * width) * precision
                 first += weight * _NODES[node]
                 second += weight * (_NODES[node] ** 2 + _NODE_WIDTH**2)
-        out[0, sign, target, source] = largest + np.log(total)
-        out[1, sign, target, source] = mean / total
-        out[2, sign, target, source] = first / total
-        out[3, sign, target, source] = second / total
+        out[0, kind, target, source] = largest + np.log(total)
+        out[1, kind, target, source] = mean / total
+        out[2, kind, target, source] = first / total
+        out[3, kind, target, source] = second / total

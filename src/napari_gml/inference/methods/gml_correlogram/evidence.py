@@ -18,14 +18,12 @@ from napari_gml.inference.methods.gml_correlogram.bayes_factors import (
 )
 from napari_gml.inference.methods.gml_correlogram.counts import indirect_part
 from napari_gml.inference.methods.gml_correlogram.pairs import (
-    CLEAR_LOG_FACTOR,
     PairBlock,
     PairCorrelograms,
 )
 from napari_gml.inference.methods.gml_correlogram.shapes import filters_of
 from napari_gml.inference.mixture import Estimates, Evidence, Mixture
 from napari_gml.inference.priors import SIGNS
-from napari_gml.inference.unseen import UnseenCells
 
 _WORTH_ALL_BASELINES = 2.0  # ln Bayes factor, at first under the commonest baseline alone
 _SURE_ODDS = 2.0  # ln odds of the links whose indirect paths are followed
@@ -36,6 +34,8 @@ _MISFIT = 0.05
 _DRIVE_MISFIT = 1.5  # that SD for a slow link, as a multiple of the rise that precedes the source
 _NOISE_FLOOR = 3.5  # of the median link, in errors: the best of many kernels finds 2 in noise
 _NARROW_RISE_S = 0.001  # a peak that rises faster cannot have passed two synapses
+# This form is for hidden drive, and the hubs that give it are stronger than the links in view.
+_HIDDEN_EFFICACY = 0.6
 _USUAL_GAINS = np.array([0.8, 0.5])
 
 
@@ -75,32 +75,20 @@ class CorrelogramEvidence(Evidence):
         progress("Reading correlograms", 1.0)
         self._estimates = self._as_estimates()
         rises_s = pairs.kernels.rises_s[self.results[..., KERNEL].astype(int)]
-        self.wide, self.unseen = self._square(rises_s)[0] > _NARROW_RISE_S, UnseenCells()
-        self.unseen.measure(self._estimates, self.wide)
+        self.direct = self._square(rises_s)[0] <= _NARROW_RISE_S
         errors = np.sqrt(self._estimates.variances[1][~np.eye(self.count, dtype=bool)])
         self.min_strengths = np.full(2, _NOISE_FLOOR * np.quantile(errors, 0.25))
 
     def estimates(self, sources: slice, mixture: Mixture) -> Estimates:
-        return self.unseen.estimates(sources)
+        return self._estimates.of_sources(sources)
 
-    def learn_null(self, absent: Floats) -> None:
-        self.unseen.learn(absent)
+    def efficacies(self, couplings: Floats) -> Floats:
+        return np.full(couplings.shape, _HIDDEN_EFFICACY)
 
     def delays_s(self, couplings: Floats) -> Floats:
         """Targets × sources: the lag at which a link with the sign of its coupling acts most."""
         peaks = self._square(self.results[..., PEAK_S])
         return np.where(couplings >= 0, peaks[0], peaks[1])
-
-    def excitatory_peaks(self) -> tuple[Floats, Floats, Floats]:
-        """Targets × sources: each pair's ln Bayes factor for a peak, its coupling and its delay."""
-        factors, delays = self._square(self.results[:, :, 0][..., [LOG_FACTOR, PEAK_S]])
-        return factors, self._estimates.values[0], delays
-
-    def sharp_links(self) -> int:
-        """How many pairs plainly show a peak of millisecond width."""
-        found = self.results[:, :, 0]
-        clear = found[found[..., LOG_FACTOR] > CLEAR_LOG_FACTOR]
-        return int(self.pairs.kernels.sharp[clear[:, KERNEL].astype(int)].sum())
 
     def terms(self) -> PairTerms:
         """The likeliest kernel of each direction, and the baseline that goes with the clearer."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
 
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.progress import Progress, portion
@@ -20,17 +19,13 @@ from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
-_SHARP_LINK_RATE = 0.01  # the prior for a millisecond synapse among slow ones
 _MAX_COPIED_CELLS, _MAX_COPIES = 250, 3
 
 
 def fit_correlograms(
-    activities: Sequence[Activity],
-    settings: InferenceSettings,
-    progress: Progress,
-    trial: CorrelogramEvidence | None = None,
+    activities: Sequence[Activity], settings: InferenceSettings, progress: Progress
 ) -> list[Network]:
-    """A network for each recording. The work of a ``trial`` on one of them is not repeated.
+    """A network for each recording.
 
     Shapes chosen in each recording would make noise look like change, so the estimates of several
     share them: each pair's own if the cells are the same, and else the commonest kernel.
@@ -42,11 +37,8 @@ def fit_correlograms(
         pooled = CorrelogramEvidence(pairs, portion(progress, 0.05, 0.2)).terms()
         progress = portion(progress, 0.2, 1.0)
     for activity, part in shares(activities, progress):
-        if trial is not None and trial.activity is activity and trial.pairs.lag_s == lag_s:
-            evidence, trial = trial, None
-        else:
-            pairs = PairCorrelograms([activity], lag_s, portion(part, 0.0, 0.1))
-            evidence = CorrelogramEvidence(pairs, portion(part, 0.1, 0.5))
+        pairs = PairCorrelograms([activity], lag_s, portion(part, 0.0, 0.1))
+        evidence = CorrelogramEvidence(pairs, portion(part, 0.1, 0.5))
         terms = pooled or evidence.terms()
         if len(activities) > 1 and pooled is None:
             if commonest is None:
@@ -54,37 +46,6 @@ def fit_correlograms(
             terms = replace(terms, kernels=np.full_like(terms.kernels, commonest))
         networks.append(_network(evidence, terms, settings, portion(part, 0.5, 1.0)))
     return networks
-
-
-def sharp_evidence(activity: Activity, progress: Progress) -> CorrelogramEvidence | None:
-    """The correlograms of all pairs, if a sample of them shows any millisecond peak."""
-    lag_s = SpikeTrains.of(activity).lag_step_s()
-    pairs = PairCorrelograms([activity], lag_s, portion(progress, 0.0, 0.3))
-    if not pairs.shows_sharp_peaks():
-        return None
-    return CorrelogramEvidence(pairs, portion(progress, 0.3, 1.0))
-
-
-def with_sharp_peaks(network: Network, evidence: CorrelogramEvidence | None) -> Network:
-    """Add to a regression's network the millisecond synapses that its slow inputs blur away."""
-    if evidence is None:
-        return network
-    factors, couplings, delays = evidence.excitatory_peaks()
-    factors = np.where(evidence.wide, -np.inf, factors - network.hyperparameters["chance_margin"])
-    scores = factors + np.log(_SHARP_LINK_RATE * network.p_excitatory + 1e-300)
-    added = (scores > np.maximum(network.link_score, 0)) & (network.p_excitatory > 0.5)
-    if network.delays_s is None or not added.any():
-        return network
-    new = added & ~network.links
-    return replace(
-        network,
-        link_score=np.where(added, scores, network.link_score),
-        link_probability=np.where(added, expit(scores), network.link_probability),
-        links=network.links | added,
-        couplings=np.where(new, couplings, network.couplings),
-        delays_s=np.where(added, delays, network.delays_s),
-        steps=(*network.steps, "Sharp one-sided peaks in the correlograms were added as links."),
-    )
 
 
 def _network(
@@ -112,7 +73,6 @@ def _network(
         standard_errors=errors,
         delays_s=evidence.delays_s(network.couplings),
         input_kernel=_in_bins(evidence, activity.bin_s or lag_s),
-        hyperparameters=network.hyperparameters | {"unseen_share": evidence.unseen.share},
         steps=_steps(evidence) + network.steps,
     )
 

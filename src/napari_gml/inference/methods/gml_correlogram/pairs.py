@@ -29,7 +29,7 @@ from napari_gml.model.activity import Activity
 _PAIRS_PER_TASK, _SAMPLE_PER_TASK = 1000, 400
 _SAMPLE_PAIRS, _SAMPLE_ROUNDS = 1500, 3  # the prior on baselines and kernels is learnt on these
 _MIN_PAIRS_FOR_COMMON_SHAPE = 40
-CLEAR_LOG_FACTOR = 6.0
+_CLEAR_LOG_FACTOR = 6.0
 _AMPLITUDE_SCALE = 0.5  # of the transformed level: a link about doubles the rate at its peak
 _MIN_LEVEL = 3.0  # that level at two counts a lag
 
@@ -151,12 +151,13 @@ class PairCorrelograms:
             )
         return prior
 
-    def shows_sharp_peaks(self) -> bool:
-        """Whether a sample of the pairs holds any plain peak of millisecond width."""
+    def sharp_links(self) -> float:
+        """How many pairs plainly show a peak of millisecond width, judged by a sample of them."""
         parts = self._factors_of_sample(ShapePrior.even(self.lag_s))
         found = np.vstack([each.results for each in parts])[:, :, 0]
-        clear = found[found[..., LOG_FACTOR] > CLEAR_LOG_FACTOR]
-        return bool(self.kernels.sharp[clear[:, KERNEL].astype(int)].any())
+        clear = found[found[..., LOG_FACTOR] > _CLEAR_LOG_FACTOR]
+        sharp = self.kernels.sharp[clear[:, KERNEL].astype(int)].sum()
+        return float(sharp) * len(self.first) / len(self.sample)
 
     def _factors_of_sample(self, prior: ShapePrior) -> list[BayesFactors]:
         parts = np.array_split(self.sample, len(self.sample) // _SAMPLE_PER_TASK + 1)

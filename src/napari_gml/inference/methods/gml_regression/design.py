@@ -22,7 +22,6 @@ class RegressionTerms:
 
     kernel: tuple[float, ...]  # weight of a source's bins at lags 1, 2, ...
     bursts: bool  # the population's activity is a covariate
-    mostly_bursts: bool
 
     @property
     def population_windows(self) -> list[range]:

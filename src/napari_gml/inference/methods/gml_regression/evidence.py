@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, logit, softmax
+from scipy.special import expit, logit
 from scipy.stats import median_abs_deviation
 
 from napari_gml._utils.arrays import Bools, Floats
@@ -13,7 +13,6 @@ from napari_gml.inference.mixture import Estimates, Evidence, Mixture
 from napari_gml.inference.solver.logistic import Penalty, regress
 from napari_gml.inference.solver.single import fit_logistic
 from napari_gml.inference.two_groups import MIN_PAIRS_FOR_NULL
-from napari_gml.inference.unseen import UnseenCells
 from napari_gml.model.activity import Activity
 
 _RIDGE = 0.5  # precision on the weights 4 J; a spike seldom changes the odds more than twentyfold
@@ -22,7 +21,6 @@ _TOLERANCE = 0.02  # nats an input, which are left to the last, exact Newton ste
 # Where the data hardly curve the likelihood, as when a target fired every time, dividing the
 # ridge out again extrapolates. This limits it.
 _MIN_DATA_SHARE = 0.4
-_MIN_NULL_SD = 0.04  # of J in the second fit, which keeps single precision sufficient
 _MIN_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
 _CLEAR_Z, _MIN_CLEAR_Z = 4.0, 3.0
 
@@ -42,31 +40,39 @@ class RegressionEvidence(Evidence):
         progress("Fitting couplings", 0.0)
         self.inputs, self.pairs = inputs_of(activity, terms), ~np.eye(count, dtype=bool)
         design = self.inputs.design
-        self._mean: Floats = np.zeros(design.event_sums.shape)
-        self._mean[:, -1] = logit(
-            (design.event_sums[:, -1] + 0.5) / (design.bins_per_row.sum() + 1)
+        usual: Floats = np.zeros(design.event_sums.shape)
+        usual[:, -1] = logit((design.event_sums[:, -1] + 0.5) / (design.bins_per_row.sum() + 1))
+        precision = np.full(usual.shape[1], _COVARIATE_RIDGE)
+        precision[:count], precision[-1] = _RIDGE, _FLAT
+        found = regress(
+            design,
+            Penalty(precision, usual),
+            start=self._pooled_start(usual),
+            tolerance=_TOLERANCE,
+            progress=progress,
         )
-        self._precision: Floats = np.full(self._mean.shape, _COVARIATE_RIDGE)
-        self._precision[:, :count], self._precision[:, -1] = _RIDGE, _FLAT
-        self._weights, self.unseen = self._pooled_start(), UnseenCells(few=True)
-        weights, variances = self._fit(progress)
+        self._weights, self.converged = found.weights, found.converged
+        weights, variances = found.weights[:, :count], found.variances[:, :count]
         from_data = np.maximum(1 - _RIDGE * variances, _MIN_DATA_SHARE)
         self._start_null(weights / from_data, variances / from_data)
         # Before any prior on links: what `Network.estimates` and its errors report.
         self.first_estimates, self.first_errors = self._values - self._bulk, self._variances**0.5
         self.self_couplings = np.diag(weights) / 4
         self.first_strengths = np.full(2, np.quantile(np.abs(weights[self.pairs]), 0.97) / 4)
-        self._first_weights, self.refitted = self._weights, False
+        self._rates = activity.events.sum(axis=0)[:, None] / activity.valid_bins.sum()
 
     def estimates(self, sources: slice, mixture: Mixture) -> Estimates:
-        return self.unseen.estimates(sources)
+        part = np.s_[None, :, sources]
+        values = self._values[part] - self._centres[part]
+        return Estimates(values, self._variances[part] + self._misfits[part], 0 * values)
+
+    def efficacies(self, couplings: Floats) -> Floats:
+        return np.minimum(np.expm1(4 * couplings) * sum(self.terms.kernel) * self._rates, 1)
 
     def learn_null(self, absent: Floats) -> None:
         linked = (1 - absent) * self.pairs
-        common_inputs, precision = (
-            np.log1p(linked @ linked.T),
-            1 / (self._variances + self._misfits),
-        )
+        common_inputs = np.log1p(linked @ linked.T)
+        precision = 1 / (self._variances + self._misfits)
         weights = absent * self.pairs * precision
         centre, slope = self._reliability * _line(common_inputs, self._values, weights)
         # A centre that is free to drift can swap places with the links.
@@ -76,26 +82,6 @@ class RegressionEvidence(Evidence):
         misfit, slope = self._reliability * _line(common_inputs, excess, weights * precision)
         self._misfits = np.maximum(misfit + slope * common_inputs, 0)
         self.min_strengths = _MIN_STRENGTHS * np.sqrt(self._typical + max(misfit, 0))
-        self._measure_unseen()
-        self.unseen.learn(absent)
-
-    def refit(self, mixture: Mixture, progress: Progress) -> None:
-        """A round of expectation propagation: fit again, under the posterior of each link.
-
-        An input that is surely no link then no longer blurs the estimates of the others.
-        """
-        values, variances, count = self._values - self._centres, self._variances, len(self.pairs)
-        first, second = _posterior_moments(values, variances, self._misfits, mixture)
-        spread = np.maximum(second - first**2, 1e-8)
-        precision = np.maximum(1 / spread - 1 / variances, 16 * _RIDGE)
-        mean = (first * (precision + 1 / variances) - values / variances) / precision
-        mean = np.where(self.pairs, 4 * (mean + np.median(self._centres)), 0)
-        precision = np.where(self.pairs, precision / 16, _RIDGE)
-        self._mean[:, :count], self._precision[:, :count] = mean, precision
-        weights, widths = self._fit(progress)
-        curvature = np.maximum(1 / widths - precision, _RIDGE / 50)
-        self._start_null(weights + precision * (weights - mean) / curvature, 1 / curvature)
-        self.refitted = True
 
     @cached_property
     def clear_links(self) -> Bools:
@@ -122,23 +108,11 @@ class RegressionEvidence(Evidence):
         for source in np.flatnonzero(chosen.any(axis=0)):
             rows = events.indices[events.indptr[source] : events.indptr[source + 1]]
             targets = np.flatnonzero(chosen[:, source])
-            chances = expit(design.inputs[rows] @ self._first_weights[targets].T)
+            chances = expit(design.inputs[rows] @ self._weights[targets].T)
             expected += (chances * (1 - left_out[rows][:, targets].toarray())).sum()
         # A sorter's dead time hides coincidences, so a deficit counts as much as an excess.
         excess = abs(np.log(seen / expected)) - 1 / np.sqrt(expected)
         return max(0.0, float(excess / (4 * self.first_estimates[chosen].mean())))
-
-    def _fit(self, progress: Progress) -> tuple[Floats, Floats]:
-        """The cells' weights and their variances, as targets × sources."""
-        found = regress(
-            self.inputs.design,
-            Penalty(self._precision, self._mean),
-            start=self._weights,
-            tolerance=_TOLERANCE,
-            progress=progress,
-        )
-        self._weights, self.converged = found.weights, found.converged
-        return found.weights[:, : len(self.pairs)], found.variances[:, : len(self.pairs)]
 
     def _start_null(self, weights: Floats, variances: Floats) -> None:
         """From the bulk of the pairs, which links cannot move far; a few pairs have no bulk."""
@@ -151,15 +125,10 @@ class RegressionEvidence(Evidence):
         self._max_drift = max(deviation, np.sqrt(self._typical))
         self._centres, self._misfits = np.full(pairs.shape, self._bulk), np.zeros(pairs.shape)
         self.min_strengths = _MIN_STRENGTHS * np.sqrt(self._typical)
-        self._measure_unseen()
 
-    def _measure_unseen(self) -> None:
-        values, variances = self._values - self._centres, self._variances + self._misfits
-        self.unseen.measure(Estimates(values[None], variances[None], 0 * values[None]))
-
-    def _pooled_start(self) -> Floats:
+    def _pooled_start(self, usual: Floats) -> Floats:
         """No links, and the response to the population that cells have on average."""
-        design, start = self.inputs.design, self._mean.copy()
+        design, start = self.inputs.design, usual.copy()
         assert design.left_out is not None
         columns = np.append(len(start) + np.arange(len(self.terms.population_windows)), -1)
         trials = np.maximum(len(start) * design.bins_per_row - design.left_out.sum(axis=1), 1e-9)
@@ -179,25 +148,3 @@ def _line(x: Floats, y: Floats, weights: Floats) -> Floats:
     centred = x - (mean := np.sum(weights * x))
     slope = max(0.0, np.sum(weights * centred * y) / (np.sum(weights * centred**2) + 1e-3))
     return np.array([np.sum(weights * y) - slope * mean, slope])
-
-
-def _posterior_moments(
-    values: Floats, variances: Floats, misfits: Floats, mixture: Mixture
-) -> tuple[Floats, Floats]:
-    """The posterior mean of each coupling, and of its square."""
-    linked, slab = expit(mixture.link_score), mixture.slab
-    links = mixture.excitatory, np.maximum(linked - mixture.excitatory, 0)
-    misfits = np.maximum(misfits, _MIN_NULL_SD**2)
-    shrink = misfits / (misfits + variances)
-    absent = (1 - linked) * shrink
-    first, second = absent * values, absent * (shrink * values**2 + variances)
-    for sign in range(2):
-        centres = slab.means[sign, :, None, None]
-        widths = slab.variances[sign, :, None, None] + misfits
-        total = variances + widths
-        logs = np.log(slab.shares[sign, :, None, None] / np.sqrt(total))
-        weights = links[sign] * softmax(logs - (values - centres) ** 2 / total / 2, axis=0)
-        means = (centres * variances + values * widths) / total
-        first += (weights * means).sum(axis=0)
-        second += (weights * (means**2 + variances * widths / total)).sum(axis=0)
-    return first, second

@@ -14,13 +14,10 @@ from napari_gml.inference.methods.gml_regression.survey import busiest, regressi
 from napari_gml.inference.mixture import Mixture
 from napari_gml.inference.solver.design import delayed
 from napari_gml.model.activity import Activity
-from napari_gml.model.counts import typical_events
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
-_SURE_LOG_ODDS, _MIN_SURE_LINKS = 3.0, 1.5  # the second is per cell
-_MAX_CELLS_TWICE = 600  # for a second fit, or a copy: the time grows with the fourth power
-_MIN_EVENTS_TWICE = 100  # of a typical cell; with fewer, a second fit adds only false links
+_MAX_COPIED_CELLS = 600
 _MAX_COPIES = 3
 
 
@@ -47,28 +44,14 @@ def _network(
 ) -> Network:
     activity, terms = evidence.activity, evidence.terms
     mixture = Mixture(evidence, settings).fit(portion(progress, 0.0, 0.1))
-    # Only in bursts do inputs blur each other enough for a second fit to pay. Unless many links
-    # are sure already, its null would swallow them.
-    count = activity.raster.shape[1]
-    twice = terms.mostly_bursts and count <= _MAX_CELLS_TWICE
-    twice &= typical_events(activity) >= _MIN_EVENTS_TWICE
-    twice &= bool(np.sum(mixture.link_score > _SURE_LOG_ODDS) >= _MIN_SURE_LINKS * count)
-
-    def refine(progress: Progress) -> Mixture:
-        evidence.refit(mixture, portion(progress, 0.0, 0.7))
-        return Mixture(evidence, settings).fit(portion(progress, 0.7, 1.0))
 
     def fit_copy(copy: Activity, progress: Progress) -> Mixture:
         measured = RegressionEvidence(copy, terms, portion(progress, 0.0, 0.8))
         return Mixture(measured, settings, mixture).fit(portion(progress, 0.8, 1.0))
 
+    rest = portion(progress, 0.1, 1.0)
     network = guarded_network(
-        mixture,
-        fit_copy,
-        portion(progress, 0.1, 1.0),
-        max_cells=_MAX_CELLS_TWICE,
-        max_copies=_MAX_COPIES,
-        refine=refine if twice else None,
+        mixture, fit_copy, rest, max_cells=_MAX_COPIED_CELLS, max_copies=_MAX_COPIES
     )
     couplings, bin_s = network.couplings + np.diag(evidence.self_couplings), activity.bin_s
     return replace(
@@ -79,8 +62,7 @@ def _network(
         input_kernel=terms.kernel,
         delays_s=None if bin_s is None else _mean_lags(evidence, couplings) * bin_s,
         converged=evidence.converged and network.converged,
-        hyperparameters=network.hyperparameters
-        | {"same_bin_share": evidence.same_bin_share, "unseen_share": evidence.unseen.share},
+        hyperparameters=network.hyperparameters | {"same_bin_share": evidence.same_bin_share},
         steps=_steps(evidence) + network.steps,
     )
 
@@ -113,6 +95,4 @@ def _steps(evidence: RegressionEvidence) -> tuple[str, ...]:
         steps.append("The population's recent activity was a covariate, for network bursts.")
     if evidence.activity.stimuli is not None:
         steps.append("Each cell's response to each kind of stimulus was fitted alongside.")
-    if evidence.refitted:
-        steps.append("The regression was repeated under the posterior of the links.")
     return tuple(steps)

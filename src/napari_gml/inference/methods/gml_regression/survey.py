@@ -64,7 +64,7 @@ def regression_terms(activity: Activity) -> RegressionTerms:
         shape[np.abs(shape) < min(3, np.abs(shape).max())] = 0  # within its noise
     else:
         shape = np.exp(-np.arange(len(lagged)) * (activity.bin_s or 1) / _USUAL_INPUT_S)
-    return RegressionTerms(_kernel(shape), share > _BURSTY_SHARE, share > MOSTLY_BURSTS)
+    return RegressionTerms(_kernel(shape), share > _BURSTY_SHARE)
 
 
 def effects_are_delayed(activity: Activity) -> bool:

@@ -21,13 +21,15 @@ from napari_gml.inference.methods.gml_same_frame.series import (
     Series,
     burst_overlap,
 )
-from napari_gml.inference.mixture import Estimates, Evidence, Mixture
+from napari_gml.inference.mixture import NODE_SHARES, Estimates, Evidence, Mixture
 from napari_gml.inference.priors import log_sum
 from napari_gml.model.activity import Activity
 
 _MIN_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
 _INHIBITORY_START = 0.3  # inhibition can only remove events that were rare anyway
 _MAX_GAIN = 1.5
+_EFFICACY_PER_COUPLING = 10.0  # noisy, blurred events correlate far less than the spikes did
+_DELAY_SPREAD = 0.4  # the SD of a link's delay, as a share of the usual one
 # The hypotheses of a reverse link: weak excitatory, strong excitatory, inhibitory. Each has a sign
 # (an index) and takes a part of each of that sign's nodes in the slab.
 _REVERSE_SIGNS = [0, 0, 1]
@@ -68,6 +70,9 @@ class SameFrameEvidence(Evidence):
     def shared_neighbours(self) -> Floats:
         return self._neighbours if self._neighbours is not None else self.pairs.shared_neighbours()
 
+    def efficacies(self, couplings: Floats) -> Floats:
+        return _EFFICACY_PER_COUPLING * couplings
+
     def gains(self, sources: slice = slice(None)) -> Floats:
         """Targets × sources: a link weighs more in a target that fires more, as J does."""
         spreads = self.pairs.measured.spreads
@@ -79,7 +84,7 @@ class SameFrameEvidence(Evidence):
         information = (slopes**2 / self.null.lead_variance(self.pairs)).sum(axis=0)
         self._inflation = information * self.pairs.onset_variances
         self._reverse_odds, slab = mixture.odds.copy(), mixture.slab
-        parts = _REVERSE_PARTS * slab.shares[_REVERSE_SIGNS]
+        parts = _REVERSE_PARTS * NODE_SHARES
         shares, centres = parts.sum(axis=1), slab.means[_REVERSE_SIGNS]
         means = (parts * centres).sum(axis=1) / shares
         squares = (parts * (centres**2 + slab.variances[_REVERSE_SIGNS])).sum(axis=1) / shares
@@ -89,9 +94,11 @@ class SameFrameEvidence(Evidence):
         pairs, null, part, gain = self.pairs, self.null, np.s_[:, sources], self.gains(sources)
         shares, means, widths = np.insert(self._reverse, 0, 0, axis=1)  # first: no reverse link
         means, widths, ratio = means / gain, widths / gain**2, null.lead_ratio
-        together, lead = null.excess(pairs, part) - means, pairs.measured.lead[part] + ratio * means
+        excess = null.excess(pairs, part)
+        together, lead = excess - means, pairs.measured.lead[part] + ratio * means
         noise, lead_noise = null.variance(pairs, part), null.lead_variance(pairs, part)
         lead_noise = lead_noise * (1 + self._inflation[:, None] + self._inflation[sources])
+        lead_noise += (_DELAY_SPREAD * ratio) ** 2 * np.maximum(excess**2 - noise, 0)
         # Generalised least squares on the two statistics, whose covariance has this determinant.
         spread = lead_noise + ratio**2 * noise
         determinant = noise * lead_noise + widths * spread

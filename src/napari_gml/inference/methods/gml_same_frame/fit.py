@@ -20,12 +20,11 @@ from napari_gml.inference.methods.gml_same_frame.evidence import (
     statistics_of,
 )
 from napari_gml.inference.methods.gml_same_frame.faint import with_faint_links
-from napari_gml.inference.methods.gml_same_frame.null import PairNull, PairStatistics, dispersion_of
+from napari_gml.inference.methods.gml_same_frame.null import PairNull
 from napari_gml.inference.methods.gml_same_frame.order import directed, shows_order, types_in_order
 from napari_gml.inference.methods.gml_same_frame.series import Series, coincidences, series_of
 from napari_gml.inference.mixture import Mixture
 from napari_gml.inference.priors import USUAL_EXCITATORY_SHARE
-from napari_gml.inference.surrogates import shifted_copy
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
@@ -75,11 +74,7 @@ def withheld_pairs(activity: Activity, isolated_events: Floats) -> tuple[Bools, 
 
 def _network(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
     series = series_of(activity)
-    pairs = statistics_of(activity, series, portion(progress, 0.0, 0.25))
-    copy = shifted_copy(activity.of_cells(even_sample(activity, _MAX_LEARNING_CELLS)), 0)
-    shifted = statistics_of(copy, series_of(copy), portion(progress, 0.25, 0.35))
-    pairs = replace(pairs, dispersion=dispersion_of(pairs, shifted))
-    evidence, mixture = _fitted(activity, pairs, series, settings, portion(progress, 0.35, 0.6))
+    evidence, mixture = _fitted(activity, series, settings, portion(progress, 0.0, 0.5))
     evidence.withheld, barred = withheld_pairs(activity, evidence.pairs.measured.isolated_events)
     targets, sources = np.nonzero((mixture.link_score > 0) & (mixture.couplings > 0))
     evidence.withheld[targets, sources] |= (
@@ -87,12 +82,9 @@ def _network(activity: Activity, settings: InferenceSettings, progress: Progress
     )
 
     def fit_copy(copy: Activity, progress: Progress) -> Mixture:
-        copied = series_of(copy)
-        measured = statistics_of(copy, copied, portion(progress, 0.0, 0.5))
-        measured = replace(measured, dispersion=pairs.dispersion)
-        return _fitted(copy, measured, copied, settings, portion(progress, 0.5, 1.0), mixture)[1]
+        return _fitted(copy, series_of(copy), settings, progress, mixture)[1]
 
-    rest = portion(progress, 0.6, 1.0)
+    rest = portion(progress, 0.5, 1.0)
     network = guarded_network(
         mixture, fit_copy, rest, max_cells=_MAX_COPIED_CELLS, max_copies=_MAX_COPIES
     )
@@ -125,14 +117,14 @@ def _network(activity: Activity, settings: InferenceSettings, progress: Progress
 
 def _fitted(
     activity: Activity,
-    pairs: PairStatistics,
     series: Series,
     settings: InferenceSettings,
     progress: Progress,
     start: Mixture | None = None,
 ) -> tuple[SameFrameEvidence, Mixture]:
     """The null and the priors are learnt on a sample of the cells, and then serve all."""
-    cells = even_sample(activity, _MAX_LEARNING_CELLS)
+    pairs = statistics_of(activity, series, portion(progress, 0.0, 0.5))
+    cells, progress = even_sample(activity, _MAX_LEARNING_CELLS), portion(progress, 0.5, 1.0)
     few, among = pairs.among(cells), np.ix_(cells, cells)
     sample = SameFrameEvidence(
         activity.of_cells(cells),

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import lsq_linear
-from scipy.special import ndtri
 
 from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml.inference.methods.gml_same_frame.cofiring import CoFiring
@@ -22,9 +21,7 @@ _MIN_COACTIVITY = 0.1
 _PRIOR_PAIRS = 100  # with fewer, a learnt null would be the links themselves
 # Shared neighbours explain about 1 to 2 times their own co-firing in simulated cultures. Without
 # these limits on the null's centre and variance, it swallows the links of a dense network.
-_MAX_INDIRECT, _MAX_INDIRECT_VARIANCE = 3.0, 0.04
-_TAIL_SHARE = 0.003  # about where links are called
-_DISPERSION_SDS = (0.7, 2.0)
+_MAX_INDIRECT, _MAX_INDIRECT_VARIANCE = 3.0, 0.3
 _MAX_TERM = 100.0  # keeps a term that is zero for nearly all pairs from taking any value
 _MIN_NEIGHBOURS = 0.2  # of the mean, so that a pair with no shared neighbour can still be linked
 _SYNAPTIC_LEAD_S = 0.004  # the least by which a cause precedes its effect
@@ -43,7 +40,6 @@ class PairStatistics:
     coactivity: Floats  # how far the two cells are busy at the same times; 1 on average
     onset_variances: Floats  # per cell, in steps²: of the error that all its event times share
     usual_variances: tuple[float, float]  # of together and of lead
-    dispersion: float = 1.0  # the factor on together's variance, from `dispersion_of`
 
     @classmethod
     def of(cls, measured: CoFiring, overlap: Floats, onset_variances: Floats) -> "PairStatistics":
@@ -75,14 +71,13 @@ class PairStatistics:
             self.coactivity[part],
             self.onset_variances[cells],
             self.usual_variances,
-            self.dispersion,
         )
 
     def noise(self, part: Any = ...) -> tuple[Floats, Floats]:
         """The sampling variances of together and of lead."""
         own = self.measured.together_variance[part], self.measured.lead_variance[part]
         usual = [variance * self.coactivity[part] for variance in self.usual_variances]
-        return self.dispersion * _steadied(own[0], usual[0]), _steadied(own[1], usual[1])
+        return _steadied(own[0], usual[0]), _steadied(own[1], usual[1])
 
     def shared_neighbours(self) -> Floats:
         """How alike two cells' sets of neighbours are; 1 on average."""
@@ -174,22 +169,6 @@ class PairNull:
         square = surplus / (_ONE_WAY_SHARE * np.sum(weights * excess**2) + 1e-300)
         least = min(self.min_lead_ratio, 1)
         return replace(null, lead_ratio=float(np.sqrt(np.clip(square, least**2, 1))))
-
-
-def dispersion_of(recorded: PairStatistics, shifted: PairStatistics) -> float:
-    """The factor on the variance that gives unlinked pairs the upper tail of a normal z.
-
-    The z of a few coincidences is not normal, and how far depends on the recording's events. A
-    time-shifted copy has no bursts, so it narrows the null only as far as the recording is like it.
-    """
-    together = shifted.measured.together
-    z = ((together - _mode(together)) / np.sqrt(shifted.noise()[0]))[_distinct(len(shifted))]
-    weight = len(z) / (len(z) + 10 / _TAIL_SHARE)
-    ratio = np.quantile(z, 1 - _TAIL_SHARE) / -ndtri(_TAIL_SHARE)
-    if ratio < 1:
-        own, copied = (np.median(each.measured.isolated_events) for each in (recorded, shifted))
-        weight *= float(np.clip(own / (copied + 1e-9), 0, 1))
-    return float(np.clip(1 + weight * (ratio - 1), *_DISPERSION_SDS)) ** 2
 
 
 def onset_lead_variance(pairs: PairStatistics) -> Floats:
