@@ -21,9 +21,9 @@ from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.compute import parallel_map
 from napari_gml._utils.progress import Progress, silent
 from napari_gml.inference.methods import method_named
-from napari_gml.inference.solver.single import fit_logistic
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
+from napari_gml.validation.cell_fit import fit_cell
 from napari_gml.validation.timeline import Sample, Timeline, decayed_sums, substeps_for
 
 # The channels. The population's is the same for every cell.
@@ -147,11 +147,11 @@ def fit_model(
     prior: Floats = np.zeros(1 + len(terms) + responses)
     prior[0] = logit((fired.sum() + 0.5) / (repeats.sum() + 1))
     precision = np.r_[np.full(1 + len(terms), _FLAT), np.full(responses, RESPONSE_RIDGE)]
-    prior = fit_logistic(features, fired, repeats, sparse.vstack(stimuli, "csr"), prior, precision)
+    prior = fit_cell(features, fired, repeats, sparse.vstack(stimuli, "csr"), prior, precision)
     precision[1 : 1 + len(terms)] = RIDGE
 
     def fit(cell: int) -> None:
-        fitted = fit_logistic(*problem(cell), prior, precision)
+        fitted = fit_cell(*problem(cell), prior, precision)
         model.biases[cell] = fitted[0]
         model.coefficients[cell], model.responses[cell] = np.split(fitted[1:], [len(terms)])
 

@@ -1,6 +1,7 @@
 """The bursts of an analysis, or of a bare raster."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -100,6 +101,9 @@ def find_bursts(
     )
 
 
+_KNOWN_SPANS: WeakKeyDictionary[Activity, BurstSpans] = WeakKeyDictionary()
+
+
 def burst_spans(activity: Activity) -> BurstSpans:
     """Find the network bursts of a raster, such as a surrogate copy, by the default settings.
 
@@ -114,6 +118,12 @@ def burst_spans(activity: Activity) -> BurstSpans:
         Per burst, its first bin, the bin after its last, and the share of the included cells that
         took part; and the share of all events that lie in a burst.
     """
+    if activity not in _KNOWN_SPANS:  # several steps of inference ask for them
+        _KNOWN_SPANS[activity] = _spans_of(activity)
+    return _KNOWN_SPANS[activity]
+
+
+def _spans_of(activity: Activity) -> BurstSpans:
     bin_s = activity.bin_s or WINDOW_S / STEPS_PER_WINDOW
     used = np.flatnonzero(activity.included_cells)
     bins, cells = activity.events[:, used].nonzero()

@@ -31,7 +31,6 @@ _MIN_EFFICACY = 0.005  # a weaker link leaves no visible mark in other pairs
 _SEARCH_COST = 3.0  # nats: about ln of the number of distinct kernels
 # The SD of the log gain that an unlinked pair may seem to have, however long the recording.
 _MISFIT = 0.05
-_DRIVE_MISFIT = 1.5  # that SD for a slow link, as a multiple of the rise that precedes the source
 _NOISE_FLOOR = 3.5  # of the median link, in errors: the best of many kernels finds 2 in noise
 _NARROW_RISE_S = 0.001  # a peak that rises faster cannot have passed two synapses
 # This form is for hidden drive, and the hubs that give it are stronger than the links in view.
@@ -63,7 +62,6 @@ class CorrelogramEvidence(Evidence):
         self.results = np.zeros((len(everything), 2, 2, 6))
         self.levels = np.ones((len(everything), 2, 2))  # of the baseline, under each kernel
         self.scales, self.one_electrode = np.ones(len(everything)), np.zeros(len(everything), bool)
-        self.rises_before = np.zeros((len(everything), 2))
         self.prior = prior or pairs.learn_prior(portion(progress, 0.0, 0.1))
         commonest = np.array([np.argmax(self.prior.baselines)])
         self._read(everything, commonest, portion(progress, 0.1, 0.4))
@@ -135,7 +133,6 @@ class CorrelogramEvidence(Evidence):
             kernels = results[..., KERNEL].astype(int)
             at = block.pairs
             self.results[at], self.scales[at] = results, block.scales
-            self.rises_before[at] = block.rises_before
             self.one_electrode[at] = block.one_electrode
             self.levels[at] = _levels(block.values, self.pairs.kernels.values, kernels, amplitudes)
 
@@ -171,11 +168,7 @@ class CorrelogramEvidence(Evidence):
         excess = np.maximum(own - factors - _SEARCH_COST, 0) * (towards > 0)
         kept = np.maximum(1 - 2 * excess / (towards**2 + 1e-9), 0.05)
         own -= towards**2 * (1 - kept) / 2
-        slow = 1 - self.pairs.kernels.sharp[self.results[..., KERNEL].astype(int)]
-        misfit = np.maximum(
-            _MISFIT, _DRIVE_MISFIT * slow * self.rises_before[..., None] * (SIGNS > 0)
-        )
-        variances, log_weights = (slopes * errors) ** 2 / kept + misfit**2, factors - own
+        variances, log_weights = (slopes * errors) ** 2 / kept + _MISFIT**2, factors - own
         diagonal = np.eye(self.count)
         return Estimates(
             self._square(gains / 4),

@@ -60,15 +60,6 @@ class PairBlock:
         tallest = np.delete(self.values, centre, axis=1).max(axis=1) - level
         return _AMPLITUDE_SCALE * np.maximum(np.maximum(level, tallest), _MIN_LEVEL)
 
-    @property
-    def rises_before(self) -> Floats:
-        """Per direction, ln of the rate's rise just before the source fires, less its error."""
-        centre = self.values.shape[1] // 2
-        near, far = slice(self.dead, self.dead + centre // 8), slice(-centre // 4, None)
-        sides = np.stack([self.values[:, centre::-1], self.values[:, centre:]], axis=1)
-        levels = [np.maximum(sides[..., part].mean(axis=2), 1) for part in (near, far)]
-        return 2 * (np.log(levels[0] / levels[1]) - 1 / np.sqrt(centre // 8) / levels[0])
-
 
 class PairCorrelograms:
     """The correlograms of all unordered pairs; direction 0 is from ``first`` to ``second``."""

@@ -10,8 +10,8 @@ from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.progress import Progress
 from napari_gml.inference.methods.gml_regression.design import RegressionTerms, inputs_of
 from napari_gml.inference.mixture import Estimates, Evidence, Mixture
+from napari_gml.inference.solver.design import Design
 from napari_gml.inference.solver.logistic import Penalty, regress
-from napari_gml.inference.solver.single import fit_logistic
 from napari_gml.inference.two_groups import MIN_PAIRS_FOR_NULL
 from napari_gml.model.activity import Activity
 
@@ -127,15 +127,16 @@ class RegressionEvidence(Evidence):
         self.min_strengths = _MIN_STRENGTHS * np.sqrt(self._typical)
 
     def _pooled_start(self, usual: Floats) -> Floats:
-        """No links, and the response to the population that cells have on average."""
-        design, start = self.inputs.design, usual.copy()
+        """No links, and the response to the population that all cells have as one target."""
+        design, start, count = self.inputs.design, usual.copy(), len(usual)
         assert design.left_out is not None
-        columns = np.append(len(start) + np.arange(len(self.terms.population_windows)), -1)
-        trials = np.maximum(len(start) * design.bins_per_row - design.left_out.sum(axis=1), 1e-9)
-        usual = np.append(np.zeros(len(columns) - 1), start[:, -1].mean())
-        features, fired = design.inputs[:, columns].toarray().T, design.events_per_row / trials
-        pooled = fit_logistic(features, fired, trials, None, usual, np.ones(len(columns)))
-        start[:, columns] += pooled - usual
+        columns = np.append(count + np.arange(len(self.terms.population_windows)), -1)
+        trials = np.maximum(count * design.bins_per_row - design.left_out.sum(axis=1), 0)
+        sums = design.event_sums[:, columns].sum(axis=0, keepdims=True)
+        inputs, mean = design.inputs[:, columns].sorted_indices(), usual[:, columns].mean(axis=0)
+        pooled = Design(inputs, trials, design.events_per_row, sums)
+        found = regress(pooled, Penalty(np.ones(1), mean), errors=False, tolerance=count)
+        start[:, columns] += found.weights - mean
         return start
 
 

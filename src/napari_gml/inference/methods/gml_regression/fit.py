@@ -17,7 +17,7 @@ from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
-_MAX_COPIED_CELLS = 600
+_MAX_COPIED_CELLS = 600  # the time grows with the fourth power
 _MAX_COPIES = 3
 
 

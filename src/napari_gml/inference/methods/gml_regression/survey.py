@@ -21,10 +21,8 @@ from napari_gml.model.activity import Activity
 MIN_POPULATION = 10  # cells; with fewer, "the population" is the links themselves
 _BURSTY_SHARE, MOSTLY_BURSTS = 0.1, 0.5  # of all events
 _MAX_CELLS = 160  # the most active ones; the cost grows with the cube of cells × lags
-_MAX_BUSY_BINS, _MAX_EVENTS = (
-    40_000,
-    60_000,
-)  # the start of a long recording tells as much as the whole
+# The start of a long recording tells as much as the whole.
+_MAX_BUSY_BINS, _MAX_EVENTS = 40_000, 60_000
 _MAX_BINS = 500_000  # each lag takes memory for every bin, silent or not
 _MAX_LAGS, _MIN_LAGS = 8, 3
 _MAX_INPUT_S = 0.03  # axonal delay plus synaptic decay
@@ -42,9 +40,9 @@ def busiest(activities: Sequence[Activity]) -> Activity:
 
 
 def opening(activity: Activity) -> Activity:
-    """The start of a long recording, or all of a short one."""
+    """The start of a long recording; or all of it, if the start would be a large part."""
     busy = np.flatnonzero(np.diff(activity.events.indptr))
-    return activity if len(busy) <= _MAX_BUSY_BINS else activity.cut(0, busy[_MAX_BUSY_BINS])
+    return activity if len(busy) <= 3 * _MAX_BUSY_BINS else activity.cut(0, busy[_MAX_BUSY_BINS])
 
 
 def regression_terms(activity: Activity) -> RegressionTerms:
