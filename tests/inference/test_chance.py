@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import expit, logit
+from scipy.special import logit
 
 import napari_gml
 from napari_gml import pipeline
@@ -12,10 +12,8 @@ from napari_gml.activity.raster import activity_of
 from napari_gml.errors import InputError
 from napari_gml.inference import chance, check_limits, fit_network
 from napari_gml.inference.calls import called_links, network_of
-from napari_gml.inference.mixture import Estimates
 from napari_gml.inference.surrogates import surrogate
 from napari_gml.inference.time_bin import bin_curve_of
-from napari_gml.inference.unseen import UnseenCells
 from napari_gml.model.recording import Cells, Spikes, Table
 from napari_gml.settings import InferenceSettings, Settings
 from tests.activity.dishes import front_dish
@@ -148,21 +146,6 @@ def test_the_margin_keeps_chance_to_a_tenth_of_the_links():
 
 def test_sure_links_leave_no_room_for_unlikely_ones():
     assert called_links(np.array([1.0] * 40 + [0.85, 0.7, 0.01]), 0.05).sum() == 41
-
-
-@pytest.mark.parametrize("share", [0.0, 0.15])
-def test_the_share_of_pairs_that_unseen_cells_couple_is_learnt(share):
-    rng, shape = np.random.default_rng(0), (1, 150, 150)
-    linked, coupled = rng.random(shape) < 0.05, rng.random(shape) < share
-    values = np.where(linked, 1, coupled * np.abs(rng.normal(0, 0.2, shape)))
-    values = values + rng.normal(0, 0.05, shape)
-    unseen = UnseenCells()
-    unseen.measure(Estimates(values, np.full(shape, 0.05**2), np.zeros(shape)))
-    for _ in range(3):
-        unseen.learn(1.0 * ~linked[0])
-    assert unseen.share == pytest.approx(share, abs=0.025)
-    weak = (values > 0.25) & ~linked
-    assert (expit(unseen.estimates(slice(None)).log_weights[weak]) < 0.001).all()
 
 
 def sparse_day(days):

@@ -138,7 +138,8 @@ def test_integrating_a_coupling_agrees_with_quadrature(estimate):
     strengths = StrengthPrior(np.array([0.5, 0.5]), InferenceSettings())
     one = np.ones((1, 1, 1))
     estimates = mixture.Estimates(estimate * one, 0.04 * one, 0 * one)
-    log_ratio, mean = mixture.integrated(estimates, mixture.Slab.of(strengths))[:2, :, 0, 0]
+    slab = mixture.Slab.of(strengths, mixture.UnseenCells())
+    log_ratio, mean = mixture.integrated(estimates, slab)[:2, :, 0, 0]
     side = int(estimate < 0)
 
     def moment(power):

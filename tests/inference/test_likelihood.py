@@ -13,11 +13,11 @@ from napari_gml.inference.solver.cholesky import inverse_factor, symmetric_inver
 from napari_gml.inference.solver.design import Design, delayed
 from napari_gml.inference.solver.kernels import BLOCK
 from napari_gml.inference.solver.logistic import Penalty, regress
-from napari_gml.inference.solver.single import fit_logistic
 from napari_gml.inference.stimuli import response_basis
 from napari_gml.model.activity import Activity
 from napari_gml.model.recording import Stimuli
 from napari_gml.simulation import random_ising, sample_ising
+from napari_gml.validation.cell_fit import fit_cell
 
 
 def ising_raster(resting, cells=20, steps=4000):
@@ -69,7 +69,7 @@ def test_one_regression_with_responses_is_scikit_learns():
     inputs = np.column_stack([features.T, basis.toarray()])
     fired, ones = rng.random(4000) < expit(inputs @ rng.normal(size=inputs.shape[1])), np.ones(4000)
     precision = np.ones(inputs.shape[1])
-    found = fit_logistic(features, fired, ones, basis, 0 * precision, precision)
+    found = fit_cell(features, fired, ones, basis, 0 * precision, precision)
     peer = LogisticRegression(fit_intercept=False, tol=1e-10).fit(inputs, fired)
     np.testing.assert_allclose(found, peer.coef_[0], atol=0.01)
 

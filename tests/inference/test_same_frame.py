@@ -15,8 +15,9 @@ from napari_gml.inference.methods.gml_same_frame.evidence import SameFrameEviden
 from napari_gml.inference.methods.gml_same_frame.null import LEAD_PER_STEP, PairNull, PairStatistics
 from napari_gml.inference.methods.gml_same_frame.order import shows_order
 from napari_gml.inference.methods.gml_same_frame.series import Series
-from napari_gml.inference.mixture import Slab, integrated
+from napari_gml.inference.mixture import NODE_SHARES, Slab, integrated
 from napari_gml.inference.priors import StrengthPrior
+from napari_gml.inference.unseen import UnseenCells
 from napari_gml.model.activity import Activity
 from napari_gml.settings import InferenceSettings
 from napari_gml.validation.truth import score
@@ -33,15 +34,16 @@ def test_a_pairs_likelihood_ratio_is_the_integral_over_both_couplings(lead):
     )
     pairs = PairStatistics(measured, 0 * ones, ones, np.zeros(2), tuple(np.diag(noise)))
     evidence = SameFrameEvidence(None, pairs, PairNull(ratio, ratio))
-    slab = Slab.of(StrengthPrior(np.array([0.1, 0.03]), InferenceSettings()))
+    slab = Slab.of(StrengthPrior(np.array([0.1, 0.03]), InferenceSettings()), UnseenCells())
     state = SimpleNamespace(couplings=0 * ones, odds=odds[:, None, None] * ones, slab=slab)
     evidence.before_e_step(state)
     found = integrated(evidence.estimates(slice(None), state), slab)[:, 0, 1, 0]
 
     x = np.linspace(-0.15, 0.45, 301)
-    densities = norm.pdf(x[:, None, None], slab.means, np.sqrt(slab.variances))
-    priors = 0.002 * (densities * slab.shares).sum(axis=2)
+    densities = norm.pdf(x[:, None, None], slab.means[:2], np.sqrt(slab.variances[:2]))
+    priors = 0.002 * (densities * NODE_SHARES).sum(axis=2)
     back = priors @ odds + (np.abs(x) < 1e-9)
+    noise[1, 1] += (0.4 * ratio) ** 2 * (0.13**2 - noise[0, 0])  # for the spread of delays
     means = 1.2 * x[:, None, None] * [1, ratio] + x[:, None] / 1.2 * [1, -ratio]
     likelihood = multivariate_normal.pdf([0.13, lead] - means, cov=noise) @ back
     posterior = priors[:, 0] * likelihood

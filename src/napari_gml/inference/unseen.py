@@ -14,7 +14,7 @@ from scipy.special import expit, logit
 from napari_gml._utils.arrays import Floats
 
 EXTRA_LOG_VARIANCE = 0.2  # of ln |J|, beyond that of links: the second synapse varies too
-_IN_TIME = 0.5  # of an effect that has had two delays, the part that still looks like a link's
+_SIZES = (1e-3, 0.5)  # any stronger, and such effects would be the links themselves
 _PSEUDO_LINKS, _ROUNDS = 20.0, 5
 # Weak links cannot be told from such effects, so EM alone could hand over all of them.
 _MAX_PER_LINK, _MAX_SHARE = 3.0, 0.8
@@ -39,11 +39,15 @@ class UnseenCells:
         Per pair, ``log_ratios`` is the ln likelihood ratio of such an effect, ``absent`` the
         probability of no link, and ``efficacies`` the chance that the source fires the target.
         """
+        efficacies, pairs = np.minimum(efficacies, 1), len(absent)
+        # Paths of two steps are rare where a cell has less than one input.
+        expected = UnseenCells.per_link * min(link_rate * np.sqrt(pairs), 1)
         usual = np.sum(efficacies**2) / (efficacies.sum() + 1e-9)  # of the links that carry spikes
-        found = replace(self, size=max(_IN_TIME * float(usual), 1e-3))
+        found = replace(self, size=float(np.clip(usual, *_SIZES)))
         for _ in range(_ROUNDS):
             coupled = absent @ expit(log_ratios + logit(found.share(link_rate)))
-            coupled += _PSEUDO_LINKS * UnseenCells.per_link
-            per_link = coupled / (link_rate * absent.sum() + _PSEUDO_LINKS)
+            per_link = (coupled + _PSEUDO_LINKS * expected) / (
+                link_rate * absent.sum() + _PSEUDO_LINKS
+            )
             found = replace(found, per_link=min(float(per_link), _MAX_PER_LINK))
         return found

@@ -4,7 +4,7 @@ The solver of `napari_gml.inference` needs targets that share their inputs. Here
 """
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import optimize, sparse
 
 from napari_gml._utils.arrays import Bools, Floats
 
@@ -46,7 +46,8 @@ def fit_cell(
         return np.block(blocks) + np.diag(precision)
 
     # Steps are taken in standard errors, as those are at the start.
-    unit = linalg.inv(linalg.cholesky(hessian(prior)))
+    curvatures, axes = np.linalg.eigh(hessian(prior))
+    unit = axes / np.sqrt(np.maximum(curvatures, precision.min()))  # rounding can give less
 
     def cost(step: Floats) -> tuple[float, Floats]:
         change = unit @ step

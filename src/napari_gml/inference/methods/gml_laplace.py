@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.activity.bursts import burst_spans
-from napari_gml.inference.methods import laplace_method, synaptic_bin
-from napari_gml.inference.methods.gml_correlogram.fit import fit_correlograms
+from napari_gml.inference.methods import laplace_method, shares, synaptic_bin
+from napari_gml.inference.methods.gml_correlogram.fit import fit_correlograms, with_quick_synapses
 from napari_gml.inference.methods.gml_correlogram.pairs import PairCorrelograms
 from napari_gml.inference.methods.gml_regression.evidence import RegressionEvidence
 from napari_gml.inference.methods.gml_regression.fit import fit_regressions
@@ -18,7 +18,7 @@ from napari_gml.inference.methods.gml_regression.survey import (
     regression_terms,
 )
 from napari_gml.inference.methods.gml_same_frame.fit import fit_same_frames
-from napari_gml.inference.spike_trains import SpikeTrains, has_spike_times
+from napari_gml.inference.spike_trains import has_spike_times
 from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
@@ -45,10 +45,22 @@ def fit_laplace(
     if not all(map(has_spike_times, activities)):
         fit = fit_regressions if effects_are_delayed(activity) else fit_same_frames
         return fit(activities, settings, progress)
-    trial = _regression_that_holds(activity, portion(progress, 0.0, 0.4))
+    rest, last = portion(progress, 0.4, 0.9), portion(progress, 0.9, 1.0)
+    trial = _regression_that_holds(activity, portion(progress, 0.0, 0.35))
     if trial is None:
+        return fit_correlograms(activities, settings, portion(progress, 0.35, 1.0))
+    pairs = PairCorrelograms([activity], portion(progress, 0.35, 0.4))
+    if pairs.sharp_links() > trial.clear_links.sum():
         return fit_correlograms(activities, settings, portion(progress, 0.4, 1.0))
-    return fit_regressions(activities, settings, portion(progress, 0.4, 1.0), trial)
+    networks = fit_regressions(activities, settings, rest, trial)
+    return [
+        with_quick_synapses(
+            network,
+            pairs if each is activity else PairCorrelograms([each], portion(part, 0, 0)),
+            part,
+        )
+        for (each, part), network in zip(shares(activities, last), networks, strict=True)
+    ]
 
 
 def _regression_that_holds(activity: Activity, progress: Progress) -> RegressionEvidence | None:
@@ -59,12 +71,8 @@ def _regression_that_holds(activity: Activity, progress: Progress) -> Regression
     if count < MIN_POPULATION or (costly and burst_spans(activity).event_share < MOSTLY_BURSTS):
         return None
     trial = RegressionEvidence(opening(activity), regression_terms(activity), progress)
-    links = trial.clear_links.sum()
-    if links < _MIN_LINKS_PER_CELL * count or trial.same_bin_share > _MAX_SAME_BIN_SHARE:
-        return None
-    lag_s = SpikeTrains.of(activity).lag_step_s()
-    peaks = PairCorrelograms([activity], lag_s, portion(progress, 1.0, 1.0)).sharp_links()
-    return trial if peaks <= links else None
+    enough = trial.clear_links.sum() >= _MIN_LINKS_PER_CELL * count
+    return trial if enough and trial.same_bin_share <= _MAX_SAME_BIN_SHARE else None
 
 
 METHOD = laplace_method(fit_laplace, synaptic_bin, scales_to_large_fields=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from napari_gml._utils.arrays import Floats, Ints
+from napari_gml._utils.arrays import Bools, Floats, Ints
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.inference.methods.gml_correlogram.bayes_factors import (
     BASELINE,
@@ -34,7 +34,7 @@ _MISFIT = 0.05
 _NOISE_FLOOR = 3.5  # of the median link, in errors: the best of many kernels finds 2 in noise
 _NARROW_RISE_S = 0.001  # a peak that rises faster cannot have passed two synapses
 # This form is for hidden drive, and the hubs that give it are stronger than the links in view.
-_HIDDEN_EFFICACY = 0.6
+_HIDDEN_EFFICACY = 0.3
 _USUAL_GAINS = np.array([0.8, 0.5])
 
 
@@ -73,7 +73,7 @@ class CorrelogramEvidence(Evidence):
         progress("Reading correlograms", 1.0)
         self._estimates = self._as_estimates()
         rises_s = pairs.kernels.rises_s[self.results[..., KERNEL].astype(int)]
-        self.direct = self._square(rises_s)[0] <= _NARROW_RISE_S
+        self.direct: Bools = self._square(rises_s)[0] <= _NARROW_RISE_S
         errors = np.sqrt(self._estimates.variances[1][~np.eye(self.count, dtype=bool)])
         self.min_strengths = np.full(2, _NOISE_FLOOR * np.quantile(errors, 0.25))
 
@@ -87,6 +87,11 @@ class CorrelogramEvidence(Evidence):
         """Targets × sources: the lag at which a link with the sign of its coupling acts most."""
         peaks = self._square(self.results[..., PEAK_S])
         return np.where(couplings >= 0, peaks[0], peaks[1])
+
+    def excitatory_peaks(self) -> tuple[Floats, Floats, Floats]:
+        """Targets × sources: each pair's ln Bayes factor for a peak, its coupling and its delay."""
+        factors, delays = self._square(self.results[:, :, 0][..., [LOG_FACTOR, PEAK_S]])
+        return factors, self._estimates.values[0], delays
 
     def terms(self) -> PairTerms:
         """The likeliest kernel of each direction, and the baseline that goes with the clearer."""

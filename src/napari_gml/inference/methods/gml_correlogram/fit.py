@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
 from napari_gml._utils.arrays import Floats
 from napari_gml._utils.progress import Progress, portion
@@ -19,6 +20,7 @@ from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
+_QUICK_LINK_RATE = 0.01  # the prior for a millisecond synapse among slow ones
 _MAX_COPIED_CELLS, _MAX_COPIES = 250, 3
 
 
@@ -33,11 +35,11 @@ def fit_correlograms(
     lag_s = max(SpikeTrains.of(each).lag_step_s() for each in activities)
     pooled, commonest, networks = None, None, []
     if len(activities) > 1 and len({each.raster.shape[1] for each in activities}) == 1:
-        pairs = PairCorrelograms(list(activities), lag_s, portion(progress, 0.0, 0.05))
+        pairs = PairCorrelograms(list(activities), portion(progress, 0.0, 0.05), lag_s)
         pooled = CorrelogramEvidence(pairs, portion(progress, 0.05, 0.2)).terms()
         progress = portion(progress, 0.2, 1.0)
     for activity, part in shares(activities, progress):
-        pairs = PairCorrelograms([activity], lag_s, portion(part, 0.0, 0.1))
+        pairs = PairCorrelograms([activity], portion(part, 0.0, 0.1), lag_s)
         evidence = CorrelogramEvidence(pairs, portion(part, 0.1, 0.5))
         terms = pooled or evidence.terms()
         if len(activities) > 1 and pooled is None:
@@ -48,13 +50,35 @@ def fit_correlograms(
     return networks
 
 
+def with_quick_synapses(network: Network, pairs: PairCorrelograms, progress: Progress) -> Network:
+    """Add to a regression's network the sharp peaks that come too soon for its bins to show."""
+    bin_s = pairs.activity.bin_s or 0.0
+    if network.delays_s is None or not np.any(pairs.sharp_delays_s <= bin_s):
+        return network
+    evidence = CorrelogramEvidence(pairs, progress)
+    factors, couplings, delays = evidence.excitatory_peaks()
+    scores = factors + np.log(_QUICK_LINK_RATE * network.p_excitatory + 1e-300)
+    scores -= network.hyperparameters["chance_margin"]
+    added = (scores > np.maximum(network.link_score, 0)) & (network.p_excitatory > 0.5)
+    if not (added := added & (delays <= bin_s) & evidence.direct).any():
+        return network
+    return replace(
+        network,
+        link_score=np.where(added, scores, network.link_score),
+        link_probability=np.where(added, expit(scores), network.link_probability),
+        couplings=np.where(added & ~network.links, couplings, network.couplings),
+        delays_s=np.where(added, delays, network.delays_s),
+        steps=(*network.steps, "Sharp, early peaks in the correlograms were added as links."),
+    )
+
+
 def _network(
     evidence: CorrelogramEvidence, terms: PairTerms, settings: InferenceSettings, progress: Progress
 ) -> Network:
     activity, lag_s = evidence.activity, evidence.pairs.lag_s
 
     def fit_copy(copy: Activity, progress: Progress) -> Mixture:
-        pairs = PairCorrelograms([copy], lag_s, portion(progress, 0.0, 0.2))
+        pairs = PairCorrelograms([copy], portion(progress, 0.0, 0.2), lag_s)
         measured = CorrelogramEvidence(pairs, portion(progress, 0.2, 0.8), evidence.prior)
         return Mixture(measured, settings).fit(portion(progress, 0.8, 1.0))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -12,6 +13,7 @@ from napari_gml._utils.progress import Progress
 from napari_gml.inference.methods.gml_correlogram.bayes_factors import (
     KERNEL,
     LOG_FACTOR,
+    PEAK_S,
     BayesFactors,
     ShapePrior,
     bayes_factors,
@@ -64,10 +66,13 @@ class PairBlock:
 class PairCorrelograms:
     """The correlograms of all unordered pairs; direction 0 is from ``first`` to ``second``."""
 
-    def __init__(self, activities: list[Activity], lag_s: float, progress: Progress) -> None:
-        """Several recordings of the same cells are pooled."""
-        self.activity, self.lag_s, self.kernels = activities[0], lag_s, link_kernels(lag_s)
+    def __init__(
+        self, activities: list[Activity], progress: Progress, lag_s: float | None = None
+    ) -> None:
+        """Several recordings of the same cells are pooled. ``lag_s`` is the width of a lag."""
         trains = [SpikeTrains.of(activity) for activity in activities]
+        lag_s = lag_s or trains[0].lag_step_s()
+        self.activity, self.lag_s, self.kernels = activities[0], lag_s, link_kernels(lag_s)
         self.spike_counts = np.sum([np.bincount(t.cells, minlength=t.count) for t in trains], 0)
         self.first, self.second = np.triu_indices(trains[0].count, 1)
         self.counts = self._pooled([Correlograms.of(t, t, lag_s, progress) for t in trains])
@@ -142,13 +147,17 @@ class PairCorrelograms:
             )
         return prior
 
-    def sharp_links(self) -> float:
-        """How many pairs plainly show a peak of millisecond width, judged by a sample of them."""
+    @cached_property
+    def sharp_delays_s(self) -> Floats:
+        """The delay of each plain peak of millisecond width in the sample of pairs."""
         parts = self._factors_of_sample(ShapePrior.even(self.lag_s))
         found = np.vstack([each.results for each in parts])[:, :, 0]
         clear = found[found[..., LOG_FACTOR] > _CLEAR_LOG_FACTOR]
-        sharp = self.kernels.sharp[clear[:, KERNEL].astype(int)].sum()
-        return float(sharp) * len(self.first) / len(self.sample)
+        return clear[self.kernels.sharp[clear[:, KERNEL].astype(int)], PEAK_S]
+
+    def sharp_links(self) -> float:
+        """How many such peaks all pairs are expected to have."""
+        return len(self.sharp_delays_s) * len(self.first) / len(self.sample)
 
     def _factors_of_sample(self, prior: ShapePrior) -> list[BayesFactors]:
         parts = np.array_split(self.sample, len(self.sample) // _SAMPLE_PER_TASK + 1)

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from napari_gml._utils.arrays import Floats
+from napari_gml._utils.arrays import Bools, Floats
 from napari_gml.inference.methods.gml_correlogram.counts import lags_of
 
 _MIN_ONSET_S = 0.0005
@@ -51,9 +51,9 @@ class LinkKernels:
     rises_s: Floats
 
     @property
-    def sharp(self) -> Floats:
-        """Per kernel: 1 for a millisecond synapse, 0 for a slower one."""
-        return 1.0 * (self.rises_s < _SHARP_RISE_S)
+    def sharp(self) -> Bools:
+        """Per kernel: whether it is a millisecond synapse."""
+        return self.rises_s < _SHARP_RISE_S
 
 
 @lru_cache(maxsize=4)

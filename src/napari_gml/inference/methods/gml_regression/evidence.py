@@ -59,7 +59,6 @@ class RegressionEvidence(Evidence):
         self.first_estimates, self.first_errors = self._values - self._bulk, self._variances**0.5
         self.self_couplings = np.diag(weights) / 4
         self.first_strengths = np.full(2, np.quantile(np.abs(weights[self.pairs]), 0.97) / 4)
-        self._rates = activity.events.sum(axis=0)[:, None] / activity.valid_bins.sum()
 
     def estimates(self, sources: slice, mixture: Mixture) -> Estimates:
         part = np.s_[None, :, sources]
@@ -67,7 +66,9 @@ class RegressionEvidence(Evidence):
         return Estimates(values, self._variances[part] + self._misfits[part], 0 * values)
 
     def efficacies(self, couplings: Floats) -> Floats:
-        return np.minimum(np.expm1(4 * couplings) * sum(self.terms.kernel) * self._rates, 1)
+        at_rest = expit(self._weights[:, -1:]) * sum(self.terms.kernel)
+        sure = np.maximum(couplings - 2 * self.first_errors, 0)  # an exponential magnifies noise
+        return at_rest * np.expm1(4 * sure)
 
     def learn_null(self, absent: Floats) -> None:
         linked = (1 - absent) * self.pairs

@@ -28,7 +28,7 @@ from napari_gml.model.activity import Activity
 _MIN_STRENGTHS = np.array([2.0, 1.0])  # median excitatory and inhibitory link, in null SDs
 _INHIBITORY_START = 0.3  # inhibition can only remove events that were rare anyway
 _MAX_GAIN = 1.5
-_EFFICACY_PER_COUPLING = 10.0  # noisy, blurred events correlate far less than the spikes did
+_EFFICACY_PER_COUPLING = 5.0  # noisy, blurred events correlate far less than the spikes did
 _DELAY_SPREAD = 0.4  # the SD of a link's delay, as a share of the usual one
 # The hypotheses of a reverse link: weak excitatory, strong excitatory, inhibitory. Each has a sign
 # (an index) and takes a part of each of that sign's nodes in the slab.
