@@ -20,9 +20,9 @@ from napari_gml.model.activity import Activity
 from napari_gml.model.network import Chance, Network
 
 MAX_CHANCE_SHARE = 0.1  # of the links that are called
-_DOUBTFUL_SHARES, _PSEUDO_NATS = (0.3, 0.55), 10.0
+_DOUBTFUL_SHARES, _PSEUDO_LINKS = (0.3, 0.55), 5.0
 _WITHHELD_NATS = 4.0
-_SURE_OUTPUTS = 4.0  # the summed log-odds of a cell's listed links
+_ALL_FALSE = 0.05  # the chance that all listed outputs of an excitatory cell are false
 _WANTED_PAIRS = 20_000
 _MAX_COPIED_BINS = 200_000  # of all copies together, unless one alone has more
 _CHANCE_TYPES = 0.1  # the share of a copy's cells with more evidence of a type than is deducted
@@ -142,9 +142,9 @@ def separate_events(activity: Activity) -> Ints:
 def _network(mixture: Mixture, score: Floats, margin: float, evidence: Floats) -> Network:
     """An excitatory call needs outputs that are not all false; an inhibitory one any link."""
     score = score - margin
-    listed = np.maximum(score, 0)
-    outputs, has_link = listed.sum(axis=0), (listed + listed.T).any(axis=0)
-    supported = np.where(evidence > 0, outputs > _SURE_OUTPUTS, has_link)
+    listed = score > 0
+    has_output = np.sum(log_expit(-score) * listed, axis=0) < np.log(_ALL_FALSE)
+    supported = np.where(evidence > 0, has_output, (listed | listed.T).any(axis=0))
     network = network_of(
         "gml-laplace",
         # The posterior mean falls with the probability of a link.
@@ -158,13 +158,12 @@ def _network(mixture: Mixture, score: Floats, margin: float, evidence: Floats) -
 
 
 def _doubt(scores: Floats, by_chance: Floats, scale: float) -> float:
-    """From 0 to 1: how far the bursts alone account for the links, by their summed log-odds.
+    """From 0 to 1: how far the bursts alone account for the links.
 
-    Copies keep the part of true links that shapes the bursts, so they give up to 25% of a wired
-    culture's sum. For unwired cells they give 70% or more.
+    Copies keep the part of true links that shapes the bursts, so they give up to 30% as many links
+    as a wired culture. For unwired cells they give over half as many.
     """
-    found, copied = (float(np.sum(each[each > 0])) for each in (scores, by_chance))
-    share = (scale * copied + _PSEUDO_NATS) / (found + _PSEUDO_NATS)
+    share = (scale * np.sum(by_chance > 0) + _PSEUDO_LINKS) / (np.sum(scores > 0) + _PSEUDO_LINKS)
     return float(np.interp(share, _DOUBTFUL_SHARES, (0, 1)))
 
 

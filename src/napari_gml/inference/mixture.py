@@ -7,7 +7,7 @@ the priors by EM.
 """
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -16,7 +16,7 @@ from napari_gml._utils.arrays import Bools, Floats
 from napari_gml._utils.compute import kernel, parallel_map
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.inference.priors import OUT_DEGREES, LinkPrior, StrengthPrior, TypePrior
-from napari_gml.inference.unseen import EXTRA_LOG_VARIANCE, UnseenCells
+from napari_gml.inference.unseen import EXTRA_LOG_VARIANCE, UnseenCells, unseen_size
 from napari_gml.model.activity import Activity
 from napari_gml.settings import InferenceSettings
 
@@ -145,7 +145,8 @@ class Mixture:
     @property
     def hyperparameters(self) -> dict[str, float]:
         learnt = self.links.described() | self.types.described() | self.strengths.described()
-        return learnt | {"unseen_share": self.unseen.share(self._link_rate)}
+        share = self.unseen.share(self._link_rate)
+        return learnt | {"unseen_share": share, "unseen_size": self.unseen.size}
 
     def fit(self, progress: Progress) -> "Mixture":
         """Run EM until the link probabilities settle."""
@@ -172,10 +173,12 @@ class Mixture:
         self._link_rate = float(self.chances[links.pairs].mean())
 
     def _m_step(self, moments: Floats, linked: Floats, stretch: float) -> None:
-        pairs = self.links.pairs
-        efficacies = self.evidence.efficacies(np.maximum(self.couplings, 0.0, dtype=float))
-        self.unseen = self.unseen.refitted(
-            self._unseen_ratios[pairs], 1 - linked[pairs], self._link_rate, efficacies[pairs]
+        pairs, size = self.links.pairs, self.evidence.activity.unseen_size
+        if size is None:
+            couplings = np.maximum(self.couplings, 0.0, dtype=float)
+            size = unseen_size(self.evidence.efficacies(couplings)[pairs])
+        self.unseen = replace(self.unseen, size=size).refitted(
+            self._unseen_ratios[pairs], 1 - linked[pairs], self._link_rate
         )
         self.strengths.update(moments, self.evidence.min_strengths)
         self.links.update(self._teaching, stretch)

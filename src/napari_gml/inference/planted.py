@@ -106,7 +106,8 @@ def plant(
     lowest = least or min(max(2 / typical, 0.1 / np.sqrt(typical)), 0.25)
     highest = 1.0 if least else min(10 / np.sqrt(typical), 1.0)
     sample = replace(activity.of_cells(cells), positions_um=None, modules=None, given_types=None)
-    sample = same_margin(sample, network)
+    size = network.hyperparameters.get("unseen_size")
+    sample = replace(same_margin(sample, network), unseen_size=size)
     sources, targets = pairs.T
     free[targets, sources] = False
     empty = Planted(sample, sources, targets, np.geomspace(lowest, highest, len(pairs)), free)

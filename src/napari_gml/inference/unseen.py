@@ -14,7 +14,7 @@ from scipy.special import expit, logit
 from napari_gml._utils.arrays import Floats
 
 EXTRA_LOG_VARIANCE = 0.2  # of ln |J|, beyond that of links: the second synapse varies too
-_SIZES = (1e-3, 0.5)  # any stronger, and such effects would be the links themselves
+_SIZES = (1e-3, 0.4)  # any stronger, and such effects would be the links themselves
 _PSEUDO_LINKS, _ROUNDS = 20.0, 5
 # Weak links cannot be told from such effects, so EM alone could hand over all of them.
 _MAX_PER_LINK, _MAX_SHARE = 3.0, 0.8
@@ -31,23 +31,26 @@ class UnseenCells:
         """Their share of the pairs with no link, where ``link_rate`` of all pairs have one."""
         return min(self.per_link * link_rate, _MAX_SHARE)
 
-    def refitted(
-        self, log_ratios: Floats, absent: Floats, link_rate: float, efficacies: Floats
-    ) -> "UnseenCells":
+    def refitted(self, log_ratios: Floats, absent: Floats, link_rate: float) -> "UnseenCells":
         """The M-step. Most such effects are too small to be called, and those teach their number.
 
-        Per pair, ``log_ratios`` is the ln likelihood ratio of such an effect, ``absent`` the
-        probability of no link, and ``efficacies`` the chance that the source fires the target.
+        Per pair, ``log_ratios`` is the ln likelihood ratio of such an effect, and ``absent`` the
+        probability of no link.
         """
-        efficacies, pairs = np.minimum(efficacies, 1), len(absent)
         # Paths of two steps are rare where a cell has less than one input.
-        expected = UnseenCells.per_link * min(link_rate * np.sqrt(pairs), 1)
-        usual = np.sum(efficacies**2) / (efficacies.sum() + 1e-9)  # of the links that carry spikes
-        found = replace(self, size=float(np.clip(usual, *_SIZES)))
+        expected = UnseenCells.per_link * min(link_rate * np.sqrt(len(absent)), 1)
+        found, links = self, link_rate * absent.sum()
         for _ in range(_ROUNDS):
             coupled = absent @ expit(log_ratios + logit(found.share(link_rate)))
-            per_link = (coupled + _PSEUDO_LINKS * expected) / (
-                link_rate * absent.sum() + _PSEUDO_LINKS
-            )
+            per_link = (coupled + _PSEUDO_LINKS * expected) / (links + _PSEUDO_LINKS)
             found = replace(found, per_link=min(float(per_link), _MAX_PER_LINK))
         return found
+
+
+def unseen_size(efficacies: Floats) -> float:
+    """`UnseenCells.size`, from each pair's chance that the source fires the target.
+
+    It is the mean of those chances, in which each counts by the spikes that it passes on.
+    """
+    chances = np.minimum(efficacies, 1)
+    return float(np.clip(np.sum(chances**2) / (chances.sum() + 1e-9), *_SIZES))

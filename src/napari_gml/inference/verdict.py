@@ -21,7 +21,7 @@ from napari_gml.model.verdict import Verdict
 from napari_gml.settings import InferenceSettings
 
 # Where accuracy falls off on simulated cultures; see docs/benchmarks.md.
-_MOSTLY_BURSTS = 0.8
+_LITTLE_BUT_BURSTS = 0.8
 _SLOWEST_FOR_DIRECTIONS_S = 0.04
 _SLOWEST_FOR_TYPES_S = 0.02
 # Of the links. A weak or slow synapse seldom shows its timing alone, so true links give from a
@@ -221,7 +221,7 @@ def _advice(
     activity: Activity, network: Network, burst_share: float, directions: bool
 ) -> list[str]:
     advice, noun = [], "tile" if activity.tiles else "cell"
-    if burst_share > _MOSTLY_BURSTS:
+    if burst_share > _LITTLE_BUT_BURSTS:
         advice.append(
             f"For single links, activity between bursts would help most: when all {noun}s fire "
             "together, who drove whom is hard to see."

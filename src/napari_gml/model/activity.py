@@ -56,6 +56,8 @@ class Activity:
     spikes: TimedEvents | None = None  # from spike times only: the raster's events, timed exactly
     # In nats: what surrogate copies have already called for, so that a refit need make none.
     chance_margin: float | None = None
+    # Likewise, the size of an unseen cell's effect, which planted links must not change.
+    unseen_size: float | None = None
 
     @property
     def valid_bins(self) -> Bools:

@@ -10,8 +10,8 @@ from napari_gml.inference.methods.gml_correlogram.pairs import PairCorrelograms
 from napari_gml.inference.methods.gml_regression.evidence import RegressionEvidence
 from napari_gml.inference.methods.gml_regression.fit import fit_regressions
 from napari_gml.inference.methods.gml_regression.survey import (
+    BURST_MAJORITY,
     MIN_POPULATION,
-    MOSTLY_BURSTS,
     busiest,
     effects_are_delayed,
     opening,
@@ -26,6 +26,8 @@ from napari_gml.settings import InferenceSettings
 # With every cell recorded the share stays under 0.1; hidden drive gives 0.3 to 1.5.
 _MAX_SAME_BIN_SHARE = 0.2
 _MIN_LINKS_PER_CELL = 0.25  # fewer cannot show whether the regression holds
+_MIN_SHARED_COURSE = 0.6  # links with like delays give 0.7 to 1, and those of 1 to 20 ms about 0.5
+_SHARP_SHARE = 0.25  # of the regression's clear links; with none, noise may be what differs
 _MAX_TRIAL_WORK = 1e8  # cells × spikes; outside bursts, more takes the regression many minutes
 
 
@@ -37,8 +39,8 @@ def fit_laplace(
     Frames and coarse bins get the same-frame form, unless effects plainly come a bin after their
     causes. Spike times get the regression, which is the most sensitive form, if it predicts what
     it was not fitted to: how often linked cells fire within one bin. If not, there is hidden
-    drive, and they get the correlograms. So they do if those show more links as millisecond peaks
-    than the regression shows at all.
+    drive, and they get the correlograms. So they do if many links are millisecond peaks, each at
+    a delay of its own, which the regression's one time course would blur.
     """
     activity = busiest(activities)
     progress("Choosing the model's terms", 0.0)
@@ -50,17 +52,14 @@ def fit_laplace(
     if trial is None:
         return fit_correlograms(activities, settings, portion(progress, 0.35, 1.0))
     pairs = PairCorrelograms([activity], portion(progress, 0.35, 0.4))
-    if pairs.sharp_links() > trial.clear_links.sum():
+    own_delays = trial.terms.shared_course < _MIN_SHARED_COURSE
+    if own_delays and pairs.sharp_links() > _SHARP_SHARE * trial.clear_links.sum():
         return fit_correlograms(activities, settings, portion(progress, 0.4, 1.0))
     networks = fit_regressions(activities, settings, rest, trial)
-    return [
-        with_quick_synapses(
-            network,
-            pairs if each is activity else PairCorrelograms([each], portion(part, 0, 0)),
-            part,
-        )
-        for (each, part), network in zip(shares(activities, last), networks, strict=True)
-    ]
+    for index, (each, part) in enumerate(shares(activities, last)):
+        own = pairs if each is activity else PairCorrelograms([each], portion(part, 0.0, 0.3))
+        networks[index] = with_quick_synapses(networks[index], own, portion(part, 0.3, 1.0))
+    return networks
 
 
 def _regression_that_holds(activity: Activity, progress: Progress) -> RegressionEvidence | None:
@@ -68,7 +67,7 @@ def _regression_that_holds(activity: Activity, progress: Progress) -> Regression
     count = activity.raster.shape[1]
     costly = count * activity.events.nnz > _MAX_TRIAL_WORK
     # A few cells are always a small part of their network, so most of their drive is hidden.
-    if count < MIN_POPULATION or (costly and burst_spans(activity).event_share < MOSTLY_BURSTS):
+    if count < MIN_POPULATION or (costly and burst_spans(activity).event_share < BURST_MAJORITY):
         return None
     trial = RegressionEvidence(opening(activity), regression_terms(activity), progress)
     enough = trial.clear_links.sum() >= _MIN_LINKS_PER_CELL * count

@@ -22,6 +22,7 @@ class RegressionTerms:
 
     kernel: tuple[float, ...]  # weight of a source's bins at lags 1, 2, ...
     bursts: bool  # the population's activity is a covariate
+    shared_course: float  # the part of the clearest links' signal that one time course holds
 
     @property
     def population_windows(self) -> list[range]:

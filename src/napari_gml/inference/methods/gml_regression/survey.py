@@ -19,7 +19,7 @@ from napari_gml.inference.surrogates import shifted_copy
 from napari_gml.model.activity import Activity
 
 MIN_POPULATION = 10  # cells; with fewer, "the population" is the links themselves
-_BURSTY_SHARE, MOSTLY_BURSTS = 0.1, 0.5  # of all events
+_BURSTY_SHARE, BURST_MAJORITY = 0.1, 0.5  # of all events
 _MAX_CELLS = 160  # the most active ones; the cost grows with the cube of cells × lags
 # The start of a long recording tells as much as the whole.
 _MAX_BUSY_BINS, _MAX_EVENTS = 40_000, 60_000
@@ -52,17 +52,18 @@ def regression_terms(activity: Activity) -> RegressionTerms:
     peaks = np.abs(lagged).max(axis=0)
     # Two pairs a cell: the clearest are direct links, while the next may only share an input.
     threshold = np.sort(peaks)[-min(2 * sample.raster.shape[1], len(peaks))]
-    profiles = lagged[:, peaks >= max(_CLEAR_Z, threshold)]
+    profiles, shared = lagged[:, peaks >= max(_CLEAR_Z, threshold)], 1.0
     if profiles.size:
         energies, shapes = np.linalg.eigh(profiles @ profiles.T)
         shape = shapes[:, -1] * np.sqrt(energies[-1])
         signal = np.maximum(energies - energies[0], 0)  # the weakest direction holds only noise
-        if signal[-1] < signal.sum() / 2:  # the links have delays of their own: cover them all
+        shared = float(signal[-1] / (signal.sum() + 1e-9))
+        if shared < 0.5:  # the links have delays of their own: cover them all
             shape = np.sqrt(shapes**2 @ signal)
         shape[np.abs(shape) < min(3, np.abs(shape).max())] = 0  # within its noise
     else:
         shape = np.exp(-np.arange(len(lagged)) * (activity.bin_s or 1) / _USUAL_INPUT_S)
-    return RegressionTerms(_kernel(shape), share > _BURSTY_SHARE)
+    return RegressionTerms(_kernel(shape), share > _BURSTY_SHARE, shared)
 
 
 def effects_are_delayed(activity: Activity) -> bool:
@@ -73,7 +74,7 @@ def effects_are_delayed(activity: Activity) -> bool:
     sample, share, count = _sample(activity), _burst_share(activity), activity.raster.shape[1]
     from_calcium, bursts = activity.transients is not None, share > _BURSTY_SHARE
     few = from_calcium and np.median(separate_events(sample)) < _MIN_TRANSIENTS
-    if few or (from_calcium and share > MOSTLY_BURSTS):  # any delays are those of fronts
+    if few or (from_calcium and share > BURST_MAJORITY):  # any delays are those of fronts
         return False
     lagged, same = _pair_scores(sample, bursts)
     peaks = np.abs(lagged).max(axis=0)
