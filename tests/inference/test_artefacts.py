@@ -109,7 +109,9 @@ def test_a_culture_that_only_bursts_gives_no_false_network(seed, noise):
 def test_cultures_side_by_side_give_links_as_true_as_one_alone(known):
     three = side_by_side(known, 3)
     alone, together = filmed(known, 10).network.links, filmed(three, 10).network.links
-    assert three.truth.links[together].mean() > known.truth.links[alone].mean() - 0.08
+    # At 10 Hz a link is drawn with no arrow, so it says only that the pair is linked.
+    one, all_three = ((each.truth.links + each.truth.links.T) > 0 for each in (known, three))
+    assert all_three[together].mean() > one[alone].mean() - 0.08
     assert together.sum() > 2 * alone.sum()
     assert together[:CELLS, CELLS:].sum() + together[CELLS:, :CELLS].sum() <= 2
 

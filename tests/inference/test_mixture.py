@@ -13,7 +13,7 @@ SHAPE = (150, 150)
 
 
 class Drawn(Evidence):
-    first_strengths = min_strengths = np.array([0.5, 0.5])
+    first_strengths, min_strengths, tolerance = np.ones(2), np.full(2, 0.3), 0.001
 
     def __init__(self, couplings, error, efficacy):
         values = couplings + np.random.default_rng(1).normal(0, error, SHAPE)
@@ -40,12 +40,12 @@ def false_and_stated(mixture, linked):
 
 
 @pytest.mark.parametrize("share", [0.0, 0.1])
-def test_unseen_cells_are_counted_and_the_stated_false_links_are_right(share):
+def test_unseen_cells_are_counted_and_the_stated_false_links_hold(share):
     linked, couplings = network(share)
     mixture = Mixture(Drawn(couplings, 0.1, 0.3), InferenceSettings()).fit(silent)
-    assert mixture.hyperparameters["unseen_share"] == pytest.approx(share, abs=0.02)
+    assert mixture.hyperparameters["unseen_share"] == pytest.approx(share, abs=0.01)
     false, stated = false_and_stated(mixture, linked)
-    assert false == pytest.approx(stated, rel=0.3, abs=15)
+    assert false == pytest.approx(stated, abs=0.03 * linked.sum())
     assert np.mean(mixture.link_score[linked] > 0) > 0.75
 
 

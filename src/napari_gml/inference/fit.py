@@ -245,7 +245,7 @@ def _notes(
         notes.append(
             f"Too little data for {count} {noun}s: a typical {noun} has {events} events, "
             f"from which {count - 1} possible inputs must be told apart. Expect missed and "
-            f"uncertain links; record for longer, or analyse fewer {noun}s."
+            "uncertain links. The verdict says how strong a link must be to be found here."
         )
     if count >= 10 and network.links.sum() > count * (count - 1) / 2:
         notes.append(
