@@ -3,7 +3,7 @@
 `fit` is the way in: it picks the cells that can be fitted and hands them to one of the `methods`.
 `time_bin` and `binning` choose the bin beforehand, and `calls` turns probabilities into links and
 types. The Bayesian methods share the `priors`. The default's three forms also share one `mixture`,
-one basis for `stimuli` and a term for `unseen` cells, and are calibrated by `chance` against the
+with its term for `unseen` cells, and one basis for `stimuli`. `chance` holds them against the
 copies that `surrogates` makes. `solver` fits logistic regressions, and `two_groups` gives
 probabilities to methods that have only scores. `spike_trains` serves the steps that look more
 finely than a bin.

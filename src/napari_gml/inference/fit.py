@@ -38,6 +38,11 @@ def fit_network(
 ) -> Network:
     """Infer the links and cell types of one recording, by ``settings.method``.
 
+    Parameters
+    ----------
+    activity
+        Its raster is bins × cells, already at the time bin to be used.
+
     Returns
     -------
     Network
@@ -54,6 +59,11 @@ def fit_with_chance(
 
     A method that does not measure this itself is fitted again to surrogate copies of a sample of
     the cells, and the count is scaled up to all pairs.
+
+    Parameters
+    ----------
+    activity
+        As for `fit_network`. Up to three copies, of up to 600 of its cells, are fitted too.
     """
     if method_named(settings.method).fit_together is not None:
         return fit_network(activity, settings, progress)
@@ -74,6 +84,12 @@ def fit_networks(
     activities: Sequence[Activity], settings: InferenceSettings, progress: Progress = silent
 ) -> list[Network]:
     """Infer a network for each recording, with the same model terms, so that they compare.
+
+    Parameters
+    ----------
+    activities
+        They may differ in their cells and length. The one with the most events chooses the
+        terms.
 
     Returns
     -------
@@ -106,7 +122,15 @@ def fit_networks(
 
 
 def check_limits(analysis: Analysis, settings: Settings) -> None:
-    """Refuse, before any large work, a recording that has too many cells or time bins."""
+    """Refuse, before any large work, a recording that has too many cells or time bins.
+
+    Parameters
+    ----------
+    analysis
+        It needs only its cells, and its spike times if it has any.
+    settings
+        Those about to be used, whose time bin and method set the limits.
+    """
     wanted = settings.inference
     check_cell_count(len(analysis.cells))
     if analysis.spikes is None:  # frames are in memory already, and no bin is shorter
@@ -117,7 +141,13 @@ def check_limits(analysis: Analysis, settings: Settings) -> None:
 
 
 def check_cell_count(count: int) -> None:
-    """Refuse more than `MAX_CELLS` cells, for which inference would take hours."""
+    """Refuse more than `MAX_CELLS` cells, for which inference would take hours.
+
+    Parameters
+    ----------
+    count
+        The number of cells or tiles, before any are found to be silent.
+    """
     if count > MAX_CELLS:
         raise InputError(
             f"{count:,} ROIs are too many: inference takes at most {MAX_CELLS:,}, because its "
@@ -158,7 +188,13 @@ def _gain_over_distance(activity: Activity, network: Network) -> float | None:
 
 
 def can_be_fitted(activity: Activity) -> bool:
-    """Whether `fit_network` would take this activity."""
+    """Whether `fit_network` would take this activity.
+
+    Parameters
+    ----------
+    activity
+        It needs two included cells that are sometimes active, and 22 valid bins in a row.
+    """
     try:
         _fittable_cells(activity)
     except InputError:

@@ -55,6 +55,11 @@ def infer_module_wiring(analysis: Analysis) -> ModuleWiring | None:
     The modules are those of ``analysis.cells``, or else ``analysis.groups``. Stimuli count as one
     more source, so that two modules that answer the same stimulus are not linked.
 
+    Parameters
+    ----------
+    analysis
+        With its activity described. It needs no network between cells.
+
     Returns
     -------
     ModuleWiring or None

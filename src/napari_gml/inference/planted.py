@@ -44,12 +44,28 @@ class Planted:
 
 
 def same_form(settings: InferenceSettings, network: Network) -> InferenceSettings:
-    """Settings that fit other data with the form of the model that gave ``network``."""
+    """Settings that fit other data with the form of the model that gave ``network``.
+
+    Parameters
+    ----------
+    settings
+        Only their method is changed.
+    network
+        If it came from the default method, the form that this chose is pinned.
+    """
     return replace(settings, method=f"gml-{network.form}" if network.form else network.method)
 
 
 def same_margin(activity: Activity, network: Network) -> Activity:
-    """``activity``, to be fitted with the margin for chance of ``network``, and no new copies."""
+    """``activity``, to be fitted with the margin for chance of ``network``, and no new copies.
+
+    Parameters
+    ----------
+    activity
+        A part or a copy of the recording that gave ``network``.
+    network
+        Its ``chance_margin``, in nats, is taken off the log-odds of that fit.
+    """
     return replace(activity, chance_margin=network.hyperparameters.get("chance_margin", 0.0))
 
 
@@ -85,8 +101,14 @@ def plant(
 ) -> Planted | None:
     """Add links between cells that ``network`` does not link; None if there are too few.
 
-    Strengths are evenly spaced on a log scale, around the level of chance for a typical cell's
-    number of events; or from ``least`` to 1.
+    Parameters
+    ----------
+    activity, network
+        A recording and its fit. Up to `SAMPLED_CELLS` of its cells are used.
+    least
+        The weakest strength, as a share of the source's events; the others are evenly spaced on
+        a log scale up to 1. By default they lie around the level of chance for a typical cell's
+        number of events.
     """
     rng = np.random.default_rng(seed)
     counts = activity.events.sum(axis=0) * activity.included_cells

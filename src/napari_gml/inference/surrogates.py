@@ -33,6 +33,11 @@ def surrogate(activity: Activity, seed: int) -> Activity:
     burst; they need no positions. Each cell's firing is then swapped between bursts in which it
     should fire about as much, and keeps its lag behind the expected onset. Events between bursts
     are rotated through the time between bursts. With no bursts, this is `shifted_copy`.
+
+    Parameters
+    ----------
+    seed
+        The same seed gives the same copy, whatever the order of the cells.
     """
     starts, stops = burst_windows(activity)
     if len(starts) < 2:

@@ -28,6 +28,11 @@ _BYTES_PER_BIN = 50  # besides the raster's one for each cell
 def bin_curve_of(analysis: Analysis, progress: Progress = silent) -> BinCurve:
     """Score each candidate width of the time bin by the paper's mutual-information criterion.
 
+    Parameters
+    ----------
+    analysis
+        With events or spike times. Excluded cells and time do not count.
+
     Returns
     -------
     BinCurve
@@ -66,6 +71,13 @@ def chosen_bin(analysis: Analysis, curve: BinCurve) -> float:
     """The width of the time bin in seconds: the user's, or else the one that suits the method.
 
     For a recording in frames, the user's width is rounded to whole frames.
+
+    Parameters
+    ----------
+    analysis
+        Its own settings give the method and any ``bin_ms``.
+    curve
+        From `bin_curve_of`.
     """
     settings = analysis.settings.inference
     if settings.bin_ms is not None:

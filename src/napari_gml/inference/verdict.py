@@ -91,7 +91,15 @@ def judge(
 
 
 def withhold(network: Network, verdict: Verdict) -> Network:
-    """``network`` without its arrows and inferred types if a control failed, and else as it is."""
+    """``network`` without its arrows and inferred types if a control failed, and else as it is.
+
+    Parameters
+    ----------
+    network
+        Its links and probabilities stay, and so do types that were given.
+    verdict
+        What `judge` said of this network.
+    """
     if not verdict.failed_controls:
         return network
     inferred = network.cell_types != UNDETERMINED

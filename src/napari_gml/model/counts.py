@@ -43,35 +43,78 @@ class Partners:
 
 
 def link_counts(network: Network) -> LinkCounts:
-    """The listed links, and those of them that have no direction."""
+    """The listed links, and those of them that have no direction.
+
+    Parameters
+    ----------
+    network
+        A pair that is listed both ways counts twice.
+    """
     return LinkCounts(int(network.links.sum()), int((network.links & ~network.directed).sum()))
 
 
 def inputs_of(network: Network, cell: int) -> Partners:
-    """The links with this cell as target, whether or not their direction is known."""
+    """The links with this cell as target, whether or not their direction is known.
+
+    Parameters
+    ----------
+    cell
+        An index into the network's cells, and not an id.
+    """
     return _partners(network.links[cell], network.couplings[cell], network.directed[cell])
 
 
 def outputs_of(network: Network, cell: int) -> Partners:
-    """The links with this cell as source, whether or not their direction is known."""
+    """The links with this cell as source, whether or not their direction is known.
+
+    Parameters
+    ----------
+    cell
+        An index into the network's cells, and not an id.
+    """
     return _partners(network.links[:, cell], network.couplings[:, cell], network.directed[:, cell])
 
 
 def type_counts(network: Network, cell_type: int, among: Bools | None = None) -> tuple[int, int]:
-    """How many cells were inferred to have a type, and how many were given it."""
+    """How many cells were inferred to have a type, and how many were given it.
+
+    Parameters
+    ----------
+    cell_type
+        `EXCITATORY`, `INHIBITORY` or `UNDETERMINED`.
+    among
+        Per cell: whether to count it. By default all are counted.
+    """
     chosen = (network.cell_types == cell_type) & (True if among is None else among)
     given = 0 if network.types_given is None else int((chosen & network.types_given).sum())
     return int(chosen.sum()) - given, given
 
 
 def excluded_cells(analysis: Analysis) -> Bools:
-    """The cells that the user left out of the inference."""
+    """The cells that the user left out of the inference.
+
+    Parameters
+    ----------
+    analysis
+        Its setting ``exclude_cells`` names them by id.
+
+    Returns
+    -------
+    ndarray
+        Boolean, per cell.
+    """
     names = {name.strip() for name in analysis.settings.inference.exclude_cells.split(",")}
     return np.array([name in names for name in analysis.ids], bool)
 
 
 def typical_events(activity: Activity) -> int:
-    """The median number of events that inference sees, over the included cells that have any."""
+    """The median number of events that inference sees, over the included cells that have any.
+
+    Parameters
+    ----------
+    activity
+        Only its valid bins count. Spikes count singly, even if they share a bin.
+    """
     counts = activity.events.sum(axis=0)
     if (spikes := activity.spikes) is not None:  # a bin may hold several
         kept = activity.valid_bins[np.minimum(spikes.times.astype(int), len(activity.raster) - 1)]

@@ -33,7 +33,16 @@ def run_checks(
     *,
     seed: int = 0,
 ) -> Checks:
-    """Simulate ``network``, and fit each half of ``activity`` and a surrogate with ``settings``."""
+    """Simulate a network, and fit each half of its recording and a surrogate copy anew.
+
+    Parameters
+    ----------
+    activity, settings
+        What ``network`` was fitted to, and how. Of a very large recording only the start is
+        used.
+    seed
+        Of the simulation, the shuffles and the copy, so that a rerun gives the same result.
+    """
     activity, notes = _bounded(activity)
     if activity.with_valid_past(1).sum() < _MIN_BINS:
         raise InputError(

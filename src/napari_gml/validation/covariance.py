@@ -47,7 +47,13 @@ def covariance_results(found: MonteCarlo) -> tuple[CheckResult, ...]:
 
 
 def pass_mark(pairs: Covariances) -> float:
-    """The least `Covariances.pairwise` that beats both controls."""
+    """The least `Covariances.pairwise` that beats both controls.
+
+    Parameters
+    ----------
+    pairs
+        With the correlations that the model reaches with shuffled links, and with none.
+    """
     control = max(pairs.pairwise_without_links, pairs.pairwise_shuffled)
     noise = min(_NEEDED_SD * np.sqrt(2 / max(len(pairs.measured_raw), 1)), _NEEDED_GAINS[1])
     return float(control + max(np.clip(control / 2, *_NEEDED_GAINS), noise))

@@ -15,7 +15,7 @@ from napari_gml.model.modules import ModuleWiring
 Scale = Literal["cells", "modules", "bursts", "activity"]
 
 _MIN_PARTNERS = 1.0  # of a mean active cell; with fewer, a graph falls apart into single pairs
-_MOSTLY_BURSTS = 0.5  # of the events
+_BURST_MAJORITY = 0.5  # of the events
 _MIN_TIMED_SHARE = 0.1  # of the bursts: twice what intervals of 95% let through
 _MAX_LISTED = 6
 
@@ -42,7 +42,13 @@ class Findings:
 
 
 def findings_of(analysis: Analysis) -> Findings:
-    """What the terminal, the dock, the main figure and the report lead with."""
+    """What the terminal, the dock, the main figure and the report lead with.
+
+    Parameters
+    ----------
+    analysis
+        With its activity described. Without a network, only the activity is spoken of.
+    """
     scale = scale_of(analysis)
     parts = _bursts, _fronts, _groups, _responses, _synchrony
     activity = tuple(line for part in parts for line in part(analysis))
@@ -53,38 +59,67 @@ def scale_of(analysis: Analysis) -> Scale:
     """Sound links between cells come first, unless they are few in a culture that bursts.
 
     Against arrows between modules only arrows count, as those too say who drives whom.
+
+    Parameters
+    ----------
+    analysis
+        With or without a network and a wiring of modules.
     """
     wiring, bursts = analysis.module_wiring, analysis.bursts
     wired = wiring is not None and bool(wiring.links.any() or wiring.together.any())
     bursting = bursts is not None and len(bursts) > 0
     if _partners(analysis):
         partners = _partners(analysis, directed=wiring is not None and bool(wiring.links.any()))
-        mostly_bursts = bursts is not None and bursts.event_share > _MOSTLY_BURSTS
+        mostly_bursts = bursts is not None and bursts.event_share > _BURST_MAJORITY
         if partners >= _MIN_PARTNERS or not (wired or mostly_bursts):
             return "cells"
     return "modules" if wired else "bursts" if bursting else "activity"
 
 
 def has_fronts(analysis: Analysis) -> bool:
-    """Whether enough bursts were timed as fronts to speak of the recording, and not of chance."""
+    """Whether enough bursts were timed as fronts to speak of the recording, and not of chance.
+
+    Parameters
+    ----------
+    analysis
+        A burst counts as timed if it has a speed in ``analysis.fronts``.
+    """
     speeds = np.zeros(0) if analysis.fronts is None else analysis.fronts.speed_px_s
     return bool(_known(speeds).sum() > _MIN_TIMED_SHARE * len(speeds))
 
 
 def module_links(wiring: ModuleWiring) -> list[tuple[int, int]]:
-    """Source and target of each listed link, from the one that passes on most bursts."""
+    """Source and target of each listed link, from the one that passes on most bursts.
+
+    Parameters
+    ----------
+    wiring
+        The result holds indices into its ``names``.
+    """
     targets, sources = np.nonzero(wiring.links)
     order = np.argsort(-np.nan_to_num(wiring.passed_on[targets, sources]), kind="stable")
     return list(zip(sources[order].tolist(), targets[order].tolist(), strict=True))
 
 
 def module_noun(wiring: ModuleWiring) -> str:
-    """What to call the nodes of this wiring."""
+    """What to call the nodes of this wiring.
+
+    Parameters
+    ----------
+    wiring
+        "group" if its nodes were found from the activity, and "module" if they were given.
+    """
     return "group" if wiring.from_groups else "module"
 
 
 def module_link_sentence(wiring: ModuleWiring, source: int, target: int) -> str:
-    """Such as "Module A → B: passes on 80% of its bursts, after 120 ms (probability 0.99)."."""
+    """Such as "Module A → B: passes on 80% of its bursts, after 120 ms (probability 0.99).".
+
+    Parameters
+    ----------
+    source, target
+        Indices into ``wiring.names``.
+    """
     pair, names = (target, source), [short_label(wiring.names[end]) for end in (source, target)]
     delay_s, probability = wiring.delays_s[pair], wiring.link_probability[pair]
     after = f", after {duration_text(delay_s)}" if np.isfinite(delay_s) else ""
@@ -96,13 +131,27 @@ def module_link_sentence(wiring: ModuleWiring, source: int, target: int) -> str:
 
 
 def duration_text(seconds: float) -> str:
-    """Two significant digits, in the unit that suits."""
+    """Two significant digits, in the unit that suits.
+
+    Parameters
+    ----------
+    seconds
+        Shown in ms below 1 s.
+    """
     rounded = float(f"{seconds:.2g}")
     return f"{1000 * rounded:g} ms" if abs(rounded) < 1 else f"{rounded:g} s"
 
 
 def speed_text(analysis: Analysis, speed_px_s: float) -> str:
-    """A speed with its unit: mm/s, or px/s where the pixel size is unknown."""
+    """A speed with its unit: mm/s, or px/s where the pixel size is unknown.
+
+    Parameters
+    ----------
+    analysis
+        Gives the pixel size.
+    speed_px_s
+        In pixels a second, as `Fronts` holds it.
+    """
     scale, unit = (analysis.pixel_size / 1000, "mm/s") if analysis.pixel_size else (1.0, "px/s")
     return f"{float(f'{speed_px_s * scale:.2g}'):,g} {unit}"
 

@@ -102,7 +102,13 @@ class Summary:
 
 
 def summarise(analysis: Analysis) -> Summary:
-    """Needs events; the network's measures are added where there is a network."""
+    """Compute each of `MEASURES`: one row of a batch's summary.
+
+    Parameters
+    ----------
+    analysis
+        With events or spike times. Measures that need a network are NaN without one.
+    """
     if analysis.events is None and analysis.spikes is None:
         raise InputError("There are no events to summarise yet. Detect events first.")
     included = included_cells(analysis) & ~analysis.empty

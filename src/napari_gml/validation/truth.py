@@ -121,7 +121,13 @@ class Scores:
 
 
 def score(network: Network, truth: Truth) -> Scores:
-    """Compare a network with the truth. Unknown entries and given types are left out."""
+    """Compare a network with the truth. Unknown entries and given types are left out.
+
+    Parameters
+    ----------
+    truth
+        Its links are targets × sources, and its cells are in the order of the network's.
+    """
     count = len(network.cell_types)
     links = types = None
     given = np.zeros(count, bool)

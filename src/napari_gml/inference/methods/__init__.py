@@ -109,7 +109,13 @@ def shares(
 
 
 def method_named(name: str) -> Method:
-    """The record of one of `napari_gml.settings.METHODS`."""
+    """The record of one of `napari_gml.settings.METHODS`.
+
+    Parameters
+    ----------
+    name
+        As it is typed after ``--method``. Any other name raises `InputError`.
+    """
     if name not in METHODS:
         raise InputError(f"There is no method '{name}'. Give one of: {', '.join(METHODS)}.")
     return importlib.import_module(f"{__name__}.{name.replace('-', '_')}").METHOD
