@@ -97,7 +97,7 @@ def _fresh():
     slow = spike_sims.leaky_network(204, synapse_s=0.008)
     yield replace(slow, name="leaky cells, 8 ms synapses")
     yield replace(spike_sims.planted(205, 48)[0], name="synapses under lagged drive")
-    yield from map(spike_sims.with_unseen_hubs, (206, 207))
+    yield from map(spike_sims.with_unseen_hubs, (208, 209, 210))
 
 
 def _real_rows():

@@ -232,6 +232,14 @@ def test_the_bayes_factor_is_the_integral_over_amplitudes_and_kernels():
     assert found.results[0, 0, 0, LOG_FACTOR] == pytest.approx(expected, abs=0.05)
 
 
+def test_links_with_delays_of_their_own_are_read_from_correlograms_despite_unseen_hubs():
+    known = spike_sims.with_unseen_hubs(207, 900.0)
+    network = fit_network(activity_from(known, 0.005), InferenceSettings())
+    false = np.sum(network.links & (known.truth.links == 0))
+    assert network.form == "correlogram" and network.links.sum() > 4 * false > 0
+    assert false <= 1.5 * network.expected_false_links + 5
+
+
 def test_lagged_drive_among_many_cells_does_not_pass_for_weak_links():
     known = spike_sims.planted(1, 120, 600.0, rate=3)[0]
     network = analysed(known.table()).network

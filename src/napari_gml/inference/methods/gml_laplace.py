@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from napari_gml._utils.progress import Progress, portion
 from napari_gml.activity.bursts import burst_spans
 from napari_gml.inference.methods import laplace_method, shares, synaptic_bin
@@ -26,8 +28,9 @@ from napari_gml.settings import InferenceSettings
 # With every cell recorded the share stays under 0.1; hidden drive gives 0.3 to 1.5.
 _MAX_SAME_BIN_SHARE = 0.2
 _MIN_LINKS_PER_CELL = 0.25  # fewer cannot show whether the regression holds
-_MIN_SHARED_COURSE = 0.6  # links with like delays give 0.7 to 1, and those of 1 to 20 ms about 0.5
-_SHARP_SHARE = 0.25  # of the regression's clear links; with none, noise may be what differs
+# The millisecond peaks that each clear link of the regression outweighs: the better one time course
+# serves its links, the more. Like delays give that 0.7 to 1, and delays of 1 to 20 ms 0.5 to 0.65.
+_SHARED_COURSES, _PEAKS_PER_LINK = (0.55, 0.9), (0.25, 2.0)
 _MAX_TRIAL_WORK = 1e8  # cells × spikes; outside bursts, more takes the regression many minutes
 
 
@@ -52,8 +55,8 @@ def fit_laplace(
     if trial is None:
         return fit_correlograms(activities, settings, portion(progress, 0.35, 1.0))
     pairs = PairCorrelograms([activity], portion(progress, 0.35, 0.4))
-    own_delays = trial.terms.shared_course < _MIN_SHARED_COURSE
-    if own_delays and pairs.sharp_links() > _SHARP_SHARE * trial.clear_links.sum():
+    worth = np.interp(trial.terms.shared_course, _SHARED_COURSES, _PEAKS_PER_LINK)
+    if pairs.sharp_links() > worth * trial.clear_links.sum():
         return fit_correlograms(activities, settings, portion(progress, 0.4, 1.0))
     networks = fit_regressions(activities, settings, rest, trial)
     for index, (each, part) in enumerate(shares(activities, last)):
