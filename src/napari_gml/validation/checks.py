@@ -1,6 +1,7 @@
 """All checks of a network against the recording that it was fitted to."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -88,6 +89,12 @@ def _no_model(network: Network) -> str:
     return f"The method {network.method} has no generative model."
 
 
+def _same_strengths(settings: InferenceSettings, network: Network) -> InferenceSettings:
+    """Left to itself, the fit of a copy takes far weaker couplings for links than these are."""
+    learnt: dict[str, Any] = {k: v for k, v in network.hyperparameters.items() if "_log_" in k}
+    return replace(settings, **learnt) if network.form else settings
+
+
 def _refitted(
     activity: Activity, network: Network, settings: InferenceSettings, seed: int, progress: Progress
 ) -> Checks:
@@ -100,7 +107,9 @@ def _refitted(
         first = fit_network(parts[0], settings, portion(progress, 0.0, 0.15))
         second = fit_network(parts[1], settings, portion(progress, 0.15, 0.3))
         copy = same_margin(surrogate(activity, seed + _FRESH_SEEDS), network)
-        by_chance = fit_network(copy, settings, portion(progress, 0.3, 0.55))
+        by_chance = fit_network(
+            copy, _same_strengths(settings, network), portion(progress, 0.3, 0.55)
+        )
     except InputError as error:
         why = f"Half of the recording cannot be fitted. {error}"
         return Checks(_all(controls.NAMES, None, why))
