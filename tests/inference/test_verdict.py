@@ -8,6 +8,7 @@ import pytest
 
 from napari_gml.activity.raster import activity_of
 from napari_gml.inference import fit_network, fit_with_chance
+from napari_gml.inference.drive import Cofiring
 from napari_gml.inference.planted import detectable_strength, plant
 from napari_gml.inference.verdict import judge, withhold
 from napari_gml.model.activity import Activity
@@ -132,3 +133,8 @@ def test_cells_that_only_ever_fire_together_can_show_no_link():
     verdict = judge(activity, fit_network(activity, InferenceSettings()))
     assert verdict.detectable_strength == 1
     assert not any("as long" in line for line in verdict.lines)
+
+
+@pytest.mark.parametrize(("seen", "is_drive"), [(800, None), (1000, True), (4000, False)])
+def test_quiet_cofiring_at_chance_is_drive_and_below_chance_tells_nothing(seen, is_drive):
+    assert Cofiring(9.0, seen, 1000.0).is_drive is is_drive

@@ -40,6 +40,9 @@ class Cofiring:
         limit = self.expected_quiet * self.gain**_LIMIT_POWER
         if self.seen_quiet > limit:
             return False if 1 - pdtr(self.seen_quiet - 1, limit) < _ALPHA else None
+        # Drive cannot give less than chance. Pairs that set off others can, as they end the quiet.
+        if pdtr(self.seen_quiet, self.expected_quiet) < _ALPHA**2:
+            return None
         of_synapses = self.expected_quiet * self.gain**_SYNAPSE_POWER
         return True if pdtr(self.seen_quiet, of_synapses) < _ALPHA else None
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.special import xlogy
 
 from napari_gml._utils.arrays import Bools, Floats
@@ -16,13 +16,23 @@ from napari_gml.model.activity import Activity
 from napari_gml.model.network import Network
 from napari_gml.settings import InferenceSettings
 
+_WINDOW_S = 0.05
+
 
 def fit_gte(activity: Activity, settings: InferenceSettings, progress: Progress) -> Network:
-    used = activity.with_valid_past(2) & ~burst_spans(activity).mask(len(activity.raster))
+    used = activity.with_valid_past(2) & ~_heights_of_bursts(activity)
     entropy = transfer_entropy(activity.events, used, progress)
     # Without a link, 2 n TE (in nats) is roughly chi-squared, and its root roughly normal.
     z = np.sqrt(2 * np.log(2) * used.sum() * entropy)
     return replace(from_scores("gte", entropy, z), same_bin=True)
+
+
+def _heights_of_bursts(activity: Activity) -> Bools:
+    """Per bin: in a burst, with activity 1 SD above its mean. A burst's edges still show links."""
+    window = max(round(_WINDOW_S / (activity.bin_s or _WINDOW_S)), 1)
+    level = ndimage.uniform_filter1d(activity.events.sum(axis=1), window)
+    usual = level[activity.valid_bins]
+    return burst_spans(activity).mask(len(level)) & (level > usual.mean() + usual.std())
 
 
 def transfer_entropy(events: sparse.csr_array, used: Bools, progress: Progress = silent) -> Floats:
