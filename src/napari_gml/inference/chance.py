@@ -27,6 +27,7 @@ _WANTED_PAIRS = 20_000
 _MAX_COPIED_BINS = 200_000  # of all copies together, unless one alone has more
 _CHANCE_TYPES = 0.1  # the share of a copy's cells with more evidence of a type than is deducted
 _ONE_TRANSIENT_S = 0.3
+_UNSEEN = "A learnt share of unlinked pairs could be weakly coupled through an unrecorded cell."
 _TAIL = 10  # the highest scores, whose spread tells how quickly higher ones become rare
 
 
@@ -83,7 +84,7 @@ def guarded_network(
     return replace(
         network,
         chance=Chance(scale * float(np.sum(by_chance > cut))),
-        steps=(step + "served as the control.",),
+        steps=(_UNSEEN, step + "served as the control."),
     )
 
 

@@ -23,7 +23,7 @@ _TOGETHER_S, _DELAY_MARGIN_S = 0.02, 0.001
 # Bursts inflate the overall gain G, so synapses have a quiet gain of G to a power from ½ to 1.
 # Driven groups have a power under ⅕.
 _LIMIT_POWER, _SYNAPSE_POWER = 1 / 3, 2 / 3
-_ALPHA = 0.05
+_ALPHA, _CLEAR_ALPHA = 0.05, 0.0025
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Cofiring:
         if self.seen_quiet > limit:
             return False if 1 - pdtr(self.seen_quiet - 1, limit) < _ALPHA else None
         # Drive cannot give less than chance. Pairs that set off others can, as they end the quiet.
-        if pdtr(self.seen_quiet, self.expected_quiet) < _ALPHA**2:
+        if pdtr(self.seen_quiet, self.expected_quiet) < _CLEAR_ALPHA:
             return None
         of_synapses = self.expected_quiet * self.gain**_SYNAPSE_POWER
         return True if pdtr(self.seen_quiet, of_synapses) < _ALPHA else None

@@ -50,7 +50,6 @@ def fit_laplace(
     if not all(map(has_spike_times, activities)):
         fit = fit_regressions if effects_are_delayed(activity) else fit_same_frames
         return fit(activities, settings, progress)
-    rest, last = portion(progress, 0.4, 0.9), portion(progress, 0.9, 1.0)
     trial = _regression_that_holds(activity, portion(progress, 0.0, 0.35))
     if trial is None:
         return fit_correlograms(activities, settings, portion(progress, 0.35, 1.0))
@@ -58,8 +57,8 @@ def fit_laplace(
     worth = np.interp(trial.terms.shared_course, _SHARED_COURSES, _PEAKS_PER_LINK)
     if pairs.sharp_links() > worth * trial.clear_links.sum():
         return fit_correlograms(activities, settings, portion(progress, 0.4, 1.0))
-    networks = fit_regressions(activities, settings, rest, trial)
-    for index, (each, part) in enumerate(shares(activities, last)):
+    networks = fit_regressions(activities, settings, portion(progress, 0.4, 0.9), trial)
+    for index, (each, part) in enumerate(shares(activities, portion(progress, 0.9, 1.0))):
         own = pairs if each is activity else PairCorrelograms([each], portion(part, 0.0, 0.3))
         networks[index] = with_quick_synapses(networks[index], own, portion(part, 0.3, 1.0))
     return networks

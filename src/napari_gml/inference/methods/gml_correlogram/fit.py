@@ -118,7 +118,6 @@ def _steps(evidence: CorrelogramEvidence) -> tuple[str, ...]:
         f"±{MAX_LAG_S * 1000:g} ms, from the spike times themselves) was modelled as a smooth "
         "baseline for shared drive and synchrony, plus a one-sided kernel for a link in each "
         "direction, whose delay and width were integrated out.",
-        "A learnt share of unlinked pairs could have a weak, wide peak from an unrecorded cell.",
     ]
     if pairs.evoked is not None:
         steps.append("Responses to the stimuli were subtracted with a shift predictor.")

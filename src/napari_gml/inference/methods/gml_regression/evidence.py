@@ -56,7 +56,7 @@ class RegressionEvidence(Evidence):
         from_data = np.maximum(1 - _RIDGE * variances, _MIN_DATA_SHARE)
         self._start_null(weights / from_data, variances / from_data)
         # Before any prior on links: what `Network.estimates` and its errors report.
-        self.first_estimates, self.first_errors = self._values - self._bulk, self._variances**0.5
+        self.couplings, self.errors = self._values - self._bulk, self._variances**0.5
         self.self_couplings = np.diag(weights) / 4
         self.first_strengths = np.full(2, np.quantile(np.abs(weights[self.pairs]), 0.97) / 4)
 
@@ -67,7 +67,7 @@ class RegressionEvidence(Evidence):
 
     def efficacies(self, couplings: Floats) -> Floats:
         at_rest = expit(self._weights[:, -1:]) * sum(self.terms.kernel)
-        sure = np.maximum(couplings - 2 * self.first_errors, 0)  # an exponential magnifies noise
+        sure = np.maximum(couplings - 2 * self.errors, 0)  # an exponential magnifies noise
         return at_rest * np.expm1(4 * sure)
 
     def learn_null(self, absent: Floats) -> None:
@@ -87,7 +87,7 @@ class RegressionEvidence(Evidence):
     @cached_property
     def clear_links(self) -> Bools:
         """The excitatory pairs that stand out from the rest before any prior is applied."""
-        z = self.first_estimates / self.first_errors
+        z = self.couplings / self.errors
         spread = max(1.0, median_abs_deviation(z[self.pairs], scale="normal"))
         # Where links are many they widen the bulk, so the strongest pair a cell always counts.
         limit = min(_CLEAR_Z * spread, np.sort(z[self.pairs])[-len(z)])
@@ -113,7 +113,7 @@ class RegressionEvidence(Evidence):
             expected += (chances * (1 - left_out[rows][:, targets].toarray())).sum()
         # A sorter's dead time hides coincidences, so a deficit counts as much as an excess.
         excess = abs(np.log(seen / expected)) - 1 / np.sqrt(expected)
-        return max(0.0, float(excess / (4 * self.first_estimates[chosen].mean())))
+        return max(0.0, float(excess / (4 * self.couplings[chosen].mean())))
 
     def _start_null(self, weights: Floats, variances: Floats) -> None:
         """From the bulk of the pairs, which links cannot move far; a few pairs have no bulk."""

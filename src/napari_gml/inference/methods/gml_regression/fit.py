@@ -57,8 +57,8 @@ def _network(
     return replace(
         with_couplings(network, activity, couplings),
         form="regression",
-        estimates=evidence.first_estimates,
-        standard_errors=evidence.first_errors,
+        estimates=evidence.couplings,
+        standard_errors=evidence.errors,
         input_kernel=terms.kernel,
         delays_s=None if bin_s is None else _mean_lags(evidence, couplings) * bin_s,
         converged=evidence.converged and network.converged,
@@ -89,7 +89,6 @@ def _steps(evidence: RegressionEvidence) -> tuple[str, ...]:
     steps = [
         f"Each cell's events were regressed on those of all others in the preceding {past}, "
         "with one time course learnt for all links.",
-        "A learnt share of unlinked pairs could be weakly coupled through an unrecorded cell.",
     ]
     if evidence.terms.bursts:
         steps.append("The population's recent activity was a covariate, for network bursts.")
