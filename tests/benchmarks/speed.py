@@ -10,7 +10,7 @@ from napari_gml.simulation import GCAMP6, fluorescence, light_leak
 from tests.benchmarks.common import markdown, peak_bytes, show
 from tests.inference.cultures import analysed, grown
 
-SIZES = ((400, 29_700), (1000, 30_000))
+SIZES = ((400, 29_700), (1000, 30_000), (5000, 30_000))
 FPS = 33.0
 DISH = 200  # cells
 
