@@ -119,6 +119,8 @@ class Analysis:
 
     @property
     def event_counts(self) -> Ints:
+        if self.spikes is None and self.events is not None and self.fps is not None:
+            return self.events.sum(axis=0, dtype=np.intp)  # far quicker than listing their times
         return np.bincount(self.event_times()[1], minlength=len(self.cells))
 
     @property

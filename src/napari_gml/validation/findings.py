@@ -162,9 +162,7 @@ def _partners(analysis: Analysis, *, directed: bool = False) -> float:
     if network is None or (verdict is not None and verdict.failed_controls):
         return 0.0
     links = network.links & network.directed if directed else network.links
-    # The dock asks at every click, and counting a movie's events takes far longer.
-    active = analysis.event_counts if analysis.events is None else analysis.events.any(axis=0)
-    return float((links | links.T).sum() / max(np.count_nonzero(active), 1))
+    return float((links | links.T).sum() / max(np.count_nonzero(analysis.event_counts), 1))
 
 
 def _headline(analysis: Analysis, scale: Scale) -> str:

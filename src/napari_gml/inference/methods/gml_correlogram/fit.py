@@ -60,7 +60,8 @@ def with_quick_synapses(network: Network, pairs: PairCorrelograms, progress: Pro
     scores = factors + np.log(_QUICK_LINK_RATE * network.p_excitatory + 1e-300)
     scores -= network.hyperparameters["chance_margin"]
     added = (scores > np.maximum(network.link_score, 0)) & (network.p_excitatory > 0.5)
-    if not (added := added & (delays <= bin_s) & evidence.direct).any():
+    added &= (delays <= bin_s) & evidence.direct
+    if not added.any():
         return network
     return replace(
         network,
